@@ -1,0 +1,1 @@
+"""Pure functions on NumPy arrays: factors, defaults, risk measures and closed forms."""

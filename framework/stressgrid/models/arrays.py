@@ -1,0 +1,30 @@
+"""Names for array types, and grouping."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Compiled code mixes scalars and arrays of several widths, which NumPy's stubs cannot follow.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bits = Any
+
+
+def sum_by(group: Ints, values: Floats, size: int = 0) -> Floats:
+    return np.bincount(group, values, size).astype(float, copy=False)
+
+
+def run_starts(*keys: NDArray[Any]) -> Ints:
+    """Where each run of equal keys begins, followed by the length."""
+    size = len(keys[0])
+    change = np.zeros(size + 1, bool)
+    change[[0, size]] = True
+    for key in keys:
+        change[1:size] |= key[1:] != key[:-1]
+    return np.flatnonzero(change)
+
+
+def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
+    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom != 0)

@@ -1,0 +1,29 @@
+"""Compiling with Numba, with a cache that cannot go stale."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Numba checks only the file that a function stands in, not those it calls. So the name that it caches
+# under carries a digest of all the models.
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes().replace(b"\r", b"") for path in sorted(Path(__file__).parent.rglob("*.py")))
+).hexdigest()[:12]
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """No fast-math: sums keep their order, so that results keep their bits."""
+    name = function.__qualname__
+    function.__qualname__ = f"{name}_{SOURCE_DIGEST}"
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # No folder can be written, so compile in each process.
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """For small scalar functions inside hot loops."""
+    return numba.njit(function, forceinline=True, error_model="numpy")

@@ -1,0 +1,43 @@
+"""Importance sampling of the factors: one defensive mixture of mean shifts that serves every bank."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stressgrid.models import factors, streams
+from stressgrid.models.arrays import Floats
+from stressgrid.models.book import Book, conditional_pd
+from stressgrid.models.factors import FactorLaw
+
+# So many paths stay plain, which bounds every weight, and so the harm to any bank, by its inverse.
+DEFENSIVE = 0.6
+MOST_DIRECTIONS, CLOSE_ENOUGH = 8, 0.95
+
+
+def sensitivities(book: Book) -> Floats:
+    """As (bank, sector): how a bank's loss rises as a bad year gets worse."""
+    rise = conditional_pd(book.pd, book.loading, -3.0) - conditional_pd(book.pd, book.loading, -2.0)
+    return book.by_bank_and_sector(book.ead * book.lgd * rise)
+
+
+def toward_tails(law: FactorLaw, sensitivity: Floats, confidences: list[float]) -> FactorLaw:
+    """Adds components centred on the banks' quantiles. Banks that fear like years share one."""
+    bad = -np.vstack([sensitivity.sum(axis=0), sensitivity]) @ law.root
+    size = np.linalg.norm(bad, axis=1)
+    if not size.max() > 0:
+        return law
+    bad = bad[size > 0] / size[size > 0, None]
+    centres = bad[:1]
+    while len(centres) < MOST_DIRECTIONS and (nearest := (bad @ centres.T).max(axis=1)).min() < CLOSE_ENOUGH:
+        centres = np.vstack([centres, bad[nearest.argmin()]])
+    cluster = (bad @ centres.T).argmax(axis=1)
+    shares = np.sqrt(np.bincount(cluster))
+    pilot = factors.draw_normals(law, streams.path_keys(0, np.arange(2**15)))[0]
+    components = [replace(law.components[0], share=DEFENSIVE)]
+    for index, share in enumerate(shares * (1 - DEFENSIVE) / shares.sum() / len(confidences)):
+        direction = bad[cluster == index].sum(axis=0)
+        direction /= np.linalg.norm(direction)
+        for distance in np.quantile(direction @ pilot, confidences):
+            # Rounded, so that the unit of the amounts cannot reach the paths through the last digits.
+            components.append(factors.component(law.region, share, np.round(direction * max(distance, 0), 6)))
+    return replace(law, components=components)

@@ -1,0 +1,1 @@
+"""The compiled simulation of defaults. docs/architecture.md explains how it works."""

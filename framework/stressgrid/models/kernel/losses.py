@@ -1,0 +1,127 @@
+"""The one simulation of losses: every row of every bank, on the same paths."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stressgrid.models.arrays import Bits, Floats, Ints
+from stressgrid.models.book import Book, probit_line
+from stressgrid.models.compiled import compiled
+from stressgrid.models.kernel import granular
+from stressgrid.models.kernel.clocks import Bands, Rows, add_band_losses
+from stressgrid.models.kernel.layout import Layout
+from stressgrid.models.kernel.pools import add_pool_losses
+from stressgrid.models.kernel.severity import LgdLaw, lgd_law
+
+
+class Draws(NamedTuple):
+    """What is systematic about some paths."""
+
+    keys: Bits
+    factors: Floats  # (factor, path)
+    scale: Floats  # Of the default thresholds.
+    weight: Floats  # Relative to a path of plain sampling.
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """A book in one scenario, arranged for the kernel."""
+
+    layout: Layout
+    rows: Rows
+    bands: Bands
+    lgd: LgdLaw
+    series: list[granular.Series | None]
+    accounts: int
+
+
+def arrange(
+    book: Book,
+    layout: Layout,
+    severities: Floats,
+    copula_df: float = np.inf,
+    lgd_loading: float = 0.0,
+    account: Ints | None = None,
+) -> Portfolio:
+    """`severities` is (column, row): the row's loss if all of it defaults, or its exposure if LGD is drawn.
+
+    Losses are summed by `account`, which is the bank unless given.
+    """
+    order = layout.order
+    level, slope = probit_line(book.pd[order], book.loading[order], copula_df)
+    loans = book.loans[order]
+    owner = (book.bank if account is None else account)[order].astype(np.uint32)
+    accounts = book.banks if account is None else int(account.max()) + 1
+    severity = np.ascontiguousarray(severities[:, order] / np.where(np.isinf(loans), 1, loans))
+    rows = Rows(level, slope, owner, severity, loans)
+    edges = layout.first_row[layout.first_borrower].astype(np.int64)
+    top_level, low_slope, top_slope = (
+        extreme.reduceat(values[: edges[-1]], edges[:-1])
+        for extreme, values in ((np.maximum, level), (np.minimum, slope), (np.maximum, slope))
+    )
+    bands = Bands(layout.first_row, layout.first_borrower, layout.copies, top_level, low_slope, top_slope)
+    smooth = np.isinf(copula_df) and not lgd_loading
+    law = lgd_law(book.lgd[order], book.lgd_sd[order], lgd_loading)
+    # Infinitely many draws of the LGD average to its mean.
+    averaged = rows._replace(severity=severity * law.mean) if len(law.mean) else rows
+    spans = zip(layout.first_infinite[:-1], layout.first_infinite[1:])
+    series = [granular.expand(averaged, first, end, accounts) if smooth else None for first, end in spans]
+    return Portfolio(layout, rows, bands, law, series, accounts)
+
+
+def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, slice, Floats]]:
+    """Yields a sector, a span of the paths, and losses as (column, account, path) in a buffer that is reused."""
+    layout, rows, law = portfolio.layout, portfolio.rows, portfolio.lgd
+    held = np.diff(layout.first_band) + np.diff(layout.first_pool) + np.diff(layout.first_infinite) > 0
+    # Few enough paths for the buffer to stay in cache. An odd count of cache lines keeps its rows from colliding.
+    step = int(np.clip(2**17 // portfolio.accounts, 128, 4096)) // 64 * 64 - 8
+    for start in range(0, len(draws.keys), step):
+        span = slice(start, min(start + step, len(draws.keys)))
+        keys, scale = draws.keys[span], draws.scale[span]
+        out = np.empty((len(rows.severity), portfolio.accounts, len(keys)))
+        for sector in np.flatnonzero(held):
+            out.fill(0.0)
+            factor = draws.factors[sector, span]
+            first, end = layout.first_band[sector : sector + 2]
+            if end > first:
+                add_band_losses(out, first, end, portfolio.bands, rows, law, keys, factor, scale)
+            for starts, series in ((layout.first_pool, None), (layout.first_infinite, portfolio.series[sector])):
+                first, end = starts[sector : sector + 2]
+                if end > first:
+                    order = np.argsort(factor).astype(np.uint32)
+                    if series is not None:
+                        near = np.abs(factor[order]) < granular.REACH
+                        granular.add_series_losses(out, *series, factor, order[near])
+                        order = order[~near]
+                    if len(order):
+                        add_pool_losses(out, first, end, rows, law, keys, factor, scale, order)
+            yield int(sector), span, out
+
+
+def bank_losses(
+    portfolio: Portfolio, draws: Draws, column: Ints, multiplier: Floats, cube_sectors: Ints | None = None
+) -> tuple[Floats, Floats | None]:
+    """Losses as (cell, bank, path) and, for `cube_sectors`, as (cell, bank, sector, path).
+
+    A cell's loss is one column's times `multiplier[cell, sector]`, so cells share the simulation.
+    """
+    shape = (len(column), portfolio.accounts)
+    total = np.zeros((*shape, len(draws.keys)))
+    cube = None if cube_sectors is None else np.zeros((*shape, len(cube_sectors), len(draws.keys)))
+    by_sector = np.ascontiguousarray(multiplier.T)
+    for sector, span, losses in sector_losses(portfolio, draws):
+        _add_scaled(total, span.start, losses, column, by_sector[sector])
+        if cube is not None and cube_sectors is not None:
+            cube[:, :, np.searchsorted(cube_sectors, sector), span] = losses[column] * by_sector[sector, :, None, None]
+    return total, cube
+
+
+@compiled
+def _add_scaled(total: Floats, start: int, losses: Floats, column: Ints, multiplier: Floats) -> None:
+    for account in range(total.shape[1]):
+        for cell in range(len(total)):
+            source, target, times = losses[column[cell], account], total[cell, account, start:], multiplier[cell]
+            for path in range(len(source)):
+                target[path] += times * source[path]

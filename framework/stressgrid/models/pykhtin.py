@@ -1,0 +1,105 @@
+"""Pykhtin's (2004) value at risk in closed form, as corrected from Düllmann and Masschelein's appendix.
+
+The conditional variance is a double sum over loans. In Hermite polynomials, Φ₂(a, b; ρ) - Φ(a)Φ(b) =
+Σ ρᵏ/k!·Heₖ₋₁(a)φ(a)·Heₖ₋₁(b)φ(b), so it splits into single sums, and the cost is linear in the loans.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
+from stressgrid.models.book import CERTAIN, Book, conditional_pd
+from stressgrid.models.compiled import compiled
+from stressgrid.models.normal import normal_cdf, normal_pdf
+
+
+class Capital(NamedTuple):
+    """Economic capital by bank. The adjustments are NaN for a bank with no systematic risk."""
+
+    single_factor: Floats
+    multi_factor: Floats
+    with_granularity: Floats
+
+
+def economic_capital(book: Book, correlation: Floats, confidence: float) -> Capital:
+    y = ndtri(1 - confidence)
+    names = book.names_in_bank()
+    order = np.lexsort((-book.pd, names))
+    book, names = book.take(order), names[order]
+    severity = book.ead * book.lgd
+    # The single factor is the mix of sectors that is closest to each bank's losses in a bad year.
+    pull = book.by_bank_and_sector(severity * conditional_pd(book.pd, book.loading, y))
+    toward = pull @ correlation
+    alike = np.clip(ratio(toward, np.sqrt(np.maximum((pull * toward).sum(axis=1, keepdims=True), 0)), 0), -1, 1)
+    effective = book.loading * alike[book.bank, book.sector]
+    rest = np.sqrt(1 - effective**2)
+    z = np.clip((ndtri(book.pd) - effective * y) / rest, -CERTAIN, CERTAIN)
+    residual = book.loading * np.sqrt(1 - alike**2)[book.bank, book.sector] / rest
+    terms = int(np.clip(-10 / np.log(max(residual.max(), 1e-3)), 2, 5000))
+    first_name = run_starts(names)
+    first_of_bank = np.searchsorted(book.bank[first_name[:-1]], np.arange(book.banks + 1))
+    noise = (book.ead * book.lgd_sd) ** 2
+    rows = np.array([severity, z, effective / rest, residual, 1 / book.loans, noise])
+    loss, slope, bend, *variances = _moments(rows, book.sector, first_name, first_of_bank, correlation, alike, terms)
+
+    def adjustment(variance: Floats, derivative: Floats) -> Floats:
+        shift = -ratio(derivative - variance * (ratio(bend, slope) + y), 2 * slope)
+        return np.where(variance > 1e-14 * loss**2, shift, 0)
+
+    single = loss - sum_by(book.bank, severity * book.pd, book.banks)
+    multi = single + adjustment(*variances[:2])
+    return Capital(single, multi, multi + adjustment(*variances[2:]))
+
+
+@compiled
+def _moments(
+    rows: Floats, sector: Ints, first_name: Ints, first_of_bank: Ints, correlation: Floats, alike: Floats, terms: int
+) -> Floats:
+    """By bank: the conditional loss and two derivatives; the systematic and the granular variance, with one each."""
+    severity, z, steepness, residual, per_loan, noise = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
+    out, roots = np.zeros((7, len(alike))), np.sqrt(np.arange(terms + 2.0))
+    inverse_roots, sectors = 1 / roots[1:], len(correlation)
+    own, own_slope = np.empty(terms), np.empty(terms)
+    for bank in range(len(alike)):
+        series, series_slope = np.zeros((sectors, terms)), np.zeros((sectors, terms))
+        for name in range(first_of_bank[bank], first_of_bank[bank + 1]):
+            own[:], own_slope[:] = 0.0, 0.0
+            lent, mean, mean_slope, square, square_slope = 0.0, 0.0, 0.0, 0.0, 0.0
+            head = first_name[name]
+            for row in range(head, first_name[name + 1]):
+                w, g, density = severity[row], steepness[row], normal_pdf(z[row])
+                x, pd = z[row] if density > 0 else 0.0, normal_cdf(z[row])
+                # A borrower's loans default from the highest PD down, so each adds a layer to the squared loss.
+                layer = w * (2 * lent + w) + noise[row]
+                lent, mean, mean_slope = lent + w, mean + w * pd, mean_slope - w * g * density
+                square, square_slope = square + layer * pd, square_slope - layer * g * density
+                out[2, bank] -= w * g * g * x * density
+                before, hermite, power = 0.0, density, w
+                for k in range(terms):
+                    power *= residual[row]
+                    own[k] += power * hermite * inverse_roots[k]
+                    before, hermite = hermite, (x * hermite - roots[k] * before) * inverse_roots[k]
+                    own_slope[k] += power * g * hermite
+            out[0, bank] += mean
+            out[1, bank] += mean_slope
+            variance, derivative = square - mean * mean, square_slope - 2 * mean * mean_slope
+            for k in range(terms):
+                series[sector[head], k] += own[k]
+                series_slope[sector[head], k] += own_slope[k]
+                variance, derivative = variance - own[k] ** 2, derivative - 2 * own[k] * own_slope[k]
+            out[5, bank] += variance * per_loan[head]
+            out[6, bank] += derivative * per_loan[head]
+        for s in range(sectors):
+            for t in range(sectors):
+                spread = math.sqrt((1 - alike[bank, s] ** 2) * (1 - alike[bank, t] ** 2))
+                if spread > 1e-12:
+                    partial = min(max((correlation[s, t] - alike[bank, s] * alike[bank, t]) / spread, -1.0), 1.0)
+                    power = 1.0
+                    for k in range(terms):
+                        power *= partial
+                        out[3, bank] += power * series[s, k] * series[t, k]
+                        out[4, bank] += 2 * power * series_slope[s, k] * series[t, k]
+    return out
