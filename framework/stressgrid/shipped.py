@@ -27,3 +27,8 @@ def files(kind: str) -> dict[str, Path]:
 def describe(path: Path) -> str:
     """A shipped file's first comment line."""
     return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+
+
+def scenarios() -> dict[str, dict[str, str]]:
+    """All that is shipped, by kind and name, each with a line that describes it."""
+    return {kind: {name: describe(path) for name, path in files(kind).items()} for kind in KINDS}

@@ -27,4 +27,4 @@ def run_starts(*keys: NDArray[Any]) -> Ints:
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom != 0)
+    return np.divide(top, bottom, out=np.full(shape, otherwise, float), where=bottom != 0)

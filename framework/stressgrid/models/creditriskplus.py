@@ -73,7 +73,9 @@ def loss_events(book: Book, weights: tuple[Ints, Ints, Floats] | None) -> Events
     size, expected = lost[row] / book.loans[row], share * lost[row]
     random = (sd[row] > 0) & (size > 0)
     if random.any():
-        pairs, which = np.unique(np.round(lost / np.maximum(lent, 1e-300) + 1j * sd, 4)[row[random]], return_inverse=True)
+        pairs, which = np.unique(
+            np.round(lost / np.maximum(lent, 1e-300) + 1j * sd, 4)[row[random]], return_inverse=True
+        )
         relative, chance = (np.array(part)[which] for part in zip(*map(_lgd_nodes, pairs.real, pairs.imag)))
         factor = np.concatenate([factor[~random], np.repeat(factor[random], LGD_NODES)])
         expected = np.concatenate([expected[~random], (expected[random, None] * relative * chance).ravel()])

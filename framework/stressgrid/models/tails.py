@@ -63,14 +63,18 @@ def _ranked(loss: Floats, path: Ints) -> Ints:
     return order
 
 
-def keep_largest(losses: Floats, paths: Ints, weight: Floats, reference: Floats, keep: float) -> tuple[Largest, Ints]:
-    """For `losses` as (series, path): the largest of each up to weight `keep`, and a histogram over the levels."""
+def keep_largest(
+    losses: list[Floats], paths: Ints, weight: Floats, reference: Floats, keep: float
+) -> tuple[Largest, Ints]:
+    """For each series of `losses`: its largest up to weight `keep`, and a histogram over the levels."""
     counts, whole = np.zeros((len(losses), LEVELS + 1), np.int64), units(weight)
     bins, chosen = np.empty(len(paths), np.uint8), np.empty(len(paths) + 1, np.int64)
     floor_loss, floor_tie = np.empty(len(losses)), np.zeros(len(losses), np.int64)
     picks = []
     for series, loss in enumerate(losses):
-        size, kept, floor_loss[series] = _above_level(loss, reference[series], whole, keep, counts[series], bins, chosen)
+        size, kept, floor_loss[series] = _above_level(
+            loss, reference[series], whole, keep, counts[series], bins, chosen
+        )
         pick = chosen[:size].copy()
         if kept > 2 * keep:  # Too many share a bin, as when most paths have no loss.
             pick = pick[_ranked(loss[pick], paths[pick])]

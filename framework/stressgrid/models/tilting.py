@@ -30,7 +30,9 @@ class Region:
     def moved(self, mean: Floats) -> "Region":
         """The same region, seen from `mean`."""
         step = mean + self.slopes @ mean
-        return Region(self.slopes, self.lower - step, self.upper - step, self.extra, self.extra_upper - self.extra @ mean)
+        return Region(
+            self.slopes, self.lower - step, self.upper - step, self.extra, self.extra_upper - self.extra @ mean
+        )
 
 
 @compiled
@@ -103,7 +105,9 @@ def solve_tilt(region: Region) -> tuple[Floats, float]:
             if trial[0] > value:
                 point, (value, shift, mean, variance) = point + length * direction, trial
                 break
-    raise InputError("the cutoffs are all but impossible under this correlation matrix. Raise them, or cut fewer sectors.")
+    raise InputError(
+        "the cutoffs are all but impossible under this correlation matrix. Raise them, or cut fewer sectors."
+    )
 
 
 def _least_psi(region: Region, point: Floats) -> tuple[float, Floats, Floats, Floats]:

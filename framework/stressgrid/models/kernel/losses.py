@@ -34,7 +34,7 @@ class Portfolio:
     bands: Bands
     lgd: LgdLaw
     series: list[granular.Series | None]
-    accounts: int
+    accounts: Ints  # How many there are in each sector.
 
 
 def arrange(
@@ -47,13 +47,15 @@ def arrange(
 ) -> Portfolio:
     """`severities` is (column, row): the row's loss if all of it defaults, or its exposure if LGD is drawn.
 
-    Losses are summed by `account`, which is the bank unless given.
+    Losses are summed by `account`, which is the bank unless given. Each sector may number its own.
     """
     order = layout.order
     level, slope = probit_line(book.pd[order], book.loading[order], copula_df)
     loans = book.loans[order]
     owner = (book.bank if account is None else account)[order].astype(np.uint32)
-    accounts = book.banks if account is None else int(account.max()) + 1
+    accounts = np.full(book.sectors, book.banks if account is None else 1)
+    if account is not None:
+        np.maximum.at(accounts, book.sector, account + 1)
     severity = np.ascontiguousarray(severities[:, order] / np.where(np.isinf(loans), 1, loans))
     rows = Rows(level, slope, owner, severity, loans)
     edges = layout.first_row[layout.first_borrower].astype(np.int64)
@@ -66,8 +68,8 @@ def arrange(
     law = lgd_law(book.lgd[order], book.lgd_sd[order], lgd_loading)
     # Infinitely many draws of the LGD average to its mean.
     averaged = rows._replace(severity=severity * law.mean) if len(law.mean) else rows
-    spans = zip(layout.first_infinite[:-1], layout.first_infinite[1:])
-    series = [granular.expand(averaged, first, end, accounts) if smooth else None for first, end in spans]
+    spans = zip(layout.first_infinite[:-1], layout.first_infinite[1:], accounts)
+    series = [granular.expand(averaged, *span) if smooth else None for span in spans]
     return Portfolio(layout, rows, bands, law, series, accounts)
 
 
@@ -76,12 +78,13 @@ def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, sli
     layout, rows, law = portfolio.layout, portfolio.rows, portfolio.lgd
     held = np.diff(layout.first_band) + np.diff(layout.first_pool) + np.diff(layout.first_infinite) > 0
     # Few enough paths for the buffer to stay in cache. An odd count of cache lines keeps its rows from colliding.
-    step = int(np.clip(2**17 // portfolio.accounts, 128, 4096)) // 64 * 64 - 8
+    step = int(np.clip(2**17 // portfolio.accounts.max(), 128, 4096)) // 64 * 64 - 8
     for start in range(0, len(draws.keys), step):
         span = slice(start, min(start + step, len(draws.keys)))
         keys, scale = draws.keys[span], draws.scale[span]
-        out = np.empty((len(rows.severity), portfolio.accounts, len(keys)))
+        buffer = np.empty((len(rows.severity) * portfolio.accounts.max(), len(keys)))
         for sector in np.flatnonzero(held):
+            out = buffer[: len(rows.severity) * portfolio.accounts[sector]].reshape(len(rows.severity), -1, len(keys))
             out.fill(0.0)
             factor = draws.factors[sector, span]
             first, end = layout.first_band[sector : sector + 2]
@@ -107,7 +110,7 @@ def bank_losses(
 
     A cell's loss is one column's times `multiplier[cell, sector]`, so cells share the simulation.
     """
-    shape = (len(column), portfolio.accounts)
+    shape = (len(column), portfolio.accounts[0])
     total = np.zeros((*shape, len(draws.keys)))
     cube = None if cube_sectors is None else np.zeros((*shape, len(cube_sectors), len(draws.keys)))
     by_sector = np.ascontiguousarray(multiplier.T)
@@ -125,3 +128,17 @@ def _add_scaled(total: Floats, start: int, losses: Floats, column: Ints, multipl
             source, target, times = losses[column[cell], account], total[cell, account, start:], multiplier[cell]
             for path in range(len(source)):
                 target[path] += times * source[path]
+
+
+@compiled
+def weighted_sums(losses: Floats, share: Floats) -> Floats:
+    """Σ c·y, Σ c²·y and Σ c²·y² over paths, for `losses` y as (account, path) and shares c."""
+    sums = np.zeros((3, len(losses)))
+    for account in range(len(losses)):
+        for path in range(len(share)):
+            if losses[account, path] != 0:
+                weighted = share[path] * losses[account, path]
+                sums[0, account] += weighted
+                sums[1, account] += weighted * share[path]
+                sums[2, account] += weighted * weighted
+    return sums

@@ -1,0 +1,4 @@
+import typer
+
+calibrate_app = typer.Typer()
+import_app = typer.Typer()

@@ -1,0 +1,70 @@
+"""The commands, and how they end."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from stressgrid.cli import calibrating, reading, running, starting
+from stressgrid.cli.console import tell
+from stressgrid.errors import StressgridError, StressgridWarning
+from stressgrid.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for module in (starting, running, reading):
+    app.add_typer(module.app)
+app.add_typer(calibrating.calibrate_app, name="calibrate")
+app.add_typer(calibrating.import_app, name="import")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"stressgrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks and Dask's log.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """System-wide bank credit stress tests. Start with `stressgrid demo`, or `stressgrid init DIR`."""
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    if issubclass(category, StressgridWarning | RuntimeWarning) or os.environ.get("STRESSGRID_DEBUG"):
+        tell(f"Note: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if "--debug" in arguments:  # Anywhere on the line, and for the workers too.
+        os.environ["STRESSGRID_DEBUG"] = "1"
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # A batch system ends a job this way, and its workers and keys must go with it.
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status: Any = 0
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", StressgridWarning)
+            warnings.showwarning = _show_warning
+            app([argument for argument in arguments if argument != "--debug"], prog_name="stressgrid")
+    except SystemExit as end:
+        status = end.code
+    except Exception as error:
+        if os.environ.get("STRESSGRID_DEBUG"):
+            raise
+        ours = isinstance(error, StressgridError)
+        tell(f"Error: {error}" if ours else f"Error: {type(error).__name__}: {error}\n  Add --debug to see where.")
+        status = error.exit_status if isinstance(error, StressgridError) else 1
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    if status == 130:
+        tell("Interrupted. What is done is kept, and the same command resumes it.")
+    sys.exit(1 if status == 130 else status)

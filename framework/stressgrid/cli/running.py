@@ -1,0 +1,144 @@
+"""Commands that fill a store: run, submit, work, finish, status, verify and keys."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import stressgrid as sg
+from stressgrid.cli.console import Exercise, Store, progress, show, tell
+from stressgrid.cli.reading import summary
+from stressgrid.cli.starting import Chunk, Paths, Studies, Workers, load
+from stressgrid.errors import count, listing
+
+app = typer.Typer()
+Out = Annotated[str, typer.Option("--out", metavar="STORE", help="A folder, or s3://bucket/name.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a store of ours, once the inputs are valid.")]
+PROFILE = "A shipped profile (slurm, pbs), or a file."
+
+
+@app.command()
+def run(
+    exercise: Exercise,
+    out: Out,
+    workers: Workers = None,
+    paths: Paths = None,
+    chunk: Chunk = None,
+    study: Studies = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS_OR_FILE", help="Use a Dask cluster that is up.")
+    ] = None,
+    tls: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="That cluster's keys, from `stressgrid keys`.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="PROFILE", help=f"Start workers as batch jobs. {PROFILE}")
+    ] = None,
+    mpi: Annotated[bool, typer.Option("--mpi", help="Use the ranks of mpirun.")] = False,
+    interface: Annotated[str | None, typer.Option(help="The network interface, with --mpi.")] = None,
+    wait: Annotated[
+        float | None, typer.Option(min=1, metavar="SECONDS", help="Give up after so long with no worker.")
+    ] = None,
+    overwrite: Overwrite = False,
+    prepare: Annotated[bool, typer.Option("--prepare", help="Only make the store, for `work` and `finish`.")] = False,
+) -> None:
+    """Run an exercise. The same command resumes or repairs its store."""
+    loaded = load(exercise, paths, study)
+    if prepare:
+        sg.prepare(loaded, out, chunk=chunk, overwrite=overwrite)
+        store = shlex.quote(out)
+        show(
+            f"Prepared {out}. For I from 1 to any N:\n  stressgrid work {store} --part I/N\nThen:\n  stressgrid finish {store}"
+        )
+        return
+    place = {"scheduler": scheduler, "tls": tls, "cluster": cluster, "mpi": mpi, "interface": interface, "wait": wait}
+    with progress() as report:
+        results = sg.run(
+            loaded, out, workers=workers, processes=True, chunk=chunk, overwrite=overwrite, progress=report, **place
+        )
+    show(summary(results))
+    tell(f"\nNext: stressgrid table {shlex.quote(out)}, or stressgrid report {shlex.quote(out)} --out report.html")
+
+
+@app.command()
+def submit(
+    exercise: Exercise,
+    out: Out,
+    cluster: Annotated[str, typer.Option(metavar="PROFILE", help=PROFILE)],
+    tasks: Annotated[
+        int | None, typer.Option(min=1, help="Parts to split the work into. Default: by the plan's time.")
+    ] = None,
+    paths: Paths = None,
+    chunk: Chunk = None,
+    study: Studies = None,
+    overwrite: Overwrite = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the scripts, and write and queue nothing.")] = False,
+) -> None:
+    """Queue a run as a job array with a closing job, and return. Submitting again queues only what is missing."""
+    queued = sg.submit(
+        load(exercise, paths, study), out, cluster, tasks=tasks, chunk=chunk, overwrite=overwrite, dry_run=dry_run
+    )
+    if dry_run:
+        show("\n".join(f"# ---- {name} ----\n{script}" for name, script in queued.scripts.items()))
+    elif not queued.scripts:
+        show(f"{out} is complete, so nothing was queued.")
+    else:
+        show(
+            f"Queued {len(queued.needed)} of {count(queued.parts, 'part')} and a closing job: {', '.join(queued.job_ids)}."
+        )
+        show(f"Logs: {queued.folder}\nWatch it: stressgrid status {shlex.quote(out)}")
+
+
+@app.command()
+def work(store: Store, part: Annotated[str, typer.Option(metavar="I/N", help="I counts from 1.")] = "1/1") -> None:
+    """Do one part of a prepared store, as an array task does."""
+    if not (match := re.fullmatch(r"(\d+)/(\d+)", part)):
+        raise sg.InputError(f'--part is "{part}". Write it like 3/8.')
+    with progress() as report:
+        done = sg.work(store, int(match[1]), int(match[2]), progress=report)
+    show(f"Part {part} is done: {count(done, 'task')} computed.")
+
+
+@app.command()
+def finish(store: Store, workers: Workers = None) -> None:
+    """Reduce a store whose parts are all done, and mark it complete."""
+    with progress() as report:
+        results = sg.finish(store, workers=workers, processes=True, progress=report)
+    show(summary(results))
+
+
+def _report(store: str, status: Any, checked: str) -> None:
+    done = f"{status.done:,} of {count(status.tasks, 'task')} done ({status.done / max(status.tasks, 1):.0%})"
+    show(f"{store} is complete{checked}." if status.state == "complete" else f"{store} is {status.state}: {done}.")
+    if status.damaged:
+        show(f"{count(len(status.damaged), 'file')} missing or changed: {listing(status.damaged, 10)}.")
+    if status.state != "complete":
+        tell("If no job is working on it, the command that made it resumes or repairs it.")
+        raise typer.Exit(sg.StoreError.exit_status)
+
+
+@app.command()
+def status(store: Store) -> None:
+    """Say how far a store is. Exits with 3 unless it is complete."""
+    _report(store, sg.status(store), "")
+
+
+@app.command()
+def verify(store: Store) -> None:
+    """Read every file of a store against its checksum."""
+    _report(store, sg.verify(store), ", and every file is intact")
+
+
+@app.command()
+def keys(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write TLS keys for a Dask cluster that you start yourself."""
+    from stressgrid.cluster.keys import FILES, write_keys
+
+    certificate, key = (str(folder / name) for name in FILES)
+    write_keys(folder)
+    flags = shlex.join(["--protocol", "tls", "--tls-ca-file", certificate, "--tls-cert", certificate, "--tls-key", key])
+    show(
+        f"Start `dask scheduler` and `dask worker` with:\n  {flags}\nThen pass --tls {shlex.quote(str(folder))} to `stressgrid run`."
+    )

@@ -1,0 +1,145 @@
+"""Commands that come before a run: demo, init, synthesize, scenarios and check."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import stressgrid as sg
+from stressgrid.cli.console import Exercise, duration, progress, show, size, tell
+from stressgrid.errors import count
+
+app = typer.Typer()
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]
+Paths = Annotated[int | None, typer.Option(min=1, help="Override [simulation] paths.")]
+Chunk = Annotated[
+    int | None, typer.Option(min=1, metavar="PATHS", help="Paths in one task. It never changes a result.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Default: one for each core, as far as memory goes.")]
+Studies = Annotated[list[str] | None, typer.Option("--study", help="Add a shipped study to the grid. May be repeated.")]
+USES = {
+    "scenario": "Scenarios, for use = NAME under [scenarios.X]",
+    "study": "Studies, for use = [NAME] under [grid]",
+    "matrix": "Correlation matrices, for correlation = NAME",
+    "map": "Sector maps, for sector_map = NAME under [data]",
+    "model": "Models, for pd_model or income_model = NAME under [macro]",
+    "profile": "Cluster profiles, for --cluster NAME",
+}
+
+
+def load(exercise: str, paths: int | None, studies: list[str] | None = None) -> Any:
+    """The exercise with the command line's changes. Without any, `run` also takes a store to repeat."""
+    if paths is None and not studies:
+        return exercise
+    return sg.Exercise.load(exercise, studies=studies or [], **({"simulation": {"paths": paths}} if paths else {}))
+
+
+@app.command()
+def demo(folder: Folder = Path("stressgrid-demo"), paths: Paths = None, workers: Workers = None) -> None:
+    """Write a synthetic exercise of 28 banks, run it, and write its report."""
+    from stressgrid.cli.reading import summary
+
+    exercise, store = sg.write_demo(folder), folder / "results.zarr"
+    tell(f"Wrote {exercise}. Running it; the first run also compiles the kernel.")
+    with progress() as report:
+        options = {"workers": workers, "processes": True, "progress": report}
+        results = sg.run(load(str(exercise), paths), store, overwrite=True, **options)
+    show(summary(results))
+    loss = results["expected_loss"].sum("sector")
+    rise = 100 * (loss / loss.sel(scenario="baseline") - 1)
+    spilt, alone = (rise.sel(scenario=name).values for name in ("auto_crisis", "auto_crisis_no_spillover"))
+    show(
+        f"\nThe car crisis raises the banks' expected loss by {spilt.min():.0f} to {spilt.max():.0f}% with spill-over "
+        f"to other sectors, and by at most {alone.max():.1f}% without."
+    )
+    show(f"\nEach bank:  stressgrid table {shlex.quote(str(store))}")
+    show(f"The report: {sg.write_report(store, folder / 'report.html').absolute()}")
+
+
+@app.command()
+def init(folder: Folder) -> None:
+    """Write a commented exercise file and small tables to edit."""
+    exercise = sg.init(folder)
+    run = shlex.join(["stressgrid", "run", str(exercise), "--out", str(folder / "results.zarr")])
+    show(f"Wrote {exercise} and three tables. Edit them, then:\n  {run}")
+
+
+@app.command()
+def synthesize(
+    folder: Folder,
+    banks: Annotated[int, typer.Option(min=1)] = 1578,
+    loans: Annotated[int, typer.Option(min=1)] = 1_000_000,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Write a synthetic national system of any size, to try a cluster on."""
+    from stressgrid.exercise.starter import write_national
+
+    show(f"Wrote {write_national(folder, banks, loans, seed)}.")
+
+
+@app.command()
+def scenarios(name: Annotated[str | None, typer.Argument(help="Print this file, to copy and edit.")] = None) -> None:
+    """List the shipped scenarios, studies, matrices, maps, models and profiles."""
+    from stressgrid import shipped
+    from stressgrid.errors import suggest
+
+    if name is not None:
+        files = {key: path for kind in USES for key, path in shipped.files(kind).items()}
+        if name not in files:
+            raise sg.InputError(f'Nothing shipped is named "{name}". {suggest(name, files)}')
+        show(files[name].read_text(encoding="utf-8").rstrip())
+        return
+    sections = [
+        [USES[kind], *(f"  {key:<22}{text}" for key, text in entries.items())]
+        for kind, entries in sg.scenarios().items()
+    ]
+    show("\n\n".join("\n".join(lines) for lines in sections))
+
+
+@app.command()
+def check(
+    exercise: Exercise,
+    paths: Paths = None,
+    chunk: Chunk = None,
+    study: Studies = None,
+    exposures: Annotated[
+        Path | None, typer.Option(help="Write the exposures as read and prepared to this CSV file.")
+    ] = None,
+) -> None:
+    """Validate everything, and print the plan: banks, cells, defaults taken, disk, memory and time."""
+    import numpy as np
+    from dask.system import CPU_COUNT
+
+    from stressgrid.tables.writer import csv_text, write_file
+
+    loaded = sg.Exercise.load(exercise, studies=study or [], **({"simulation": {"paths": paths}} if paths else {}))
+    plan = sg.check(loaded, chunk)
+    design, book = plan.design, plan.inputs.book
+    pools = int(np.count_nonzero(book.loans > 1))
+    lines = {
+        "Banks": f"{len(design.banks):,}, with exposure {book.ead.sum():,.10g} {design.unit}".rstrip()
+        + f" in {count(len(design.sectors), 'sector')}",
+        "Rows": f"{count(len(book) - pools, 'loan')} and {count(pools, 'pool')}; expected loss {book.ead @ (book.pd * book.lgd):,.6g}",
+        "Defaults taken": "; ".join(loaded.defaults_taken) or "none",
+        "Methods": ", ".join(design.model.methods),
+        "Cells": f"{len(design.cells):,}" + f", sharing {count(len(plan.groups), 'simulation')}" * plan.simulated,
+    }
+    if plan.simulated:
+        more = f", or up to {design.simulation.max_paths:,} for the precision" if design.simulation.precision else ""
+        lines["Paths"] = f"{plan.paths:,}{more}, in {count(plan.chunks * len(plan.groups), 'task')} of {plan.chunk:,}"
+    lines |= {
+        "Disk": f"about {size(plan.disk_bytes)}" + f', with keep = "{plan.keep}"' * plan.simulated,
+        "Memory": f"about {size(plan.memory_bytes)} for each worker",
+        "Time": f"about {duration(plan.seconds)} on one core, or {duration(plan.seconds / CPU_COUNT)} on the {CPU_COUNT} here",
+    }
+    show(f"{design.name}: ready to run.\n" + "\n".join(f"  {name:<16}{text}" for name, text in lines.items()))
+    cost = {cell: group.seconds * plan.paths / len(group.cells) for group in plan.groups for cell in group.cells}
+    show("\nCells" + ", with the seconds that each adds" * plan.simulated + ":")
+    width = max(len(cell.label) for cell in design.cells[:60])
+    for index, cell in enumerate(design.cells[:60]):
+        show(f"  {cell.label:<{width}}  {cost[index]:8.1f}" if plan.simulated else f"  {cell.label}")
+    if len(design.cells) > 60:
+        show(f"  ... and {len(design.cells) - 60:,} more")
+    if exposures is not None:
+        tell(f"Wrote {write_file(exposures, csv_text(loaded.exposures.dropna(axis=1, how='all')))}.")

@@ -1,0 +1,54 @@
+"""A Dask cluster on the ranks of `mpirun`, through dask-mpi: rank 0 schedules, rank 1 drives, and the rest work."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask
+from distributed import Client
+from threadpoolctl import threadpool_limits
+
+from stressgrid.cluster.keys import new_keys, temporary_keys, tls_settings
+from stressgrid.cluster.local import LOOPBACK, quiet_dask
+from stressgrid.cluster.remote import is_loopback, own_interface
+from stressgrid.errors import InputError
+
+
+@contextmanager
+def mpi_client(interface: str | None) -> Iterator[Client]:
+    try:
+        import dask_mpi
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        raise InputError("--mpi needs an MPI library, and stressgrid's extra [mpi].") from None
+    world = MPI.COMM_WORLD
+    if world.size < 3:
+        raise InputError(
+            f"--mpi needs at least 3 ranks, and has {world.size}. Start it like: mpirun -n 4 stressgrid run ..."
+        )
+    one_node = len(set(world.allgather(socket.gethostname()))) == 1
+    try:
+        name, address = own_interface(interface or ("lo" if one_node else None))
+    except InputError:
+        name, address = "", LOOPBACK
+    if not all(world.allgather(bool(name) and (one_node or not is_loopback(address)))):  # All ranks stop together.
+        raise InputError(
+            "Some node lacks the network interface, or has only loopback. Name one that all have with --interface."
+        )
+    with ExitStack() as stack:
+        # The keys travel over MPI, and lie on each node only while the run lasts.
+        keys = stack.enter_context(temporary_keys(keys=world.bcast(new_keys() if world.rank == 0 else None)))
+        stack.enter_context(
+            dask.config.set({f"distributed.comm.{key}": value for key, value in tls_settings(keys).items()})
+        )
+        stack.enter_context(quiet_dask())
+        stack.enter_context(threadpool_limits(1))
+        private = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+        if not dask_mpi.initialize(name, protocol="tls", memory_limit=0, worker_options=private, exit=False, **private):
+            raise SystemExit(0)
+        with Client(dask.config.get("scheduler-address"), set_as_default=False) as client:
+            client.wait_for_workers(world.size - 2, timeout=300)  # A worker that came after the shutdown would hang.
+            try:
+                yield client
+            finally:
+                client.shutdown()

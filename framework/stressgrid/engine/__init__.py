@@ -1,0 +1,1 @@
+"""Planning a run, simulating it in chunks on Dask, reducing the chunks, and resuming."""

@@ -1,0 +1,87 @@
+"""The banks table, and the factor weights of CreditRisk+."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.errors import Problems, count, listing, suggest, warn
+from stressgrid.exercise.columns import known_labels, read_numbers
+from stressgrid.exercise.sources import Sources
+from stressgrid.tables.reader import read_table
+
+INCOME_COMPONENTS = ["net_interest_income", "net_fee_income", "operating_expenses", "other_income"]
+NUMBERS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", *INCOME_COMPONENTS]
+
+
+def read_banks(
+    given: Any, sources: Sources, banks: list[str], extra: Iterable[str], problems: Problems
+) -> pd.DataFrame:
+    """One row for each bank with exposures, and only the columns that were given. `extra` are the income model's."""
+    if given is None:
+        return pd.DataFrame(index=pd.Index(banks))
+    source = sources.one(given)
+    table = read_table(source, "banks", ["bank", "group", *NUMBERS], ["bank"], sources.options_for("banks", source))
+    table.require("bank")
+    names = pd.Index(table.names("bank"))
+    table.refuse_repeats(pd.DataFrame({"bank": names}))
+    frame = pd.DataFrame(read_numbers(table, dict.fromkeys([*NUMBERS, *extra]), problems), index=names)
+    lending, spare = names.isin(banks), list(names.difference(banks))
+    if absent := [bank for bank in banks if bank not in names]:
+        problems.append(
+            f"{table.source}: no row for {listing(absent)}, though the exposures have loans for it.\n"
+            f"  Add the bank, or correct its name. {suggest(absent[0], spare) if spare else ''}".rstrip()
+        )
+    elif spare:
+        warn(
+            f"{table.source}: {count(len(spare), 'bank')} without exposures left out of the results: {listing(spare)}."
+        )
+    if "capital" in table or "rwa" in table:
+        table.require("capital", "rwa")
+    for column in (column for column in ("capital", "rwa") if column in frame):
+        gaps = frame[column].isna().to_numpy() & lending
+        problems += table.problem(gaps, f"{listing(list(names[gaps]))} has exposures but no {column}", "Fill it in.")
+    if "tier1" in frame and (gaps := frame["tier1"].isna().to_numpy() & lending).any():
+        warn(f"{table.source}: {listing(list(names[gaps]))} has no tier1, so its Tier 1 ratio is NaN.")
+    if "capital" in frame and "rwa" in frame and (odd := (frame["capital"] > 5 * frame["rwa"]) & lending).any():
+        warn(f"{table.source}: the capital of {listing(list(names[odd]))} is over 5 times its RWA. Check the units.")
+    if "group" in table:
+        groups = np.asarray(table.labels("group"), object)
+        frame["group"] = np.where(groups == "", "(no group)", groups)
+    frame = frame.reindex(banks)
+    frame.attrs["source"] = table.source
+    return frame
+
+
+def read_factor_weights(
+    given: Any, sources: Sources, factors: list[str], borrowers: pd.Series, problems: Problems
+) -> pd.DataFrame:
+    source, names = sources.one(given), ["borrower", "sector", "weight"]
+    table = read_table(source, "factor_weights", names, ["sector"], sources.options_for("factor_weights", source))
+    table.require(*names)
+    frame = pd.DataFrame(read_numbers(table, ["weight"], problems, required=["weight"]))
+    frame["borrower"], labels = table.names("borrower"), table.labels("sector")
+    table.names("sector")
+    frame["sector"] = np.asarray(
+        known_labels(table, labels, [*factors, "specific"], "sector", "the exercise", problems)
+    )
+    table.refuse_repeats(frame[["borrower", "sector"]])
+    problems.raise_any()
+
+    def who(row: int) -> str:
+        return f'borrower "{frame["borrower"][row]}"'
+
+    total = frame.groupby("borrower")["weight"].transform("sum").to_numpy()
+    stated = (frame["sector"] == "specific").groupby(frame["borrower"]).transform("any").to_numpy()
+    wrong = (total > 1 + 1e-6) | (stated & (total < 1 - 1e-6))
+    fix = "They must sum to 1, or to less if the rest is specific risk."
+    problems += table.problem(wrong, lambda row: f"the weights of {who(row)} sum to {total[row]:g}", fix)
+    strangers = ~frame["borrower"].isin(borrowers).to_numpy()
+    problems += table.problem(
+        strangers, lambda row: f"{who(row)} has no exposure", "Correct the name, or delete the row."
+    )
+    if len(short := frame["borrower"][total < 1 - 1e-6].unique()):
+        warn(f"{table.source}: the weights of {listing(list(short))} sum to less than 1. The rest is specific risk.")
+    frame.loc[frame["sector"] == "specific", ["sector", "weight"]] = [factors[0], 0.0]
+    return frame

@@ -1,0 +1,80 @@
+"""From the exposures to the model's book, in an order that does not depend on the order of the input."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from stressgrid.errors import listing, warn
+from stressgrid.models import irb
+from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
+from stressgrid.models.book import Book
+
+NUMBERS = ["ead", "pd", "lgd", "lgd_sd", "loading", "loans", "maturity", "sales"]
+
+
+def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str]) -> tuple[Book, pa.Array]:
+    """The book, and the sorted names that its `name` points into."""
+    columns = {name: frame[name].to_numpy(float) + 0.0 for name in NUMBERS}  # Adding 0 turns -0 into 0.
+    for name, labels in (("bank", banks), ("sector", factors)):
+        place = pd.Index(labels).get_indexer(frame[name].cat.categories)
+        columns[name] = place[frame[name].cat.codes.to_numpy()].astype(np.int32)
+    names, columns["name"] = _ranked_names(frame)
+    keys = {"cell": columns["bank"].astype(np.int64) * len(factors) + columns["sector"]}
+    keys |= {name: columns[name] for name in (*NUMBERS, "name")}
+    order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
+    columns = {name: values[order] for name, values in columns.items()}
+
+    # A borrower is numbered by its first row, so that renaming it changes nothing.
+    borrower, named = np.arange(len(order)), np.flatnonzero((columns["name"] >= 0) & (columns["loans"] == 1))
+    first = np.full(len(names), len(order))
+    np.minimum.at(first, columns["name"][named], named)
+    borrower[named] = first[columns["name"][named]]
+    ead = columns["ead"]
+    columns["sector"] = _by_most_exposure(columns["sector"], borrower, ead, "sector", names, columns["name"])
+    from_irb = np.isnan(columns["loading"])
+    if from_irb.any():
+        known = ~np.isnan(columns["sales"])
+        mean_pd = _mean(columns["pd"], borrower, ead)
+        sales = ratio(sum_by(borrower, np.where(known, columns["sales"], 0)), sum_by(borrower, known * 1.0))[borrower]
+        columns["loading"][from_irb] = np.sqrt(irb.asset_correlation(mean_pd, sales))[from_irb]
+    columns["loading"] = _by_most_exposure(columns["loading"], borrower, ead, "loading", names, columns["name"])
+    return Book(len(banks), len(factors), borrower=borrower, **columns), names
+
+
+def _ranked_names(frame: pd.DataFrame) -> tuple[pa.Array, Ints]:
+    if "borrower" not in frame:
+        return pa.array([], pa.large_string()), np.full(len(frame), -1)
+    labels = pa.table({"name": frame["borrower"].fillna("")})["name"].cast(pa.large_string()).combine_chunks()
+    encoded = pc.if_else(pc.equal(labels, ""), None, labels).dictionary_encode()
+    order = pc.sort_indices(encoded.dictionary).to_numpy()
+    rank = np.full(len(order) + 1, -1)
+    rank[order] = np.arange(len(order))
+    return encoded.dictionary.take(order), rank[encoded.indices.fill_null(-1).to_numpy()]
+
+
+def _mean(values: Floats, borrower: Ints, ead: Floats) -> Floats:
+    """Exposure-weighted over each borrower's rows, and exact where they agree."""
+    return (
+        values[borrower]
+        + ratio(sum_by(borrower, ead * (values - values[borrower])), sum_by(borrower, ead), 0)[borrower]
+    )
+
+
+def _by_most_exposure(values: Floats, borrower: Ints, ead: Floats, what: str, names: pa.Array, name: Ints) -> Floats:
+    torn = np.unique(borrower[values != values[borrower]])
+    if not len(torn):
+        return values
+    rows = np.flatnonzero(np.isin(borrower, torn))
+    rows = rows[np.lexsort((values[rows], borrower[rows]))]
+    starts = run_starts(borrower[rows], values[rows])[:-1]
+    heads, carried = rows[starts], np.add.reduceat(ead[rows], starts)
+    heads = heads[np.lexsort((-carried, borrower[heads]))]
+    winners = values[heads[run_starts(borrower[heads])[:-1]]]
+    values = values.copy()
+    values[rows] = winners[np.searchsorted(torn, borrower[rows])]
+    warn(
+        f"The rows of borrower {listing(names.take(np.sort(name[torn])).to_pylist())} disagree on the {what}. "
+        "Each takes the one that carries most of its exposure."
+    )
+    return values

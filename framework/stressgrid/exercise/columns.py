@@ -1,0 +1,84 @@
+"""The numeric columns of the input tables, and what values they may take."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.errors import InputError, Problems, suggest, warn
+from stressgrid.models.arrays import Floats
+from stressgrid.tables.table import Table
+
+Rule = tuple[Callable[[Floats], Any], str]
+AMOUNT: Rule = (lambda x: (x >= 0) & (x < 1e100), "It must be 0 or more.")
+POSITIVE: Rule = (lambda x: (x > 0) & (x < 1e100), "It must be above 0.")
+RATE: Rule = (lambda x: (x >= 0) & (x <= 1), "It must be a fraction from 0 to 1.")
+BELOW_ONE: Rule = (lambda x: (x >= 0) & (x < 1), "It must be a fraction from 0 to below 1.")
+FINITE: Rule = (np.isfinite, "It must be a finite number.")
+WHOLE: Rule = (
+    lambda x: (x >= 1) & (x == np.floor(x)) & ((x < 1e12) | np.isinf(x)),
+    'It must be a whole number from 1, or "inf".',
+)
+RULES = {
+    **dict.fromkeys(["ead", "maturity", "pd_volatility", "obligors", "defaults"], AMOUNT),
+    **dict.fromkeys(["rwa", "total_assets", "sales"], POSITIVE),
+    **dict.fromkeys(["pd", "lgd", "lgd_sd", "weight", "hurdle", "default_rate"], RATE),
+    **dict.fromkeys(["loading", "asset_correlation"], BELOW_ONE),
+    "loans": WHOLE,
+}
+RISK_COLUMNS = ["pd", "lgd", "lgd_sd", "loading", "asset_correlation"]
+
+
+def read_numbers(
+    table: Table, names: Iterable[str], problems: Problems, required: Iterable[str] = ()
+) -> dict[str, Floats]:
+    """Those of the columns that the table has, checked. Asset correlations become loadings."""
+    columns = {}
+    for name in (name for name in names if name in table):
+        rule = RULES.get(name, FINITE)
+        try:
+            values = columns[name] = table.numbers(name, rate=rule in (RATE, BELOW_ONE))
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        problems += _out_of_range(table, name, values, rule)
+        if name in required:
+            problems += table.problem(np.isnan(values), f"{name} is empty", "Fill it in, or delete the row.")
+    if "asset_correlation" in columns:
+        implied = np.sqrt(np.abs(columns.pop("asset_correlation")))
+        given = columns.get("loading", np.full(len(table), np.nan))
+        both = ~np.isnan(implied) & ~np.isnan(given)
+        problems += table.problem(both, "loading and asset_correlation are both given", "Keep one of them.")
+        columns["loading"] = np.where(np.isnan(given), implied, given)
+    return columns
+
+
+def _out_of_range(table: Table, name: str, values: Floats, rule: Rule) -> list[str]:
+    wrong, fix = ~rule[0](values) & ~np.isnan(values), rule[1]
+    if wrong.any() and rule in (RATE, BELOW_ONE) and 1 < values[wrong][0] <= 100:
+        first = values[wrong][0]
+        fix = f"These look like percent. Write {first:g}% or {first / 100:g}, and likewise in the whole column."
+    return table.problem(wrong, lambda row: f"{name} is {values[row]:g}", fix)
+
+
+def known_labels(
+    table: Table, labels: pd.Categorical, known: Iterable[str], what: str, home: str, problems: Problems
+) -> pd.Categorical:
+    """The labels in the spelling of `known`, from which they may differ only in case and spacing."""
+    known = list(known)
+    exact, folded = set(known), {" ".join(name.casefold().split()): name for name in known}
+    spelling = {}
+    for name in labels.categories:
+        match = name if name in exact or not name else folded.get(" ".join(name.casefold().split()))
+        if match is None and len(problems) < 50:
+            problems += table.problem(labels == name, f'{what} "{name}" is not in {home}', suggest(name, known))
+        elif match is not None and match != name:
+            warn(f'{table.source}: {what} "{name}" is read as "{match}".')
+        spelling[name] = name if match is None else match
+    return relabelled(labels, spelling)
+
+
+def relabelled(labels: pd.Categorical, spelling: dict[str, str]) -> pd.Categorical:
+    names, code = np.unique(np.array([spelling[name] for name in labels.categories], object), return_inverse=True)
+    return pd.Categorical.from_codes(code[labels.codes], pd.Index(names, dtype=str), validate=False)

@@ -1,0 +1,246 @@
+"""The exercise: read, checked in full, and expanded to cells."""
+
+import math
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from stressgrid.errors import InputError, Problems, keeping_notes, listing, warn
+from stressgrid.exercise import prepare
+from stressgrid.exercise.banks import read_banks, read_factor_weights
+from stressgrid.exercise.books import build_book
+from stressgrid.exercise.correlation import is_number, read_correlation
+from stressgrid.exercise.exposures import fill_defaults, read_exposures, read_sectors
+from stressgrid.exercise.grid import Expander, check_cells
+from stressgrid.exercise.inputs import Design, Inputs
+from stressgrid.exercise.macro import MacroModels
+from stressgrid.exercise.settings import Data, ExerciseFile, QualitySplit, read_toml, validated
+from stressgrid.exercise.sources import Sources
+from stressgrid.models.book import Book
+from stressgrid.tables.options import ReadOptions
+
+ACCOUNTS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle"]
+
+
+class Exercise:
+    """Takes the sections of an exercise file as keywords, with DataFrames or files for tables.
+
+    The keys of `data` may also stand alone:
+
+        Exercise(exposures=frame, correlation=0.5, model={"loading": 0.3}, scenarios={"bad": {"pd_scale": 2}})
+
+    Bad input raises `InputError`.
+    """
+
+    def __init__(self, *, file: str | os.PathLike[str] | None = None, **sections: Any) -> None:
+        """Paths are relative to `file`, which messages name."""
+        tables = {key: sections.pop(key) for key in list(sections) if key in Data.model_fields}
+        if tables:
+            sections["data"] = {**sections.get("data", {}), **tables}
+        self.file = None if file is None else Path(file)
+        self.sections = sections
+        self._where = self.file.name if self.file else "The exercise"
+        self.settings = validated(ExerciseFile, sections, self._where)
+        with keeping_notes() as self.notes:
+            self._check_paths()
+            self._read()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], studies: Sequence[str] = (), **changes: Any) -> "Exercise":
+        """Reads an exercise file. `changes` override its keys, as in `simulation={"paths": 1000}`.
+
+        `studies` are added to its grid.
+        """
+        path = Path(path) / "exercise.toml" if Path(path).is_dir() else Path(path)
+        sections = read_toml(path)
+        if "file" in sections or (stray := [key for key in sections if key in Data.model_fields]):
+            key = "file" if "file" in sections else stray[0]
+            raise InputError(f'{path.name}: "{key}" stands outside any section. Tables belong under [data].')
+        if studies and isinstance(grid := sections.setdefault("grid", {}), dict):
+            used = grid.get("use", [])
+            grid["use"] = list(dict.fromkeys([*([used] if isinstance(used, str) else used), *studies]))
+        return cls(file=path, **_changed(sections, changes))
+
+    def replace(self, **changes: Any) -> "Exercise":
+        """A copy with some keys changed. `scenarios` and `grid` are replaced whole."""
+        return Exercise(file=self.file, **_changed(self.sections, changes))
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    def __repr__(self) -> str:
+        return (
+            f"<Exercise {self.name!r}: {len(self.banks)} banks, {len(self.exposures):,} rows, {len(self.cells)} cells>"
+        )
+
+    def _check_paths(self) -> None:
+        model, simulation = self.settings.model, self.settings.simulation
+        beyond = round(simulation.paths * (1 - model.confidence[-1]), 6)
+        if "simulation" in model.methods and beyond < (50 if simulation.sampling == "plain" else 5):
+            message = (
+                f"{simulation.paths:,} paths leave only {beyond:g} beyond the {100 * model.confidence[-1]:g}% quantile, "
+                f"too few to trust it or its error. Use at least {math.ceil(round(100 / (1 - model.confidence[-1]), 3)):,} paths."
+            )
+            if beyond < 1:
+                raise InputError(f"{self._where}: {message}")
+            if simulation.precision is None:
+                warn(message)
+
+    def _read(self) -> None:
+        settings, data, problems = self.settings, self.settings.data, Problems()
+        options = ReadOptions(None, data.decimal, data.delimiter, data.encoding, data.date_order, data.columns)
+        sheets = (
+            {"exposures": data.sheet}
+            if isinstance(data.sheet, str)
+            else {str(k): v for k, v in (data.sheet or {}).items()}
+        )
+        sources = Sources(self.file.parent if self.file else Path(), options, sheets)
+        matrix = (
+            None
+            if data.correlation is None or is_number(data.correlation)
+            else read_correlation(data.correlation, sources)
+        )
+        self._read_books(sources, None if matrix is None else list(matrix.index), problems)
+        held = list(self.exposures["sector"].cat.categories)
+        macro = MacroModels.read(settings.macro, sources)
+        try:
+            self.banks = read_banks(
+                data.banks, sources, list(self.exposures["bank"].cat.categories), macro.bank_variables, problems
+            )
+            macro.check_banks(self.banks, problems)
+        except InputError as error:
+            problems.append(str(error))
+        if data.correlation is None and len(held) > 1:
+            problems.append(
+                f"{self._where}: [data] correlation is missing, and the books hold {len(held)} sectors.\n"
+                "  Give a file, one number for all pairs, or a name from `stressgrid scenarios`."
+            )
+        problems.raise_any()
+        if matrix is None:
+            matrix = read_correlation(data.correlation or 0.0, sources, sorted({*held, *self.sectors.index}))
+        self.correlation, self.factors = matrix, list(matrix.index)
+        self.factor_weights = None
+        if data.factor_weights is not None:
+            borrowers = self.exposures.get("borrower", pd.Series([]))
+            self.factor_weights = read_factor_weights(data.factor_weights, sources, self.factors, borrowers, problems)
+            held += list(self.factor_weights["sector"][self.factor_weights["weight"] > 0])
+            warn("Factor weights are for CreditRisk+ alone. In the other methods a borrower has one sector.")
+        self._expander = Expander(
+            self._where,
+            sources,
+            self.factors,
+            set(self.exposures["sector"].cat.categories),
+            settings.model,
+            macro,
+            [matrix.to_numpy()],
+        )
+        self.cells, self.axes = self._expander.expand(settings.scenarios, settings.grid)
+        self._volatility = self.sectors.reindex(index=self.factors, columns=["pd_volatility"])["pd_volatility"].astype(
+            float
+        )
+        if settings.model.pd_volatility is not None:
+            self._volatility = self._volatility.fillna(settings.model.pd_volatility)
+        lacking = [sector for sector in sorted({*held, *self._expander.held}) if np.isnan(self._volatility[sector])]
+        if "creditriskplus" in settings.model.methods and lacking:
+            problems.append(
+                f"CreditRisk+ needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector."
+            )
+        problems.raise_any()
+        if any(cell.defaults.asset_correlation_scale != 1 for cell in self.cells):
+            self.inputs  # noqa: B018  Only the built book can show that a scale is too large.
+
+    def _read_books(self, sources: Sources, factors: list[str] | None, problems: Problems) -> None:
+        data, steps = self.settings.data, self.settings.prepare
+        sector_map = None if data.sector_map is None else prepare.SectorMap.read(data.sector_map, sources)
+        frame, origins = read_exposures(data.exposures, sources, factors, sector_map, problems)
+        if "sector" not in steps.fill_missing and not (sector_map and problems):
+            fix = 'Fill it in, or set fill_missing = ["sector"] under [prepare].'
+            problems += origins.problem(frame, frame["sector"] == "", "sector is empty", fix)
+        problems.raise_any()
+        if data.borrower_units is not None:
+            frame = prepare.join_units(frame, data.borrower_units, sources)
+        if steps.threshold:
+            frame = prepare.apply_threshold(frame, steps.threshold)
+        for column in steps.fill_missing:
+            frame = prepare.fill_missing(frame, column)
+        if steps.threshold or steps.fill_missing:
+            frame = frame.assign(**{name: frame[name].cat.remove_unused_categories() for name in ("bank", "sector")})
+        self.sectors = read_sectors(data.sectors, sources, list(frame["sector"].cat.categories), factors, problems)
+        self.defaults_taken = fill_defaults(frame, origins, self.sectors, self.settings.model, problems)
+        if steps.quality_split and not problems:
+            frame = prepare.split_by_quality(
+                frame, QualitySplit() if steps.quality_split is True else steps.quality_split
+            )
+        self.exposures = frame.reset_index(drop=True)
+
+    @cached_property
+    def _book(self) -> tuple[Book, pa.Array]:
+        with keeping_notes() as notes:
+            book, names = build_book(self.exposures, list(self.banks.index), self.factors)
+            check_cells(self.cells, book, self.banks.reindex(columns=["capital"])["capital"].to_numpy(float))
+        self.notes += notes
+        return book, names
+
+    @property
+    def borrowers(self) -> pa.Array:
+        return self._book[1]
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        """The exercise as arrays, in an order that does not depend on the order of the input."""
+        settings, expander = self.settings, self._expander
+        design = Design(
+            name=settings.name,
+            unit=settings.unit,
+            model=settings.model,
+            simulation=settings.simulation,
+            banks=list(self.banks.index),
+            groups=list(self.banks.get("group", [])),
+            factors=self.factors,
+            sectors=[i for i, name in enumerate(self.factors) if name in expander.held],
+            axes=self.axes,
+            cells=self.cells,
+            reference=expander.reference(),
+        )
+        accounts = self.banks.reindex(columns=ACCOUNTS).astype(float).fillna({"hurdle": settings.model.hurdle})
+        income = np.zeros((0, 4, len(self.banks)))
+        if expander.macro.income is not None:
+            income = np.array(
+                [expander.macro.income_components(values, self.banks) for values in expander.macro_values]
+            )
+        name, sector, weight = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+        if (weights := self.factor_weights) is not None:
+            weights = weights.sort_values(["borrower", "sector", "weight"])
+            name = (
+                pc.index_in(pa.array(list(weights["borrower"]), pa.large_string()), self.borrowers)
+                .to_numpy()
+                .astype(np.int64)
+            )
+            sector, weight = pd.Index(self.factors).get_indexer(weights["sector"]), weights["weight"].to_numpy()
+        return Inputs(
+            design,
+            self._book[0],
+            {column: accounts[column].to_numpy() for column in ACCOUNTS},
+            np.array(expander.matrices),
+            income,
+            self._volatility.fillna(0.0).to_numpy(),
+            (name, sector, weight),
+        )
+
+
+def _changed(sections: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(sections)
+    for key, value in changes.items():
+        old = sections.get(key)
+        if key == "model" and isinstance(old, dict) and {"loading", "asset_correlation"} & set(value):
+            old = {name: entry for name, entry in old.items() if name not in ("loading", "asset_correlation")}
+        merged[key] = old | value if isinstance(old, dict) and key not in ("scenarios", "grid") else value
+    return merged

@@ -1,0 +1,194 @@
+"""Reading the exposures and sectors tables, and filling in what rows leave out."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from stressgrid.errors import InputError, Problems, count, listing, warn
+from stressgrid.exercise.columns import RISK_COLUMNS, known_labels, read_numbers
+from stressgrid.exercise.prepare import SectorMap
+from stressgrid.exercise.settings import Model, SizeFunction
+from stressgrid.exercise.sources import Sources
+from stressgrid.tables.header import TOTAL
+from stressgrid.tables.options import header_key
+from stressgrid.tables.reader import Source, read_table
+from stressgrid.tables.table import Table
+
+NUMBERS = ["ead", *RISK_COLUMNS, "loans", "maturity", "sales"]
+LABELS = ["bank", "sector", "borrower", "country"]
+
+
+class Origins:
+    """The file and row of each exposure, by its index in the frame."""
+
+    def __init__(self, tables: list[Table]) -> None:
+        self.tables = [replace(table, columns=[]) for table in tables]
+        self.starts = np.cumsum([0] + [len(table) for table in tables])
+
+    def problem(self, frame: pd.DataFrame, wrong: Any, cause: str, fix: str) -> list[str]:
+        marked = np.zeros(self.starts[-1], bool)
+        marked[frame.index[np.asarray(wrong)]] = True
+        parts = zip(self.tables, np.split(marked, self.starts[1:-1]))
+        return [line for table, rows in parts for line in table.problem(rows, cause, fix)]
+
+
+def read_exposures(
+    given: Any, sources: Sources, factors: list[str] | None, sector_map: SectorMap | None, problems: Problems
+) -> tuple[pd.DataFrame, Origins]:
+    """All files as one frame. `factors` are the matrix's sectors, where it has names."""
+    tables, frames = [], []
+    for source in sources.many(given):
+        one_bank = isinstance(source, Path) and (isinstance(given, list) or source != sources.one(given))
+        try:
+            table = _read_one(source, sources, factors, sector_map is not None, one_bank)
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        columns: dict[str, Any] = {name: table.labels(name) for name in ("bank", "sector", "country") if name in table}
+        problems += table.problem(columns["bank"] == "", "bank is empty", "Name the bank on every row.")
+        if sector_map:
+            columns["sector"] = sector_map.apply(table, columns["sector"], factors or [], problems)
+        if factors is not None:
+            columns["sector"] = known_labels(
+                table, columns["sector"], factors, "sector", "the correlation matrix", problems
+            )
+        if "borrower" in table:
+            columns["borrower"] = pd.array(table.strings("borrower"), dtype="str")
+        tables.append(table)
+        frames.append(pd.DataFrame(columns | read_numbers(table, NUMBERS, problems, required=["ead"]), copy=False))
+    if not frames or any("ead" not in frame for frame in frames):
+        problems.raise_any()
+    frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+    for name in (name for name in LABELS if name in frame and len(frames) > 1):
+        frame[name] = frame[name].astype("str").fillna("").astype("str" if name == "borrower" else "category")
+    _warn_of_oddities(frame)
+    return frame, Origins(tables)
+
+
+def _read_one(source: Source, sources: Sources, factors: list[str] | None, mapped: bool, one_bank: bool) -> Table:
+    options = sources.options_for("exposures", source)
+    table = read_table(source, "exposures", [*LABELS, *NUMBERS], ["bank", "sector"], options)
+    if mapped and "sector" not in table and "nace" in table:
+        table = replace(table, options=replace(table.options, columns={**options.columns, "sector": "nace"}))
+    if one_bank and "bank" not in table and isinstance(source, Path):
+        name = re.sub(r"(\.(csv|tsv|txt|gz|xlsx?|xlsm|ods|parquet))+(#.*)?$", "", source.name, flags=re.IGNORECASE)
+        names = pa.repeat(pa.scalar(name, pa.large_string()), len(table))
+        table = replace(table, headers=[*table.headers, "bank"], columns=[*table.columns, names])
+    if "bank" in table and "sector" not in table and "ead" not in table:
+        table = _unstacked(table, None if mapped else factors)
+    table.require("bank", "sector", "ead")
+    read = {table.find(name) for name in (*LABELS, *NUMBERS)}
+    for header in (header for i, header in enumerate(table.headers) if i not in read):
+        for name in (name for name in ("pd", "lgd", "loans", "borrower") if name not in table):
+            if name in re.split(r"[\W_]+", header.lower()) or table.options.columns.get(name):
+                warn(f'{table.source}: column "{header}" is ignored. If it is the {name}, map it with [data] columns.')
+    return table
+
+
+def _unstacked(table: Table, factors: list[str] | None) -> Table:
+    """A wide table, with a row for each bank and a column for each sector, as one row for each cell."""
+    shared = [at for name in (*LABELS, *NUMBERS) if (at := table.find(name)) is not None]
+    sectors = [i for i, header in enumerate(table.headers) if i not in shared and table.is_numeric(i)]
+    for at in [at for at in sectors if re.fullmatch(TOTAL, table.headers[at], re.IGNORECASE)]:
+        warn(f'{table.source}: skipped the total column "{table.headers[at]}".')
+        sectors.remove(at)
+    keys = {header_key(table.headers[at]) for at in sectors}
+    if (len(sectors) < 2) if factors is None else not keys & {header_key(name) for name in factors}:
+        return table
+    amounts = np.array([table.numbers(at) for at in sectors])
+    sector, row = np.nonzero(~np.isnan(amounts))
+    names = pa.array([table.headers[at] for at in sectors], pa.large_string()).take(sector)
+    return replace(
+        table,
+        headers=[*(table.headers[at] for at in shared), "sector", "ead"],
+        columns=[*(table.columns[at].take(row) for at in shared), names, pa.array(amounts[sector, row])],
+        rows=table.rows[row],
+    )
+
+
+def _warn_of_oddities(frame: pd.DataFrame) -> None:
+    for column in ("bank", "sector"):
+        names = pd.Series(frame[column].cat.categories)
+        if (alike := names.str.casefold().duplicated(keep=False)).any():
+            warn(f"The {column}s {listing(list(names[alike]))} differ only in case, and are kept apart.")
+    if "loans" not in frame and "borrower" not in frame and len(frame) < 10**6:
+        cells = len(frame[["bank", "sector"]].drop_duplicates())
+        if len(frame) <= 3 * cells:
+            warn(
+                "The exposures look like sector totals, but each row is taken as one loan, which overstates the tail. "
+                'Add a column "loans" with the number of loans in each row, or inf.'
+            )
+
+
+def read_sectors(
+    given: Any, sources: Sources, held: list[str], factors: list[str] | None, problems: Problems
+) -> pd.DataFrame:
+    if given is None:
+        return pd.DataFrame()
+    source, names = sources.one(given), [*RISK_COLUMNS, "pd_volatility"]
+    table = read_table(source, "sectors", ["sector", *names], ["sector"], sources.options_for("sectors", source))
+    table.require("sector")
+    table.names("sector")
+    unknown = Problems()
+    sectors = known_labels(table, table.labels("sector"), factors or held, "sector", "the exercise", unknown)
+    if unknown and set(held) - set(sectors):  # A spare row is harmless, unless it is a slip for a missing one.
+        problems += unknown
+    table.refuse_repeats(pd.DataFrame({"sector": sectors}))
+    return pd.DataFrame(read_numbers(table, names, problems), index=list(sectors))
+
+
+def fill_defaults(
+    frame: pd.DataFrame, origins: Origins, sectors: pd.DataFrame, model: Model, problems: Problems
+) -> list[str]:
+    """Fills each column from the sectors table, then from [model]. Returns what was taken from where.
+
+    A loading stays NaN where it is to come from the IRB formula, which needs the borrower's PD.
+    """
+    size = model.asset_correlation if isinstance(model.asset_correlation, SizeFunction) else None
+    loading = model.asset_correlation**0.5 if isinstance(model.asset_correlation, float) else model.loading
+    fallbacks = {"pd": model.pd, "lgd": model.lgd, "lgd_sd": model.lgd_sd, "maturity": model.maturity}
+    fallbacks |= {"loading": None if isinstance(loading, str) else loading, "loans": 1.0, "sales": None}
+    taken = []
+    for name, fallback in fallbacks.items():
+        values = frame[name].to_numpy(copy=True) if name in frame else np.full(len(frame), np.nan)
+        gaps = np.isnan(values)
+        if name in sectors and gaps.any():
+            by_sector = sectors[name].reindex(frame["sector"].cat.categories).to_numpy()
+            values[gaps] = by_sector[frame["sector"].cat.codes.to_numpy()[gaps]]
+            if filled := int(gaps.sum() - np.isnan(values).sum()):
+                taken.append(f"{name} of {count(filled, 'row')} from the sectors table")
+            gaps = np.isnan(values)
+        if fallback is not None and gaps.any():
+            values[gaps] = fallback
+            if name in frame or name in ("pd", "lgd", "loading") or (name == "maturity" and "irb" in model.methods):
+                taken.append(f"{name} = {fallback:.4g} for {count(gaps.sum(), 'row')}")
+            if name == "pd" and name in frame:
+                warn(f"{count(gaps.sum(), 'row')} with an empty pd took [model] pd = {fallback:g}.")
+        frame[name] = values
+    gaps = frame["loading"].isna()
+    if size is not None:
+        rho = size.intercept + size.slope * np.log(frame["sales"].where(frame["sales"] > 0))
+        cause = "[model] asset_correlation needs sales, which is empty"
+        problems += origins.problem(
+            frame, gaps & frame["sales"].isna(), cause, "Fill it in, or give the row a loading."
+        )
+        cause = "these sales give an asset correlation outside 0 to 1"
+        problems += origins.problem(frame, gaps & ((rho < 0) | (rho >= 1)), cause, "Check the coefficients in [model].")
+        frame["loading"] = frame["loading"].fillna(np.sqrt(rho.abs()))
+    if gaps.any():
+        taken.append(f"asset correlation of {count(gaps.sum(), 'row')} from {'sales' if size else 'the IRB formula'}")
+    fix = "Give pd in this row, in the sectors table, or under [model]."
+    problems += origins.problem(frame, frame["pd"].isna(), "there is no pd for this row", fix)
+    if frame["lgd_sd"].any():
+        room = frame["lgd"] * (1 - frame["lgd"])
+        frame["lgd_sd"] = frame["lgd_sd"].where(room != 0, 0.0)
+        wide = (room > 0) & (frame["lgd_sd"] ** 2 >= room)
+        problems += origins.problem(
+            frame, wide, "lgd_sd is too large for its lgd", "It must be below √(lgd·(1 - lgd))."
+        )
+    return taken

@@ -1,0 +1,206 @@
+"""From macro variables to PDs, through a satellite model, and to income, through an income model."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtr
+
+from stressgrid.errors import InputError, Problems, listing, suggest, warn
+from stressgrid.exercise.banks import INCOME_COMPONENTS
+from stressgrid.exercise.columns import known_labels
+from stressgrid.exercise.settings import Macro
+from stressgrid.exercise.sources import Sources
+from stressgrid.models.arrays import Floats
+from stressgrid.tables.options import plain_name
+from stressgrid.tables.reader import read_table
+from stressgrid.tables.shapes import read_series
+
+LINKS: dict[str, Any] = {"identity": lambda x: x, "log": np.exp, "logit": expit, "probit": ndtr}
+ALL_SECTORS = "*"
+
+
+def variable_name(text: str) -> str:
+    lag, name = re.fullmatch(r"(L\d+\.)?(.*)", text.strip(), re.DOTALL).groups("")  # type: ignore[union-attr]
+    return lag + plain_name(name)
+
+
+def unlagged(variable: str) -> str:
+    return re.sub(r"^L\d+\.", "", variable)
+
+
+def read_values(given: Any, sources: Sources) -> dict[str, float]:
+    """Macro values from a table of them, or from a file of dated ones: the mean over its first year."""
+    if isinstance(given, dict):
+        return {variable_name(name): float(value) for name, value in given.items()}
+    source = sources.one(given)
+    series, table = read_series(source, "macro", sources.options_for("macro", source))
+    year = series[series.index < series.index[0] + pd.DateOffset(years=1) - pd.Timedelta(days=3)]
+    if len(series) > 1 and len(year) * (series.index[1] - series.index[0]).days < 330:
+        raise InputError(f"{table.source} covers less than a year. It needs four quarters or twelve months.")
+    warn(
+        f"{table.source}: the macro values are means over its first year, {year.index[0]:%Y-%m} to {year.index[-1]:%Y-%m}."
+    )
+    return {variable_name(name): float(mean) for name, mean in year.mean(skipna=False).dropna().items()}
+
+
+def read_model(given: Any, sources: Sources, kind: str, by: str) -> pd.DataFrame:
+    """Rows of `by`, variable and coefficient, with the optional link, baseline, low and high."""
+    source = sources.one(given, "model")
+    table = read_table(source, kind, [by, "variable", "coefficient"], [by], sources.options_for(kind, source))
+    table.require(by, "variable", "coefficient")
+    frame = pd.DataFrame({by: table.names(by), "variable": [variable_name(name) for name in table.names("variable")]})
+    table.refuse_repeats(frame)
+    frame["coefficient"] = table.full_numbers("coefficient")
+    for name in ("baseline", "low", "high"):
+        frame[name] = table.numbers(name) if name in table else np.nan
+    problems = Problems()
+    if by == "equation":
+        frame[by] = known_labels(table, table.labels(by), INCOME_COMPONENTS, by, "the banks' income", problems)
+    else:
+        table.require("link")
+        links = pd.Series(np.asarray(known_labels(table, table.labels("link"), LINKS, "link", "the links", problems)))
+        frame["link"] = links.where(links != "").groupby(frame[by]).transform("first")
+        wrong = frame["link"].isna() | ((links != "") & (links != frame["link"]))
+        problems += table.problem(wrong.to_numpy(), "a sector needs one link", f"Choose one of {', '.join(LINKS)}.")
+    problems.raise_any()
+    frame.attrs["source"] = table.source
+    return frame
+
+
+@dataclass(frozen=True)
+class MacroModels:
+    baseline: dict[str, float]
+    satellite: pd.DataFrame | None
+    income: pd.DataFrame | None
+
+    @classmethod
+    def read(cls, macro: Macro, sources: Sources) -> "MacroModels":
+        satellite = None if macro.pd_model is None else read_model(macro.pd_model, sources, "pd_model", "sector")
+        income = (
+            None if macro.income_model is None else read_model(macro.income_model, sources, "income_model", "equation")
+        )
+        given, own = read_values(macro.baseline, sources), {}
+        for model in (model for model in (satellite, income) if model is not None):
+            own |= dict(model.dropna(subset="baseline")[["variable", "baseline"]].to_numpy())
+        if taken := {name: value for name, value in own.items() if name not in given and unlagged(name) not in given}:
+            warn(
+                "The macro baseline is the model's own for " + ", ".join(f"{k} = {v:g}" for k, v in taken.items()) + "."
+            )
+        models = cls(taken | given, satellite, income)
+        models.check_used(given, "[macro] baseline", strict=isinstance(macro.baseline, dict) and models.any)
+        if satellite is not None:
+            absent = {unlagged(name) for name in satellite["variable"] if name not in models.baseline} - {"const"}
+            if absent := absent - set(models.baseline):
+                raise InputError(f"[macro] baseline lacks {listing(sorted(absent))}, which the pd_model uses. Add it.")
+        return models
+
+    @property
+    def any(self) -> bool:
+        return self.satellite is not None or self.income is not None
+
+    @property
+    def bank_variables(self) -> list[str]:
+        """What the income model needs of the banks table."""
+        names = [] if self.income is None else self.income["variable"].unique()
+        return [name for name in names if name not in ("const", "lag") and unlagged(name) not in self.baseline]
+
+    def check_used(self, values: dict[str, float], where: str, strict: bool) -> None:
+        """Values that the user typed must all be used. Those in a file that serves many models need not be."""
+        used = {name for model in (self.satellite, self.income) if model is not None for name in model["variable"]}
+        used = (used | {unlagged(name) for name in used}) - {"const", "lag"}
+        if not (idle := [name for name in values if name not in used]):
+            return
+        if strict:
+            fix = suggest(idle[0], sorted(used)) if used else "Add a pd_model or an income_model under [macro]."
+            raise InputError(f"{where}: no model uses the macro variable {listing(idle)}.\n  {fix}")
+        if not self.any:
+            warn(f"{where}: income is not stressed, and {listing(idle)} go unused, as there are no [macro] models.")
+        else:
+            warn(f"{where}: no model uses {listing(idle, 20)}." + (" Income is not stressed." * (self.income is None)))
+
+    def _value(self, variable: str, values: dict[str, float]) -> float:
+        """A scenario is taken to last, so a lag has its variable's value unless it is named itself."""
+        for place in (values, self.baseline):
+            for name in (variable, unlagged(variable)):
+                if name in place:
+                    return place[name]
+        return 1.0  # The constant.
+
+    def pd_multipliers(self, values: dict[str, float], factors: list[str], held: set[str], where: str) -> Floats:
+        """The model's PD at these values over its PD at the baseline, by sector."""
+        multipliers = np.ones(len(factors))
+        if self.satellite is None:
+            return multipliers
+        equations, source = dict(list(self.satellite.groupby("sector"))), self.satellite.attrs["source"]
+        if ALL_SECTORS not in equations and (absent := sorted(held - set(equations))):
+            raise InputError(
+                f'{source} has no equation for {listing(absent)}.\n  Add one, or a sector "*" for all the others.'
+            )
+        if ALL_SECTORS in equations and len(equations) > 1 and (absent := sorted(held - set(equations))):
+            warn(f'{source} has no equation for {listing(absent)}, so they follow its sector "*".')
+        for sector in sorted(held):
+            terms = equations.get(sector, equations.get(ALL_SECTORS))
+            assert terms is not None
+            predicted = []
+            for place, label in (({}, "[macro] baseline"), (values, where)):
+                x = np.array([self._value(variable, place) for variable in terms["variable"]])
+                with np.errstate(over="ignore"):
+                    predicted.append(float(LINKS[terms["link"].iloc[0]](x @ terms["coefficient"].to_numpy())))
+                if not 0 < predicted[-1] < np.inf:
+                    raise InputError(
+                        f'{label}: {source} predicts a PD of {predicted[-1]:.3g} for "{sector}".\n'
+                        "  Check the units of the macro values, or fit the model with a log or logit link."
+                    )
+            multipliers[factors.index(sector)] = predicted[1] / predicted[0]
+            for term, value in zip(terms.itertuples(), x):
+                if max(term.low - value, value - term.high) > 0.25 * (term.high - term.low):
+                    warn(
+                        f"{where}: {unlagged(term.variable)} = {value:g} is far outside the range that {source} was "
+                        f"fitted on, {term.low:.3g} to {term.high:.3g}. Its PDs are an extrapolation."
+                    )
+        return multipliers
+
+    def check_banks(self, banks: pd.DataFrame, problems: Problems) -> None:
+        if self.income is None:
+            return
+        needed = ["total_assets", *INCOME_COMPONENTS[:3], *self.bank_variables]
+        for column in needed + (["other_income"] if "other_income" in (*banks, *self.income["equation"]) else []):
+            lacking = banks.index[banks[column].isna()] if column in banks else banks.index
+            if len(lacking):
+                macro = " If it is a macro variable, add it to [macro] baseline." * (column in self.bank_variables)
+                problems.append(
+                    f"{banks.attrs.get('source', 'The banks table')}: {listing(list(lacking))} has no {column}, "
+                    f"which the income model needs.\n  Fill it in.{macro}"
+                )
+        if "operating_expenses" in banks and (negative := banks["operating_expenses"] < 0).any():
+            problems.append(
+                f"The operating_expenses of {listing(list(banks.index[negative]))} are negative. Drop the sign."
+            )
+        if "other_income" not in banks:
+            warn("The banks table has no other_income, so income is interest and fees less expenses.")
+        if "income" in banks:
+            warn('The income model gives each bank\'s income, so the column "income" is not used.')
+
+    def income_components(self, values: dict[str, float], banks: pd.DataFrame) -> Floats:
+        """As (component, bank), in amounts. Equations work in percent of total assets.
+
+        One with neither `const` nor `lag` moves the reported figure by the macro variables' change from the baseline.
+        """
+        assert self.income is not None
+        percent = banks["total_assets"].to_numpy() / 100
+        components = banks.reindex(columns=INCOME_COMPONENTS, fill_value=0.0).to_numpy().T.copy()
+        for equation, terms in self.income.groupby("equation", observed=True):
+            at, anchored = INCOME_COMPONENTS.index(equation), not terms["variable"].isin(["const", "lag"]).any()
+            total = components[at] / percent if anchored else np.zeros(len(banks))
+            for variable, coefficient in zip(terms["variable"], terms["coefficient"]):
+                if variable == "lag":
+                    total += coefficient * components[at] / percent
+                elif variable in self.bank_variables:
+                    total += 0 if anchored else coefficient * banks[variable].to_numpy()
+                else:
+                    total += coefficient * (self._value(variable, values) - anchored * self._value(variable, {}))
+            components[at] = total * percent
+        return components

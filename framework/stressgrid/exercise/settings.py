@@ -1,0 +1,235 @@
+"""The keys of the exercise file and of scenario files."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import pydantic
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from stressgrid.errors import InputError, Problems, suggest
+
+MOST_PATHS = 2**31 - 1
+
+
+def _as_list(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _whole(value: Any) -> Any:
+    value = value.item() if hasattr(value, "item") else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+T = TypeVar("T")
+Many = Annotated[list[T], BeforeValidator(_as_list), Field(min_length=1)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Size = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Rate = Annotated[float, Field(ge=0, le=1)]
+BelowOne = Annotated[float, Field(ge=0, lt=1)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+FactorValue = Annotated[float, Field(ge=-38, le=38)]
+Freedom = Annotated[float, Field(ge=2)]
+BySector = T | dict[str, T]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, ser_json_inf_nan="constants")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (unknown := [key for key in given if key not in cls.model_fields]):
+            raise ValueError(" ".join(f'unknown key "{key}". {suggest(key, cls.model_fields)}' for key in unknown))
+        return given
+
+
+class SizeFunction(Section):
+    """Asset correlation = intercept + slope·ln(sales)."""
+
+    intercept: Number
+    slope: Number
+
+
+class Data(Section):
+    exposures: Any
+    banks: Any = None
+    sectors: Any = None
+    correlation: Any = None
+    factor_weights: Any = None
+    sector_map: Any = None
+    borrower_units: Any = None
+    columns: dict[str, str] = {}
+    sheet: str | dict[Literal["exposures", "banks", "sectors", "correlation"], str] | None = None
+    decimal: Literal[".", ","] | None = None
+    delimiter: Literal[",", ";", "\t", "|"] | None = None
+    encoding: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+
+
+class QualitySplit(Section):
+    shares: Many[Probability] = [0.1, 0.8, 0.1]
+    pd_scale: Many[Size] = [0.5, 1.0, 1.5]
+
+    @model_validator(mode="after")
+    def _complete(self) -> "QualitySplit":
+        if len(self.shares) != len(self.pd_scale) or abs(sum(self.shares) - 1) > 1e-9:
+            raise ValueError("shares must sum to 1, and have one pd_scale each.")
+        return self
+
+
+class Prepare(Section):
+    threshold: Size = 0.0
+    fill_missing: list[Literal["sector", "country"]] = []
+    quality_split: bool | QualitySplit = False
+
+
+class Model(Section):
+    loading: BelowOne | Literal["irb"] | None = None
+    asset_correlation: BelowOne | Literal["irb"] | SizeFunction | None = None
+    pd: Rate | None = None
+    lgd: Rate = 0.45
+    lgd_sd: Annotated[float, Field(ge=0, lt=0.5)] = 0.0
+    maturity: Size = 2.5
+    confidence: Many[Annotated[float, Field(ge=0.5, lt=1)]] = [0.999]
+    methods: Many[Literal["simulation", "pykhtin", "irb", "creditriskplus"]] = ["simulation"]
+    hurdle: BelowOne = 0.08
+    bands: Many[Probability] = [0.08, 0.12, 0.16, 0.20]
+    copula_df: Freedom = float("inf")
+    lgd_loading: BelowOne = 0.0
+    irb_pd_floor: Annotated[float, Field(ge=0.0001, lt=1)] = 0.0003
+    irb_scaling: Size = 1.0
+    pd_volatility: Size | None = None
+    creditriskplus_factors: Literal["one", "sectors"] = "one"
+    loss_unit: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Model":
+        if self.loading is not None and self.asset_correlation is not None:
+            raise ValueError("loading and asset_correlation are both given. Keep one: the second is the first squared.")
+        self.confidence, self.bands = sorted(set(self.confidence)), sorted(set(self.bands))
+        return self
+
+
+class Simulation(Section):
+    paths: Annotated[Whole, Field(ge=1, le=MOST_PATHS)] = 100_000
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    keep: Literal["auto", "cube", "banks", "measures"] = "auto"
+    sampling: Literal["plain", "tail"] = "plain"
+    cutoff_sampler: Literal["exact", "gibbs"] = "exact"
+    precision: Probability | None = None
+    max_paths: Annotated[Whole, Field(ge=1, le=MOST_PATHS)] = 10_000_000
+    contributions: bool = True
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Simulation":
+        if self.sampling == "tail" and self.cutoff_sampler == "gibbs":
+            raise ValueError('sampling = "tail" needs independent draws. Leave cutoff_sampler at "exact".')
+        return self
+
+
+class Macro(Section):
+    baseline: dict[str, Number] | str | Path = {}
+    pd_model: Any = None
+    income_model: Any = None
+
+
+class Scenario(Section):
+    """Every key is optional, and any of them can be an axis of the grid."""
+
+    cutoffs: dict[str, FactorValue] = {}
+    quantiles: dict[str, Annotated[float, Field(gt=0, le=1)]] = {}
+    factors: dict[str, FactorValue] = {}
+    spillover: bool = True
+    pd_scale: BySector[Size] = 1.0
+    pd_shift: BySector[Annotated[float, Field(ge=-1, le=1)]] = 0.0
+    lgd: BySector[Rate] | None = None
+    lgd_scale: BySector[Size] = 1.0
+    lgd_shift: BySector[Annotated[float, Field(ge=-1, le=1)]] = 0.0
+    ead_scale: BySector[Size] = 1.0
+    correlation: Any = None
+    correlation_blend: Rate = 0.0
+    asset_correlation_scale: BySector[Size] = 1.0
+    irb_correlation: Literal["following", "frozen"] = "following"
+    granularity: Literal["actual", "infinite", "large_exposure_limit"] | Annotated[Whole, Field(ge=1, le=10**6)] = (
+        "actual"
+    )
+    concentration: Rate = 0.0
+    concentration_sector: str | None = None
+    copula_df: Freedom | None = None
+    lgd_loading: BelowOne | None = None
+    pd_volatility_scale: Size = 1.0
+    macro: dict[str, Number] | str | Path = {}
+
+
+class ExerciseFile(Section):
+    name: str = "Stress test"
+    unit: str = ""
+    data: Data
+    prepare: Prepare = Prepare()
+    model: Model = Model()
+    simulation: Simulation = Simulation()
+    macro: Macro = Macro()
+    scenarios: dict[str, dict[str, Any]] = {}
+    grid: dict[str, Any] = {}
+
+
+S = TypeVar("S", bound=Section)
+
+
+def validated(section: type[S], given: Any, where: str) -> S:
+    """Turns pydantic's errors into one line for each wrong key."""
+    try:
+        return section.model_validate(given)
+    except pydantic.ValidationError as error:
+        reasons: dict[str, list[Any]] = {}
+        for entry in error.errors():
+            reasons.setdefault(".".join(_keys(given, entry["loc"], entry["type"] == "missing")), []).append(entry)
+        problems = Problems()
+        for key, entries in reasons.items():
+            if not any(other.startswith(f"{key}.") for other in reasons):  # A deeper error says more.
+                problems.append(f"{where}{', ' if key else ''}{key}: {_explain(entries)}")
+        problems.raise_any()
+        raise
+
+
+def _keys(given: Any, location: tuple[Any, ...], missing: bool) -> list[str]:
+    """The steps of pydantic's location that are the user's keys, and not names of types."""
+    keys = []
+    for step in location:
+        if isinstance(given, dict) and step in given:
+            keys.append(str(step))
+            given = given[step]
+    return [*keys, str(location[-1])] if missing else keys
+
+
+def _explain(entries: list[Any]) -> str:
+    if entries[0]["type"] == "missing":
+        return "this key is missing. Add it."
+    if own := [entry for entry in entries if entry["type"] == "value_error"]:
+        return str(own[0]["ctx"]["error"])
+    if entries[0]["type"] == "too_short":
+        return "the list is empty. Give at least one value."
+    telling = [entry for entry in entries if not entry["type"].endswith("_type")] or entries[:1]
+    value = telling[0]["input"]
+    needs = " or ".join(dict.fromkeys(entry["msg"].removeprefix("Input should be ") for entry in telling))
+    percent = isinstance(value, int | float) and 1 < value <= 100 and needs.startswith("less") and " 1" in needs
+    return f"{value!r} should be {needs}." + (f" Rates are fractions: {value}% is {value / 100:g}." if percent else "")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. `stressgrid init DIR` writes an exercise."
+        ) from None
+    except UnicodeError:
+        raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path.name} is not valid TOML: {error}.\n  Text needs quotes, as do keys with spaces."
+        ) from None

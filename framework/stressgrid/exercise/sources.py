@@ -1,0 +1,58 @@
+"""Where an exercise's tables come from: files beside it, shipped names, or DataFrames."""
+
+import glob
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from stressgrid import shipped
+from stressgrid.errors import InputError, suggest
+from stressgrid.tables.options import ReadOptions
+from stressgrid.tables.reader import Source
+
+
+@dataclass(frozen=True)
+class Sources:
+    folder: Path = Path()
+    options: ReadOptions = field(default_factory=ReadOptions)
+    sheets: dict[str, str] = field(default_factory=dict)
+
+    def options_for(self, table: str, source: Source) -> ReadOptions:
+        """The user's settings are for the user's files, and not for those that ship."""
+        if isinstance(source, Path) and any(source.parent == shipped.folder(kind) for kind in shipped.KINDS):
+            return ReadOptions()
+        return replace(self.options, sheet=self.sheets.get(table))
+
+    def one(self, given: Any, shipped_kind: str | None = None) -> Any:
+        if not isinstance(given, str | os.PathLike):
+            return given
+        path = self.folder / Path(given).expanduser()
+        if shipped_kind is None or path.is_file() or path.suffix:
+            return path
+        known = shipped.files(shipped_kind)
+        if str(given) not in known:
+            raise InputError(f'"{given}" is neither a file nor a shipped {shipped_kind}. {suggest(str(given), known)}')
+        return known[str(given)]
+
+    def many(self, given: Any) -> list[Source]:
+        found: list[Source] = []
+        for entry in given if isinstance(given, list | tuple) else [given]:
+            source = self.one(entry)
+            if isinstance(source, Path) and not source.exists() and glob.has_magic(str(entry)):
+                paths = (self.folder / name for name in sorted(glob.glob(str(entry), root_dir=self.folder)))
+                matches = [
+                    path for path in paths if path.is_file() and not path.name.startswith("~$")
+                ]  # Excel's locks.
+                if not matches:
+                    raise InputError(f'No file matches the pattern "{entry}" in {self.folder.resolve()}.')
+                found += matches
+            else:
+                found.append(source)
+        files = [source.resolve() for source in found if isinstance(source, Path)]
+        if len(set(files)) < len(files):
+            twice = next(path for path in files if files.count(path) > 1)
+            raise InputError(f"[data] exposures names {twice.name} twice, which would double its loans. Name it once.")
+        if not found:
+            raise InputError("[data] exposures is an empty list. Name at least one file.")
+        return found

@@ -1,0 +1,165 @@
+"""Exercises written to a folder: a small one to edit, the demo, and a national system."""
+
+import io
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from stressgrid.errors import InputError, listing
+from stressgrid.tables.writer import csv_text, write_file
+
+STARTER = {
+    "exercise.toml": """\
+# Check it:  stressgrid check exercise.toml
+# Run it:    stressgrid run exercise.toml --out results.zarr
+name = "My first stress test"
+unit = "million"                  # of all amounts; only a label
+
+[data]                            # paths are relative to this file: CSV, Excel or Parquet
+exposures = "exposures.csv"       # a file, a list of files, or a pattern like "books/*.xlsx"
+banks = "banks.csv"               # capital and RWA
+sectors = "sectors.csv"           # what a row of the exposures leaves out
+correlation = "icb18_2007_2010"   # a file, one number for all pairs, or a name from `stressgrid scenarios`
+# columns = { ead = "Exposure" }  # our name = your header
+
+[model]
+loading = 0.364                   # or asset_correlation, its square: a number, or "irb"
+lgd = 0.45                        # rates are fractions
+confidence = [0.99, 0.999]
+hurdle = 0.08
+methods = ["simulation", "pykhtin", "irb"]
+
+[simulation]
+paths = 100_000
+seed = 0
+# sampling = "tail"               # far smaller errors in the tail, for the same paths
+
+[scenarios.crisis]                # a scenario named baseline always exists
+use = "financial_crisis"
+
+[scenarios.autos]
+cutoffs = { "Automobiles and Parts" = -1.5 }
+
+# [grid]                          # every scenario runs at every combination
+# lgd = [0.35, 0.45, 0.55]
+# granularity = ["actual", "infinite"]
+""",
+    "exposures.csv": """\
+# Synthetic. A row is one loan, or with `loans` a pool of so many equal ones. A borrower in two banks defaults in both.
+bank,sector,ead,loans,borrower,pd
+Alpha Bank,Private Households,5200,20000,,
+Alpha Bank,Industrial Goods and Services,2100,900,,
+Alpha Bank,SME Retail,1300,1500,,
+Alpha Bank,Automobiles and Parts,120,,Motor Works,0.004
+Beta Bank,Industrial Goods and Services,1800,400,,
+Beta Bank,Construction and Materials,1400,350,,
+Beta Bank,Automobiles and Parts,500,60,,
+Beta Bank,Automobiles and Parts,80,,Motor Works,0.004
+Gamma Bank,Private Households,2600,12000,,
+Gamma Bank,SME Retail,400,700,,0.015
+""",
+    "banks.csv": """\
+# Synthetic.
+bank,group,capital,rwa
+Alpha Bank,Savings,820,5600
+Beta Bank,Private,390,3700
+Gamma Bank,Savings,240,1500
+""",
+    "sectors.csv": """\
+# Synthetic.
+sector,pd
+Automobiles and Parts,0.011
+Construction and Materials,0.021
+Industrial Goods and Services,0.012
+Private Households,0.005
+SME Retail,0.02
+""",
+}
+DEMO = """\
+# A synthetic system shaped like that of Düllmann and Erdelmeier (2008), Crash Testing German Banks.
+name = "Demo: a car crisis in 28 synthetic banks"
+unit = "million"
+
+[data]
+exposures = "exposures.csv"
+banks = "banks.csv"
+sectors = "sectors.csv"
+correlation = "icb16_2005_2006"
+
+[model]
+loading = 0.373
+lgd = 0.45
+methods = ["simulation", "pykhtin", "irb"]
+
+[simulation]
+paths = {paths:_}
+keep = "measures"
+
+[scenarios.auto_crisis]
+use = "auto_crisis"
+
+[scenarios.auto_crisis_no_spillover]
+use = "auto_crisis"
+spillover = false
+
+[scenarios.worst_year]
+use = "worst_year"
+"""
+NATIONAL = """\
+name = "A synthetic national system of {banks:,} banks"
+unit = "million"
+
+[data]
+exposures = "exposures.parquet"
+banks = "banks.csv"
+correlation = "icb18_2007_2010"
+
+[model]
+loading = 0.364
+lgd = 0.45
+
+[simulation]
+paths = 100_000
+keep = "measures"
+
+[scenarios.financial_crisis]
+use = "financial_crisis"
+"""
+DEMO_PATHS = 800_000
+
+
+def write_new(folder: str | os.PathLike[str], files: Mapping[str, str | bytes], overwrite: bool = False) -> Path:
+    """Writes nothing if a file of other content would be lost. Returns the path of the exercise."""
+    folder, contents = (
+        Path(folder),
+        {name: text.encode() if isinstance(text, str) else text for name, text in files.items()},
+    )
+    taken = [
+        name for name, data in contents.items() if (folder / name).exists() and (folder / name).read_bytes() != data
+    ]
+    if taken and not overwrite:
+        raise InputError(f"{folder} already holds {listing(taken)}, with other content. Choose another folder.")
+    for name, data in contents.items():
+        write_file(folder / name, data)
+    return folder / "exercise.toml"
+
+
+def init(folder: str | os.PathLike[str]) -> Path:
+    """Writes a commented exercise file and small tables to edit."""
+    return write_new(folder, STARTER)
+
+
+def write_demo(folder: str | os.PathLike[str]) -> Path:
+    from stressgrid.exercise.synthetic import demo_system
+
+    tables = {f"{name}.csv": csv_text(frame, ["Synthetic."]) for name, frame in demo_system()._asdict().items()}
+    return write_new(folder, tables | {"exercise.toml": DEMO.format(paths=DEMO_PATHS)})
+
+
+def write_national(folder: str | os.PathLike[str], banks: int, loans: int, seed: int = 0) -> Path:
+    from stressgrid.exercise.synthetic import national_system
+
+    system, parquet = national_system(banks, loans, seed), io.BytesIO()
+    system.exposures.to_parquet(parquet, index=False)
+    tables = {"exposures.parquet": parquet.getvalue(), "banks.csv": csv_text(system.banks, ["Synthetic."])}
+    return write_new(folder, {**tables, "exercise.toml": NATIONAL.format(banks=banks)})  # type: ignore[dict-item]

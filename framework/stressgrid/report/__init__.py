@@ -1,0 +1,1 @@
+"""Tables, charts, pages and workbooks, from a store and nothing else."""

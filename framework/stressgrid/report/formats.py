@@ -1,0 +1,102 @@
+"""How figures are named and written: with units, and with no more digits than their errors support."""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+
+TITLES = {
+    "capital_shortfall": "Shortfall",
+    "breach_probability": "Breach probability",
+    "reference_capital_ratio": "Ratio before",
+    "tier1_ratio": "Tier 1 ratio",
+    "irb_capital": "IRB capital",
+    "irb_capital_ratio": "Ratio, RWA moving",
+    "pykhtin_single_factor_capital": "Single factor",
+    "pykhtin_multi_factor_capital": "Multi-factor adjusted",
+    "pykhtin_capital": "Pykhtin capital",
+    "creditriskplus_value_at_risk": "CreditRisk+ VaR",
+    "creditriskplus_capital": "CreditRisk+ capital",
+    "sector_add_on": "Sector add-on",
+    "name_add_on": "Name add-on",
+    "sector_hhi": "Sector HHI",
+    "sector_hhi_pd_weighted": "Sector HHI, by PD",
+    "name_hhi": "Name HHI",
+    "stressed_pd": "Mean PD",
+    "shortfall_contribution": "Contribution to ES",
+    "fall_direct": "Of which direct",
+    "fall_spillover": "Of which spill-over",
+    "fall_lgd": "Of which LGD",
+    "var_over_loans": "VaR over loans",
+    "var_over_tier1": "VaR over Tier 1",
+    "var_over_capital": "VaR over capital",
+    "rise_over_tier1": "Rise over Tier 1",
+}
+PERCENT = re.compile(r"ratio|probability|^hurdle|^share|^fall_|_over_|^stressed_pd|^confidence")
+COUNTS = ("banks", "banks_below", "failures")
+
+
+def title(column: str) -> str:
+    if column.endswith("_se"):
+        return f"{title(column[:-3])}, standard error"
+    if "=" in column or column.startswith("share "):
+        return column.removeprefix("share ")
+    return TITLES.get(column) or (column[0].upper() + column[1:]).replace("fall_", "").replace(
+        "Fall_", "Fall: "
+    ).replace("_", " ")
+
+
+def kind(column: str) -> str:
+    """ "percent", "count", "index" or "amount"."""
+    if PERCENT.search(column) and column != "concentration":
+        return "percent"
+    return "count" if column in COUNTS else "index" if "hhi" in column else "amount"
+
+
+def decimals(values: np.ndarray, digits: int = 4) -> int:
+    """Enough to show a typical value with so many digits."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return max(0, min(8, digits - 1 - math.floor(math.log10(np.median(sizes))))) if len(sizes) else 0
+
+
+def amount(value: float, unit: str = "") -> str:
+    return f"{value:,.{decimals(np.array([value]), 3)}f} {unit}".rstrip()
+
+
+def percent(value: float) -> str:
+    return f"{100 * value:.10g}%"
+
+
+def with_error(value: float, error: float, places: int) -> str:
+    """Rounded at the error's first digit, or its second if that is a 1."""
+    if error > 0:
+        places = -math.floor(math.log10(error / 2))
+        return f"{round(value, places):,.{max(places, 0)}f} ± {round(error, places):,.{max(places, 0)}f}"
+    return f"{value:,.{places}f}"
+
+
+def printable(text: object) -> str:
+    """Names must not be able to steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
+
+
+def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
+    """A column as people read it. `like` is the figure whose kind it has."""
+    column = frame[name]
+    if not pd.api.types.is_float_dtype(column):
+        return [f"{cell:,}" if pd.api.types.is_integer_dtype(column) else printable(cell) for cell in column]
+    if name == "confidence":
+        return [percent(cell) for cell in column]
+    is_percent = kind(like) == "percent"
+    values = column.to_numpy() * (100 if is_percent else 1)
+    errors = (
+        frame[f"{name}_se"].to_numpy() * (100 if is_percent else 1) if f"{name}_se" in frame else np.zeros(len(frame))
+    )
+    places = (1 if like.startswith("share") else 2) if is_percent else 0 if kind(like) == "count" else decimals(values)
+    texts = []
+    for value, error in zip(values + 0.0, errors):
+        tiny = is_percent and "probability" in like and 0 < value < 0.1 and not error
+        text = f"{value:.2g}" if tiny else with_error(value, error, places)
+        texts.append("n/a" if np.isnan(value) else re.sub(r"^-(?=[0.]*$)", "", text) + "%" * is_percent)
+    return texts

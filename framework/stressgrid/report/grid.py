@@ -1,0 +1,64 @@
+"""Choosing among the cells of results, and giving each axis of the grid a dimension."""
+
+import os
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stressgrid.errors import InputError, suggest
+from stressgrid.store.files import StorePath
+from stressgrid.store.store import open_store
+
+Results = xr.Dataset | StorePath
+ALIASES = {"group": "bank_group"}
+
+
+def opened(results: Results) -> xr.Dataset:
+    """Without the variables by path, which no report reads."""
+    dataset = open_store(results) if isinstance(results, str | os.PathLike) else results
+    return dataset.drop_dims("path", errors="ignore")
+
+
+def axes(results: xr.Dataset) -> list[str]:
+    return list(results.attrs.get("axes", []))
+
+
+def unstack_grid(results: xr.Dataset) -> xr.Dataset:
+    """Replaces `scenario` by the dimension `stress` and one for each axis, in the order of the exercise file."""
+    names = ["stress", *axes(results)]
+    if len(names) == 1:
+        return results.swap_dims(scenario="stress").drop_vars("scenario")
+    order = {name: pd.unique(results[name].values) for name in names}
+    return results.drop_vars("scenario").set_index(scenario=names).unstack("scenario").reindex(order)
+
+
+def select(results: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
+    """Keeps the labels that match. `scenario` takes a cell's label or a scenario's name; a value may be a list."""
+    known = ["scenario", "stress", *axes(results), "bank", "group", "sector", "confidence"]
+    for name, wanted in where.items():
+        if name not in known:
+            raise InputError(f'There is no coordinate "{name}". {suggest(name, known)}')
+        coordinate = results[ALIASES.get(name, name)]
+        keep = np.zeros(coordinate.size, bool)
+        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
+            found = _matches(coordinate.values, value) | (
+                name == "scenario" and _matches(results["stress"].values, value)
+            )
+            if not found.any():
+                choices = [*results["stress"].values] * (name == "scenario") + [*coordinate.values]
+                raise InputError(f'No {name} is "{value}". {suggest(str(value), dict.fromkeys(map(str, choices)))}')
+            keep |= found
+        results = results.isel({coordinate.dims[0]: keep})
+    return results
+
+
+def _matches(labels: np.ndarray, value: object) -> np.ndarray:
+    if labels.dtype.kind == "f":
+        try:
+            return np.isclose(labels, float(str(value)), rtol=1e-9, atol=0)
+        except ValueError:
+            return np.zeros(len(labels), bool)
+    text = str(value).capitalize() if labels.dtype.kind == "b" else str(value)
+    return np.array([str(label) == text for label in labels], bool)

@@ -1,0 +1,234 @@
+"""The tables of results. The terminal, the workbook and the page all show these."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stressgrid.errors import InputError, suggest
+from stressgrid.report.grid import Results, axes, opened, select
+
+RISK = ["value_at_risk", "economic_capital", "expected_shortfall"]
+SOLVENCY = ["capital_ratio", "tier1_ratio", "irb_capital_ratio", "hurdle", "capital_shortfall", "breach_probability"]
+Columns = dict[str, xr.DataArray]
+
+
+def _present(results: xr.Dataset, *names: str) -> Columns:
+    """Each variable that the results have, with its standard error."""
+    return {column: results[column] for name in names for column in (name, f"{name}_se") if column in results}
+
+
+def _frame(results: xr.Dataset, columns: Columns, *dims: str) -> pd.DataFrame:
+    """One row for each cell and label of `dims`. Columns that are NaN throughout are left out."""
+    dims = ("scenario", *dims, *["confidence"] * any("confidence" in column.dims for column in columns.values()))
+    shape = {
+        dim: results.sizes[dim]
+        if dim in results.sizes
+        else next(c.sizes[dim] for c in columns.values() if dim in c.dims)
+        for dim in dims
+    }
+
+    def flat(array: xr.DataArray) -> np.ndarray:
+        values = array.values.astype(object) if array.dtype.kind in "TU" else array.values
+        return xr.Variable(array.dims, values).set_dims(shape).values.ravel()
+
+    frame = {name: flat(results[name]) for name in ["scenario", *(["stress", *axes(results)] if axes(results) else [])]}
+    for dim in dims[1:]:
+        frame[dim] = flat(
+            results[dim] if dim in results.coords else next(c[dim] for c in columns.values() if dim in c.dims)
+        )
+        if dim == "bank" and has_groups(results):
+            frame["group"] = flat(results["bank_group"])
+    values = {name: flat(column) for name, column in columns.items()}
+    return pd.DataFrame(frame | {name: column for name, column in values.items() if not pd.isna(column).all()})
+
+
+def has_groups(results: xr.Dataset) -> bool:
+    return set(results["bank_group"].values) != {"all"}
+
+
+def has_capital(results: xr.Dataset) -> bool:
+    return bool(results["capital"].notnull().all())
+
+
+def totals(results: xr.Dataset) -> Columns:
+    return {name: results[name].sum("sector", skipna=False) for name in ("exposure", "expected_loss")}
+
+
+def by_bank(results: xr.Dataset) -> pd.DataFrame:
+    columns = totals(results) | _present(results, *RISK, *(SOLVENCY if has_capital(results) else []))
+    columns |= _present(results, "pykhtin_capital", "irb_capital", "creditriskplus_value_at_risk")
+    return _frame(results, columns, "bank")
+
+
+def by_sector(results: xr.Dataset) -> pd.DataFrame:
+    columns = {name: results[name].sum("bank", skipna=False) for name in ("exposure", "expected_loss")}
+    columns["stressed_pd"] = (results["stressed_pd"] * results["exposure"]).sum("bank") / columns["exposure"].where(
+        columns["exposure"] > 0
+    )
+    if results.sizes["bank"] == 1:  # Different banks' tails are different paths, so theirs do not add up to one.
+        columns |= {
+            name: column.squeeze("bank", drop=True)
+            for name, column in _present(results, "shortfall_contribution").items()
+        }
+    return _frame(results, columns, "sector")
+
+
+def by_system(results: xr.Dataset) -> pd.DataFrame:
+    columns = {name: column.sum("bank", skipna=False) for name, column in totals(results).items()}
+    if not results.attrs.get("filtered_banks"):
+        tail = _present(results, "system_value_at_risk", "system_expected_shortfall")
+        columns |= {name.removeprefix("system_"): column for name, column in tail.items()}
+    if has_capital(results):
+        columns["capital_ratio"] = (results["capital_ratio"] * results["rwa"]).sum("bank") / results["rwa"].sum()
+        columns["banks_below"] = (results["capital_shortfall"] > 0).sum("bank")
+        columns["capital_shortfall"] = results["capital_shortfall"].sum("bank")
+    return _frame(results, columns | _present(results, "scenario_probability"))
+
+
+def by_group(results: xr.Dataset) -> pd.DataFrame:
+    names = np.array(results["bank_group"].values, object)
+    groups = sorted(set(names))
+    member = xr.DataArray((names == np.array(groups, object)[:, None]) * 1, {"group": groups}, ("group", "bank"))
+    columns = {"banks": member.sum("bank")} | {name: xr.dot(member, column) for name, column in totals(results).items()}
+    if has_capital(results):
+        results = results.sel(group=groups)
+        for name, level in (("lower_quartile", 0.25), ("median", 0.5), ("upper_quartile", 0.75)):
+            columns[f"{name}_ratio"] = results["group_capital_ratio"].sel(quartile=level, drop=True)
+        columns |= {
+            f"share {band}": results["group_band_share"].sel(band=band, drop=True) for band in results["band"].values
+        }
+        columns |= {
+            "banks_below": results["group_banks_below"].astype(int),
+            "capital_shortfall": results["group_capital_shortfall"],
+        }
+    return _frame(results, columns, "group")
+
+
+def by_method(results: xr.Dataset) -> pd.DataFrame:
+    """Capital beyond expected loss by each method. IRB plus the two add-ons is Pykhtin's capital."""
+    columns = totals(results) | _present(
+        results, "irb_capital", "pykhtin_single_factor_capital", "pykhtin_multi_factor_capital"
+    )
+    columns |= _present(results, "pykhtin_capital", "economic_capital")
+    if "creditriskplus_value_at_risk" in results:
+        columns["creditriskplus_capital"] = results["creditriskplus_value_at_risk"] - columns["expected_loss"]
+    if "pykhtin_capital" in results:
+        if "irb_capital" in results:  # IRB is set at 99.9%, and compares with nothing else.
+            above = results["pykhtin_multi_factor_capital"] - results["irb_capital"]
+            columns["sector_add_on"] = above.where(results["confidence"] == 0.999)
+        columns["name_add_on"] = results["pykhtin_capital"] - results["pykhtin_multi_factor_capital"]
+    return _frame(results, columns | _present(results, "sector_hhi", "sector_hhi_pd_weighted", "name_hhi"), "bank")
+
+
+def _need(results: xr.Dataset, name: str, what: str) -> None:
+    if name not in results:
+        raise InputError(f"This table needs {what}, which the exercise did not have.")
+
+
+def by_cause(results: xr.Dataset) -> pd.DataFrame:
+    _need(results, "ratio_fall", "a banks table with capital and rwa")
+    columns = _present(results, "reference_capital_ratio", "capital_ratio")
+    columns |= {f"fall_{cause}": results["ratio_fall"].sel(cause=cause, drop=True) for cause in results["cause"].values}
+    columns |= {
+        f"fall_{effect}": results["impairment_fall"].sel(effect=effect, drop=True)
+        for effect in results["effect"].values
+    }
+    return _frame(results, columns | _present(results, "income"), "bank")
+
+
+def by_failures(results: xr.Dataset) -> pd.DataFrame:
+    _need(results, "failure_count_probability", "a simulation, and a banks table with capital and rwa")
+    exactly = results["failure_count_probability"].compute()
+    at_least = exactly.copy(data=np.cumsum(exactly.values[:, ::-1], axis=1)[:, ::-1].clip(max=1))
+    frame = _frame(results, {"probability": exactly, "probability_at_least": at_least}, "failures")
+    return frame[frame["probability"] > 0].reset_index(drop=True)
+
+
+def by_quartile(results: xr.Dataset) -> pd.DataFrame:
+    """Value at risk over loans, Tier 1 and total capital, across banks (Castrén et al., Tables 4 to 7)."""
+    name = "creditriskplus_value_at_risk" if "creditriskplus_value_at_risk" in results else "value_at_risk"
+    _need(results, name, "a simulation or CreditRisk+")
+    value, exposure = results[name].compute(), totals(results)["exposure"]
+    rise = value - value.isel(scenario=_baselines(results)).drop_vars(["scenario", "stress", *axes(results)])
+    ratios = {name: value, "var_over_loans": value / exposure.where(exposure > 0)}
+    for label, base in (("tier1", results["tier1"]), ("capital", results["capital"])):
+        ratios |= {f"var_over_{label}": value / base, f"rise_over_{label}": rise / base}
+    labels = ["minimum", "lower quartile", "median", "upper quartile", "maximum"]
+    columns = {
+        label: ratio.compute()
+        .quantile([0, 0.25, 0.5, 0.75, 1], "bank", skipna=False)
+        .rename(quantile="banks_at")
+        .assign_coords(banks_at=labels)
+        for label, ratio in ratios.items()
+    }
+    return _frame(results, columns, "banks_at")
+
+
+def _baselines(results: xr.Dataset) -> list[int]:
+    """For each cell, the baseline at the same point of the grid."""
+    points = list(zip(*(results[axis].values for axis in axes(results)))) or [()] * results.sizes["scenario"]
+    first = {point: i for i, (point, name) in enumerate(zip(points, results["stress"].values)) if name == "baseline"}
+    if not set(points) <= set(first):
+        raise InputError("This table compares each scenario with the baseline, so choose the baseline too.")
+    return [first[point] for point in points]
+
+
+VIEWS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
+    "bank": by_bank,
+    "group": by_group,
+    "sector": by_sector,
+    "system": by_system,
+    "method": by_method,
+    "cause": by_cause,
+    "failures": by_failures,
+    "quartile": by_quartile,
+}
+LABELS = ["scenario", "stress", "bank", "group", "sector", "failures", "banks_at", "confidence"]
+
+
+def filtered(results: xr.Dataset, by: str, where: Mapping[str, Any]) -> xr.Dataset:
+    if "sector" in where and by != "sector":
+        raise InputError("A bank's risk and capital are not split by sector. Filter by sector with --by sector.")
+    if (by == "failures" and {"bank", "group"} & set(where)) or (by == "group" and "bank" in where):
+        raise InputError(f"The table by {by} is about several banks together, and cannot be filtered to some of them.")
+    chosen = select(results, where)
+    return chosen.assign_attrs(filtered_banks=chosen.sizes["bank"] < results.sizes["bank"])
+
+
+def table(
+    results: Results,
+    by: str = "bank",
+    where: Mapping[str, Any] | None = None,
+    pivot: str | None = None,
+    value: str | None = None,
+) -> pd.DataFrame:
+    """One of the views, for the labels in `where`. With `pivot`, one `value` with a column for each point of that axis."""
+    if by not in VIEWS:
+        raise InputError(f'There is no table by "{by}". {suggest(by, VIEWS)}')
+    dataset = filtered(opened(results), by, where or {})
+    frame = VIEWS[by](dataset)
+    labels = [name for name in frame if name in (*LABELS, *axes(dataset))]
+    figures = [name for name in frame if name not in labels]
+    if value is not None and value not in figures:
+        raise InputError(f'The table by {by} has no figure "{value}". {suggest(value, figures)}')
+    if pivot is None:
+        return frame[[*labels, *(name for name in (value, f"{value}_se") if name in frame)]] if value else frame
+    pivot = {"stress": "scenario"}.get(pivot, pivot) if not axes(dataset) else pivot
+    if pivot not in labels:
+        raise InputError(f'There is no axis "{pivot}" to pivot on. {suggest(pivot, labels)}')
+    value = value or next(
+        name
+        for name in ("economic_capital", "value_at_risk", "median_ratio", "expected_loss", figures[0])
+        if name in frame
+    )
+    cell = ["stress", *axes(dataset)] if pivot == "scenario" else ["scenario"] if axes(dataset) else []
+    index = [name for name in labels if name not in (pivot, *cell)]
+    wide = frame.assign(figure=value).pivot(index=[*index, "figure"], columns=pivot, values=value)
+    rows = pd.MultiIndex.from_frame(frame.assign(figure=value)[[*index, "figure"]].drop_duplicates())
+    wide = wide.reindex(index=rows if index else None, columns=frame[pivot].unique())
+    return wide.set_axis(
+        [f"{pivot}={point}" if pivot in axes(dataset) else str(point) for point in wide.columns], axis=1
+    ).reset_index()

@@ -1,0 +1,110 @@
+"""Datasets, chunks and records as bytes. Everything is compressed with zstd's checksum on."""
+
+import io
+import json
+import warnings
+import zipfile
+from typing import TYPE_CHECKING, Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import Zstd
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Blobs = dict[str, bytes]
+Record = dict[str, Any]  # Arrays by name.
+CODEC = {"name": "zstd", "configuration": {"level": 1, "checksum": True}}
+CHUNK_VALUES = 2**21
+
+
+def checksum(data: bytes) -> list[int]:
+    return [len(data), google_crc32c.value(data)]
+
+
+def pack(record: Record, header: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **record)
+    return bytes(Zstd(level=1, checksum=True).encode(buffer.getbuffer()))
+
+
+def unpack(data: bytes) -> tuple[Record, dict[str, Any]] | None:
+    """None if the bytes are damaged."""
+    try:
+        with np.load(io.BytesIO(Zstd().decode(data)), allow_pickle=False) as arrays:
+            record = dict(arrays)
+        return record, json.loads(record.pop("header").tobytes())
+    except (RuntimeError, ValueError, EOFError, MemoryError, OverflowError, zipfile.BadZipFile):
+        return None
+
+
+def path_chunk(name: str, values: np.ndarray, scenario: int, chunk: int, size: int) -> Blobs:
+    """One Zarr chunk of an array whose last dimensions are scenario and path. `values` has no scenario."""
+    if values.shape[-1] < size:
+        values = np.concatenate([values, np.full((*values.shape[:-1], size - values.shape[-1]), np.nan)], axis=-1)
+    key = ".".join(map(str, [*[0] * (values.ndim - 1), scenario, chunk]))
+    # Simulated losses barely compress, so speed matters more than the level.
+    return {f"{name}/c.{key}": bytes(Zstd(level=-1, checksum=True).encode(np.ascontiguousarray(values, "<f8")))}
+
+
+def path_array(
+    name: str, shape: tuple[int, ...], dims: tuple[str, ...], size: int, attrs: Record, fill: float
+) -> Blobs:
+    """The metadata of an array that `path_chunk` fills."""
+    import zarr
+
+    memory: dict[str, Any] = {}
+    zarr.create_array(
+        zarr.storage.MemoryStore(memory),
+        name=name,
+        shape=shape,
+        chunks=(*shape[:-2], 1, size),
+        dtype="<f8",
+        fill_value=fill,
+        compressors=zarr.codecs.ZstdCodec(level=-1, checksum=True),
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=dims,
+        attributes=attrs,
+    )
+    return {f"{name}/zarr.json": memory[f"{name}/zarr.json"].to_bytes()}
+
+
+def dataset_blobs(dataset: "xr.Dataset", prefix: str = "") -> Blobs:
+    import zarr
+
+    encoding = {}
+    for name, variable in dataset.variables.items():
+        chunks = [max(size, 1) for size in variable.shape]
+        if chunks:  # Split along scenarios, so that one of them is quick to read.
+            at = variable.dims.index("scenario") if "scenario" in variable.dims else 0
+            chunks[at] = int(np.clip(CHUNK_VALUES * chunks[at] // np.prod(chunks), 1, chunks[at]))
+        encoding[name] = {"compressors": [CODEC], "chunks": tuple(chunks)}
+    memory: dict[str, Any] = {}
+    with warnings.catch_warnings(action="ignore"):
+        store = zarr.storage.MemoryStore(memory)
+        dataset.to_zarr(store, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True)
+    return {prefix + key: value.to_bytes() for key, value in memory.items()}
+
+
+def read_dataset(blobs: Blobs, prefix: str = "") -> "xr.Dataset":
+    import xarray as xr
+    import zarr
+
+    buffer = zarr.core.buffer.default_buffer_prototype().buffer
+    memory = {
+        key.removeprefix(prefix): buffer.from_bytes(data) for key, data in blobs.items() if key.startswith(prefix)
+    }
+    return xr.open_dataset(zarr.storage.MemoryStore(memory), engine="zarr", consolidated=False, zarr_format=3).load()
+
+
+def group_metadata(attrs: Record, members: Blobs | None = None) -> bytes:
+    """With the metadata of `members` consolidated into it, which is how xarray finds the arrays."""
+    nodes = {
+        key.removesuffix("/zarr.json"): json.loads(data)
+        for key, data in sorted((members or {}).items())
+        if key.endswith("/zarr.json")
+    }
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
+    group = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
+    return json.dumps(group if members is None else group | {"consolidated_metadata": consolidated}).encode()

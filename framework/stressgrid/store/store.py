@@ -1,0 +1,227 @@
+"""A store's life: created, filled record by record, finished, checked and opened.
+
+Every piece of work ends by writing a record under work/, which lists the checksums of the files that it
+wrote. A finished store has a manifest of all files, and its root, written last, says that it is complete.
+"""
+
+import datetime as dt
+import json
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+from stressgrid.errors import InputError, StoreError, StressgridError, count, listing
+from stressgrid.store import encoding
+from stressgrid.store.encoding import Blobs, Record, checksum
+from stressgrid.store.files import StorePath, locate
+from stressgrid.version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+ROOT, PLAN, MANIFEST = "zarr.json", "plan", "manifest"
+BULK = ("loss/c", "bank_loss/c", "factor_value/c", "work/chunk/")
+ALWAYS_READ = 2**29  # A store up to this size is read in full whenever it is opened.
+REPAIR = "The command that made it repairs it, and redoes only what was lost."
+
+
+def versions() -> dict[str, str]:
+    """Of the code that decides the bits of a result."""
+    return {"stressgrid": __version__} | {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
+
+
+class Store:
+    def __init__(self, path: StorePath, run: str | None = None) -> None:
+        """Only records of this `run` count. It is the exercise's fingerprint and the size of its chunks."""
+        self.files, self.run = locate(path), run
+        self.url = self.files.url
+
+    def put(self, name: str, record: Record, blobs: Blobs | None = None, **header: Any) -> None:
+        for key, data in (blobs or {}).items():
+            self.files.write(key, data)
+        sums = {key: checksum(data) for key, data in (blobs or {}).items()}
+        self.files.write(f"work/{name}", encoding.pack(record, header | {"run": self.run, "files": sums}))
+
+    def get(self, name: str) -> tuple[Record, dict[str, Any]] | None:
+        """None if the record is missing, damaged or another run's."""
+        data = self.files.read(f"work/{name}")
+        found = None if data is None else encoding.unpack(data)
+        return found if found and self.run in (None, found[1]["run"]) else None
+
+    def need(self, name: str) -> tuple[Record, dict[str, Any]]:
+        if (found := self.get(name)) is None:
+            raise StoreError(f"{self.url} lacks work/{name}, or it is damaged. {REPAIR}")
+        return found
+
+    def holds(self, name: str, **expected: Any) -> bool:
+        """Whether this work is done, with every file that it wrote intact."""
+        if (found := self.get(name)) is None or any(found[1].get(key) != value for key, value in expected.items()):
+            return False
+        return not self.mismatches(found[1]["files"])
+
+    def mismatches(self, sums: dict[str, list[int]]) -> list[str]:
+        def differs(key: str) -> bool:
+            return (data := self.files.read(key)) is None or checksum(data) != sums[key]
+
+        if len(sums) < 50:
+            return [key for key in sums if differs(key)]
+        with ThreadPoolExecutor(4) as pool:
+            return [key for key, wrong in zip(sums, pool.map(differs, sums)) if wrong]
+
+    def read_checked(self, sums: dict[str, list[int]], prefix: str) -> Blobs:
+        blobs = {key: self.files.read(key) or b"" for key in sums if key.startswith(prefix)}
+        if wrong := [key for key, data in blobs.items() if checksum(data) != sums[key]]:
+            raise self._damaged(wrong)
+        return blobs
+
+    def attrs(self) -> dict[str, Any]:
+        """The root's, or none if it is missing, unreadable or not ours."""
+        try:
+            attrs = json.loads(self.files.read(ROOT) or b"{}")["attributes"]
+            return dict(attrs) if isinstance(attrs["stressgrid_format"], int) else {}
+        except (ValueError, KeyError, TypeError):
+            return {}
+
+    def header(self) -> dict[str, Any]:
+        """What the store says of itself, from its plan or else its root. Empty if it is not ours."""
+        plan = Store(self.url).get(PLAN)
+        header = plan[1] if plan else self.attrs()
+        if header.get("stressgrid_format", FORMAT) > FORMAT:
+            raise InputError(
+                f"{self.url} has format {header['stressgrid_format']}, and this stressgrid reads up to {FORMAT}. Upgrade it."
+            )
+        return header
+
+    @classmethod
+    def attach(cls, path: StorePath) -> "Store":
+        store = cls(path)
+        if not (header := store.header()):
+            there = "is not a stressgrid store" if store.files.entries() else "does not exist"
+            raise InputError(f"{store.url} {there}. `stressgrid run EXERCISE --out STORE` makes one.")
+        store.run = header.get("run")
+        return store
+
+    def check_versions(self, who: str = "This installation") -> None:
+        stored, own = self.header().get("versions", {}), versions()
+        if differences := [
+            f"{name} {own[name]}, and the store {stored.get(name)}" for name in own if own[name] != stored.get(name)
+        ]:
+            raise StressgridError(
+                f"{who} has {'; '.join(differences)}. Results could differ in their last digits.\n"
+                "  Install the store's versions, or start again with --overwrite."
+            )
+
+    def claim(self, fingerprint: str, chunk: int, overwrite: bool) -> dict[str, Any]:
+        """Makes the store this exercise's, or refuses and touches nothing. Returns its header."""
+        header = self.header()
+        if not header and (entries := self.files.entries()):
+            raise InputError(
+                f"{self.url} holds other files ({listing(sorted(entries), 3)}), and is not a stressgrid store.\n"
+                "  Choose a new or empty folder. Even --overwrite replaces only a store."
+            )
+        if header and overwrite:
+            self._clear()
+            header = {}
+        if not header:
+            fresh = {"stressgrid_format": FORMAT, "fingerprint": fingerprint, "chunk": chunk, "versions": versions()}
+            fresh |= {"run": f"{fingerprint}-{chunk}", "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds")}
+            self.files.write(ROOT, encoding.group_metadata(fresh | {"complete": False}, {}), exclusive=True)
+            header = self.attrs()
+        if header.get("fingerprint") != fingerprint:
+            raise InputError(
+                f"{self.url} holds a run of other inputs or settings, so it cannot be resumed.\n"
+                "  Choose another --out, or replace it with --overwrite."
+            )
+        self.run = header["run"]
+        return {key: header[key] for key in ("stressgrid_format", "fingerprint", "chunk", "versions", "run", "created")}
+
+    def _clear(self) -> None:
+        """Removes only what is ours, and the root last, so that a kill leaves a store that can be replaced."""
+        from stressgrid.store.variables import COORDINATES, VARIABLES
+
+        ours = {"inputs", "work", *VARIABLES, *COORDINATES, *self.attrs().get("axes", [])}
+        self.files.write(
+            ROOT, encoding.group_metadata({"stressgrid_format": FORMAT, "complete": False, "axes": sorted(ours)}, {})
+        )
+        self.files.delete(f"work/{PLAN}")
+        for entry in sorted(ours.intersection(self.files.entries())):
+            self.files.delete(entry)
+        self.files.delete(ROOT)
+
+    def reopen(self, header: dict[str, Any], damaged: Iterable[str]) -> None:
+        """Marks the store unfinished before anything in it changes."""
+        self.files.write(ROOT, encoding.group_metadata(header | {"complete": False}, {}))
+        for key in {f"work/{MANIFEST}", *damaged} - {ROOT}:
+            self.files.delete(key)
+
+    def finish(self, blobs: Blobs, attrs: dict[str, Any], records: list[str]) -> None:
+        """Writes the results, then the manifest, and marks the store complete last."""
+        sums, plan = {}, self.need(PLAN)[1]
+        for name in [PLAN, *records]:
+            data = self.files.read(f"work/{name}") or b""
+            if (found := encoding.unpack(data)) is None or found[1]["run"] != self.run:
+                raise StoreError(f"{self.url} lost work/{name} during the run. {REPAIR}")
+            sums |= found[1]["files"] | {f"work/{name}": checksum(data)}
+        blobs = {key: data for key, data in blobs.items() if key != ROOT} | {
+            "work/zarr.json": encoding.group_metadata({})
+        }
+        for key, data in blobs.items():
+            self.files.write(key, data)
+        inputs = self.read_checked(
+            {key: value for key, value in plan["files"].items() if key.endswith(ROOT)}, "inputs/"
+        )
+        root = encoding.group_metadata(attrs | {"complete": True}, blobs | inputs)
+        sums |= {key: checksum(data) for key, data in (blobs | {ROOT: root}).items()}
+        self.files.write(f"work/{MANIFEST}", encoding.pack({}, {"run": self.run, "files": sums}))
+        self.files.sweep()
+        self.files.write(ROOT, root)
+
+    def damage(self, thorough: bool = True) -> list[str] | None:
+        """The files of a finished store that are missing or changed, or None if it is unfinished.
+
+        Unless `thorough`, the paths of a large store are checked by size here, and by zstd when they are read.
+        """
+        if self.attrs().get("complete") is False:
+            return None
+        if (manifest := self.get(MANIFEST)) is None:
+            return [f"work/{MANIFEST}"]
+        sums = manifest[1]["files"]
+        if thorough or sum(size for size, _ in sums.values()) <= ALWAYS_READ:
+            return self.mismatches(sums)
+        sizes = self.files.sizes()
+        resized = [key for key, (size, _) in sums.items() if key.startswith(BULK) and sizes.get(key) != size]
+        return resized + self.mismatches({key: value for key, value in sums.items() if not key.startswith(BULK)})
+
+    def check(self, thorough: bool = True) -> None:
+        if (damaged := self.damage(thorough)) is None:
+            raise StoreError(f"{self.url} is unfinished. Run the same command again to resume it.")
+        if damaged:
+            raise self._damaged(damaged)
+
+    def _damaged(self, keys: list[str]) -> StoreError:
+        return StoreError(
+            f"{self.url} is damaged: {count(len(keys), 'file')} missing or changed ({listing(keys, 3)}).\n  {REPAIR}"
+        )
+
+    def inputs(self, group: str = "") -> "xr.Dataset":
+        """The normalized inputs, or their subgroup of borrowers' names."""
+        sums = self.need(PLAN)[1]["files"]
+        chosen = {key: value for key, value in sums.items() if group or not key.startswith("inputs/names/")}
+        prefix = f"inputs/{group}/" if group else "inputs/"
+        return encoding.read_dataset(self.read_checked(chosen, prefix), prefix)
+
+
+def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":
+    """What a finished, intact store holds, read lazily."""
+    import xarray as xr
+
+    store = Store.attach(path)
+    store.check(thorough)
+    results = xr.open_zarr(store.url, chunks=None)
+    for name, coordinate in list(results.coords.items()):  # As Python strings, which every library takes.
+        labels = coordinate.values.astype(object) if coordinate.dtype.kind == "T" else coordinate.values
+        results.coords[name] = (coordinate.dims, labels, coordinate.attrs)
+    results.encoding["source"] = store.url
+    return results

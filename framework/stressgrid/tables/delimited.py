@@ -1,0 +1,170 @@
+"""Text files: their packing, encoding, delimiter and header."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from stressgrid.errors import InputError, warn
+from stressgrid.tables import options as limits
+from stressgrid.tables.header import SEARCHED_ROWS, find_header
+from stressgrid.tables.options import ReadOptions, setting
+from stressgrid.tables.table import Table
+
+HEAD_BYTES = 2**20
+
+
+def read_delimited(path: Path, wanted: Collection[str], options: ReadOptions) -> Table:
+    source = path.name
+    data = _as_utf8(_unpacked(path), source, options.encoding)
+    lines = [line.decode("utf-8", "ignore") for line in data[:HEAD_BYTES].splitlines(keepends=True)[:SEARCHED_ROWS]]
+    found = []
+    for delimiter in [options.delimiter] if options.delimiter else ",;\t|":
+        rows = [_split(line, delimiter) for line in lines]
+        if header := find_header(rows, wanted):
+            found.append((header[0], delimiter, header[1], rows[header[1]]))
+    if not found:
+        raise InputError(
+            f"{source}: found no table in its first {SEARCHED_ROWS} lines.\n"
+            "  It needs a row of column names, then data, separated by commas, semicolons or tabs."
+        )
+    _, delimiter, at, headers = max(found, key=lambda choice: choice[0])
+    if len(headers) > limits.MOST_COLUMNS:
+        raise InputError(f"{source} has {len(headers):,} columns, and the limit is {limits.MOST_COLUMNS:,}.")
+    if len(data) > limits.MOST_ROWS and data.count(b"\n") > limits.MOST_ROWS:
+        raise InputError(f"{source} has more than {limits.MOST_ROWS:,} rows. Pool the small loans.")
+    body = sum(map(len, data[:HEAD_BYTES].splitlines(keepends=True)[: at + 1]))
+    columns = _parse(data, body, delimiter, len(headers), source, at + 2)
+    rows_as_numbered = np.arange(len(columns[0])) + at + 2
+    preamble = "".join(lines[:at])
+    return Table(source, [h.strip() for h in headers], columns, rows_as_numbered, options, preamble, delimiter == ",")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line.rstrip("\r\n")], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _unpacked(path: Path) -> bytes:
+    with path.open("rb") as file:
+        if file.read(2) != b"\x1f\x8b":
+            return path.read_bytes()
+    most = min(limits.MOST_BYTES, max(2**28, limits.MOST_PACKING * path.stat().st_size))
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(path) as packed:
+            while block := packed.read(2**24):
+                if unpacked.write(block) and unpacked.tell() > most:
+                    raise InputError(f"{path.name} unpacks to more than {most / 2**20:,.0f} MB. Unpack or split it.")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path.name} is a damaged gzip file ({error}). Fetch it again.") from None
+    return unpacked.getvalue()
+
+
+def _as_utf8(data: bytes, source: str, encoding: str | None) -> bytes:
+    if encoding is None:
+        head = data[:400]
+        if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            encoding = "utf-32"
+        elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            encoding = "utf-16"
+        elif head.count(0) > len(head) / 4:
+            encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        elif not data.isascii() and not _is_utf8(data):
+            encoding = "cp1252"
+            warn(
+                f"{source} is not UTF-8, and is read as Windows-1252. If names look wrong: {setting('encoding', 'cp1250')}."
+            )
+    try:
+        data = data.decode(encoding).encode() if encoding else data
+    except (UnicodeError, LookupError):
+        raise InputError(
+            f"{source} is not text in {encoding}.\n  {setting('encoding', 'cp1250')}, or the like."
+        ) from None
+    if b"\0" in data[:HEAD_BYTES]:
+        raise InputError(f"{source} is not a table. Save it as CSV, Excel or Parquet.")
+    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+
+def _is_utf8(data: bytes) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), 2**24):
+            decoder.decode(data[start : start + 2**24], final=start + 2**24 >= len(data))
+    except UnicodeError:
+        return False
+    return True
+
+
+def _parse(data: bytes, start: int, delimiter: str, width: int, source: str, first_row: int) -> list[pa.Array]:
+    """Every cell as text. Short rows are padded; a row with more values than headers is refused."""
+    names, odd = [str(i) for i in range(width)], []
+    quoted = data.find(b'"', start) >= 0
+    if quoted and data.find(f'{delimiter} "'.encode(), start) >= 0:  # Arrow would take these quotes for text.
+        pattern = rb'("(?:[^"]|"")*")|(?<=' + re.escape(delimiter.encode()) + rb') +(?=")'
+        data, start = re.sub(pattern, rb"\1", data[start:]), 0
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        odd.append((row.number, row.text))
+        return "skip"
+
+    def parse(threads: bool) -> pa.Table:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=threads, block_size=2**22),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
+                invalid_row_handler=None if threads else set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        )
+
+    if start >= len(data):
+        return [pa.array([], pa.large_string())] * width
+    try:
+        table = parse(threads=True)
+    except pa.ArrowInvalid:
+        try:
+            table = parse(threads=False)  # Only then does Arrow number the rows.
+        except pa.ArrowInvalid:
+            raise InputError(
+                f"{source} has a quote that never closes, or a line of over 4 MB. Save it again."
+            ) from None
+    columns = [column.combine_chunks() for column in table.columns]
+    if odd:
+        padded = []
+        for number, text in odd:
+            cells = _split(text, delimiter) or [text]
+            if any(cell.strip() for cell in cells[width:]) and not text.lstrip().startswith("#"):
+                raise InputError(
+                    f"{source}, row {first_row + number - 1}: {len(cells)} values under {width} column names.\n"
+                    f'  Put quotes around a value that holds "{delimiter}".'
+                )
+            padded.append(([text] if text.lstrip().startswith("#") else cells)[:width] + [""] * width)
+        regular = np.ones(len(table) + len(odd), bool)
+        regular[[number - 1 for number, _ in odd]] = False
+        order = np.argsort(np.concatenate([np.flatnonzero(regular), np.flatnonzero(~regular)]))
+        extras = (pa.array([cells[i] for cells in padded], pa.large_string()) for i in range(width))
+        columns = [pa.concat_arrays([column, extra]).take(order) for column, extra in zip(columns, extras)]
+    whole_row = rf"[\r\n](?:[^\r\n]*?[{delimiter}]){{{min(width - 1, 50)}}}"
+    for column in columns if quoted else []:
+        # An unclosed quote swallows the rows after it, which would vanish in silence.
+        swallowed = np.asarray(pc.match_substring_regex(column, whole_row))
+        if swallowed.any() and width > 1:
+            raise InputError(
+                f"{source}, row {first_row + swallowed.argmax()}: a quote never closes. Close or remove it."
+            )
+    return columns

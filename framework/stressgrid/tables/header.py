@@ -1,0 +1,91 @@
+"""Finding the header among title rows, and telling data from totals and footers."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from stressgrid.errors import count, warn
+from stressgrid.tables.options import header_key
+from stressgrid.tables.table import Mask, Table, is_text, trimmed
+
+SEARCHED_ROWS = 200
+DATA_LIKE = re.compile(r"^\W{0,4}\d[\d\W]*(e[-+]?\d+)?\W*$", re.IGNORECASE)
+TOTAL = r"(?:(?:grand|sub)[- ]?)?totals?|sum|summe|gesamt|insgesamt|gesamtsumme|totale|totaal"
+
+
+def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple[tuple[int, int], int] | None:
+    """How well the best row serves as a header, and its index.
+
+    That is the first row to hold the most `wanted` keys, or else the first full row above numbers.
+    """
+    filled = [(i, [cell.strip() for cell in row if cell.strip()]) for i, row in enumerate(rows[:SEARCHED_ROWS])]
+    filled = [(i, cells) for i, cells in filled if cells]
+    best: tuple[tuple[int, int], int] | None = None
+    for place, (i, cells) in enumerate(filled):
+        if rows[i][0].lstrip().startswith("#") and rows[i][0].strip() != "#":
+            continue
+        below = [others for _, others in filled[place + 1 : place + 4]]
+        known = len({header_key(cell) for cell in cells} & set(wanted))
+        full = len(rows[i]) > 1 and all(
+            len(cells) >= len(others) - 1 and 2 * len(cells) >= len(others) for others in below
+        )
+        above_numbers = bool(below) and any(DATA_LIKE.match(cell) for cell in below[0])
+        titled = len(cells) > 1 or (not rows[i][0].strip() and len(filled) == place + 2)
+        if known or (full and above_numbers and titled):
+            score = (known, len(rows[i]) if titled else 0)
+            if best is None or known > best[0][0]:
+                best = (score, i)
+    return best
+
+
+def drop_non_data(table: Table, keys: Sequence[str | int]) -> Table:
+    """Drops blank rows, and with a notice totals, footers and repeats of the header. `keys` name the rows."""
+    columns = [key for key in keys if isinstance(key, int) or key in table]
+    empty = np.array([table.empty(i) for i in range(len(table.headers))]).reshape(len(table.headers), len(table))
+    filled = len(empty) - empty.sum(axis=0, dtype=np.int16)
+    unnamed = np.zeros(len(table), bool)
+    for key in columns:
+        unnamed |= empty[table.index(key)]
+    total, repeat = np.zeros(len(table), bool), np.full(len(table), bool(columns))
+    for key in columns:
+        header = table.headers[table.index(key)]
+        total |= _matching(table, key, rf"^(?:{TOTAL})\W*$|^total (?:of )?all\b")
+        repeat &= _matching(table, key, f"^{re.escape(header)}$") if header else False
+    if unnamed.any():  # "Total Bank" is a name, unless the row lacks its other names.
+        for i in range(len(table.headers)):
+            total[unnamed] |= _matching(table.keep(unnamed), i, rf"^(?:{TOTAL})\b|\b(?:{TOTAL})\W*$")
+    footer = _footer(table, empty, filled, total)
+    for rows, what in ((total, "total row"), (footer, "footer row"), (repeat, "repeated header")):
+        if rows.any():
+            first = int(rows.argmax())
+            text = ", ".join(str(column[first]) for column, gap in zip(table.columns, empty) if not gap[first])
+            warn(f'{table.source}: skipped {count(rows.sum(), what)}, from row {table.rows[first]}: "{text[:60]}".')
+    return table.keep((filled > 0) & ~(total | footer | repeat))
+
+
+def _matching(table: Table, key: str | int, pattern: str) -> Mask:
+    column = table.columns[table.index(key)]
+    if not is_text(column):
+        return np.zeros(len(table), bool)
+    distinct = column.unique()
+    hits = distinct.filter(pc.match_substring_regex(trimmed(distinct), pattern, ignore_case=True))
+    return np.asarray(pc.is_in(column, hits)) if len(hits) else np.zeros(len(table), bool)
+
+
+def _footer(table: Table, empty: Mask, filled: np.ndarray, total: Mask) -> Mask:
+    """Last rows that hold a remark. A name from above, or a number, is a row that was cut short."""
+    footer, usual = np.zeros(len(table), bool), int(np.median(filled[:1000])) if len(table) else 0
+    for row in range(len(table) - 1, max(0, len(table) - SEARCHED_ROWS), -1):
+        if total[row] or not filled[row]:
+            continue
+        used = [column for column, gap in zip(table.columns, empty) if not gap[row]]
+        text = str(used[0][row]).strip()
+        remark = re.match(r"(?i)#|\*|(source|note|quelle|generated|exported|printed|page|copyright|end of)s?\b.", text)
+        if usual < 2 or not is_text(used[0]) or DATA_LIKE.match(text) or filled[row] > (usual - 1 if remark else 1):
+            break
+        if pc.index(used[0][:row], used[0][row]).as_py() >= 0 and not remark:
+            break
+        footer[row] = True
+    return footer

@@ -1,0 +1,118 @@
+"""The one way in for every table."""
+
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from stressgrid.errors import InputError, suggest
+from stressgrid.tables import options as limits
+from stressgrid.tables.delimited import read_delimited
+from stressgrid.tables.header import drop_non_data
+from stressgrid.tables.options import ReadOptions, header_key
+from stressgrid.tables.table import Table, is_text
+
+Source = str | os.PathLike[str] | pd.DataFrame
+
+
+def read_table(
+    source: Source,
+    kind: str,
+    names: Collection[str] = (),
+    keys: Sequence[str | int] = (0,),
+    options: ReadOptions | None = None,
+    tidy: bool = True,
+) -> Table:
+    """Reads CSV, Excel, Parquet or a DataFrame. "book.xlsx#Loans" names a sheet.
+
+    `names` are the columns that may be there, by which the header is found. `keys` are those that name a
+    row, by which totals are found.
+    """
+    options = options or ReadOptions()
+    if isinstance(source, pd.DataFrame):
+        table = _from_frame(source, kind, options)
+    elif isinstance(source, str | os.PathLike):
+        wanted = {header_key(spelling) for name in names for spelling in (name, options.columns.get(name, name))}
+        table = _from_file(Path(source), kind, wanted, options)
+    else:
+        raise InputError(f"{kind} is a {type(source).__name__}. It must be a file or a DataFrame.")
+    used = [i for i, header in enumerate(table.headers) if header or not table.empty(i).all()]
+    table = replace(table, headers=[table.headers[i] for i in used], columns=[table.columns[i] for i in used])
+    table = drop_non_data(table, keys) if tidy and used else table
+    if not len(table) or not used:
+        raise InputError(f"{table.source} has no rows of data. Add some below the header.")
+    return table
+
+
+def _from_file(path: Path, kind: str, wanted: set[str], options: ReadOptions) -> Table:
+    if not path.exists() and "#" in path.name:
+        name, _, sheet = path.name.partition("#")
+        path, options = path.with_name(name), replace(options, sheet=sheet)
+    if not path.is_file():
+        near = [other.name for other in path.parent.iterdir() if other.is_file()] if path.parent.is_dir() else []
+        raise InputError(f"{path}: no such file, for the {kind} table. {suggest(path.name, near) if near else ''}")
+    if path.stat().st_size > limits.MOST_BYTES:
+        raise InputError(f"{path.name} is over the limit of {limits.MOST_BYTES // 2**30} GB. Split it by bank.")
+    try:
+        with path.open("rb") as file:
+            magic = file.read(4)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if magic == b"PAR1":
+        return _from_parquet(path, options)
+    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        from stressgrid.tables.workbook import read_workbook
+
+        return read_workbook(path, kind, wanted, options)
+    return read_delimited(path, wanted, options)
+
+
+def _from_parquet(path: Path, options: ReadOptions) -> Table:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(path)
+        meta = file.metadata
+        size = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
+        if meta.num_rows > limits.MOST_ROWS or meta.num_columns > limits.MOST_COLUMNS or size > limits.MOST_BYTES:
+            raise InputError(
+                f"{path.name} has {meta.num_rows:,} rows and {meta.num_columns:,} columns. The limits are "
+                f"{limits.MOST_ROWS:,} rows, {limits.MOST_COLUMNS:,} columns and {limits.MOST_BYTES // 2**30} GB unpacked."
+            )
+        table = file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path.name} is a damaged Parquet file ({error}). Write it again.") from None
+    # pandas writes its index last, and it names the rows.
+    index = [name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(name, str)]
+    names = index + [name for name in table.column_names if name not in index]
+    flat = [name for name in names if not pa.types.is_nested(table[name].type)]
+    return Table(path.name, flat, [_plain(table[name]) for name in flat], np.arange(len(table)) + 1, options)
+
+
+def _from_frame(frame: pd.DataFrame, kind: str, options: ReadOptions) -> Table:
+    named = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    if named and not set(frame.index.names) & set(frame.columns):
+        frame = frame.reset_index()
+    columns = []
+    for _, series in frame.items():
+        if isinstance(series.dtype, pd.PeriodDtype):
+            series = series.dt.start_time
+        try:
+            columns.append(_plain(pa.array(series, from_pandas=True)))
+        except pa.ArrowException:  # Numbers and text in one column.
+            columns.append(pa.array(["" if pd.isna(cell) else str(cell) for cell in series], pa.large_string()))
+    headers = [str(name).strip() for name in frame.columns]
+    return Table(f"the {kind} DataFrame", headers, columns, np.arange(len(frame)) + 1, options, comma_separated=True)
+
+
+def _plain(column: Any) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if is_text(column) or pa.types.is_null(column.type) or pa.types.is_string_view(column.type):
+        column = column.cast(pa.large_string()).fill_null("")
+    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column

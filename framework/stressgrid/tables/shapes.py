@@ -1,0 +1,85 @@
+"""Tables with a shape of their own: square matrices, and series by date."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.errors import InputError, count, listing, suggest, warn
+from stressgrid.tables.dates import parse_date
+from stressgrid.tables.header import drop_non_data
+from stressgrid.tables.options import ReadOptions, header_key
+from stressgrid.tables.reader import Source, read_table
+from stressgrid.tables.table import Table
+
+MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+DATE_HEADERS = ("date", "observation_date", "quarter", "month", "year", "period", "time")
+
+
+def read_square(source: Source, kind: str, options: ReadOptions | None = None) -> tuple[pd.DataFrame, Table]:
+    """Names on both sides, in any order. Returns it sorted, with NaN in empty cells, and the table as read."""
+    table = read_table(source, kind, options=options, tidy=False)
+    table = drop_non_data(table, [0])
+    names = table.names(0)
+    table.refuse_repeats(pd.DataFrame({"name": names}))
+    across = table.headers[1:]
+    if sorted(across) != sorted(names):
+        odd = sorted(set(across) ^ set(names)) or [name for name in across if across.count(name) > 1]
+        raise InputError(
+            f"{table.source}: its rows and columns differ in {listing(odd)}.\n"
+            "  It must be square, with the same names once in the first row and once in the first column."
+        )
+    values = pd.DataFrame({name: table.numbers(i + 1) for i, name in enumerate(across)}, index=names)
+    return values.loc[sorted(names), sorted(names)], table
+
+
+def read_series(
+    source: Source, kind: str, options: ReadOptions | None = None, block: str | None = None
+) -> tuple[pd.DataFrame, Table]:
+    """Numeric columns by date, in order. Of tables stacked in one file, takes the one whose title holds `block`."""
+    table = drop_non_data(_one_block(read_table(source, kind, options=options, tidy=False), block), [0])
+    at = date_column(table)
+    dates = table.dates(at)
+    table.refuse_repeats(pd.DataFrame({"date": dates.strftime("%Y-%m-%d")}))
+    numeric = [i for i, header in enumerate(table.headers) if i != at and header and table.is_numeric(i)]
+    if not numeric:
+        raise InputError(f"{table.source} has no column of numbers beside its dates.")
+    for i in numeric:
+        if table.headers.count(table.headers[i]) > 1:
+            raise InputError(f'{table.source} has two columns "{table.headers[i]}". Keep one of them.')
+    series = pd.DataFrame({table.headers[i]: table.numbers(i) for i in numeric}, index=dates).sort_index()
+    if coded := int(series.isin(MISSING_CODES).to_numpy().sum()):
+        warn(f"{table.source}: {count(coded, 'value')} of -99.99, -999 or the like are taken as missing.")
+    return series.mask(series.isin(MISSING_CODES)), table
+
+
+def date_column(table: Table) -> int:
+    for name in DATE_HEADERS:
+        if (at := table.find(name)) is not None:
+            return at
+    for at in range(len(table.headers)):
+        if any(parse_date(table.strings(at)[0].as_py(), order) for order in ("dmy", "mdy")):
+            return at
+    raise InputError(f'{table.source} has no column of dates. Put them first, under the header "date".')
+
+
+def _one_block(table: Table, block: str | None) -> Table:
+    titles = [line.strip(' ,;\t"') for line in table.preamble.splitlines() if line.strip(' ,;\t"')][-1:] or [""]
+    starts, ends = [0], []
+    if len(table.headers) > 1:
+        first, second = (np.array(table.strings(i).to_pylist()) for i in (0, 1))
+        for repeat in np.flatnonzero((first == table.headers[0]) & (second == table.headers[1])):
+            above = np.flatnonzero((first != "")[:repeat])
+            if len(above) and not second[above[-1]] and re.search(r"[^\W\d]{3}", first[above[-1]]):
+                titles, starts, ends = [*titles, str(first[above[-1]])], [*starts, repeat + 1], [*ends, above[-1]]
+    chosen = [i for i, title in enumerate(titles) if header_key(block or "") in header_key(title)]
+    if not chosen:
+        raise InputError(f'{table.source} has no table titled "{block}". {suggest(block or "", titles)}')
+    if len(chosen) > 1:
+        warn(
+            f'{table.source} holds {len(titles)} tables, and "{titles[chosen[0]]}" is read. Choose another with --table.'
+        )
+    row = np.arange(len(table))
+    part = table.keep((row >= starts[chosen[0]]) & (row < [*ends, len(table)][chosen[0]]))
+    return replace(part, preamble=f"{table.preamble}\n{titles[chosen[0]]}")

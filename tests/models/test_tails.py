@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+from support import assert_close, exercise, loans
+
+import stressgrid as sg
+from stressgrid.engine import steps
+from stressgrid.models import tails
+from stressgrid.models.book import conditional_pd
+
+
+@given(
+    st.integers(0, 10**6),
+    st.integers(20, 400),
+    st.integers(1, 400),
+    st.sampled_from([0.5, 0.9, 0.95]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_merged_chunks_give_the_measures_of_all_paths(seed, paths, chunk, confidence, ties, weighted):
+    rng = np.random.default_rng(seed)
+    loss = rng.poisson(0.7, paths) * 1.0 if ties else rng.lognormal(size=paths)
+    weight = rng.uniform(0.4, 1.6, paths) if weighted else np.ones(paths)
+    needed = tails.weight_needed(paths, confidence, 1.6)
+    parts = np.split(np.arange(paths), range(chunk, paths, chunk))
+    chunks = [tails.keep_largest([loss[part]], part, weight[part], np.ones(1), needed)[0] for part in parts]
+    tail, short = tails.merge(chunks, 0, weight, needed)
+    found, shares = tails.measure(tail, paths, confidence)
+
+    value = min(v for v in loss if weight[loss > v].sum() <= paths * (1 - confidence) + 1e-7)
+    assert (short, found.value_at_risk) == ([], value)
+    assert found.expected_shortfall == pytest.approx(
+        value + weight @ np.maximum(loss - value, 0) / paths / (1 - confidence)
+    )
+    assert shares @ tail.loss == pytest.approx(found.expected_shortfall)
+
+
+def measures(plan):
+    merger = steps.Merger()
+    for chunk in range(plan.chunks):
+        merger.add(steps.summarize(plan, 0, chunk))
+    return steps.measure(plan, 0, merger)["measures"]
+
+
+def test_a_chunk_that_kept_too_little_is_computed_again(monkeypatch):
+    plan = sg.check(exercise(loans(loans=np.inf), model={"confidence": [0.9]}), chunk=2_000)
+    expected = measures(plan)
+    monkeypatch.setattr(tails, "weight_to_keep", lambda *_: 3.0)
+    assert (measures(plan) == expected).all()
+
+
+@pytest.mark.parametrize(("sampling", "paths"), [("plain", 100_000), ("tail", 10_000)])
+def test_over_200_seeds_the_measures_are_unbiased_and_their_intervals_cover(sampling, paths):
+    cut = stats.norm.ppf(0.001)
+    shortfall = integrate.quad(lambda x: conditional_pd(0.01, 0.4, x) * stats.norm.pdf(x), -12, cut)[0] / 0.001
+    truth = np.array([conditional_pd(0.01, 0.4, cut), shortfall])
+    book = loans(loans=np.inf, loading=0.4)
+    found = np.array(
+        [measures(sg.check(exercise(book, paths, seed, {"sampling": sampling})))[0, 0, 0] for seed in range(200)]
+    )
+    estimates, errors = found[:, ::2], found[:, 1::2]
+    covered = (np.abs(estimates - truth) <= 1.96 * errors).mean(axis=0)
+    print(sampling, "coverage", covered)
+    assert ((covered >= 0.90) & (covered <= 0.99)).all()
+    assert_close(estimates.mean(axis=0), truth, stats.sem(estimates))

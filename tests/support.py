@@ -1,0 +1,109 @@
+"""Books and checks that many tests share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import stressgrid as sg
+
+COMMAND = [sys.executable, "-m", "stressgrid"]
+SECTORS = ["Automobiles and Parts", "Chemicals", "Retail"]
+
+
+def reference(name):
+    return pd.read_csv(Path(__file__).parent / "reference" / f"{name}.csv", comment="#", index_col=0)
+
+
+def loans(count=1, **columns):
+    return pd.DataFrame({"bank": "A", "sector": "S", "ead": 1.0, "pd": 0.01, "lgd": 1.0} | columns, index=range(count))
+
+
+def exercise(exposures, paths=20_000, seed=0, simulation=None, **sections):
+    return sg.Exercise(exposures=exposures, simulation={"paths": paths, "seed": seed} | (simulation or {}), **sections)
+
+
+def results(exposures, paths=20_000, **sections):
+    """With the measures computed, and the paths still lazy."""
+    lazy = sg.simulate(exercise(exposures, paths, **sections))
+    return lazy.assign(lazy.drop_dims("path", errors="ignore").compute().data_vars)
+
+
+def mixed_book(seed=0, rows=300):
+    """Three banks with single loans, shared borrowers, pools of all sizes and infinite pools."""
+    rng = np.random.default_rng(seed)
+    borrower = rng.integers(rows * 3 // 4, size=rows)
+    return pd.DataFrame(
+        {
+            "bank": rng.choice(["A", "B", "C"], rows),
+            "borrower": borrower,
+            "sector": np.array(SECTORS)[borrower % 3],
+            "ead": rng.lognormal(0, 1, rows),
+            "pd": rng.lognormal(-4.3, 1, rows).clip(max=1),
+            "lgd": rng.choice([0.3, 0.45, 0.6], rows),
+            "loans": rng.choice([1, 3, 400, np.inf], rows, p=[0.8, 0.1, 0.05, 0.05]),
+        }
+    )
+
+
+def mixed_exercise(book=None, paths=6_000, **changes):
+    sections = {
+        "banks": pd.DataFrame(
+            {"bank": ["A", "B", "C"], "group": ["x", "x", "y"], "capital": [13, 20, 25], "rwa": 140, "tier1": 10}
+        ),
+        "correlation": "icb16_2005_2006",
+        "model": {"loading": 0.4, "confidence": [0.95, 0.99]},
+        "scenarios": {"autos": {"use": "auto_crisis"}},
+    }
+    return exercise(mixed_book() if book is None else book, paths, **sections | changes)
+
+
+def benchmark_book(pools=False):
+    """Düllmann and Masschelein's 6,000 equal loans, whose exposure sums to 100."""
+    counts = reference("gics11_benchmark_portfolio")["loans"]
+    if pools:
+        return loans(11, sector=counts.index, ead=counts.to_numpy() / 60, loans=counts.to_numpy(), pd=0.02, lgd=0.45)
+    return loans(6000, sector=counts.index.repeat(counts), ead=1 / 60, pd=0.02, lgd=0.45)
+
+
+def assert_same_bits(one, other):
+    """In every variable, the paths too."""
+    assert set(one.data_vars) == set(other.data_vars)
+    xr.testing.assert_equal(one.compute(), other.compute())
+
+
+def assert_close(estimate, truth, error, errors=4):
+    """Within so many standard errors. Four are passed by chance once in 16,000 times."""
+    estimate, truth, error = (np.asarray(value, float) for value in (estimate, truth, error))
+    assert (np.abs(estimate - truth) <= errors * error + 1e-12).all(), (estimate, truth, error)
+
+
+def assert_same_mean(one, other):
+    """Of two independent samples along the last axis."""
+    error = np.sqrt(one.var(axis=-1) / one.shape[-1] + other.var(axis=-1) / other.shape[-1])
+    assert_close(one.mean(axis=-1), other.mean(axis=-1), error)
+
+
+def command(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+
+
+def wait_until(condition, seconds=120):
+    """The limit only keeps a failure from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return found
+
+
+def require(present, what):
+    """Skips without a real component, except in CI, which installs them all."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed; .ci/run installs it")
