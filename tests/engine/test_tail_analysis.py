@@ -80,7 +80,7 @@ def test_breaches_joint_failures_and_exceedance_follow_from_the_paths(sampling):
     together = np.bincount(breached.sum("bank"), weight, 4)
     together[together.argmax()] += 1 - together.sum()
     np.testing.assert_allclose(found.failure_count_probability, together, atol=1e-9)
-    assert found.system_shortfall_mean == pytest.approx((lack.sum("bank") * weight).sum(), rel=1e-8)
+    assert found.system_shortfall_mean.item() == pytest.approx((lack.sum("bank") * weight).sum().item(), rel=1e-8)
     high = found.level[found.level >= 2]
     above = (found.bank_loss >= high * found.expected_loss.sum("sector")) * weight
     np.testing.assert_allclose(

@@ -92,8 +92,12 @@ def irb(pds, model=None, **columns):
 
 def test_irb_risk_weights_match_basel():
     assert np.round(1250 * irb([0.0003, 0.001, 0.01, 0.02, 0.2]), 2).tolist() == [14.44, 29.65, 92.32, 114.85, 238.23]
-    # Basel II, Annex 5, for sales of 5 million.
-    assert np.round(1250 * irb([0.0003, 0.01], sales=5), 2).tolist() == [11.30, 72.40]
+
+
+def test_small_firms_have_up_to_four_points_less_asset_correlation():
+    rho = 0.12 * (1 + np.exp(-0.5)) - np.array([0.04, 0.04, 0.02, 0, 0])
+    expected = 0.45 * (ndtr((ndtri(0.01) + np.sqrt(rho) * ndtri(0.999)) / np.sqrt(1 - rho)) - 0.01)
+    assert irb([0.01] * 5, sales=[1, 5, 27.5, 50, 900], maturity=1) == pytest.approx(expected)
 
 
 def test_the_irb_floor_comes_before_the_pole_and_a_defaulted_loan_needs_no_capital():

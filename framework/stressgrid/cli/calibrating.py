@@ -1,4 +1,379 @@
+"""The commands `calibrate` and `import`."""
+
+import functools
+import inspect
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
-calibrate_app = typer.Typer()
-import_app = typer.Typer()
+import stressgrid as sg
+from stressgrid.cli.console import Exercise, pairs, show, tell
+from stressgrid.errors import count
+
+calibrate_app = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Estimate inputs from history, as files that `run` takes."
+)
+import_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Turn published data into an exercise.")
+
+
+def option(kind: Any, text: str, *names: str, **settings: Any) -> Any:
+    return Annotated[kind, typer.Option(*names, help=text, **settings)]
+
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="CSV, Excel or Parquet.")]
+Start = Annotated[str | None, typer.Option("--from", metavar="DATE", help="Like 2005, 2005-01 or 2005-01-31.")]
+End = Annotated[str | None, typer.Option("--to", metavar="DATE", help="Counts in full: 2006 is to its last day.")]
+Prices = Annotated[
+    bool | None, typer.Option("--prices/--returns", help="What the file holds. Default: told from its values.")
+]
+Percent = Annotated[
+    bool | None, typer.Option("--percent/--fractions", help="The file's unit. Default: told from the file.")
+]
+Block = Annotated[str | None, typer.Option("--table", help="Words from the title of one of several stacked tables.")]
+Rename = Annotated[list[str] | None, typer.Option(metavar="OLD=NEW", help="Give a series its sector's name.")]
+Sector = Annotated[str | None, typer.Option(help='The sector of a file that names none. Default: "*", for all.')]
+Variables = Annotated[str, typer.Option("--x", metavar="A,B", help="The explanatory variables.")]
+Macro = Annotated[str | None, typer.Option(metavar="FILE", help="Macro series by date, if FILE lacks them.")]
+Seed = Annotated[int, typer.Option(min=0)]
+OUT = {"out": option(Path | None, "The file to write.", "--out")}
+READING = {
+    "columns": option(list[str] | None, "Our name for one of your columns. May be repeated.", metavar="OURS=YOURS"),
+    "sheet": option(str | None, "The sheet of a workbook."),
+    "decimal": option(str | None, 'The decimal mark, "." or ",".'),
+    "delimiter": option(str | None, "The mark between columns."),
+    "encoding": option(str | None, "Like cp1250."),
+    "date_order": option(str | None, '"dmy" or "mdy", for dates like 01/02/2024.'),
+}
+
+
+def calibration(function: Callable[..., Any]) -> Callable[..., None]:
+    """Adds --out, and the options of the reader where the function takes `options`. Prints and saves the result."""
+    signature = inspect.signature(function)
+    reads = "options" in signature.parameters
+
+    @functools.wraps(function)
+    def command(out: Path | None, **given: Any) -> None:
+        if reads:
+            given["options"] = _read_options({name: given.pop(name) for name in READING})
+        if out is not None and any(
+            isinstance(value, str) and Path(value).resolve() == out.resolve() for value in given.values()
+        ):
+            raise sg.InputError(f"--out names the input {out.name}, which would be lost. Choose another file.")
+        found = function(**given)
+        saved = None if out is None else found.save(out)
+        show(found.diagnostics)
+        tell(f"Wrote {saved}." if saved else "Add --out FILE to keep this.")
+
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in (OUT | READING if reads else OUT).items()
+    ]
+    parameters = [parameter for name, parameter in signature.parameters.items() if name != "options"] + added
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return calibrate_app.command()(command)
+
+
+def _read_options(given: dict[str, Any]) -> Any:
+    given["delimiter"] = {"tab": "\t", "\\t": "\t"}.get(given["delimiter"], given["delimiter"])
+    for name, choices in (
+        ("decimal", (".", ",")),
+        ("delimiter", (",", ";", "\t", "|")),
+        ("date_order", ("dmy", "mdy")),
+    ):
+        if given[name] not in (None, *choices):
+            raise sg.InputError(f"--{name.replace('_', '-')} is {given[name]!r}. It must be one of {choices}.")
+    return sg.calibrate.ReadOptions(**given | {"columns": dict(pairs(given["columns"], "--columns"))})
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _numbers(given: list[str] | None, flag: str) -> dict[str, float]:
+    try:
+        return {
+            name: float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+            for name, text in pairs(given, flag)
+        }
+    except ValueError as error:
+        raise sg.InputError(f"{flag} must be written NAME=NUMBER, like Autos=-0.1 or Autos=-10%.") from error
+
+
+@calibration
+def correlation(
+    file: File,
+    start: Start = None,
+    end: End = None,
+    window: Annotated[int | None, typer.Option(metavar="PERIODS", help="Use one rolling window.")] = None,
+    pick: Annotated[str, typer.Option(help="Which window: latest or highest.")] = "latest",
+    focus: Annotated[str | None, typer.Option(help="Pick by this sector's correlations alone.")] = None,
+    series: Annotated[str, typer.Option(metavar="A,B", help="Only these series.")] = "",
+    rename: Rename = None,
+    household: Annotated[
+        list[str] | None, typer.Option(metavar="SECTOR=WEIGHT", help="Add a household factor.")
+    ] = None,
+    asset_correlation: Annotated[float, typer.Option(help="The mean that the implied loading gives.")] = 0.09,
+    prices: Prices = None,
+    table: Block = None,
+    options: Any = None,
+) -> Any:
+    """A sector correlation matrix and its implied loading, from returns or prices by date."""
+    renamed, households = dict(pairs(rename, "--rename")), _numbers(household, "--household")
+    return sg.calibrate.correlation(
+        file,
+        start,
+        end,
+        window,
+        pick,
+        focus,
+        _names(series),
+        renamed,
+        households,
+        asset_correlation,
+        prices,
+        table,
+        options,
+    )
+
+
+@calibration
+def repair(file: File, options: Any = None) -> Any:
+    """The nearest valid correlation matrix, and the largest change."""
+    return sg.calibrate.repair(file, options)
+
+
+@calibration
+def cutoffs(
+    file: File,
+    target: Annotated[
+        list[str], typer.Option(metavar="SECTOR=VALUE", help="The mean yearly return in the crisis, like Autos=-0.1.")
+    ],
+    method: Annotated[str, typer.Option(help="empirical or kde.")] = "empirical",
+    start: Start = None,
+    end: End = None,
+    detrend: Annotated[bool | None, typer.Option(help="Default: for the empirical method only.")] = None,
+    prices: Prices = None,
+    percent: Percent = None,
+    periods_per_year: Annotated[int | None, typer.Option(min=1, help="Default: from the dates.")] = None,
+    rename: Rename = None,
+    table: Block = None,
+    seed: Seed = 0,
+    options: Any = None,
+) -> Any:
+    """A scenario whose cutoffs give each sector a stated bad year."""
+    targets, renamed = _numbers(target, "--target"), dict(pairs(rename, "--rename"))
+    return sg.calibrate.cutoffs(
+        file, targets, method, start, end, detrend, prices, percent, periods_per_year, renamed, table, seed, options
+    )
+
+
+@calibration
+def pd(
+    file: File,
+    mean: Annotated[float | None, typer.Option(help="Scale the PDs to this weighted mean.")] = None,
+    lgd: Annotated[float, typer.Option(help="Divide loss rates by this, to make them default rates.")] = 1.0,
+    floor: Annotated[float | None, typer.Option(help="The lowest PD.")] = None,
+    sector: Sector = None,
+    percent: Percent = None,
+    options: Any = None,
+) -> Any:
+    """A sectors table of PDs, from default counts, insolvencies, net write-downs or rates."""
+    return sg.calibrate.pd(file, mean, lgd, floor, sector, percent, options)
+
+
+@calibration
+def asset_correlation(file: File, sector: Sector = None, options: Any = None) -> Any:
+    """PDs and asset correlations by maximum likelihood, from year, sector, obligors and defaults."""
+    return sg.calibrate.asset_correlation(file, sector, options)
+
+
+@calibration
+def lgd(file: File, sector: Sector = None, options: Any = None) -> Any:
+    """The mean and deviation of a beta law, from observed LGDs."""
+    return sg.calibrate.lgd(file, sector, options)
+
+
+@calibration
+def score(
+    file: File,
+    y: Annotated[str, typer.Option("--y", help="The default flag.")] = "default",
+    x: Variables = "",
+    default_rate: Annotated[float | None, typer.Option(help="Weight the sample to this default rate.")] = None,
+    winsorize: Annotated[float, typer.Option(help="Hold each ratio within these quantiles.")] = 0.01,
+    seed: Seed = 0,
+    options: Any = None,
+) -> Any:
+    """A PD for each firm, from a logit on its ratios, with the AUC out of sample."""
+    return sg.calibrate.score(file, y, _names(x), default_rate, winsorize, seed, options)
+
+
+@calibration
+def worst_year(
+    file: File,
+    way: Annotated[str, typer.Option(help="rise, shift, level or quantile.")] = "rise",
+    rank: Annotated[int, typer.Option(help="2 for the second worst year.")] = 1,
+    quantile: float = 0.9,
+    options: Any = None,
+) -> Any:
+    """A scenario from yearly default_rate, lgd and asset_correlation."""
+    return sg.calibrate.worst_year(file, way, rank, quantile, options)
+
+
+@calibration
+def satellite(
+    file: File,
+    macro: Macro = None,
+    x: Variables = "",
+    lags: Annotated[int, typer.Option(help="Lags of each variable, beside its present value.")] = 0,
+    link: Annotated[str, typer.Option(help="identity, log, logit or probit.")] = "logit",
+    sector: Sector = None,
+    percent: Percent = None,
+    options: Any = None,
+) -> Any:
+    """A pd_model, from sectors' default rates and macro series."""
+    return sg.calibrate.satellite(file, macro, _names(x), lags, link, sector, percent, options)
+
+
+@calibration
+def gvar(
+    file: File,
+    shock: Annotated[str, typer.Option(metavar="COUNTRY:VARIABLE:SIZE", help="In standard errors, like EA:y:-5.")],
+    weights: Annotated[str | None, typer.Option(metavar="FILE", help="Trade weights, each row summing to 1.")] = None,
+    world: Annotated[
+        str | None, typer.Option("--global", metavar="FILE", help="Global series, like the oil price.")
+    ] = None,
+    region: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=A,B", help="Or NAME=A:0.6,B:0.4. EA is known.")
+    ] = None,
+    dominant: Annotated[str | None, typer.Option(help="Whose model holds the global series. Default: US.")] = None,
+    lags: int = 2,
+    rank: Annotated[
+        int | None, typer.Option(help="Long-run relations in each country. Default: by Schwarz's criterion.")
+    ] = None,
+    respond: Annotated[
+        str | None, typer.Option(help="Whose responses make the scenario. Default: the shocked country's.")
+    ] = None,
+    period: Annotated[int, typer.Option(help="Take the responses so many periods after the shock.")] = 0,
+    horizon: int = 12,
+    draws: Annotated[int, typer.Option(min=0, help="For the bootstrap bands.")] = 200,
+    responses: Annotated[Path | None, typer.Option(help="Write every impulse response to this CSV file.")] = None,
+    seed: Seed = 0,
+    options: Any = None,
+) -> Any:
+    """A macro scenario, from a shock in a global VAR of country series."""
+    regions = {
+        name: _numbers(_names(members.replace(":", "=")), "--region") if ":" in members else _names(members)
+        for name, members in pairs(region, "--region")
+    }
+    found = sg.calibrate.gvar(
+        file, shock, weights, world, regions, dominant, lags, rank, respond, period, horizon, draws, seed, options
+    )
+    _save_detail(found, "responses", responses)
+    return found
+
+
+def _save_detail(found: Any, name: str, path: Path | None) -> None:
+    if path is not None:
+        tell(f"Wrote {sg.calibrate.Calibration(found.details[name], '', found.source).save(path)}.")
+
+
+@calibration
+def panel(
+    file: File,
+    unit: Annotated[str, typer.Option("--id", help="The column that names the bank or firm.")],
+    time: Annotated[str, typer.Option(help="The column of years.")],
+    y: Annotated[str, typer.Option("--y", help="The dependent variable.")],
+    lags: Annotated[int, typer.Option(help="Of the dependent variable.")] = 1,
+    x: Variables = "",
+    gmm: Annotated[str, typer.Option(metavar="n:2:4,w:1:3", help="Variables whose lags are instruments.")] = "",
+    iv: Annotated[str, typer.Option(metavar="A,B", help="Variables that are instruments as they stand.")] = "",
+    difference: Annotated[bool, typer.Option("--difference", help="Difference GMM, and not system GMM.")] = False,
+    collapse: Annotated[bool, typer.Option("--collapse", help="One instrument for each lag.")] = False,
+    steps: int = 2,
+    time_dummies: Annotated[bool, typer.Option("--time-dummies")] = False,
+    options: Any = None,
+) -> Any:
+    """A dynamic panel model by GMM, with Windmeijer's errors and the usual tests."""
+    return sg.calibrate.panel(
+        file,
+        unit,
+        time,
+        y,
+        lags,
+        _names(x),
+        _names(gmm),
+        _names(iv),
+        difference,
+        collapse,
+        steps,
+        time_dummies,
+        options,
+    )
+
+
+@calibration
+def income(
+    file: File,
+    macro: Macro = None,
+    trim: Annotated[float, typer.Option(help="Values beyond these quantiles count as missing.")] = 0.001,
+    first_lag: Annotated[int, typer.Option(help="Of the instruments.")] = 3,
+    last_lag: int = 5,
+    banks: Annotated[Path | None, typer.Option(help="Write the last year's banks table to this file.")] = None,
+    options: Any = None,
+) -> Any:
+    """An income_model, from a panel of banks' accounts and macro series."""
+    found = sg.calibrate.income(file, macro, trim, first_lag, last_lag, options)
+    _save_detail(found, "banks", banks)
+    return found
+
+
+@calibration
+def pd_volatility(
+    exercise: Exercise,
+    scenario: Annotated[str, typer.Option()],
+    resamples: Annotated[int, typer.Option(min=1)] = 10_000,
+    seed: Seed = 0,
+) -> Any:
+    """A scenario with the bootstrapped rise in PD volatility added, for CreditRisk+."""
+    return sg.calibrate.pd_volatility(sg.Exercise.load(exercise), scenario, resamples, seed)
+
+
+@calibration
+def loading(exercise: Exercise) -> Any:
+    """For each bank, the loading at which the model's capital equals IRB capital."""
+    from stressgrid.calibrate.result import provenance, shown
+
+    found = sg.matching_loading(sg.Exercise.load(exercise))
+    return sg.calibrate.Calibration(found, shown(found), provenance("calibrate loading", [exercise]))
+
+
+@import_app.command()
+def eba(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Holds tr_cre.csv, tr_oth.csv and TR_Metadata.xlsx.")],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR")],
+    period: Annotated[int | None, typer.Option(help="Like 202506. Default: the latest.")] = None,
+    pd_share: Annotated[float, typer.Option(help="PD as a share of the non-performing ratio.", show_default="1/3")] = 1
+    / 3,
+    pd_floor: float = 0.0005,
+    pd_cap: float = 0.2,
+    loan_size: Annotated[float, typer.Option(help="The average loan, in millions.")] = 5.0,
+    sector_map: Annotated[
+        str, typer.Option(help="From NACE sections to the sectors of icb18_2007_2010.")
+    ] = "nace_icb18",
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that differ.")] = False,
+) -> None:
+    """The EBA's transparency exercise, from 2020 on, as exposures.csv, banks.csv and exercise.toml."""
+    found = sg.import_eba(folder, out, period, pd_share, pd_floor, pd_cap, loan_size, sector_map, overwrite)
+    show(
+        f"{count(len(found.banks), 'bank')}, with {found.exposures['ead'].sum():,.0f} million of performing corporate loans."
+    )
+    for reason, banks in found.left_out.groupby("reason")["bank"]:
+        show(
+            f"\nLeft out, as {'it is' if reason.startswith('an ') else 'they have'} {reason}:\n  " + "\n  ".join(banks)
+        )
+    run = shlex.join(["stressgrid", "run", str(found.exercise), "--out", str(out / "results.zarr")])
+    show(f"\nThe assumptions stand at the top of {found.exercise}. Next:\n  {run}")

@@ -1,6 +1,5 @@
 """The banks table, and the factor weights of CreditRisk+."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,7 @@ INCOME_COMPONENTS = ["net_interest_income", "net_fee_income", "operating_expense
 NUMBERS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", *INCOME_COMPONENTS]
 
 
-def read_banks(
-    given: Any, sources: Sources, banks: list[str], extra: Iterable[str], problems: Problems
-) -> pd.DataFrame:
+def read_banks(given: Any, sources: Sources, banks: list[str], extra: list[str], problems: Problems) -> pd.DataFrame:
     """One row for each bank with exposures, and only the columns that were given. `extra` are the income model's."""
     if given is None:
         return pd.DataFrame(index=pd.Index(banks))
@@ -27,6 +24,8 @@ def read_banks(
     names = pd.Index(table.names("bank"))
     table.refuse_repeats(pd.DataFrame({"bank": names}))
     frame = pd.DataFrame(read_numbers(table, dict.fromkeys([*NUMBERS, *extra]), problems), index=names)
+    if "log_total_assets" in extra and "log_total_assets" not in frame and "total_assets" in frame:
+        frame["log_total_assets"] = np.log(frame["total_assets"].where(frame["total_assets"] > 0))
     lending, spare = names.isin(banks), list(names.difference(banks))
     if absent := [bank for bank in banks if bank not in names]:
         problems.append(

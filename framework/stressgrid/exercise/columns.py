@@ -27,6 +27,7 @@ RULES = {
     **dict.fromkeys(["loading", "asset_correlation"], BELOW_ONE),
     "loans": WHOLE,
 }
+ALL_SECTORS = "*"  # In a table by sector, the row for those that have none.
 RISK_COLUMNS = ["pd", "lgd", "lgd_sd", "loading", "asset_correlation"]
 
 
@@ -42,7 +43,7 @@ def read_numbers(
         except InputError as error:
             problems.append(str(error))
             continue
-        problems += _out_of_range(table, name, values, rule)
+        problems += out_of_range(table, name, values, rule)
         if name in required:
             problems += table.problem(np.isnan(values), f"{name} is empty", "Fill it in, or delete the row.")
     if "asset_correlation" in columns:
@@ -54,7 +55,7 @@ def read_numbers(
     return columns
 
 
-def _out_of_range(table: Table, name: str, values: Floats, rule: Rule) -> list[str]:
+def out_of_range(table: Table, name: str, values: Floats, rule: Rule) -> list[str]:
     wrong, fix = ~rule[0](values) & ~np.isnan(values), rule[1]
     if wrong.any() and rule in (RATE, BELOW_ONE) and 1 < values[wrong][0] <= 100:
         first = values[wrong][0]

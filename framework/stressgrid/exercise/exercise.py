@@ -16,6 +16,7 @@ from stressgrid.errors import InputError, Problems, keeping_notes, listing, warn
 from stressgrid.exercise import prepare
 from stressgrid.exercise.banks import read_banks, read_factor_weights
 from stressgrid.exercise.books import build_book
+from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.correlation import is_number, read_correlation
 from stressgrid.exercise.exposures import fill_defaults, read_exposures, read_sectors
 from stressgrid.exercise.grid import Expander, check_cells
@@ -102,7 +103,7 @@ class Exercise:
             if isinstance(data.sheet, str)
             else {str(k): v for k, v in (data.sheet or {}).items()}
         )
-        sources = Sources(self.file.parent if self.file else Path(), options, sheets)
+        sources = self.sources = Sources(self.file.parent if self.file else Path(), options, sheets)
         matrix = (
             None
             if data.correlation is None or is_number(data.correlation)
@@ -188,6 +189,9 @@ class Exercise:
             check_cells(self.cells, book, self.banks.reindex(columns=["capital"])["capital"].to_numpy(float))
         self.notes += notes
         return book, names
+
+    def macro_values(self, cell: Cell) -> dict[str, float]:
+        return self._expander.macro_values[cell.income]
 
     @property
     def borrowers(self) -> pa.Array:

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from stressgrid.errors import InputError, Problems, count, listing, warn
-from stressgrid.exercise.columns import RISK_COLUMNS, known_labels, read_numbers
+from stressgrid.exercise.columns import ALL_SECTORS, RISK_COLUMNS, known_labels, read_numbers
 from stressgrid.exercise.prepare import SectorMap
 from stressgrid.exercise.settings import Model, SizeFunction
 from stressgrid.exercise.sources import Sources
@@ -135,11 +135,16 @@ def read_sectors(
     table.require("sector")
     table.names("sector")
     unknown = Problems()
-    sectors = known_labels(table, table.labels("sector"), factors or held, "sector", "the exercise", unknown)
+    sectors = known_labels(
+        table, table.labels("sector"), [*(factors or held), ALL_SECTORS], "sector", "the exercise", unknown
+    )
     if unknown and set(held) - set(sectors):  # A spare row is harmless, unless it is a slip for a missing one.
         problems += unknown
     table.refuse_repeats(pd.DataFrame({"sector": sectors}))
-    return pd.DataFrame(read_numbers(table, names, problems), index=list(sectors))
+    frame = pd.DataFrame(read_numbers(table, names, problems), index=list(sectors))
+    if ALL_SECTORS in frame.index:
+        frame = frame.reindex(frame.index.union(held)).fillna(frame.loc[ALL_SECTORS]).drop(ALL_SECTORS)
+    return frame
 
 
 def fill_defaults(

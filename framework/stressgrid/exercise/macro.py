@@ -10,7 +10,7 @@ from scipy.special import expit, ndtr
 
 from stressgrid.errors import InputError, Problems, listing, suggest, warn
 from stressgrid.exercise.banks import INCOME_COMPONENTS
-from stressgrid.exercise.columns import known_labels
+from stressgrid.exercise.columns import ALL_SECTORS, known_labels
 from stressgrid.exercise.settings import Macro
 from stressgrid.exercise.sources import Sources
 from stressgrid.models.arrays import Floats
@@ -19,7 +19,6 @@ from stressgrid.tables.reader import read_table
 from stressgrid.tables.shapes import read_series
 
 LINKS: dict[str, Any] = {"identity": lambda x: x, "log": np.exp, "logit": expit, "probit": ndtr}
-ALL_SECTORS = "*"
 
 
 def variable_name(text: str) -> str:

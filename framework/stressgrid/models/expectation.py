@@ -24,7 +24,7 @@ def default_and_loss_rates(
     if not moved.any() and not lgd_loading:
         return book.pd, book.pd * book.lgd
     steepest = max(probit_line(book.pd[:1], loading)[1] for loading in (book.loading.max(), lgd_loading))
-    rules = factor_rules(law, 0.25 / 2 ** min(max(int(np.ceil(np.log2(steepest + 1e-9))), -1), 7))
+    rules = factor_rules(law, 0.125 / 2 ** min(max(int(np.ceil(np.log2(steepest + 1e-9))), -1), 6))
     pd, rate = integrate_rows(book, rules, copula_df, lgd_loading)
     pd = np.where(moved[book.sector] & (book.loading > 0), pd, book.pd)
     return pd, rate if lgd_loading else pd * book.lgd

@@ -99,7 +99,10 @@ def solve_tilt(region: Region) -> tuple[Floats, float]:
         direction = np.linalg.solve(np.eye(size) + whole.T @ ((1 / variance - 1)[:, None] * whole), gradient)
         gain = gradient @ direction
         if gain < 1e-11 * max(1, abs(value)):
-            return shift, value + 1e-7 * max(1, abs(value))
+            # A last full step, too small for ψ to show. Being concave, ψ stays below its tangent there.
+            if np.isfinite((last := _least_psi(region, point + direction))[0]):
+                value, shift, mean, _ = last
+            return shift, value + 20 * np.abs(region.slopes.T @ mean - shift).sum() + 1e-9 * max(1, abs(value))
         for length in 0.5 ** np.arange(50):
             trial = _least_psi(region, point + length * direction)
             if trial[0] > value:

@@ -35,13 +35,23 @@ def read_square(source: Source, kind: str, options: ReadOptions | None = None) -
 
 
 def read_series(
-    source: Source, kind: str, options: ReadOptions | None = None, block: str | None = None
+    source: Source, kind: str, options: ReadOptions | None = None, block: str | None = None, undated: bool = False
 ) -> tuple[pd.DataFrame, Table]:
-    """Numeric columns by date, in order. Of tables stacked in one file, takes the one whose title holds `block`."""
+    """Numeric columns by date, in order. Of tables stacked in one file, takes the one whose title holds `block`.
+
+    If it may be `undated`, rows with no dates, or only a running number, are taken in their order.
+    """
     table = drop_non_data(_one_block(read_table(source, kind, options=options, tidy=False), block), [0])
-    at = date_column(table)
-    dates = table.dates(at)
-    table.refuse_repeats(pd.DataFrame({"date": dates.strftime("%Y-%m-%d")}))
+    try:
+        dates: pd.Index = table.dates(at := date_column(table))
+        table.refuse_repeats(pd.DataFrame({"date": dates.astype(str)}))
+    except InputError:
+        counted = (
+            table.is_numeric(0) and (np.diff(table.numbers(0)) == 1).all() if undated and _is_plain(table) else None
+        )
+        if counted is None:
+            raise
+        at, dates = 0 if counted else -1, pd.RangeIndex(len(table))
     numeric = [i for i, header in enumerate(table.headers) if i != at and header and table.is_numeric(i)]
     if not numeric:
         raise InputError(f"{table.source} has no column of numbers beside its dates.")
@@ -52,6 +62,13 @@ def read_series(
     if coded := int(series.isin(MISSING_CODES).to_numpy().sum()):
         warn(f"{table.source}: {count(coded, 'value')} of -99.99, -999 or the like are taken as missing.")
     return series.mask(series.isin(MISSING_CODES)), table
+
+
+def _is_plain(table: Table) -> bool:
+    """Whether the first column holds nothing but running numbers or fractions, which no one means as dates."""
+    cells = table.strings(0).to_pylist()
+    running = all(cell.isdecimal() for cell in cells) and (np.diff([int(cell) for cell in cells]) == 1).all()
+    return bool(running) or all(re.fullmatch(r"-?\d{0,3}([.,]\d+)?(e-?\d+)?%?", cell) for cell in cells)
 
 
 def date_column(table: Table) -> int:

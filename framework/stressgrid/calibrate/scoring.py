@@ -1,0 +1,120 @@
+"""A PD for each firm, from a weighted logit on its ratios (Mager and Schmieder, 2.1)."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from scipy import optimize, stats
+
+from stressgrid.calibrate import history
+from stressgrid.calibrate.result import Calibration, provenance, shown
+from stressgrid.errors import InputError, count, warn
+from stressgrid.tables.options import ReadOptions, plain_name
+from stressgrid.tables.reader import Source, read_table
+
+FOLDS = 5
+NOT_RATIOS = {"id", "firm", "borrower", "bank", "sector", "year", "ead", "lgd", "loans", "maturity", "pd"}
+
+
+def score(
+    source: Source,
+    y: str = "default",
+    x: Sequence[str] = (),
+    default_rate: float | None = None,
+    winsorize: float = 0.01,
+    seed: int = 0,
+    options: ReadOptions | None = None,
+) -> Calibration:
+    """The firms' table with a column `pd`. `default_rate` weights a sample that has too few or too many defaults.
+
+    Each ratio is held within its `winsorize` quantiles, and a gap takes its median. The AUC is from cross-validation.
+    """
+    if not (0 <= winsorize < 0.5 and (default_rate is None or 0 < default_rate < 1)):
+        raise InputError("The default rate must be a fraction between 0 and 1, and winsorize from 0 to below 0.5.")
+    table = read_table(source, "firms", [y, *x], options=options)
+    table.require(y, *x)
+    flag = table.numbers(y)
+    table.refuse(
+        ~np.isin(flag, (0, 1)) & ~np.isnan(flag), f"{y} is neither 0 nor 1", "Write 1 for a default and 0 for none."
+    )
+    others = (h for i, h in enumerate(table.headers) if i != table.index(y) and h and plain_name(h) not in NOT_RATIOS)
+    names = list(x) or [header for header in others if table.is_numeric(header)]
+    ratios = pd.DataFrame({name: table.numbers(name) for name in names}).replace([np.inf, -np.inf], np.nan)
+    known = ~np.isnan(flag)
+    if not names or min((flag == 1).sum(), (flag == 0).sum()) < 2 * FOLDS:
+        raise InputError(
+            f"{table.source} is too short. It needs ratios, and at least {2 * FOLDS} defaults and as many survivors."
+        )
+    history.refuse_poor(ratios[known], 4 * FOLDS, table.source)
+    if gaps := int(ratios.isna().any(axis=1).sum()):
+        warn(f"{table.source}: {count(gaps, 'firm')} with a missing ratio took its median.")
+    if not known.all():
+        warn(
+            f"{table.source}: {count((~known).sum(), 'firm')} with no {y} left out of the fit, and scored all the same."
+        )
+    fit, design = _fit(ratios, flag, known, default_rate, winsorize)
+    _refuse_separation(design[known], flag[known], table.source)
+
+    fold, held_out = np.full(len(flag), -1), np.zeros(len(flag))
+    for outcome in (0, 1):
+        fold[flag == outcome] = np.random.default_rng(seed).permutation((flag == outcome).sum()) % FOLDS
+    for part in range(FOLDS):
+        trained, rows = _fit(ratios, flag, known & (fold != part), default_rate, winsorize)
+        held_out[fold == part] = trained.predict(rows[fold == part])
+    pds = np.asarray(fit.predict(design))
+    details: dict[str, Any] = {"auc": auc(held_out[known], flag[known]), "auc_in_sample": auc(pds[known], flag[known])}
+    details["coefficients"] = pd.DataFrame(
+        {"variable": design.columns, "coefficient": fit.params, "std_error": fit.bse, "p_value": fit.pvalues}
+    )
+    lines = [
+        f"{count(known.sum(), 'firm')}, {count(int(np.nansum(flag)), 'default')}. Ratios are held within their {winsorize:.1%} quantiles.",
+        f"AUC {details['auc']:.3f} out of sample ({FOLDS} folds), and {details['auc_in_sample']:.3f} in sample.",
+    ]
+    kept = {
+        h: table.numbers(i) if h in names or plain_name(h) in ("ead", "lgd") else table.strings(i).to_pylist()
+        for i, h in enumerate(table.headers)
+    }
+    firms = pd.DataFrame({header: column for header, column in kept.items() if plain_name(header) != "pd"}).assign(
+        pd=pds
+    )
+    notes = provenance(
+        "calibrate score", [source], y=y, default_rate=default_rate, winsorize=winsorize, seed=seed, options=options
+    )
+    notes += [*lines, *(f"Coefficient of {name}: {value:.6g}" for name, value in fit.params.items())]
+    return Calibration(firms, "\n".join([shown(details["coefficients"]), *lines]), notes, details)
+
+
+def _fit(
+    ratios: pd.DataFrame, flag: np.ndarray, train: np.ndarray, rate: float | None, winsorize: float
+) -> tuple[Any, pd.DataFrame]:
+    """All that is learnt, the bounds and medians too, comes from the training rows."""
+    low, median, high = (ratios[train].quantile(level) for level in (winsorize, 0.5, 1 - winsorize))
+    held = ratios.fillna(median).clip(low.where(high > low, -np.inf), high.where(high > low, np.inf), axis=1)
+    design, share = sm.add_constant(held, has_constant="add"), flag[train].mean()
+    weights = np.where(flag[train] == 1, (rate or share) / share, (1 - (rate or share)) / (1 - share))
+    with warnings.catch_warnings(action="ignore"):  # Separation is looked for exactly, and not by these warnings.
+        return sm.GLM(flag[train], design[train], sm.families.Binomial(), var_weights=weights).fit(
+            cov_type="HC0"
+        ), design
+
+
+def _refuse_separation(design: pd.DataFrame, flag: np.ndarray, source: str) -> None:
+    """A direction along which no firm is misjudged, and some are judged rightly, has no finite estimate (Konis 2007)."""
+    values = design.to_numpy() / np.abs(design.to_numpy()).max(axis=0)
+    if np.linalg.matrix_rank(values) < values.shape[1]:
+        raise InputError(f"{source}: one ratio is a combination of the others. Choose fewer with --x.")
+    signed = values * (2 * flag - 1)[:, None]
+    found = optimize.linprog(-signed.sum(axis=0), -signed, np.zeros(len(flag)), bounds=(-1, 1))
+    if found.success and found.fun < -1e-4:
+        culprit = design.columns[1 + np.abs(found.x[1:] * values[:, 1:].std(axis=0)).argmax()]
+        raise InputError(
+            f'{source}: perfect separation. "{culprit}" tells defaults from survivors without error.\n  Leave it out with --x.'
+        )
+
+
+def auc(scores: np.ndarray, flag: np.ndarray) -> float:
+    bad, good = scores[flag == 1], scores[flag == 0]
+    return float(stats.mannwhitneyu(bad, good, method="asymptotic").statistic / len(bad) / len(good))

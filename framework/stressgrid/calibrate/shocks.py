@@ -1,0 +1,228 @@
+"""From country series and trade weights to a global VAR, and from a shock in it to a scenario."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.calibrate import global_var, history
+from stressgrid.calibrate.result import Calibration, one_of, provenance, shown
+from stressgrid.errors import InputError, count, listing, warn
+from stressgrid.tables.options import ReadOptions, plain_name
+from stressgrid.tables.reader import Source, read_table
+from stressgrid.tables.shapes import date_column, read_series, read_square
+
+EURO_AREA = ["AT", "BE", "DE", "ES", "FI", "FR", "GR", "IE", "IT", "NL", "PT"]
+# The usual names of GVAR data, and what the shipped satellite calls their changes.
+WORDS = {"y": "gdp", "Dp": "inflation", "eq": "equity", "ep": "exchange_rate", "r": "short_rate", "lr": "long_rate"}
+# World finance follows the dominant country, so foreign equity and interest rates are not exogenous to it.
+ENDOGENOUS_TO_DOMINANT = ("eq", "r", "lr")
+Regions = Mapping[str, Mapping[str, float] | Sequence[str]]
+
+
+def gvar(
+    source: Source,
+    shock: str,
+    weights: Source | None = None,
+    global_series: Source | None = None,
+    regions: Regions | None = None,
+    dominant: str | None = None,
+    lags: int = 2,
+    rank: int | None = None,
+    respond: str | None = None,
+    period: int = 0,
+    horizon: int = 12,
+    draws: int = 200,
+    seed: int = 0,
+    options: ReadOptions | None = None,
+) -> Calibration:
+    """A `shock` like "EA:y:-5", in standard errors, as the macro values of a scenario.
+
+    They are the responses of the shocked country, or of `respond`, after `period` periods: 100 times the change in
+    each series, so percent for logs. `details["responses"]` has all of them, with 90% bootstrap bands.
+    """
+    try:
+        place, variable, text = shock.rsplit(":", 2)
+        size = float(text)
+    except ValueError:
+        raise InputError(f'The shock "{shock}" must be written COUNTRY:VARIABLE:SIZE, like EA:y:-5.') from None
+    if lags < 1 or not 0 <= period <= horizon or (rank or 0) < 0:
+        raise InputError("Lags must be at least 1, the rank at least 0, and the period from 0 to the horizon.")
+    series, name = _read_countries(source, options)
+    trade = _read_weights(weights, list(series.columns.unique(0)), options)
+    regions = dict(regions or {})
+    if (
+        "EA" in (place, respond)
+        and "EA" not in (*regions, *trade.index)
+        and (members := [c for c in EURO_AREA if c in trade.index])
+    ):
+        regions["EA"] = members
+    for region, members in regions.items():  # type: ignore[assignment]
+        series, trade = _aggregate(series, trade, region, members)
+    dominant = dominant or ("US" if "US" in trade.index else None)
+    for country in (place, respond or place, dominant or place):
+        one_of(country, list(trade.index), "country")
+    common: list[tuple[str, str]] = []
+    if global_series is not None:
+        world = read_series(global_series, "global", options)[0].reindex(series.index)
+        common = [(dominant or trade.sum().idxmax(), column) for column in world]
+        series = pd.concat([series, world.set_axis(pd.MultiIndex.from_tuples(common), axis=1)], axis=1)
+    one_of(variable, list(series[place]), f"variable of {place} named")
+    series = _common_span(series, name)
+    countries = [_country(series.columns, trade, country, dominant, common) for country in trade.index]
+    needed = max(lags + 10 + (lags + 1) * (len(country.own) + len(country.foreign)) for country in countries)
+    history.refuse_poor(series.set_axis([":".join(pair) for pair in series], axis=1), needed, name)
+
+    ranks = [len(countries[0].own) if rank is None and len(countries) == 1 else rank] * len(countries)
+    model = global_var.estimate(series.to_numpy(), countries, lags, ranks)
+    if not model.stable:
+        raise InputError(
+            f"The GVAR is explosive: its largest root is {model.largest_root:.4f}, so its responses grow without end.\n"
+            "  Try a lower --rank, fewer --lags, or leave out the countries with extreme series."
+        )
+    shocked = series.columns.get_loc((place, variable))
+    responses = pd.DataFrame(100 * size * model.responses(shocked, horizon), columns=series.columns).rename_axis(
+        "period"
+    )
+    found = responses.T.stack().rename("response").rename_axis(["country", "variable", "period"]).to_frame()
+    lines = [
+        f"{count(len(countries), 'model')} of {series.shape[1]} variables, on {len(series)} periods, with {sum(model.ranks)} long-run relations.",
+        f"It is stable: its largest root is {model.largest_root:.6f}.",
+    ]
+    if draws:
+        resampled = (
+            100 * size * global_var.bootstrap(series.to_numpy(), countries, model, shocked, horizon, draws, seed)
+        )
+        if len(resampled) < draws / 4:
+            raise InputError(f"{draws - len(resampled)} of {draws} bootstrap draws are explosive. Try a lower --rank.")
+        found["lower_5"], found["upper_95"] = np.quantile(resampled, [0.05, 0.95], axis=0).swapaxes(1, 2).reshape(2, -1)
+        lines.append(
+            f"The bands are from {len(resampled)} bootstrap draws; {draws - len(resampled)} explosive ones are left out."
+        )
+    own = found.xs((respond or place, period), level=("country", "period")).reset_index()
+    own.insert(1, "macro", [f"{WORDS.get(column, plain_name(column))}_change" for column in own["variable"]])
+    settings = {
+        "shock": shock,
+        "regions": regions,
+        "dominant": dominant,
+        "lags": lags,
+        "rank": rank,
+        "respond": respond,
+        "period": period,
+    }
+    notes = provenance("calibrate gvar", [source, weights, global_series], **settings, options=options)
+    unit = f"Responses of {respond or place} after {count(period, 'period')}: changes from the baseline, times 100."
+    scenario = {"macro": {key: round(float(value), 6) for key, value in zip(own["macro"], own["response"])}}
+    details = {
+        "responses": found.reset_index(),
+        "largest_root": model.largest_root,
+        "ranks": dict(zip(trade.index, model.ranks)),
+    }
+    return Calibration(scenario, "\n".join([*lines, unit, shown(own)]), [*notes, *lines, unit], details)
+
+
+def _read_countries(source: Source, options: ReadOptions | None) -> tuple[pd.DataFrame, str]:
+    """With a column for each pair of country and variable that the file has."""
+    table = read_table(source, "countries", ["country"], ["country"], options)
+    table.require("country")
+    at = date_column(table)
+    keys = pd.DataFrame({"country": table.names("country"), "date": table.dates(at)})
+    table.refuse_repeats(keys)
+    columns = {
+        h: table.numbers(i)
+        for i, h in enumerate(table.headers)
+        if i not in (at, table.index("country")) and table.is_numeric(i)
+    }
+    wide = (
+        pd.DataFrame(columns, pd.MultiIndex.from_frame(keys))
+        .unstack("country")
+        .swaplevel(axis=1)
+        .dropna(axis=1, how="all")
+    )
+    return wide[sorted(set(keys["country"]))], table.source
+
+
+def _read_weights(source: Source | None, countries: list[str], options: ReadOptions | None) -> pd.DataFrame:
+    if source is None:
+        if len(countries) > 1:
+            raise InputError(f"{len(countries)} countries need trade weights. Give their table with --weights.")
+        return pd.DataFrame(0.0, countries, countries)
+    trade, table = read_square(source, "weights", options)
+    if odd := sorted(set(countries) ^ set(trade.index)):
+        raise InputError(
+            f"{table.source} and the country series differ in {listing(odd)}. Both need the same countries."
+        )
+    trade = trade.fillna(0.0)
+    for country, row in trade.iterrows():
+        if len(countries) > 1 and (abs(row.sum() - 1) > 1e-3 or row[country] != 0 or (row < 0).any()):
+            raise InputError(
+                f'{table.source}: the weights of "{country}" sum to {row.sum():.4g}, with {row[country]:g} on itself.\n'
+                "  Each row must hold shares that sum to 1, with 0 on the diagonal."
+            )
+    return trade
+
+
+def _aggregate(
+    series: pd.DataFrame, trade: pd.DataFrame, region: str, members: Mapping[str, float] | Sequence[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Replaces the members by their weighted mean. By default a member weighs its share of world trade."""
+    for member in members:
+        one_of(member, list(trade.index), "country")
+    if isinstance(members, Mapping):
+        shares = pd.Series(members, dtype=float)
+        if abs(shares.sum() - 1) > 1e-3 or (shares <= 0).any():
+            raise InputError(
+                f"The weights of the region {region} sum to {shares.sum():.4g}. They must be shares that sum to 1."
+            )
+    else:
+        steady = np.linalg.matrix_power((np.eye(len(trade)) + trade.to_numpy()) / 2, 512).mean(axis=0)
+        shares = pd.Series(steady, trade.index)[list(members)]
+        shares /= shares.sum()
+        warn(
+            f"{region} weighs its members by their share of trade: "
+            + ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+            + "."
+        )
+    means = {}
+    for variable in series[shares.index].columns.unique(1):
+        values = series[shares.index].xs(variable, axis=1, level=1)
+        means[region, variable] = values @ shares[values.columns] / shares[values.columns].sum()
+    rest = trade.index.difference(shares.index)
+    merged = trade.loc[rest, rest].assign(**{region: trade.loc[rest, shares.index].sum(axis=1)})
+    outward = shares @ trade.loc[shares.index, rest]
+    merged.loc[region] = [*(outward / (outward.sum() or 1)), 0.0]
+    return pd.concat([series[rest], pd.DataFrame(means)], axis=1), merged
+
+
+def _common_span(series: pd.DataFrame, source: str) -> pd.DataFrame:
+    full = np.flatnonzero(series.notna().all(axis=1))
+    span = series.iloc[full[0] : full[-1] + 1] if len(full) else series
+    for row, column in np.argwhere(span.isna().to_numpy())[:1]:
+        raise InputError(
+            f"{source}: {':'.join(span.columns[column])} is missing at {span.index[row]:%Y-%m}. Fill the gap, or drop the series."
+        )
+    steps = np.diff(span.index.to_numpy())
+    if len(steps) and steps.max() > 1.5 * np.median(steps):
+        raise InputError(f"{source} skips the period after {span.index[steps.argmax()]:%Y-%m}. Fill it in.")
+    if len(span) < len(series):
+        warn(f"{source}: left out {count(len(series) - len(span), 'period')} at the ends, which some series lack.")
+    return span
+
+
+def _country(
+    columns: pd.MultiIndex, trade: pd.DataFrame, country: str, dominant: str | None, common: list[tuple[str, str]]
+) -> global_var.Country:
+    owner, variable = columns.get_level_values(0), columns.get_level_values(1)
+    is_common, rows = np.array([pair in common for pair in columns]), []
+    for name in variable[~is_common].unique():
+        # What the dominant country lacks, like its own exchange rate, is foreign to it alone.
+        wanted = (
+            name not in ENDOGENOUS_TO_DOMINANT
+            if country == dominant
+            else dominant is None or (dominant, name) in columns
+        )
+        row = np.where(variable == name, trade.loc[country, owner], 0.0)
+        if wanted and row.sum() > 0:
+            rows.append(row / row.sum())
+    rows += list(np.eye(len(columns))[is_common & (owner != country)])
+    return global_var.Country(np.flatnonzero(owner == country), np.array(rows).reshape(-1, len(columns)))
