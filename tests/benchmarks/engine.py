@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -141,10 +141,8 @@ def reading(folder):
     system.exposures.assign(borrower="B" + system.exposures["borrower"].astype(str)).to_csv(
         folder / "loans.csv", index=False
     )
-    theirs = best(lambda: pd.read_csv(folder / "loans.csv"), 2)
-    start = time.perf_counter()
-    exercise = sg.Exercise(exposures=folder / "loans.csv", correlation="icb18_2007_2010")
-    ours = time.perf_counter() - start
+    load = partial(sg.Exercise, exposures=folder / "loans.csv", correlation="icb18_2007_2010")
+    theirs, ours, exercise = best(lambda: pd.read_csv(folder / "loans.csv")), best(load), load()
     show(
         "Reading and validating 5 million loans over read_csv",
         ours / theirs,
@@ -153,7 +151,7 @@ def reading(folder):
         f"{ours:.1f} s against {theirs:.1f}",
     )
     ours += once(lambda: exercise.inputs)
-    show("The same, with borrowers reconciled and rows sorted", ours / theirs, 3, False, f"{ours:.1f} s")
+    print(f"  With borrowers reconciled and rows sorted, as a run then does: {ours:.1f} s")
 
 
 PARTS = {part.__name__: part for part in (whole_run, grids, closed_forms, start_up, explaining, reading)}

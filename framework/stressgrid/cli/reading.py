@@ -114,9 +114,7 @@ def report(
     store: Store,
     out: Annotated[Path, typer.Option("--out", help="A .html or .xlsx file.")],
     bank: Annotated[str | None, typer.Option(help="One bank's report, with nothing of any other.")] = None,
-    anonymize: Annotated[
-        bool, typer.Option("--anonymize", help="Leave out every name of a bank, group or borrower.")
-    ] = False,
+    anonymize: Annotated[bool, typer.Option("--anonymize", help="Leave out every name of a bank or borrower.")] = False,
 ) -> None:
     """Write the report, as one page or as a workbook."""
     show(str(sg.write_report(store, out, bank=bank, anonymize=anonymize).absolute()))

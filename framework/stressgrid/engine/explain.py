@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.engine import cells
-from stressgrid.engine.archive import Stored, load_names, load_plan
+from stressgrid.engine.archive import Stored, load_plan
 from stressgrid.engine.lazy import check_reproducible, find_cell
 from stressgrid.engine.plan import Plan
 from stressgrid.errors import InputError, suggest
@@ -130,12 +130,9 @@ def _borrowers(plan: Plan, cell: Cell, book: Book, own: Ints, draws: Draws, shar
 
 
 def _names(store: Store, rows: Book, banks: list[str]) -> list[str]:
-    ends, text = load_names(store)
-    starts, data = [0, *ends.tolist()], text.tobytes()
+    names = store.borrowers()
     return [
-        data[starts[name] : starts[name + 1]].decode()
-        if name >= 0
-        else f"({'loan' if loans == 1 else 'pool'} {borrower + 1} of {banks[bank]})"
+        names[name] if name >= 0 else f"({'loan' if loans == 1 else 'pool'} {borrower + 1} of {banks[bank]})"
         for name, loans, borrower, bank in zip(
             rows.name.tolist(), rows.loans.tolist(), rows.borrower.tolist(), rows.bank.tolist()
         )

@@ -164,6 +164,7 @@ def plan_run(exercise: "Exercise", chunk: int | None = None) -> Plan:
     about = {
         "exercise": json.dumps(exercise.sections, default=_as_written),
         "notes": list(dict.fromkeys(exercise.notes)),
+        "input_notes": len(set(exercise.notes)),  # The run adds its own after these.
         "defaults_taken": exercise.defaults_taken,
     }
     return Plan(inputs, list(laws.values()), groups, keep, chunk, simulation.paths, _fingerprint(exercise), about)

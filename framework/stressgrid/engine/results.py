@@ -71,7 +71,11 @@ def attributes(plan: Plan) -> dict[str, Any]:
     design = plan.design
     settings = {"model": design.model.model_dump(), "simulation": design.simulation.model_dump()}
     described = {"name": design.name, "unit": design.unit, "axes": design.axes, "settings": json.dumps(settings)}
-    return described | {"seed": design.simulation.seed, "paths": plan.paths, "keep": plan.keep} | plan.about
+    return (
+        described
+        | {"fingerprint": plan.fingerprint, "seed": design.simulation.seed, "paths": plan.paths, "keep": plan.keep}
+        | plan.about
+    )
 
 
 def variable_names(plan: Plan) -> list[str]:

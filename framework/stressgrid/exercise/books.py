@@ -15,15 +15,18 @@ NUMBERS = ["ead", "pd", "lgd", "lgd_sd", "loading", "loans", "maturity", "sales"
 
 def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str]) -> tuple[Book, pa.Array]:
     """The book, and the sorted names that its `name` points into."""
-    columns = {name: frame[name].to_numpy(float) + 0.0 for name in NUMBERS}  # Adding 0 turns -0 into 0.
+    columns = {name: frame[name].to_numpy(float) for name in NUMBERS}
     for name, labels in (("bank", banks), ("sector", factors)):
         place = pd.Index(labels).get_indexer(frame[name].cat.categories)
         columns[name] = place[frame[name].cat.codes.to_numpy()].astype(np.int32)
     names, columns["name"] = _ranked_names(frame)
     keys = {"cell": columns["bank"].astype(np.int64) * len(factors) + columns["sector"]}
-    keys |= {name: columns[name] for name in (*NUMBERS, "name")}
+    varying = [name for name, values in columns.items() if (values != values[0]).any() and not np.isnan(values).all()]
+    keys |= {name: columns[name] for name in (*NUMBERS, "name") if name in varying}
     order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
-    columns = {name: values[order] for name, values in columns.items()}
+    columns = {name: values[order] if name in varying else values.copy() for name, values in columns.items()}
+    for name in NUMBERS:
+        columns[name] += 0.0  # Turns -0 into 0.
 
     # A borrower is numbered by its first row, so that renaming it changes nothing.
     borrower, named = np.arange(len(order)), np.flatnonzero((columns["name"] >= 0) & (columns["loans"] == 1))
@@ -46,11 +49,10 @@ def _ranked_names(frame: pd.DataFrame) -> tuple[pa.Array, Ints]:
     if "borrower" not in frame:
         return pa.array([], pa.large_string()), np.full(len(frame), -1)
     labels = pa.table({"name": frame["borrower"].fillna("")})["name"].cast(pa.large_string()).combine_chunks()
-    encoded = pc.if_else(pc.equal(labels, ""), None, labels).dictionary_encode()
-    order = pc.sort_indices(encoded.dictionary).to_numpy()
-    rank = np.full(len(order) + 1, -1)
-    rank[order] = np.arange(len(order))
-    return encoded.dictionary.take(order), rank[encoded.indices.fill_null(-1).to_numpy()]
+    rank = pc.rank(labels, tiebreaker="dense").to_numpy().astype(np.int64) - 1 - pc.any(pc.equal(labels, "")).as_py()
+    example = np.zeros(rank.max() + 2, np.int64)
+    example[rank] = np.arange(len(rank))  # The rows with no name have the rank -1, which is the spare last place.
+    return labels.take(example[:-1]), rank
 
 
 def _mean(values: Floats, borrower: Ints, ead: Floats) -> Floats:

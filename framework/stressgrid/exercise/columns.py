@@ -82,4 +82,6 @@ def known_labels(
 
 def relabelled(labels: pd.Categorical, spelling: dict[str, str]) -> pd.Categorical:
     names, code = np.unique(np.array([spelling[name] for name in labels.categories], object), return_inverse=True)
-    return pd.Categorical.from_codes(code[labels.codes], pd.Index(names, dtype=str), validate=False)
+    return pd.Categorical.from_codes(
+        code.astype(labels.codes.dtype)[labels.codes], pd.Index(names, dtype=str), validate=False
+    )

@@ -72,7 +72,7 @@ def read_exposures(
 
 def _read_one(source: Source, sources: Sources, factors: list[str] | None, mapped: bool, one_bank: bool) -> Table:
     options = sources.options_for("exposures", source)
-    table = read_table(source, "exposures", [*LABELS, *NUMBERS], ["bank", "sector"], options)
+    table = read_table(source, "exposures", [*LABELS, *NUMBERS], ["bank", "sector"], options, numeric=NUMBERS)
     if mapped and "sector" not in table and "nace" in table:
         table = replace(table, options=replace(table.options, columns={**options.columns, "sector": "nace"}))
     if one_bank and "bank" not in table and isinstance(source, Path):
@@ -160,21 +160,23 @@ def fill_defaults(
     fallbacks |= {"loading": None if isinstance(loading, str) else loading, "loans": 1.0, "sales": None}
     taken = []
     for name, fallback in fallbacks.items():
-        values = frame[name].to_numpy(copy=True) if name in frame else np.full(len(frame), np.nan)
-        gaps = np.isnan(values)
-        if name in sectors and gaps.any():
+        # One value for all rows takes no memory.
+        values = frame[name].to_numpy() if name in frame else np.broadcast_to(np.nan, len(frame))
+        if not (gaps := np.isnan(values)).any():
+            continue
+        if name in sectors:
             by_sector = sectors[name].reindex(frame["sector"].cat.categories).to_numpy()
-            values[gaps] = by_sector[frame["sector"].cat.codes.to_numpy()[gaps]]
+            values = np.where(gaps, by_sector[frame["sector"].cat.codes.to_numpy()], values)
             if filled := int(gaps.sum() - np.isnan(values).sum()):
                 taken.append(f"{name} of {count(filled, 'row')} from the sectors table")
             gaps = np.isnan(values)
         if fallback is not None and gaps.any():
-            values[gaps] = fallback
+            values = np.broadcast_to(fallback, len(frame)) if gaps.all() else np.where(gaps, fallback, values)
             if name in frame or name in ("pd", "lgd", "loading") or (name == "maturity" and "irb" in model.methods):
                 taken.append(f"{name} = {fallback:.4g} for {count(gaps.sum(), 'row')}")
             if name == "pd" and name in frame:
                 warn(f"{count(gaps.sum(), 'row')} with an empty pd took [model] pd = {fallback:g}.")
-        frame[name] = values
+        frame[name] = pd.Series(values, frame.index, copy=False)
     gaps = frame["loading"].isna()
     if size is not None:
         rho = size.intercept + size.slope * np.log(frame["sales"].where(frame["sales"] > 0))

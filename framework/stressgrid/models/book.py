@@ -50,6 +50,17 @@ class Book:
         """The same number for the rows that one bank has lent to one borrower."""
         return self.bank.astype(np.int64) * (int(self.borrower.max()) + 1) + self.borrower
 
+    def by_name(self) -> "Book":
+        """Sorted by bank and borrower, and a borrower's loans from the highest PD down."""
+        names = self.names_in_bank()
+        if (names[1:] > names[:-1]).all():
+            return self
+        order = np.argsort(names, kind="stable")
+        tied = np.flatnonzero(np.diff(names[order]) == 0)
+        places = np.union1d(tied, tied + 1)
+        order[places] = order[places][np.lexsort((-self.pd[order[places]], names[order[places]]))]
+        return self.take(order)
+
 
 def conditional_pd(pd: Floats, loading: Floats, factor: Floats | float) -> Floats:
     """Default probability given the sector factor (Vasicek 1987). Low factors are bad years."""

@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 # Numba checks only the file that a function stands in, not those it calls. So the name that it caches
 # under carries a digest of all the models.
@@ -27,3 +30,15 @@ def compiled(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """For small scalar functions inside hot loops."""
     return numba.njit(function, forceinline=True, error_model="numpy")
+
+
+@intrinsic
+def rarely(context: Any, condition: Any) -> Any:
+    """Marks a branch as cold. The compiler otherwise keeps a hot loop's values on the stack, for the sake of its calls."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        bit = arguments[0].type
+        expect = cgutils.get_or_insert_function(builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1")
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return numba.boolean(numba.boolean), generate

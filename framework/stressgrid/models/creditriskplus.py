@@ -48,7 +48,7 @@ def loss_events(book: Book, weights: tuple[Ints, Ints, Floats] | None) -> Events
 
     Weight that no sector has is specific risk, and is the factor after the last sector.
     """
-    book = book.take(np.lexsort((-book.pd, book.borrower)))
+    book = book.by_name()
     starts = run_starts(book.borrower)
 
     def within_borrower(values: Floats) -> Floats:

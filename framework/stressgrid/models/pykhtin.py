@@ -26,9 +26,8 @@ class Capital(NamedTuple):
 
 def economic_capital(book: Book, correlation: Floats, confidence: float) -> Capital:
     y = ndtri(1 - confidence)
+    book = book.by_name()
     names = book.names_in_bank()
-    order = np.lexsort((-book.pd, names))
-    book, names = book.take(order), names[order]
     severity = book.ead * book.lgd
     # The single factor is the mix of sectors that is closest to each bank's losses in a bad year.
     pull = book.by_bank_and_sector(severity * conditional_pd(book.pd, book.loading, y))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.compiled import compiled, inlined
+from stressgrid.models.compiled import compiled, inlined, rarely
 
 U = np.uint64
 GOLDEN = U(0x9E3779B97F4A7C15)
@@ -90,7 +90,7 @@ def _exponential_edge(bits: Bits) -> float:
 def exponential(bits: Bits) -> float:
     layer = bits & U(LAYERS - 1)
     value = uniform(bits) * EDGES[layer]
-    return value if value < EDGES[layer + U(1)] else _exponential_edge(bits)
+    return _exponential_edge(bits) if rarely(value >= EDGES[layer + U(1)]) else value
 
 
 @compiled

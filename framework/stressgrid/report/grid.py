@@ -62,3 +62,17 @@ def _matches(labels: np.ndarray, value: object) -> np.ndarray:
             return np.zeros(len(labels), bool)
     text = str(value).capitalize() if labels.dtype.kind == "b" else str(value)
     return np.array([str(label) == text for label in labels], bool)
+
+
+def worst_first(results: xr.Dataset) -> list[int]:
+    """The cells by the capital that banks lack, then by expected loss."""
+    lack, loss = results["capital_shortfall"].values.sum(axis=0), results["expected_loss"].values.sum(axis=(0, 1))
+    return [int(cell) for cell in np.lexsort((-loss, -np.nan_to_num(lack)))]
+
+
+def baseline_of(results: xr.Dataset, cell: int) -> int:
+    """The baseline at the same point of the grid, or the cell itself if that was filtered out."""
+    same = results["stress"].values == "baseline"
+    for axis in axes(results):
+        same &= results[axis].values == results[axis].values[cell]
+    return int(same.argmax()) if same.any() else cell

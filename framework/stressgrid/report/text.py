@@ -10,6 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.report import formats
+from stressgrid.report.grid import worst_first
 from stressgrid.report.views import has_capital, totals
 
 
@@ -53,9 +54,9 @@ def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
     ]
     if len(lines) <= most:
         return "\n".join(lines)
-    harm = results["capital_shortfall"].sum("bank") if has_capital(results) else 0
-    worst = np.lexsort((results["expected_loss"].sum(["bank", "sector"]).values, harm + np.zeros(len(lines))))[::-1]
-    return "\n".join([f"The worst {most // 2} of {len(lines):,} cells:", *(lines[i] for i in worst[: most // 2])])
+    return "\n".join(
+        [f"The worst {most // 2} of {len(lines):,} cells:", *(lines[i] for i in worst_first(results)[: most // 2])]
+    )
 
 
 def as_text(frame: pd.DataFrame, axes: Collection[str] = ()) -> str:

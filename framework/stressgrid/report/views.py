@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import InputError, suggest
-from stressgrid.report.grid import Results, axes, opened, select
+from stressgrid.report.grid import Results, axes, baseline_of, opened, select
 
 RISK = ["value_at_risk", "economic_capital", "expected_shortfall"]
 SOLVENCY = ["capital_ratio", "tier1_ratio", "irb_capital_ratio", "hurdle", "capital_shortfall", "breach_probability"]
@@ -74,6 +74,16 @@ def by_sector(results: xr.Dataset) -> pd.DataFrame:
             for name, column in _present(results, "shortfall_contribution").items()
         }
     return _frame(results, columns, "sector")
+
+
+def by_bank_and_sector(results: xr.Dataset) -> pd.DataFrame:
+    frame = _frame(
+        results,
+        _present(results, "exposure", "expected_loss", "stressed_pd", "shortfall_contribution"),
+        "bank",
+        "sector",
+    )
+    return frame[frame["exposure"] > 0].reset_index(drop=True)
 
 
 def by_system(results: xr.Dataset) -> pd.DataFrame:
@@ -152,7 +162,10 @@ def by_quartile(results: xr.Dataset) -> pd.DataFrame:
     name = "creditriskplus_value_at_risk" if "creditriskplus_value_at_risk" in results else "value_at_risk"
     _need(results, name, "a simulation or CreditRisk+")
     value, exposure = results[name].compute(), totals(results)["exposure"]
-    rise = value - value.isel(scenario=_baselines(results)).drop_vars(["scenario", "stress", *axes(results)])
+    baselines = [baseline_of(results, cell) for cell in range(results.sizes["scenario"])]
+    if (results["stress"].values[baselines] != "baseline").any():
+        raise InputError("This table compares each scenario with the baseline, so choose the baseline too.")
+    rise = value - value.values[:, baselines]
     ratios = {name: value, "var_over_loans": value / exposure.where(exposure > 0)}
     for label, base in (("tier1", results["tier1"]), ("capital", results["capital"])):
         ratios |= {f"var_over_{label}": value / base, f"rise_over_{label}": rise / base}
@@ -165,15 +178,6 @@ def by_quartile(results: xr.Dataset) -> pd.DataFrame:
         for label, ratio in ratios.items()
     }
     return _frame(results, columns, "banks_at")
-
-
-def _baselines(results: xr.Dataset) -> list[int]:
-    """For each cell, the baseline at the same point of the grid."""
-    points = list(zip(*(results[axis].values for axis in axes(results)))) or [()] * results.sizes["scenario"]
-    first = {point: i for i, (point, name) in enumerate(zip(points, results["stress"].values)) if name == "baseline"}
-    if not set(points) <= set(first):
-        raise InputError("This table compares each scenario with the baseline, so choose the baseline too.")
-    return [first[point] for point in points]
 
 
 VIEWS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {

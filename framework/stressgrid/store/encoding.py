@@ -17,6 +17,7 @@ Blobs = dict[str, bytes]
 Record = dict[str, Any]  # Arrays by name.
 CODEC = {"name": "zstd", "configuration": {"level": 1, "checksum": True}}
 CHUNK_VALUES = 2**21
+FAST = -20  # For paths. Level 1 makes dense losses a fifth smaller, but takes four times as long.
 
 
 def checksum(data: bytes) -> list[int]:
@@ -44,8 +45,7 @@ def path_chunk(name: str, values: np.ndarray, scenario: int, chunk: int, size: i
     if values.shape[-1] < size:
         values = np.concatenate([values, np.full((*values.shape[:-1], size - values.shape[-1]), np.nan)], axis=-1)
     key = ".".join(map(str, [*[0] * (values.ndim - 1), scenario, chunk]))
-    # Simulated losses barely compress, so speed matters more than the level.
-    return {f"{name}/c.{key}": bytes(Zstd(level=-1, checksum=True).encode(np.ascontiguousarray(values, "<f8")))}
+    return {f"{name}/c.{key}": bytes(Zstd(level=FAST, checksum=True).encode(np.ascontiguousarray(values, "<f8")))}
 
 
 def path_array(
@@ -62,7 +62,7 @@ def path_array(
         chunks=(*shape[:-2], 1, size),
         dtype="<f8",
         fill_value=fill,
-        compressors=zarr.codecs.ZstdCodec(level=-1, checksum=True),
+        compressors=zarr.codecs.ZstdCodec(level=FAST, checksum=True),
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=dims,
         attributes=attrs,

@@ -212,6 +212,12 @@ class Store:
         prefix = f"inputs/{group}/" if group else "inputs/"
         return encoding.read_dataset(self.read_checked(chosen, prefix), prefix)
 
+    def borrowers(self) -> list[str]:
+        """The names that the inputs' `row_name` points into."""
+        names = self.inputs("names")
+        ends, text = names["end"].values.tolist(), names["text"].values.tobytes()
+        return [text[start:end].decode() for start, end in zip([0, *ends], ends)]
+
 
 def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":
     """What a finished, intact store holds, read lazily."""

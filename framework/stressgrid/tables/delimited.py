@@ -4,9 +4,10 @@ import codecs
 import csv
 import gzip
 import io
+import mmap
 import re
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +16,18 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from stressgrid.errors import InputError, warn
+from stressgrid.tables import numbers
 from stressgrid.tables import options as limits
 from stressgrid.tables.header import SEARCHED_ROWS, find_header
-from stressgrid.tables.options import ReadOptions, setting
-from stressgrid.tables.table import Table
+from stressgrid.tables.options import ReadOptions, header_key, setting
+from stressgrid.tables.table import Table, coded
 
 HEAD_BYTES = 2**20
+Bytes = bytes | mmap.mmap
 
 
-def read_delimited(path: Path, wanted: Collection[str], options: ReadOptions) -> Table:
+def read_delimited(path: Path, wanted: Collection[str], kinds: Mapping[str, str], options: ReadOptions) -> Table:
+    """`kinds` says which headers' columns hold a "number" or a "label"."""
     source = path.name
     data = _as_utf8(_unpacked(path), source, options.encoding)
     lines = [line.decode("utf-8", "ignore") for line in data[:HEAD_BYTES].splitlines(keepends=True)[:SEARCHED_ROWS]]
@@ -40,11 +44,16 @@ def read_delimited(path: Path, wanted: Collection[str], options: ReadOptions) ->
     _, delimiter, at, headers = max(found, key=lambda choice: choice[0])
     if len(headers) > limits.MOST_COLUMNS:
         raise InputError(f"{source} has {len(headers):,} columns, and the limit is {limits.MOST_COLUMNS:,}.")
-    if len(data) > limits.MOST_ROWS and data.count(b"\n") > limits.MOST_ROWS:
+    if len(data) > limits.MOST_ROWS and sum(block.count(b"\n") for block in _blocks(data)) > limits.MOST_ROWS:
         raise InputError(f"{source} has more than {limits.MOST_ROWS:,} rows. Pool the small loans.")
     body = sum(map(len, data[:HEAD_BYTES].splitlines(keepends=True)[: at + 1]))
-    columns = _parse(data, body, delimiter, len(headers), source, at + 2)
-    rows_as_numbered = np.arange(len(columns[0])) + at + 2
+    columns = None
+    if len(data) > HEAD_BYTES and kinds and options.decimal != ",":
+        columns = _parse_clean(
+            data, body, delimiter, [kinds.get(header_key(header)) for header in headers], lines[at + 1 : -1]
+        )
+    columns = columns or _parse(data, body, delimiter, len(headers), source, at + 2)
+    rows_as_numbered = np.arange(at + 2, at + 2 + len(columns[0]), dtype=np.int32)
     preamble = "".join(lines[:at])
     return Table(source, [h.strip() for h in headers], columns, rows_as_numbered, options, preamble, delimiter == ",")
 
@@ -56,10 +65,18 @@ def _split(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _unpacked(path: Path) -> bytes:
+def _blocks(data: Bytes) -> Iterator[bytes]:
+    return (data[start : start + 2**16] for start in range(0, len(data), 2**16))
+
+
+def _unpacked(path: Path) -> Bytes:
     with path.open("rb") as file:
         if file.read(2) != b"\x1f\x8b":
-            return path.read_bytes()
+            return (
+                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+                if path.stat().st_size > HEAD_BYTES
+                else path.read_bytes()
+            )
     most = min(limits.MOST_BYTES, max(2**28, limits.MOST_PACKING * path.stat().st_size))
     unpacked = io.BytesIO()
     try:
@@ -72,7 +89,7 @@ def _unpacked(path: Path) -> bytes:
     return unpacked.getvalue()
 
 
-def _as_utf8(data: bytes, source: str, encoding: str | None) -> bytes:
+def _as_utf8(data: Bytes, source: str, encoding: str | None) -> Bytes:
     if encoding is None:
         head = data[:400]
         if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -81,33 +98,57 @@ def _as_utf8(data: bytes, source: str, encoding: str | None) -> bytes:
             encoding = "utf-16"
         elif head.count(0) > len(head) / 4:
             encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        elif not data.isascii() and not _is_utf8(data):
+        elif not _is_utf8(data):
             encoding = "cp1252"
             warn(
                 f"{source} is not UTF-8, and is read as Windows-1252. If names look wrong: {setting('encoding', 'cp1250')}."
             )
     try:
-        data = data.decode(encoding).encode() if encoding else data
+        data = str(data, encoding).encode() if encoding else data
     except (UnicodeError, LookupError):
         raise InputError(
             f"{source} is not text in {encoding}.\n  {setting('encoding', 'cp1250')}, or the like."
         ) from None
     if b"\0" in data[:HEAD_BYTES]:
         raise InputError(f"{source} is not a table. Save it as CSV, Excel or Parquet.")
-    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    marked = data[:3] == codecs.BOM_UTF8 or data[-1:] == b"\x1a"
+    return data[:].removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a") if marked else data
 
 
-def _is_utf8(data: bytes) -> bool:
+def _is_utf8(data: Bytes) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for start in range(0, len(data), 2**24):
-            decoder.decode(data[start : start + 2**24], final=start + 2**24 >= len(data))
+        for block in _blocks(data):
+            decoder.decode(block)
+        decoder.decode(b"", final=True)
     except UnicodeError:
         return False
     return True
 
 
-def _parse(data: bytes, start: int, delimiter: str, width: int, source: str, first_row: int) -> list[pa.Array]:
+def _parse_clean(
+    data: Bytes, start: int, delimiter: str, kinds: list[str | None], sample: list[str]
+) -> list[pa.Array] | None:
+    """Numbers as numbers and labels as codes, with no text in between. None if anything needs a closer look."""
+    rows = [row for line in sample if len(row := _split(line, delimiter)) == len(kinds)]
+    cells = pa.array([row[i] for row in rows for i, kind in enumerate(kinds) if kind == "number"], pa.string())
+    if not numbers.votes(cells)[0] or data.find(b'"', start) >= 0:  # The point must be shown to be the decimal mark.
+        return None
+    types = {"number": pa.float64(), "label": pa.dictionary(pa.int32(), pa.string()), None: pa.large_string()}
+    columns = {str(i): types[kind] for i, kind in enumerate(kinds)}
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pyarrow.csv.ReadOptions(column_names=list(columns)),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=columns, null_values=[""], check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [coded(column) if kind == "label" else column for column, kind in zip(table.columns, kinds)]
+
+
+def _parse(data: Bytes, start: int, delimiter: str, width: int, source: str, first_row: int) -> list[pa.Array]:
     """Every cell as text. Short rows are padded; a row with more values than headers is refused."""
     names, odd = [str(i) for i in range(width)], []
     quoted = data.find(b'"', start) >= 0
@@ -143,7 +184,7 @@ def _parse(data: bytes, start: int, delimiter: str, width: int, source: str, fir
             raise InputError(
                 f"{source} has a quote that never closes, or a line of over 4 MB. Save it again."
             ) from None
-    columns = [column.combine_chunks() for column in table.columns]
+    columns = table.columns
     if odd:
         padded = []
         for number, text in odd:
@@ -158,7 +199,7 @@ def _parse(data: bytes, start: int, delimiter: str, width: int, source: str, fir
         regular[[number - 1 for number, _ in odd]] = False
         order = np.argsort(np.concatenate([np.flatnonzero(regular), np.flatnonzero(~regular)]))
         extras = (pa.array([cells[i] for cells in padded], pa.large_string()) for i in range(width))
-        columns = [pa.concat_arrays([column, extra]).take(order) for column, extra in zip(columns, extras)]
+        columns = [pa.chunked_array([*column.chunks, extra]).take(order) for column, extra in zip(columns, extras)]
     whole_row = rf"[\r\n](?:[^\r\n]*?[{delimiter}]){{{min(width - 1, 50)}}}"
     for column in columns if quoted else []:
         # An unclosed quote swallows the rows after it, which would vanish in silence.

@@ -4,11 +4,12 @@ import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from stressgrid.errors import count, warn
 from stressgrid.tables.options import header_key
-from stressgrid.tables.table import Mask, Table, is_text, trimmed
+from stressgrid.tables.table import Mask, Table, coded, is_coded, is_text, trimmed
 
 SEARCHED_ROWS = 200
 DATA_LIKE = re.compile(r"^\W{0,4}\d[\d\W]*(e[-+]?\d+)?\W*$", re.IGNORECASE)
@@ -67,11 +68,11 @@ def drop_non_data(table: Table, keys: Sequence[str | int]) -> Table:
 
 def _matching(table: Table, key: str | int, pattern: str) -> Mask:
     column = table.columns[table.index(key)]
-    if not is_text(column):
-        return np.zeros(len(table), bool)
-    distinct = column.unique()
-    hits = distinct.filter(pc.match_substring_regex(trimmed(distinct), pattern, ignore_case=True))
-    return np.asarray(pc.is_in(column, hits)) if len(hits) else np.zeros(len(table), bool)
+    if is_text(column) or is_coded(column):
+        column = coded(column)
+        if (hits := np.asarray(pc.match_substring_regex(trimmed(column.dictionary), pattern, ignore_case=True))).any():
+            return hits[column.indices.to_numpy()]
+    return np.zeros(len(table), bool)
 
 
 def _footer(table: Table, empty: Mask, filled: np.ndarray, total: Mask) -> Mask:
@@ -80,12 +81,17 @@ def _footer(table: Table, empty: Mask, filled: np.ndarray, total: Mask) -> Mask:
     for row in range(len(table) - 1, max(0, len(table) - SEARCHED_ROWS), -1):
         if total[row] or not filled[row]:
             continue
-        used = [column for column, gap in zip(table.columns, empty) if not gap[row]]
-        text = str(used[0][row]).strip()
+        first = table.columns[int(empty[:, row].argmin())]
+        text = str(first[row]).strip()
         remark = re.match(r"(?i)#|\*|(source|note|quelle|generated|exported|printed|page|copyright|end of)s?\b.", text)
-        if usual < 2 or not is_text(used[0]) or DATA_LIKE.match(text) or filled[row] > (usual - 1 if remark else 1):
+        if (
+            usual < 2
+            or not (is_text(first) or is_coded(first))
+            or DATA_LIKE.match(text)
+            or filled[row] > (usual - 1 if remark else 1)
+        ):
             break
-        if pc.index(used[0][:row], used[0][row]).as_py() >= 0 and not remark:
+        if pc.index(first[:row].cast(pa.large_string()), str(first[row])).as_py() >= 0 and not remark:
             break
         footer[row] = True
     return footer

@@ -27,18 +27,21 @@ def read_table(
     keys: Sequence[str | int] = (0,),
     options: ReadOptions | None = None,
     tidy: bool = True,
+    numeric: Collection[str] = (),
 ) -> Table:
     """Reads CSV, Excel, Parquet or a DataFrame. "book.xlsx#Loans" names a sheet.
 
     `names` are the columns that may be there, by which the header is found. `keys` are those that name a
-    row, by which totals are found.
+    row, by which totals are found. Naming the `numeric` ones lets a large, clean file be read faster.
     """
     options = options or ReadOptions()
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, kind, options)
     elif isinstance(source, str | os.PathLike):
         wanted = {header_key(spelling) for name in names for spelling in (name, options.columns.get(name, name))}
-        table = _from_file(Path(source), kind, wanted, options)
+        by_name = {**dict.fromkeys(numeric, "number"), **dict.fromkeys(keys if numeric else (), "label")}
+        kinds = {header_key(options.columns.get(str(name), str(name))): kind for name, kind in by_name.items()}
+        table = _from_file(Path(source), kind, wanted, kinds, options)
     else:
         raise InputError(f"{kind} is a {type(source).__name__}. It must be a file or a DataFrame.")
     used = [i for i, header in enumerate(table.headers) if header or not table.empty(i).all()]
@@ -49,7 +52,7 @@ def read_table(
     return table
 
 
-def _from_file(path: Path, kind: str, wanted: set[str], options: ReadOptions) -> Table:
+def _from_file(path: Path, kind: str, wanted: set[str], kinds: dict[str, str], options: ReadOptions) -> Table:
     if not path.exists() and "#" in path.name:
         name, _, sheet = path.name.partition("#")
         path, options = path.with_name(name), replace(options, sheet=sheet)
@@ -69,7 +72,7 @@ def _from_file(path: Path, kind: str, wanted: set[str], options: ReadOptions) ->
         from stressgrid.tables.workbook import read_workbook
 
         return read_workbook(path, kind, wanted, options)
-    return read_delimited(path, wanted, options)
+    return read_delimited(path, wanted, kinds, options)
 
 
 def _from_parquet(path: Path, options: ReadOptions) -> Table:
@@ -115,4 +118,4 @@ def _plain(column: Any) -> pa.Array:
         column = column.cast(column.type.value_type)
     if is_text(column) or pa.types.is_null(column.type) or pa.types.is_string_view(column.type):
         column = column.cast(pa.large_string()).fill_null("")
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    return column

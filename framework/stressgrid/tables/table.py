@@ -25,6 +25,16 @@ def is_text(column: pa.Array) -> bool:
     return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
 
 
+def is_coded(column: pa.Array) -> bool:
+    """Text that is held as codes into its distinct values."""
+    return bool(pa.types.is_dictionary(column.type))
+
+
+def coded(column: pa.Array) -> pa.DictionaryArray:
+    encoded = column if is_coded(column) else column.dictionary_encode()
+    return encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+
+
 def trimmed(cells: pa.Array) -> pa.Array:
     return pc.utf8_trim(cells, " \t\r\n\u00a0\ufeff\u200b")
 
@@ -34,7 +44,7 @@ class Table:
     source: str
     headers: list[str]
     columns: list[pa.Array]  # Text has no nulls: an empty cell is "".
-    rows: NDArray[np.int64]  # As the user's editor numbers them.
+    rows: NDArray[np.integer]  # As the user's editor numbers them.
     options: ReadOptions = field(default_factory=ReadOptions)
     preamble: str = ""
     comma_separated: bool = False
@@ -106,7 +116,11 @@ class Table:
 
     def empty(self, name: str | int) -> Mask:
         column = self.columns[self.index(name)]
-        return np.asarray(pc.equal(trimmed(column), "") if is_text(column) else column.is_null(nan_is_null=True))
+        if is_coded(column):
+            return np.asarray(pc.equal(trimmed(column.dictionary), ""))[column.indices.to_numpy()]
+        if is_text(column):
+            return np.asarray(pc.or_(pc.equal(column, ""), pc.utf8_is_space(column)))
+        return np.asarray(column.is_null(nan_is_null=True))
 
     def strings(self, name: str | int) -> pa.Array:
         """As typed, less surrounding space: 007 is not 7, and NA is a name."""
@@ -119,9 +133,11 @@ class Table:
 
     def labels(self, name: str | int) -> pd.Categorical:
         """For columns of few distinct names. An empty cell is the name ""."""
-        encoded = self.strings(name).dictionary_encode()
-        names = [_as_typed(text) for text in encoded.dictionary.to_pylist()]
+        column = self.columns[self.index(name)]
+        encoded = column if is_coded(column) else coded(self.strings(name))
+        names = [_as_typed(text) for text in trimmed(encoded.dictionary).to_pylist()]
         distinct, code = np.unique(np.array(names, object), return_inverse=True)
+        code = code.astype(np.min_scalar_type(-len(distinct) - 1))
         return pd.Categorical.from_codes(
             code[encoded.indices.to_numpy()], pd.Index(distinct, dtype=str), validate=False
         )
@@ -140,8 +156,8 @@ class Table:
         if pa.types.is_temporal(column.type) or pa.types.is_boolean(column.type) and rate:
             raise InputError(f'{self.source}: column "{header}" holds {column.type} values. It must hold numbers.')
         if not is_text(column):
-            values = np.array(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
-            values /= 100 if in_percent else 1
+            values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            values = values / 100 if in_percent else values
         elif in_percent or (plain := self._plain_numbers(column)) is None:
             values = self._written_numbers(column, header, in_percent)
         else:
@@ -162,10 +178,10 @@ class Table:
         except pa.ArrowInvalid:
             return None
         sure = self.options.decimal or numbers.votes(column[:1000])[0] or not numbers.ambiguous(column).any()
-        return np.array(values.to_numpy(zero_copy_only=False)) if sure else None
+        return values.to_numpy(zero_copy_only=False) if sure else None
 
     def _written_numbers(self, column: pa.Array, header: str, in_percent: bool) -> NDArray[np.float64]:
-        encoded = trimmed(column).dictionary_encode()
+        encoded = coded(trimmed(column))
         written, row_of = encoded.dictionary, encoded.indices.to_numpy()
         cells, absent = numbers.bare(written), numbers.missing(written)
 
@@ -174,7 +190,7 @@ class Table:
 
         decimal = self.options.decimal or _majority([numbers.votes(cells)])
         if decimal is None and (unclear := numbers.ambiguous(cells)).any():
-            others = (other[:5000] for other, title in zip(self.columns, self.headers) if is_text(other))
+            others = (other[:5000] for other in self.columns if is_text(other))
             decimal = _unanimous(numbers.votes(numbers.bare(other)) for other in others)
             if decimal is None and not (self.comma_separated and not pc.any(pc.match_substring(cells, ",")).as_py()):
                 self.refuse(

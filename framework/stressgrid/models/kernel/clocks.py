@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.compiled import compiled, inlined
+from stressgrid.models.compiled import compiled, inlined, rarely
 from stressgrid.models.kernel.layout import MOST_SLOTS
 from stressgrid.models.kernel.severity import FIXED, LgdLaw, in_that_year, tabulated, untabulated
 from stressgrid.models.streams import BAND, GOLDEN, REMAINDER, U, exponential, label, mix
@@ -57,7 +57,7 @@ def _hazard(z: float) -> float:
 def _defaults(clock: float, z: float) -> bool:
     step = _step(z)
     surely, possibly = clock < HAZARDS[step], clock < HAZARDS[step + U(1)]
-    return clock < _hazard(z) if surely != possibly else surely
+    return clock < _hazard(z) if rarely(surely != possibly) else surely
 
 
 @inlined
@@ -116,13 +116,13 @@ def _run_streams(
             state += GOLDEN
             slot, wait = _arrival(state, slots)
             time += wait * gap
-        if ceiling[path] > STREAM_END:  # Clocks have no memory, so those not yet hit start afresh.
+        if rarely(ceiling[path] > STREAM_END):  # Clocks have no memory, so those not yet hit start afresh.
             state = mix(states[path] ^ label(REMAINDER, 0))
             for slot in range(slots):
                 late = STREAM_END + exponential(mix(state + U(slot + 1) * GOLDEN))
                 hit[hits], hit_path[hits], clock[hits] = slot, path, late
                 hits += U((last_hit[slot] != path) & (late < ceiling[path]))
-        if hits >= BATCH:
+        if rarely(hits >= BATCH):
             return np.int64(path) + 1, np.int64(hits)
     return len(states), np.int64(hits)
 

@@ -4,18 +4,28 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, ndtri
 
 from stressgrid.models.arrays import Bits, Floats, Ints
 from stressgrid.models.book import probit_line
-from stressgrid.models.compiled import compiled, inlined
+from stressgrid.models.compiled import compiled, inlined, rarely
 from stressgrid.models.normal import normal_cdf
-from stressgrid.models.streams import GOLDEN, U, beta, mix, normal, uniform
+from stressgrid.models.streams import GOLDEN, U, beta, mix, uniform
 
 KNOT_BITS = 11
 KNOTS = 2**KNOT_BITS
 MOST_TABLES = 128
 FIXED, UNTABULATED = -1, -2
+
+
+def _normal_knots() -> Floats:
+    knots = ndtri(np.arange(KNOTS + 1) / KNOTS)
+    knots[-1] = 2 * KNOTS * math.exp(-(knots[-2] ** 2) / 2) / math.sqrt(2 * math.pi) - knots[-2]
+    knots[0] = -knots[-1]
+    return knots
+
+
+NORMAL_KNOTS = _normal_knots()
 
 
 class LgdLaw(NamedTuple):
@@ -97,7 +107,7 @@ def scale_by_lgd(defaults: Floats, pooled: bool, law: LgdLaw, row: int, name: Bi
         if random and count > 0:
             state = mix(keys[path] ^ ~name)
             if count >= many:
-                z, root = normal(state), math.sqrt(count)
+                z, root = tabulated(NORMAL_KNOTS, 0, state), math.sqrt(count)
                 bend = skew / (6 * root)
                 drawn = min(max(mean + sd / root * ((1 - bend * bend) * z + bend * (z * z - 1)), 0.0), 1.0)
             else:
@@ -105,7 +115,7 @@ def scale_by_lgd(defaults: Floats, pooled: bool, law: LgdLaw, row: int, name: Bi
                 for _ in range(int(count)):
                     state += GOLDEN
                     bits = mix(state)
-                    total += tabulated(quantiles, start, bits) if start >= 0 else untabulated(mean, sd, bits)
+                    total += untabulated(mean, sd, bits) if rarely(start < 0) else tabulated(quantiles, start, bits)
                 drawn = total / count
         if law.slope != 0:
             drawn = in_that_year(drawn, mean, level, law.slope, factor[path])

@@ -1,0 +1,87 @@
+"""What a report closes with: assumptions, simulation error and provenance."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from stressgrid.errors import count
+from stressgrid.report import formats
+from stressgrid.report.grid import axes
+from stressgrid.report.views import has_capital
+
+METHODS = {
+    "simulation": "Monte Carlo simulation",
+    "pykhtin": "Pykhtin's closed forms",
+    "irb": "the IRB formula",
+    "creditriskplus": "CreditRisk+",
+}
+
+
+def _keys(keys: object) -> str:
+    if isinstance(keys, dict):
+        return ", ".join(
+            f"{key} = {'{' + _keys(value) + '}' if isinstance(value, dict) else _keys(value)}"
+            for key, value in keys.items()
+        )
+    return str(keys).lower() if isinstance(keys, bool) else str(keys)
+
+
+def assumptions(results: xr.Dataset) -> dict[str, str]:
+    model, written = json.loads(results.attrs["settings"])["model"], json.loads(results.attrs["exercise"])
+    found = {
+        "Methods": ", ".join(METHODS[method] for method in model["methods"]),
+        "Horizon": "One year. A loan either defaults or does not.",
+        "Amounts": f"In {results.attrs['unit'] or 'the unit of the exposures'}.",
+        "Confidence": ", ".join(map(formats.percent, model["confidence"])),
+    }
+    if has_capital(results):
+        found["Capital ratio"] = (
+            "Capital plus income less expected loss, over risk-weighted assets, which stay as reported."
+        )
+        modelled = "net_interest_income" in results
+        found["Income"] = (
+            "From the income model."
+            if modelled
+            else "Not stressed. Where none is given, it equals expected loss without stress."
+        )
+    if isinstance(correlation := written.get("data", {}).get("correlation"), str | int | float):
+        found["Sector correlation"] = str(correlation)
+    found["Taken by default"] = "; ".join(results.attrs["defaults_taken"])
+    found["Beyond the normal model"] = _keys(
+        {key: model[key] for key in ("copula_df", "lgd_loading", "lgd_sd") if 0 < model[key] < np.inf}
+    )
+    found["Macro"] = _keys(written.get("macro", {}))
+    found |= {f"Scenario {name}": _keys(keys) for name, keys in written.get("scenarios", {}).items()}
+    found |= {
+        f"Axis {axis}": ", ".join(map(str, dict.fromkeys(results[axis].values.tolist()))) for axis in axes(results)
+    }
+    return {name: text for name, text in found.items() if text}
+
+
+def simulation_error(results: xr.Dataset) -> str:
+    if "value_at_risk" not in results:
+        return "Nothing was simulated, so no figure has a simulation error."
+    value, error = results["value_at_risk"].values, results["value_at_risk_se"].values
+    relative = error[value > 0] / value[value > 0]
+    sampling = json.loads(results.attrs["settings"])["simulation"]["sampling"]
+    spread = (
+        f" That of a bank's value at risk is typically {np.median(relative):.1%} of it, and at most {relative.max():.1%}."
+        if len(relative)
+        else ""
+    )
+    return (
+        f"{count(results.attrs['paths'], 'path')} for each cell, by {sampling} sampling. A figure after ± is one standard error.{spread} "
+        "Expected losses and capital ratios are integrated, and carry no such noise. Errors in the model and its inputs are not counted."
+    )
+
+
+def provenance(results: xr.Dataset) -> dict[str, str]:
+    attrs = results.attrs
+    found = {
+        "Run": attrs.get("created", "").replace("T", " ").replace("+00:00", " UTC"),
+        "Seed": str(attrs["seed"]),
+        "Fingerprint of the inputs": attrs.get("fingerprint", ""),
+        "Versions": ", ".join(f"{name} {version}" for name, version in attrs.get("versions", {}).items()),
+    }
+    return {name: text for name, text in found.items() if text}

@@ -1,0 +1,96 @@
+"""Results with no names, and results of one bank with nothing of any other."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from stressgrid.errors import count
+from stressgrid.report.grid import axes, select
+
+# Notes on the inputs can name any bank, borrower or file. These kinds name none.
+HARMLESS = re.compile(r'The grid overrides |[\d,]+ paths leave |The macro baseline |Scenario ".*income is not stressed')
+PREFIXES = ("Bank", "Institution", "Lender", "Entity")
+
+
+def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
+    others = {name: "another bank" for name in results["bank"].values if name != bank}
+    own = select(results, {"bank": bank})
+    # The PD-weighted index is relative to all banks' mean PD.
+    shared = [name for name in own.data_vars if "bank" not in own[name].dims and name != "scenario_probability"]
+    own = own.drop_vars([*shared, "sector_hhi_pd_weighted"]).drop_dims(["group", "failures", "factor"], errors="ignore")
+    held = (own["exposure"] > 0).any(["bank", "scenario"]).values
+    own = own.isel(sector=held if held.any() else [0]).assign_coords(bank_group=("bank", np.array(["all"], object)))
+    return _scrubbed(own, others | {bank: bank}).assign_attrs(filtered_banks=True, defaults_taken=[])
+
+
+def anonymous(results: xr.Dataset, borrowers: Iterable[str]) -> xr.Dataset:
+    """Banks are numbered by size, since their order by name would give names away."""
+    names = list(results["bank"].values)
+    prefix = next(
+        (p for p in PREFIXES if not any(re.match(rf"{p}\b[ \d]*$", name, re.IGNORECASE) for name in names)), "No."
+    )
+    order = np.argsort(-results["exposure"].isel(scenario=0).values.sum(axis=1), kind="stable")
+    aliases = {names[bank]: f"{prefix} {place:0{len(str(len(names)))}d}" for place, bank in enumerate(order, start=1)}
+    free_text = "\n".join(_free_text(results)).casefold()
+    mentioned = {name: "a borrower" for name in borrowers if len(name) > 3 and name.casefold() in free_text}
+    renamed = results.isel(bank=order).assign_coords(bank=np.array(list(aliases.values()), object))
+    return _scrubbed(renamed, mentioned | aliases)
+
+
+def _labels(results: xr.Dataset) -> list[str]:
+    names = ["scenario", "stress", "bank_group", "group", *axes(results)]
+    return [name for name in names if name in results.coords and results[name].dtype.kind in "OTU"]
+
+
+def _free_text(results: xr.Dataset) -> list[str]:
+    return [
+        results.attrs["name"],
+        results.attrs["unit"],
+        *(str(label) for name in _labels(results) for label in results[name].values),
+    ]
+
+
+def _scrubbed(results: xr.Dataset, aliases: Mapping[str, str]) -> xr.Dataset:
+    """Replaces names in what the user wrote: the title, and the names of scenarios and groups."""
+    text = "\n".join(_free_text(results)).casefold()
+    # A short name or a bare number is too likely to be an ordinary word there.
+    used = sorted(
+        (name for name in aliases if len(name) > 2 and not name.isdecimal() and _words(name)[0] in text),
+        key=len,
+        reverse=True,
+    )
+    pattern = re.compile(
+        "|".join(rf"((?<![^\W_]){'[ _-]'.join(map(re.escape, _words(name)))}(?![^\W_]))" for name in used) or "$^$.",
+        re.IGNORECASE,
+    )
+
+    def clean(words: str) -> str:
+        return pattern.sub(lambda match: aliases[used[(match.lastindex or 1) - 1]], words)
+
+    labels = {}
+    for name in _labels(results):
+        cleaned: dict[str, str] = {}
+        for label in dict.fromkeys(
+            results[name].values if name != "bank_group" or "group" not in results.coords else results["group"].values
+        ):
+            new = clean(label)
+            cleaned[label] = new if new not in cleaned.values() else f"{new} ({len(cleaned)})"
+        labels[name] = (results[name].dims, np.array([cleaned[label] for label in results[name].values], object))
+    given = results.attrs["input_notes"]
+    kept = [clean(note) for i, note in enumerate(results.attrs["notes"]) if i >= given or HARMLESS.match(note)]
+    withheld = len(results.attrs["notes"]) - len(kept)
+    notes = kept + [f"Withheld, as they can hold names: {count(withheld, 'note')} on the input files."] * bool(withheld)
+    attrs = {
+        "name": clean(results.attrs["name"]),
+        "unit": clean(results.attrs["unit"]),
+        "exercise": "{}",
+        "notes": notes,
+        "input_notes": 0,
+    }
+    return results.assign_coords(labels).assign_attrs(attrs)
+
+
+def _words(name: str) -> list[str]:
+    return name.casefold().split() or [name]

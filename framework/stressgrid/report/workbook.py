@@ -1,0 +1,94 @@
+"""The report as a workbook: the same tables, as real numbers with formats and units."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import xlsxwriter
+
+from stressgrid.report import about, formats, views
+from stressgrid.report.grid import axes
+from stressgrid.report.text import verdicts
+
+MOST_ROWS = 1_048_575  # On one sheet, below its header.
+MOST_SECTOR_ROWS = 200_000
+
+
+def render_workbook(results: xr.Dataset) -> bytes:
+    several = results.sizes["bank"] > 1
+    sheets = {
+        "System": (views.by_system, several),
+        "Groups": (views.by_group, views.has_groups(results)),
+        "Banks": (views.by_bank, True),
+        "Causes": (views.by_cause, "ratio_fall" in results),
+        "Methods": (views.by_method, True),
+        "Sectors": (views.by_sector, True),
+        "Banks by sector": (views.by_bank_and_sector, several and results["exposure"].size <= MOST_SECTOR_ROWS),
+        "Joint failures": (views.by_failures, several and "failure_count_probability" in results),
+    }
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
+        verdict = dict(zip(results["scenario"].values, verdicts(results)))
+        _write_text(book, "Verdict", results.attrs["name"], verdict)
+        for name, frame in ((name, view(results)) for name, (view, there) in sheets.items() if there):
+            for page, start in enumerate(range(0, len(frame), MOST_ROWS), start=1):
+                _write_table(
+                    book, name if page == 1 else f"{name} {page}", frame.iloc[start : start + MOST_ROWS], results
+                )
+        notes = {f"Note {number}": note for number, note in enumerate(results.attrs["notes"], start=1)}
+        closing = (
+            about.assumptions(results)
+            | notes
+            | {"Simulation error": about.simulation_error(results)}
+            | about.provenance(results)
+        )
+        _write_text(book, "About", "Assumptions, notes and provenance", closing)
+    return content.getvalue()
+
+
+def _write_text(book: Any, name: str, title: str, lines: dict[str, str]) -> None:
+    sheet = book.add_worksheet(name)
+    label, text = (
+        book.add_format({"bold": True, "valign": "top", "text_wrap": True}),
+        book.add_format({"valign": "top", "text_wrap": True}),
+    )
+    sheet.set_column(0, 0, min(max(map(len, lines)) + 2, 60))
+    sheet.set_column(1, 1, 100)
+    sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
+    sheet.freeze_panes(1, 0)
+    for row, (key, value) in enumerate(lines.items(), start=1):
+        sheet.write_string(row, 0, key, label)
+        sheet.write_string(row, 1, value, text)
+
+
+def _write_table(book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset) -> None:
+    """Text goes through write_string, so that no name becomes a formula or a link."""
+    sheet, unit = book.add_worksheet(name), results.attrs["unit"]
+    header = {"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1, "bg_color": "#F4F7FA"}
+    numeric, styles = [frame[column].dtype.kind in "fiu" for column in frame], []
+    sheet.set_row(0, 48)
+    for at, column in enumerate(frame):
+        kind = (
+            "axis" if column in axes(results) else formats.kind(column.removesuffix("_se")) if numeric[at] else "text"
+        )
+        places = formats.decimals(frame[column].to_numpy(float)) if kind in ("amount", "index") else 0
+        pattern = {"percent": "0.000%" if "probability" in column else "0.00%", "axis": "General", "text": "General"}
+        styles.append(book.add_format({"num_format": pattern.get(kind, "#,##0" + "." * (places > 0) + "0" * places)}))
+        title = column if kind == "axis" else formats.title(column) + f" ({unit})" * (kind == "amount" and bool(unit))
+        sheet.set_column(at, at, 15 if numeric[at] else min(max(frame[column].astype(str).str.len().max(), 8) + 3, 48))
+        sheet.write_string(0, at, title, book.add_format(header | {"align": "right" if numeric[at] else "left"}))
+    for row, cells in enumerate(frame.itertuples(index=False, name=None), start=1):
+        for at, cell in enumerate(cells):
+            if numeric[at] and np.isfinite(cell):
+                sheet.write_number(row, at, cell, styles[at])
+            elif cell == cell:
+                sheet.write_string(row, at, str(cell))
+    labels = [
+        at
+        for at, column in enumerate(frame)
+        if column in ("scenario", "bank", "sector") or (column == "group" and "bank" not in frame)
+    ]
+    sheet.freeze_panes(1, 1 if axes(results) else max(labels) + 1)
+    sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
