@@ -9,13 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from kernel import distinct_book, numpy_seconds
-from timing import best, command, once, show
+from timing import EBA, best, command, once, show
 
 import stressgrid as sg
 from stressgrid.engine import closed, steps
 from stressgrid.models import pykhtin
-
-EBA = Path(__file__).parents[3] / "shared/data/eba_2025"
 
 
 def write_distinct(folder, rows):

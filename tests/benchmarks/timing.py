@@ -4,10 +4,12 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 from stressgrid import StressgridWarning
 
 warnings.simplefilter("ignore", StressgridWarning)
+EBA = Path(__file__).parents[3] / "shared/data/eba_2025"  # Public data, used where it is present.
 # Started from a small process, since a child's peak memory counts that of its parent at the fork.
 MEASURED = """
 import os, subprocess, sys

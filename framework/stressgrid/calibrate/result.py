@@ -54,7 +54,7 @@ def provenance(what: str, sources: list[Any], **settings: Any) -> list[str]:
             lines.append(f"Source: {Path(source).name if isinstance(source, str | os.PathLike) else 'data in memory'}")
     if isinstance(options := settings.pop("options", None), ReadOptions):
         settings |= vars(options)
-    given = [f"{name} = {value}" for name, value in settings.items() if value is not None and value not in ((), [], {})]
+    given = [f"{name} = {value}" for name, value in settings.items() if str(value) not in ("None", "()", "[]", "{}")]
     return lines + [f"Settings: {'; '.join(given)}"] * bool(given)
 
 

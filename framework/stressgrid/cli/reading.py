@@ -39,7 +39,7 @@ def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool
     from stressgrid.report.grid import axes
     from stressgrid.report.text import as_text
 
-    notes = [f"Amounts are in {results.attrs['unit'] or 'the unit of the exposures'}."]
+    notes = [f"Unit of amounts: {results.attrs['unit'] or 'that of the exposures'}."]
     if "confidence" in frame:
         frame = frame[frame["confidence"] == (top := frame["confidence"].max())].drop(columns="confidence")
         notes.append(

@@ -2,8 +2,11 @@
 
 import logging
 import os
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
+from typing import Any
 
 import dask
 import psutil
@@ -48,6 +51,18 @@ def quiet_dask() -> Iterator[None]:
         logger.setLevel(before)
 
 
+def _deaf_to_ctrl_c(**options: Any) -> LocalCluster:
+    """Ctrl-C reaches the whole process group. Workers inherit a mask against it, and are closed in order instead."""
+    if os.name != "posix" or not options["processes"]:
+        return LocalCluster(**options)
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        return LocalCluster(**options)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 @contextmanager
 def local_client(workers: int, processes: bool) -> Iterator[Client]:
     """Threads start at once and need no `if __name__ == "__main__"`. Processes scale better."""
@@ -67,7 +82,7 @@ def local_client(workers: int, processes: bool) -> Iterator[Client]:
     with (
         quiet_dask(),
         threadpool_limits(1),
-        LocalCluster(protocol="tcp://", **cluster_options) as cluster,
+        _deaf_to_ctrl_c(protocol="tcp://", **cluster_options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client

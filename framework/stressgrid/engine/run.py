@@ -1,5 +1,6 @@
 """A run from plan to finished store. Whatever stops it, the same call resumes it."""
 
+import queue
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -85,16 +86,18 @@ def complete(store: Store, plan: Plan, connect: Connect, progress: Progress | No
     _finish(store, plan, [task.name for stage in stages for task in stage] + ["paths"] * bool(store.get("paths")))
 
 
+def submit(client: "Client", tasks: list[Task], source: Stored) -> list[Any]:
+    """A task in the graph is a few words, which name its work and the store."""
+    stamp = time.time_ns()
+    keys = [f"{task.kind}-{stamp:x}-{i:07d}" for i, task in enumerate(tasks)]
+    return client.map(_Performer(source), [f"{t.kind} {t.group} {t.part}" for t in tasks], key=keys, pure=False)
+
+
 def on_cluster(client: "Client", tasks: list[Task], source: Stored, patience: float) -> Iterator[Task]:
     """Yields tasks as they end. Dask reruns those of a lost worker; `patience` limits the wait with no worker at all."""
-    import queue
-
     from distributed import KilledWorker
 
-    stamp = time.time_ns()
-
-    keys = [f"{task.kind}-{stamp:x}-{i:07d}" for i, task in enumerate(tasks)]
-    futures = client.map(_Performer(source), [f"{t.kind} {t.group} {t.part}" for t in tasks], key=keys, pure=False)
+    futures = submit(client, tasks, source)
     waiting, ended = dict(zip(futures, tasks)), queue.SimpleQueue[Any]()
     for future in futures:
         future.add_done_callback(ended.put)

@@ -32,7 +32,7 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
     found = {
         "Methods": ", ".join(METHODS[method] for method in model["methods"]),
         "Horizon": "One year. A loan either defaults or does not.",
-        "Amounts": f"In {results.attrs['unit'] or 'the unit of the exposures'}.",
+        "Unit of amounts": results.attrs["unit"] or "That of the exposures.",
         "Confidence": ", ".join(map(formats.percent, model["confidence"])),
     }
     if has_capital(results):

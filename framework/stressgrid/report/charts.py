@@ -83,6 +83,7 @@ def _spec(traces: list[Spec], x: Spec, y: Spec, height: int = 340, **layout: Any
         "automargin": True,
         "fixedrange": True,
         "exponentformat": "none",
+        "ticklabelstandoff": 4,
     }
     x, y = ({**axis, **given, "title": {"text": _text([given.get("title", "")])[0], "standoff": 8}} for given in (x, y))
     font = {

@@ -73,7 +73,7 @@ def with_error(value: float, error: float, places: int) -> str:
     if error > 0:
         places = -math.floor(math.log10(error / 2))
         return f"{round(value, places):,.{max(places, 0)}f} ± {round(error, places):,.{max(places, 0)}f}"
-    return f"{value:,.{places}f}"
+    return f"{value:,.{places}f}" if value else "0"
 
 
 def printable(text: object) -> str:

@@ -175,7 +175,7 @@ def _cell(results: xr.Dataset, cell: int, verdict: str) -> dict[str, Any]:
         )
     if "methods" in charts and charts["methods"]:
         frame = views.by_method(own)
-        frame = frame.sort_values("exposure", ascending=False, kind="stable").head(20)
+        frame = frame.sort_values("exposure", ascending=False, kind="stable").head(10)
         hidden = (
             "scenario",
             "group",

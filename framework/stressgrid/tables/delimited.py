@@ -41,7 +41,7 @@ def read_delimited(path: Path, wanted: Collection[str], kinds: Mapping[str, str]
             f"{source}: found no table in its first {SEARCHED_ROWS} lines.\n"
             "  It needs a row of column names, then data, separated by commas, semicolons or tabs."
         )
-    _, delimiter, at, headers = max(found, key=lambda choice: choice[0])
+    _, delimiter, at, headers = max(found, key=lambda choice: (choice[0], -choice[2], len(choice[3])))
     if len(headers) > limits.MOST_COLUMNS:
         raise InputError(f"{source} has {len(headers):,} columns, and the limit is {limits.MOST_COLUMNS:,}.")
     if len(data) > limits.MOST_ROWS and sum(block.count(b"\n") for block in _blocks(data)) > limits.MOST_ROWS:

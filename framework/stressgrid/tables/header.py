@@ -16,14 +16,14 @@ DATA_LIKE = re.compile(r"^\W{0,4}\d[\d\W]*(e[-+]?\d+)?\W*$", re.IGNORECASE)
 TOTAL = r"(?:(?:grand|sub)[- ]?)?totals?|sum|summe|gesamt|insgesamt|gesamtsumme|totale|totaal"
 
 
-def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple[tuple[int, int], int] | None:
-    """How well the best row serves as a header, and its index.
+def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple[int, int] | None:
+    """How many of the wanted keys the header holds, and its index.
 
     That is the first row to hold the most `wanted` keys, or else the first full row above numbers.
     """
     filled = [(i, [cell.strip() for cell in row if cell.strip()]) for i, row in enumerate(rows[:SEARCHED_ROWS])]
     filled = [(i, cells) for i, cells in filled if cells]
-    best: tuple[tuple[int, int], int] | None = None
+    best: tuple[int, int] | None = None
     for place, (i, cells) in enumerate(filled):
         if rows[i][0].lstrip().startswith("#") and rows[i][0].strip() != "#":
             continue
@@ -34,10 +34,8 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple
         )
         above_numbers = bool(below) and any(DATA_LIKE.match(cell) for cell in below[0])
         titled = len(cells) > 1 or (not rows[i][0].strip() and len(filled) == place + 2)
-        if known or (full and above_numbers and titled):
-            score = (known, len(rows[i]) if titled else 0)
-            if best is None or known > best[0][0]:
-                best = (score, i)
+        if (known or (full and above_numbers and titled)) and (best is None or known > best[0]):
+            best = (known, i)
     return best
 
 
@@ -77,7 +75,7 @@ def _matching(table: Table, key: str | int, pattern: str) -> Mask:
 
 def _footer(table: Table, empty: Mask, filled: np.ndarray, total: Mask) -> Mask:
     """Last rows that hold a remark. A name from above, or a number, is a row that was cut short."""
-    footer, usual = np.zeros(len(table), bool), int(np.median(filled[:1000])) if len(table) else 0
+    footer, usual = np.zeros(len(table), bool), int(np.median(head)) if len(head := filled[filled > 0][:1000]) else 0
     for row in range(len(table) - 1, max(0, len(table) - SEARCHED_ROWS), -1):
         if total[row] or not filled[row]:
             continue

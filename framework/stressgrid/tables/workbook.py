@@ -35,7 +35,7 @@ def read_workbook(path: Path, kind: str, wanted: Collection[str], options: ReadO
     found = {name: header for name, head in heads.items() if (header := find_header(head, wanted))}
     if not found:
         raise InputError(f"{path.name}: found no table. It needs a row of column names above the data.")
-    best = [name for name in found if found[name][0][0] == max(score[0] for score, _ in found.values())]
+    best = [name for name in found if found[name][0] == max(found.values())[0]]
     if len(best) > 1:
         raise InputError(f"{path.name}: the sheets {listing(best)} all fit.\n  {setting('sheet', best[0])}.")
     name, at = best[0], found[best[0]][1]

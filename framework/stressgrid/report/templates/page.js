@@ -54,7 +54,7 @@
     if (Number.isNaN(value)) return "n/a";
     const error = figure.errors ? figure.errors[bank * cells.length + state.cell] * scale : 0;
     const places = error > 0 ? -Math.floor(Math.log10(error / 2)) : figure.places;
-    return fixed(value, places) + (error > 0 ? ` ± ${fixed(error, places)}` : "") + (figure.percent ? "%" : "");
+    return fixed(value, value || error ? places : 0) + (error > 0 ? ` ± ${fixed(error, places)}` : "") + (figure.percent ? "%" : "");
   }
 
   function fill(table, titles, numeric, rows) {

@@ -1,0 +1,128 @@
+"""Synthetic national systems: size, workers, overheads, the graph of a very large run, and a very large report."""
+
+import pickle
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from timing import command, once, show
+
+import stressgrid as sg
+from stressgrid.engine import plan as planning
+from stressgrid.engine import run, steps, tasks
+from stressgrid.engine.archive import Stored
+
+
+def system(folder, banks, loans, keep="measures"):
+    folder = folder / f"{banks}-{loans}-{keep}"
+    if not folder.exists():
+        command("synthesize", folder, "--banks", banks, "--loans", loans)
+        (folder / "exercise.toml").write_text((folder / "exercise.toml").read_text().replace("measures", keep))
+    return folder
+
+
+def timed(folder, paths, workers=2):
+    return command("run", folder, "--out", folder / "store", "--overwrite", "--paths", paths, "--workers", workers)
+
+
+def national(folder):
+    seconds, memory = timed(system(folder, 1578, 5_000_000), 100_000)
+    show(
+        "1,578 banks, 5 million loans, 100,000 paths: GB a process",
+        memory / 1e9,
+        3,
+        False,
+        f"{seconds:.0f} s on two workers",
+    )
+
+
+def growth(folder):
+    base = timed(system(folder, 158, 100_000), 100_000)[0]
+    for name, banks, loans, paths in (
+        ("loans", 158, 1_000_000, 100_000),
+        ("banks", 1578, 100_000, 100_000),
+        ("paths", 158, 100_000, 1_000_000),
+    ):
+        show(
+            f"Time for ten times the {name}",
+            timed(system(folder, banks, loans), paths)[0] / base,
+            12,
+            False,
+            f"from {base:.0f} s",
+        )
+
+
+def workers(folder):
+    folder, paths = system(folder, 28, 200_000, "banks"), 1_200_000
+    one, two = (timed(folder, paths, count)[0] for count in (1, 2))
+    show("Two workers over one", one / two, 1.8, detail=f"{one:.0f} s and {two:.0f} s")
+
+    # The same steps with no scheduler and no store.
+    def bare():
+        plan = sg.check(sg.Exercise.load(folder, simulation={"paths": paths}))
+        for group in range(len(plan.groups)):
+            merger = steps.Merger()
+            for chunk in range(plan.chunks):
+                merger.add(steps.summarize(plan, group, chunk))
+            measured = steps.measure(plan, group, merger)
+            for part in range(plan.slices(group)):
+                steps.contribute(plan, group, part, measured)
+
+    show("Share of start-up, scheduling and storing", 1 - once(bare) / one, 0.15, at_least=False)
+
+
+def graph(folder):
+    """1,000 cells and a million paths. The plan is of 5 million loans, with each task's cost times ten."""
+    from stressgrid.cluster.local import local_client
+
+    grid = {"pd_scale": [1 + step / 100 for step in range(50)], "correlation_blend": [step / 10 for step in range(10)]}
+    exercise = sg.Exercise.load(system(folder, 1578, 5_000_000), simulation={"paths": 1_000_000}, grid=grid)
+    plans = []
+    print(f"Planning 1,000 cells of 5 million loans: {once(lambda: plans.append(sg.check(exercise))):.0f} s")
+    plan = plans[0]
+    for group in (0, len(plan.groups) // 2):
+        steps.summarize(short := replace(plan, chunk=500), group, 0)
+        seconds = once(lambda group=group, short=short: steps.summarize(short, group, 1)) / 500
+        print(
+            f"  {plan.design.cells[plan.groups[group].cells[0]].stress}: {1e3 * seconds:.2f} ms a path; planned {1e3 * plan.groups[group].seconds:.2f}"
+        )
+    plan = replace(plan, groups=[replace(group, seconds=10 * group.seconds) for group in plan.groups])
+    stages = [tasks.first_tasks(plan), tasks.tail_tasks(plan), tasks.share_tasks(plan)]
+    print(
+        f"Tasks by stage: {[len(stage) for stage in stages]}, of {plan.chunk:,} paths; the limit is {planning.MOST_TASKS:,} chunks"
+    )
+    print(
+        f"Core hours: {plan.seconds / 3600:,.0f}; disk: {plan.disk_bytes / 1e9:.0f} GB; tails of one cell: {plan.tail_bytes / 1e6:.0f} MB"
+    )
+    with local_client(1, processes=False) as client:
+        client.cluster.scale(0)
+        futures = []
+
+        def build():
+            futures.extend(run.submit(client, stages[0], Stored("/shared/results.zarr", plan.fingerprint, plan.paths)))
+            while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) < len(stages[0]):
+                pass
+
+        seconds = once(build)
+        size = len(pickle.dumps([task.run_spec for task in client.cluster.scheduler.tasks.values()]))
+        print(f"The first stage's graph: {size / 1e6:.0f} MB, built and taken in by the scheduler in {seconds:.0f} s")
+
+
+def report(folder):
+    folder = system(folder, 1578, 100_000)
+    grid = {"lgd": [0.25, 0.35, 0.45, 0.55, 0.65], "correlation_blend": [0, 0.5], "pd_scale": [1, 1.25, 1.5]}
+    model = {"methods": ["simulation", "pykhtin", "irb"], "confidence": [0.99]}
+    sg.run(sg.Exercise.load(folder, grid=grid, model=model, simulation={"paths": 10_000}), folder / "store")
+    for ending in ("html", "xlsx"):
+        seconds, memory = command("report", folder / "store", "--out", folder / f"report.{ending}")
+        show(f"Report of 1,578 banks and 60 cells, {ending}: GB of memory", memory / 1e9, 2, False, f"{seconds:.0f} s")
+    show("The page's size in MB", (folder / "report.html").stat().st_size / 1e6, 20, at_least=False)
+
+
+PARTS = {part.__name__: part for part in (growth, workers, report, national, graph)}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name](Path(scratch))

@@ -1,0 +1,62 @@
+import pandas as pd
+import pytest
+
+import stressgrid as sg
+
+
+def test_the_published_files_give_the_reference_tables_and_run_unedited(data, cli, tmp_path):
+    status, printed, _ = cli("import", "eba", data / "eba_2025/raw", "--period", 202506, "--out", tmp_path)
+    assert (status, "107 banks" in printed, "All other banks" in printed, "J.P. Morgan SE" in printed) == (
+        0,
+        True,
+        True,
+        True,
+    )
+    ours, theirs = (
+        pd.read_csv(folder / "exposures.csv", comment="#").sort_values(["bank", "nace"], ignore_index=True)
+        for folder in (tmp_path, data / "eba_2025")
+    )
+    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9)
+    assert cli("run", tmp_path / "exercise.toml", "--out", tmp_path / "store", "--workers", 1)[0] == 0
+    system = sg.table(tmp_path / "store", "system", {"confidence": 0.99})
+    assert list(system["expected_loss"]) == pytest.approx([29_652, 167_400], rel=0.005)
+    assert list(system["value_at_risk"]) == pytest.approx([137_900, 381_600], rel=0.02)
+    assert list(system["capital_ratio"]) == pytest.approx([0.1993, 0.1848], abs=1e-4)
+
+
+@pytest.fixture
+def edition_2020(tmp_path):
+    """Synthetic files in the published layout, with the breakdowns that the full files have."""
+    credit = [
+        (lei, "NA", 202006, 2021301, 0, status, code, amount)
+        for lei in ("L1", "L2")
+        for status, code, amount in [(0, 3, 100), (2, 3, 6), (0, 0, 100), (4, 3, 90)]
+    ]
+    pd.DataFrame(
+        credit, columns=["LEI_code", "NSA", "Period", "Item", "Country", "Perf_Status", "NACE_codes", "Amount"]
+    ).to_csv(tmp_path / "tr_cre.csv", index=False)
+    other = [
+        ("L1", "NA", 202006, item, stage, amount)
+        for item, stage, amount in [(2020101, 0, 9), (2020138, 0, 80), (2021010, 0, 200), (2021010, 1, 150)]
+    ]
+    pd.DataFrame(other, columns=["LEI_Code", "NSA", "Period", "Item", "ASSETS_Stages", "Amount"]).to_csv(
+        tmp_path / "tr_oth.csv", index=False
+    )
+    with pd.ExcelWriter(tmp_path / "TR_Metadata.xlsx") as book:
+        pd.DataFrame({"Portfolio": [0], "Label": ["All"]}).to_excel(book, sheet_name="Portfolio", index=False)
+        pd.DataFrame({"Country": "NA", "LEI_Code": ["L1", "L2"], "Name": ["One", "Two"]}).to_excel(
+            book, sheet_name="List of Institutions", startrow=1, index=False
+        )
+    return tmp_path
+
+
+def test_an_earlier_edition_is_read_and_the_assumptions_are_written_down(edition_2020):
+    found = sg.import_eba(edition_2020, edition_2020 / "out", pd_share=0.5, loan_size=2)
+    assert found.exposures[["ead", "pd", "loans"]].values.tolist() == [[94, 0.03, 47]]
+    assert found.banks[["group", "total_assets"]].values.tolist() == [["NA", 200]]
+    assert found.left_out.values.tolist() == [["Two", "no capital or RWA in this period"]]
+    assert "#   The average loan is 2 million" in found.exercise.read_text()
+    with pytest.raises(sg.InputError, match="already holds"):
+        sg.import_eba(edition_2020, edition_2020 / "out")
+    with pytest.raises(sg.InputError, match='They have: "202006"'):
+        sg.import_eba(edition_2020, edition_2020 / "other", period=202506)

@@ -1,0 +1,147 @@
+import os
+import random
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from support import COMMAND, assert_same_bits, command, wait_until
+
+import stressgrid as sg
+from stressgrid.cluster.keys import security_for, write_keys
+from stressgrid.cluster.local import LOOPBACK
+
+
+def start(*arguments):
+    return subprocess.Popen(
+        [*COMMAND, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def records(store):
+    return {path: path.stat().st_mtime_ns for path in store.glob("work/*/[0-9]*")}
+
+
+def gone(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(alive, processes))
+
+
+def test_three_workers_on_loopback_give_the_same_bits_though_one_is_killed(exercise, expected, out):
+    driver = start("run", exercise, "--out", out, "--workers", 3, "--chunk", 777)
+    wait_until(lambda: len(records(out)) > 5)
+    children = psutil.Process(driver.pid).children()
+    ports = [
+        port
+        for process in (psutil.Process(driver.pid), *children)
+        for port in process.net_connections()
+        if port.status == "LISTEN"
+    ]
+    assert {port.laddr.ip for port in ports} == {LOOPBACK}
+    next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
+    _, errors = driver.communicate(timeout=200)
+    assert (driver.returncode, "Traceback" in errors) == (0, False), errors
+    assert_same_bits(sg.open_results(out), expected)
+    wait_until(lambda: gone(children))
+
+
+def test_a_driver_killed_at_20_random_moments_never_shows_a_number_and_redoes_nothing(exercise, expected, out):
+    run, rng, kept = ["run", exercise, "--out", out, "--workers", 1, "--chunk", 200], random.Random(0), {}
+    # While the store is made, among the chunks, in the merge, and while the results are written.
+    stages = [lambda: out.exists()] * 3 + [lambda: len(records(out)) > len(kept)] * 15
+    stages += [lambda: (out / "work/tail").exists(), lambda: (out / "bank").exists()]
+    for reached in stages:
+        with start(*run) as driver:
+            wait_until(lambda: reached() or driver.poll() is not None)  # noqa: B023
+            time.sleep(rng.uniform(0, 0.06))
+            driver.kill()
+        assert kept.items() <= records(out).items()
+        kept = records(out)
+        try:
+            assert_same_bits(sg.open_results(out), expected)
+        except sg.StressgridError as refusal:
+            assert "unfinished" in str(refusal) or "does not exist" in str(refusal)
+    assert command(*run).returncode == 0
+    assert kept.items() <= records(out).items()
+    assert_same_bits(sg.open_results(out), expected)
+    assert not list(out.rglob("*.partial"))
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "terminate", "kill"])
+def test_a_stopped_run_leaves_no_process_and_resumes(exercise, expected, out, how):
+    driver = start("run", exercise, "--out", out, "--workers", 2, "--chunk", 300)
+    wait_until(lambda: len(records(out)) > 5)
+    children = psutil.Process(driver.pid).children(recursive=True)
+    os.killpg(driver.pid, signal.SIGINT) if how == "ctrl-c" else getattr(driver, how)()
+    _, errors = driver.communicate(timeout=100)
+    wait_until(lambda: gone(children))
+    if how != "kill":
+        assert (driver.returncode, "Interrupted" in errors, "Traceback" in errors) == (1, True, False), errors
+    assert sg.status(out).state == "unfinished"
+    assert_same_bits(sg.run(exercise, out), expected)
+
+
+def test_the_same_part_twice_at_once_is_harmless(exercise, expected, out):
+    assert command("run", exercise, "--out", out, "--prepare", "--chunk", 2000).returncode == 0
+    for worker in [start("work", out, "--part", part) for part in ("1/2", "1/2", "2/2")]:
+        assert (worker.communicate(timeout=200), worker.returncode)[1] == 0
+    assert command("finish", out).returncode == 0
+    assert_same_bits(sg.open_results(out), expected)
+
+
+def test_of_two_runs_aimed_at_one_store_the_second_is_told_so(exercise, expected, out):
+    first = start("run", exercise, "--out", out, "--workers", 1, "--chunk", 500)
+    wait_until(lambda: records(out))
+    first.send_signal(signal.SIGSTOP)
+    second = command("run", exercise, "--out", out, "--paths", 5000, "--overwrite")
+    first.send_signal(signal.SIGCONT)
+    assert (second.returncode, "Another run is working" in second.stderr) == (1, True)
+    assert (first.communicate(timeout=200), first.returncode)[1] == 0
+    assert_same_bits(sg.open_results(out), expected)
+
+
+def cluster(**options):
+    private = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    return LocalCluster(
+        host=LOOPBACK, dashboard_address=None, scheduler_kwargs=private, threads_per_worker=1, **options
+    )
+
+
+def test_an_existing_tls_cluster_takes_only_clients_with_its_keys(exercise, expected, out, tmp_path):
+    keys, others = write_keys(tmp_path / "keys"), write_keys(tmp_path / "others")
+    assert {path.stat().st_mode & 0o077 for path in (keys, *keys.iterdir())} == {0}
+    with cluster(n_workers=1, protocol="tls://", security=security_for(keys)) as running:
+        run = ["run", exercise, "--out", out, "--scheduler", running.scheduler_address]
+        for refused in (command(*run), command(*run, "--tls", others)):
+            assert (refused.returncode, "Cannot connect" in refused.stderr) == (1, True), refused.stderr
+        assert command(*run, "--tls", keys).returncode == 0
+    assert_same_bits(sg.open_results(out), expected)
+
+
+def test_a_worker_with_other_libraries_is_refused(exercise, out):
+    def pretend_an_older_numba():
+        from stressgrid.store import store
+
+        own = store.versions()
+        store.versions = lambda: own | {"numba": "0.1"}
+
+    with cluster(n_workers=1) as running, Client(running, set_as_default=False) as client:
+        client.run(pretend_an_older_numba)
+        with pytest.raises(sg.StressgridError, match=r"A worker has numba 0.1, and the store \d"):
+            sg.run(exercise, out, client=client)
+
+
+def test_a_cluster_with_no_worker_is_an_error_and_not_a_hang(exercise, out):
+    with cluster(n_workers=0) as running, pytest.raises(sg.StressgridError, match="No worker has been up"):
+        sg.run(exercise, out, scheduler=running.scheduler_address, wait=1)

@@ -1,0 +1,70 @@
+import importlib.util
+import subprocess
+import uuid
+
+import pytest
+from support import COMMAND, assert_same_bits, command, require
+
+import stressgrid as sg
+
+SECRET = "a-dummy-secret"
+
+
+@pytest.fixture(scope="module")
+def s3():
+    require(all(map(importlib.util.find_spec, ("moto", "s3fs"))), "moto or s3fs")
+    import s3fs
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        settings = {
+            "ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+            "ACCESS_KEY_ID": "dummy",
+            "SECRET_ACCESS_KEY": SECRET,
+        }
+        for name, value in settings.items():
+            patch.setenv(f"AWS_{name}", value)
+        system = s3fs.S3FileSystem(use_listings_cache=False)
+        system.mkdir("bucket")
+        yield system
+    server.stop()
+
+
+@pytest.fixture
+def url(s3):
+    return f"s3://bucket/{uuid.uuid4().hex}.zarr"
+
+
+def test_a_store_on_s3_has_the_same_bits_and_is_repaired_likewise(s3, url, exercise, expected):
+    done = command("run", exercise, "--out", url, "--workers", 2, "--chunk", 20_000)
+    assert done.returncode == 0, done.stderr
+    assert_same_bits(sg.open_results(url), expected)
+    assert not any(SECRET.encode() in data for data in s3.cat(s3.find(url)).values())
+
+    s3.rm(f"{url}/bank_loss/c.0.1.2")
+    s3.pipe(f"{url}/value_at_risk/c/0/0/0", b"other bytes")
+    assert sorted(sg.verify(url).damaged) == ["bank_loss/c.0.1.2", "value_at_risk/c/0/0/0"]
+    with pytest.raises(sg.StoreError):
+        sg.open_results(url)
+    assert_same_bits(sg.run(exercise, url), expected)
+
+
+def test_of_two_exercises_aimed_at_one_place_one_is_refused(url, exercise):
+    lines = [
+        [*COMMAND, "run", exercise, "--out", url, "--workers", "1", "--paths", paths] for paths in ("5000", "6000")
+    ]
+    runs = [subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for line in lines]
+    assert sorted(run.wait(200) for run in runs) == [0, 2]
+    found = sg.open_results(url)
+    assert_same_bits(found, sg.simulate(sg.Exercise.load(exercise, simulation={"paths": found.attrs["paths"]})))
+    assert sg.run(sg.Exercise.load(exercise, simulation={"paths": 2000}), url, overwrite=True).sizes["path"] == 2000
+
+
+def test_other_objects_are_never_replaced_and_a_missing_bucket_is_a_clear_error(s3, url, exercise):
+    s3.pipe(f"{url}/thesis.doc", b"mine")
+    with pytest.raises(sg.InputError, match="not a stressgrid store"):
+        sg.run(exercise, url, overwrite=True)
+    with pytest.raises(sg.StressgridError, match="Cannot write to s3://absent"):
+        sg.run(exercise, "s3://absent/store")

@@ -1,0 +1,113 @@
+import shutil
+
+import pytest
+from support import exercise, loans, require
+
+import stressgrid as sg
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    require(path, "Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a report, and afterwards checks that it asked the network for nothing and logged no error."""
+    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or faults.append(request.url)
+    )
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+
+    def open_report(results, **options):
+        page.goto(sg.write_report(results, tmp_path / "report.html", **options).as_uri())
+        page.wait_for_selector('body[data-ready]:not([data-ready=""])')
+        return page
+
+    yield open_report
+    page.close()
+    assert faults == []
+
+
+def table(page, selector):
+    titles, *rows = page.locator(f"{selector} tr").evaluate_all(
+        "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    )
+    return [dict(zip(titles, row)) for row in rows]
+
+
+def assert_shows(text, value):
+    """To the last digit that is shown."""
+    figure, _, error = text.rstrip("%").replace(",", "").partition(" ± ")
+    step = float(error) if error else 10.0 ** -len(figure.partition(".")[2])
+    assert abs(float(figure) - float(value) * (100 if text.endswith("%") else 1)) <= 0.5001 * step, (text, value)
+
+
+def test_the_figures_on_the_page_are_the_stores_in_every_scenario(show, store):
+    page, results = show(store), sg.open_results(store).sel(confidence=0.99)
+    assert page.locator("h1").inner_text().startswith("1 of 3 banks falls below 8%")
+    for label in results.scenario.values:
+        page.select_option("#scenario", label=label)
+        page.wait_for_selector(f'body[data-ready="{label}"]')
+        cell = results.sel(scenario=label)
+        for row in table(page, "#bank-table") + table(page, "[data-table=risk]"):
+            for title, name in {
+                "Ratio after": "capital_ratio",
+                "Shortfall": "capital_shortfall",
+                "Breach probability": "breach_probability",
+            }.items():
+                assert_shows(row[title], cell[name].sel(bank=row["Bank"]))
+        for row in table(page, "#bank-table"):
+            assert_shows(row["Economic capital"], cell.economic_capital.sel(bank=row["Bank"]))
+        own = cell.sel(bank=page.locator("#bank-name").text_content())
+        for row in table(page, "#bank-sectors"):
+            assert_shows(
+                row["Share of expected shortfall"],
+                own.shortfall_contribution.sel(sector=row["Sector"]) / own.expected_shortfall,
+            )
+
+
+def test_the_reader_can_search_sort_and_open_a_bank_and_names_stay_text(show, store):
+    page = show(store)
+    page.locator("#bank-table th button", has_text="Exposure").click()
+    exposures = [float(row["Exposure"].replace(",", "")) for row in table(page, "#bank-table")]
+    assert exposures == sorted(exposures, reverse=True)
+    page.locator("#bank-table td button", has_text="Quiet").click()
+    assert page.locator("#bank-name").text_content() == "Quiet Harbour Savings"
+    page.fill("#search", "a&b")
+    assert [row["Bank"] for row in table(page, "#bank-table")] == ["<b>A&B</b></script>"]
+    assert "<b>A&B</b></script>" in page.locator("[data-chart=capital_ratios] .ytick").all_text_contents()
+
+
+def test_every_section_is_drawn_and_fits_a_phone_and_a_sheet_of_paper(show, store):
+    page = show(store)
+    assert page.locator("figure:visible").count() == page.locator("figure:visible .cartesianlayer").count() == 12
+    page.set_viewport_size({"width": 420, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 420")
+    page.set_viewport_size({"width": 680, "height": 900})
+    page.emulate_media(media="print")
+    page.evaluate("() => dispatchEvent(new Event('beforeprint'))")
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 681")
+
+
+def test_sections_with_no_data_are_left_out(show):
+    page = show(sg.run(exercise(loans(9), model={"methods": ["irb"]})))
+    assert page.locator("h2:visible").all_text_contents()[:3] == [
+        "Where the losses are",
+        "The bank in detail",
+        "Assumptions",
+    ]
+
+
+def test_one_banks_page_and_an_anonymous_one_work_too(show, store):
+    assert "Who fails together" not in show(store, bank="=1+1").locator("main").inner_text()
+    assert {row["Bank"] for row in table(show(store, anonymize=True), "#bank-table")} == {"Bank 1", "Bank 2", "Bank 3"}

@@ -1,0 +1,192 @@
+import base64
+import gzip
+import io
+import json
+import re
+import shutil
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from support import exercise, loans, mixed_book, mixed_exercise
+
+import stressgrid as sg
+from stressgrid.report import charts, formats
+from stressgrid.report.views import VIEWS
+
+
+@pytest.mark.parametrize("by", VIEWS)
+def test_every_table_prints_and_its_csv_and_json_hold_the_same_figures(store, cli, by):
+    outputs = [cli("table", store, "--by", by, "--format", form) for form in ("text", "csv", "json")]
+    assert [status for status, _, _ in outputs] == [0, 0, 0]
+    frame = sg.table(store, by).select_dtypes("number")
+    for other in (
+        pd.read_csv(io.StringIO(outputs[1][1]), float_precision="round_trip"),
+        pd.DataFrame(json.loads(outputs[2][1])),
+    ):
+        np.testing.assert_array_equal(other[frame.columns].astype(float), frame)
+
+
+def test_the_tables_figures_are_the_stores(store):
+    results, frame = sg.open_results(store), sg.table(store).set_index(["bank", "scenario", "confidence"])
+    for name in ("economic_capital", "value_at_risk_se", "creditriskplus_value_at_risk"):
+        pd.testing.assert_series_equal(
+            frame[name].sort_index(), results[name].to_series().sort_index(), check_index_type=False
+        )
+    methods = sg.table(store, "method", {"stress": "baseline", "confidence": 0.99})
+    np.testing.assert_allclose(
+        methods["pykhtin_multi_factor_capital"] + methods["name_add_on"], methods["pykhtin_capital"]
+    )
+    groups, system = (
+        sg.table(store, "group").groupby("scenario", sort=False).sum(),
+        sg.table(store, "system", {"confidence": 0.99}),
+    )
+    np.testing.assert_allclose(
+        groups[["expected_loss", "capital_shortfall"]], system[["expected_loss", "capital_shortfall"]]
+    )
+
+
+def test_a_table_filters_by_coordinate_and_pivots_on_an_axis(store, cli):
+    options = [
+        "--scenario",
+        "baseline",
+        "--where",
+        "granularity=infinite",
+        "--where",
+        "group=x",
+        "--confidence",
+        0.99,
+        "--pivot",
+        "lgd_scale",
+    ]
+    frame = pd.DataFrame(json.loads(cli("table", store, *options, "--value", "expected_loss", "--format", "json")[1]))
+    assert len(frame) == 2
+    np.testing.assert_allclose(frame["lgd_scale=1.3"], 1.3 * frame["lgd_scale=1.0"])
+    assert "lgd_scale=1.3" in cli("table", store, *options)[1]
+    for wrong in (
+        ["--where", "lgd_scale=2"],
+        ["--where", "ldg=1"],
+        ["--pivot", "lgd"],
+        ["--by", "banks"],
+        ["--bank", "Z"],
+    ):
+        assert cli("table", store, *wrong)[0] == 2
+
+
+def test_the_system_tail_is_not_shown_for_some_of_the_banks(store):
+    assert "value_at_risk" not in sg.table(store, "system", {"group": "x"})
+
+
+def test_names_stay_text_in_the_terminal_and_in_csv(store, cli, tmp_path):
+    assert all(name in cli("table", store)[1] for name in ("\n=1+1 ", "<b>A&B</b>"))
+    cli("table", store, "--out", tmp_path / "banks.csv")
+    assert "'=1+1" in set(pd.read_csv(tmp_path / "banks.csv")["bank"])
+    assert formats.printable("a\x1b[2Jb") == "a [2Jb"
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"), [(12345.678, 31, "12,350 ± 30"), (1.23456, 0.014, "1.235 ± 0.014"), (5, 0, "5.00")]
+)
+def test_a_figure_shows_no_more_digits_than_its_error_supports(value, error, text):
+    assert formats.with_error(value, error, 2) == text
+
+
+def test_the_workbook_holds_the_stores_figures_as_numbers_and_names_as_text(store, tmp_path):
+    book = openpyxl.load_workbook(sg.write_report(store, tmp_path / "report.xlsx"))
+    for sheet, by in {
+        "Banks": "bank",
+        "System": "system",
+        "Groups": "group",
+        "Methods": "method",
+        "Causes": "cause",
+    }.items():
+        frame, rows = sg.table(store, by), list(book[sheet].values)
+        written = pd.DataFrame(rows[1:], columns=frame.columns)
+        numbers = frame.select_dtypes("number").columns
+        np.testing.assert_allclose(written[numbers].astype(float), frame[numbers], rtol=1e-14)
+        assert book[sheet].freeze_panes.endswith("2")
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
+    formats_by_title = {title.value: cell.number_format for title, cell in zip(book["Banks"][1], book["Banks"][2])}
+    assert (formats_by_title["Capital ratio"], formats_by_title["Exposure (million)"][:5]) == ("0.00%", "#,##0")
+
+
+def all_text(path):
+    """With whatever is packed inside unpacked."""
+    if path.suffix == ".xlsx":
+        with zipfile.ZipFile(path) as archive:
+            return "".join(archive.read(name).decode() for name in archive.namelist()).lower()
+    page = path.read_text()
+    return (
+        page
+        + "".join(
+            gzip.decompress(base64.b64decode(text)).decode("latin-1") for text in re.findall(r'"(H4sI[\w+/=]+)"', page)
+        )
+    ).lower()
+
+
+@pytest.mark.parametrize("ending", ["html", "xlsx"])
+def test_an_anonymous_report_holds_no_name_and_a_banks_own_nothing_of_others(store, tmp_path, ending):
+    def found(**options):
+        text = all_text(sg.write_report(store, tmp_path / f"report.{ending}", **options))
+        return {word for word in ("=1+1", "a&amp;b", "harbour", "zorbix") if word in text}
+
+    assert found() == {"=1+1", "a&amp;b", "harbour", "zorbix"}
+    assert found(anonymize=True) == found(anonymize=True, bank="=1+1") == set()
+    assert found(bank="=1+1") == {"=1+1", "zorbix"}  # The title names this borrower.
+
+
+def test_a_banks_own_report_does_not_change_with_the_others_figures(tmp_path):
+    def tables(times):
+        book = mixed_book().assign(loans=np.inf)
+        book.loc[book["bank"] != "A", "ead"] *= times
+        results = sg.run(mixed_exercise(book, model={"confidence": [0.99], "methods": ["simulation", "irb"]}))
+        sheets = pd.read_excel(sg.write_report(results, tmp_path / "own.xlsx", bank="A"), sheet_name=None)
+        return {name: sheet.to_csv() for name, sheet in sheets.items() if name != "About"}
+
+    assert tables(1) == tables(3)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["table"], ["report", "--out", "report.html"], ["explain"], ["status"], ["verify"]],
+    ids=lambda line: line[0],
+)
+def test_an_unfinished_or_damaged_store_is_refused(store, cli, tmp_path, command, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sg.prepare(mixed_exercise(), "unfinished")
+    (shutil.copytree(store, tmp_path / "damaged") / "loss/c.0.0.0.0").unlink()
+    assert [cli(command[0], folder, *command[1:])[0] for folder in ("unfinished", "damaged", "absent")] == [3, 3, 2]
+    assert not (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("name", charts.__all__)
+def test_every_chart_is_a_plotly_figure_with_data(store, name):
+    assert getattr(sg.charts, name)(store).data
+
+
+def test_a_chart_shows_the_stores_figures_and_is_none_without_data(store):
+    results = sg.open_results(store)
+    before = sg.charts.capital_ratios(results, results.scenario.values[5]).data[1]
+    assert sorted(before.x) == pytest.approx(sorted(results.reference_capital_ratio.values), rel=1e-5)
+    assert sg.charts.capital_ratios(sg.run(exercise(loans(9)))) is None
+
+
+def test_compare_names_what_changed_and_tells_it_from_noise(tmp_path, cli):
+    book = mixed_book()
+    changed = book.assign(pd=np.where(book["bank"] == "B", book["pd"] * 2, book["pd"]).clip(max=1))
+    for name, given in {"a": mixed_exercise(paths=50_000), "b": mixed_exercise(changed, 50_000, seed=1)}.items():
+        sg.run(given, tmp_path / name)
+    found = sg.compare(tmp_path / "a", tmp_path / "b")
+    assert (found.inputs[0], found.inputs[1][:38], len(found.inputs)) == (
+        "simulation.seed: 0 → 1",
+        'mean pd changed in 1 bank, most in "B"',
+        2,
+    )
+    risk = found.results.query("figure in ['value_at_risk', 'expected_loss']")
+    assert (risk["beyond_noise"] == (risk["bank"] == "B")).all()
+    assert "The largest changes" in cli("compare", tmp_path / "a", tmp_path / "b")[1]
+    same = sg.compare(tmp_path / "a", tmp_path / "a")
+    assert (same.inputs, same.results["beyond_noise"].any()) == ([], False)

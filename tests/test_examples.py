@@ -1,0 +1,114 @@
+"""The examples and the manual's commands, each run as a user would in a folder of its own."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import stressgrid as sg
+from stressgrid.exercise import settings
+from stressgrid.store.variables import VARIABLES
+
+ROOT = Path(__file__).parents[1]
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def run(*line, folder, environment=ENVIRONMENT):
+    done = subprocess.run(
+        list(map(str, line)), cwd=folder, env=environment, capture_output=True, text=True, timeout=900
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def examples(tmp_path):
+    return shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("out"))
+
+
+@pytest.mark.parametrize("name", [path.parent.name for path in sorted(ROOT.glob("examples/*/check.py"))])
+def test_a_papers_example_passes_its_own_checks(examples, name):
+    assert "theirs" in run(sys.executable, examples / name / "check.py", folder=examples)
+
+
+@pytest.mark.parametrize("source", ["synthetic", "public"])
+@pytest.mark.parametrize("name", [path.parent.name for path in sorted(ROOT.glob("examples/*/run.sh"))])
+def test_a_chain_of_commands_ends_in_lower_capital_ratios(examples, name, source, request):
+    run(
+        "bash",
+        examples / name / "run.sh",
+        *[request.getfixturevalue("data")] if source == "public" else [],
+        folder=examples,
+    )
+    assert (sg.open_results(examples / name / "out/results.zarr").capital_ratio.diff("scenario") < 0).all()
+
+
+def test_the_notebook_runs_and_draws(examples):
+    run(sys.executable, "-m", "jupyter", "execute", "--inplace", "notebook/tour.ipynb", folder=examples)
+    assert (examples / "notebook/tour.ipynb").read_text().count("application/vnd.plotly.v1+json") == 3
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_commands_in_the_manual_run_and_print_what_it_shows(page, tmp_path):
+    # Blocks marked sh install the package, which the tests below and CI itself do.
+    printed = run("bash", "-euc", "\n".join(blocks(page, "bash")), folder=tmp_path)
+    assert list(tmp_path.rglob("report.html"))
+    for shown in blocks(page, "text"):
+        assert shown in printed
+
+
+def test_the_python_in_the_manual_runs(tmp_path):
+    sg.init(tmp_path)
+    assert "Alpha Bank" in run(sys.executable, "-c", "\n".join(blocks("docs/python.md", "python")), folder=tmp_path)
+
+
+def test_the_manual_names_every_key_variable_and_function_and_its_links_hold():
+    sections = [settings.Data, settings.Prepare, settings.Model, settings.Simulation, settings.Macro, settings.Scenario]
+    names = {
+        "exercise.md": [key for section in sections for key in section.model_fields],
+        "results.md": [name for name in VARIABLES if not name.endswith("_se")],
+        "python.md": [*sg.__all__, *sg.charts.__all__],
+    }
+    for page, words in names.items():
+        assert [word for word in words if word not in (ROOT / "docs" / page).read_text()] == []
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/README.md")]:
+        assert [
+            link for link in re.findall(r"]\(([^)#:]+)[)#]", page.read_text()) if not (page.parent / link).exists()
+        ] == []
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_installed_outside_the_checkout_the_demo_runs(origin, tmp_path):
+    if origin == "git" and not (ROOT / ".git").exists():
+        pytest.skip("this copy is not a git checkout")
+    if origin == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT, folder=tmp_path)
+    package = next(tmp_path.glob("dist/*.whl")) if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path / "site", package, folder=tmp_path)
+    installed = ENVIRONMENT | {"PYTHONPATH": str(tmp_path / "site")}
+    program = "from stressgrid import shipped; print(shipped.folder('profile') / 'templates')"
+    templates = Path(run(sys.executable, "-c", program, folder=tmp_path, environment=installed).strip())
+    assert (templates.is_relative_to(tmp_path), (templates / "slurm.sh.j2").exists()) == (True, True)
+    printed = run(
+        tmp_path / "site/bin/stressgrid",
+        "demo",
+        "--paths",
+        10_000,
+        "--workers",
+        1,
+        folder=tmp_path,
+        environment=installed,
+    )
+    assert Path(printed.splitlines()[-1].removeprefix("The report: ")).exists()
+    with warnings.catch_warnings(action="error"):
+        assert xr.open_zarr(tmp_path / "stressgrid-demo/results.zarr").sizes["bank"] == 28
