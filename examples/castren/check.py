@@ -78,7 +78,8 @@ def main():
         table = sg.table(results, "quartile").drop(columns="confidence").set_index(["scenario", "banks_at"])
         table.iloc[:, 1:] *= 100
         print(
-            f"\n{label} LGD: value at risk, and in percent of loans, Tier 1 and total capital\n{table.round(1).to_string()}"
+            f"\n{label} LGD: value at risk, and in percent of loans, Tier 1 and total capital\n"
+            f"{table.round(1).to_string()}"
         )
         medians[label], capital[label] = (
             table.xs("median", level=1)["rise_over_tier1"],
@@ -86,7 +87,8 @@ def main():
         )
     beside = pd.DataFrame(medians).drop("baseline").assign(**THEIRS)
     print(
-        f"\nThe median rise in value at risk, in percent of Tier 1, on {'real' if sys.argv[1:] else 'synthetic'} macro series\n{beside.round(1)}"
+        "\nThe median rise in value at risk, in percent of Tier 1, on "
+        f"{'real' if sys.argv[1:] else 'synthetic'} macro series\n{beside.round(1).to_string()}"
     )
     assert beside["ours, fixed"].idxmax() == "gdp", "As in the paper, the shock to GDP should hurt most."
     assert (capital["ours, random"] > capital["ours, fixed"]).all(), "Random LGD should fatten every tail."

@@ -15,11 +15,11 @@ def main():
         sg.run(HERE / "exercise.toml", HERE / "out/results.zarr", overwrite=True).drop_dims("path")
     ).squeeze()
     loss = results.expected_loss.sum("sector")
-    # They state expected shortfall net of expected loss.
+    # Their text takes expected loss off expected shortfall, but their figures fit only if it is left in.
     measures = {
         "expected loss": loss,
         "economic capital": results.economic_capital,
-        "expected shortfall": results.expected_shortfall - loss,
+        "expected shortfall": results.expected_shortfall,
     }
     rises = {
         name: 100 * (values / values.sel(stress="baseline") - 1).sel(granularity="actual")

@@ -83,9 +83,15 @@ def with_unequal_pds(book, rng):
 def main():
     study = capital()
     gaps = [
-        beside("Tables 4 and 6: ever more sector concentration", study[:7], PORTFOLIOS, single=[7.8, 8.7, 9.4, 10.1, 10.5, 10.7, 11.6],
-               adjusted=[7.9, 8.8, 9.4, 10.1, 10.5, 10.7, 11.6], simulated=[7.8, 8.8, 9.5, 10.1, 10.3, 10.7, 11.7])
-    ]  # fmt: skip
+        beside(
+            "Tables 4 and 6: ever more sector concentration",
+            study[:7],
+            PORTFOLIOS,
+            single=[7.8, 8.7, 9.4, 10.1, 10.5, 10.7, 11.6],
+            adjusted=[7.9, 8.8, 9.4, 10.1, 10.5, 10.7, 11.6],
+            simulated=[7.8, 8.8, 9.5, 10.1, 10.3, 10.7, 11.7],
+        )
+    ]
     simulated = pd.DataFrame(
         study["simulated"].to_numpy().reshape(4, 7).T, columns=["initial", "PD 0.5%", "2002-03", "Moody's"]
     )
@@ -106,9 +112,15 @@ def main():
 
     uniform = [0, 0.2, 0.4, 0.6, 0.8, 1]
     gaps.append(
-        beside("Table 7: one correlation between all sectors", capital(scenarios={}, grid={"correlation": uniform}), uniform,
-               single=[3.3, 4.5, 6.1, 7.9, 9.7, 11.6], adjusted=[3.9, 4.9, 6.3, 7.8, 9.7, 11.6], simulated=[4.0, 5.0, 6.3, 8.0, 9.9, 11.7])
-    )  # fmt: skip
+        beside(
+            "Table 7: one correlation between all sectors",
+            capital(scenarios={}, grid={"correlation": uniform}),
+            uniform,
+            single=[3.3, 4.5, 6.1, 7.9, 9.7, 11.6],
+            adjusted=[3.9, 4.9, 6.3, 7.8, 9.7, 11.6],
+            simulated=[4.0, 5.0, 6.3, 8.0, 9.9, 11.7],
+        )
+    )
 
     rates = BENCHMARK["historical_default_rate"]
     sector_pds = 0.02 * rates / np.average(rates, weights=BENCHMARK["ead"])
@@ -118,16 +130,22 @@ def main():
         "\ntheirs",
         [1.0, 1.9, 2.0, 2.5, 2.0, 2.2, 2.4, 1.1, 1.6, 2.4, 0.4],
     )
-    # In their Table 9 a moved loan takes its new sector's PD. Our `concentration` keeps the loan's own, so move them here.
+    # In their Table 9 a moved loan takes its new sector's PD. Our `concentration` keeps its own, so move them here.
     moved, books = BENCHMARK["sector"] != "Capital Goods", []
     for name, share in zip(PORTFOLIOS, [0, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 4 / 5, 1]):
         loans = np.rint(BENCHMARK["loans"] * (1 - share * moved))
         loans[~moved] += 6000 - loans.sum()
         books.append(BENCHMARK.assign(bank=name, ead=loans, loans=loans, pd=sector_pds)[loans > 0])
     gaps.append(
-        beside("Table 9: PDs by sector", capital(data={"exposures": pd.concat(books)}, scenarios={}, grid={}), PORTFOLIOS,
-               single=[8.0, 8.8, 9.4, 10.1, 10.5, 10.7, 11.6], adjusted=[8.0, 8.9, 9.4, 10.1, 10.5, 10.7, 11.6], simulated=[8.0, 8.8, 9.5, 10.1, 10.4, 10.7, 11.7])
-    )  # fmt: skip
+        beside(
+            "Table 9: PDs by sector",
+            capital(data={"exposures": pd.concat(books)}, scenarios={}, grid={}),
+            PORTFOLIOS,
+            single=[8.0, 8.8, 9.4, 10.1, 10.5, 10.7, 11.6],
+            adjusted=[8.0, 8.9, 9.4, 10.1, 10.5, 10.7, 11.6],
+            simulated=[8.0, 8.8, 9.5, 10.1, 10.4, 10.7, 11.7],
+        )
+    )
 
     rng, names = np.random.default_rng(0), ["1 representative", "2 low granularity", "3 low, one sector"]
     books = [
@@ -155,7 +173,8 @@ def main():
     beside("Table 11: unequal PDs within sectors, mean of 10 draws", unequal, names, simulated=[7.7, 8.5, 10.8])
 
     print(
-        f"\nThe loading at which capital equals IRB's: ours {sg.matching_loading(EXERCISE)['loading'].item():.3f}, theirs 0.50."
+        "\nThe loading at which capital equals IRB's: ours "
+        f"{sg.matching_loading(EXERCISE)['loading'].item():.3f}, theirs 0.50."
     )
     print(f"The largest gap in Tables 4, 6, 7 and 9 is {max(gaps):.2f}. Their own standard error is about 0.15.")
     assert max(gaps) < 3 * 0.15

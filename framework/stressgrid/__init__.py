@@ -22,7 +22,7 @@ _HOMES = {
     "calibrate.eba": ["import_eba"],
     "shipped": ["scenarios"],
 }
-_MODULES = {"calibrate": "calibrate", "charts": "report.charts"}
+_MODULES = {"calibrate": "calibrate", "charts": "report.charts", "shipped": "shipped"}
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = ["InputError", "StoreError", "StressgridError", "StressgridWarning", "__version__"]
 __all__ += [*_HOME_OF, *_MODULES]

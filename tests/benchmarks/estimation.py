@@ -22,7 +22,9 @@ def panel(banks, years=18):
 
 
 def ours(frame, collapse):
-    return calibrate.panel(frame, "bank", "year", "y", x=["x"], gmm=["y:2:4"], iv=["x"], collapse=collapse).result["coefficient"][0]
+    return calibrate.panel(frame, "bank", "year", "y", x=["x"], gmm=["y:2:4"], iv=["x"], collapse=collapse).result[
+        "coefficient"
+    ][0]
 
 
 def theirs(frame, collapse):
@@ -40,9 +42,17 @@ if __name__ == "__main__":
         seconds, name = best(lambda collapse=collapse: ours(frame, collapse)), "collapsed" if collapse else "full"
         if importlib.util.find_spec("pyxtabond2"):
             other = best(lambda collapse=collapse: theirs(frame, collapse), 2)
-            detail = f"{seconds:.3f} s against {other:.2f}; lag {ours(frame, collapse):.5f} and {theirs(frame, collapse):.5f}"
+            detail = (
+                f"{seconds:.3f} s against {other:.2f}; lag {ours(frame, collapse):.5f} and "
+                f"{theirs(frame, collapse):.5f}"
+            )
             show(f"System GMM on 2,000 banks, {name}, times pyxtabond2", other / seconds, 1, detail=detail)
         else:
             print(f"System GMM on 2,000 banks, {name}: {seconds:.3f} s. Install pyxtabond2 to compare.")
         large = panel(20_000)
-        show(f"Time for ten times the banks, {name}", best(lambda collapse=collapse, large=large: ours(large, collapse)) / seconds, 12, False)
+        show(
+            f"Time for ten times the banks, {name}",
+            best(lambda collapse=collapse, large=large: ours(large, collapse)) / seconds,
+            12,
+            False,
+        )

@@ -77,7 +77,8 @@ def stratification(counts):
             order = np.argsort(-loss)
             values.append(tails.measure(tails.Tail(loss[order], order, weight[order]), paths, 0.999)[0].value_at_risk)
     print(
-        f"Stratifying on top would cut the variance a further {np.var(found[False]) / np.var(found[True]):.1f} times, with no name risk."
+        "Stratifying on top would cut the variance a further "
+        f"{np.var(found[False]) / np.var(found[True]):.1f} times, with no name risk."
     )
 
 

@@ -85,15 +85,18 @@ def graph(folder):
         steps.summarize(short := replace(plan, chunk=500), group, 0)
         seconds = once(lambda group=group, short=short: steps.summarize(short, group, 1)) / 500
         print(
-            f"  {plan.design.cells[plan.groups[group].cells[0]].stress}: {1e3 * seconds:.2f} ms a path; planned {1e3 * plan.groups[group].seconds:.2f}"
+            f"  {plan.design.cells[plan.groups[group].cells[0]].stress}: {1e3 * seconds:.2f} ms a path; "
+            f"planned {1e3 * plan.groups[group].seconds:.2f}"
         )
     plan = replace(plan, groups=[replace(group, seconds=10 * group.seconds) for group in plan.groups])
     stages = [tasks.first_tasks(plan), tasks.tail_tasks(plan), tasks.share_tasks(plan)]
     print(
-        f"Tasks by stage: {[len(stage) for stage in stages]}, of {plan.chunk:,} paths; the limit is {planning.MOST_TASKS:,} chunks"
+        f"Tasks by stage: {[len(stage) for stage in stages]}, of {plan.chunk:,} paths; the limit is "
+        f"{planning.MOST_TASKS:,} chunks"
     )
     print(
-        f"Core hours: {plan.seconds / 3600:,.0f}; disk: {plan.disk_bytes / 1e9:.0f} GB; tails of one cell: {plan.tail_bytes / 1e6:.0f} MB"
+        f"Core hours: {plan.seconds / 3600:,.0f}; disk: {plan.disk_bytes / 1e9:.0f} GB; tails of one cell: "
+        f"{plan.tail_bytes / 1e6:.0f} MB"
     )
     with local_client(1, processes=False) as client:
         client.cluster.scale(0)

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import assert_close, exercise, loans, reference, results
 
 import stressgrid as sg
 from stressgrid import calibrate
 from stressgrid.models.book import conditional_pd
+from support import assert_close, exercise, loans, reference, results
 
 EQUITY = "equity/10_Industry_Portfolios.CSV"
 

@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 from statsmodels.tsa.api import VAR
-from support import assert_close
 
 import stressgrid as sg
 from stressgrid import calibrate
+from support import assert_close
 
 
 def quarters(count):

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 import typer
-from support import COMMAND
 
 import stressgrid as sg
 from stressgrid.cli.main import app
+from support import COMMAND
 
 
 def test_a_newcomers_first_run(cli, tmp_path, monkeypatch):
@@ -74,7 +74,10 @@ def test_an_unexpected_error_shows_a_traceback_only_with_debug(cli, monkeypatch)
 
 def test_scenarios_lists_all_that_the_interface_names(cli):
     listed = cli("scenarios")[1].split()
-    names = "icb16_2005_2006 icb18_2007_2010 gics11_2003_2004 gics11_2002_2003 auto_crisis financial_crisis worst_year slurm pbs"
+    names = (
+        "icb16_2005_2006 icb18_2007_2010 gics11_2003_2004 gics11_2002_2003 auto_crisis financial_crisis "
+        "worst_year slurm pbs"
+    )
     names += " correlation_stress granularity lgd_sensitivity pd_sensitivity sector_concentration"
     assert set(names.split()) <= set(listed)
     assert "pd_scale = 1.61" in cli("scenarios", "worst_year")[1]
@@ -94,7 +97,10 @@ def test_every_command_has_help_and_stands_in_the_manual(cli, request):
 
 
 def test_help_imports_nothing_heavy():
-    program = "import sys, stressgrid.cli.main; print(*{'numpy', 'pandas', 'xarray', 'distributed', 'numba'} & set(sys.modules))"
+    program = (
+        "import sys, stressgrid.cli.main; print(*{'numpy', 'pandas', 'xarray', 'distributed', 'numba'} & "
+        "set(sys.modules))"
+    )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout == "\n"
 
 

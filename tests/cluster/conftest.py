@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support import command, mixed_book, require, wait_until
 
 import stressgrid as sg
+from support import command, mixed_book, require, wait_until
 
 EXERCISE = """
 [data]

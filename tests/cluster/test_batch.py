@@ -6,12 +6,12 @@ import sys
 
 import dask_jobqueue
 import pytest
-from support import COMMAND, assert_same_bits, command, require, wait_until
 
 import stressgrid as sg
 from stressgrid.cluster.keys import write_keys
 from stressgrid.cluster.profile import Profile
 from stressgrid.cluster.remote import CLUSTERS, queue_options
+from support import COMMAND, assert_same_bits, command, require, wait_until
 
 
 def queue(*filters):

@@ -7,11 +7,11 @@ import time
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from support import COMMAND, assert_same_bits, command, wait_until
 
 import stressgrid as sg
 from stressgrid.cluster.keys import security_for, write_keys
 from stressgrid.cluster.local import LOOPBACK
+from support import COMMAND, assert_same_bits, command, wait_until
 
 
 def start(*arguments):

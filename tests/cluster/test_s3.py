@@ -3,9 +3,9 @@ import subprocess
 import uuid
 
 import pytest
-from support import COMMAND, assert_same_bits, command, require
 
 import stressgrid as sg
+from support import COMMAND, assert_same_bits, command, require
 
 SECRET = "a-dummy-secret"
 

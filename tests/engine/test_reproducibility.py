@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import SECTORS, assert_same_bits, loans, mixed_book, mixed_exercise, results
 
 import stressgrid as sg
 from stressgrid.store.variables import AMOUNT
+from support import SECTORS, assert_same_bits, loans, mixed_book, mixed_exercise, results
 
 EVERY_METHOD = {
     "loading": 0.4,

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import exercise, loans, mixed_exercise, results
 
 import stressgrid as sg
+from support import exercise, loans, mixed_exercise, results
 
 
 def test_the_baseline_shows_the_reported_ratio_and_stress_takes_the_rise_in_expected_loss():
@@ -29,8 +29,10 @@ def test_the_fall_splits_into_direct_effect_spillover_and_lgd():
 
 def test_the_eba_banks_match_the_reference(data, cli, tmp_path):
     (tmp_path / "exercise.toml").write_text(
-        f"[data]\nexposures = '{data}/eba_2025/exposures.csv'\nbanks = '{data}/eba_2025/banks.csv'\ncorrelation = 'icb18_2007_2010'\n"
-        "[model]\nloading = 0.364\nconfidence = [0.99]\n[simulation]\nkeep = 'measures'\n[scenarios.crisis]\nuse = 'financial_crisis'\n"
+        f"[data]\nexposures = '{data}/eba_2025/exposures.csv'\nbanks = '{data}/eba_2025/banks.csv'\n"
+        "correlation = 'icb18_2007_2010'\n"
+        "[model]\nloading = 0.364\nconfidence = [0.99]\n[simulation]\nkeep = 'measures'\n"
+        "[scenarios.crisis]\nuse = 'financial_crisis'\n"
     )
     status, _, notes = cli("run", tmp_path / "exercise.toml", "--out", tmp_path / "store", "--workers", 1)
     assert (status, "income is not stressed" in notes) == (0, True)

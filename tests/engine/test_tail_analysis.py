@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import assert_close, exercise, loans, mixed_book, mixed_exercise, results
 
 import stressgrid as sg
 from stressgrid.models.book import conditional_pd
+from support import assert_close, exercise, loans, mixed_book, mixed_exercise, results
 
 
 @pytest.mark.parametrize("sampling", ["plain", "tail"])

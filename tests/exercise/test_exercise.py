@@ -3,10 +3,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import SECTORS, assert_same_bits, exercise, loans, mixed_book, mixed_exercise, results
 
 import stressgrid as sg
 from stressgrid.models import irb
+from support import SECTORS, assert_same_bits, exercise, loans, mixed_book, mixed_exercise, results
 
 TWO = loans(2, sector=["Retail", "Chemicals"])
 BANKS = pd.DataFrame({"bank": ["A"], "capital": [1.0], "rwa": [10.0]})

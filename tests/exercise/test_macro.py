@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, ndtr
-from support import exercise, loans, results
 
 import stressgrid as sg
+from support import exercise, loans, results
 
 BOOK = loans(2, bank=["A", "B"], sector="Chemicals", ead=600, lgd=0.45, loans=500)
 INCOME = {"net_interest_income": 24, "net_fee_income": 7, "operating_expenses": 22, "other_income": 1}

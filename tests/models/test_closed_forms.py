@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import ndtr, ndtri
-from support import SECTORS, assert_close, benchmark_book, exercise, loans, mixed_book, reference, results
 
 import stressgrid as sg
+from support import SECTORS, assert_close, benchmark_book, exercise, loans, mixed_book, reference, results
 
 EXPECTED = reference("expected_sector_concentration")
 SHARES = dict(zip(range(1, 7), [1 / 3, 1 / 2, 2 / 3, 3 / 4, 4 / 5, 1]))

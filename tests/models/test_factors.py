@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import assert_close, assert_same_mean, exercise, loans, reference, results
 
 import stressgrid as sg
 from stressgrid.exercise.correlation import read_correlation
 from stressgrid.exercise.sources import Sources
 from stressgrid.models import factors, tilting
+from support import assert_close, assert_same_mean, exercise, loans, reference, results
 
 ICB18 = read_correlation("icb18_2007_2010", Sources())
 

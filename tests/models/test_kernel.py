@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import SECTORS, assert_close, assert_same_mean, exercise, loans, mixed_book, results
-from twin import naive_losses, one_factor_law
 
 import stressgrid as sg
 from stressgrid.models.book import conditional_pd
+from support import SECTORS, assert_close, assert_same_mean, exercise, loans, mixed_book, results
+from twin import naive_losses, one_factor_law
 
 MATRIX = pd.DataFrame([[1, 0.6, -0.2], [0.6, 1, 0.3], [-0.2, 0.3, 1]], SECTORS, SECTORS)
 

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from support import assert_close, exercise, loans
 
 import stressgrid as sg
 from stressgrid.engine import steps
 from stressgrid.models import tails
 from stressgrid.models.book import conditional_pd
+from support import assert_close, exercise, loans
 
 
 @given(

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
-from support import mixed_book, mixed_exercise
 
 import stressgrid as sg
+from support import mixed_book, mixed_exercise
 
 NAMES = {"A": "=1+1", "B": "<b>A&B</b></script>", "C": "Quiet Harbour Savings"}
 

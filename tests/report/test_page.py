@@ -1,9 +1,9 @@
 import shutil
 
 import pytest
-from support import exercise, loans, require
 
 import stressgrid as sg
+from support import exercise, loans, require
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 

@@ -10,11 +10,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import exercise, loans, mixed_book, mixed_exercise
 
 import stressgrid as sg
 from stressgrid.report import charts, formats
 from stressgrid.report.views import VIEWS
+from support import exercise, loans, mixed_book, mixed_exercise
 
 
 @pytest.mark.parametrize("by", VIEWS)
@@ -23,7 +23,7 @@ def test_every_table_prints_and_its_csv_and_json_hold_the_same_figures(store, cl
     assert [status for status, _, _ in outputs] == [0, 0, 0]
     frame = sg.table(store, by).select_dtypes("number")
     for other in (
-        pd.read_csv(io.StringIO(outputs[1][1]), float_precision="round_trip"),
+        pd.read_csv(io.StringIO(outputs[1][1]), engine="pyarrow"),
         pd.DataFrame(json.loads(outputs[2][1])),
     ):
         np.testing.assert_array_equal(other[frame.columns].astype(float), frame)
@@ -143,7 +143,9 @@ def test_a_banks_own_report_does_not_change_with_the_others_figures(tmp_path):
         book = mixed_book().assign(loans=np.inf)
         book.loc[book["bank"] != "A", "ead"] *= times
         results = sg.run(mixed_exercise(book, model={"confidence": [0.99], "methods": ["simulation", "irb"]}))
-        sheets = pd.read_excel(sg.write_report(results, tmp_path / "own.xlsx", bank="A"), sheet_name=None)
+        sheets = pd.read_excel(
+            sg.write_report(results, tmp_path / "own.xlsx", bank="A"), sheet_name=None, engine="openpyxl"
+        )
         return {name: sheet.to_csv() for name, sheet in sheets.items() if name != "About"}
 
     assert tables(1) == tables(3)

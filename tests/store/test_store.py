@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import assert_same_bits, mixed_book, mixed_exercise
 
 import stressgrid as sg
 from stressgrid.engine import run as engine
 from stressgrid.store import store as store_module
 from stressgrid.store.store import Store
+from support import assert_same_bits, mixed_book, mixed_exercise
 
 
 def contents(folder):

@@ -73,7 +73,8 @@ def cutoffs(
             raise InputError(f'{read.source}: "{sector}" is too short, with {len(years)} whole years between its gaps.')
         if target < (worst := years.min() - trend):
             raise InputError(
-                f'The target of {target:g} for "{sector}" is below anything in its history, whose worst year is {worst:.3g}.\n'
+                f'The target of {target:g} for "{sector}" is below anything in its history, whose worst year '
+                f"is {worst:.3g}.\n"
                 "  Raise it, or take a longer history. Targets are fractions: -0.10 is a fall of 10%."
             )
         if method == "kde" and periods > 1:

@@ -10,9 +10,8 @@ from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 from stressgrid.calibrate import history
 from stressgrid.calibrate.result import Calibration, one_of, provenance, shown
 from stressgrid.errors import InputError, Problems, count, listing, warn
-from stressgrid.exercise.columns import read_numbers
+from stressgrid.exercise.columns import ALL_SECTORS, read_numbers
 from stressgrid.exercise.exercise import Exercise
-from stressgrid.exercise.columns import ALL_SECTORS
 from stressgrid.exercise.settings import read_toml
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source, read_table
@@ -102,7 +101,8 @@ def pd(
         found["pd"] = found["pd"].clip(lower=floor)
     if (negative := found["pd"] < 0).any():
         raise InputError(
-            f"{table.source}: write-ups pass write-downs in {listing(list(found.index[negative]))}.\n  Take a longer period, or set a --floor."
+            f"{table.source}: write-ups pass write-downs in {listing(list(found.index[negative]))}.\n"
+            "  Take a longer period, or set a --floor."
         )
     if (none := found["pd"] == 0).any():
         warn(f"{listing(list(found.index[none]))} saw no default, so its PD is 0. Consider a --floor.")
@@ -114,7 +114,8 @@ def pd(
         lines.append(f"All PDs are scaled by {mean / before:.4f}, to a mean of {mean:.4%}.")
     if (found["pd"] > 1).any():
         raise InputError(
-            f"The PD of {listing(list(found.index[found['pd'] > 1]))} comes out above 1. Check the units, --mean and --lgd."
+            f"The PD of {listing(list(found.index[found['pd'] > 1]))} comes out above 1. "
+            "Check the units, --mean and --lgd."
         )
     notes = provenance("calibrate pd", [source], mean=mean, lgd=lgd, floor=floor, percent=percent, options=options)
     return Calibration(
@@ -137,13 +138,15 @@ def asset_correlation(source: Source, sector: str | None = None, options: ReadOp
             )
         if not 0 < years["defaults"].sum() < years["obligors"].sum():
             raise InputError(
-                f'{table.source}: the default rate of "{name}" is constant at 0 or 1, so it has no correlation. Leave it out.'
+                f'{table.source}: the default rate of "{name}" is constant at 0 or 1, so it has no '
+                "correlation. Leave it out."
             )
         rows.append({"sector": name} | _fit_one_factor(years["defaults"].to_numpy(), years["obligors"].to_numpy()))
     found = pandas.DataFrame(rows)
     if (edge := found["asset_correlation"] == 0).any():
         warn(
-            f"For {listing(list(found['sector'][edge]))} the estimate lies on the boundary at 0. Its interval is the better guide."
+            f"For {listing(list(found['sector'][edge]))} the estimate lies on the boundary at 0. "
+            "Its interval is the better guide."
         )
     return Calibration(found, shown(found), provenance("calibrate asset-correlation", [source], options=options))
 
@@ -194,7 +197,8 @@ def lgd(source: Source, sector: str | None = None, options: ReadOptions | None =
     problems.raise_any()
     if "lgd_sd" in table:
         warn(
-            f"{table.source} looks like means of LGDs, which vary less than single ones. The fitted lgd_sd is then too low."
+            f"{table.source} looks like means of LGDs, which vary less than single ones. "
+            "The fitted lgd_sd is then too low."
         )
     rows = []
     for name, values in pandas.Series(observed["lgd"]).groupby(_sectors(table, sector)):
@@ -208,7 +212,8 @@ def lgd(source: Source, sector: str | None = None, options: ReadOptions | None =
             raise InputError(f'{table.source}: "{name}" has too few LGDs between 0 and 1 for a beta law.')
         if zeros or ones:
             warn(
-                f'"{name}": a beta law never gives exactly 0 or 1, so {count(zeros + ones, "such LGD")} count as within {CENSORED} of it.'
+                f'"{name}": a beta law never gives exactly 0 or 1, so {count(zeros + ones, "such LGD")} '
+                f"count as within {CENSORED} of it."
             )
         sample = (
             stats.CensoredData(inner, left=[CENSORED] * zeros, right=[1 - CENSORED] * ones) if zeros or ones else inner
@@ -253,6 +258,9 @@ def pd_volatility(exercise: Exercise, scenario: str, resamples: int = 10_000, se
     if "use" in keys:
         path = exercise.sources.one(keys.pop("use"), "scenario")
         keys = (read_toml(path) if path.suffix == ".toml" else {"macro": exercise.macro_values(cell)}) | keys
-    line = f"The median standard deviation of PDs goes from {before:.4%} to {after:.4%}, which is {after / before:.3f} times."
+    line = (
+        f"The median standard deviation of PDs goes from {before:.4%} to {after:.4%}, which is "
+        f"{after / before:.3f} times."
+    )
     notes = provenance("calibrate pd-volatility", [exercise.file], scenario=scenario, resamples=resamples, seed=seed)
     return Calibration(keys | {"pd_volatility_scale": round(float(after / before), 4)}, line, [*notes, line])

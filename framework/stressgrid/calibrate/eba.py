@@ -112,7 +112,8 @@ def import_eba(
         & (stated.reindex(kept.index) > 0)
     ).any():
         warn(
-            f"The sections of {listing(list(kept['bank'][odd]))} differ from its reported total by over 1%. The sections are used."
+            f"The sections of {listing(list(kept['bank'][odd]))} differ from its reported total by over 1%. "
+            "The sections are used."
         )
     rows, sectors = rows[rows["lei"].isin(kept.index)], SectorMap.read(sector_map, Sources())
     if unmapped := [section for section in SECTIONS if sectors.lookup(section) is None]:
@@ -135,7 +136,8 @@ def import_eba(
         "",
         "The EBA publishes no PDs or loan counts. These are assumptions, so results say nothing about any real bank:",
         f"  A PD is {pd_share:.4g} of the section's non-performing share (--pd-share).",
-        f"  {count((rate < pd_floor).sum(), 'PD')} raised to {pd_floor:g} (--pd-floor), and {(rate > pd_cap).sum()} cut to {pd_cap:g} (--pd-cap).",
+        f"  {count((rate < pd_floor).sum(), 'PD')} raised to {pd_floor:g} (--pd-floor), and "
+        f"{(rate > pd_cap).sum()} cut to {pd_cap:g} (--pd-cap).",
         f"  The average loan is {loan_size:g} million (--loan-size).",
         f"  NACE sections map to sectors by {sectors.source} (--sector-map).",
         "  Capital and RWA cover the whole bank, and the exposures only its performing corporate loans.",

@@ -109,7 +109,7 @@ def estimate(
 
 
 def _instruments(gmm: Sequence[Instrument], standard: Floats, usable: Floats, periods: int, collapse: bool) -> Floats:
-    """As (unit, row, instrument). A GMM instrument has a column for each period and lag, or for each lag if collapsed."""
+    """As (unit, row, instrument). A GMM instrument has a column per lag and, unless collapsed, per period."""
     blocks = []
     for series, first, last in gmm:
         blocks += [(0, lagged(series, lag)) for lag in range(first, min(last, periods - 1) + 1)]

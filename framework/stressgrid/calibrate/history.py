@@ -71,7 +71,8 @@ def are_prices(series: pd.DataFrame, stated: bool | None, source: str) -> bool:
             f"{source} is all positive like prices, but jumps about like returns. Pass --prices or --returns."
         )
     warn(
-        f"{source} is read as {'prices' if positive else 'returns'}. If not, pass --{'returns' if positive else 'prices'}."
+        f"{source} is read as {'prices' if positive else 'returns'}. "
+        f"If not, pass --{'returns' if positive else 'prices'}."
     )
     return positive
 
@@ -84,7 +85,8 @@ def in_percent(values: np.ndarray, stated: bool | None, table: Table) -> bool:
     said = re.search(r"(?i)\bper ?cent\b|%", " ".join([table.preamble, *table.headers]))
     if said or (len(size) and np.quantile(size, 0.9) > 1):
         warn(
-            f"{table.source} is read as percent, {'as it says' if said else 'by the size of its values'}. If not, pass --fractions."
+            f"{table.source} is read as percent, {'as it says' if said else 'by the size of its values'}. "
+            "If not, pass --fractions."
         )
         return True
     if len(size) and size.max() > 1:
@@ -96,7 +98,8 @@ def refuse_poor(series: pd.DataFrame, fewest: int, source: str) -> None:
     for name, values in series.items():
         if values.count() < fewest:
             raise InputError(
-                f'{source}: "{name}" is too short, with {values.count()} values where {fewest} are needed.\n  Take a longer period, or leave it out.'
+                f'{source}: "{name}" is too short, with {values.count()} values where {fewest} are needed.\n'
+                "  Take a longer period, or leave it out."
             )
         if values.std() <= 1e-10 * values.abs().max():
             raise InputError(f'{source}: "{name}" is constant, so nothing can be estimated from it. Leave it out.')

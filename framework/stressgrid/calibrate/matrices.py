@@ -76,7 +76,8 @@ def correlation(
     mean = float(matrix.to_numpy().mean())
     details["loading"] = loading = float(np.sqrt(asset_correlation / mean)) if mean > asset_correlation >= 0 else np.nan
     lines += [
-        f"{len(matrix)} sectors, {len(returns):,} periods from {returns.index[0]:%Y-%m-%d} to {returns.index[-1]:%Y-%m-%d}.",
+        f"{len(matrix)} sectors, {len(returns):,} periods from {returns.index[0]:%Y-%m-%d} to "
+        f"{returns.index[-1]:%Y-%m-%d}.",
         f"Mean correlation {mean:.3f}, with the diagonal. For a mean asset correlation of {asset_correlation:g}, "
         + (f"set loading = {loading:.3f}." if loading > 0 else "no loading below 1 will do."),
     ]
@@ -117,7 +118,10 @@ def nearest_valid(matrix: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     values = np.clip((values + values.T) / 2, -1, 1)
     np.fill_diagonal(values, 1)
     i, j = np.unravel_index(np.abs(values - given).argmax(), given.shape)
-    change = f'The largest change is {abs(values[i, j] - given[i, j]):.4f}: "{matrix.index[i]}" and "{matrix.index[j]}", from {given[i, j]:.4g} to {values[i, j]:.4g}.'
+    change = (
+        f'The largest change is {abs(values[i, j] - given[i, j]):.4f}: "{matrix.index[i]}" and '
+        f'"{matrix.index[j]}", from {given[i, j]:.4g} to {values[i, j]:.4g}.'
+    )
     return pd.DataFrame(values, matrix.index, matrix.columns), change
 
 

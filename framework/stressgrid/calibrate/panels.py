@@ -55,14 +55,16 @@ class _Grid:
 def _summary(found: estimator.Estimate, rows: int, label: str = "") -> tuple[pd.DataFrame, list[str]]:
     if found.instruments > found.units:
         warn(
-            f"{label}{found.instruments} instruments are too many for {found.units} units, and weaken Hansen's test. Limit or collapse them."
+            f"{label}{found.instruments} instruments are too many for {found.units} units, and weaken "
+            "Hansen's test. Limit or collapse them."
         )
     tests = "; ".join(
         f"AR({order}) z = {z:.2f}, p = {2 * ndtr(-abs(z)):.3f}"
         for order, z in enumerate(found.autocorrelation, start=1)
     )
     lines = [
-        f"{label}{count(found.units, 'unit')}, {count(found.observations, 'observation')}, {count(found.instruments, 'instrument')}. "
+        f"{label}{count(found.units, 'unit')}, {count(found.observations, 'observation')}, "
+        f"{count(found.instruments, 'instrument')}. "
         f"{rows - found.observations:,} rows lack a value or a lag, and serve at most as instruments.",
         f"Hansen χ²({found.instruments - len(found.names)}) = {found.hansen:.2f}, p = {found.hansen_p:.3f}; {tests}.",
     ]
@@ -170,7 +172,8 @@ def income(
     merged = frame.get("merger", pd.Series(0, frame.index)).fillna(0) != 0
     frame["unit"] = ((frame["bank"] != frame["bank"].shift()) | merged).cumsum()
     lines = [
-        f"{count(frame['bank'].nunique(), 'bank')}, and {count(int(merged.sum()), 'merger')} after which a bank counts as new."
+        f"{count(frame['bank'].nunique(), 'bank')}, and {count(int(merged.sum()), 'merger')} after which a "
+        "bank counts as new."
     ]
     if absent := [name for name in own if name not in frame]:
         warn(f"{table.source} has no {listing(absent)}, so the equations go without.")

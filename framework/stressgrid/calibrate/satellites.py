@@ -32,7 +32,8 @@ def satellite(
 ) -> Calibration:
     """Least squares of the linked default rate on the variables `x` and their lags, with Newey-West errors.
 
-    Without `macro`, the variables stand in `source` beside the sectors. The finer of the two is averaged to the other's periods.
+    Without `macro`, the variables stand in `source` beside the sectors.
+    The finer of the two is averaged to the other's periods.
     """
     one_of(link, LINKS, "link")
     if lags < 0 or (macro is None and not x):
@@ -94,7 +95,8 @@ def _fit(rate: pd.Series, design: pd.DataFrame, link: str, name: str) -> Any:
     if not rate.mean() > 0:
         raise InputError(f'The default rate of "{name}" is not above zero on average, so no {link} link fits it.')
     warn(
-        f'"{name}": {count(outside, "rate")} at or below 0 or at 1 have no {link}, so the curve is fitted to the rates themselves.'
+        f'"{name}": {count(outside, "rate")} at or below 0 or at 1 have no {link}, so the curve is fitted to '
+        "the rates themselves."
     )
     start = np.append(function(rate.mean()), np.zeros(design.shape[1] - 1))
     with warnings.catch_warnings(action="ignore"):

@@ -70,7 +70,8 @@ def score(
         {"variable": design.columns, "coefficient": fit.params, "std_error": fit.bse, "p_value": fit.pvalues}
     )
     lines = [
-        f"{count(known.sum(), 'firm')}, {count(int(np.nansum(flag)), 'default')}. Ratios are held within their {winsorize:.1%} quantiles.",
+        f"{count(known.sum(), 'firm')}, {count(int(np.nansum(flag)), 'default')}. "
+        f"Ratios are held within their {winsorize:.1%} quantiles.",
         f"AUC {details['auc']:.3f} out of sample ({FOLDS} folds), and {details['auc_in_sample']:.3f} in sample.",
     ]
     kept = {
@@ -102,7 +103,7 @@ def _fit(
 
 
 def _refuse_separation(design: pd.DataFrame, flag: np.ndarray, source: str) -> None:
-    """A direction along which no firm is misjudged, and some are judged rightly, has no finite estimate (Konis 2007)."""
+    """Along a direction in which no firm is misjudged, and some are judged rightly, the estimate has no end."""
     values = design.to_numpy() / np.abs(design.to_numpy()).max(axis=0)
     if np.linalg.matrix_rank(values) < values.shape[1]:
         raise InputError(f"{source}: one ratio is a combination of the others. Choose fewer with --x.")
@@ -111,7 +112,8 @@ def _refuse_separation(design: pd.DataFrame, flag: np.ndarray, source: str) -> N
     if found.success and found.fun < -1e-4:
         culprit = design.columns[1 + np.abs(found.x[1:] * values[:, 1:].std(axis=0)).argmax()]
         raise InputError(
-            f'{source}: perfect separation. "{culprit}" tells defaults from survivors without error.\n  Leave it out with --x.'
+            f'{source}: perfect separation. "{culprit}" tells defaults from survivors without error.\n'
+            "  Leave it out with --x."
         )
 
 

@@ -86,7 +86,8 @@ def gvar(
     )
     found = responses.T.stack().rename("response").rename_axis(["country", "variable", "period"]).to_frame()
     lines = [
-        f"{count(len(countries), 'model')} of {series.shape[1]} variables, on {len(series)} periods, with {sum(model.ranks)} long-run relations.",
+        f"{count(len(countries), 'model')} of {series.shape[1]} variables, on {len(series)} periods, with "
+        f"{sum(model.ranks)} long-run relations.",
         f"It is stable: its largest root is {model.largest_root:.6f}.",
     ]
     if draws:
@@ -97,7 +98,8 @@ def gvar(
             raise InputError(f"{draws - len(resampled)} of {draws} bootstrap draws are explosive. Try a lower --rank.")
         found["lower_5"], found["upper_95"] = np.quantile(resampled, [0.05, 0.95], axis=0).swapaxes(1, 2).reshape(2, -1)
         lines.append(
-            f"The bands are from {len(resampled)} bootstrap draws; {draws - len(resampled)} explosive ones are left out."
+            f"The bands are from {len(resampled)} bootstrap draws; {draws - len(resampled)} explosive ones "
+            "are left out."
         )
     own = found.xs((respond or place, period), level=("country", "period")).reset_index()
     own.insert(1, "macro", [f"{WORDS.get(column, plain_name(column))}_change" for column in own["variable"]])
@@ -199,7 +201,8 @@ def _common_span(series: pd.DataFrame, source: str) -> pd.DataFrame:
     span = series.iloc[full[0] : full[-1] + 1] if len(full) else series
     for row, column in np.argwhere(span.isna().to_numpy())[:1]:
         raise InputError(
-            f"{source}: {':'.join(span.columns[column])} is missing at {span.index[row]:%Y-%m}. Fill the gap, or drop the series."
+            f"{source}: {':'.join(span.columns[column])} is missing at {span.index[row]:%Y-%m}. "
+            "Fill the gap, or drop the series."
         )
     steps = np.diff(span.index.to_numpy())
     if len(steps) and steps.max() > 1.5 * np.median(steps):

@@ -369,7 +369,8 @@ def eba(
     """The EBA's transparency exercise, from 2020 on, as exposures.csv, banks.csv and exercise.toml."""
     found = sg.import_eba(folder, out, period, pd_share, pd_floor, pd_cap, loan_size, sector_map, overwrite)
     show(
-        f"{count(len(found.banks), 'bank')}, with {found.exposures['ead'].sum():,.0f} million of performing corporate loans."
+        f"{count(len(found.banks), 'bank')}, with {found.exposures['ead'].sum():,.0f} million of performing "
+        "corporate loans."
     )
     for reason, banks in found.left_out.groupby("reason")["bank"]:
         show(

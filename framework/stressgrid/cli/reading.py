@@ -139,7 +139,8 @@ def explain(
     def text() -> str:
         shortfall = formats.with_error(found.expected_shortfall, found.expected_shortfall_se, 2)
         parts = [
-            f"{bank or 'The system'}, {scenario}: expected shortfall at {formats.percent(found.confidence)} is {shortfall}."
+            f"{bank or 'The system'}, {scenario}: expected shortfall at {formats.percent(found.confidence)} "
+            f"is {shortfall}."
         ]
         tables = {"Banks": found.banks, "Sectors": found.sectors, "Borrowers": found.borrowers}
         if "banks" in found.borrowers:
@@ -171,7 +172,8 @@ def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: T
     show(found.verdict)
     if found.sectors is not None:
         show(
-            f"\nThe sectors that matter, with their factors in standard deviations:\n{as_text(found.sectors[found.sectors['loss'] > 0].head(top))}"
+            "\nThe sectors that matter, with their factors in standard deviations:\n"
+            f"{as_text(found.sectors[found.sectors['loss'] > 0].head(top))}"
         )
         if out is not None:
             tell(f'Wrote {write_file(out, found.to_toml())}. Run it with use = "{out.name}" under [scenarios.reverse].')

@@ -50,7 +50,8 @@ def run(
         sg.prepare(loaded, out, chunk=chunk, overwrite=overwrite)
         store = shlex.quote(out)
         show(
-            f"Prepared {out}. For I from 1 to any N:\n  stressgrid work {store} --part I/N\nThen:\n  stressgrid finish {store}"
+            f"Prepared {out}. For I from 1 to any N:\n  stressgrid work {store} --part I/N\nThen:\n"
+            f"  stressgrid finish {store}"
         )
         return
     place = {"scheduler": scheduler, "tls": tls, "cluster": cluster, "mpi": mpi, "interface": interface, "wait": wait}
@@ -86,7 +87,8 @@ def submit(
         show(f"{out} is complete, so nothing was queued.")
     else:
         show(
-            f"Queued {len(queued.needed)} of {count(queued.parts, 'part')} and a closing job: {', '.join(queued.job_ids)}."
+            f"Queued {len(queued.needed)} of {count(queued.parts, 'part')} and a closing job: "
+            f"{', '.join(queued.job_ids)}."
         )
         show(f"Logs: {queued.folder}\nWatch it: stressgrid status {shlex.quote(out)}")
 
@@ -140,5 +142,6 @@ def keys(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     write_keys(folder)
     flags = shlex.join(["--protocol", "tls", "--tls-ca-file", certificate, "--tls-cert", certificate, "--tls-key", key])
     show(
-        f"Start `dask scheduler` and `dask worker` with:\n  {flags}\nThen pass --tls {shlex.quote(str(folder))} to `stressgrid run`."
+        f"Start `dask scheduler` and `dask worker` with:\n  {flags}\n"
+        f"Then pass --tls {shlex.quote(str(folder))} to `stressgrid run`."
     )

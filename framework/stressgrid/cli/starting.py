@@ -120,7 +120,10 @@ def check(
     lines = {
         "Banks": f"{len(design.banks):,}, with exposure {book.ead.sum():,.10g} {design.unit}".rstrip()
         + f" in {count(len(design.sectors), 'sector')}",
-        "Rows": f"{count(len(book) - pools, 'loan')} and {count(pools, 'pool')}; expected loss {book.ead @ (book.pd * book.lgd):,.6g}",
+        "Rows": (
+            f"{count(len(book) - pools, 'loan')} and {count(pools, 'pool')}; expected loss "
+            f"{book.ead @ (book.pd * book.lgd):,.6g}"
+        ),
         "Defaults taken": "; ".join(loaded.defaults_taken) or "none",
         "Methods": ", ".join(design.model.methods),
         "Cells": f"{len(design.cells):,}" + f", sharing {count(len(plan.groups), 'simulation')}" * plan.simulated,
@@ -131,7 +134,10 @@ def check(
     lines |= {
         "Disk": f"about {size(plan.disk_bytes)}" + f', with keep = "{plan.keep}"' * plan.simulated,
         "Memory": f"about {size(plan.memory_bytes)} for each worker",
-        "Time": f"about {duration(plan.seconds)} on one core, or {duration(plan.seconds / CPU_COUNT)} on the {CPU_COUNT} here",
+        "Time": (
+            f"about {duration(plan.seconds)} on one core, or {duration(plan.seconds / CPU_COUNT)} on the "
+            f"{CPU_COUNT} here"
+        ),
     }
     show(f"{design.name}: ready to run.\n" + "\n".join(f"  {name:<16}{text}" for name, text in lines.items()))
     cost = {cell: group.seconds * plan.paths / len(group.cells) for group in plan.groups for cell in group.cells}

@@ -61,7 +61,8 @@ class Jobs:
         if profile.scheduler not in COMMANDS:
             raise InputError(
                 f"submit knows Slurm and PBS, and not {profile.scheduler}.\n"
-                "  Use `run --cluster`, or queue `stressgrid work` and `stressgrid finish` yourself after `run --prepare`."
+                "  Use `run --cluster`, or queue `stressgrid work` and `stressgrid finish` yourself after "
+                "`run --prepare`."
             )
         self.profile, self.store_url, self.folder = profile, store_url, jobs_folder(store_url)
         self.submit_command, self.cancel_command, self.after = COMMANDS[profile.scheduler]
@@ -81,7 +82,8 @@ class Jobs:
             queued = [job for job in ids if _call(["qstat", job]).returncode == 0]
         if active := [job for job in ids if job in queued]:
             raise StressgridError(
-                f"Jobs for {self.store_url} are still in the queue. Wait for them, or: {shlex.join([self.cancel_command, *active])}"
+                f"Jobs for {self.store_url} are still in the queue. "
+                f"Wait for them, or: {shlex.join([self.cancel_command, *active])}"
             )
 
     def script(self, needed: list[int], parts: int, closing: bool) -> str:
@@ -110,7 +112,7 @@ class Jobs:
         ids: list[str] = []
         for name, script in {} if dry_run else scripts.items():
             write_file(self.folder / name, script)
-            # After any end, and not only success, so that the closing job says what is missing and never waits for ever.
+            # After any end, not only success, so that the closing job says what is missing and never waits for ever.
             after = [self.after.format(ids[0])] if ids else []
             if (answer := _call([*self.submit_command, *after, name], self.folder)).returncode:
                 for job in ids:

@@ -54,7 +54,8 @@ def scheduler_connection(scheduler: str, tls: StorePath | None) -> Connect:
         raise InputError(f"{address} does not use TLS, so the keys cannot apply. Start the scheduler with them.")
     if not address.startswith("tls") and not is_loopback(host):
         warn(
-            f"{address} has no TLS, so anyone who can reach it can run code beside the loan data. See `stressgrid keys`."
+            f"{address} has no TLS, so anyone who can reach it can run code beside the loan data. "
+            "See `stressgrid keys`."
         )
 
     @contextmanager
@@ -144,8 +145,11 @@ def queue_options(profile: Profile, folder: Path, keys: Path) -> dict[str, Any]:
         "scheduler_options": {"host": address, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
         "silence_logs": "critical",
     }
-    sge = {"resource_spec": f"h_vmem={profile.megabytes // profile.cores}M"}
-    return options | {"sge": sge, "lsf": {"use_stdin": True}}.get(profile.scheduler, {})
+    if profile.scheduler == "sge":
+        options["resource_spec"] = f"h_vmem={profile.megabytes // profile.cores}M"
+    if profile.scheduler == "lsf":
+        options["use_stdin"] = True
+    return options
 
 
 def queue_connection(cluster: StorePath, workers: int | None, store_url: str) -> Connect:

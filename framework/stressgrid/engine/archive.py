@@ -77,7 +77,7 @@ def _law(saved: dict[str, Any]) -> FactorLaw:
         "extra": region["extra"].reshape(len(region["extra_upper"]), cut),
     }
     components = [Component(**arrays(part)) for part in saved["components"]]
-    return FactorLaw(**arrays(saved | {"components": None}) | {"region": Region(**region), "components": components})
+    return replace(FactorLaw(**arrays(saved | {"components": None})), region=Region(**region), components=components)
 
 
 def load_names(store: Store) -> Names:

@@ -87,7 +87,7 @@ def reference_loss(plan: Plan) -> Floats:
 
 
 def income(plan: Plan, cell: Cell) -> Floats:
-    """By bank. Where none is given it equals the reference's expected loss, so that the baseline shows the reported ratio."""
+    """By bank. By default it is the reference's expected loss, so that the baseline shows the reported ratio."""
     inputs = plan.inputs
     if len(inputs.income):
         interest, fees, expenses, other = inputs.income[cell.income]

@@ -18,10 +18,8 @@ HIGH_PD_IRB, HIGH_PD_POISSON = 0.3, 0.1
 
 def closed_forms(plan: Plan, group: int) -> Record:
     """Arrays by variable, with the group's cells first, and each cell's notes."""
-    found, notes = [], []
-    for cell in cells.cells_of(plan, group):
-        notes.append([])
-        found.append(_one_cell(plan, cell, notes[-1]))
+    notes: list[list[str]] = [[] for _ in plan.groups[group].cells]
+    found = [_one_cell(plan, cell, own) for cell, own in zip(cells.cells_of(plan, group), notes)]
     return {name: np.array([one[name] for one in found]) for name in found[0]} | {"notes": np.array(json.dumps(notes))}
 
 

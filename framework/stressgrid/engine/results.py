@@ -205,7 +205,8 @@ def _general_notes(plan: Plan, stacked: dict[str, Floats]) -> list[str]:
         notes.append("IRB capital falls by more than some bank's reported RWA allow, so its irb_capital_ratio is NaN.")
     if plan.simulated and simulation.precision and (worst := steps.worst_error(stacked)) > simulation.precision:
         notes.append(
-            f"The run stopped at max_paths = {plan.paths:,} with a relative error of {worst:.2g}, above the precision of "
+            f"The run stopped at max_paths = {plan.paths:,} with a relative error of {worst:.2g}, above the "
+            "precision of "
             f'{simulation.precision:g}. Raise max_paths, or use sampling = "tail".'
         )
     return notes

@@ -94,7 +94,7 @@ def submit(client: "Client", tasks: list[Task], source: Stored) -> list[Any]:
 
 
 def on_cluster(client: "Client", tasks: list[Task], source: Stored, patience: float) -> Iterator[Task]:
-    """Yields tasks as they end. Dask reruns those of a lost worker; `patience` limits the wait with no worker at all."""
+    """Yields tasks as they end. Dask reruns those of a lost worker; `patience` limits the wait with none at all."""
     from distributed import KilledWorker
 
     futures = submit(client, tasks, source)

@@ -169,7 +169,7 @@ def contribute(plan: Plan, group: int, part: int, measured: Record) -> Record:
 
 
 def contributions(plan: Plan, measured: Record, parts: list[Record]) -> Record:
-    sums = sum(part["sums"] for part in parts)[:, :, :, plan.design.sectors]
+    sums = sum((part["sums"] for part in parts[1:]), parts[0]["sums"])[:, :, :, plan.design.sectors]
     measures, starts = measured["measures"], measured["tail_start"]
     owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     squares = sum_by(owner, measured["tail_share"] ** 2, len(starts) - 1).reshape(measures.shape[:3])[:, :-2, None]

@@ -76,7 +76,10 @@ def reverse(exercise: Exercise, bank: str | None = None) -> ReverseStress:
     if distance:
         years = 1 / max(ndtr(-distance), 1e-300)
         rarity = f"about once in {years:,.0f} years" if years < 1e9 else "less than once in a billion years"
-        verdict = f"A loss of {buffer:,.6g} takes {who} to its hurdle. That needs {distance:.2f} standard deviations, or {rarity}."
+        verdict = (
+            f"A loss of {buffer:,.6g} takes {who} to its hurdle. "
+            f"That needs {distance:.2f} standard deviations, or {rarity}."
+        )
     return ReverseStress(
         bank, verdict, buffer, distance, sectors.sort_values("loss", ascending=False, ignore_index=True)
     )
@@ -122,7 +125,8 @@ def matching_loading(exercise: Exercise) -> pd.DataFrame:
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     if not found.all():
         warn(
-            f"No loading from 0.05 to 0.9 gives the IRB capital of {listing(list(np.array(plan.design.banks)[~found]))}, so it is NaN."
+            "No loading from 0.05 to 0.9 gives the IRB capital of "
+            f"{listing(list(np.array(plan.design.banks)[~found]))}, so it is NaN."
         )
     loading = np.where(found, (low + high) / 2, np.nan)
     return pd.DataFrame(

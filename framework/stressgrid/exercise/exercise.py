@@ -87,8 +87,10 @@ class Exercise:
         beyond = round(simulation.paths * (1 - model.confidence[-1]), 6)
         if "simulation" in model.methods and beyond < (50 if simulation.sampling == "plain" else 5):
             message = (
-                f"{simulation.paths:,} paths leave only {beyond:g} beyond the {100 * model.confidence[-1]:g}% quantile, "
-                f"too few to trust it or its error. Use at least {math.ceil(round(100 / (1 - model.confidence[-1]), 3)):,} paths."
+                f"{simulation.paths:,} paths leave only {beyond:g} beyond the "
+                f"{100 * model.confidence[-1]:g}% quantile, "
+                "too few to trust it or its error. "
+                f"Use at least {math.ceil(round(100 / (1 - model.confidence[-1]), 3)):,} paths."
             )
             if beyond < 1:
                 raise InputError(f"{self._where}: {message}")

@@ -41,9 +41,9 @@ class Expander:
     def expand(self, scenarios: dict[str, Keys], grid: Keys) -> tuple[list[Cell], list[str]]:
         """The cells, scenario by scenario with the last axis changing fastest, and the names of the axes."""
         problems, stresses, axes = Problems(), {}, {}
-        for name, given in ({"baseline": {}} | scenarios).items():
+        for name in dict.fromkeys(["baseline", *scenarios]):
             try:
-                stresses[name] = self._scenario(name, given)
+                stresses[name] = self._scenario(name, scenarios.get(name, {}))
             except InputError as error:
                 problems.append(str(error))
         for key, values in self._axes(grid).items():

@@ -40,7 +40,8 @@ def read_values(given: Any, sources: Sources) -> dict[str, float]:
     if len(series) > 1 and len(year) * (series.index[1] - series.index[0]).days < 330:
         raise InputError(f"{table.source} covers less than a year. It needs four quarters or twelve months.")
     warn(
-        f"{table.source}: the macro values are means over its first year, {year.index[0]:%Y-%m} to {year.index[-1]:%Y-%m}."
+        f"{table.source}: the macro values are means over its first year, {year.index[0]:%Y-%m} to "
+        f"{year.index[-1]:%Y-%m}."
     )
     return {variable_name(name): float(mean) for name, mean in year.mean(skipna=False).dropna().items()}
 
@@ -81,7 +82,8 @@ class MacroModels:
         income = (
             None if macro.income_model is None else read_model(macro.income_model, sources, "income_model", "equation")
         )
-        given, own = read_values(macro.baseline, sources), {}
+        given = read_values(macro.baseline, sources)
+        own: dict[str, float] = {}
         for model in (model for model in (satellite, income) if model is not None):
             own |= dict(model.dropna(subset="baseline")[["variable", "baseline"]].to_numpy())
         if taken := {name: value for name, value in own.items() if name not in given and unlagged(name) not in given}:

@@ -70,7 +70,8 @@ def join_units(frame: pd.DataFrame, given: Any, sources: Sources) -> pd.DataFram
     unit = frame["borrower"].map(units).astype("str")
     members = frame["borrower"][unit.notna()].nunique()
     warn(
-        f"Borrower units: {count(members, 'borrower')} joined into {count(unit.nunique(), 'unit')}. Exposure is unchanged."
+        f"Borrower units: {count(members, 'borrower')} joined into {count(unit.nunique(), 'unit')}. "
+        "Exposure is unchanged."
     )
     return frame.assign(borrower=unit.fillna(frame["borrower"]))
 
@@ -139,7 +140,8 @@ def split_by_quality(frame: pd.DataFrame, split: QualitySplit) -> pd.DataFrame:
     result["pd"] = result["pd"].clip(upper=1)
     before, after = ((rows["ead"] * rows["pd"] * rows["lgd"]).sum() for rows in (frame, result))
     warn(
-        f"Quality split: {count(len(frame), 'row')} became {len(result):,}. Exposure {frame['ead'].sum():,.10g} before, "
+        f"Quality split: {count(len(frame), 'row')} became {len(result):,}. "
+        f"Exposure {frame['ead'].sum():,.10g} before, "
         f"{result['ead'].sum():,.10g} after; expected loss {before:,.6g} before, {after:,.6g} after."
         + (f" {count(capped, 'PD')} capped at 1." if capped else "")
     )

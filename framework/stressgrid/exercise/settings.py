@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -32,7 +32,7 @@ BelowOne = Annotated[float, Field(ge=0, lt=1)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 FactorValue = Annotated[float, Field(ge=-38, le=38)]
 Freedom = Annotated[float, Field(ge=2)]
-BySector = T | dict[str, T]
+BySector: TypeAlias = T | dict[str, T]
 
 
 class Section(BaseModel):

@@ -32,9 +32,8 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(function, forceinline=True, error_model="numpy")
 
 
-@intrinsic
-def rarely(context: Any, condition: Any) -> Any:
-    """Marks a branch as cold. The compiler otherwise keeps a hot loop's values on the stack, for the sake of its calls."""
+def _rarely(context: Any, condition: Any) -> Any:
+    """Marks a branch as cold, lest the compiler keep a hot loop's values on the stack for the sake of its calls."""
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         bit = arguments[0].type
@@ -42,3 +41,6 @@ def rarely(context: Any, condition: Any) -> Any:
         return builder.call(expect, [arguments[0], bit(0)])
 
     return numba.boolean(numba.boolean), generate
+
+
+rarely: Any = intrinsic(_rarely)

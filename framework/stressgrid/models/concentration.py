@@ -85,5 +85,8 @@ def lumpiest(book: Book, capital: Floats) -> Book:
         loans=loans.astype(float),
         pd=mean(book.pd, book.ead * book.lgd),
         sales=np.where(sales > 0, sales, np.nan),
-        **{name: mean(getattr(book, name), book.ead) for name in ("lgd", "lgd_sd", "loading", "maturity")},
+        lgd=mean(book.lgd, book.ead),
+        lgd_sd=mean(book.lgd_sd, book.ead),
+        loading=mean(book.loading, book.ead),
+        maturity=mean(book.maturity, book.ead),
     )

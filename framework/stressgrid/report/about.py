@@ -66,13 +66,16 @@ def simulation_error(results: xr.Dataset) -> str:
     relative = error[value > 0] / value[value > 0]
     sampling = json.loads(results.attrs["settings"])["simulation"]["sampling"]
     spread = (
-        f" That of a bank's value at risk is typically {np.median(relative):.1%} of it, and at most {relative.max():.1%}."
+        f" That of a bank's value at risk is typically {np.median(relative):.1%} of it, and at most "
+        f"{relative.max():.1%}."
         if len(relative)
         else ""
     )
     return (
-        f"{count(results.attrs['paths'], 'path')} for each cell, by {sampling} sampling. A figure after ± is one standard error.{spread} "
-        "Expected losses and capital ratios are integrated, and carry no such noise. Errors in the model and its inputs are not counted."
+        f"{count(results.attrs['paths'], 'path')} for each cell, by {sampling} sampling. "
+        f"A figure after ± is one standard error.{spread} "
+        "Expected losses and capital ratios are integrated, and carry no such noise. "
+        "Errors in the model and its inputs are not counted."
     )
 
 

@@ -289,7 +289,8 @@ def loss_tail(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec |
     if bank is not None and bank not in results["bank"].values:
         raise InputError(f'There is no bank "{bank}". {suggest(bank, results["bank"].values)}')
     own, confidence = results if bank is None else results.sel(bank=[bank]), float(results["confidence"][-1])
-    floor, traces = (1 - confidence) / 10, []
+    floor = (1 - confidence) / 10
+    traces: list[Spec] = []
     for index, colour in {baseline_of(results, cell): GREY, cell: BLUE}.items():
         loss, chance = (
             own["level"].values * _at(own, "expected_loss", index).sum(),
@@ -434,7 +435,7 @@ def concentration(results: xr.Dataset, cell: int, index: str = "sector_hhi") -> 
     exposure, x = _at(results, "exposure", cell).sum(axis=1), _at(results, index, cell)
     if name is None or (shown := (exposure > 0) & (x > 0) & np.isfinite(_at(results, name, cell))).sum() < 2:
         return None
-    trace = _dots("", x[shown], BLUE) | {
+    trace: Spec = _dots("", x[shown], BLUE) | {
         "y": _short(_at(results, name, cell)[shown] / exposure[shown]),
         "hovertext": _text(results["bank"].values[shown]),
     }

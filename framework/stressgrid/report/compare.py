@@ -77,7 +77,8 @@ def _inputs(old: xr.Dataset, new: xr.Dataset) -> list[str]:
         if moved.any():
             bank = (b[column] - a[column]).abs().fillna(np.inf)[moved].idxmax()
             changes.append(
-                f'{column} changed in {count(moved.sum(), "bank")}, most in "{bank}": {a[column][bank]:.6g} → {b[column][bank]:.6g}'
+                f'{column} changed in {count(moved.sum(), "bank")}, most in "{bank}": {a[column][bank]:.6g} '
+                f"→ {b[column][bank]:.6g}"
             )
     same = np.isclose(a, b, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
     if reshaped := list(a.index[same & (a_sums != b_sums)]):

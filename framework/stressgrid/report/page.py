@@ -41,7 +41,7 @@ def render_page(results: xr.Dataset) -> str:
         {
             name: results[name].compute()
             for name in results.data_vars
-            if not name.startswith(("exceedance", "shortfall_c", "stressed"))
+            if not str(name).startswith(("exceedance", "shortfall_c", "stressed"))
         }
     )
     chosen = results.isel(scenario=shown, confidence=[-1])
@@ -70,7 +70,7 @@ def render_page(results: xr.Dataset) -> str:
         confidence=formats.percent(float(results["confidence"][-1])),
         labels=[labels[cell] for cell in shown],
         cells=len(order),
-        first=cells[data["first"]],  # type: ignore[call-overload]
+        first=cells[shown.index(order[0])],
         overview=overview,
         axes=axes(results),
         charts={name for cell in cells for name in cell["charts"]},
@@ -97,7 +97,7 @@ def _packed_numbers(values: np.ndarray) -> str:
 
 def _bank_figures(results: xr.Dataset) -> list[dict[str, Any]]:
     """For the table of banks and the view of one, each as (bank, cell)."""
-    columns = {**results.data_vars, **views.totals(results)}
+    columns = {str(name): values for name, values in results.data_vars.items()} | views.totals(results)
     names = [name for name in IN_TABLE + IN_VIEW if name in columns and columns[name].notnull().any()]
     if "capital_ratio" in names:
         columns["reference_capital_ratio"] = (
@@ -232,7 +232,10 @@ def _why(results: xr.Dataset, cell: int) -> str:
             )
     sentence = f"Expected loss is {formats.amount(loss.sum(), unit)}"
     if rise.sum() > 1e-9 * before.sum() > 0:
-        sentence += f", {loss.sum() / before.sum():.2f} times the baseline's, and rises most in {results['sector'].values[rise.argmax()]}"
+        sentence += (
+            f", {loss.sum() / before.sum():.2f} times the baseline's, and rises most in "
+            f"{results['sector'].values[rise.argmax()]}"
+        )
     return " ".join([*sentences, sentence + "."])
 
 
@@ -245,7 +248,10 @@ def _together(cell: xr.Dataset) -> str:
         for name in ("system_shortfall_mean", "system_shortfall_quantile")
     )
     return (
-        f"In {100 * any_bank:.3g}% of years at least one bank ends below its hurdle. What banks lack together averages {mean} {unit}".rstrip()
+        (
+            f"In {100 * any_bank:.3g}% of years at least one bank ends below its hurdle. "
+            f"What banks lack together averages {mean} {unit}"
+        ).rstrip()
         + f", and its {formats.percent(cell['confidence'].item())} quantile is {quantile} {unit}".rstrip()
         + "."
     )

@@ -42,7 +42,8 @@ def verdicts(results: xr.Dataset) -> list[str]:
             )
         else:
             sentences.append(
-                f"none of {count(banks, 'bank')} falls below {hurdle or 'its hurdle'}; the lowest ratio is {ratios.min():.2%}."
+                f"none of {count(banks, 'bank')} falls below {hurdle or 'its hurdle'}; the lowest ratio is "
+                f"{ratios.min():.2%}."
             )
     return sentences
 

@@ -209,7 +209,7 @@ def table(
     pivot: str | None = None,
     value: str | None = None,
 ) -> pd.DataFrame:
-    """One of the views, for the labels in `where`. With `pivot`, one `value` with a column for each point of that axis."""
+    """One of the views, for the labels in `where`. With `pivot`, one `value` in a column per point of that axis."""
     if by not in VIEWS:
         raise InputError(f'There is no table by "{by}". {suggest(by, VIEWS)}')
     dataset = filtered(opened(results), by, where or {})

@@ -15,9 +15,12 @@ if TYPE_CHECKING:
 
 Blobs = dict[str, bytes]
 Record = dict[str, Any]  # Arrays by name.
-CODEC = {"name": "zstd", "configuration": {"level": 1, "checksum": True}}
 CHUNK_VALUES = 2**21
 FAST = -20  # For paths. Level 1 makes dense losses a fifth smaller, but takes four times as long.
+
+
+def _zstd(level: int) -> Any:
+    return {"name": "zstd", "configuration": {"level": level, "checksum": True}}
 
 
 def checksum(data: bytes) -> list[int]:
@@ -62,7 +65,7 @@ def path_array(
         chunks=(*shape[:-2], 1, size),
         dtype="<f8",
         fill_value=fill,
-        compressors=zarr.codecs.ZstdCodec(level=FAST, checksum=True),
+        compressors=_zstd(FAST),
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=dims,
         attributes=attrs,
@@ -79,7 +82,7 @@ def dataset_blobs(dataset: "xr.Dataset", prefix: str = "") -> Blobs:
         if chunks:  # Split along scenarios, so that one of them is quick to read.
             at = variable.dims.index("scenario") if "scenario" in variable.dims else 0
             chunks[at] = int(np.clip(CHUNK_VALUES * chunks[at] // np.prod(chunks), 1, chunks[at]))
-        encoding[name] = {"compressors": [CODEC], "chunks": tuple(chunks)}
+        encoding[name] = {"compressors": [_zstd(1)], "chunks": tuple(chunks)}
     memory: dict[str, Any] = {}
     with warnings.catch_warnings(action="ignore"):
         store = zarr.storage.MemoryStore(memory)
@@ -95,7 +98,7 @@ def read_dataset(blobs: Blobs, prefix: str = "") -> "xr.Dataset":
     memory = {
         key.removeprefix(prefix): buffer.from_bytes(data) for key, data in blobs.items() if key.startswith(prefix)
     }
-    return xr.open_dataset(zarr.storage.MemoryStore(memory), engine="zarr", consolidated=False, zarr_format=3).load()
+    return xr.open_zarr(zarr.storage.MemoryStore(memory), chunks=None, consolidated=False, zarr_format=3).load()
 
 
 def group_metadata(attrs: Record, members: Blobs | None = None) -> bytes:

@@ -90,7 +90,8 @@ class Store:
         header = plan[1] if plan else self.attrs()
         if header.get("stressgrid_format", FORMAT) > FORMAT:
             raise InputError(
-                f"{self.url} has format {header['stressgrid_format']}, and this stressgrid reads up to {FORMAT}. Upgrade it."
+                f"{self.url} has format {header['stressgrid_format']}, and this stressgrid reads up to "
+                f"{FORMAT}. Upgrade it."
             )
         return header
 
@@ -158,7 +159,8 @@ class Store:
 
     def finish(self, blobs: Blobs, attrs: dict[str, Any], records: list[str]) -> None:
         """Writes the results, then the manifest, and marks the store complete last."""
-        sums, plan = {}, self.need(PLAN)[1]
+        sums: dict[str, list[int]] = {}
+        plan = self.need(PLAN)[1]
         for name in [PLAN, *records]:
             data = self.files.read(f"work/{name}") or b""
             if (found := encoding.unpack(data)) is None or found[1]["run"] != self.run:

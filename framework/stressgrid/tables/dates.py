@@ -6,8 +6,20 @@ import re
 MONTHS = {
     name: number
     for number, names in enumerate(
-        "jan january januar,feb february februar,mar march mär mrz märz,apr april,may mai,jun june juni,jul july juli,"
-        "aug august,sep sept september,oct october okt oktober,nov november,dec december dez dezember".split(","),
+        [
+            "jan january januar",
+            "feb february februar",
+            "mar march mär mrz märz",
+            "apr april",
+            "may mai",
+            "jun june juni",
+            "jul july juli",
+            "aug august",
+            "sep sept september",
+            "oct october okt oktober",
+            "nov november",
+            "dec december dez dezember",
+        ],
         start=1,
     )
     for name in names.split()

@@ -101,7 +101,8 @@ def _as_utf8(data: Bytes, source: str, encoding: str | None) -> Bytes:
         elif not _is_utf8(data):
             encoding = "cp1252"
             warn(
-                f"{source} is not UTF-8, and is read as Windows-1252. If names look wrong: {setting('encoding', 'cp1250')}."
+                f"{source} is not UTF-8, and is read as Windows-1252. "
+                f"If names look wrong: {setting('encoding', 'cp1250')}."
             )
     try:
         data = str(data, encoding).encode() if encoding else data

@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from stressgrid.tables.header import drop_non_data
 from stressgrid.tables.options import ReadOptions, header_key
 from stressgrid.tables.table import Table, is_text
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 def read_table(
@@ -39,8 +39,8 @@ def read_table(
         table = _from_frame(source, kind, options)
     elif isinstance(source, str | os.PathLike):
         wanted = {header_key(spelling) for name in names for spelling in (name, options.columns.get(name, name))}
-        by_name = {**dict.fromkeys(numeric, "number"), **dict.fromkeys(keys if numeric else (), "label")}
-        kinds = {header_key(options.columns.get(str(name), str(name))): kind for name, kind in by_name.items()}
+        by_name = dict.fromkeys(numeric, "number") | dict.fromkeys(map(str, keys) if numeric else (), "label")
+        kinds = {header_key(options.columns.get(name, name)): kind for name, kind in by_name.items()}
         table = _from_file(Path(source), kind, wanted, kinds, options)
     else:
         raise InputError(f"{kind} is a {type(source).__name__}. It must be a file or a DataFrame.")
@@ -85,7 +85,8 @@ def _from_parquet(path: Path, options: ReadOptions) -> Table:
         if meta.num_rows > limits.MOST_ROWS or meta.num_columns > limits.MOST_COLUMNS or size > limits.MOST_BYTES:
             raise InputError(
                 f"{path.name} has {meta.num_rows:,} rows and {meta.num_columns:,} columns. The limits are "
-                f"{limits.MOST_ROWS:,} rows, {limits.MOST_COLUMNS:,} columns and {limits.MOST_BYTES // 2**30} GB unpacked."
+                f"{limits.MOST_ROWS:,} rows, {limits.MOST_COLUMNS:,} columns and "
+                f"{limits.MOST_BYTES // 2**30} GB unpacked."
             )
         table = file.read()
     except (pa.ArrowException, OSError) as error:

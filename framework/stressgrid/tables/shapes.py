@@ -83,19 +83,21 @@ def date_column(table: Table) -> int:
 
 def _one_block(table: Table, block: str | None) -> Table:
     titles = [line.strip(' ,;\t"') for line in table.preamble.splitlines() if line.strip(' ,;\t"')][-1:] or [""]
-    starts, ends = [0], []
+    starts = [0]
+    ends: list[int] = []
     if len(table.headers) > 1:
         first, second = (np.array(table.strings(i).to_pylist()) for i in (0, 1))
         for repeat in np.flatnonzero((first == table.headers[0]) & (second == table.headers[1])):
             above = np.flatnonzero((first != "")[:repeat])
             if len(above) and not second[above[-1]] and re.search(r"[^\W\d]{3}", first[above[-1]]):
-                titles, starts, ends = [*titles, str(first[above[-1]])], [*starts, repeat + 1], [*ends, above[-1]]
+                titles, starts, ends = [*titles, str(first[above[-1]])], [*starts, int(repeat) + 1], [*ends, above[-1]]
     chosen = [i for i, title in enumerate(titles) if header_key(block or "") in header_key(title)]
     if not chosen:
         raise InputError(f'{table.source} has no table titled "{block}". {suggest(block or "", titles)}')
     if len(chosen) > 1:
         warn(
-            f'{table.source} holds {len(titles)} tables, and "{titles[chosen[0]]}" is read. Choose another with --table.'
+            f'{table.source} holds {len(titles)} tables, and "{titles[chosen[0]]}" is read. '
+            "Choose another with --table."
         )
     row = np.arange(len(table))
     part = table.keep((row >= starts[chosen[0]]) & (row < [*ends, len(table)][chosen[0]]))

@@ -100,7 +100,7 @@ def add_band_losses(
 @compiled
 def _run_streams(
     hit: Ints, hit_path: Ints, clock: Floats, last_hit: Ints, states: Bits, ceiling: Floats, slots: Bits, start: int
-) -> tuple[int, int]:
+) -> tuple[Bits, Bits]:
     """Lists the clocks below each path's ceiling, until a batch is full. Returns the next path and the hits."""
     hits, gap = U(0), 1 / float(slots)
     for path in range(U(start), U(len(states))):
