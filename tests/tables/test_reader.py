@@ -207,6 +207,11 @@ def test_a_ragged_triangle_is_read_as_a_square(tmp_path):
     )
 
 
+def test_a_matrix_may_have_its_names_in_any_column_and_case_and_a_column_of_remarks(tmp_path):
+    (tmp_path / "m.csv").write_text("AUTOS,note,sector,RETAIL\n1,new,Autos,0.5\n0.5,old,Retail,1\n")
+    assert read_square(tmp_path / "m.csv", "m")[0].to_dict("split")["data"] == [[1, 0.5], [0.5, 1]]
+
+
 NAMES = st.text(st.characters(codec="cp1252", categories=("L", "N", "P", "S")), min_size=1, max_size=8).map(
     "n{}x".format
 )

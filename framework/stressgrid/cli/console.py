@@ -61,7 +61,8 @@ def emit(frame: "pd.DataFrame", form: Format | None, out: Path | None, text: Cal
     elif form == Format.text:
         show(content.removesuffix("\n"))
     else:
-        sys.stdout.write(content)
+        sys.stdout.flush()
+        sys.stdout.buffer.write(content.encode())  # UTF-8 for the next program, whatever the locale.
 
 
 def pairs(given: Collection[str] | None, option: str) -> list[tuple[str, str]]:

@@ -110,7 +110,7 @@ def _borrowers(plan: Plan, cell: Cell, book: Book, own: Ints, draws: Draws, shar
     """The first row of each borrower, each own row's borrower, and their sums. Other banks' rows go to account 0."""
     rows = np.flatnonzero(own)
     # By name where there is one, so that the parts of a split loan still show as their borrower.
-    identity = np.where((book.name >= 0) & (plan.inputs.book.loans.max() == 1), -1 - book.name, book.borrower)[rows]
+    identity = np.where(book.name >= 0, -1 - book.name, book.borrower)[rows]
     span = 2 * int(np.abs(identity).max()) + 2
     _, first, which = np.unique(
         book.sector[rows].astype(np.int64) * span + identity, return_index=True, return_inverse=True

@@ -45,6 +45,8 @@ def read_banks(given: Any, sources: Sources, banks: list[str], extra: list[str],
         warn(f"{table.source}: {listing(list(names[gaps]))} has no tier1, so its Tier 1 ratio is NaN.")
     if "capital" in frame and "rwa" in frame and (odd := (frame["capital"] > 5 * frame["rwa"]) & lending).any():
         warn(f"{table.source}: the capital of {listing(list(names[odd]))} is over 5 times its RWA. Check the units.")
+    if "income" in frame and (gaps := frame["income"].isna().to_numpy() & lending).any():
+        warn(f"{table.source}: {listing(list(names[gaps]))} has no income, so it is taken to equal expected loss.")
     if "group" in table:
         groups = np.asarray(table.labels("group"), object)
         frame["group"] = np.where(groups == "", "(no group)", groups)

@@ -27,7 +27,6 @@ def read_symmetric(
     names, values = list(matrix.index), matrix.to_numpy(copy=True)
     values = np.where(np.isnan(values), values.T, values)
     np.fill_diagonal(values, np.nan_to_num(np.diag(values), nan=1.0))
-    row_of = dict(zip(table.names(0), table.rows))
     checks = [
         (np.isnan(values), "is empty", "Fill it in."),
         (np.abs(values) > 1 + ROUNDING, "is {value:g}", "Correlations are fractions from -1 to 1, and not percent."),
@@ -38,7 +37,7 @@ def read_symmetric(
     for wrong, cause, fix in checks:
         for i, j in np.argwhere(wrong)[:1]:
             raise InputError(
-                f'{table.source}, row {row_of[names[i]]}: the correlation of "{names[i]}" and "{names[j]}" '
+                f'{table.source}, row {table.rows[i]}: the correlation of "{names[i]}" and "{names[j]}" '
                 f"{cause.format(value=values[i, j], mirror=values[j, i])}.\n  {fix}"
             )
     np.fill_diagonal(values, 1)

@@ -174,8 +174,8 @@ def fill_defaults(
             values = np.broadcast_to(fallback, len(frame)) if gaps.all() else np.where(gaps, fallback, values)
             if name in frame or name in ("pd", "lgd", "loading") or (name == "maturity" and "irb" in model.methods):
                 taken.append(f"{name} = {fallback:.4g} for {count(gaps.sum(), 'row')}")
-            if name == "pd" and name in frame:
-                warn(f"{count(gaps.sum(), 'row')} with an empty pd took [model] pd = {fallback:g}.")
+            if name in ("pd", "lgd") and name in frame:
+                warn(f"{count(gaps.sum(), 'row')} with an empty {name} took [model] {name} = {fallback:g}.")
         frame[name] = pd.Series(values, frame.index, copy=False)
     gaps = frame["loading"].isna()
     if size is not None:

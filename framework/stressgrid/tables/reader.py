@@ -89,10 +89,15 @@ def _from_parquet(path: Path, options: ReadOptions) -> Table:
                 f"{limits.MOST_BYTES // 2**30} GB unpacked."
             )
         table = file.read()
-    except (pa.ArrowException, OSError) as error:
+        table.validate(full=True)
+        # pandas writes its index last, and it names the rows.
+        index = [
+            name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if name in table.column_names
+        ]
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{path.name} is a damaged Parquet file ({error}). Write it again.") from None
-    # pandas writes its index last, and it names the rows.
-    index = [name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(name, str)]
     names = index + [name for name in table.column_names if name not in index]
     flat = [name for name in names if not pa.types.is_nested(table[name].type)]
     return Table(path.name, flat, [_plain(table[name]) for name in flat], np.arange(len(table)) + 1, options)

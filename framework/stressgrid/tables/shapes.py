@@ -9,7 +9,7 @@ import pandas as pd
 from stressgrid.errors import InputError, count, listing, suggest, warn
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.header import drop_non_data
-from stressgrid.tables.options import ReadOptions, header_key
+from stressgrid.tables.options import ReadOptions, header_key, plain_name
 from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.table import Table
 
@@ -18,20 +18,27 @@ DATE_HEADERS = ("date", "observation_date", "quarter", "month", "year", "period"
 
 
 def read_square(source: Source, kind: str, options: ReadOptions | None = None) -> tuple[pd.DataFrame, Table]:
-    """Names on both sides, in any order. Returns it sorted, with NaN in empty cells, and the table as read."""
+    """Names on both sides, in any order. Returns it sorted, with NaN in empty cells, and its source and rows."""
     table = read_table(source, kind, options=options, tidy=False)
-    table = drop_non_data(table, [0])
-    names = table.names(0)
+    texts = [at for at in range(len(table.headers)) if not table.is_numeric(at)] or [0]
+    keys = {plain_name(header) for header in table.headers}
+    side = max(texts, key=lambda at: sum(plain_name(name) in keys for name in table.labels(at).categories))
+    table = drop_non_data(table, [side])
+    names = table.names(side)
     table.refuse_repeats(pd.DataFrame({"name": names}))
-    across = table.headers[1:]
+    spelling = {plain_name(name): name for name in names}
+    columns = [
+        at for at, h in enumerate(table.headers) if at != side and (at not in texts or plain_name(h) in spelling)
+    ]
+    across = [h if h in names else spelling.get(plain_name(h), h) for h in (table.headers[at] for at in columns)]
     if sorted(across) != sorted(names):
         odd = sorted(set(across) ^ set(names)) or [name for name in across if across.count(name) > 1]
         raise InputError(
             f"{table.source}: its rows and columns differ in {listing(odd)}.\n"
             "  It must be square, with the same names once in the first row and once in the first column."
         )
-    values = pd.DataFrame({name: table.numbers(i + 1) for i, name in enumerate(across)}, index=names)
-    return values.loc[sorted(names), sorted(names)], table
+    values = pd.DataFrame({name: table.numbers(at) for at, name in zip(columns, across)}, index=names)
+    return values.loc[sorted(names), sorted(names)], replace(table, rows=table.rows[np.argsort(names)], columns=[])
 
 
 def read_series(
@@ -42,6 +49,8 @@ def read_series(
     If it may be `undated`, rows with no dates, or only a running number, are taken in their order.
     """
     table = drop_non_data(_one_block(read_table(source, kind, options=options, tidy=False), block), [0])
+    if not len(table):
+        raise InputError(f"{table.source} has no rows of data. Add some below the header.")
     try:
         dates: pd.Index = table.dates(at := date_column(table))
         table.refuse_repeats(pd.DataFrame({"date": dates.astype(str)}))
