@@ -50,7 +50,7 @@ def compare(name, exercise, target, paths, seeds):
 
 
 def stratification(counts):
-    """What stratifying the worst direction would add to tail sampling, on the infinitely fine benchmark."""
+    """A mean shift, stratified along its direction, beside tail sampling on the infinitely fine benchmark."""
     plan = sg.check(
         sg.Exercise(
             exposures=counts,
@@ -77,7 +77,7 @@ def stratification(counts):
             order = np.argsort(-loss)
             values.append(tails.measure(tails.Tail(loss[order], order, weight[order]), paths, 0.999)[0].value_at_risk)
     print(
-        "Stratifying on top would cut the variance a further "
+        "A stratified mean shift would cut the variance a further "
         f"{np.var(found[False]) / np.var(found[True]):.1f} times, with no name risk."
     )
 

@@ -127,5 +127,6 @@ PARTS = {part.__name__: part for part in (growth, workers, report, national, gra
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        timed(system(Path(scratch), 3, 1000), 10_000)  # Compiles the kernel.
         for name in sys.argv[1:] or PARTS:
             PARTS[name](Path(scratch))

@@ -127,7 +127,4 @@ def test_the_paths_of_a_seed_never_change():
         loading=0.4,
     )
     found = results(book, 1000, scenarios={"cut": {"cutoffs": {"S": -1}}}).bank_loss.sum(["scenario", "path"]).values
-    assert found.tolist() == pytest.approx(GOLDEN, rel=1e-10)
-
-
-GOLDEN = [0]
+    assert found.tolist() == pytest.approx([105.5, 794.17993473957, 93.44666666666666, 93.69210932156791], rel=1e-10)

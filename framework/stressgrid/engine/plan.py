@@ -87,7 +87,7 @@ class Plan:
     @property
     def tail_share(self) -> float:
         """Roughly the share of the paths that lie in one bank's tail."""
-        return 0.25 if self.weighted else 1 - self.design.model.confidence[0]
+        return 0.2 if self.weighted else 1 - self.design.model.confidence[0]
 
     def slices(self, group: int) -> int:
         """Tasks that recompute the tail paths. They do not depend on the chunks, and so their sums do not."""
@@ -96,7 +96,7 @@ class Plan:
         return min(math.ceil(self.contribution_seconds(group) / TASK_SECONDS), max(1, 20_000 // len(self.groups)))
 
     def contribution_seconds(self, group: int) -> float:
-        recomputed = min(0.5 if self.weighted else 1, self.tail_share * len(self.design.banks) ** 0.7)
+        recomputed = min(0.6 if self.weighted else 1, self.tail_share * len(self.design.banks) ** 0.7)
         return self.groups[group].seconds * self.paths * recomputed
 
     @property
@@ -113,7 +113,7 @@ class Plan:
     def tail_bytes(self) -> float:
         """What one cell keeps of its largest losses."""
         kept = tails.weight_to_keep(self.tail_weight(0), min(self.chunk / self.paths, 1), self.heaviest) * self.chunks
-        return 12 * (len(self.design.banks) + 2) * min(self.paths, 0.45 * self.paths * self.weighted + 1.3 * kept)
+        return 12 * (len(self.design.banks) + 2) * min(self.paths, 0.35 * self.paths * self.weighted + 1.3 * kept)
 
     @property
     def disk_bytes(self) -> float:

@@ -7,7 +7,7 @@ from scipy.special import expm1, gammaincinv, log1p, log_ndtr, ndtr, ndtri, ndtr
 
 from stressgrid.errors import InputError
 from stressgrid.models import streams, tilting
-from stressgrid.models.arrays import Bits, Floats, Ints
+from stressgrid.models.arrays import Bits, Floats, Ints, ratio
 from stressgrid.models.kernel.losses import Draws
 from stressgrid.models.tilting import Region, mix_factors
 
@@ -23,6 +23,7 @@ class Component:
     tilt: Floats
     bound: float
     log_probability: float
+    spread: float = 1.0  # The standard deviation along the mean's direction; below 1 only without cutoffs.
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +125,16 @@ def draw_normals(law: FactorLaw, keys: Bits) -> tuple[Floats, Floats]:
         for index, part in enumerate(law.components):
             chosen = which == index
             normals[:, chosen] = _from_component(law, part, normals[:, chosen], keys[chosen])
-    normals += means.T[:, which]
+    distances, spreads = np.sqrt(np.square(means).sum(axis=1)), np.array([part.spread for part in law.components])
+    directions = ratio(means, distances[:, None], 0)
+    along = mix_factors(directions, normals)[which, np.arange(len(keys))]
+    normals += directions.T[:, which] * (distances[which] + (spreads[which] - 1) * along)
     density = np.zeros(len(keys))
-    for part, height in zip(law.components, mix_factors(means, normals)):
-        offset = np.square(part.mean).sum() / 2 + part.log_probability - law.components[0].log_probability
-        density += part.share * (expm1(height - offset) + 1)
+    for part, distance, along in zip(law.components, distances, mix_factors(directions, normals)):
+        height = (along**2 - ((along - distance) / part.spread) ** 2) / 2
+        density += (
+            part.share / part.spread * (expm1(height - part.log_probability + law.components[0].log_probability) + 1)
+        )
     return normals, 1 / density
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from stressgrid.models import factors, streams
 from stressgrid.models.arrays import Floats
@@ -10,7 +11,9 @@ from stressgrid.models.book import Book, conditional_pd
 from stressgrid.models.factors import FactorLaw
 
 # So many paths stay plain, which bounds every weight, and so the harm to any bank, by its inverse.
-DEFENSIVE = 0.6
+DEFENSIVE = 0.7
+# Most other paths crowd just beyond the quantile. The rest keep the full spread, for what lies far beyond it.
+NARROW_SHARE, NARROW_SPREAD, NARROW_STEP = 0.7, 0.25, 0.1
 MOST_DIRECTIONS, CLOSE_ENOUGH = 8, 0.95
 
 
@@ -37,7 +40,11 @@ def toward_tails(law: FactorLaw, sensitivity: Floats, confidences: list[float]) 
     for index, share in enumerate(shares * (1 - DEFENSIVE) / shares.sum() / len(confidences)):
         direction = bad[cluster == index].sum(axis=0)
         direction /= np.linalg.norm(direction)
-        for distance in np.quantile(direction @ pilot, confidences):
+        for distance in np.quantile(direction @ pilot, confidences) if law.cut else ndtri(confidences):
+            narrow = 0 if law.cut else NARROW_SHARE
             # Rounded, so that the unit of the amounts cannot reach the paths through the last digits.
-            components.append(factors.component(law.region, share, np.round(direction * max(distance, 0), 6)))
+            mean, beyond = (np.round(direction * (max(distance, 0) + step), 6) for step in (0, NARROW_STEP))
+            components.append(factors.component(law.region, share * (1 - narrow), mean))
+            if narrow:
+                components.append(replace(components[-1], share=share * narrow, mean=beyond, spread=NARROW_SPREAD))
     return replace(law, components=components)
