@@ -3,9 +3,12 @@
 import pickle
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
 from timing import command, once, show
 
 import stressgrid as sg
@@ -53,10 +56,20 @@ def growth(folder):
         )
 
 
+def simulate_chunks(folder):
+    plan = sg.check(sg.Exercise.load(folder, simulation={"paths": 100_000}))
+    with threadpool_limits(1):
+        steps.summarize(plan, 1, 0)
+        return once(lambda: [steps.summarize(plan, 1, chunk) for chunk in range(plan.chunks)])
+
+
 def workers(folder):
-    folder, paths = system(folder, 28, 200_000, "banks"), 1_200_000
+    folder, paths = system(folder, 28, 200_000, "banks"), 800_000
     one, two = (timed(folder, paths, count)[0] for count in (1, 2))
     show("Two workers over one", one / two, 1.8, detail=f"{one:.0f} s and {two:.0f} s")
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        alone, beside = (max(pool.map(simulate_chunks, [folder] * count)) for count in (1, 2))
+    print(f"The machine's own limit, from two processes that share nothing: {2 * alone / beside:.2f}", flush=True)
 
     # The same steps with no scheduler and no store.
     def bare():
@@ -81,13 +94,6 @@ def graph(folder):
     plans = []
     print(f"Planning 1,000 cells of 5 million loans: {once(lambda: plans.append(sg.check(exercise))):.0f} s")
     plan = plans[0]
-    for group in (0, len(plan.groups) // 2):
-        steps.summarize(short := replace(plan, chunk=500), group, 0)
-        seconds = once(lambda group=group, short=short: steps.summarize(short, group, 1)) / 500
-        print(
-            f"  {plan.design.cells[plan.groups[group].cells[0]].stress}: {1e3 * seconds:.2f} ms a path; "
-            f"planned {1e3 * plan.groups[group].seconds:.2f}"
-        )
     plan = replace(plan, groups=[replace(group, seconds=10 * group.seconds) for group in plan.groups])
     stages = [tasks.first_tasks(plan), tasks.tail_tasks(plan), tasks.share_tasks(plan)]
     print(
@@ -116,9 +122,9 @@ def report(folder):
     folder = system(folder, 1578, 100_000)
     grid = {"lgd": [0.25, 0.35, 0.45, 0.55, 0.65], "correlation_blend": [0, 0.5], "pd_scale": [1, 1.25, 1.5]}
     model = {"methods": ["simulation", "pykhtin", "irb"], "confidence": [0.99]}
-    sg.run(sg.Exercise.load(folder, grid=grid, model=model, simulation={"paths": 10_000}), folder / "store")
+    sg.run(sg.Exercise.load(folder, grid=grid, model=model, simulation={"paths": 10_000}), folder / "grid")
     for ending in ("html", "xlsx"):
-        seconds, memory = command("report", folder / "store", "--out", folder / f"report.{ending}")
+        seconds, memory = command("report", folder / "grid", "--out", folder / f"report.{ending}")
         show(f"Report of 1,578 banks and 60 cells, {ending}: GB of memory", memory / 1e9, 2, False, f"{seconds:.0f} s")
     show("The page's size in MB", (folder / "report.html").stat().st_size / 1e6, 20, at_least=False)
 

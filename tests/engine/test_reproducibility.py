@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,3 +130,10 @@ def test_the_paths_of_a_seed_never_change():
     )
     found = results(book, 1000, scenarios={"cut": {"cutoffs": {"S": -1}}}).bank_loss.sum(["scenario", "path"]).values
     assert found.tolist() == pytest.approx([105.5, 794.17993473957, 93.44666666666666, 93.69210932156791], rel=1e-10)
+
+
+def test_a_large_grid_of_many_chunks_opens_without_a_warning():
+    grid = {"lgd": np.linspace(0.1, 0.9, 20)}
+    exercise = mixed_exercise(paths=20_000, grid=grid, scenarios={})
+    with warnings.catch_warnings(action="error"):
+        assert sg.simulate(exercise, chunk=1000).loss.data.npartitions == 400

@@ -106,7 +106,7 @@ def progress() -> Iterator[Callable[[str, float], None]]:
 
     def report(stage: str, done: float) -> None:
         nonlocal last
-        if (now := time.monotonic()) - last >= 10 and 0 < done < 1:
+        if (now := time.monotonic()) - last >= 10 and 0.005 < done < 1:  # Any sooner, start-up swamps the estimate.
             last = now
             tell(f"{stage}: {done:.0%} done, about {duration((now - start) * (1 - done) / done)} left.")
 

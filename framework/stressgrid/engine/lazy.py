@@ -81,6 +81,7 @@ def with_paths(dataset: xr.Dataset, source: Any, chunk: int) -> xr.Dataset:
             variable.dims,
             *arguments,
             new_axes=leading,
+            align_arrays=False,  # The two share no axis, and aligning them warns on a large grid.
             meta=np.empty((0,) * len(variable.dims)),
             source=source,
             variable=name,

@@ -201,7 +201,10 @@ def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
             }
             | box
         )
-    return _rows(traces, groups, _percent("Capital ratio"), 44 if len(groups) < 10 else 24, boxmode="group")
+    x = _percent("Capital ratio")
+    if 0 < 8 * levels.min() < levels.max():  # A bank with hardly any RWA would squeeze all the other boxes.
+        x = _percent("Capital ratio (log scale)", type="log", dtick="D2")
+    return _rows(traces, groups, x, 44 if len(groups) < 10 else 24, boxmode="group")
 
 
 def fall_parts(results: xr.Dataset, cell: int) -> dict[str, np.ndarray]:
