@@ -47,10 +47,8 @@ def supervisory(rng):
     unemployment = 6 + 2 * np.sin(np.arange(132) / 7) + rng.normal(0, 0.3, 132)
 
     def table(dates, unemployment, prices):
-        return (
-            pd.DataFrame({"Date": dates, "Unemployment rate": unemployment, "Real GDP growth": prices})
-            .round(1)
-            .to_csv(index=False)
+        return pd.DataFrame({"Date": dates, "Unemployment rate": unemployment, "Real GDP growth": prices}).to_csv(
+            index=False, float_format="%.1f"
         )
 
     rates = pd.DataFrame(
@@ -63,7 +61,7 @@ def supervisory(rng):
             dates[132:], np.linspace(6, 10, 8), np.linspace(-8, 1, 8)
         ),
         "defaults/fred_real_estate_charge_offs.csv": "Synthetic charge-off rates in percent\n"
-        + rates.round(2).to_csv(index=False),
+        + rates.to_csv(index=False, float_format="%.2f"),
     }
 
 

@@ -108,7 +108,7 @@ def import_eba(
     if kept.empty:
         raise InputError(f"No bank in {folder} has both loans by NACE section and capital for {period}.")
     if (
-        odd := ((gross - stated).abs() > 0.01 * stated + 1).reindex(kept.index, fill_value=False)
+        odd := ((gross - stated).abs() - 0.01 * stated > 1).reindex(kept.index, fill_value=False)
         & (stated.reindex(kept.index) > 0)
     ).any():
         warn(
