@@ -49,6 +49,10 @@ def test_a_chain_of_commands_ends_in_lower_capital_ratios(examples, name, source
     assert (sg.open_results(examples / name / "out/results.zarr").capital_ratio.diff("scenario") < 0).all()
 
 
+def test_the_macro_shocks_run_on_the_public_series(examples, data):
+    assert "theirs" in run(sys.executable, examples / "castren/check.py", data, folder=examples)
+
+
 def test_the_notebook_runs_and_draws(examples):
     run(sys.executable, "-m", "jupyter", "execute", "--inplace", "notebook/tour.ipynb", folder=examples)
     assert (examples / "notebook/tour.ipynb").read_text().count("application/vnd.plotly.v1+json") == 3

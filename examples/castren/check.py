@@ -1,6 +1,6 @@
 """Runs the six shocks of Castrén, Fitzpatrick and Sydow (2009) on 16 synthetic banks, with fixed and random LGD.
 
-Give it a folder with gvar_countries.csv, gvar_trade_weights.csv and gvar_global.csv to use real macro series.
+Give it the folder of public data that examples/README.md describes, to use real macro series.
 """
 
 import sys
@@ -20,7 +20,7 @@ SHOCKS = {
     "gdp": "y:-5",
     "long_rate": "lr:5",
     "short_rate": "r:5",
-    "exchange_rate": "ep:5",
+    "exchange_rate": "ep:-5",  # A stronger euro: ep counts euros per dollar.
     "inflation": "Dp:5",
 }
 # Their Tables 5 and 6: the median rise in value at risk over Tier 1, in percent.
@@ -64,7 +64,7 @@ def write_banks(rng):
 def main():
     OUT.mkdir(exist_ok=True)
     write_banks(np.random.default_rng(0))
-    folder = Path(sys.argv[1]) if sys.argv[1:] else stand_ins.write_all(OUT / "synthetic") / "macro"
+    folder = (Path(sys.argv[1]) if sys.argv[1:] else stand_ins.write_all(OUT / "synthetic")) / "macro"
     series, weights, world = (folder / f"gvar_{name}.csv" for name in ("countries", "trade_weights", "global"))
     for name, shock in SHOCKS.items():
         sg.calibrate.gvar(series, f"EA:{shock}", weights, world, draws=0).save(OUT / f"{name}.toml")
