@@ -66,7 +66,7 @@ SAVED_AS = {
     "utf-8 with a mark": CLEAN.encode("utf-8-sig"),
     "utf-16": written(delimiter="\t").encode("utf-16"),
     "utf-16 with no mark": CLEAN.encode("utf-16-be"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "titles": 'sep=,\nLoans by bank, "as of June\n# bank,sector,ead,pd\n\n' + CLEAN,
     "blank rows and columns": CLEAN.replace("\n", ",,\n\n,,,\n"),
     "totals and footers": CLEAN + "Total,,1235813.75,\n7 total,,1,\n\nSource: the register, June\n",
@@ -135,7 +135,7 @@ def test_an_ambiguous_number_names_the_setting_that_decides_it(text, point, comm
         ("bank,sector,ead,EAD,pd\nA,S,1,2,0.1\n", "all stand for"),
         ("bank,sector,ead,pd\n", "no rows"),
         ("", "found no table"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04 not a workbook", "cannot be read as a workbook"),
         (b"PAR1 not parquet", "damaged Parquet"),
     ],
@@ -156,7 +156,7 @@ def test_a_file_past_a_limit_is_refused(limit, value, tmp_path, monkeypatch):
 
 def test_files_that_unpack_without_end_are_refused(tmp_path):
     with pytest.raises(sg.InputError, match="unpacks to more than"):
-        read(tmp_path / "loans.csv.gz", gzip.compress(b"0" * 2**24) * 64)
+        read(tmp_path / "loans.csv.gz", gzip.compress(b"0" * 2**24, mtime=0) * 64)
     with xlsxwriter.Workbook(tmp_path / "loans.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, HEADER)
