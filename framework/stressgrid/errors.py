@@ -80,3 +80,11 @@ def listing(names: Sequence[object], most: int = 5) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def one_of(value: object, choices: Iterable[object], what: str) -> int:
+    """The place of `value` among the choices. Any other is refused, with the nearest."""
+    known = list(choices)
+    if value not in known:
+        raise InputError(f'There is no {what} "{value}". {suggest(str(value), map(str, known))}')
+    return known.index(value)

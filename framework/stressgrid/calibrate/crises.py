@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from stressgrid.calibrate import history
-from stressgrid.calibrate.result import Calibration, one_of, provenance, shown
-from stressgrid.errors import InputError, Problems, count, warn
+from stressgrid.calibrate.result import Calibration, provenance, shown
+from stressgrid.errors import InputError, Problems, count, one_of, warn
 from stressgrid.exercise.columns import RATE, out_of_range
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source, read_table

@@ -8,8 +8,8 @@ from scipy import optimize, stats
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from stressgrid.calibrate import history
-from stressgrid.calibrate.result import Calibration, one_of, provenance, shown
-from stressgrid.errors import InputError, Problems, count, listing, warn
+from stressgrid.calibrate.result import Calibration, provenance, shown
+from stressgrid.errors import InputError, Problems, count, listing, one_of, warn
 from stressgrid.exercise.columns import ALL_SECTORS, read_numbers
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.settings import read_toml

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.calibrate import history
-from stressgrid.calibrate.result import Calibration, one_of, provenance
-from stressgrid.errors import InputError, count, warn
+from stressgrid.calibrate.result import Calibration, provenance
+from stressgrid.errors import InputError, count, one_of, warn
 from stressgrid.exercise.correlation import read_symmetric
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source

@@ -104,11 +104,10 @@ def panel(
     gmm, iv = (gmm or [f"{y}:2"] * (lags > 0), iv if gmm or iv else x)
     instruments = []
     for entry in gmm:
-        if not (match := re.fullmatch(r"(.+?):(\d+)(?::(\d+|\.)?)?", entry)) or int(
-            (match[3] or ".").replace(".", "999")
-        ) < int(match[2]):
+        match = re.fullmatch(r"(.+?):(\d+)(?::(?:(\d+)|\.)?)?", entry)
+        if not match or (last := int(match[3] or 999)) < (first := int(match[2])):
             raise InputError(f'The GMM instrument "{entry}" must be written VARIABLE:FIRST:LAST, like n:2:4.')
-        instruments.append((series(match[1]), int(match[2]), int((match[3] or ".").replace(".", "999"))))
+        instruments.append((series(match[1]), first, last))
     target = series(y)
     regressors = {f"L{lag}.{y}": estimator.lagged(target, lag) for lag in range(1, lags + 1)} | {
         name: series(name) for name in x

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from stressgrid.errors import InputError, suggest
+from stressgrid.errors import InputError
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.writer import comments, csv_text, write_file
 from stressgrid.version import __version__
 
-__all__ = ["Calibration", "ReadOptions", "one_of", "provenance", "shown"]
+__all__ = ["Calibration", "ReadOptions", "provenance", "shown"]
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,6 @@ def provenance(what: str, sources: list[Any], **settings: Any) -> list[str]:
         settings |= vars(options)
     given = [f"{name} = {value}" for name, value in settings.items() if str(value) not in ("None", "()", "[]", "{}")]
     return lines + [f"Settings: {'; '.join(given)}"] * bool(given)
-
-
-def one_of(value: str, choices: Any, what: str) -> None:
-    if value not in choices:
-        raise InputError(f'There is no {what} "{value}". {suggest(value, choices)}')
 
 
 def shown(frame: pd.DataFrame) -> str:

@@ -10,8 +10,8 @@ import statsmodels.api as sm
 
 from stressgrid.calibrate import history
 from stressgrid.calibrate.defaults import default_rates
-from stressgrid.calibrate.result import Calibration, one_of, provenance, shown
-from stressgrid.errors import InputError, count, warn
+from stressgrid.calibrate.result import Calibration, provenance, shown
+from stressgrid.errors import InputError, count, one_of, warn
 from stressgrid.exercise.columns import ALL_SECTORS
 from stressgrid.tables.options import ReadOptions, plain_name
 from stressgrid.tables.reader import Source

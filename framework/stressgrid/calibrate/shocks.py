@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.calibrate import global_var, history
-from stressgrid.calibrate.result import Calibration, one_of, provenance, shown
-from stressgrid.errors import InputError, count, listing, warn
+from stressgrid.calibrate.result import Calibration, provenance, shown
+from stressgrid.errors import InputError, count, listing, one_of, warn
 from stressgrid.tables.options import ReadOptions, plain_name
 from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.shapes import date_column, read_series, read_square

@@ -1,6 +1,7 @@
 """Everything about a cell that needs no simulation."""
 
 import json
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -98,15 +99,15 @@ def irb_capital(plan: Plan, cell: Cell, notes: list[str]) -> Floats:
     )
 
 
-def loss_distributions(plan: Plan, cell: Cell, banks: list[int]) -> list[creditriskplus.Distribution]:
-    """Of CreditRisk+, which takes cutoffs through their stressed PDs."""
+def loss_distributions(plan: Plan, cell: Cell, banks: Iterable[int]) -> Iterator[creditriskplus.Distribution]:
+    """Of CreditRisk+, which takes cutoffs through their stressed PDs. One at a time, so that few are held."""
     book, model, weights = cells.stressed(plan, cell), plan.design.model, plan.inputs.factor_weights
     book = replace(book, pd=cells.rates(plan, cell, book)[0]).take(np.argsort(book.bank, kind="stable"))
     starts = np.searchsorted(book.bank, np.arange(book.banks + 1))
     volatility, one = plan.inputs.pd_volatility * cell.pd_volatility_scale, model.creditriskplus_factors == "one"
     books = (book.take(slice(starts[bank], starts[bank + 1])) for bank in banks)
     events = (creditriskplus.loss_events(own, weights if len(weights[0]) else None) for own in books)
-    return [creditriskplus.loss_distribution(own, volatility, one, model.loss_unit) for own in events]
+    return (creditriskplus.loss_distribution(own, volatility, one, model.loss_unit) for own in events)
 
 
 def _creditriskplus(plan: Plan, cell: Cell, notes: list[str]) -> Record:
@@ -115,10 +116,8 @@ def _creditriskplus(plan: Plan, cell: Cell, notes: list[str]) -> Record:
     if reason := _other_model(cell):
         notes.append(f"CreditRisk+ does not apply {reason}, so it gives NaN")
     else:
-        for start in range(0, book.banks, 256):  # So that few distributions are held at once.
-            banks = list(range(start, min(start + 256, book.banks)))
-            for bank, law in zip(banks, loss_distributions(plan, cell, banks)):
-                measures[bank], error[bank] = [law.measures(level) for level in confidences], law.rounding_error
+        for bank, law in enumerate(loss_distributions(plan, cell, range(book.banks))):
+            measures[bank], error[bank] = [law.measures(level) for level in confidences], law.rounding_error
         pd, rate = cells.rates(plan, cell, book)
         if (book.by_bank(book.ead * rate * (pd > HIGH_PD_POISSON)) > 0.1 * book.by_bank(book.ead * rate)).any():
             notes.append(

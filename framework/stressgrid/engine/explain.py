@@ -9,7 +9,7 @@ from stressgrid.engine import cells
 from stressgrid.engine.archive import Stored, load_plan
 from stressgrid.engine.lazy import check_reproducible, find_cell
 from stressgrid.engine.plan import Plan
-from stressgrid.errors import InputError, suggest
+from stressgrid.errors import InputError, one_of
 from stressgrid.exercise.cell import Cell
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
@@ -33,12 +33,6 @@ class Explanation:
     banks: pd.DataFrame | None
 
 
-def choose(name: object, names: list, what: str) -> int:
-    if name not in names:
-        raise InputError(f'There is no {what} "{name}". {suggest(str(name), names)}')
-    return names.index(name)
-
-
 def explain(
     store: StorePath, bank: str | None = None, scenario: str = "baseline", confidence: float | None = None
 ) -> Explanation:
@@ -49,9 +43,9 @@ def explain(
     design = plan.design
     if not plan.simulated:
         raise InputError(f'{opened.url} has no simulation to explain. Add "simulation" to [model] methods.')
-    index = choose(scenario, [cell.label for cell in design.cells], "scenario")
-    series = len(design.banks) if bank is None else choose(bank, design.banks, "bank")
-    level = choose(confidence or design.model.confidence[-1], design.model.confidence, "confidence")
+    index = one_of(scenario, [cell.label for cell in design.cells], "scenario")
+    series = len(design.banks) if bank is None else one_of(bank, design.banks, "bank")
+    level = one_of(confidence or design.model.confidence[-1], design.model.confidence, "confidence")
     (group, place), cell = find_cell(plan, index), design.cells[index]
     check_reproducible(Stored(opened.url, opened.run, plan.paths), plan, group)
     measured = opened.need(f"tail/{group}")[0]

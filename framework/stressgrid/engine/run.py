@@ -17,7 +17,7 @@ from stressgrid.engine.tasks import Task, first_tasks, perform, share_tasks, tai
 from stressgrid.errors import StoreError, StressgridError, count, warn
 from stressgrid.store import encoding
 from stressgrid.store.files import StorePath
-from stressgrid.store.store import PLAN, Store
+from stressgrid.store.store import HEADER, PLAN, Store
 from stressgrid.store.variables import PATH_VARIABLES
 
 if TYPE_CHECKING:
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 Progress = Callable[[str, float], None]  # What is being done, and the share of the run that is done.
 Connect = Callable[[], AbstractContextManager["Client"]]
-HEADER = ("stressgrid_format", "fingerprint", "chunk", "versions", "run", "created")
 STAGES = {"closed": "Simulating", "chunk": "Simulating", "tail": "Merging tails", "share": "Contributions"}
 
 
@@ -72,7 +71,8 @@ def complete(store: Store, plan: Plan, connect: Connect, progress: Progress | No
 
         while True:
             stages = [first_tasks(plan), tail_tasks(plan), share_tasks(plan)]
-            first, tails, shares = (missing(store, plan, tasks) for tasks in stages)
+            lacking = set(missing(store, plan, [task for stage in stages for task in stage]))
+            first, tails, shares = ([task for task in stage if task in lacking] for stage in stages)
             total = sum(task.seconds(plan) for task in (*first, *tails, *shares))
             left = compute(tails, compute(first, total))
             errors = (

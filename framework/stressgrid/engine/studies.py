@@ -8,9 +8,8 @@ import tomli_w
 from scipy.special import ndtr
 
 from stressgrid.engine import cells, closed
-from stressgrid.engine.explain import choose
 from stressgrid.engine.plan import Plan, plan_run
-from stressgrid.errors import InputError, listing, warn
+from stressgrid.errors import InputError, listing, one_of, warn
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.models import pykhtin
@@ -46,7 +45,7 @@ def reverse(exercise: Exercise, bank: str | None = None) -> ReverseStress:
     design, cell, book = plan.design, plan.design.reference, plan.inputs.book
     if not plan.inputs.has_capital:
         raise InputError("A reverse stress test needs capital and rwa. Name a banks table under [data].")
-    own = np.arange(book.banks) if bank is None else np.array([choose(bank, design.banks, "bank")])
+    own = np.arange(book.banks) if bank is None else np.array([one_of(bank, design.banks, "bank")])
     book, buffer = book.take(np.flatnonzero(np.isin(book.bank, own))), float(cells.buffer(plan, cell)[own].sum())
     who, model = "the system" if bank is None else bank, (cell.defaults.copula_df, cell.severity.lgd_loading)
     most = loss_by_sector(book, np.full(book.sectors, -1e6), *model).sum()
@@ -86,7 +85,7 @@ def reverse(exercise: Exercise, bank: str | None = None) -> ReverseStress:
 
 
 def _cell(plan: Plan, scenario: str) -> Cell:
-    return plan.design.cells[choose(scenario, [cell.label for cell in plan.design.cells], "scenario")]
+    return plan.design.cells[one_of(scenario, [cell.label for cell in plan.design.cells], "scenario")]
 
 
 def loss_distribution(exercise: Exercise, bank: str, scenario: str = "baseline") -> pd.Series:
@@ -94,7 +93,7 @@ def loss_distribution(exercise: Exercise, bank: str, scenario: str = "baseline")
     if "creditriskplus" not in exercise.settings.model.methods:
         exercise = exercise.replace(model={"methods": ["creditriskplus"]})
     plan = plan_run(exercise)
-    (law,) = closed.loss_distributions(plan, _cell(plan, scenario), [choose(bank, plan.design.banks, "bank")])
+    (law,) = closed.loss_distributions(plan, _cell(plan, scenario), [one_of(bank, plan.design.banks, "bank")])
     series = pd.Series(
         law.probability, pd.Index(np.arange(len(law.probability)) * law.unit, name="loss"), name="probability"
     )

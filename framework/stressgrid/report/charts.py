@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stressgrid.errors import InputError, suggest
+from stressgrid.errors import one_of
 from stressgrid.report import formats
 from stressgrid.report.grid import Results, axes, baseline_of, opened, worst_first
 from stressgrid.report.views import has_capital, has_groups
@@ -54,10 +54,8 @@ def chart(build: Callable[..., Spec | None]) -> Callable[..., Any]:
         import plotly.graph_objects as go
 
         dataset = opened(results)
-        labels = list(dataset["scenario"].values)
-        if scenario is not None and scenario not in labels:
-            raise InputError(f'There is no scenario "{scenario}". {suggest(scenario, labels)}')
-        spec = build(dataset, worst_first(dataset)[0] if scenario is None else labels.index(scenario), **options)
+        cell = worst_first(dataset)[0] if scenario is None else one_of(scenario, dataset["scenario"].values, "scenario")
+        spec = build(dataset, cell, **options)
         return None if spec is None else go.Figure(spec)
 
     del figure.__wrapped__  # So that help() shows the signature that users call.
@@ -289,8 +287,8 @@ def loss_tail(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec |
     if "exceedance_probability" not in results:
         return None
     system = "system_" * (bank is None and results.sizes["bank"] > 1)
-    if bank is not None and bank not in results["bank"].values:
-        raise InputError(f'There is no bank "{bank}". {suggest(bank, results["bank"].values)}')
+    if bank is not None:
+        one_of(bank, results["bank"].values, "bank")
     own, confidence = results if bank is None else results.sel(bank=[bank]), float(results["confidence"][-1])
     floor = (1 - confidence) / 10
     traces: list[Spec] = []
@@ -351,8 +349,8 @@ def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None) -> Spec |
     """How risk moves along one axis of the grid, with the other axes as in this cell."""
     if not axes(results):
         return None
-    if (axis := axis or axes(results)[0]) not in axes(results):
-        raise InputError(f'There is no axis "{axis}". {suggest(axis, axes(results))}')
+    axis = axis or axes(results)[0]
+    one_of(axis, axes(results), "axis")
     (title, values), traces = _yardstick(results), []
     points = results[axis].values
     numeric = points.dtype.kind == "f" and bool(np.isfinite(points).all())

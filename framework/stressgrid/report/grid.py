@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.errors import InputError, suggest
+from stressgrid.errors import InputError, one_of, suggest
 from stressgrid.store.files import StorePath
 from stressgrid.store.store import open_store
 
@@ -38,8 +38,7 @@ def select(results: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
     """Keeps the labels that match. `scenario` takes a cell's label or a scenario's name; a value may be a list."""
     known = ["scenario", "stress", *axes(results), "bank", "group", "sector", "confidence"]
     for name, wanted in where.items():
-        if name not in known:
-            raise InputError(f'There is no coordinate "{name}". {suggest(name, known)}')
+        one_of(name, known, "coordinate")
         coordinate = results[ALIASES.get(name, name)]
         keep = np.zeros(coordinate.size, bool)
         for value in wanted if isinstance(wanted, list | tuple) else [wanted]:

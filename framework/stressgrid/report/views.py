@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.errors import InputError, suggest
+from stressgrid.errors import InputError, one_of, suggest
 from stressgrid.report.grid import Results, axes, baseline_of, opened, select
 
 RISK = ["value_at_risk", "economic_capital", "expected_shortfall"]
@@ -210,8 +210,7 @@ def table(
     value: str | None = None,
 ) -> pd.DataFrame:
     """One of the views, for the labels in `where`. With `pivot`, one `value` in a column per point of that axis."""
-    if by not in VIEWS:
-        raise InputError(f'There is no table by "{by}". {suggest(by, VIEWS)}')
+    one_of(by, VIEWS, "table by")
     dataset = filtered(opened(results), by, where or {})
     frame = VIEWS[by](dataset)
     labels = [name for name in frame if name in (*LABELS, *axes(dataset))]

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 ROOT, PLAN, MANIFEST = "zarr.json", "plan", "manifest"
+HEADER = ("stressgrid_format", "fingerprint", "chunk", "versions", "run", "created")
 BULK = ("loss/c", "bank_loss/c", "factor_value/c", "work/chunk/")
 ALWAYS_READ = 2**29  # A store up to this size is read in full whenever it is opened.
 REPAIR = "The command that made it repairs it, and redoes only what was lost."
@@ -136,7 +137,7 @@ class Store:
                 "  Choose another --out, or replace it with --overwrite."
             )
         self.run = header["run"]
-        return {key: header[key] for key in ("stressgrid_format", "fingerprint", "chunk", "versions", "run", "created")}
+        return {key: header[key] for key in HEADER}
 
     def _clear(self) -> None:
         """Removes only what is ours, and the root last, so that a kill leaves a store that can be replaced."""
