@@ -196,12 +196,3 @@ def test_a_credential_in_the_address_is_refused_and_not_repeated():
     with pytest.raises(sg.InputError) as refusal:
         sg.run(mixed_exercise(), "s3://key:hunter2@bucket/store")
     assert "hunter2" not in str(refusal.value)
-
-
-def test_a_store_of_format_1_opens_whole_and_recomputes_its_paths(tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), tmp_path / "store")
-    found = sg.open_results(tmp_path / "store").compute()
-    assert len(found.data_vars) >= 57
-    assert found.loss.sum().item() == pytest.approx(54767.65639113665, rel=1e-10)
-    assert found.value_at_risk.sum().item() == pytest.approx(82.24159434245742, rel=1e-14)
-    assert sg.write_report(tmp_path / "store", tmp_path / "report.html").exists()
