@@ -1,11 +1,7 @@
 """What can go wrong, in words for the user."""
 
 import difflib
-import inspect
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable, Sequence
 
 
 class StressgridError(Exception):
@@ -28,32 +24,6 @@ class StoreError(StressgridError):
 
 class StressgridWarning(UserWarning):
     """Something that the reader of the results should know."""
-
-
-_notes: ContextVar[tuple[list[str], ...]] = ContextVar("notes", default=())
-
-
-@contextmanager
-def keeping_notes() -> Iterator[list[str]]:
-    """Collects the warnings given inside, so that they can be stored with the results."""
-    notes: list[str] = []
-    token = _notes.set((*_notes.get(), notes))
-    try:
-        yield notes
-    finally:
-        _notes.reset(token)
-
-
-def warn(message: str) -> None:
-    kept = _notes.get()
-    if kept and message in kept[-1]:
-        return
-    for notes in kept:
-        notes.append(message)
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(("stressgrid", "functools")):
-        level, frame = level + 1, frame.f_back  # Point at the user's line, not ours.
-    warnings.warn(message, StressgridWarning, stacklevel=level)
 
 
 class Problems(list[str]):

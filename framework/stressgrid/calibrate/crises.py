@@ -9,8 +9,9 @@ from scipy.special import ndtr, ndtri
 
 from stressgrid.calibrate import history
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, Problems, count, one_of, warn
+from stressgrid.errors import InputError, Problems, count, one_of
 from stressgrid.exercise.columns import RATE, out_of_range
+from stressgrid.findings import note, warn
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.shapes import read_series
@@ -66,7 +67,7 @@ def cutoffs(
     rows = []
     for sector, target in targets.items():
         if gaps := int(growth[sector].isna().sum()):
-            warn(f'"{sector}": {count(gaps, "period")} missing, and left out.')
+            note("periods_left_out", f'"{sector}": {count(gaps, "period")} missing, and left out.')
         years, known = growth[sector].rolling(periods).sum().dropna().to_numpy(), growth[sector].dropna().to_numpy()
         trend = periods * known.mean() * detrend
         if len(years) < FEWEST_YEARS:
@@ -112,7 +113,10 @@ def cutoffs(
 
 def _no_stress(years: np.ndarray, target: float, sector: str) -> bool:
     if target >= years.mean():
-        warn(f'The target for "{sector}" is no worse than its mean year, {years.mean():.3g}, so it gets no cutoff.')
+        warn(
+            "no_cutoff",
+            f'The target for "{sector}" is no worse than its mean year, {years.mean():.3g}, so it gets no cutoff.',
+        )
     return bool(target >= years.mean())
 
 
@@ -122,7 +126,7 @@ def _empirical(years: np.ndarray, target: float, sector: str) -> tuple[float, fl
     ranks = np.arange(1, len(years) + 1)
     rank = float(np.interp(target, np.cumsum(years) / ranks, ranks))
     if rank < 5:
-        warn(f'The cutoff for "{sector}" rests on only {rank:.0f} observations.')
+        warn("few_observations", f'The cutoff for "{sector}" rests on only {rank:.0f} observations.')
     return float(np.interp(rank, ranks, years)), rank / len(years)
 
 

@@ -9,10 +9,11 @@ from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from stressgrid.calibrate import history
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, Problems, count, listing, one_of, warn
+from stressgrid.errors import InputError, Problems, count, listing, one_of
 from stressgrid.exercise.columns import ALL_SECTORS, read_numbers
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.settings import read_toml
+from stressgrid.findings import note, warn
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.shapes import date_column, read_series
@@ -56,7 +57,7 @@ def default_rates(
         series, table = read_series(source, "history", options)
         series = series.set_axis([sector or ALL_SECTORS], axis=1) if series.shape[1] == 1 else series
         if gaps := int(series.isna().to_numpy().sum()):
-            warn(f"{table.source}: {count(gaps, 'value')} missing, and left out.")
+            note("values_missing", f"{table.source}: {count(gaps, 'value')} missing, and left out.")
         frame = (
             series.rename_axis(index="date", columns="sector")
             .stack()
@@ -97,7 +98,7 @@ def pd(
         if (rates.size() >= 3).all():
             found.insert(1, "pd_volatility", (rates.std() / found["pd"].where(found["pd"] > 0)))
     if floor is not None and (low := found["pd"] < floor).any():
-        warn(f"The floor of {floor:g} raises the PD of {listing(list(found.index[low]))}.")
+        note("pd_floored", f"The floor of {floor:g} raises the PD of {listing(list(found.index[low]))}.")
         found["pd"] = found["pd"].clip(lower=floor)
     if (negative := found["pd"] < 0).any():
         raise InputError(
@@ -105,7 +106,7 @@ def pd(
             "  Take a longer period, or set a --floor."
         )
     if (none := found["pd"] == 0).any():
-        warn(f"{listing(list(found.index[none]))} saw no default, so its PD is 0. Consider a --floor.")
+        warn("no_defaults", f"{listing(list(found.index[none]))} saw no default, so its PD is 0. Consider a --floor.")
     lines = [f"The weighted mean PD is {(before := np.average(found['pd'], weights=totals['weight'])):.4%}."]
     if mean is not None:
         if not before > 0:
@@ -145,8 +146,9 @@ def asset_correlation(source: Source, sector: str | None = None, options: ReadOp
     found = pandas.DataFrame(rows)
     if (edge := found["asset_correlation"] == 0).any():
         warn(
+            "estimate_on_boundary",
             f"For {listing(list(found['sector'][edge]))} the estimate lies on the boundary at 0. "
-            "Its interval is the better guide."
+            "Its interval is the better guide.",
         )
     return Calibration(found, shown(found), provenance("calibrate asset-correlation", [source], options=options))
 
@@ -197,8 +199,9 @@ def lgd(source: Source, sector: str | None = None, options: ReadOptions | None =
     problems.raise_any()
     if "lgd_sd" in table:
         warn(
+            "lgd_means",
             f"{table.source} looks like means of LGDs, which vary less than single ones. "
-            "The fitted lgd_sd is then too low."
+            "The fitted lgd_sd is then too low.",
         )
     rows = []
     for name, values in pandas.Series(observed["lgd"]).groupby(_sectors(table, sector)):
@@ -211,9 +214,10 @@ def lgd(source: Source, sector: str | None = None, options: ReadOptions | None =
         if len(np.unique(inner)) < 2:
             raise InputError(f'{table.source}: "{name}" has too few LGDs between 0 and 1 for a beta law.')
         if zeros or ones:
-            warn(
+            note(
+                "lgd_censored",
                 f'"{name}": a beta law never gives exactly 0 or 1, so {count(zeros + ones, "such LGD")} '
-                f"count as within {CENSORED} of it."
+                f"count as within {CENSORED} of it.",
             )
         sample = (
             stats.CensoredData(inner, left=[CENSORED] * zeros, right=[1 - CENSORED] * ones) if zeros or ones else inner

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.calibrate.result import provenance
-from stressgrid.errors import InputError, count, listing, warn
+from stressgrid.errors import InputError, count, listing
 from stressgrid.exercise.prepare import SectorMap
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.starter import write_new
+from stressgrid.findings import note, warn
 from stressgrid.tables.options import header_key
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.writer import comments, csv_text
@@ -94,7 +95,7 @@ def import_eba(
     stated, rows = rows[rows["NACE_codes"] == 0].set_index("lei")["gross"], rows[rows["NACE_codes"] > 0]
     rows = rows.assign(ead=(rows["gross"] - rows["bad"]).round(3))
     if negative := int((rows["ead"] < 0).sum()):
-        warn(f"Left out {count(negative, 'row')} whose non-performing part is above their total.")
+        warn("rows_left_out", f"Left out {count(negative, 'row')} whose non-performing part is above their total.")
     gross, rows = rows.groupby("lei")["gross"].sum(), rows[rows["ead"] > 0]
 
     banks = _institutions(Path(folder), pd.concat([credit, other]))
@@ -112,8 +113,10 @@ def import_eba(
         & (stated.reindex(kept.index) > 0)
     ).any():
         warn(
+            "totals_differ",
             f"The sections of {listing(list(kept['bank'][odd]))} differ from its reported total by over 1%. "
-            "The sections are used."
+            "The sections are used.",
+            banks=kept["bank"][odd],
         )
     rows, sectors = rows[rows["lei"].isin(kept.index)], SectorMap.read(sector_map, Sources())
     if unmapped := [section for section in SECTIONS if sectors.lookup(section) is None]:
@@ -188,7 +191,10 @@ def _institutions(folder: Path, rows: pd.DataFrame) -> pd.DataFrame:
     """Name and country by LEI."""
     banks = rows.groupby("lei")["country"].first().to_frame("group").assign(bank=lambda frame: frame.index)
     if not (lists := _files(folder, "institutions") + _files(folder, "metadata")):
-        warn(f"{folder} has no TR_Metadata.xlsx or institutions.csv, so banks are named by their LEI.")
+        note(
+            "banks_named_by_lei",
+            f"{folder} has no TR_Metadata.xlsx or institutions.csv, so banks are named by their LEI.",
+        )
         return banks
     table = read_table(lists[0], "List of Institutions", ["LEI_Code", "Name", "Country"], ["LEI_Code"], tidy=False)
     table.require("LEI_Code", "Name")

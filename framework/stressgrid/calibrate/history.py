@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import InputError, suggest, warn
+from stressgrid.errors import InputError, suggest
+from stressgrid.findings import note
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.options import plain_name
 from stressgrid.tables.table import Table
@@ -70,9 +71,10 @@ def are_prices(series: pd.DataFrame, stated: bool | None, source: str) -> bool:
         raise InputError(
             f"{source} is all positive like prices, but jumps about like returns. Pass --prices or --returns."
         )
-    warn(
+    note(
+        "prices_or_returns",
         f"{source} is read as {'prices' if positive else 'returns'}. "
-        f"If not, pass --{'returns' if positive else 'prices'}."
+        f"If not, pass --{'returns' if positive else 'prices'}.",
     )
     return positive
 
@@ -84,9 +86,10 @@ def in_percent(values: np.ndarray, stated: bool | None, table: Table) -> bool:
     size = np.abs(values[np.isfinite(values)])
     said = re.search(r"(?i)\bper ?cent\b|%", " ".join([table.preamble, *table.headers]))
     if said or (len(size) and np.quantile(size, 0.9) > 1):
-        warn(
+        note(
+            "percent_guessed",
             f"{table.source} is read as percent, {'as it says' if said else 'by the size of its values'}. "
-            "If not, pass --fractions."
+            "If not, pass --fractions.",
         )
         return True
     if len(size) and size.max() > 1:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from stressgrid.calibrate import history
 from stressgrid.calibrate.result import Calibration, provenance
-from stressgrid.errors import InputError, count, one_of, warn
+from stressgrid.errors import InputError, count, one_of
 from stressgrid.exercise.correlation import read_symmetric
+from stressgrid.findings import note, warn
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source
 from stressgrid.tables.shapes import read_series
@@ -69,10 +70,13 @@ def correlation(
             f'{read.source}: "{matrix.index[i]}" and "{matrix.index[j]}" share too short a stretch, or a constant one.'
         )
     if gaps := int(returns.isna().to_numpy().sum()):
-        warn(f"{read.source}: {count(gaps, 'value')} missing, so each pair uses the dates that both have.")
+        note(
+            "values_missing",
+            f"{read.source}: {count(gaps, 'value')} missing, so each pair uses the dates that both have.",
+        )
     if np.linalg.eigvalsh(matrix)[0] < -1e-10:
         matrix, change = nearest_valid(matrix)
-        warn(f"With those gaps the matrix was invalid, and is repaired. {change}")
+        warn("matrix_repaired", f"With those gaps the matrix was invalid, and is repaired. {change}")
     mean = float(matrix.to_numpy().mean())
     details["loading"] = loading = float(np.sqrt(asset_correlation / mean)) if mean > asset_correlation >= 0 else np.nan
     lines += [
@@ -104,7 +108,7 @@ def _rolling_means(returns: pd.DataFrame, window: int, focus: str | None) -> pd.
     if not means:
         raise InputError(f"No window of {window} periods has every series in full. Shorten it, or leave a series out.")
     if skipped := len(values) + 1 - window - len(means):
-        warn(f"Left out {count(skipped, 'window')} in which a series is missing or constant.")
+        note("windows_left_out", f"Left out {count(skipped, 'window')} in which a series is missing or constant.")
     return pd.Series(means)
 
 

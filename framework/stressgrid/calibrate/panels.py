@@ -9,7 +9,8 @@ from scipy.special import ndtr
 
 from stressgrid.calibrate import gmm as estimator
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, count, listing, warn
+from stressgrid.errors import InputError, count, listing
+from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
 from stressgrid.tables.options import ReadOptions, plain_name
 from stressgrid.tables.reader import Source, read_table
@@ -55,8 +56,9 @@ class _Grid:
 def _summary(found: estimator.Estimate, rows: int, label: str = "") -> tuple[pd.DataFrame, list[str]]:
     if found.instruments > found.units:
         warn(
+            "too_many_instruments",
             f"{label}{found.instruments} instruments are too many for {found.units} units, and weaken "
-            "Hansen's test. Limit or collapse them."
+            "Hansen's test. Limit or collapse them.",
         )
     tests = "; ".join(
         f"AR({order}) z = {z:.2f}, p = {2 * ndtr(-abs(z)):.3f}"
@@ -175,7 +177,7 @@ def income(
         "bank counts as new."
     ]
     if absent := [name for name in own if name not in frame]:
-        warn(f"{table.source} has no {listing(absent)}, so the equations go without.")
+        note("variables_absent", f"{table.source} has no {listing(absent)}, so the equations go without.")
 
     grid, trimmed, tables = _Grid(frame["unit"], frame["year"]), 0, []
     values = {name: 100 * frame[name] / frame["total_assets"] for name in EQUATIONS} | {

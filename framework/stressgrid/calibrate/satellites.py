@@ -11,8 +11,9 @@ import statsmodels.api as sm
 from stressgrid.calibrate import history
 from stressgrid.calibrate.defaults import default_rates
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, count, one_of, warn
+from stressgrid.errors import InputError, count, one_of
 from stressgrid.exercise.columns import ALL_SECTORS
+from stressgrid.findings import note
 from stressgrid.tables.options import ReadOptions, plain_name
 from stressgrid.tables.reader import Source
 from stressgrid.tables.shapes import read_series
@@ -60,7 +61,10 @@ def satellite(
     for name, rate in rates.items():
         rows = design.reindex(rate.dropna().index).dropna()
         if dropped := rate.count() - len(rows):
-            warn(f'"{name}": left out {count(dropped, "period")} for which a macro variable or its lag is missing.')
+            note(
+                "periods_left_out",
+                f'"{name}": left out {count(dropped, "period")} for which a macro variable or its lag is missing.',
+            )
         history.refuse_poor(rows.assign(**{str(name): rate}), max(10, design.shape[1] + 5), table.source)
         fit = _fit(rate[rows.index], sm.add_constant(rows), link, str(name))
         terms = {"coefficient": fit.params, "link": link, "std_error": fit.bse, "low": rows.min(), "high": rows.max()}
@@ -94,9 +98,10 @@ def _fit(rate: pd.Series, design: pd.DataFrame, link: str, name: str) -> Any:
         return sm.OLS(function(rate), design).fit(**errors)
     if not rate.mean() > 0:
         raise InputError(f'The default rate of "{name}" is not above zero on average, so no {link} link fits it.')
-    warn(
+    note(
+        "rates_without_link",
         f'"{name}": {count(outside, "rate")} at or below 0 or at 1 have no {link}, so the curve is fitted to '
-        "the rates themselves."
+        "the rates themselves.",
     )
     start = np.append(function(rate.mean()), np.zeros(design.shape[1] - 1))
     with warnings.catch_warnings(action="ignore"):

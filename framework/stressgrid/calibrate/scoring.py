@@ -11,7 +11,8 @@ from scipy import optimize, stats
 
 from stressgrid.calibrate import history
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, count, warn
+from stressgrid.errors import InputError, count
+from stressgrid.findings import note
 from stressgrid.tables.options import ReadOptions, plain_name
 from stressgrid.tables.reader import Source, read_table
 
@@ -50,10 +51,12 @@ def score(
         )
     history.refuse_poor(ratios[known], 4 * FOLDS, table.source)
     if gaps := int(ratios.isna().any(axis=1).sum()):
-        warn(f"{table.source}: {count(gaps, 'firm')} with a missing ratio took its median.")
+        note("ratios_filled", f"{table.source}: {count(gaps, 'firm')} with a missing ratio took its median.")
     if not known.all():
-        warn(
-            f"{table.source}: {count((~known).sum(), 'firm')} with no {y} left out of the fit, and scored all the same."
+        note(
+            "firms_left_out",
+            f"{table.source}: {count((~known).sum(), 'firm')} with no {y} left out of the fit, "
+            "and scored all the same.",
         )
     fit, design = _fit(ratios, flag, known, default_rate, winsorize)
     _refuse_separation(design[known], flag[known], table.source)

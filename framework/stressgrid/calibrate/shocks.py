@@ -7,7 +7,8 @@ import pandas as pd
 
 from stressgrid.calibrate import global_var, history
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, count, listing, one_of, warn
+from stressgrid.errors import InputError, count, listing, one_of
+from stressgrid.findings import note
 from stressgrid.tables.options import ReadOptions, plain_name
 from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.shapes import date_column, read_series, read_square
@@ -180,10 +181,11 @@ def _aggregate(
         steady = np.linalg.matrix_power((np.eye(len(trade)) + trade.to_numpy()) / 2, 512).mean(axis=0)
         shares = pd.Series(steady, trade.index)[list(members)]
         shares /= shares.sum()
-        warn(
+        note(
+            "region_weights",
             f"{region} weighs its members by their share of trade: "
             + ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
-            + "."
+            + ".",
         )
     means = {}
     for variable in series[shares.index].columns.unique(1):
@@ -208,7 +210,10 @@ def _common_span(series: pd.DataFrame, source: str) -> pd.DataFrame:
     if len(steps) and steps.max() > 1.5 * np.median(steps):
         raise InputError(f"{source} skips the period after {span.index[steps.argmax()]:%Y-%m}. Fill it in.")
     if len(span) < len(series):
-        warn(f"{source}: left out {count(len(series) - len(span), 'period')} at the ends, which some series lack.")
+        note(
+            "periods_left_out",
+            f"{source}: left out {count(len(series) - len(span), 'period')} at the ends, which some series lack.",
+        )
     return span
 
 

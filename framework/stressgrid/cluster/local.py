@@ -12,7 +12,7 @@ import dask
 import psutil
 from distributed import Client, LocalCluster
 
-from stressgrid.errors import warn
+from stressgrid.findings import warn
 
 LOOPBACK = "127.0.0.1"
 SETTINGS = {
@@ -33,7 +33,10 @@ def default_workers(bytes_each: float) -> int:
 
     free = min(psutil.virtual_memory().available, MEMORY_LIMIT)
     if bytes_each > free:
-        warn(f"A worker needs about {bytes_each / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free. It may be killed.")
+        warn(
+            "little_memory",
+            f"A worker needs about {bytes_each / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free. It may be killed.",
+        )
     return int(max(1, min(CPU_COUNT, free // bytes_each)))
 
 

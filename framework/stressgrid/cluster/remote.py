@@ -19,7 +19,8 @@ from distributed import Client, Security
 from stressgrid.cluster.keys import security_for, temporary_keys
 from stressgrid.cluster.local import LOOPBACK, quiet_dask
 from stressgrid.cluster.profile import Profile, jobs_folder, read_profile
-from stressgrid.errors import InputError, StressgridError, suggest, warn
+from stressgrid.errors import InputError, StressgridError, suggest
+from stressgrid.findings import warn
 from stressgrid.store.files import StorePath
 
 Connect = Callable[[], AbstractContextManager[Client]]
@@ -54,8 +55,9 @@ def scheduler_connection(scheduler: str, tls: StorePath | None) -> Connect:
         raise InputError(f"{address} does not use TLS, so the keys cannot apply. Start the scheduler with them.")
     if not address.startswith("tls") and not is_loopback(host):
         warn(
+            "no_tls",
             f"{address} has no TLS, so anyone who can reach it can run code beside the loan data. "
-            "See `stressgrid keys`."
+            "See `stressgrid keys`.",
         )
 
     @contextmanager
@@ -160,7 +162,10 @@ def queue_connection(cluster: StorePath, workers: int | None, store_url: str) ->
             f"The profile is for {profile.scheduler}, but there is no {command} here. Run this on a login node."
         )
     if is_loopback(own_interface(profile.interface)[1]) and profile.interface is None:
-        warn("This host's name points to loopback, so only jobs on this node can join. Set interface in the profile.")
+        warn(
+            "loopback_host",
+            "This host's name points to loopback, so only jobs on this node can join. Set interface in the profile.",
+        )
 
     @contextmanager
     def connect() -> Iterator[Client]:

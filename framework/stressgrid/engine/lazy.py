@@ -11,7 +11,8 @@ import xarray as xr
 from stressgrid.engine import cells, closed, results, steps
 from stressgrid.engine.archive import Stored, resolve
 from stressgrid.engine.plan import TASK_BYTES, Plan
-from stressgrid.errors import InputError, StoreError, warn
+from stressgrid.errors import InputError, StoreError
+from stressgrid.findings import note
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.store.encoding import Record
 from stressgrid.store.files import StorePath
@@ -55,8 +56,8 @@ def _measure(plan: Plan, group: int, summaries: list[Record]) -> Record:
 
 def _assemble(plan: Plan, groups: list[tuple[Record, Record | None, list[Record]]]) -> dict[str, Floats]:
     arrays, notes = results.assemble(plan, (results.group_results(plan, *group) for group in groups))
-    for note in notes:
-        warn(note)
+    for text in notes:
+        note("run", text)
     return arrays
 
 

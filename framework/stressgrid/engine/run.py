@@ -14,7 +14,8 @@ from stressgrid.engine import results, steps
 from stressgrid.engine.archive import Names, Stored, load_plan, remember, save_plan
 from stressgrid.engine.plan import Plan, with_more_paths
 from stressgrid.engine.tasks import Task, first_tasks, perform, share_tasks, tail_tasks
-from stressgrid.errors import StoreError, StressgridError, count, warn
+from stressgrid.errors import StoreError, StressgridError, count
+from stressgrid.findings import note
 from stressgrid.store import encoding
 from stressgrid.store.files import StorePath
 from stressgrid.store.store import HEADER, PLAN, Store
@@ -35,7 +36,7 @@ def prepare(store: Store, plan: Plan, names: Names, overwrite: bool) -> Plan | N
         return None
     store.check_versions()
     if damaged:
-        warn(f"{store.url} had {count(len(damaged), 'damaged file')}, and is being repaired.")
+        note("store_repaired", f"{store.url} had {count(len(damaged), 'damaged file')}, and is being repaired.")
         store.reopen(header, damaged)
     if store.holds(PLAN):
         return load_plan(store)  # Its factorizations hold, whichever machine made them.
@@ -166,8 +167,8 @@ def _finish(store: Store, plan: Plan, records: list[str]) -> None:
         )
     header = store.need(PLAN)[1]
     store.finish(blobs, dataset.attrs | {key: header[key] for key in HEADER}, records)
-    for note in notes:
-        warn(note)
+    for text in notes:
+        note("run", text)
 
 
 def part_of(tasks: list[Task], part: int, parts: int) -> list[Task]:

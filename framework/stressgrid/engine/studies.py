@@ -9,9 +9,10 @@ from scipy.special import ndtr
 
 from stressgrid.engine import cells, closed
 from stressgrid.engine.plan import Plan, plan_run
-from stressgrid.errors import InputError, listing, one_of, warn
+from stressgrid.errors import InputError, listing, one_of
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.exercise import Exercise
+from stressgrid.findings import warn
 from stressgrid.models import pykhtin
 from stressgrid.models.reverse import loss_by_sector, nearest_factors
 from stressgrid.tables.writer import comments
@@ -124,8 +125,9 @@ def matching_loading(exercise: Exercise) -> pd.DataFrame:
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     if not found.all():
         warn(
+            "no_matching_loading",
             "No loading from 0.05 to 0.9 gives the IRB capital of "
-            f"{listing(list(np.array(plan.design.banks)[~found]))}, so it is NaN."
+            f"{listing(list(np.array(plan.design.banks)[~found]))}, so it is NaN.",
         )
     loading = np.where(found, (low + high) / 2, np.nan)
     return pd.DataFrame(

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import Problems, count, listing, suggest, warn
+from stressgrid.errors import Problems, count, listing, suggest
 from stressgrid.exercise.columns import known_labels, read_numbers
 from stressgrid.exercise.sources import Sources
+from stressgrid.findings import note, warn
 from stressgrid.tables.reader import read_table
 
 INCOME_COMPONENTS = ["net_interest_income", "net_fee_income", "operating_expenses", "other_income"]
@@ -33,8 +34,10 @@ def read_banks(given: Any, sources: Sources, banks: list[str], extra: list[str],
             f"  Add the bank, or correct its name. {suggest(absent[0], spare) if spare else ''}".rstrip()
         )
     elif spare:
-        warn(
-            f"{table.source}: {count(len(spare), 'bank')} without exposures left out of the results: {listing(spare)}."
+        note(
+            "banks_without_exposures",
+            f"{table.source}: {count(len(spare), 'bank')} without exposures left out of the results: {listing(spare)}.",
+            banks=spare,
         )
     if "capital" in table or "rwa" in table:
         table.require("capital", "rwa")
@@ -42,11 +45,23 @@ def read_banks(given: Any, sources: Sources, banks: list[str], extra: list[str],
         gaps = frame[column].isna().to_numpy() & lending
         problems += table.problem(gaps, f"{listing(list(names[gaps]))} has exposures but no {column}", "Fill it in.")
     if "tier1" in frame and (gaps := frame["tier1"].isna().to_numpy() & lending).any():
-        warn(f"{table.source}: {listing(list(names[gaps]))} has no tier1, so its Tier 1 ratio is NaN.")
+        note(
+            "tier1_missing",
+            f"{table.source}: {listing(list(names[gaps]))} has no tier1, so its Tier 1 ratio is NaN.",
+            banks=names[gaps],
+        )
     if "capital" in frame and "rwa" in frame and (odd := (frame["capital"] > 5 * frame["rwa"]) & lending).any():
-        warn(f"{table.source}: the capital of {listing(list(names[odd]))} is over 5 times its RWA. Check the units.")
+        warn(
+            "capital_implausible",
+            f"{table.source}: the capital of {listing(list(names[odd]))} is over 5 times its RWA. Check the units.",
+            banks=names[odd],
+        )
     if "income" in frame and (gaps := frame["income"].isna().to_numpy() & lending).any():
-        warn(f"{table.source}: {listing(list(names[gaps]))} has no income, so it is taken to equal expected loss.")
+        warn(
+            "income_missing",
+            f"{table.source}: {listing(list(names[gaps]))} has no income, so it is taken to equal expected loss.",
+            banks=names[gaps],
+        )
     if "group" in table:
         groups = np.asarray(table.labels("group"), object)
         frame["group"] = np.where(groups == "", "(no group)", groups)
@@ -83,6 +98,10 @@ def read_factor_weights(
         strangers, lambda row: f"{who(row)} has no exposure", "Correct the name, or delete the row."
     )
     if len(short := frame["borrower"][total < 1 - 1e-6].unique()):
-        warn(f"{table.source}: the weights of {listing(list(short))} sum to less than 1. The rest is specific risk.")
+        note(
+            "specific_risk",
+            f"{table.source}: the weights of {listing(list(short))} sum to less than 1. The rest is specific risk.",
+            borrowers=short,
+        )
     frame.loc[frame["sector"] == "specific", ["sector", "weight"]] = [factors[0], 0.0]
     return frame

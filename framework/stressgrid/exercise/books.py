@@ -5,7 +5,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stressgrid.errors import listing, warn
+from stressgrid.errors import listing
+from stressgrid.findings import warn
 from stressgrid.models import irb
 from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
 from stressgrid.models.book import Book
@@ -75,8 +76,11 @@ def _by_most_exposure(values: Floats, borrower: Ints, ead: Floats, what: str, na
     winners = values[heads[run_starts(borrower[heads])[:-1]]]
     values = values.copy()
     values[rows] = winners[np.searchsorted(torn, borrower[rows])]
+    disagreeing = names.take(np.sort(name[torn])).to_pylist()
     warn(
-        f"The rows of borrower {listing(names.take(np.sort(name[torn])).to_pylist())} disagree on the {what}. "
-        "Each takes the one that carries most of its exposure."
+        "borrower_disagrees",
+        f"The rows of borrower {listing(disagreeing)} disagree on the {what}. "
+        "Each takes the one that carries most of its exposure.",
+        borrowers=disagreeing,
     )
     return values

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import InputError, Problems, suggest, warn
+from stressgrid.errors import InputError, Problems, suggest
+from stressgrid.findings import note
 from stressgrid.models.arrays import Floats
 from stressgrid.tables.table import Table
 
@@ -75,7 +76,7 @@ def known_labels(
         if match is None and len(problems) < 50:
             problems += table.problem(labels == name, f'{what} "{name}" is not in {home}', suggest(name, known))
         elif match is not None and match != name:
-            warn(f'{table.source}: {what} "{name}" is read as "{match}".')
+            note("label_respelled", f'{table.source}: {what} "{name}" is read as "{match}".')
         spelling[name] = name if match is None else match
     return relabelled(labels, spelling)
 

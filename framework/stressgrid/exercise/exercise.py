@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stressgrid.errors import InputError, Problems, keeping_notes, listing, warn
+from stressgrid.errors import InputError, Problems, listing
 from stressgrid.exercise import prepare
 from stressgrid.exercise.banks import read_banks, read_factor_weights
 from stressgrid.exercise.books import build_book
@@ -24,6 +24,7 @@ from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.exercise.macro import MacroModels
 from stressgrid.exercise.settings import Data, ExerciseFile, QualitySplit, read_toml, validated
 from stressgrid.exercise.sources import Sources
+from stressgrid.findings import collecting, note, warn
 from stressgrid.models.book import Book
 from stressgrid.tables.options import ReadOptions
 
@@ -49,7 +50,7 @@ class Exercise:
         self.sections = sections
         self._where = self.file.name if self.file else "The exercise"
         self.settings = validated(ExerciseFile, sections, self._where)
-        with keeping_notes() as self.notes:
+        with collecting() as self.findings:
             self._check_paths()
             self._read()
 
@@ -77,6 +78,10 @@ class Exercise:
     def name(self) -> str:
         return self.settings.name
 
+    @property
+    def notes(self) -> list[str]:
+        return [finding.text for finding in self.findings]
+
     def __repr__(self) -> str:
         return (
             f"<Exercise {self.name!r}: {len(self.banks)} banks, {len(self.exposures):,} rows, {len(self.cells)} cells>"
@@ -95,7 +100,7 @@ class Exercise:
             if beyond < 1:
                 raise InputError(f"{self._where}: {message}")
             if simulation.precision is None:
-                warn(message)
+                warn("few_paths", message, confidential=False)
 
     def _read(self) -> None:
         settings, data, problems = self.settings, self.settings.data, Problems()
@@ -135,7 +140,10 @@ class Exercise:
             borrowers = self.exposures.get("borrower", pd.Series([]))
             self.factor_weights = read_factor_weights(data.factor_weights, sources, self.factors, borrowers, problems)
             held += list(self.factor_weights["sector"][self.factor_weights["weight"] > 0])
-            warn("Factor weights are for CreditRisk+ alone. In the other methods a borrower has one sector.")
+            note(
+                "factor_weights_scope",
+                "Factor weights are for CreditRisk+ alone. In the other methods a borrower has one sector.",
+            )
         self._expander = Expander(
             self._where,
             sources,
@@ -186,10 +194,10 @@ class Exercise:
 
     @cached_property
     def _book(self) -> tuple[Book, pa.Array]:
-        with keeping_notes() as notes:
+        with collecting() as findings:
             book, names = build_book(self.exposures, list(self.banks.index), self.factors)
             check_cells(self.cells, book, self.banks.reindex(columns=["capital"])["capital"].to_numpy(float))
-        self.notes += notes
+        self.findings += findings
         return book, names
 
     def macro_values(self, cell: Cell) -> dict[str, float]:

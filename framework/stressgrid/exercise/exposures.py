@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stressgrid.errors import InputError, Problems, count, listing, warn
+from stressgrid.errors import InputError, Problems, count, listing
 from stressgrid.exercise.columns import ALL_SECTORS, RISK_COLUMNS, known_labels, read_numbers
 from stressgrid.exercise.prepare import SectorMap
 from stressgrid.exercise.settings import Model, SizeFunction
 from stressgrid.exercise.sources import Sources
+from stressgrid.findings import note, warn
 from stressgrid.tables.header import TOTAL
 from stressgrid.tables.options import header_key
 from stressgrid.tables.reader import Source, read_table
@@ -86,7 +87,10 @@ def _read_one(source: Source, sources: Sources, factors: list[str] | None, mappe
     for header in (header for i, header in enumerate(table.headers) if i not in read):
         for name in (name for name in ("pd", "lgd", "loans", "borrower") if name not in table):
             if name in re.split(r"[\W_]+", header.lower()) or table.options.columns.get(name):
-                warn(f'{table.source}: column "{header}" is ignored. If it is the {name}, map it with [data] columns.')
+                warn(
+                    "column_ignored",
+                    f'{table.source}: column "{header}" is ignored. If it is the {name}, map it with [data] columns.',
+                )
     return table
 
 
@@ -95,7 +99,7 @@ def _unstacked(table: Table, factors: list[str] | None) -> Table:
     shared = [at for name in (*LABELS, *NUMBERS) if (at := table.find(name)) is not None]
     sectors = [i for i, header in enumerate(table.headers) if i not in shared and table.is_numeric(i)]
     for at in [at for at in sectors if re.fullmatch(TOTAL, table.headers[at], re.IGNORECASE)]:
-        warn(f'{table.source}: skipped the total column "{table.headers[at]}".')
+        note("total_column_skipped", f'{table.source}: skipped the total column "{table.headers[at]}".')
         sectors.remove(at)
     keys = {header_key(table.headers[at]) for at in sectors}
     if (len(sectors) < 2) if factors is None else not keys & {header_key(name) for name in factors}:
@@ -115,13 +119,18 @@ def _warn_of_oddities(frame: pd.DataFrame) -> None:
     for column in ("bank", "sector"):
         names = pd.Series(frame[column].cat.categories)
         if (alike := names.str.casefold().duplicated(keep=False)).any():
-            warn(f"The {column}s {listing(list(names[alike]))} differ only in case, and are kept apart.")
+            warn(
+                "names_differ_in_case",
+                f"The {column}s {listing(list(names[alike]))} differ only in case, and are kept apart.",
+                banks=names[alike] if (column == "bank") else (),
+            )
     if "loans" not in frame and "borrower" not in frame and len(frame) < 10**6:
         cells = len(frame[["bank", "sector"]].drop_duplicates())
         if len(frame) <= 3 * cells:
             warn(
+                "totals_as_loans",
                 "The exposures look like sector totals, but each row is taken as one loan, which overstates the tail. "
-                'Add a column "loans" with the number of loans in each row, or inf.'
+                'Add a column "loans" with the number of loans in each row, or inf.',
             )
 
 
@@ -175,7 +184,10 @@ def fill_defaults(
             if name in frame or name in ("pd", "lgd", "loading") or (name == "maturity" and "irb" in model.methods):
                 taken.append(f"{name} = {fallback:.4g} for {count(gaps.sum(), 'row')}")
             if name in ("pd", "lgd") and name in frame:
-                warn(f"{count(gaps.sum(), 'row')} with an empty {name} took [model] {name} = {fallback:g}.")
+                warn(
+                    "empty_values_filled",
+                    f"{count(gaps.sum(), 'row')} with an empty {name} took [model] {name} = {fallback:g}.",
+                )
         frame[name] = pd.Series(values, frame.index, copy=False)
     gaps = frame["loading"].isna()
     if size is not None:

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from stressgrid.errors import InputError, Problems, count, listing, suggest, warn
+from stressgrid.errors import InputError, Problems, count, listing, suggest
 from stressgrid.exercise.cell import Cell, Defaults, Factors, PerSector, Severity, Structure
 from stressgrid.exercise.correlation import is_number, read_correlation
 from stressgrid.exercise.macro import MacroModels, read_values
 from stressgrid.exercise.settings import Model, Scenario, read_toml, validated
 from stressgrid.exercise.sources import Sources
+from stressgrid.findings import warn
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
 
@@ -61,7 +62,11 @@ class Expander:
         cells = []
         for name, keys in stresses.items():
             if overridden := [key for key in axes if key in keys]:
-                warn(f'The grid overrides {listing(overridden)} of scenario "{name}".')
+                warn(
+                    "grid_overrides",
+                    f'The grid overrides {listing(overridden)} of scenario "{name}".',
+                    confidential=False,
+                )
             for point in itertools.product(*axes.values()):
                 merged = keys
                 for _, change in point:
@@ -252,7 +257,7 @@ def check_cells(cells: list[Cell], book: Book, capital: Floats) -> None:
     for what, hits in capped.items():
         label, rows = max(hits, key=lambda hit: hit[1])
         others = f", and no more in {count(len(hits) - 1, 'other cell')}" if len(hits) > 1 else ""
-        warn(f'{what} for {count(rows, "row")} in cell "{label}"{others}.')
+        warn("values_capped", f'{what} for {count(rows, "row")} in cell "{label}"{others}.')
 
 
 def _outside(values: Floats) -> int:

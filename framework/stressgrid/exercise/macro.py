@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from stressgrid.errors import InputError, Problems, listing, suggest, warn
+from stressgrid.errors import InputError, Problems, listing, suggest
 from stressgrid.exercise.banks import INCOME_COMPONENTS
 from stressgrid.exercise.columns import ALL_SECTORS, known_labels
 from stressgrid.exercise.settings import Macro
 from stressgrid.exercise.sources import Sources
+from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
 from stressgrid.tables.options import plain_name
 from stressgrid.tables.reader import read_table
@@ -39,9 +40,10 @@ def read_values(given: Any, sources: Sources) -> dict[str, float]:
     year = series[series.index < series.index[0] + pd.DateOffset(years=1) - pd.Timedelta(days=3)]
     if len(series) > 1 and len(year) * (series.index[1] - series.index[0]).days < 330:
         raise InputError(f"{table.source} covers less than a year. It needs four quarters or twelve months.")
-    warn(
+    note(
+        "macro_first_year",
         f"{table.source}: the macro values are means over its first year, {year.index[0]:%Y-%m} to "
-        f"{year.index[-1]:%Y-%m}."
+        f"{year.index[-1]:%Y-%m}.",
     )
     return {variable_name(name): float(mean) for name, mean in year.mean(skipna=False).dropna().items()}
 
@@ -87,8 +89,12 @@ class MacroModels:
         for model in (model for model in (satellite, income) if model is not None):
             own |= dict(model.dropna(subset="baseline")[["variable", "baseline"]].to_numpy())
         if taken := {name: value for name, value in own.items() if name not in given and unlagged(name) not in given}:
-            warn(
-                "The macro baseline is the model's own for " + ", ".join(f"{k} = {v:g}" for k, v in taken.items()) + "."
+            note(
+                "macro_baseline_from_model",
+                "The macro baseline is the model's own for "
+                + ", ".join(f"{k} = {v:g}" for k, v in taken.items())
+                + ".",
+                confidential=False,
             )
         models = cls(taken | given, satellite, income)
         models.check_used(given, "[macro] baseline", strict=isinstance(macro.baseline, dict) and models.any)
@@ -118,9 +124,16 @@ class MacroModels:
             fix = suggest(idle[0], sorted(used)) if used else "Add a pd_model or an income_model under [macro]."
             raise InputError(f"{where}: no model uses the macro variable {listing(idle)}.\n  {fix}")
         if not self.any:
-            warn(f"{where}: income is not stressed, and {listing(idle)} go unused, as there are no [macro] models.")
+            warn(
+                "macro_without_models",
+                f"{where}: income is not stressed, and {listing(idle)} go unused, as there are no [macro] models.",
+                confidential=False,
+            )
         else:
-            warn(f"{where}: no model uses {listing(idle, 20)}." + (" Income is not stressed." * (self.income is None)))
+            warn(
+                "macro_unused",
+                f"{where}: no model uses {listing(idle, 20)}." + (" Income is not stressed." * (self.income is None)),
+            )
 
     def _value(self, variable: str, values: dict[str, float]) -> float:
         """A scenario is taken to last, so a lag has its variable's value unless it is named itself."""
@@ -141,7 +154,9 @@ class MacroModels:
                 f'{source} has no equation for {listing(absent)}.\n  Add one, or a sector "*" for all the others.'
             )
         if ALL_SECTORS in equations and len(equations) > 1 and (absent := sorted(held - set(equations))):
-            warn(f'{source} has no equation for {listing(absent)}, so they follow its sector "*".')
+            note(
+                "satellite_fallback", f'{source} has no equation for {listing(absent)}, so they follow its sector "*".'
+            )
         for sector in sorted(held):
             terms = equations.get(sector, equations.get(ALL_SECTORS))
             assert terms is not None
@@ -159,8 +174,9 @@ class MacroModels:
             for term, value in zip(terms.itertuples(), x):
                 if max(term.low - value, value - term.high) > 0.25 * (term.high - term.low):
                     warn(
+                        "satellite_extrapolates",
                         f"{where}: {unlagged(term.variable)} = {value:g} is far outside the range that {source} was "
-                        f"fitted on, {term.low:.3g} to {term.high:.3g}. Its PDs are an extrapolation."
+                        f"fitted on, {term.low:.3g} to {term.high:.3g}. Its PDs are an extrapolation.",
                     )
         return multipliers
 
@@ -181,9 +197,15 @@ class MacroModels:
                 f"The operating_expenses of {listing(list(banks.index[negative]))} are negative. Drop the sign."
             )
         if "other_income" not in banks:
-            warn("The banks table has no other_income, so income is interest and fees less expenses.")
+            note(
+                "other_income_missing",
+                "The banks table has no other_income, so income is interest and fees less expenses.",
+            )
         if "income" in banks:
-            warn('The income model gives each bank\'s income, so the column "income" is not used.')
+            note(
+                "income_column_unused",
+                'The income model gives each bank\'s income, so the column "income" is not used.',
+            )
 
     def income_components(self, values: dict[str, float], banks: pd.DataFrame) -> Floats:
         """As (component, bank), in amounts. Equations work in percent of total assets.

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import InputError, Problems, count, warn
+from stressgrid.errors import InputError, Problems, count
 from stressgrid.exercise.columns import relabelled
 from stressgrid.exercise.settings import QualitySplit
 from stressgrid.exercise.sources import Sources
+from stressgrid.findings import note
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.table import Table
 
@@ -47,7 +48,10 @@ class SectorMap:
                 sector = ""
             spelling[label] = label if sector is None else sector
         mapped = relabelled(labels, spelling)
-        warn(f"{self.source} mapped {count(len(spelling), 'code')} to {count(len(mapped.categories), 'sector')}.")
+        note(
+            "sectors_mapped",
+            f"{self.source} mapped {count(len(spelling), 'code')} to {count(len(mapped.categories), 'sector')}.",
+        )
         return mapped
 
 
@@ -69,9 +73,10 @@ def join_units(frame: pd.DataFrame, given: Any, sources: Sources) -> pd.DataFram
     table.refuse_repeats(pd.DataFrame({"borrower": units.index}))
     unit = frame["borrower"].map(units).astype("str")
     members = frame["borrower"][unit.notna()].nunique()
-    warn(
+    note(
+        "borrowers_joined",
         f"Borrower units: {count(members, 'borrower')} joined into {count(unit.nunique(), 'unit')}. "
-        "Exposure is unchanged."
+        "Exposure is unchanged.",
     )
     return frame.assign(borrower=unit.fillna(frame["borrower"]))
 
@@ -91,10 +96,12 @@ def apply_threshold(frame: pd.DataFrame, threshold: float) -> pd.DataFrame:
         raise InputError(f"[prepare] threshold = {threshold:g} leaves no loan. It is in the unit of ead.")
     before, after = math.fsum(frame["ead"]), math.fsum(kept["ead"])
     gone = sorted(set(frame["bank"].unique()) - set(kept["bank"].unique()))
-    warn(
+    note(
+        "threshold_applied",
         f"Threshold {threshold:g}: left out {count(len(frame) - len(kept), 'row')}. Exposure {before:,.10g} = "
         f"{after:,.10g} kept + {before - after:,.10g} left out."
-        + (f" No loan is left of: {', '.join(gone)}." if gone else "")
+        + (f" No loan is left of: {', '.join(gone)}." if gone else ""),
+        banks=gone,
     )
     return kept
 
@@ -125,9 +132,10 @@ def fill_missing(frame: pd.DataFrame, column: str) -> pd.DataFrame:
         rows = rows.assign(borrower=np.where(given == "", labels, given))
     parts = [part.assign(**{column: name}) for name, part in zip(shares.index, _divided(rows, list(shares)))]
     filled = pd.concat([frame[~gaps], *parts]).astype({column: "str", "borrower": "str"}).astype({column: "category"})
-    warn(
+    note(
+        "missing_labels_filled",
         f"Missing {column}: {count(len(rows), 'row')} with exposure {rows['ead'].sum():,.10g} split by the average "
-        f"shares. Exposure {frame['ead'].sum():,.10g} before, {filled['ead'].sum():,.10g} after."
+        f"shares. Exposure {frame['ead'].sum():,.10g} before, {filled['ead'].sum():,.10g} after.",
     )
     return filled
 
@@ -139,10 +147,11 @@ def split_by_quality(frame: pd.DataFrame, split: QualitySplit) -> pd.DataFrame:
     capped = int((result["pd"] > 1).sum())
     result["pd"] = result["pd"].clip(upper=1)
     before, after = ((rows["ead"] * rows["pd"] * rows["lgd"]).sum() for rows in (frame, result))
-    warn(
+    note(
+        "quality_split",
         f"Quality split: {count(len(frame), 'row')} became {len(result):,}. "
         f"Exposure {frame['ead'].sum():,.10g} before, "
         f"{result['ead'].sum():,.10g} after; expected loss {before:,.6g} before, {after:,.6g} after."
-        + (f" {count(capped, 'PD')} capped at 1." if capped else "")
+        + (f" {count(capped, 'PD')} capped at 1." if capped else ""),
     )
     return result

@@ -15,7 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from stressgrid.errors import InputError, warn
+from stressgrid.errors import InputError
+from stressgrid.findings import note
 from stressgrid.tables import numbers
 from stressgrid.tables import options as limits
 from stressgrid.tables.header import SEARCHED_ROWS, find_header
@@ -100,9 +101,10 @@ def _as_utf8(data: Bytes, source: str, encoding: str | None) -> Bytes:
             encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         elif not _is_utf8(data):
             encoding = "cp1252"
-            warn(
+            note(
+                "encoding_guessed",
                 f"{source} is not UTF-8, and is read as Windows-1252. "
-                f"If names look wrong: {setting('encoding', 'cp1250')}."
+                f"If names look wrong: {setting('encoding', 'cp1250')}.",
             )
     try:
         data = str(data, encoding).encode() if encoding else data

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stressgrid.errors import count, warn
+from stressgrid.errors import count
+from stressgrid.findings import note
 from stressgrid.tables.options import header_key
 from stressgrid.tables.table import Mask, Table, coded, is_coded, is_text, trimmed
 
@@ -60,7 +61,10 @@ def drop_non_data(table: Table, keys: Sequence[str | int]) -> Table:
         if rows.any():
             first = int(rows.argmax())
             text = ", ".join(str(column[first]) for column, gap in zip(table.columns, empty) if not gap[first])
-            warn(f'{table.source}: skipped {count(rows.sum(), what)}, from row {table.rows[first]}: "{text[:60]}".')
+            note(
+                "rows_skipped",
+                f'{table.source}: skipped {count(rows.sum(), what)}, from row {table.rows[first]}: "{text[:60]}".',
+            )
     return table.keep((filled > 0) & ~(total | footer | repeat))
 
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import InputError, count, listing, suggest, warn
+from stressgrid.errors import InputError, count, listing, suggest
+from stressgrid.findings import note
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.header import drop_non_data
 from stressgrid.tables.options import ReadOptions, header_key, plain_name
@@ -69,7 +70,10 @@ def read_series(
             raise InputError(f'{table.source} has two columns "{table.headers[i]}". Keep one of them.')
     series = pd.DataFrame({table.headers[i]: table.numbers(i) for i in numeric}, index=dates).sort_index()
     if coded := int(series.isin(MISSING_CODES).to_numpy().sum()):
-        warn(f"{table.source}: {count(coded, 'value')} of -99.99, -999 or the like are taken as missing.")
+        note(
+            "missing_value_codes",
+            f"{table.source}: {count(coded, 'value')} of -99.99, -999 or the like are taken as missing.",
+        )
     return series.mask(series.isin(MISSING_CODES)), table
 
 
@@ -104,9 +108,10 @@ def _one_block(table: Table, block: str | None) -> Table:
     if not chosen:
         raise InputError(f'{table.source} has no table titled "{block}". {suggest(block or "", titles)}')
     if len(chosen) > 1:
-        warn(
+        note(
+            "first_table_read",
             f'{table.source} holds {len(titles)} tables, and "{titles[chosen[0]]}" is read. '
-            "Choose another with --table."
+            "Choose another with --table.",
         )
     row = np.arange(len(table))
     part = table.keep((row >= starts[chosen[0]]) & (row < [*ends, len(table)][chosen[0]]))

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from stressgrid.errors import InputError, count, listing, suggest, warn
+from stressgrid.errors import InputError, count, listing, suggest
+from stressgrid.findings import note
 from stressgrid.tables import numbers
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.options import ReadOptions, header_key, setting
@@ -242,7 +243,7 @@ class Table:
                 f'{setting("date_order", "dmy")} (or "mdy").',
             )
         if any(re.fullmatch(r"\d\d?\D+\w+\D+\d\d|[^\W\d]+\W\d\d", text) for text in labels.categories):
-            warn(f"{self.source}: years of two digits are read as 1969 to 2068.")
+            note("century_guessed", f"{self.source}: years of two digits are read as 1969 to 2068.")
         return pd.DatetimeIndex(np.array(best, "datetime64[D]")[labels.codes])
 
 

@@ -1,0 +1,82 @@
+"""What the reader of the results should know: notes and warnings, kept as records."""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Literal
+
+from stressgrid.errors import StressgridWarning
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One note or warning on an exercise or a run.
+
+    Attributes
+    ----------
+    code : str
+        The kind of finding. Programs should test this, since the wording may change.
+    severity : {"note", "warning"}
+        A warning may change the verdict. A note only informs.
+    text : str
+        The finding in words.
+    banks, borrowers : tuple of str
+        All that the finding is about, even where the text lists only the first few.
+    confidential : bool
+        Whether the text can quote an input file. Anonymous and one-bank reports withhold such findings.
+
+    Examples
+    --------
+    >>> finding = sg.Exercise.load("spring", simulation={"paths": 2000}).findings[0]
+    >>> finding.code, finding.severity
+    ('few_paths', 'warning')
+    """
+
+    code: str
+    severity: Literal["note", "warning"]
+    text: str
+    banks: tuple[str, ...] = ()
+    borrowers: tuple[str, ...] = ()
+    confidential: bool = True
+
+
+_collectors: ContextVar[tuple[list[Finding], ...]] = ContextVar("collectors", default=())
+
+
+@contextmanager
+def collecting() -> Iterator[list[Finding]]:
+    """Lists the findings that are announced inside, so that they can be stored with the results."""
+    findings: list[Finding] = []
+    token = _collectors.set((*_collectors.get(), findings))
+    try:
+        yield findings
+    finally:
+        _collectors.reset(token)
+
+
+def note(
+    code: str, text: str, *, banks: Iterable[str] = (), borrowers: Iterable[str] = (), confidential: bool = True
+) -> None:
+    announce(Finding(code, "note", text, tuple(banks), tuple(borrowers), confidential))
+
+
+def warn(
+    code: str, text: str, *, banks: Iterable[str] = (), borrowers: Iterable[str] = (), confidential: bool = True
+) -> None:
+    announce(Finding(code, "warning", text, tuple(banks), tuple(borrowers), confidential))
+
+
+def announce(finding: Finding) -> None:
+    """Gives a finding to the user as a Python warning, and to whatever is collecting."""
+    collectors = _collectors.get()
+    if collectors and finding in collectors[-1]:
+        return
+    for findings in collectors:
+        findings.append(finding)
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(("stressgrid", "functools")):
+        level, frame = level + 1, frame.f_back  # Point at the user's line, not ours.
+    warnings.warn(finding.text, StressgridWarning, stacklevel=level)
