@@ -12,7 +12,8 @@ import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from stressgrid.report import about, formats, views
-from stressgrid.report.charts import BUILDERS, fall_parts
+from stressgrid.report.charts import capital, risk, sensitivity
+from stressgrid.report.charts.blocks import Spec
 from stressgrid.report.grid import axes, baseline_of, worst_first
 from stressgrid.report.text import verdicts
 
@@ -138,12 +139,27 @@ def _sector_shares(results: xr.Dataset) -> dict[str, str]:
     return shares
 
 
-def _cell(results: xr.Dataset, cell: int, verdict: str) -> dict[str, Any]:
+def _charts(results: xr.Dataset, cell: int) -> dict[str, Spec]:
+    """The charts for which this cell has data, by the names that the template gives their places."""
     charts = {
-        name: build(results, cell) for name, build in BUILDERS.items() if name not in ("grid_axis", "concentration")
+        "capital_ratios": capital.capital_ratios(results, cell),
+        "group_ratios": capital.group_ratios(results, cell),
+        "fall": capital.fall(results, cell),
+        "heat_map": risk.heat_map(results, cell),
+        "loss_tail": risk.loss_tail(results, cell),
+        "assumptions": sensitivity.assumptions(results, cell),
+        "methods": risk.methods(results, cell),
+        "joint_failures": risk.joint_failures(results, cell),
     }
-    charts |= {f"axis-{axis}": BUILDERS["grid_axis"](results, cell, axis) for axis in axes(results)}
-    charts |= {index: BUILDERS["concentration"](results, cell, index) for index in ("sector_hhi", "name_hhi")}
+    for axis in axes(results):
+        charts[f"axis-{axis}"] = sensitivity.grid_axis(results, cell, axis)
+    for index in ("sector_hhi", "name_hhi"):
+        charts[index] = risk.concentration(results, cell, index)
+    return {name: spec for name, spec in charts.items() if spec is not None}
+
+
+def _cell(results: xr.Dataset, cell: int, verdict: str) -> dict[str, Any]:
+    charts = _charts(results, cell)
     own = results.isel(scenario=[cell], confidence=[-1]).assign_attrs(axes=[])
     tables = {}
     if views.has_capital(results) and results.sizes["bank"] > 1:
@@ -173,7 +189,7 @@ def _cell(results: xr.Dataset, cell: int, verdict: str) -> dict[str, Any]:
                 if name not in ("scenario", "exposure", "lower_quartile_ratio", "upper_quartile_ratio")
             ],
         )
-    if "methods" in charts and charts["methods"]:
+    if "methods" in charts:
         frame = views.by_method(own)
         frame = frame.sort_values("exposure", ascending=False, kind="stable").head(10)
         hidden = (
@@ -192,7 +208,7 @@ def _cell(results: xr.Dataset, cell: int, verdict: str) -> dict[str, Any]:
         "verdict": verdict[0].upper() + verdict[1:],
         "why": _why(results, cell),
         "together": _together(own),
-        "charts": {name: spec for name, spec in charts.items() if spec},
+        "charts": charts,
         "tables": tables,
     }
 
@@ -224,7 +240,7 @@ def _why(results: xr.Dataset, cell: int) -> str:
             else f"{'falls' if end < start else 'rises'} from {start:.2%} to {end:.2%}"
         )
         sentences.append(f"{whose} capital ratio {move}.")
-        parts = {name: part @ rwa / rwa.sum() for name, part in fall_parts(results, cell).items()}
+        parts = {name: part @ rwa / rwa.sum() for name, part in capital.fall_parts(results, cell).items()}
         if move.startswith("falls"):
             cause = max(parts, key=lambda name: parts[name])
             sentences.append(

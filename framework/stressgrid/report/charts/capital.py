@@ -1,0 +1,160 @@
+"""Charts of capital ratios: where they end, and what takes them down."""
+
+import numpy as np
+import xarray as xr
+
+from stressgrid.report.charts.blocks import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    MOST_BUSY_ROWS,
+    MOST_ROWS,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    YELLOW,
+    Spec,
+    cell_values,
+    dots,
+    numbers,
+    percent_axis,
+    row_chart,
+)
+from stressgrid.report.views import has_capital, has_groups
+
+# Plotly's name for each mark of a box, and the quantile that it shows.
+BOX_QUANTILES = {"lowerfence": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "upperfence": 0.95}
+# The effects within impairments, and then the other causes, in the order of the results.
+FALL_COLOURS = {
+    "Direct losses": BLUE,
+    "Spill-over": SKY,
+    "Higher LGD": ORANGE,
+    "Interest income": GREEN,
+    "Fee income": PURPLE,
+    "Expenses": YELLOW,
+    "Other income": GREY,
+}
+
+
+def capital_ratios(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spec | None:
+    """Capital ratios before and after, for the banks that end nearest to their hurdle."""
+    if not has_capital(results):
+        return None
+    headroom = cell_values(results, "capital_ratio", cell) - results["hurdle"].values
+    shown = np.argsort(headroom, kind="stable")[:most]
+    before = results["reference_capital_ratio"].values[shown]
+    after = cell_values(results, "capital_ratio", cell)[shown]
+    below = cell_values(results, "capital_shortfall", cell)[shown] > 0
+
+    traces = [
+        _connecting_lines(before, after),
+        dots("Before", before, GREY, "circle-open"),
+        dots("After", np.where(below, np.nan, after), BLUE),
+    ]
+    if below.any():
+        traces.append(dots("After, below the hurdle", np.where(below, after, np.nan), RED, "diamond"))
+    traces.append(_hurdle_line(results["hurdle"].values[shown]))
+    return row_chart(traces, results["bank"].values[shown], percent_axis("Capital ratio"))
+
+
+def _connecting_lines(before: np.ndarray, after: np.ndarray) -> Spec:
+    """One trace for all rows. A gap after each row's two points lifts the pen."""
+    rows = np.arange(len(before))
+    gaps = np.full(len(before), np.nan)
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "hoverinfo": "skip",
+        "x": numbers(np.column_stack([before, after, gaps]).ravel()),
+        "y": numbers(np.repeat(rows, 3)),
+        "line": {"color": "#C5CAD0", "width": 2},
+        "showlegend": False,
+    }
+
+
+def _hurdle_line(hurdles: np.ndarray) -> Spec:
+    """A line down the rows, which steps aside where a bank has another hurdle."""
+    rows = np.arange(len(hurdles))
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "hoverinfo": "skip",
+        "name": "Hurdle",
+        "x": numbers(np.repeat(hurdles, 2)),
+        "y": numbers(np.column_stack([rows - 0.5, rows + 0.5]).ravel()),
+        "line": {"color": INK, "width": 1, "dash": "dot"},
+    }
+
+
+def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
+    """Quartiles of each group's capital ratios before and after, with whiskers to the 5th and 95th percentiles."""
+    if not (has_capital(results) and has_groups(results)):
+        return None
+    group_of = results["bank_group"].values
+    before = results["reference_capital_ratio"].values
+    after = cell_values(results, "capital_ratio", cell)
+    weakest_first = sorted(set(group_of), key=lambda group: (np.median(after[group_of == group]), group))
+    groups = weakest_first[:MOST_ROWS]
+
+    def quantiles(ratios: np.ndarray) -> np.ndarray:
+        """As (quantile, group)."""
+        levels = list(BOX_QUANTILES.values())
+        return np.column_stack([np.quantile(ratios[group_of == group], levels) for group in groups])
+
+    quantiles_after = quantiles(after)
+    traces = [_boxes("Before", quantiles(before), GREY), _boxes("After", quantiles_after, BLUE)]
+    # On a linear scale, a bank with hardly any RWA would squeeze all the other boxes.
+    if 0 < 8 * quantiles_after.min() < quantiles_after.max():
+        x_axis = percent_axis("Capital ratio (log scale)", type="log", dtick="D2")
+    else:
+        x_axis = percent_axis("Capital ratio")
+    return row_chart(traces, groups, x_axis, row_height=44 if len(groups) < 10 else 24, boxmode="group")
+
+
+def _boxes(name: str, quantiles: np.ndarray, colour: str) -> Spec:
+    marks = {mark: numbers(values) for mark, values in zip(BOX_QUANTILES, quantiles)}
+    return {
+        "type": "box",
+        "orientation": "h",
+        "name": name,
+        "marker": {"color": colour},
+        "line": {"width": 1.5},
+        "hoverinfo": "x",
+        **marks,
+    }
+
+
+def fall_parts(results: xr.Dataset, cell: int) -> dict[str, np.ndarray]:
+    """By bank, the parts that sum to the fall in its ratio."""
+    impairments = cell_values(results, "impairment_fall", cell)
+    other_causes = cell_values(results, "ratio_fall", cell)[:, 1:]  # The first cause is impairments as a whole.
+    return dict(zip(FALL_COLOURS, np.hstack([impairments, other_causes]).T))
+
+
+def fall(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec | None:
+    """What takes the capital ratio down, for all banks together and for those that fall most."""
+    if "ratio_fall" not in results:
+        return None
+    parts = fall_parts(results, cell)
+    rwa = results["rwa"].values
+    several_banks = len(rwa) > 1
+    shown = np.argsort(-sum(parts.values()), kind="stable")[:most]
+    names = list(results["bank"].values[shown])
+    if several_banks:
+        names.insert(0, "All banks")
+
+    traces = []
+    for cause, part in parts.items():
+        falls = list(part[shown])
+        if several_banks:
+            falls.insert(0, part @ rwa / rwa.sum())
+        if np.abs(part).max() > 1e-10:
+            bars = {"type": "bar", "orientation": "h", "name": cause, "marker": {"color": FALL_COLOURS[cause]}}
+            traces.append(bars | {"x": numbers(100 * np.array(falls))})
+    if not traces:
+        return None
+    x_axis = {"title": "Fall in the capital ratio (percentage points)", "hoverformat": ".2f"}
+    row_height = 20 if several_banks else 50
+    return row_chart(traces, names, x_axis, row_height, barmode="relative", showlegend=True)
