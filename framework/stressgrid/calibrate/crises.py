@@ -35,10 +35,67 @@ def cutoffs(
     seed: int = 0,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """For each sector, the cutoff below which its yearly log return averages the target.
+    """Find the factor cutoffs that give sectors a stated bad year.
 
-    "empirical" takes the overlapping, detrended years of the history (Düllmann and Erdelmeier, 3.2). "kde" resamples
-    its periods into years and smooths them (Busch et al., 3.2.2). Yearly or undated returns are taken as they stand.
+    For each sector it finds the threshold below which the yearly log return averages the target. The cutoff is the
+    standard normal quantile of the chance of such a year.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        A column of returns or prices for each sector, by date or undated, over at least three years and eight periods.
+        Returns for less than a year are simple returns. Yearly ones are taken as log returns as they stand.
+    targets : mapping of str to float
+        Each sector's mean yearly log return in the crisis, as a fraction: -0.10 is a fall of about 10%. A target that
+        is no worse than the mean year gets a warning and no cutoff.
+    method : {"empirical", "kde"}, default "empirical"
+        "empirical" takes the overlapping years of the history (Düllmann and Erdelmeier 2008, 3.2). "kde" resamples its
+        periods into 100,000 years, and smooths them (Busch et al. 2015, 3.2.2). A yearly history is smoothed without
+        resampling.
+    start, end : str, optional
+        The first and last date, like "2005", "2005-01" or "2005-01-31". Both count in full.
+    detrend : bool, optional
+        Whether to take the mean growth off every year. The default is True for "empirical" and False for "kde".
+    prices : bool, optional
+        True for prices, and False for returns. By default it is guessed, with a note.
+    percent : bool, optional
+        True if returns are in percent, and False for fractions. By default it is guessed.
+    periods_per_year : int, optional
+        By default it follows from the dates, and is 1 if there are none.
+    rename : mapping of str to str, optional
+        New names for columns. `targets` uses the new names.
+    table : str, optional
+        Where a file holds several tables one below another, a part of the title of the one to read.
+    seed : int, default 0
+        The seed with which "kde" resamples.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is a scenario with the key `cutoffs`. ``details["table"]`` has each sector's `target`, `threshold`,
+        `probability` and `cutoff`.
+
+    Raises
+    ------
+    InputError
+        If there is no target, a target names no series or lies below the worst year on record, or a series is constant
+        or too short.
+
+    Examples
+    --------
+    Thirty years of synthetic monthly returns:
+
+    >>> rng = np.random.default_rng(0)
+    >>> months = pd.date_range("1990", periods=360, freq="MS")
+    >>> returns = pd.DataFrame({"Media": rng.normal(0, 0.05, 360)}, months)
+    >>> calibration = sg.calibrate.cutoffs(returns, {"Media": -0.25}, prices=False)
+    >>> calibration.details["table"].round(2)
+      sector  target  threshold  probability  cutoff
+    0  Media   -0.25      -0.16         0.18   -0.91
+    >>> round(calibration.result["cutoffs"]["Media"], 2)
+    -0.91
     """
     one_of(method, ("empirical", "kde"), "method")
     if not targets:
@@ -154,11 +211,44 @@ PARAMETERS = {"default_rate": "pd", "lgd": "lgd", "asset_correlation": "asset_co
 def worst_year(
     source: Source, way: str = "rise", rank: int = 1, quantile: float = 0.9, options: ReadOptions | None = None
 ) -> Calibration:
-    """A scenario from yearly default rates, LGDs and asset correlations (Mager and Schmieder, 4.1).
+    """Make a scenario that repeats the worst year on record (Mager and Schmieder 2008, 4.1).
 
-    "rise" takes the year in which the default rate rose most, and applies that year's changes as multiples; "shift"
-    adds them. "level" takes the year of the highest default rate, and "quantile" that quantile of each series, both as
-    multiples of the history's mean. `rank` 2 takes the second worst year.
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        At least three rows of `year` and `default_rate`, and optionally `lgd` and `asset_correlation`.
+    way : {"rise", "shift", "level", "quantile"}, default "rise"
+        "rise" takes the year in which the default rate rose by the largest multiple, and applies that year's changes as
+        multiples. "shift" takes the year of the largest difference, and adds the changes, but for the asset
+        correlation, which stays a multiple. "level" takes the year of the highest default rate, and "quantile" a
+        quantile of each series, both as multiples of the history's mean.
+    rank : int, default 1
+        1 takes the worst year, 2 the second worst, and so on. It has no effect on "quantile".
+    quantile : float, default 0.9
+        The quantile that the way "quantile" takes.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is a scenario with one key for each series, like `pd_scale` or `lgd_shift`. ``details["year"]`` is the
+        year that was taken, or None for "quantile".
+
+    Raises
+    ------
+    InputError
+        If the history is too short or constant, repeats a year or has a rate outside 0 to 1, if `rank` or `quantile` is
+        out of range, or if a multiple would start from 0.
+
+    Examples
+    --------
+    >>> rates = pd.DataFrame({"year": [2007, 2008, 2009], "default_rate": [0.010, 0.018, 0.024]})
+    >>> calibration = sg.calibrate.worst_year(rates)
+    >>> calibration.details["year"], calibration.result
+    (2008, {'pd_scale': 1.8})
+    >>> sg.calibrate.worst_year(rates, way="shift").result
+    {'pd_shift': 0.008}
     """
     one_of(way, WAYS, "way")
     table, problems = read_table(source, "history", ["year", *PARAMETERS], ["year"], options), Problems()

@@ -82,9 +82,49 @@ def pd(
     percent: bool | None = None,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """Each sector's PD, as its defaults, insolvencies or net write-downs over their base, summed over all periods.
+    """Estimate each sector's PD from a history of defaults, insolvencies or write-downs.
 
-    Loss rates become PDs when divided by `lgd`. `mean` scales all PDs so that their weighted mean is that.
+    A PD is the sector's events over their base, both summed over all periods. From rates it is their mean, weighted by
+    `exposure` if the table has that column.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        Rows with `defaults` and `obligors`; `insolvencies` and `firms`; `write_downs`, `exposure` and optionally
+        `write_ups`; or `default_rate`. They may have a `sector`, and a `year` or other date. Or else a column of dates,
+        and a column of rates for each sector.
+    mean : float, optional
+        Scale all PDs so that their weighted mean is this. It is done after the floor, and so can take a PD below it.
+    lgd : float, default 1.0
+        Rates are divided by this, which turns loss rates into PDs.
+    floor : float, optional
+        Raise lower PDs to this.
+    sector : str, optional
+        The name of the sector, if the table names none. The default is "*", which stands for all sectors.
+    percent : bool, optional
+        True if rates are in percent, and False for fractions. By default it is guessed. It has no effect on counts and
+        amounts.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is a sectors table of `sector` and `pd`. If every sector has three dates or more, it also has
+        `pd_volatility`: the standard deviation of the rate over time, divided by the PD before any floor or scaling.
+
+    Raises
+    ------
+    InputError
+        If the table has none of these forms or impossible counts, if `mean`, `lgd` or `floor` is not a fraction, or if
+        a PD comes out below 0 or above 1.
+
+    Examples
+    --------
+    >>> counts = pd.DataFrame({"year": [2021, 2022, 2023], "obligors": 1000, "defaults": [10, 20, 30]})
+    >>> sg.calibrate.pd(counts, sector="Retail").result.round(3)
+       sector    pd  pd_volatility
+    0  Retail  0.02            0.5
     """
     if not (0 < lgd <= 1 and (mean is None or 0 < mean < 1) and (floor is None or 0 <= floor < 1)):
         raise InputError("The mean, the LGD and the floor must be fractions between 0 and 1.")
@@ -125,7 +165,40 @@ def pd(
 
 
 def asset_correlation(source: Source, sector: str | None = None, options: ReadOptions | None = None) -> Calibration:
-    """PD and asset correlation of the one-factor model by maximum likelihood, with 95% profile intervals."""
+    """Estimate each sector's PD and asset correlation from yearly counts of defaults.
+
+    Both are the maximum-likelihood estimates in the one-factor model. The correlation is sought from 0 to 0.95, and an
+    estimate of 0 gets a warning.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        Rows of `year`, `obligors`, `defaults` and optionally `sector`, with at least five years for each sector.
+    sector : str, optional
+        The name of the sector, if the table names none. The default is "*", which stands for all sectors.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is a sectors table of `sector`, `pd` and `asset_correlation`, with the correlation's 95%
+        profile-likelihood interval in `lower_95` and `upper_95`.
+
+    Raises
+    ------
+    InputError
+        If a sector has too few years or repeats one, if its counts are impossible, or if none or all of its obligors
+        default.
+
+    Examples
+    --------
+    >>> defaults = [12, 7, 25, 41, 18, 9, 5, 14, 30, 11]
+    >>> counts = pd.DataFrame({"year": range(2010, 2020), "obligors": 1000, "defaults": defaults})
+    >>> sg.calibrate.asset_correlation(counts, sector="Retail").result.round(3)
+       sector     pd  asset_correlation  lower_95  upper_95
+    0  Retail  0.017               0.05     0.019     0.144
+    """
     table = read_table(source, "history", NAMES, ["sector", "year"], options)
     table.require("year", "obligors", "defaults")
     frame = pandas.DataFrame({"sector": _sectors(table, sector), "year": table.names("year")})
@@ -192,7 +265,40 @@ def _fit_one_factor(defaults: np.ndarray, obligors: np.ndarray) -> dict[str, flo
 
 
 def lgd(source: Source, sector: str | None = None, options: ReadOptions | None = None) -> Calibration:
-    """The beta law of each sector's observed LGDs, by maximum likelihood."""
+    """Fit a beta law to each sector's observed LGDs, by maximum likelihood.
+
+    A beta law never gives exactly 0 or 1, so such an LGD counts as one within 0.005 of that end.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        One row for each default, with its `lgd` and optionally its `sector`. Each sector needs at least five.
+    sector : str, optional
+        The name of the sector, if the table names none. The default is "*", which stands for all sectors.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is a sectors table of `sector`, `lgd` and `lgd_sd`: the law's mean and standard deviation.
+        ``details["table"]`` adds `observations`, `sample_mean`, `sample_sd`, and the law's parameters `a` and `b`.
+
+    Raises
+    ------
+    InputError
+        If an LGD is missing or outside 0 to 1, or if a sector has too few LGDs, or fewer than two different ones
+        between 0 and 1.
+
+    Examples
+    --------
+    Synthetic LGDs with a true mean of 0.4 and a true standard deviation of 0.2:
+
+    >>> observed = pd.DataFrame({"lgd": np.random.default_rng(0).beta(2, 3, 500)})
+    >>> sg.calibrate.lgd(observed, sector="Retail").result.round(2)
+       sector   lgd  lgd_sd
+    0  Retail  0.41     0.2
+    """
     table, problems = read_table(source, "LGDs", ["sector", "lgd"], ["sector"], options), Problems()
     table.require("lgd")
     observed = read_numbers(table, ["lgd"], problems, required=["lgd"])

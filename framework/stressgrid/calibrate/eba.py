@@ -47,6 +47,36 @@ use = "financial_crisis"
 
 @dataclass(frozen=True)
 class Imported:
+    """What `import_eba` wrote, and which banks it left out.
+
+    Attributes
+    ----------
+    exercise : pathlib.Path
+        The exercise file, which `run` takes as it is. Its comments list the assumptions.
+    exposures : pandas.DataFrame
+        One row for each bank and NACE section: `bank`, `sector`, `nace`, `ead`, `pd` and `loans`.
+    banks : pandas.DataFrame
+        `bank`, `lei`, `group` (the country), `capital`, `tier1`, `rwa` and `total_assets`.
+    left_out : pandas.DataFrame
+        `bank` and `reason`, for each bank that is in the EBA's files and not in the exercise.
+
+    Examples
+    --------
+    Synthetic files in the EBA's layout, in which bank B reports no capital:
+
+    >>> loans = {"LEI_Code": ["A", "B"], "Item": 2521301, "NACE_codes": 3, "Perf_Status": 0, "Amount": 100}
+    >>> pd.DataFrame(loans).assign(Period=202506).to_csv("tr_cre.csv", index=False)
+    >>> accounts = {"LEI_Code": "A", "Item": [2520101, 2520138], "Amount": [12, 80]}
+    >>> pd.DataFrame(accounts).assign(Period=202506).to_csv("tr_oth.csv", index=False)
+    >>> imported = sg.import_eba(".", "eba")
+    >>> imported.exercise.as_posix()
+    'eba/exercise.toml'
+    >>> imported.left_out
+        bank                            reason
+    lei
+    B      B  no capital or RWA in this period
+    """
+
     exercise: Path
     exposures: pd.DataFrame
     banks: pd.DataFrame
@@ -64,10 +94,56 @@ def import_eba(
     sector_map: str | os.PathLike[str] = "nace_icb18",
     overwrite: bool = False,
 ) -> Imported:
-    """From tr_cre.csv, tr_oth.csv and, for names, the list of institutions. The default `period` is the latest.
+    """Turn the files of the EBA's transparency exercise into an exercise that is ready to run.
 
-    The EBA publishes no PDs or loan counts. A PD is `pd_share` of the non-performing share, within a floor and a cap,
-    and loans are of `loan_size` million.
+    The exposures are each bank's performing corporate loans by NACE section, in million euros. The EBA publishes no PDs
+    or loan counts. Both are assumed here, so results illustrate the method and say nothing about any real bank.
+
+    Parameters
+    ----------
+    folder : str or path
+        Holds tr_cre.csv and tr_oth.csv of one edition, from 2020 on. With TR_Metadata.xlsx or institutions.csv beside
+        them, banks get their names, and otherwise their LEI.
+    out : str or path
+        The folder in which to write exercise.toml, exposures.csv and banks.csv.
+    period : int, optional
+        The reporting date, like 202506. The default is the latest that both files have.
+    pd_share : float, default 1/3
+        A PD is this share of the section's non-performing share.
+    pd_floor : float, default 0.0005
+        The lowest PD.
+    pd_cap : float, default 0.2
+        The highest PD.
+    loan_size : float, default 5.0
+        The average loan in million euros, from which the number of loans follows.
+    sector_map : str or path, default "nace_icb18"
+        A shipped map, or a table of `code` and `sector`, that covers the NACE sections A to S. The exercise file always
+        names the matrix icb18_2007_2010, so change that if the map has other sectors.
+    overwrite : bool, default False
+        Whether to replace files in `out` that have other content.
+
+    Returns
+    -------
+    Imported
+        The path of the `exercise`, the tables `exposures` and `banks`, and the banks `left_out` with the reason.
+
+    Raises
+    ------
+    InputError
+        If a file or the period is missing, no bank has both loans and capital, the map lacks a section, an assumption
+        is out of range, or a file in `out` would be lost.
+
+    Examples
+    --------
+    Synthetic files in the EBA's layout. The bank lends 100 to manufacturing, of which 6 are non-performing:
+
+    >>> loans = {"Item": 2521301, "NACE_codes": 3, "Perf_Status": [0, 2], "Amount": [100, 6]}
+    >>> pd.DataFrame(loans).assign(LEI_Code="A", Period=202506).to_csv("tr_cre.csv", index=False)
+    >>> accounts = {"Item": [2520101, 2520138], "Amount": [12, 80]}  # Capital and RWA.
+    >>> pd.DataFrame(accounts).assign(LEI_Code="A", Period=202506).to_csv("tr_oth.csv", index=False)
+    >>> sg.import_eba(".", "eba").exposures
+      bank                         sector nace   ead    pd  loans
+    0    A  Industrial Goods and Services    C  94.0  0.02     19
     """
     if not (pd_share > 0 and 0 <= pd_floor <= pd_cap <= 1 and loan_size > 0):
         raise InputError(

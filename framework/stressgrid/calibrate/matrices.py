@@ -34,9 +34,67 @@ def correlation(
     table: str | None = None,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """The matrix, and the loading that gives borrowers the mean `asset_correlation` (Düllmann and Erdelmeier, 3.1).
+    """Estimate the correlation matrix of sectors from their returns or prices.
 
-    With a `window` of so many periods, picks the latest or the one of highest mean correlation, of `focus` if given.
+    It also gives the loading at which borrowers have a stated mean asset correlation: the root of `asset_correlation`
+    over the mean of the matrix, diagonal included (Düllmann and Erdelmeier 2008, 3.1). Where series have gaps, each
+    pair uses the dates that both have, and an invalid result is repaired with a warning.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        A column of dates, and a column of returns or prices for each sector.
+    start, end : str, optional
+        The first and last date, like "2005", "2005-01" or "2005-01-31". Both count in full.
+    window : int, optional
+        Use one window of so many periods, at least 10, and not the whole span. Windows with a gap are passed over.
+    pick : {"latest", "highest"}, default "latest"
+        Which window: the latest, or the one with the highest mean correlation between sectors.
+    focus : str, optional
+        Measure a window by this sector's mean correlation with the others. It needs a `window`.
+    series : sequence of str, optional
+        The columns to use. The default is every column of numbers.
+    rename : mapping of str to str, optional
+        New names for columns. `focus` and `households` use the new names.
+    households : mapping of str to float, optional
+        Adds the sector "Private Households", whose return is the mean of these sectors' returns with these weights. The
+        weights sum to 1.
+    asset_correlation : float, default 0.09
+        The mean asset correlation for which the loading is given.
+    prices : bool, optional
+        True for prices, of which log returns are taken, and False for returns. By default it is guessed, with a note.
+    table : str, optional
+        Where a file holds several tables one below another, a part of the title of the one to read.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is the matrix, with its names in the column `sector`. ``details["loading"]`` is the loading, or NaN if
+        none below 1 will do. With a `window`, ``details["windows"]`` has each window's mean correlation, by its last
+        date.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two series, one is constant or has fewer than 10 values, prices cannot be told from
+        returns, or the arguments do not fit the table or each other.
+
+    Examples
+    --------
+    Synthetic weekly returns with a true correlation of 0.5:
+
+    >>> rng = np.random.default_rng(0)
+    >>> values = 0.02 * (rng.normal(size=(500, 1)) + rng.normal(size=(500, 2)))
+    >>> returns = pd.DataFrame(values, pd.date_range("2010", periods=500, freq="W"), ["Media", "Retail"])
+    >>> calibration = sg.calibrate.correlation(returns, prices=False)
+    >>> calibration.result.round(2)
+       sector  Media  Retail
+    0   Media   1.00    0.51
+    1  Retail   0.51    1.00
+    >>> round(calibration.details["loading"], 2)
+    0.34
     """
     one_of(pick, ("latest", "highest"), "pick")
     if (window is None and (pick == "highest" or focus)) or (window is not None and window < FEWEST):
@@ -130,7 +188,42 @@ def nearest_valid(matrix: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
 
 def repair(source: Source, options: ReadOptions | None = None) -> Calibration:
-    """The nearest valid correlation matrix. Entries that differ from their mirror image are averaged first."""
+    """Find the valid correlation matrix that is nearest to an invalid one.
+
+    Nearest is in the Frobenius norm (Higham 2002). Entries that differ from their mirror image are averaged first. A
+    valid matrix comes back unchanged, but for the order of its sectors.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        A square table with the same names on both sides. One triangle may be empty.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is the matrix, sorted by the names in its column `sector`. ``details["largest_change"]`` is the most
+        that any entry moved.
+
+    Raises
+    ------
+    InputError
+        If rows and columns differ in their names, a pair has no value, an entry lies outside -1 to 1, or the diagonal
+        is not 1.
+
+    Examples
+    --------
+    A cannot move closely with both B and C while those two are independent:
+
+    >>> names = ["A", "B", "C"]
+    >>> matrix = pd.DataFrame([[1, 0.9, 0.9], [0.9, 1, 0], [0.9, 0, 1]], names, names)
+    >>> sg.calibrate.repair(matrix).result.round(2)
+      sector     A     B     C
+    0      A  1.00  0.74  0.74
+    1      B  0.74  1.00  0.11
+    2      C  0.74  0.11  1.00
+    """
     matrix, _ = read_symmetric(source, options, average=True)
     smallest = np.linalg.eigvalsh((matrix + matrix.T) / 2)[0]
     valid = smallest > -1e-12 and matrix.equals(matrix.T)

@@ -88,10 +88,68 @@ def panel(
     time_dummies: bool = False,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """`y` on its `lags` and on `x`, whose entries may be lags like L1.w.
+    """Estimate one dynamic panel equation by GMM.
 
-    `gmm` entries are like "n:2:4", or "n:2" for all lags from the second. With neither `gmm` nor `iv`, the lags of `y`
-    from the second instrument it, and `x` instruments itself.
+    The default is two-step system GMM (Blundell and Bond 1998) with Windmeijer's errors. The diagnostics have Hansen's
+    test, and Arellano and Bond's tests of autocorrelation.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        One row for each unit and period.
+    id : str
+        The column that names the units.
+    time : str
+        The column that numbers the periods one by one, like years.
+    y : str
+        The column to explain.
+    lags : int, default 1
+        How many lags of `y` are regressors.
+    x : sequence of str, optional
+        The other regressors. Here and among the instruments, "L1.w" is the first lag of the column `w`.
+    gmm : sequence of str, optional
+        GMM instruments, like "n:2:4" for the lags 2 to 4 of `n`, or "n:2" for all from the second. The default is all
+        lags of `y` from the second, unless `lags` is 0.
+    iv : sequence of str, optional
+        Standard instruments. If neither `gmm` nor `iv` is given, `x` instruments itself.
+    difference : bool, default False
+        Use difference GMM (Arellano and Bond 1991), which has no equation in levels and no constant.
+    collapse : bool, default False
+        Give a GMM instrument one column for each lag, and not one for each lag and period.
+    steps : {1, 2}, default 2
+        One-step or two-step GMM. The errors are robust in both.
+    time_dummies : bool, default False
+        Add a dummy for each period used but the first, as a regressor and an instrument.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is a table of `variable`, `coefficient` and `std_error`. ``details["estimate"]`` has the attributes
+        `covariance`, `hansen`, `hansen_p` and `autocorrelation`, and counts the `units`, `observations` and
+        `instruments`.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, a unit repeats a period, an instrument is malformed, there is no regressor, or the
+        instruments cannot tell the coefficients apart.
+
+    Examples
+    --------
+    Synthetic banks whose margin keeps half of last year's value:
+
+    >>> rng = np.random.default_rng(0)
+    >>> margin = rng.normal(size=(500, 8))
+    >>> for year in range(1, 8):
+    ...     margin[:, year] += 0.5 * margin[:, year - 1]
+    >>> rows = pd.MultiIndex.from_product([range(500), range(2015, 2023)], names=["bank", "year"])
+    >>> accounts = pd.DataFrame({"margin": margin.ravel()}, rows)
+    >>> sg.calibrate.panel(accounts, id="bank", time="year", y="margin").result.round(2)
+        variable  coefficient  std_error
+    0  L1.margin         0.50       0.02
+    1      const        -0.02       0.02
     """
     if lags < 0 or steps not in (1, 2):
         raise InputError("Lags cannot be negative, and steps must be 1 or 2.")
@@ -148,10 +206,60 @@ def income(
     last_lag: int = 5,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """Interest, fees and expenses in percent of total assets, by two-step system GMM with collapsed instruments.
+    """Estimate how banks' interest income, fee income and expenses follow the economy (Busch et al. 2015, 3.1).
 
-    A `merger` of 1 starts a new bank in that year. Values beyond the `trim` quantiles count as missing.
-    `details["banks"]` is the banks table of the last year, with other income as its three-year average.
+    Each of the three is taken in percent of total assets, and regressed on its own lag, macro variables and the bank's
+    ratios, by two-step system GMM with collapsed instruments. Interest income follows the interest rates, and the other
+    two follow growth.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        One row for each `bank` and `year`, with the amounts `total_assets`, `net_interest_income`, `net_fee_income` and
+        `operating_expenses`. `llp_ratio`, `equity_ratio`, `loan_ratio` and `funding_gap` are used if they are there. A
+        `merger` of 1 starts a new bank in that year.
+    macro : str, path or pandas.DataFrame, optional
+        `gdp_growth`, `short_rate` and `long_rate` by date, which are averaged by year. Without it, they are columns of
+        `source`.
+    trim : float, default 0.001
+        A bank's value below this quantile, or above its counterpart at the top, counts as missing.
+    first_lag : int, default 3
+        The first lag of the explained variable that serves as an instrument. It is at least 2.
+    last_lag : int, default 5
+        The last such lag.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is an `income_model` table of `equation`, `variable`, `coefficient` and `std_error`.
+        ``details["banks"]`` is the banks table of the last year, with any `other_income` as its three-year average.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, a bank repeats a year or has no assets, `macro` lacks a year, an argument is out of
+        range, or the panel is too short to tell the coefficients apart.
+
+    Examples
+    --------
+    Synthetic banks in which a point of growth adds 0.05% of assets to each item. Two equations look for that:
+
+    >>> rng = np.random.default_rng(0)
+    >>> years = pd.Index(range(2010, 2022), name="year")
+    >>> macro = pd.DataFrame(rng.normal(2, 1, (12, 3)), years, ["gdp_growth", "short_rate", "long_rate"])
+    >>> assets = rng.uniform(500, 5000, (200, 1)).repeat(12, axis=1)
+    >>> rows = pd.MultiIndex.from_product([range(200), years], names=["bank", "year"])
+    >>> accounts = pd.DataFrame({"total_assets": assets.ravel()}, rows)
+    >>> for name in ["net_interest_income", "net_fee_income", "operating_expenses"]:
+    ...     percent = rng.normal(1, 0.1, (200, 1)) + rng.normal(0.05 * macro["gdp_growth"], 0.02, (200, 12))
+    ...     accounts[name] = (percent / 100 * assets).ravel()
+    >>> model = sg.calibrate.income(accounts, macro).result
+    >>> model.loc[model["variable"] == "gdp_growth", ["equation", "coefficient"]].round(2)
+                 equation  coefficient
+    5      net_fee_income         0.05
+    8  operating_expenses         0.05
     """
     if not (0 <= trim < 0.5 and 2 <= first_lag <= last_lag):
         raise InputError("trim must be from 0 to below 0.5, and the instruments' lags must start at 2 or more.")

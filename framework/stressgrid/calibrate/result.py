@@ -19,7 +19,33 @@ __all__ = ["Calibration", "ReadOptions", "provenance", "shown"]
 
 @dataclass(frozen=True)
 class Calibration:
-    """`result` is a table, or the keys of a scenario. `details` holds what else was estimated."""
+    """What a calibration found, and where it came from. Printing it shows the diagnostics.
+
+    Attributes
+    ----------
+    result : pandas.DataFrame or dict
+        What `save` writes: a table, or the keys of a scenario.
+    diagnostics : str
+        The estimates and their checks, for a person to read.
+    source : list of str
+        The lines that lead the saved file as comments: the version, each input file with its hash, and the settings.
+    details : dict
+        What else was estimated. Each calibration lists its own keys.
+
+    Examples
+    --------
+    >>> counts = pd.DataFrame({"sector": ["Media", "Retail"], "obligors": [500, 2000], "defaults": [10, 30]})
+    >>> calibration = sg.calibrate.pd(counts)
+    >>> calibration.result
+       sector     pd
+    0   Media  0.020
+    1  Retail  0.015
+    >>> print(calibration)
+    sector    pd  rows
+     Media  0.02     1
+    Retail 0.015     1
+    The weighted mean PD is 1.6000%.
+    """
 
     result: Any
     diagnostics: str
@@ -30,11 +56,55 @@ class Calibration:
         return self.diagnostics
 
     def text(self) -> str:
+        """Give the text that `save` writes, without writing it.
+
+        Returns
+        -------
+        str
+            The lines of `source` as comments, and then the result: a table as CSV, or a scenario as TOML.
+
+        Examples
+        --------
+        >>> counts = pd.DataFrame({"sector": ["Retail"], "obligors": [2000], "defaults": [30]})
+        >>> print(sg.calibrate.pd(counts).text(), end="")
+        # Written by stressgrid ...: calibrate pd.
+        # Source: data in memory
+        # Settings: lgd = 1.0
+        # The weighted mean PD is 1.5000%.
+        sector,pd
+        Retail,0.015
+        """
         if isinstance(self.result, pd.DataFrame):
             return csv_text(self.result, self.source)
         return comments(self.source) + tomli_w.dumps(self.result)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the result as a file that an exercise can name, with its source in leading comments.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in .csv for a table, and in .toml for a scenario. Missing folders are made, and an existing file is
+            replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The path of the file.
+
+        Raises
+        ------
+        InputError
+            If the path has the wrong ending, or cannot be written.
+
+        Examples
+        --------
+        >>> rates = pd.DataFrame({"year": [2007, 2008, 2009], "default_rate": [0.010, 0.012, 0.024]})
+        >>> path = sg.calibrate.worst_year(rates).save("spring/worst.toml")
+        >>> path.read_text().splitlines()[-1]
+        'pd_scale = 2.0'
+        >>> exercise = sg.Exercise.load("spring", scenarios={"worst": {"use": path.name}})
+        """
         ending = ".csv" if isinstance(self.result, pd.DataFrame) else ".toml"
         if Path(path).suffix.lower() != ending:
             raise InputError(f"{Path(path).name}: this calibration is written as {ending}. Give the file that ending.")

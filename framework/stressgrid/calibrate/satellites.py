@@ -31,10 +31,58 @@ def satellite(
     percent: bool | None = None,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """Least squares of the linked default rate on the variables `x` and their lags, with Newey-West errors.
+    """Estimate how each sector's default rate follows macro variables.
 
-    Without `macro`, the variables stand in `source` beside the sectors.
-    The finer of the two is averaged to the other's periods.
+    The fit is least squares of the linked rate on the variables and their lags, with Newey-West errors. If some rates
+    have no link, as 0 has no logit, the same curve is fitted to the rates themselves, so that none is dropped.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        Default rates by date. With `macro`, it may have any form that `calibrate.pd` takes, with one rate for each
+        sector and date. Without, it has a column for each sector and for each variable in `x`.
+    macro : str, path or pandas.DataFrame, optional
+        Macro variables by date. The finer of the two tables is averaged to the other's periods.
+    x : sequence of str, optional
+        The macro variables. The default is all those in `macro`.
+    lags : int, default 0
+        How many lags of each variable to add, named like ``L1.gdp_growth``.
+    link : {"logit", "probit", "log", "identity"}, default "logit"
+        The function of the default rate that is linear in the variables.
+    sector : str, optional
+        The name of the sector, if the table has one series of rates and no column `sector`.
+    percent : bool, optional
+        True if the default rates are in percent, and False for fractions. By default it is guessed. The macro variables
+        keep their units.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is a `pd_model` table of `sector`, `variable`, `coefficient`, `link` and `std_error`, with each
+        variable's range in the history in `low` and `high`.
+
+    Raises
+    ------
+    InputError
+        If neither `macro` nor `x` is given, a series is constant or too short, a variable is a combination of the
+        others, or the fit does not converge.
+
+    Examples
+    --------
+    Synthetic quarters in which a point of growth lowers the log-odds of default by 0.2:
+
+    >>> rng = np.random.default_rng(0)
+    >>> growth = rng.normal(1, 2, 80)
+    >>> rate = 1 / (1 + np.exp(4 + 0.2 * growth + rng.normal(0, 0.1, 80)))
+    >>> quarters = pd.date_range("2000", periods=80, freq="QS")
+    >>> history = pd.DataFrame({"Retail": rate, "gdp_growth": growth}, quarters)
+    >>> model = sg.calibrate.satellite(history, x=["gdp_growth"]).result
+    >>> model[["sector", "variable", "coefficient"]].round(2)
+       sector    variable  coefficient
+    0  Retail       const         -4.0
+    1  Retail  gdp_growth         -0.2
     """
     one_of(link, LINKS, "link")
     if lags < 0 or (macro is None and not x):

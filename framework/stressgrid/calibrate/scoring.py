@@ -29,9 +29,53 @@ def score(
     seed: int = 0,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """The firms' table with a column `pd`. `default_rate` weights a sample that has too few or too many defaults.
+    """Give each firm a PD, from a logit of defaults on its ratios (Mager and Schmieder 2008, 2.1).
 
-    Each ratio is held within its `winsorize` quantiles, and a gap takes its median. The AUC is from cross-validation.
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        One row for each firm, with its ratios and a default flag. It needs at least ten defaults and ten survivors. A
+        missing ratio takes that ratio's median.
+    y : str, default "default"
+        The column of the flag: 1 for a default and 0 for none. A firm with no flag is scored, but left out of the fit.
+    x : sequence of str, optional
+        The columns of the ratios. The default is every other column of numbers, except `id`, `firm`, `borrower`,
+        `bank`, `sector`, `year`, `ead`, `lgd`, `loans`, `maturity` and `pd`.
+    default_rate : float, optional
+        The population's default rate, to which a sample with too few or too many defaults is weighted.
+    winsorize : float, default 0.01
+        Each ratio is held between this quantile and its counterpart at the top.
+    seed : int, default 0
+        The seed that deals firms into the five folds of the cross-validation. The PDs do not depend on it.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is the firms' table with a new column `pd`. `details` has the `coefficients` with robust errors, the
+        cross-validated `auc`, and `auc_in_sample`.
+
+    Raises
+    ------
+    InputError
+        If a flag is neither 0 nor 1, the sample is too small, a ratio is constant or a combination of the others, the
+        ratios separate defaults from survivors without error, or an argument is out of range.
+
+    Examples
+    --------
+    Synthetic firms whose log-odds of default have a true slope of 4 in leverage:
+
+    >>> rng = np.random.default_rng(0)
+    >>> leverage = rng.uniform(0, 1, 2000)
+    >>> defaulted = rng.logistic(size=2000) < -5 + 4 * leverage
+    >>> calibration = sg.calibrate.score(pd.DataFrame({"leverage": leverage, "default": defaulted.astype(int)}))
+    >>> calibration.details["coefficients"][["coefficient", "std_error"]].round(1)
+              coefficient  std_error
+    const            -5.1        0.3
+    leverage          4.1        0.4
+    >>> round(calibration.details["auc"], 2)
+    0.78
     """
     if not (0 <= winsorize < 0.5 and (default_rate is None or 0 < default_rate < 1)):
         raise InputError("The default rate must be a fraction between 0 and 1, and winsorize from 0 to below 0.5.")

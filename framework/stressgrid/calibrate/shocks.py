@@ -37,10 +37,73 @@ def gvar(
     seed: int = 0,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """A `shock` like "EA:y:-5", in standard errors, as the macro values of a scenario.
+    """Make a macro scenario from one shock to a global VAR (Dées, di Mauro, Pesaran and Smith 2007).
 
-    They are the responses of the shocked country, or of `respond`, after `period` periods: 100 times the change in
-    each series, so percent for logs. `details["responses"]` has all of them, with 90% bootstrap bands.
+    Each country's model is in error-correction form, with a constant and no trend. The scenario holds one country's
+    responses in one period: 100 times the change in each series, which is percent for a series in logs.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        One row for each `country` and date, with a column for each variable. In the scenario, `y`, `Dp`, `eq`, `ep`,
+        `r` and `lr` become `gdp_change`, `inflation_change`, `equity_change`, `exchange_rate_change`,
+        `short_rate_change` and `long_rate_change`. Any other name just gains `_change`.
+    shock : str
+        COUNTRY:VARIABLE:SIZE, with the size in standard errors, like "EA:y:-5". Unless the table or `regions` defines
+        it, "EA" is the region of the euro members in the table.
+    weights : str, path or pandas.DataFrame, optional
+        A square table of trade weights, needed with more than one country. Rows sum to 1, with 0 on the diagonal.
+    global_series : str, path or pandas.DataFrame, optional
+        Series by date that all countries share, like the oil price. They belong to the dominant country's model, or
+        without one to that of the country with the most weight in the others' trade.
+    regions : mapping, optional
+        For each region, the countries that it replaces by their weighted mean: a mapping to shares that sum to 1, or a
+        list, whose members are weighted by trade.
+    dominant : str, optional
+        The country that takes no foreign `eq`, `r` or `lr`. The default is "US", if the table has it.
+    lags : int, default 2
+        The number of lags, in levels.
+    rank : int, optional
+        The number of long-run relations in each country's model. By default Schwarz's criterion chooses it, and it is
+        full if there is only one country.
+    respond : str, optional
+        The country or region whose responses make the scenario. The default is the shocked one.
+    period : int, default 0
+        The period after the shock that the scenario takes. 0 is the impact.
+    horizon : int, default 12
+        The last period for which responses are computed.
+    draws : int, default 200
+        The number of bootstrap draws for the bands. With 0 there are no bands.
+    seed : int, default 0
+        The seed of the bootstrap.
+    options : ReadOptions, optional
+        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+
+    Returns
+    -------
+    Calibration
+        `result` is a scenario with the key `macro`. ``details["responses"]`` has every `response` by `country`,
+        `variable` and `period`, with 90% bands in `lower_5` and `upper_95`. `details` also has the model's
+        `largest_root`, and the `ranks` by country.
+
+    Raises
+    ------
+    InputError
+        If the shock is malformed or names no series, the weights do not fit the countries, a series has a gap or is too
+        short, or the model or over three quarters of its draws are explosive.
+
+    Examples
+    --------
+    One synthetic country, in which equity moves three times as far as output. The shocks to output are of 1%:
+
+    >>> rng = np.random.default_rng(0)
+    >>> output = rng.normal(0, 0.01, 200)
+    >>> equity = 3 * output + rng.normal(0, 0.01, 200)
+    >>> quarters = pd.date_range("1970", periods=200, freq="QS")
+    >>> series = pd.DataFrame({"country": "DE", "date": quarters, "y": output, "eq": equity})
+    >>> scenario = sg.calibrate.gvar(series, "DE:y:-2", draws=0).result
+    >>> {name: round(change, 1) for name, change in scenario["macro"].items()}
+    {'gdp_change': -1.9, 'equity_change': -5.7}
     """
     try:
         place, variable, text = shock.rsplit(":", 2)
