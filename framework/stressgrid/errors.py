@@ -5,25 +5,89 @@ from collections.abc import Iterable, Sequence
 
 
 class StressgridError(Exception):
-    """A failure with a cause that the user can act on."""
+    """A failure with a cause that the user can act on.
+
+    `InputError` and `StoreError` derive from this class, so catching it catches them too. It is raised as it stands for
+    other causes, such as a batch system that does not answer.
+
+    Attributes
+    ----------
+    exit_status : int
+        The status with which the command line ends: 1, unless a subclass has its own.
+
+    Examples
+    --------
+    >>> try:
+    ...     sg.Exercise.load("spring", model={"lgd": 45})
+    ... except sg.StressgridError as error:
+    ...     print(type(error).__name__, error.exit_status)
+    InputError 2
+    """
 
     exit_status = 1
 
 
 class InputError(StressgridError, ValueError):
-    """Bad input. The message names the file, the row, the cause and the fix."""
+    """Bad input: a file, a table, a setting or an argument.
+
+    The message says where the problem is, what it is, and what to do. It may list several problems. This is also a
+    `ValueError`.
+
+    Attributes
+    ----------
+    exit_status : int
+        The status with which the command line ends: 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     sg.charts.fall("results.zarr", scenario="crises")
+    ... except sg.InputError as error:
+    ...     print(error)
+    There is no scenario "crises". Did you mean "crisis"?
+    """
 
     exit_status = 2
 
 
 class StoreError(StressgridError):
-    """The store is unfinished or damaged."""
+    """The store is unfinished or damaged, or another run has replaced it.
+
+    Running the exercise into the same store again resumes an unfinished one, and repairs a damaged one.
+
+    Attributes
+    ----------
+    exit_status : int
+        The status with which the command line ends: 3.
+
+    Examples
+    --------
+    >>> status = sg.prepare("spring", "unfinished.zarr")
+    >>> sg.open_results("unfinished.zarr")
+    Traceback (most recent call last):
+        ...
+    stressgrid.errors.StoreError: ...unfinished.zarr is unfinished. Run the same command again to resume it.
+    """
 
     exit_status = 3
 
 
 class StressgridWarning(UserWarning):
-    """Something that the reader of the results should know."""
+    """Something that the reader of the results should know, such as a guessed unit or too few paths.
+
+    The work goes on. What is said of an exercise also stays in its results, in ``results.attrs["notes"]``. Python's
+    `warnings` filters can silence these warnings, or turn them into errors.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     exercise = sg.Exercise.load("spring", simulation={"paths": 2000})
+    >>> caught[0].category.__name__
+    'StressgridWarning'
+    >>> str(caught[0].message) in exercise.notes
+    True
+    """
 
 
 class Problems(list[str]):

@@ -21,6 +21,33 @@ def folder(kind: str) -> Path:
 
 
 def files(kind: str) -> dict[str, Path]:
+    """Find the shipped files of one kind.
+
+    An exercise takes these by name. The path is for reading a file, or for copying it to edit.
+
+    Parameters
+    ----------
+    kind : {"scenario", "study", "matrix", "map", "model", "profile"}
+        Scenarios, grids, correlation matrices, sector maps, PD and income models, or cluster profiles.
+
+    Returns
+    -------
+    dict of str to pathlib.Path
+        The path of each TOML or CSV file, by its name without the ending.
+
+    Raises
+    ------
+    KeyError
+        If there is no such kind.
+
+    Examples
+    --------
+    >>> path = sg.shipped.files("matrix")["icb18_2007_2010"]
+    >>> path.name
+    'icb18_2007_2010.csv'
+    >>> pd.read_csv(path, comment="#", index_col=0).shape
+    (18, 18)
+    """
     return {path.stem: path for path in sorted(folder(kind).iterdir()) if path.suffix in (".toml", ".csv")}
 
 
@@ -30,5 +57,19 @@ def describe(path: Path) -> str:
 
 
 def scenarios() -> dict[str, dict[str, str]]:
-    """All that is shipped, by kind and name, each with a line that describes it."""
+    """List all that is shipped: scenarios, studies, matrices, sector maps, models and cluster profiles.
+
+    Returns
+    -------
+    dict of str to dict of str to str
+        By kind and then by name, a line that describes the file. `shipped.files` gives the paths.
+
+    Examples
+    --------
+    >>> shipped = sg.scenarios()
+    >>> list(shipped)
+    ['scenario', 'study', 'matrix', 'map', 'model', 'profile']
+    >>> print(shipped["scenario"]["auto_crisis"])
+    Car production falls by 10% on average: the worst third of years for Automobiles and Parts.
+    """
     return {kind: {name: describe(path) for name, path in files(kind).items()} for kind in KINDS}

@@ -145,11 +145,60 @@ def write_new(folder: str | os.PathLike[str], files: Mapping[str, str | bytes], 
 
 
 def init(folder: str | os.PathLike[str]) -> Path:
-    """Writes a commented exercise file and small tables to edit."""
+    """Write a small exercise to edit: a commented exercise file, and synthetic tables of three banks.
+
+    Parameters
+    ----------
+    folder : str or path
+        Where to write exercise.toml, exposures.csv, banks.csv and sectors.csv. It is made if it does not exist.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the exercise file.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written, or holds one of these files with other content. No file is ever replaced by a
+        different one.
+
+    Examples
+    --------
+    >>> file = sg.init("autumn")
+    >>> sorted(path.name for path in file.parent.iterdir())
+    ['banks.csv', 'exercise.toml', 'exposures.csv', 'sectors.csv']
+    >>> sg.Exercise.load(file).name
+    'My first stress test'
+    """
     return write_new(folder, STARTER)
 
 
 def write_demo(folder: str | os.PathLike[str]) -> Path:
+    """Write the demo exercise: a car crisis in the 28 synthetic banks of `demo_system`.
+
+    Parameters
+    ----------
+    folder : str or path
+        Where to write exercise.toml, exposures.csv, banks.csv and sectors.csv. It is made if it does not exist.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the exercise file.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written, or holds one of these files with other content. No file is ever replaced by a
+        different one.
+
+    Examples
+    --------
+    >>> file = sg.write_demo("demo")
+    >>> sg.Exercise.load(file).name
+    'Demo: a car crisis in 28 synthetic banks'
+    """
     from stressgrid.exercise.synthetic import demo_system
 
     tables = {f"{name}.csv": csv_text(frame, ["Synthetic."]) for name, frame in demo_system()._asdict().items()}

@@ -39,13 +39,56 @@ LARGE_BORROWERS = 600
 
 
 class System(NamedTuple):
+    """The tables of a synthetic banking system, as `demo_system` and `national_system` make them.
+
+    Attributes
+    ----------
+    exposures : pandas.DataFrame
+        One row for each loan: `bank`, `borrower`, `sector` and `ead`, and in a national system `pd`.
+    banks : pandas.DataFrame
+        One row for each bank: `bank`, `group`, `capital` and `rwa`, and in the demo `tier1`.
+    sectors : pandas.DataFrame
+        `sector` and `pd`. It is empty in a national system, where each loan has its own PD.
+
+    Examples
+    --------
+    >>> exposures, banks, sectors = sg.demo_system()
+    >>> sectors.head(2)
+                      sector     pd
+    0  Automobiles and Parts  0.011
+    1        Basic Resources  0.010
+    """
+
     exposures: pd.DataFrame
     banks: pd.DataFrame
     sectors: pd.DataFrame
 
 
 def demo_system(seed: int = 0) -> System:
-    """28 banks shaped like those of Düllmann and Erdelmeier, in millions, for the matrix icb16_2005_2006."""
+    """Make 28 synthetic banks, shaped like those of Düllmann and Erdelmeier (2008).
+
+    Amounts are in millions, and the sectors are those of the matrix icb16_2005_2006. The banks share some large
+    borrowers.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        The seed of the random numbers. `write_demo` uses 0.
+
+    Returns
+    -------
+    System
+        A named tuple of three DataFrames: `exposures`, `banks`, and `sectors` with the PDs.
+
+    Examples
+    --------
+    >>> system = sg.demo_system()
+    >>> system.banks.groupby("group").size().to_dict()
+    {'Cooperative': 3, 'Large': 4, 'Private': 8, 'Public': 13}
+    >>> exercise = sg.Exercise(**system._asdict(), correlation="icb16_2005_2006", model={"loading": 0.373})
+    >>> len(exercise.banks)
+    28
+    """
     rng = np.random.default_rng(seed)
     names, (shares, pds) = np.array(list(DEMO_SECTORS)), np.array(list(DEMO_SECTORS.values())).T
     large_sector, large_size = rng.choice(len(names), LARGE_BORROWERS, p=shares), rng.lognormal(0, 0.7, LARGE_BORROWERS)
@@ -76,9 +119,38 @@ def demo_system(seed: int = 0) -> System:
 
 
 def national_system(banks: int = 1578, loans: int = 1_000_000, seed: int = 0) -> System:
-    """Any number of banks and loans, in millions, for the matrix icb18_2007_2010.
+    """Make a synthetic banking system of any size.
 
-    Every PD and exposure is distinct, the mean PD is 1%, and one loan in fifty goes to a borrower that banks share.
+    Amounts are in millions, and the sectors are those of the matrix icb18_2007_2010. Every loan has its own exposure
+    and every borrower its own PD, with a mean of 1% over the loans. About one loan in fifty goes to a borrower that
+    banks share.
+
+    Parameters
+    ----------
+    banks : int, default 1578
+        The number of banks.
+    loans : int, default 1_000_000
+        The number of loans in all banks together.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    System
+        A named tuple of three DataFrames: `exposures` with the PDs, `banks`, and an empty `sectors`.
+
+    Raises
+    ------
+    InputError
+        If there is no bank, or there are fewer loans than banks.
+
+    Examples
+    --------
+    >>> system = sg.national_system(banks=5, loans=1000)
+    >>> len(system.banks), len(system.exposures)
+    (5, 1000)
+    >>> print(f"{system.exposures['pd'].mean():.2%}")
+    1.00%
     """
     if not 1 <= banks <= loans:
         raise InputError(f"{banks:,} banks and {loans:,} loans cannot be. Each bank needs at least one loan.")
