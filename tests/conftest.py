@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import stressgrid as sg
 from stressgrid.cli.main import main
+from stressgrid.engine.stored import StoredRecords
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100, suppress_health_check=list(HealthCheck)
@@ -27,6 +28,19 @@ def data():
 @pytest.fixture
 def starter(tmp_path):
     return sg.init(tmp_path / "exercise")
+
+
+@pytest.fixture
+def performed(monkeypatch):
+    """The names of the tasks that this process computes into a store."""
+    names, save = [], StoredRecords.save
+
+    def recording(records, task, record):
+        names.append(task.name)
+        save(records, task, record)
+
+    monkeypatch.setattr(StoredRecords, "save", recording)
+    return names
 
 
 @pytest.fixture

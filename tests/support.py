@@ -1,17 +1,22 @@
 """Books and checks that many tests share."""
 
+import hashlib
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import stressgrid as sg
+from stressgrid.engine.graph import graph_in_memory, key_of
+from stressgrid.engine.tasks import Measure
+from stressgrid.engine.workspace import Workspace
 
 COMMAND = [sys.executable, "-m", "stressgrid"]
 SECTORS = ["Automobiles and Parts", "Chemicals", "Retail"]
@@ -64,6 +69,13 @@ def mixed_exercise(book=None, paths=6_000, **changes):
     return exercise(mixed_book() if book is None else book, paths, **sections | changes)
 
 
+def measured(plan, bundle=0):
+    """A bundle's first block of measures, through the graph in memory."""
+    task = Measure(bundle, 0)
+    graph = graph_in_memory(plan, [task], "test", "workspace") | {"workspace": Workspace(plan)}
+    return dask.get(graph, key_of(task, "test"))
+
+
 def benchmark_book(pools=False):
     """Düllmann and Masschelein's 6,000 equal loans, whose exposure sums to 100."""
     counts = reference("gics11_benchmark_portfolio")["loans"]
@@ -88,6 +100,20 @@ def assert_same_mean(one, other):
     """Of two independent samples along the last axis."""
     error = np.sqrt(one.var(axis=-1) / one.shape[-1] + other.var(axis=-1) / other.shape[-1])
     assert_close(one.mean(axis=-1), other.mean(axis=-1), error)
+
+
+def contents(folder):
+    return {
+        str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).digest()
+        for path in Path(folder).rglob("*")
+        if path.is_file()
+    }
+
+
+def flip(path, place=0.5):
+    data = bytearray(path.read_bytes())
+    data[int(place * len(data))] ^= 1
+    path.write_bytes(data)
 
 
 def command(*arguments, **options):

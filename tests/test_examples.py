@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 import stressgrid as sg
+from stressgrid.engine.catalogue import all_variables
 from stressgrid.exercise import settings
-from stressgrid.store.variables import VARIABLES
 
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -80,7 +80,7 @@ def test_the_manual_names_every_key_variable_and_function_and_its_links_hold():
     sections = [settings.Data, settings.Prepare, settings.Model, settings.Simulation, settings.Macro, settings.Scenario]
     names = {
         "exercise.md": [key for section in sections for key in section.model_fields],
-        "results.md": [name for name in VARIABLES if not name.endswith("_se")],
+        "results.md": [name for name in all_variables() if not name.endswith("_se")],
         "python.md": [*sg.__all__, *sg.charts.__all__],
     }
     for page, words in names.items():

@@ -1,40 +1,110 @@
-"""System-wide bank credit stress tests. docs/python.md describes these names."""
+"""System-wide bank credit stress tests.
+
+`Exercise` holds a stress test, `run` computes it into a store, and `table`, `explain` and `write_report` read the
+results. `help` describes each name, and docs/python.md shows them together.
+"""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from stressgrid.errors import InputError, StoreError, StressgridError, StressgridWarning
 from stressgrid.version import __version__
 
-# Imported on first use, so that the command line starts at once.
-_HOMES = {
-    "exercise.exercise": ["Exercise"],
-    "api": ["check", "simulate", "run", "prepare", "work", "finish", "status", "verify", "submit"],
-    "engine.lazy": ["open_results"],
-    "engine.explain": ["explain"],
-    "engine.studies": ["reverse", "loss_distribution", "matching_loading"],
-    "report.views": ["table"],
-    "report.grid": ["unstack_grid"],
-    "report.compare": ["compare"],
-    "report.write": ["write_report"],
-    "exercise.synthetic": ["demo_system", "national_system"],
-    "exercise.starter": ["init", "write_demo"],
-    "calibrate.eba": ["import_eba"],
-    "shipped": ["scenarios"],
-}
-_MODULES = {"calibrate": "calibrate", "charts": "report.charts", "shipped": "shipped"}
-_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
-__all__ = ["InputError", "StoreError", "StressgridError", "StressgridWarning", "__version__"]
-__all__ += [*_HOME_OF, *_MODULES]
+__all__ = [
+    "Comparison",
+    "Exercise",
+    "Explanation",
+    "Finding",
+    "InputError",
+    "Plan",
+    "ReverseStress",
+    "Status",
+    "StoreError",
+    "StressgridError",
+    "StressgridWarning",
+    "Submission",
+    "__version__",
+    "calibrate",
+    "charts",
+    "check",
+    "compare",
+    "demo_system",
+    "explain",
+    "finish",
+    "import_eba",
+    "init",
+    "loss_distribution",
+    "matching_loading",
+    "national_system",
+    "open_results",
+    "prepare",
+    "reverse",
+    "run",
+    "scenarios",
+    "shipped",
+    "simulate",
+    "status",
+    "submit",
+    "table",
+    "unstack_grid",
+    "verify",
+    "work",
+    "write_demo",
+    "write_report",
+]
 
+if TYPE_CHECKING:
+    from stressgrid import calibrate, shipped
+    from stressgrid.api.batch import finish, prepare, status, submit, verify, work
+    from stressgrid.api.results import explain, open_results, unstack_grid
+    from stressgrid.api.running import check, run, simulate
+    from stressgrid.api.studies import loss_distribution, matching_loading, reverse
+    from stressgrid.calibrate.eba import import_eba
+    from stressgrid.cluster.batch import Submission
+    from stressgrid.engine.backlog import Status
+    from stressgrid.engine.explain import Explanation
+    from stressgrid.engine.plan import Plan
+    from stressgrid.engine.studies import ReverseStress
+    from stressgrid.exercise.exercise import Exercise
+    from stressgrid.exercise.starter import init, write_demo
+    from stressgrid.exercise.synthetic import demo_system, national_system
+    from stressgrid.findings import Finding
+    from stressgrid.report import charts
+    from stressgrid.report.compare import Comparison, compare
+    from stressgrid.report.views import table
+    from stressgrid.report.write import write_report
+    from stressgrid.shipped import scenarios
+else:
+    # Imported on first use, so that the command line starts at once. Type checkers see the imports above instead.
+    _HOMES = {
+        "exercise.exercise": ["Exercise"],
+        "api.running": ["check", "simulate", "run"],
+        "api.batch": ["prepare", "work", "finish", "status", "verify", "submit"],
+        "api.results": ["open_results", "unstack_grid", "explain"],
+        "api.studies": ["reverse", "loss_distribution", "matching_loading"],
+        "report.views": ["table"],
+        "report.compare": ["compare", "Comparison"],
+        "report.write": ["write_report"],
+        "exercise.synthetic": ["demo_system", "national_system"],
+        "exercise.starter": ["init", "write_demo"],
+        "calibrate.eba": ["import_eba"],
+        "shipped": ["scenarios"],
+        "engine.plan": ["Plan"],
+        "engine.backlog": ["Status"],
+        "engine.explain": ["Explanation"],
+        "engine.studies": ["ReverseStress"],
+        "cluster.batch": ["Submission"],
+        "findings": ["Finding"],
+    }
+    _MODULES = {"calibrate": "calibrate", "charts": "report.charts", "shipped": "shipped"}
+    _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"stressgrid.{_MODULES[name]}")
-    if name in _HOME_OF:
-        return getattr(import_module(f"stressgrid.{_HOME_OF[name]}"), name)
-    raise AttributeError(f"module 'stressgrid' has no attribute {name!r}")
+    def __getattr__(name):
+        if name in _MODULES:
+            return import_module(f"stressgrid.{_MODULES[name]}")
+        if name in _HOME_OF:
+            return getattr(import_module(f"stressgrid.{_HOME_OF[name]}"), name)
+        raise AttributeError(f"module 'stressgrid' has no attribute {name!r}")
 
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__():
+        return __all__

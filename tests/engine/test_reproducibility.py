@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import stressgrid as sg
-from stressgrid.store.variables import AMOUNT
+from stressgrid.quantities import AMOUNT
 from support import SECTORS, assert_same_bits, loans, mixed_book, mixed_exercise, results
 
 EVERY_METHOD = {
@@ -43,11 +43,6 @@ def test_paths_that_are_not_kept_are_recomputed_to_the_bit(keep, tmp_path):
 
 def test_a_run_with_no_store_gives_the_same():
     assert_same_bits(sg.run(mixed_exercise()), sg.simulate(mixed_exercise()))
-
-
-def test_simulate_computes_nothing(monkeypatch):
-    monkeypatch.setattr("stressgrid.engine.cells.stressed", None)
-    assert all(variable.chunks for variable in sg.simulate(mixed_exercise()).data_vars.values())
 
 
 def test_the_order_of_the_matrix_does_not_matter():

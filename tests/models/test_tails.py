@@ -5,10 +5,9 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import stressgrid as sg
-from stressgrid.engine import steps
 from stressgrid.models import tails
 from stressgrid.models.book import conditional_pd
-from support import assert_close, exercise, loans
+from support import assert_close, exercise, loans, measured
 
 
 @given(
@@ -38,14 +37,15 @@ def test_merged_chunks_give_the_measures_of_all_paths(seed, paths, chunk, confid
 
 
 def measures(plan):
-    merger = steps.Merger()
-    for chunk in range(plan.chunks):
-        merger.add(steps.summarize(plan, 0, chunk))
-    return steps.measure(plan, 0, merger)["measures"]
+    found = measured(plan).banks
+    return np.ravel(
+        [found.value_at_risk, found.value_at_risk_se, found.expected_shortfall, found.expected_shortfall_se]
+    )
 
 
-def test_a_chunk_that_kept_too_little_is_computed_again(monkeypatch):
-    plan = sg.check(exercise(loans(loans=np.inf), model={"confidence": [0.9]}), chunk=2_000)
+@pytest.mark.parametrize("chunk", [2_000, 100], ids=["chunks", "merges of chunks"])
+def test_a_span_that_kept_too_little_is_computed_again(monkeypatch, chunk):
+    plan = sg.check(exercise(loans(loans=np.inf), model={"confidence": [0.9]}), chunk=chunk)
     expected = measures(plan)
     monkeypatch.setattr(tails, "weight_to_keep", lambda *_: 3.0)
     assert (measures(plan) == expected).all()
@@ -57,9 +57,7 @@ def test_over_200_seeds_the_measures_are_unbiased_and_their_intervals_cover(samp
     shortfall = integrate.quad(lambda x: conditional_pd(0.01, 0.4, x) * stats.norm.pdf(x), -12, cut)[0] / 0.001
     truth = np.array([conditional_pd(0.01, 0.4, cut), shortfall])
     book = loans(loans=np.inf, loading=0.4)
-    found = np.array(
-        [measures(sg.check(exercise(book, paths, seed, {"sampling": sampling})))[0, 0, 0] for seed in range(200)]
-    )
+    found = np.array([measures(sg.check(exercise(book, paths, seed, {"sampling": sampling}))) for seed in range(200)])
     estimates, errors = found[:, ::2], found[:, 1::2]
     covered = (np.abs(estimates - truth) <= 1.96 * errors).mean(axis=0)
     print(sampling, "coverage", covered)

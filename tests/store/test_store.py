@@ -1,5 +1,4 @@
 import errno
-import hashlib
 import json
 import shutil
 import warnings
@@ -10,24 +9,9 @@ import pytest
 import xarray as xr
 
 import stressgrid as sg
-from stressgrid.engine import run as engine
 from stressgrid.store import store as store_module
 from stressgrid.store.store import Store
-from support import assert_same_bits, mixed_book, mixed_exercise
-
-
-def contents(folder):
-    return {
-        str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).digest()
-        for path in Path(folder).rglob("*")
-        if path.is_file()
-    }
-
-
-def flip(path, place=0.5):
-    data = bytearray(path.read_bytes())
-    data[int(place * len(data))] ^= 1
-    path.write_bytes(data)
+from support import assert_same_bits, contents, flip, mixed_book, mixed_exercise
 
 
 @pytest.fixture(scope="module")
@@ -40,14 +24,6 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def store(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "copy.zarr")
-
-
-@pytest.fixture
-def performed(monkeypatch):
-    """The names of the tasks that are computed."""
-    names, perform = [], engine.perform
-    monkeypatch.setattr(engine, "perform", lambda task, source: (names.append(task.name), perform(task, source))[1])
-    return names
 
 
 def test_plain_xarray_opens_the_store_without_a_warning(finished):

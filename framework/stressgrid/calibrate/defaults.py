@@ -1,5 +1,6 @@
 """PDs, asset correlations, LGDs and the volatility of PDs."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -346,18 +347,54 @@ def lgd(source: Source, sector: str | None = None, options: ReadOptions | None =
     )
 
 
-def pd_volatility(exercise: Exercise, scenario: str, resamples: int = 10_000, seed: int = 0) -> Calibration:
-    """The scenario again, with the rise in PD volatility that Castrén et al. (section 7) assume after a shock.
+def pd_volatility(
+    exercise: Exercise | str | os.PathLike[str], scenario: str, resamples: int = 10_000, seed: int = 0
+) -> Calibration:
+    """Give a scenario again, with the rise in PD volatility that Castrén et al. (section 7) assume after a shock.
 
     The rows' PDs are resampled, before and after the shock. The scale is the ratio of the median standard deviations.
+
+    Parameters
+    ----------
+    exercise : Exercise or path
+        An exercise, or its file or folder. A store will not do, since the scenario is copied as its files have it.
+    scenario : str
+        One of the exercise's scenarios, which shocks the PDs.
+    resamples : int
+        How many samples to draw.
+    seed : int
+        Of the resampling.
+
+    Returns
+    -------
+    Calibration
+        Its ``result`` is the scenario's keys, with a ``pd_volatility_scale``.
+
+    Raises
+    ------
+    InputError
+        If the scenario is unknown or conditions the factors, or all PDs are the same.
+
+    Examples
+    --------
+    >>> exercise = sg.Exercise.load("spring", scenarios={"bad": {"pd_scale": 2}})
+    >>> sg.calibrate.pd_volatility(exercise, "bad", resamples=100).result
+    {'pd_scale': 2, 'pd_volatility_scale': 2.0}
     """
+    if isinstance(exercise, str | os.PathLike):
+        exercise = Exercise.load(exercise)
+    elif not isinstance(exercise, Exercise):
+        raise InputError(
+            f"pd_volatility copies a scenario as it was written, which a {type(exercise).__name__} does not hold.\n"
+            "  Pass the exercise, or its file."
+        )
     one_of(scenario, exercise.settings.scenarios, "scenario")
     exercise = exercise.replace(grid={}) if exercise.axes else exercise
     cell = next(cell for cell in exercise.cells if cell.stress == scenario)
     if cell.factors.conditioned:
         raise InputError(f'"{scenario}" conditions the factors. The bootstrap is for scenarios that shock the PDs.')
     book, rng = exercise.inputs.book, np.random.default_rng(seed)
-    pds = np.array([book.pd, cell.defaults.apply(book).pd])
+    pds = np.array([book.pd, cell.apply(book).pd])
     size = min(len(book), 5_000)  # Enough for the deviation, however large the book.
     before, after = np.median(
         [pds[:, rng.integers(len(book), size=size)].std(axis=1) for _ in range(resamples)], axis=0

@@ -86,7 +86,8 @@ def _read_options(given: dict[str, Any]) -> Any:
     ):
         if given[name] not in (None, *choices):
             raise sg.InputError(f"--{name.replace('_', '-')} is {given[name]!r}. It must be one of {choices}.")
-    return sg.calibrate.ReadOptions(**given | {"columns": dict(pairs(given["columns"], "--columns"))})
+    given["columns"] = dict(pairs(given["columns"], "--columns"))
+    return sg.calibrate.ReadOptions(**given)
 
 
 def _names(text: str) -> list[str]:
@@ -339,7 +340,7 @@ def pd_volatility(
     seed: Seed = 0,
 ) -> Any:
     """A scenario with the bootstrapped rise in PD volatility added, for CreditRisk+."""
-    return sg.calibrate.pd_volatility(sg.Exercise.load(exercise), scenario, resamples, seed)
+    return sg.calibrate.pd_volatility(exercise, scenario, resamples, seed)
 
 
 @calibration
@@ -347,7 +348,7 @@ def loading(exercise: Exercise) -> Any:
     """For each bank, the loading at which the model's capital equals IRB capital."""
     from stressgrid.calibrate.result import provenance, shown
 
-    found = sg.matching_loading(sg.Exercise.load(exercise))
+    found = sg.matching_loading(exercise)
     return sg.calibrate.Calibration(found, shown(found), provenance("calibrate loading", [exercise]))
 
 

@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stressgrid.display import duration
 from stressgrid.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Exercise = Annotated[str, typer.Argument(help="The exercise file, or its folder.", metavar="EXERCISE")]
+Exercise = Annotated[
+    str, typer.Argument(help="The exercise file, its folder, or the store of a run.", metavar="EXERCISE")
+]
 Store = Annotated[str, typer.Argument(help="A store that `run` made.", metavar="STORE")]
 
 
@@ -70,17 +73,6 @@ def pairs(given: Collection[str] | None, option: str) -> list[tuple[str, str]]:
         if "=" not in entry:
             raise InputError(f'{option} "{entry}" must be written NAME=VALUE.')
     return [(name.strip(), value.strip()) for name, _, value in (entry.partition("=") for entry in given or [])]
-
-
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
-
-
-def size(number: float) -> str:
-    power = min(max(len(str(int(number))) - 1, 6) // 3, 4)
-    return f"{number / 1000**power:.{1 if number < 10 * 1000**power else 0}f} {'MGT'[power - 2]}B"
 
 
 @contextmanager

@@ -168,7 +168,7 @@ def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: T
     from stressgrid.report.text import as_text
     from stressgrid.tables.writer import write_file
 
-    found = sg.reverse(sg.Exercise.load(exercise), bank)
+    found = sg.reverse(exercise, bank)
     show(found.verdict)
     if found.sectors is not None:
         show(

@@ -10,7 +10,7 @@ import typer
 import stressgrid as sg
 from stressgrid.cli.console import Exercise, Store, progress, show, tell
 from stressgrid.cli.reading import summary
-from stressgrid.cli.starting import Chunk, Paths, Studies, Workers, load
+from stressgrid.cli.starting import Chunk, Dashboard, Paths, Studies, Workers, load
 from stressgrid.errors import count, listing
 
 app = typer.Typer()
@@ -43,6 +43,7 @@ def run(
     ] = None,
     overwrite: Overwrite = False,
     prepare: Annotated[bool, typer.Option("--prepare", help="Only make the store, for `work` and `finish`.")] = False,
+    dashboard: Dashboard = False,
 ) -> None:
     """Run an exercise. The same command resumes or repairs its store."""
     loaded = load(exercise, paths, study)
@@ -54,10 +55,22 @@ def run(
             f"  stressgrid finish {store}"
         )
         return
-    place = {"scheduler": scheduler, "tls": tls, "cluster": cluster, "mpi": mpi, "interface": interface, "wait": wait}
     with progress() as report:
         results = sg.run(
-            loaded, out, workers=workers, processes=True, chunk=chunk, overwrite=overwrite, progress=report, **place
+            loaded,
+            out,
+            workers=workers,
+            processes=True,
+            chunk=chunk,
+            overwrite=overwrite,
+            progress=report,
+            scheduler=scheduler,
+            tls=tls,
+            cluster=cluster,
+            mpi=mpi,
+            interface=interface,
+            wait=wait,
+            dashboard=dashboard,
         )
     show(summary(results))
     tell(f"\nNext: stressgrid table {shlex.quote(out)}, or stressgrid report {shlex.quote(out)} --out report.html")
@@ -104,10 +117,10 @@ def work(store: Store, part: Annotated[str, typer.Option(metavar="I/N", help="I 
 
 
 @app.command()
-def finish(store: Store, workers: Workers = None) -> None:
+def finish(store: Store, workers: Workers = None, dashboard: Dashboard = False) -> None:
     """Reduce a store whose parts are all done, and mark it complete."""
     with progress() as report:
-        results = sg.finish(store, workers=workers, processes=True, progress=report)
+        results = sg.finish(store, workers=workers, processes=True, progress=report, dashboard=dashboard)
     show(summary(results))
 
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 import stressgrid as sg
-from stressgrid.cli.console import Exercise, duration, progress, show, size, tell
-from stressgrid.errors import count
+from stressgrid.cli.console import Exercise, progress, show, tell
+from stressgrid.display import duration
 
 app = typer.Typer()
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]
@@ -17,6 +17,9 @@ Chunk = Annotated[
     int | None, typer.Option(min=1, metavar="PATHS", help="Paths in one task. It never changes a result.")
 ]
 Workers = Annotated[int | None, typer.Option(min=1, help="Default: one for each core, as far as memory goes.")]
+Dashboard = Annotated[
+    bool, typer.Option("--dashboard", help="Serve Dask's dashboard on loopback, and print its address.")
+]
 Studies = Annotated[list[str] | None, typer.Option("--study", help="Add a shipped study to the grid. May be repeated.")]
 USES = {
     "scenario": "Scenarios, for use = NAME under [scenarios.X]",
@@ -29,22 +32,31 @@ USES = {
 
 
 def load(exercise: str, paths: int | None, studies: list[str] | None = None) -> Any:
-    """The exercise with the command line's changes. Without any, `run` also takes a store to repeat."""
+    """The exercise with the command line's changes. Without any, it may also be a store."""
     if paths is None and not studies:
         return exercise
     return sg.Exercise.load(exercise, studies=studies or [], **({"simulation": {"paths": paths}} if paths else {}))
 
 
 @app.command()
-def demo(folder: Folder = Path("stressgrid-demo"), paths: Paths = None, workers: Workers = None) -> None:
+def demo(
+    folder: Folder = Path("stressgrid-demo"), paths: Paths = None, workers: Workers = None, dashboard: Dashboard = False
+) -> None:
     """Write a synthetic exercise of 28 banks, run it, and write its report."""
     from stressgrid.cli.reading import summary
 
     exercise, store = sg.write_demo(folder), folder / "results.zarr"
     tell(f"Wrote {exercise}. Running it; the first run also compiles the kernel.")
     with progress() as report:
-        options = {"workers": workers, "processes": True, "progress": report}
-        results = sg.run(load(str(exercise), paths), store, overwrite=True, **options)
+        results = sg.run(
+            load(str(exercise), paths),
+            store,
+            workers=workers,
+            processes=True,
+            overwrite=True,
+            progress=report,
+            dashboard=dashboard,
+        )
     show(summary(results))
     loss = results["expected_loss"].sum("sector")
     rise = 100 * (loss / loss.sel(scenario="baseline") - 1)
@@ -108,39 +120,18 @@ def check(
     ] = None,
 ) -> None:
     """Validate everything, and print the plan: banks, cells, defaults taken, disk, memory and time."""
-    import numpy as np
     from dask.system import CPU_COUNT
 
     from stressgrid.tables.writer import csv_text, write_file
 
-    loaded = sg.Exercise.load(exercise, studies=study or [], **({"simulation": {"paths": paths}} if paths else {}))
+    loaded = load(exercise, paths, study)
+    if exposures is not None and isinstance(loaded, str):
+        loaded = sg.Exercise.load(loaded)
     plan = sg.check(loaded, chunk)
-    design, book = plan.design, plan.inputs.book
-    pools = int(np.count_nonzero(book.loans > 1))
-    lines = {
-        "Banks": f"{len(design.banks):,}, with exposure {book.ead.sum():,.10g} {design.unit}".rstrip()
-        + f" in {count(len(design.sectors), 'sector')}",
-        "Rows": (
-            f"{count(len(book) - pools, 'loan')} and {count(pools, 'pool')}; expected loss "
-            f"{book.ead @ (book.pd * book.lgd):,.6g}"
-        ),
-        "Defaults taken": "; ".join(loaded.defaults_taken) or "none",
-        "Methods": ", ".join(design.model.methods),
-        "Cells": f"{len(design.cells):,}" + f", sharing {count(len(plan.groups), 'simulation')}" * plan.simulated,
-    }
-    if plan.simulated:
-        more = f", or up to {design.simulation.max_paths:,} for the precision" if design.simulation.precision else ""
-        lines["Paths"] = f"{plan.paths:,}{more}, in {count(plan.chunks * len(plan.groups), 'task')} of {plan.chunk:,}"
-    lines |= {
-        "Disk": f"about {size(plan.disk_bytes)}" + f', with keep = "{plan.keep}"' * plan.simulated,
-        "Memory": f"about {size(plan.memory_bytes)} for each worker",
-        "Time": (
-            f"about {duration(plan.seconds)} on one core, or {duration(plan.seconds / CPU_COUNT)} on the "
-            f"{CPU_COUNT} here"
-        ),
-    }
+    design, lines = plan.design, plan.overview()
+    lines["Time"] += f", or {duration(plan.seconds / CPU_COUNT)} on the {CPU_COUNT} here"
     show(f"{design.name}: ready to run.\n" + "\n".join(f"  {name:<16}{text}" for name, text in lines.items()))
-    cost = {cell: group.seconds * plan.paths / len(group.cells) for group in plan.groups for cell in group.cells}
+    cost = {cell: bundle.seconds * plan.paths / len(bundle.cells) for bundle in plan.bundles for cell in bundle.cells}
     show("\nCells" + ", with the seconds that each adds" * plan.simulated + ":")
     width = max(len(cell.label) for cell in design.cells[:60])
     for index, cell in enumerate(design.cells[:60]):

@@ -24,9 +24,28 @@ COMMANDS = {
 
 @dataclass(frozen=True)
 class Submission:
-    """With no scripts, the store was already complete."""
+    """What `submit` queued. With no scripts, the store was already complete.
 
-    needed: list[int]  # The parts that have work left.
+    Attributes
+    ----------
+    needed : list of int
+        The parts that have work left.
+    parts : int
+        How many parts the work is split into.
+    scripts : dict
+        The text of each job script, by its file's name.
+    job_ids : list of str
+        The batch system's ids of the array and the closing job.
+    folder : pathlib.Path or None
+        Where the scripts and logs lie.
+
+    Examples
+    --------
+    >>> sg.submit("spring", "parts.zarr", "slurm", tasks=2, dry_run=True).parts
+    2
+    """
+
+    needed: list[int]
     parts: int
     scripts: dict[str, str]
     job_ids: list[str]

@@ -9,46 +9,30 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
-import psutil
 from distributed import Client, LocalCluster
 
-from stressgrid.findings import warn
+from stressgrid.cluster.dashboard import LOOPBACK, ROUTES, scheduler_options
 
-LOOPBACK = "127.0.0.1"
 SETTINGS = {
     # On a cluster, jobs end by wall time as a matter of course. That is no fault of the task.
     "distributed.scheduler.allowed-failures": 10,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.large-graph-warning-threshold": "1GB",
-    "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }
 
 
-def default_workers(bytes_each: float) -> int:
-    """One for each core that this process may use, as far as memory goes."""
-    from dask.system import CPU_COUNT
-    from distributed.system import MEMORY_LIMIT
-
-    free = min(psutil.virtual_memory().available, MEMORY_LIMIT)
-    if bytes_each > free:
-        warn(
-            "little_memory",
-            f"A worker needs about {bytes_each / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free. It may be killed.",
-        )
-    return int(max(1, min(CPU_COUNT, free // bytes_each)))
-
-
 @contextmanager
-def quiet_dask() -> Iterator[None]:
+def quiet_dask(dashboard: bool = False) -> Iterator[None]:
     """Dask logs a traceback for each failed task, which the run reports once and briefly."""
     level = "WARNING" if os.environ.get("STRESSGRID_DEBUG") else "CRITICAL"
     logger = logging.getLogger("distributed")
     before = logger.level
     logger.setLevel(level)
     try:
-        with dask.config.set(SETTINGS | {"logging.distributed": level}):
+        routes = ROUTES if dashboard else []
+        with dask.config.set(SETTINGS | {"logging.distributed": level, "distributed.scheduler.http.routes": routes}):
             yield
     finally:
         logger.setLevel(before)
@@ -67,8 +51,8 @@ def _deaf_to_ctrl_c(**options: Any) -> LocalCluster:
 
 
 @contextmanager
-def local_client(workers: int, processes: bool) -> Iterator[Client]:
-    """Threads start at once and need no `if __name__ == "__main__"`. Processes scale better."""
+def local_client(workers: int, processes: bool, dashboard: bool = False) -> Iterator[Client]:
+    """Workers that are threads need a cluster only for its dashboard."""
     from threadpoolctl import threadpool_limits
 
     cluster_options = {
@@ -77,13 +61,13 @@ def local_client(workers: int, processes: bool) -> Iterator[Client]:
         "processes": processes,
         "host": LOOPBACK,
         "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+        "scheduler_kwargs": scheduler_options(dashboard),
         "worker_dashboard_address": None,
         "memory_limit": 0,
         "silence_logs": logging.WARNING if os.environ.get("STRESSGRID_DEBUG") else logging.CRITICAL,
     }
     with (
-        quiet_dask(),
+        quiet_dask(dashboard),
         threadpool_limits(1),
         _deaf_to_ctrl_c(protocol="tcp://", **cluster_options) as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -8,14 +8,15 @@ import dask
 from distributed import Client
 from threadpoolctl import threadpool_limits
 
+from stressgrid.cluster.dashboard import LOOPBACK, scheduler_options
 from stressgrid.cluster.keys import new_keys, temporary_keys, tls_settings
-from stressgrid.cluster.local import LOOPBACK, quiet_dask
+from stressgrid.cluster.local import quiet_dask
 from stressgrid.cluster.remote import is_loopback, own_interface
 from stressgrid.errors import InputError
 
 
 @contextmanager
-def mpi_client(interface: str | None) -> Iterator[Client]:
+def mpi_client(interface: str | None, dashboard: bool) -> Iterator[Client]:
     try:
         import dask_mpi
         from mpi4py import MPI
@@ -41,10 +42,10 @@ def mpi_client(interface: str | None) -> Iterator[Client]:
         stack.enter_context(
             dask.config.set({f"distributed.comm.{key}": value for key, value in tls_settings(keys).items()})
         )
-        stack.enter_context(quiet_dask())
+        stack.enter_context(quiet_dask(dashboard))
         stack.enter_context(threadpool_limits(1))
-        private = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-        if not dask_mpi.initialize(name, protocol="tls", memory_limit=0, worker_options=private, exit=False, **private):
+        options = scheduler_options(dashboard) | {"worker_options": scheduler_options(dashboard=False)}
+        if not dask_mpi.initialize(name, protocol="tls", memory_limit=0, exit=False, **options):
             raise SystemExit(0)
         with Client(dask.config.get("scheduler-address"), set_as_default=False) as client:
             client.wait_for_workers(world.size - 2, timeout=300)  # A worker that came after the shutdown would hang.

@@ -16,8 +16,9 @@ import dask
 import psutil
 from distributed import Client, Security
 
+from stressgrid.cluster.dashboard import LOOPBACK, scheduler_options
 from stressgrid.cluster.keys import security_for, temporary_keys
-from stressgrid.cluster.local import LOOPBACK, quiet_dask
+from stressgrid.cluster.local import quiet_dask
 from stressgrid.cluster.profile import Profile, jobs_folder, read_profile
 from stressgrid.errors import InputError, StressgridError, suggest
 from stressgrid.findings import warn
@@ -113,7 +114,7 @@ class _QuotedPaths(Security):
         )
 
 
-def queue_options(profile: Profile, folder: Path, keys: Path) -> dict[str, Any]:
+def queue_options(profile: Profile, folder: Path, keys: Path, dashboard: bool = False) -> dict[str, Any]:
     """For dask-jobqueue's cluster classes."""
     interface, address = own_interface(profile.interface)
     # Workers retire before the wall time, and the adaptive scaling replaces them.
@@ -144,7 +145,7 @@ def queue_options(profile: Profile, folder: Path, keys: Path) -> dict[str, Any]:
         ],
         "job_extra_directives": ["-o /dev/null", "-e /dev/null", *profile.directives],
         "worker_extra_args": [*lifetime, *binding, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"],
-        "scheduler_options": {"host": address, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+        "scheduler_options": {"host": address} | scheduler_options(dashboard),
         "silence_logs": "critical",
     }
     if profile.scheduler == "sge":
@@ -154,7 +155,7 @@ def queue_options(profile: Profile, folder: Path, keys: Path) -> dict[str, Any]:
     return options
 
 
-def queue_connection(cluster: StorePath, workers: int | None, store_url: str) -> Connect:
+def queue_connection(cluster: StorePath, workers: int | None, store_url: str, dashboard: bool) -> Connect:
     profile = read_profile(cluster)
     name, command = CLUSTERS[profile.scheduler]
     if shutil.which(command) is None:
@@ -177,10 +178,10 @@ def queue_connection(cluster: StorePath, workers: int | None, store_url: str) ->
         folder.mkdir(exist_ok=True)
         most = -(-workers // profile.cores) if workers else profile.max_jobs
         with (
-            quiet_dask(),
+            quiet_dask(dashboard),
             dask.config.set({"distributed.deploy.lost-worker-timeout": "3s"}),
             temporary_keys(folder) as keys,
-            getattr(dask_jobqueue, name)(**queue_options(profile, folder, keys)) as queue,
+            getattr(dask_jobqueue, name)(**queue_options(profile, folder, keys, dashboard)) as queue,
         ):
             check_accepted(profile, queue.job_script())
             queue.adapt(minimum_jobs=most if workers else 1, maximum_jobs=most, wait_count=30)

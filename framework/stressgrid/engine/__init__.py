@@ -1,1 +1,1 @@
-"""Planning a run, simulating it in chunks on Dask, reducing the chunks, and resuming."""
+"""From an exercise to results: a plan, one graph of tasks, and the ways to compute it. See docs/architecture.md."""

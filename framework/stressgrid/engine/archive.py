@@ -1,122 +1,118 @@
-"""A plan as it lies in a store, from where each worker reads it once."""
+"""A plan as it lies in a store: its inputs under inputs/, which are public, and its decisions in work/plan."""
 
-import dataclasses
 import json
-import threading
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from stressgrid.engine.plan import Group, Plan
-from stressgrid.errors import InputError, StoreError, StressgridError
-from stressgrid.exercise.inputs import Design, Inputs
-from stressgrid.models.book import Book
-from stressgrid.models.factors import Component, FactorLaw
-from stressgrid.models.tilting import Region
+from stressgrid.engine.formats import FORMATS, format_of
+from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, written_json
+from stressgrid.engine.plan import Plan
+from stressgrid.exercise.exposures import columns_in_use
+from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.models.book import COLUMNS, INDICES, Book, FactorWeights
+from stressgrid.models.capital import Accounts
 from stressgrid.store import encoding
 from stressgrid.store.store import PLAN, Store
 
-Names = tuple[np.ndarray, np.ndarray]  # Borrowers' names: where each ends, and their UTF-8 bytes.
-BOOK_COLUMNS = [field.name for field in dataclasses.fields(Book)[2:]]
+GROWN = "paths"  # The record of how many paths a run to a precision has come to.
+LABELS = ("cells", "banks", "factors")  # The parts of the design that are arrays of their own.
 
 
-def save_plan(store: Store, plan: Plan, names: Names, header: dict[str, Any]) -> None:
-    inputs, design = plan.inputs, plan.design
-    variables: dict[str, Any] = {f"row_{name}": ("row", column) for name, column in inputs.book.columns().items()}
-    variables |= {f"bank_{name}": ("bank", column) for name, column in inputs.accounts.items()}
-    variables |= {
-        f"weight_{name}": ("weight", part) for name, part in zip(("name", "sector", "value"), inputs.factor_weights)
+def inputs_dataset(inputs: Inputs) -> xr.Dataset:
+    """A column that the exercise did not turn on is left out, and so is a later account that no bank has."""
+    design = inputs.design
+    variables: dict[str, Any] = {
+        f"row_{name}": ("row", getattr(inputs.book, name)) for name in (*INDICES, *columns_in_use(design.model))
     }
+    for name, column in vars(inputs.accounts).items():
+        if name in FIRST_ACCOUNTS or not np.isnan(column).all():
+            variables[f"bank_{name}"] = ("bank", column)
+    variables |= {f"weight_{name}": ("weight", part) for name, part in inputs.factor_weights._asdict().items()}
     variables |= {
         "correlation": (("matrix", "factor", "other_factor"), inputs.matrices),
         "income": (("forecast", "component", "bank"), inputs.income),
         "pd_volatility": ("factor", inputs.pd_volatility),
-        "cell": ("scenario", np.array([cell.model_dump_json() for cell in design.cells], object)),
+        "cell": ("scenario", np.array([written_json(cell) for cell in design.cells], object)),
     }
     labels = {"bank": np.array(design.banks, object), "factor": np.array(design.factors, object)}
-    attrs = {"design": design.model_dump_json(exclude={"cells", "banks", "factors"})}
-    blobs = encoding.dataset_blobs(xr.Dataset(variables, labels, attrs), "inputs/")
-    blobs |= encoding.dataset_blobs(
-        xr.Dataset({"end": ("name", names[0]), "text": ("byte", names[1])}), "inputs/names/"
-    )
-    laws = json.loads(json.dumps([dataclasses.asdict(law) for law in plan.laws], default=np.ndarray.tolist))
-    groups = [dataclasses.asdict(group) for group in plan.groups]
-    store.put(PLAN, {}, blobs, **header, laws=laws, groups=groups, keep=plan.keep, about=plan.about)
+    return xr.Dataset(variables, labels, {"design": written_json(design, without=LABELS)})
 
 
-def load_plan(store: Store) -> Plan:
-    header, stored = store.need(PLAN)[1], store.inputs()
-    labels = {"banks": list(stored["bank"].values), "factors": list(stored["factor"].values)}
+def _read_inputs(stored: xr.Dataset) -> Inputs:
+    """Keys, columns and accounts that the store lacks take their defaults."""
+    banks, factors = list(stored["bank"].values), list(stored["factor"].values)
     cells = [json.loads(cell) for cell in stored["cell"].values]
-    design = Design.model_validate(json.loads(stored.attrs["design"]) | labels | {"cells": cells})
-    inputs = Inputs(
+    design = Design.model_validate(
+        json.loads(stored.attrs["design"]) | {"banks": banks, "factors": factors, "cells": cells}
+    )
+    rows = {name: stored[f"row_{name}"].values for name in (*INDICES, *COLUMNS) if f"row_{name}" in stored}
+    unknown = xr.DataArray(np.full(len(banks), np.nan))
+    return Inputs(
         design,
-        Book(len(design.banks), len(design.factors), **{name: stored[f"row_{name}"].values for name in BOOK_COLUMNS}),
-        {str(name)[5:]: stored[name].values for name in stored.data_vars if str(name).startswith("bank_")},
+        Book.of(len(banks), len(factors), **rows),
+        Accounts(*(stored.get(f"bank_{field.name}", unknown).values for field in fields(Accounts))),
         stored["correlation"].values,
         stored["income"].values,
         stored["pd_volatility"].values,
-        (stored["weight_name"].values, stored["weight_sector"].values, stored["weight_value"].values),
+        FactorWeights(*(stored[f"weight_{name}"].values for name in FactorWeights._fields)),
     )
-    laws, groups = [_law(law) for law in header["laws"]], [Group(**group) for group in header["groups"]]
-    grown = store.get("paths")
-    paths = grown[1]["paths"] if grown else design.simulation.paths
-    return Plan(inputs, laws, groups, header["keep"], header["chunk"], paths, header["fingerprint"], header["about"])
 
 
-def _law(saved: dict[str, Any]) -> FactorLaw:
-    def arrays(fields: dict[str, Any]) -> dict[str, Any]:
-        return {name: np.array(value, float) if isinstance(value, list) else value for name, value in fields.items()}
-
-    region = arrays(saved["region"])
-    cut = len(region["upper"])
-    region |= {
-        "slopes": region["slopes"].reshape(cut, cut),
-        "extra": region["extra"].reshape(len(region["extra_upper"]), cut),
-    }
-    components = [Component(**arrays(part)) for part in saved["components"]]
-    return replace(FactorLaw(**arrays(saved | {"components": None})), region=Region(**region), components=components)
+def save_plan(store: Store, plan: Plan, header: dict[str, Any]) -> None:
+    assert plan.names is not None
+    if plan.paths != plan.design.simulation.paths:  # The plan of a finished run to a precision, to be repeated.
+        save_paths(store, plan)
+    names = xr.Dataset({"end": ("name", plan.names.end), "text": ("byte", plan.names.text)})
+    blobs = encoding.dataset_blobs(inputs_dataset(plan.inputs), "inputs/") | encoding.dataset_blobs(
+        names, "inputs/names/"
+    )
+    packed = format_of(plan).encode_plan(plan)
+    store.put(PLAN, packed.arrays, blobs, **header, **packed.header)
 
 
-def load_names(store: Store) -> Names:
-    stored = store.inputs("names")
-    return stored["end"].values, stored["text"].values
+def save_paths(store: Store, plan: Plan) -> None:
+    store.put(GROWN, {}, paths=plan.paths)
 
 
-class Stored(NamedTuple):
-    """Stands for a plan in the task graph, so that no loan rides in it."""
+def load_plan(store: Store, inputs: Inputs | None = None) -> Plan:
+    """Without the borrowers' names. `inputs` stand in for the store's own, where those are damaged."""
+    packed = store.need(PLAN)
+    format = FORMATS[packed.header["stressgrid_format"]]
+    inputs = inputs or _read_inputs(store.inputs())
+    if grown := store.get(GROWN):
+        paths = grown.header["paths"]
+    else:  # The first release repeated a run to a precision without that record.
+        paths = store.attrs().get("paths", inputs.design.simulation.paths)
+    return Plan(
+        inputs=inputs,
+        chunk=packed.header["chunk"],
+        paths=paths,
+        fingerprint=packed.header["fingerprint"],
+        rules=format.rules,
+        **vars(format.decode_plan(packed, inputs)),
+    )
 
-    url: str
-    run: str | None
-    paths: int
+
+def load_plan_with_names(store: Store) -> Plan:
+    plan, names = load_plan(store), store.inputs("names")
+    return replace(plan, names=Names(names["end"].values, names["text"].values))
 
 
-_loaded: dict[tuple[str, str | None], Plan] = {}
-_loading = threading.Lock()
+class Unstored:
+    """The origin of results that have no store. It rides in their encoding, and answers as a store would."""
 
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
 
-def remember(source: Stored, plan: Plan) -> None:
-    """For workers that are threads of this process."""
-    _loaded.clear()
-    _loaded[source.url, source.run] = plan
+    def __deepcopy__(self, memo: object) -> "Unstored":
+        return self  # A plan never changes, and holds the whole book.
 
+    def inputs(self) -> xr.Dataset:
+        return inputs_dataset(self.plan.inputs)
 
-def resolve(source: "Stored | Plan", same_versions: bool = False) -> Plan:
-    if isinstance(source, Plan):
-        return source
-    with _loading:
-        if (plan := _loaded.get((source.url, source.run))) is None:
-            try:
-                store = Store.attach(source.url)
-            except InputError:
-                raise StressgridError(
-                    f"A worker cannot see {source.url}. Put the store on a shared file system, or on S3."
-                ) from None
-            if store.run != source.run:
-                raise StoreError(f"{source.url} was replaced by another run. Open or run it again.")
-            if same_versions:
-                store.check_versions("A worker")
-            remember(source, plan := load_plan(store))
-    return replace(plan, paths=source.paths)
+    def borrowers(self) -> list[str]:
+        assert self.plan.names is not None
+        return encoding.split_text(self.plan.names.end, self.plan.names.text)

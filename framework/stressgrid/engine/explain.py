@@ -1,27 +1,49 @@
 """Who is behind the tail: contributions to expected shortfall, from its paths recomputed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from stressgrid.engine import cells
-from stressgrid.engine.archive import Stored, load_plan
-from stressgrid.engine.lazy import check_reproducible, find_cell
-from stressgrid.engine.plan import Plan
+from stressgrid.engine import sampling
+from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK, Measured
+from stressgrid.engine.tasks import Measure
+from stressgrid.engine.workspace import Source, Workspace
 from stressgrid.errors import InputError, one_of
 from stressgrid.exercise.cell import Cell
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.book import Book
 from stressgrid.models.kernel.losses import Draws, sector_losses, weighted_sums
-from stressgrid.store.files import StorePath
-from stressgrid.store.store import Store
+from stressgrid.models.tails import TailSums
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """Each table's `contribution` sums to `expected_shortfall`. `banks` is for the whole system only."""
+    """The parts of one expected shortfall. In each table, ``contribution`` sums to it.
+
+    Attributes
+    ----------
+    bank : str or None
+        None stands for the whole system.
+    scenario : str
+        The label of the cell.
+    confidence : float
+        The level of the expected shortfall.
+    expected_shortfall, expected_shortfall_se : float
+        The figure that is explained, and its standard error.
+    sectors, borrowers : pandas.DataFrame
+        With ``exposure``, ``contribution``, ``contribution_se`` and ``share``, from the largest contribution down.
+    banks : pandas.DataFrame or None
+        The same by bank, for the whole system only.
+
+    Examples
+    --------
+    >>> found = sg.explain("results.zarr", scenario="crisis")
+    >>> round(float(found.banks["share"].sum()), 6)
+    1.0
+    """
 
     bank: str | None
     scenario: str
@@ -33,98 +55,121 @@ class Explanation:
     banks: pd.DataFrame | None
 
 
+@dataclass(frozen=True, eq=False)
+class _Borrowers:
+    first_row: Ints  # Of each.
+    of_row: Ints  # For each of the rows that are explained.
+    sums: TailSums
+
+
 def explain(
-    store: StorePath, bank: str | None = None, scenario: str = "baseline", confidence: float | None = None
+    source: Source,
+    read: Callable[[Measure], Measured],
+    names: list[str],
+    bank: str | None,
+    scenario: str,
+    confidence: float | None,
 ) -> Explanation:
-    """The sectors and borrowers behind one bank's expected shortfall, or with no `bank`, the system's."""
-    opened = Store.attach(store)
-    opened.check(thorough=False)
-    plan = load_plan(opened)
-    design = plan.design
+    """`read` gives the record of a task, and `names` are the borrowers'."""
+    workspace = source.open()
+    plan, design = workspace.plan, workspace.plan.design
     if not plan.simulated:
-        raise InputError(f'{opened.url} has no simulation to explain. Add "simulation" to [model] methods.')
-    index = one_of(scenario, [cell.label for cell in design.cells], "scenario")
-    series = len(design.banks) if bank is None else one_of(bank, design.banks, "bank")
-    level = one_of(confidence or design.model.confidence[-1], design.model.confidence, "confidence")
-    (group, place), cell = find_cell(plan, index), design.cells[index]
-    check_reproducible(Stored(opened.url, opened.run, plan.paths), plan, group)
-    measured = opened.need(f"tail/{group}")[0]
-    value, _, shortfall, shortfall_se = measured["measures"][place, series, level]
-    entry = np.ravel_multi_index((place, series, level), measured["measures"].shape[:3])
-    span = slice(*measured["tail_start"][entry : entry + 2])
-    draws, share = cells.draws_for(plan, cell, measured["tail_path"][span]), measured["tail_share"][span]
+        raise InputError('These results have no simulation to explain. Add "simulation" to [model] methods.')
+    index = design.find_cell(scenario)
+    owner = None if bank is None else one_of(bank, design.banks, "bank")
+    level = one_of(confidence or max(design.model.confidence), design.model.confidence, "confidence")
+    (bundle, place), cell = plan.locate(index), design.cells[index]
+    source.confirm_paths(bundle)
+    if owner is None:
+        measures, series = read(Measure(bundle, SYSTEM_BLOCK)).system, 0
+    else:
+        block, series = divmod(owner, plan.block)
+        measures = read(Measure(bundle, block)).banks
+    assert measures is not None
+    shortfall = float(measures.expected_shortfall[place, series, level])
+    quantile_share = measures.value_at_risk[place, series, level] / (shortfall or 1)
+    paths, share = measures.tail(place, series, level)
+    draws = sampling.draw(workspace, cell, paths)
 
-    def table(labels: dict[str, object], sums: Floats) -> pd.DataFrame:
-        error = tails.contribution_error(sums, share @ share, value / (shortfall or 1), plan.paths)
-        frame = pd.DataFrame(
-            labels | {"contribution": sums[0], "contribution_se": error, "share": sums[0] / (shortfall or 1)}
+    def table(labels: dict[str, object], sums: TailSums) -> pd.DataFrame:
+        figures = {
+            "contribution": sums.contribution,
+            "contribution_se": tails.contribution_error(sums, share @ share, quantile_share, plan.paths),
+            "share": sums.contribution / (shortfall or 1),
+        }
+        return pd.DataFrame(labels | figures).sort_values(
+            "contribution", ascending=False, kind="stable", ignore_index=True
         )
-        return frame.sort_values("contribution", ascending=False, kind="stable", ignore_index=True)
 
-    book = cells.stressed(plan, cell)
-    own = np.full(len(book), True) if bank is None else book.bank == series
-    by_bank, by_sector = _banks_and_sectors(plan, group, place, draws, share, None if bank is None else series)
-    heads, which, by_borrower = _borrowers(plan, cell, book, own, draws, share)
-    held, factors = np.unique(book.sector[own]), np.array(design.factors, object)
-    labels = {
-        "borrower": _names(opened, book.take(heads), design.banks),
-        "sector": factors[book.sector[heads]],
-        "exposure": sum_by(which, book.ead[own]),
+    book = workspace.stressed(cell)
+    rows = np.arange(len(book)) if owner is None else np.flatnonzero(book.bank == owner)
+    by_bank, by_sector = _banks_and_sectors(workspace, cell, draws, share, owner)
+    borrowers = _borrowers(workspace, cell, book, rows, draws, share)
+    held, factors = np.unique(book.sector[rows]), np.array(design.factors, object)
+    sector_labels = {"sector": factors[held], "exposure": sum_by(book.sector[rows], book.ead[rows])[held]}
+    borrower_labels = {
+        "borrower": _labels(book.take(borrowers.first_row), names, design.banks),
+        "sector": factors[book.sector[borrowers.first_row]],
+        "exposure": sum_by(borrowers.of_row, book.ead[rows]),
     }
-    if bank is None:
-        labels["banks"] = np.bincount(np.unique(which.astype(np.int64) * book.banks + book.bank) // book.banks)
+    banks = None
+    if owner is None:
+        pairs = np.unique(borrowers.of_row.astype(np.int64) * book.banks + book.bank)
+        borrower_labels["banks"] = np.bincount(pairs // book.banks)
+        banks = table({"bank": design.banks, "exposure": book.by_bank(book.ead)}, by_bank)
     return Explanation(
-        bank,
-        scenario,
-        design.model.confidence[level],
-        float(shortfall),
-        float(shortfall_se),
-        table({"sector": factors[held], "exposure": sum_by(book.sector[own], book.ead[own])[held]}, by_sector[:, held]),
-        table(labels, by_borrower),
-        table({"bank": design.banks, "exposure": book.by_bank(book.ead)}, by_bank) if bank is None else None,
+        bank=bank,
+        scenario=scenario,
+        confidence=design.model.confidence[level],
+        expected_shortfall=shortfall,
+        expected_shortfall_se=float(measures.expected_shortfall_se[place, series, level]),
+        sectors=table(sector_labels, by_sector[held]),
+        borrowers=table(borrower_labels, borrowers.sums),
+        banks=banks,
     )
 
 
 def _banks_and_sectors(
-    plan: Plan, group: int, place: int, draws: Draws, share: Floats, bank: int | None
-) -> tuple[Floats, Floats]:
-    shared = cells.shared_by(plan, group)
-    by_bank, by_sector = (
-        np.zeros((len(plan.design.banks), len(share))),
-        np.zeros((len(plan.design.factors), len(share))),
-    )
-    for sector, span, losses in sector_losses(shared.portfolio, draws):
-        loss = losses[shared.column[place]] * shared.multiplier[place, sector]
+    workspace: Workspace, cell: Cell, draws: Draws, share: Floats, bank: int | None
+) -> tuple[TailSums, TailSums]:
+    design, arrangement = workspace.plan.design, workspace.arrange([cell])
+    (multiplier,) = arrangement.multiplier
+    by_bank, by_sector = np.zeros((len(design.banks), len(share))), np.zeros((len(design.factors), len(share)))
+    for sector, span, (losses,) in sector_losses(arrangement.portfolio, draws):
+        loss = losses * multiplier[sector]
         by_bank[:, span] += loss
         by_sector[sector, span] = loss.sum(axis=0) if bank is None else loss[bank]
-    return weighted_sums(by_bank, share), weighted_sums(by_sector, share)
+    return TailSums(*weighted_sums(by_bank, share)), TailSums(*weighted_sums(by_sector, share))
 
 
-def _borrowers(plan: Plan, cell: Cell, book: Book, own: Ints, draws: Draws, share: Floats) -> tuple[Ints, Ints, Floats]:
-    """The first row of each borrower, each own row's borrower, and their sums. Other banks' rows go to account 0."""
-    rows = np.flatnonzero(own)
+def _borrowers(workspace: Workspace, cell: Cell, book: Book, rows: Ints, draws: Draws, share: Floats) -> _Borrowers:
+    """Each borrower of these rows is an account of its own in the kernel, numbered within its sector."""
     # By name where there is one, so that the parts of a split loan still show as their borrower.
     identity = np.where(book.name >= 0, -1 - book.name, book.borrower)[rows]
     span = 2 * int(np.abs(identity).max()) + 2
-    _, first, which = np.unique(
+    _, first, of_row = np.unique(
         book.sector[rows].astype(np.int64) * span + identity, return_index=True, return_inverse=True
     )
     starts = np.searchsorted(book.sector[rows[first]], np.arange(book.sectors + 1))
-    account = np.zeros(len(book), np.int64)
-    account[rows] = 1 + which - starts[book.sector[rows]]
-    shared, sums = cells.share(plan, [cell], account), np.zeros((3, len(first)))
-    for sector, paths, losses in sector_losses(shared.portfolio, draws):
-        times = shared.multiplier[0, sector]
-        sums[:, starts[sector] : starts[sector + 1]] += weighted_sums(losses[0, 1:], share[paths]) * [
-            [times],
-            [times],
-            [times**2],
-        ]
-    return rows[first], which, sums
+    account = np.zeros(len(book), np.int64)  # All other rows go to the first account, which is then dropped.
+    account[rows] = 1 + of_row - starts[book.sector[rows]]
+    arrangement = workspace.arrange([cell], account)
+    (multiplier,) = arrangement.multiplier
+    total = TailSums(*np.zeros((3, len(first))))
+    for sector, paths, (losses,) in sector_losses(arrangement.portfolio, draws):
+        _, own_losses = np.split(losses, [1])
+        sums, own, times = (
+            TailSums(*weighted_sums(own_losses, share[paths])),
+            slice(*starts[sector : sector + 2]),
+            multiplier[sector],
+        )
+        total.contribution[own] += sums.contribution * times
+        total.cross[own] += sums.cross * times
+        total.square[own] += sums.square * times**2
+    return _Borrowers(rows[first], of_row, total)
 
 
-def _names(store: Store, rows: Book, banks: list[str]) -> list[str]:
-    names = store.borrowers()
+def _labels(rows: Book, names: list[str], banks: list[str]) -> list[str]:
     return [
         names[name] if name >= 0 else f"({'loan' if loans == 1 else 'pool'} {borrower + 1} of {banks[bank]})"
         for name, loans, borrower, bank in zip(

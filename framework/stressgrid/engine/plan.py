@@ -1,54 +1,93 @@
-"""The plan of a run: which cells share a simulation, how paths are chunked, and what it will cost."""
+"""The plan of a run: its inputs, and how its cells, paths and banks are cut into tasks."""
 
-import hashlib
-import json
 import math
-import os
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from stressgrid.errors import InputError
-from stressgrid.exercise.cell import Cell, Factors
-from stressgrid.exercise.inputs import Design, Inputs
+from stressgrid import display
+from stressgrid.engine import costs
+from stressgrid.engine.rules import Rules
+from stressgrid.errors import count
+from stressgrid.exercise.cell import Cell
+from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.findings import Finding
 from stressgrid.models import factors, importance, tails
-from stressgrid.models.book import Book
 from stressgrid.models.factors import FactorLaw
 
-if TYPE_CHECKING:
-    from stressgrid.exercise.exercise import Exercise
-
-AUTO_KEEP_BYTES = 2e9
-TASK_SECONDS, TASK_BYTES, FEWEST_PATHS, MOST_TASKS = 2.0, 48e6, 1000, 100_000
-MOST_CELLS_TOGETHER = 32
-# Seconds on one core of the machine in docs/benchmarks.md.
-PER_DEFAULT, PER_POOL, PER_FACTOR, PER_CUT_FACTOR, PER_SUM, PER_SERIES = 12e-9, 11e-9, 120e-9, 200e-9, 0.25e-9, 4e-9
+FAN_IN = range(32, 1025)  # How many summaries one task may merge.
+MOST_STRIPES = 20_000  # In a whole run, unless memory asks for more.
+STRIPE_ENTRIES = 1_500_000  # Pairs of tail and path that one task holds, at about 150 bytes each.
 
 
 @dataclass(frozen=True)
-class Group:
+class Bundle:
     """Cells that share one simulation of defaults."""
 
     cells: list[int]
-    law: int
+    law: int  # Which of the plan's laws its factors follow.
     seconds: float  # For one path.
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+@dataclass(frozen=True)
+class About:
+    """What readers of the results are told of the exercise."""
+
+    exercise: str  # As written, in JSON.
+    findings: list[Finding]
+    defaults_taken: list[str]
+
+    @property
+    def notes(self) -> list[str]:
+        return [finding.text for finding in self.findings]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(display.Summarized):
+    """A checked exercise, with what it will cost to run. Every function that takes an exercise takes its plan too.
+
+    Attributes
+    ----------
+    seconds : float
+        The time of the whole run on one core. It is rough.
+    disk_bytes, memory_bytes : float
+        The size of the store, and the memory of one worker.
+    paths, chunk : int
+        The paths of each cell, and how many of them one task simulates.
+    keep : {"cube", "banks", "measures"}
+        Which paths the store keeps.
+    bundles : list
+        The sets of cells that share a simulation.
+    variables : dict
+        The dimensions of each result, by its name.
+    fingerprint : str
+        By which a store knows this exercise.
+    inputs, laws, block, rules, description, names
+        The engine's own working data, which may change between releases.
+
+    Examples
+    --------
+    >>> plan = sg.check("spring")
+    >>> plan.paths, len(plan.bundles), plan.keep
+    (100000, 3, 'cube')
+    """
+
     inputs: Inputs
     laws: list[FactorLaw]
-    groups: list[Group]
+    bundles: list[Bundle]
     keep: str
     chunk: int
     paths: int
+    block: int  # So many banks' tails are merged in one task.
+    variables: dict[str, tuple[str, ...]]
     fingerprint: str
-    about: dict[str, Any] = field(default_factory=dict)  # For readers: the exercise as written, and its warnings.
+    rules: Rules
+    description: About
+    names: Names | None = field(default=None)  # Of the borrowers. Workers do without.
 
-    def __dask_tokenize__(self) -> tuple[str, int, int]:
-        return self.fingerprint, self.chunk, self.paths
+    def __dask_tokenize__(self) -> tuple[object, ...]:
+        return self.fingerprint, self.rules.format, self.chunk, self.paths, self.block
 
     @property
     def design(self) -> Design:
@@ -56,211 +95,182 @@ class Plan:
 
     @property
     def simulated(self) -> bool:
-        return "simulation" in self.design.model.methods
+        return self.design.simulated
 
     @property
     def weighted(self) -> bool:
         return self.design.simulation.sampling == "tail"
 
     @property
-    def heaviest(self) -> float:
-        return 1 / importance.DEFENSIVE if self.weighted else 1.0
+    def variables_by_path(self) -> list[str]:
+        return [name for name, dims in self.variables.items() if "path" in dims]
+
+    # Cells, in bundles.
+
+    def cells_of(self, bundle: int) -> list[Cell]:
+        return [self.design.cells[index] for index in self.bundles[bundle].cells]
+
+    def locate(self, cell: int) -> tuple[int, int]:
+        """A cell's bundle, and its place there."""
+        return next((index, each.cells.index(cell)) for index, each in enumerate(self.bundles) if cell in each.cells)
+
+    # Paths, in chunks.
 
     @property
     def chunks(self) -> int:
         return math.ceil(self.paths / self.chunk) if self.simulated else 0
 
-    def span(self, chunk: int) -> tuple[int, int]:
-        return chunk * self.chunk, min((chunk + 1) * self.chunk, self.paths)
+    def paths_of(self, chunks: range) -> range:
+        return range(chunks.start * self.chunk, min(chunks.stop * self.chunk, self.paths))
 
-    def chain(self, group: int) -> int:
+    @property
+    def heaviest(self) -> float:
+        """The largest weight of a path, relative to plain sampling."""
+        return 1 / importance.DEFENSIVE if self.weighted else 1.0
+
+    def chain(self, bundle: int) -> int:
         """How many paths in a row depend on each other."""
-        gibbs = self.design.simulation.cutoff_sampler == "gibbs" and self.laws[self.groups[group].law].cut
+        gibbs = self.design.simulation.cutoff_sampler == "gibbs" and self.laws[self.bundles[bundle].law].cut
         return factors.CHAIN if gibbs else 1
 
-    def tail_weight(self, group: int) -> float:
-        """How much of each series' largest losses the measures need."""
-        return tails.weight_needed(
-            self.paths, self.design.model.confidence[0], self.heaviest * min(self.chain(group), 16)
-        )
+    def sampling(self, bundle: int) -> tails.Sampling:
+        return tails.Sampling(self.paths, tuple(self.design.model.confidence), self.heaviest, self.chain(bundle))
+
+    # Tails, in blocks of banks and a tree over the chunks.
+
+    @property
+    def blocks(self) -> int:
+        return math.ceil(len(self.design.banks) / self.block) if self.simulated else 0
+
+    def banks_of(self, block: int) -> slice:
+        return slice(block * self.block, min((block + 1) * self.block, len(self.design.banks)))
+
+    def fan_in(self, bundle: int) -> int:
+        """How many summaries one task merges.
+
+        Each chunk keeps a margin beyond its share of the tail, and merging removes only that. So a task takes as many
+        chunks as keep their margins together below the tail itself.
+        """
+        if not self.rules.bounded_tasks:
+            return self.chunks
+        sampling = self.sampling(bundle)
+        tail = costs.kept_losses(sampling, self.paths)
+        margin = costs.kept_losses(sampling, self.chunk) - tail * self.chunk / self.paths
+        return int(np.clip(tail / max(margin, 1), min(FAN_IN), max(FAN_IN)))
+
+    # Contributions, in stripes of the paths.
 
     @property
     def tail_share(self) -> float:
-        """Roughly the share of the paths that lie in one bank's tail."""
-        return 0.2 if self.weighted else 1 - self.design.model.confidence[0]
+        """Roughly the share of the paths that lie in one bank's widest tail."""
+        return costs.SHIFTED_IN_TAIL if self.weighted else 1 - min(self.design.model.confidence)
 
-    def slices(self, group: int) -> int:
-        """Tasks that recompute the tail paths. They do not depend on the chunks, and so their sums do not."""
+    def stripes(self, bundle: int) -> int:
+        """How many tasks recompute the tail paths.
+
+        The number ignores the chunk size, so that contributions have the same bits for any chunks.
+        """
         if not (self.simulated and self.design.simulation.contributions):
             return 0
-        return min(math.ceil(self.contribution_seconds(group) / TASK_SECONDS), max(1, 20_000 // len(self.groups)))
+        by_time = math.ceil(self.contribution_seconds(bundle) / costs.TASK_SECONDS)
+        by_time = min(by_time, max(1, MOST_STRIPES // len(self.bundles)))
+        if not self.rules.bounded_tasks:
+            return by_time
+        tails_held = len(self.bundles[bundle].cells) * len(self.design.banks) * len(self.design.model.confidence)
+        return max(by_time, math.ceil(tails_held * self.tail_share * self.paths / STRIPE_ENTRIES))
 
-    def contribution_seconds(self, group: int) -> float:
-        recomputed = min(0.6 if self.weighted else 1, self.tail_share * len(self.design.banks) ** 0.7)
-        return self.groups[group].seconds * self.paths * recomputed
+    # Costs.
+
+    def contribution_seconds(self, bundle: int) -> float:
+        most = costs.SHIFTED_IN_ANY_TAIL if self.weighted else 1
+        recomputed = min(most, self.tail_share * len(self.design.banks) ** 0.7)  # Banks' tails overlap.
+        return self.bundles[bundle].seconds * self.paths * recomputed
 
     @property
     def seconds(self) -> float:
-        """Of one core, for the whole run."""
-        methods, rows = self.design.model.methods, len(self.inputs.book)
-        closed = rows * (2e-7 + 5e-7 * ("pykhtin" in methods) + 3e-7 * ("creditriskplus" in methods))
-        closed += len(self.design.banks) * 2e-3 * ("creditriskplus" in methods)
-        simulated = sum(group.seconds * self.paths for group in self.groups) * self.simulated
-        recomputed = sum(self.contribution_seconds(g) for g in range(len(self.groups)) if self.slices(g))
-        return closed * len(self.design.cells) + simulated + recomputed
+        seconds = costs.closed_form_seconds(self.inputs) * len(self.design.cells)
+        if self.simulated:
+            seconds += sum(bundle.seconds * self.paths for bundle in self.bundles)
+            if self.design.simulation.contributions:
+                seconds += sum(map(self.contribution_seconds, range(len(self.bundles))))
+        return seconds
 
     @property
     def tail_bytes(self) -> float:
-        """What one cell keeps of its largest losses."""
-        kept = tails.weight_to_keep(self.tail_weight(0), min(self.chunk / self.paths, 1), self.heaviest) * self.chunks
-        return 12 * (len(self.design.banks) + 2) * min(self.paths, 0.35 * self.paths * self.weighted + 1.3 * kept)
+        """What the chunks of one cell keep of their largest losses."""
+        kept = costs.kept_losses(self.sampling(0), min(self.chunk, self.paths)) * self.chunks
+        return costs.KEPT_LOSS_BYTES * (len(self.design.banks) + costs.SYSTEM_SERIES) * kept
 
     @property
     def disk_bytes(self) -> float:
-        design = self.design
-        measures = (
-            8 * len(design.banks) * (len(design.sectors) * (3 + 4 * len(design.model.confidence)) + 2 * tails.LEVELS)
-        )
-        per_cell = measures + self.simulated * (self.tail_bytes + self.paths * path_bytes(design, self.keep))
-        return len(design.cells) * per_cell + 40 * len(self.inputs.book)
+        per_cell = costs.measure_bytes(self.design)
+        if self.simulated:
+            per_cell += self.tail_bytes + self.paths * costs.path_bytes(self.design, self.keep)
+        return len(self.design.cells) * per_cell + costs.STORED_ROW_BYTES * len(self.inputs.book)
 
     @property
     def memory_bytes(self) -> float:
-        """Of one worker: the libraries, the book, and the larger of a chunk and a merge of tails."""
-        together = max(len(group.cells) for group in self.groups)
-        chunk = 3 * self.chunk * together * max(path_bytes(self.design, self.keep), path_bytes(self.design, "banks"))
-        return 400e6 + 350 * len(self.inputs.book) + self.simulated * max(chunk, 3 * together * self.tail_bytes)
+        """Of one worker: the libraries, the book, and a few copies of the larger of a chunk and a block's tails."""
+        held = costs.LIBRARY_BYTES + costs.ROW_BYTES * len(self.inputs.book)
+        if not self.simulated:
+            return held
+        chunk = self.chunk * costs.working_path_bytes(self.design, self.keep)
+        merged = self.tail_bytes / self.blocks * min(self.fan_in(0) / self.chunks, 1)
+        return held + 3 * max(len(bundle.cells) for bundle in self.bundles) * max(chunk, merged)
 
+    def _summary(self) -> display.Summary:
+        return display.Summary(f"Plan: {self.design.name}", self.overview(), self.description.notes)
 
-def path_bytes(design: Design, keep: str) -> int:
-    """What is stored for one path of one cell."""
-    values = len(design.banks) * (1 + len(design.sectors) * (keep == "cube")) + len(design.factors)
-    return 0 if keep == "measures" else 8 * values
+    def overview(self) -> dict[str, str]:
+        """The lines that `check` prints, by their titles."""
+        design, book = self.design, self.design.reference.apply(self.inputs.book)
+        pools = int(np.count_nonzero(book.loans > 1))
+        exposure = f"{book.ead.sum():,.10g} {design.unit}".rstrip()
+        rows = f"{count(len(book) - pools, 'loan')} and {count(pools, 'pool')}"
+        lines = {
+            "Banks": f"{len(design.banks):,}, with exposure {exposure} in {count(len(design.sectors), 'sector')}",
+            "Rows": f"{rows}; expected loss {book.ead @ (book.pd * book.lgd):,.6g}",
+            "Defaults taken": "; ".join(self.description.defaults_taken) or "none",
+            "Methods": ", ".join(design.model.methods),
+            "Cells": f"{len(design.cells):,}",
+        }
+        disk = f"about {display.size(self.disk_bytes)}"
+        if self.simulated:
+            simulation = design.simulation
+            more = f", or up to {simulation.max_paths:,} for the precision" if simulation.precision else ""
+            lines["Cells"] += f", sharing {count(len(self.bundles), 'simulation')}"
+            lines["Paths"] = (
+                f"{self.paths:,}{more}, in {count(self.chunks * len(self.bundles), 'task')} of {self.chunk:,}"
+            )
+            disk += f', with keep = "{self.keep}"'
+        return lines | {
+            "Disk": disk,
+            "Memory": f"about {display.size(self.memory_bytes)} for each worker",
+            "Time": f"about {display.duration(self.seconds)} on one core",
+        }
 
+    # The names that the first release gave to these. Users' programs may rely on them; ours use those above.
 
-def plan_run(exercise: "Exercise", chunk: int | None = None) -> Plan:
-    inputs = exercise.inputs
-    design, simulation = inputs.design, inputs.design.simulation
-    most_paths = simulation.paths if simulation.precision is None else max(simulation.paths, simulation.max_paths)
-    keep: str = simulation.keep
-    if keep == "auto":
-        fitting = (
-            k for k in ("cube", "banks") if path_bytes(design, k) * most_paths * len(design.cells) <= AUTO_KEEP_BYTES
-        )
-        keep = next(fitting, "measures")
-    laws = _laws(inputs)
-    cell_bytes = max(path_bytes(design, keep), path_bytes(design, "banks"))
-    groups = _groups(inputs, laws, int(np.clip(5 * TASK_BYTES // (FEWEST_PATHS * cell_bytes), 1, MOST_CELLS_TOGETHER)))
-    if chunk is None:
-        by_memory = TASK_BYTES / (cell_bytes * max(len(group.cells) for group in groups) + 32 * len(design.factors))
-        by_time = TASK_SECONDS / np.mean([group.seconds for group in groups])
-        chunk = int(max(min(by_memory, by_time, 100_000), FEWEST_PATHS, len(groups) * simulation.paths / MOST_TASKS))
-        chunk = math.ceil(simulation.paths / math.ceil(simulation.paths / chunk))
-    elif not 1 <= chunk <= 2**24:
-        raise InputError(f"The chunk is {chunk:,} paths. It must be from 1 to {2**24:,}.")
-    chunk = min(chunk, most_paths)
-    if simulation.cutoff_sampler == "gibbs":
-        chunk = factors.CHAIN * math.ceil(chunk / factors.CHAIN)
-    about = {
-        "exercise": json.dumps(exercise.sections, default=_as_written),
-        "notes": list(dict.fromkeys(exercise.notes)),
-        "input_notes": len(set(exercise.notes)),  # The run adds its own after these.
-        "defaults_taken": exercise.defaults_taken,
-    }
-    return Plan(inputs, list(laws.values()), groups, keep, chunk, simulation.paths, _fingerprint(exercise), about)
+    @property
+    def groups(self) -> list[Bundle]:
+        return self.bundles
 
+    def span(self, chunk: int) -> tuple[int, int]:
+        paths = self.paths_of(range(chunk, chunk + 1))
+        return paths.start, paths.stop
 
-def _as_written(value: Any) -> Any:
-    if isinstance(value, range | np.ndarray | np.generic):
-        return np.asarray(value).tolist()
-    return os.path.basename(value) if isinstance(value, os.PathLike) else f"<{type(value).__name__}>"
+    def slices(self, group: int) -> int:
+        return self.stripes(group)
 
+    def tail_weight(self, group: int) -> float:
+        return self.sampling(group).needed
 
-def law_of(inputs: Inputs, keys: Factors) -> FactorLaw:
-    size = len(inputs.design.factors)
-    cutoffs, fixed = np.full(size, np.inf), np.full(size, np.nan)
-    for values, pairs in ((cutoffs, keys.cutoffs), (fixed, keys.fixed)):
-        for sector, value in pairs:
-            values[sector] = value
-    return factors.factor_law(keys.correlation(inputs.matrices), cutoffs, keys.spillover, fixed)
-
-
-def _laws(inputs: Inputs) -> dict[Factors, FactorLaw]:
-    """Factorized here, once, so that no worker's LAPACK can change a bit."""
-    design, laws = inputs.design, {}
-    sensitivity = importance.sensitivities(inputs.book) if design.simulation.sampling == "tail" else None
-    for cell in design.cells:
-        if cell.factors not in laws:
-            try:
-                law = law_of(inputs, cell.factors)
-                laws[cell.factors] = (
-                    law if sensitivity is None else importance.toward_tails(law, sensitivity, design.model.confidence)
-                )
-            except InputError as error:
-                raise InputError(f'Cell "{cell.label}": {error}') from None
-    return laws
-
-
-def _groups(inputs: Inputs, laws: dict[Factors, FactorLaw], most: int) -> list[Group]:
-    design, any_sd = inputs.design, bool(inputs.book.lgd_sd.any())
-    together: dict[Any, dict[Any, list[int]]] = {}
-    for index, cell in enumerate(design.cells):
-        drawn = cell.severity.model_copy(update={"ead_scale": 1.0}) if any_sd or cell.severity.lgd_loading else None
-        together.setdefault(cell.structure, {}).setdefault((cell.defaults, drawn, cell.factors), []).append(index)
-    place = {keys: i for i, keys in enumerate(laws)}
-    pilots = [factors.draw(law, 0, np.arange(256)).factors for law in laws.values()]
-    groups = []
-    for structure, alike in together.items():
-        book = structure.apply(inputs.book, inputs.accounts["capital"])
-        step = math.ceil(len(book) / 5000)
-        sample = book.take(slice(None, None, step))
-        for indices in alike.values():
-            cell = design.cells[indices[0]]
-            law = place[cell.factors]
-            seconds = step * _row_seconds(cell, sample, pilots[law]) + len(design.factors) * PER_FACTOR
-            seconds += len(cell.factors.cutoffs) * PER_CUT_FACTOR
-            for start in range(0, len(indices), most):
-                cells = indices[start : start + most]
-                sums = len(design.banks) * ((len(cells) + 1) * len(design.sectors) * PER_SUM + len(cells) * PER_SERIES)
-                groups.append(Group(cells, law, float(f"{seconds + sums:.3g}")))
-    return groups
-
-
-def _row_seconds(cell: Cell, book: Book, pilot: np.ndarray) -> float:
-    book = cell.defaults.apply(book)
-    mean, variance = pilot.mean(axis=1)[book.sector], pilot.var(axis=1)[book.sector]
-    pd = ndtr((ndtri(book.pd) - book.loading * mean) / np.sqrt(1 - book.loading**2 * (1 - variance)))
-    finite = np.isfinite(book.loans)
-    by_row = np.isfinite(cell.defaults.copula_df) or cell.severity.lgd_loading > 0
-    infinite = np.count_nonzero(~finite) * 3e-9 if by_row else 0
-    clocks, pool = pd[finite] * book.loans[finite] * PER_DEFAULT, np.where(book.loans[finite] > 1, PER_POOL, np.inf)
-    return float(np.minimum(clocks, pool).sum() * (2 if book.lgd_sd.any() else 1) + infinite)
-
-
-def _fingerprint(exercise: "Exercise") -> str:
-    """Of everything that decides the results. The order of rows, and the format of files, do not."""
-    inputs = exercise.inputs
-    digest = hashlib.sha256(inputs.design.model_dump_json().encode())
-    arrays = [*inputs.book.columns().values(), *inputs.accounts.values(), *inputs.factor_weights]
-    for array in [*arrays, inputs.matrices, inputs.income, inputs.pd_volatility]:
-        digest.update(np.where(array == array, array, np.nan).tobytes())  # There is more than one NaN.
-    for buffer in name_buffers(exercise.borrowers):
-        digest.update(buffer.tobytes())
-    return digest.hexdigest()[:32]
-
-
-def name_buffers(names: Any) -> tuple[np.ndarray, np.ndarray]:
-    """An Arrow array of strings as the end of each name, and their UTF-8 bytes."""
-    if not len(names):
-        return np.zeros(0, np.int64), np.zeros(0, np.uint8)
-    ends = np.frombuffer(names.buffers()[1], np.int64, len(names) + 1)[1:]
-    return ends, np.frombuffer(names.buffers()[2], np.uint8, ends[-1])
-
-
-def with_more_paths(plan: Plan, worst_error: float) -> Plan | None:
-    """The next round of a run to a stated precision, or None if it is there or at its cap."""
-    simulation = plan.design.simulation
-    if simulation.precision is None or worst_error <= simulation.precision or plan.paths >= simulation.max_paths:
-        return None
-    growth = float(np.clip(1.15 * (worst_error / simulation.precision) ** 2, 1.25, 16))
-    return replace(plan, paths=min(1000 * math.ceil(plan.paths * growth / 1000), simulation.max_paths))
+    @property
+    def about(self) -> dict[str, Any]:
+        told = self.description
+        return {
+            "exercise": told.exercise,
+            "notes": told.notes,
+            "input_notes": len(told.findings),
+            "defaults_taken": told.defaults_taken,
+        }

@@ -1,37 +1,36 @@
 """A run from plan to finished store. Whatever stops it, the same call resumes it."""
 
-import queue
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+import uuid
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
+from typing import Any, cast
 
-import numpy as np
+from dask.typing import Key
 
-from stressgrid.engine import results, steps
-from stressgrid.engine.archive import Names, Stored, load_plan, remember, save_plan
-from stressgrid.engine.plan import Plan, with_more_paths
-from stressgrid.engine.tasks import Task, first_tasks, perform, share_tasks, tail_tasks
-from stressgrid.errors import StoreError, StressgridError, count
-from stressgrid.findings import note
-from stressgrid.store import encoding
-from stressgrid.store.files import StorePath
-from stressgrid.store.store import HEADER, PLAN, Store
-from stressgrid.store.variables import PATH_VARIABLES
-
-if TYPE_CHECKING:
-    from distributed import Client
+from stressgrid.engine import archive, assembly, backlog, catalogue, labels, stored
+from stressgrid.engine.formats import format_of
+from stressgrid.engine.graph import Graph, dask_graph, key_of
+from stressgrid.engine.plan import Plan
+from stressgrid.engine.planning import with_chunk, with_more_paths
+from stressgrid.engine.schedulers import FindRun, Scheduler, Threads
+from stressgrid.engine.stored import StoredRecords, StoredRun
+from stressgrid.engine.tasks import Contribute, Measure, StoredTask
+from stressgrid.errors import count
+from stressgrid.findings import announce, note
+from stressgrid.store.store import PLAN, Store
 
 Progress = Callable[[str, float], None]  # What is being done, and the share of the run that is done.
-Connect = Callable[[], AbstractContextManager["Client"]]
-STAGES = {"closed": "Simulating", "chunk": "Simulating", "tail": "Merging tails", "share": "Contributions"}
+Connect = Callable[[], AbstractContextManager[Scheduler]]
 
 
-def prepare(store: Store, plan: Plan, names: Names, overwrite: bool) -> Plan | None:
+def prepare(store: Store, plan: Plan, overwrite: bool) -> Plan | None:
     """Creates the store, or readies it to be resumed or repaired. None if it is finished and intact."""
-    header = store.claim(plan.fingerprint, plan.chunk, overwrite)
+    format = format_of(plan)
+    replacing = [*catalogue.all_variables(), *labels.COORDINATES] if overwrite else None
+    header = store.claim(format.rules.format, plan.fingerprint, plan.chunk, replacing)
+    for finding in format.corrections(plan):
+        announce(finding)
     if (damaged := store.damage()) == []:
         return None
     store.check_versions()
@@ -39,180 +38,98 @@ def prepare(store: Store, plan: Plan, names: Names, overwrite: bool) -> Plan | N
         note("store_repaired", f"{store.url} had {count(len(damaged), 'damaged file')}, and is being repaired.")
         store.reopen(header, damaged)
     if store.holds(PLAN):
-        return load_plan(store)  # Its factorizations hold, whichever machine made them.
-    plan = replace(plan, chunk=header["chunk"])
-    save_plan(store, plan, names, header)
+        return archive.load_plan(store)  # Its decisions hold, whichever machine or release made them.
+    if store.get(PLAN):  # Only its inputs are damaged.
+        plan = replace(archive.load_plan(store, plan.inputs), names=plan.names)
+    else:
+        plan = with_chunk(plan, header["chunk"])
+        if not format.records_name_their_plan:
+            store.files.delete("work")
+    archive.save_plan(store, plan, header)
     return plan
 
 
-def missing(store: Store, plan: Plan, tasks: list[Task]) -> list[Task]:
-    present = store.files.sizes()
-    with ThreadPoolExecutor(4) as pool:
-        done = pool.map(lambda task: f"work/{task.name}" in present and task.is_done(store, plan), tasks)
-        return [task for task, is_done in zip(tasks, done) if not is_done]
-
-
-def complete(store: Store, plan: Plan, connect: Connect, progress: Progress | None, patience: float) -> None:
-    """Does all that is missing. No cluster is started unless something is."""
+def complete(store: Store, plan: Plan, connect: Connect, progress: Progress | None) -> None:
+    """Does all that is missing, and closes the store. No cluster is started unless something is missing."""
+    run = StoredRun(store.url, store.run, writing=True, plan=plan)
     with ExitStack() as stack:
-        clients: list[Client] = []
-
-        def compute(tasks: list[Task], left: float) -> float:
-            source = Stored(store.url, store.run, plan.paths)
-            remember(source, plan)
-            if tasks and progress:
-                progress(STAGES[tasks[0].kind], 1 - left / total)
-            if tasks and not clients:
-                clients.append(stack.enter_context(connect()))
-            for task in on_cluster(clients[0], tasks, source, patience) if tasks else []:
-                left -= task.seconds(plan)
-                if progress:
-                    progress(STAGES[task.kind], 1 - left / total)
-            return left
-
+        driver = _Driver(run, connect, stack, progress)
         while True:
-            stages = [first_tasks(plan), tail_tasks(plan), share_tasks(plan)]
-            lacking = set(missing(store, plan, [task for stage in stages for task in stage]))
-            first, tails, shares = ([task for task in stage if task in lacking] for stage in stages)
-            total = sum(task.seconds(plan) for task in (*first, *tails, *shares))
-            left = compute(tails, compute(first, total))
-            errors = (
-                steps.worst_error(store.need(task.name)[0]) for task in stages[1] if plan.design.simulation.precision
-            )
-            if (longer := with_more_paths(plan, max(errors, default=0))) is None:
+            tasks = backlog.kept_tasks(plan)
+            lacking = backlog.missing(store, plan, tasks)
+            driver.expect(plan, lacking)
+            if plan.design.simulation.precision is None:
+                break
+            # Contributions wait, since more paths would change the tails that they come from.
+            driver.compute(plan, [task for task in lacking if not isinstance(task, Contribute)])
+            lacking = [task for task in lacking if isinstance(task, Contribute)]
+            if (longer := with_more_paths(plan, _worst_error(store, plan, tasks))) is None:
                 break
             plan = longer
-            store.put("paths", {}, paths=plan.paths)
-        compute(shares, left)
-    _finish(store, plan, [task.name for stage in stages for task in stage] + ["paths"] * bool(store.get("paths")))
+            archive.save_paths(store, plan)
+        driver.compute(plan, lacking)
+    assembly.close(store, run.open().with_paths(plan.paths), [format_of(plan).file_of(task) for task in tasks])
 
 
-def submit(client: "Client", tasks: list[Task], source: Stored) -> list[Any]:
-    """A task in the graph is a few words, which name its work and the store."""
-    stamp = time.time_ns()
-    keys = [f"{task.kind}-{stamp:x}-{i:07d}" for i, task in enumerate(tasks)]
-    return client.map(_Performer(source), [f"{t.kind} {t.group} {t.part}" for t in tasks], key=keys, pure=False)
-
-
-def on_cluster(client: "Client", tasks: list[Task], source: Stored, patience: float) -> Iterator[Task]:
-    """Yields tasks as they end. Dask reruns those of a lost worker; `patience` limits the wait with none at all."""
-    from distributed import KilledWorker
-
-    futures = submit(client, tasks, source)
-    waiting, ended = dict(zip(futures, tasks)), queue.SimpleQueue[Any]()
-    for future in futures:
-        future.add_done_callback(ended.put)
-    del futures
-    last_sign = time.monotonic()
-    try:
-        while waiting:
-            try:
-                future = ended.get(timeout=min(1.0, patience))
-            except queue.Empty:
-                if client.status != "running":
-                    raise StressgridError(
-                        "The connection to the scheduler is lost. Run the same command again to resume."
-                    ) from None
-                if client.nthreads():
-                    last_sign = time.monotonic()
-                elif time.monotonic() - last_sign > patience:
-                    raise StressgridError(
-                        f"No worker has been up for {patience:g} seconds. Look at the workers' logs, or raise --wait."
-                    ) from None
-                continue
-            if future.cancelled():
-                raise StressgridError(
-                    "The cluster went away. What is done is kept: run the same command again to resume."
-                )
-            try:
-                future.result()
-            except KilledWorker:
-                raise StressgridError(
-                    "Workers died again and again on one task, most likely for want of memory.\n"
-                    "  Give them more, use fewer of them, or lower --chunk."
-                ) from None
-            last_sign = time.monotonic()
-            yield waiting.pop(future)
-    finally:
-        if waiting and client.status == "running":
-            client.cancel(list(waiting))
-
-
-@dataclass(frozen=True)
-class _Performer:
-    source: Stored
-
-    def __call__(self, task: str) -> None:
-        kind, group, part = task.split()
-        perform(Task(kind, int(group), int(part)), self.source)
-
-
-def _finish(store: Store, plan: Plan, records: list[str]) -> None:
-    def group_results(group: int) -> encoding.Record:
-        measured = store.need(f"tail/{group}")[0] if plan.simulated else None
-        parts = [store.need(f"share/{group}.{part}")[0] for part in range(plan.slices(group))]
-        return results.group_results(plan, store.need(f"closed/{group}")[0], measured, parts)
-
-    arrays, notes = results.assemble(plan, map(group_results, range(len(plan.groups))))
-    dataset = results.labelled(plan, arrays)
-    dataset.attrs["notes"] = dataset.attrs["notes"] + notes
-    blobs = encoding.dataset_blobs(dataset)
-    kept = {"cube": list(PATH_VARIABLES), "banks": list(PATH_VARIABLES)[1:], "measures": ["weight"]}[plan.keep]
-    for name in kept if plan.simulated else []:
-        dims, attrs = PATH_VARIABLES[name].dims, PATH_VARIABLES[name].attrs
-        # Equal weights are their array's fill value, and need no chunks.
-        fill = 1 / plan.paths if name == "weight" and not plan.weighted else np.nan
-        blobs |= encoding.path_array(
-            name, (*(dataset.sizes[dim] for dim in dims[:-1]), plan.paths), dims, plan.chunk, attrs, fill
-        )
-    header = store.need(PLAN)[1]
-    store.finish(blobs, dataset.attrs | {key: header[key] for key in HEADER}, records)
-    for text in notes:
-        note("run", text)
-
-
-def part_of(tasks: list[Task], part: int, parts: int) -> list[Task]:
-    """A stretch of the tasks, so that a part builds few groups' portfolios. Parts count from 1."""
-    return tasks[len(tasks) * (part - 1) // parts : len(tasks) * part // parts]
-
-
-def work(path: StorePath, part: int, parts: int, progress: Progress | None = None) -> int:
-    """Does one part of a prepared store in this process, with no scheduler. Returns how many tasks it had to do."""
-    store = Store.attach(path)
+def work(store: Store, part: int, parts: int, progress: Progress | None = None) -> int:
+    """Does one part of a prepared store in this process. Returns how many tasks it had to do."""
     if store.damage(thorough=False) is not None:
         return 0
     store.check_versions("This worker")
-    with store.files.lock(shared=True):
-        plan = load_plan(store)
-        source = Stored(store.url, store.run, plan.paths)
-        remember(source, plan)
-        tasks = [task for task in part_of(first_tasks(plan), part, parts) if not task.is_done(store, plan)]
-        for done, task in enumerate(tasks, start=1):
-            perform(task, source)
-            if progress:
-                progress(STAGES[task.kind], done / len(tasks))
-    return len(tasks)
+    with store.files.lock(shared=True), ExitStack() as stack:
+        plan = archive.load_plan(store)
+        records = StoredRecords(store, plan)
+        lacking = [task for task in backlog.part_of(backlog.first_tasks(plan), part, parts) if not records.holds(task)]
+        run = StoredRun(store.url, store.run, writing=True, plan=plan)
+        driver = _Driver(run, lambda: nullcontext(Threads(1)), stack, progress)
+        driver.expect(plan, lacking)
+        driver.compute(plan, lacking)
+    return len(lacking)
 
 
-@dataclass(frozen=True)
-class Status:
-    state: str  # "complete", "unfinished" or "damaged".
-    done: int
-    tasks: int
-    damaged: list[str]
+def stored_graph(plan: Plan, lacking: backlog.Tasks, find_run: FindRun) -> tuple[Graph, dict[Key, StoredTask[Any]]]:
+    """The part of the graph that a store lacks, and the task behind each key."""
+    needs = backlog.with_needs(plan, lacking)
+    token = uuid.uuid4().hex  # A cluster that remembers an earlier run must not take this one's tasks as done.
+    tasks = {key_of(task, token): cast(StoredTask[Any], task) for task in needs}
+    return dask_graph(needs, token, stored.perform, find_run, plan.paths), tasks
 
 
-def status(path: StorePath, thorough: bool = False) -> Status:
-    """With `thorough`, every file is read. Otherwise work counts as done when its record is there."""
-    store = Store.attach(path)
-    damaged = store.damage(thorough)
-    try:
-        plan = load_plan(store)
-    except StoreError:
-        return Status("unfinished" if damaged is None else "damaged", 0, 0, damaged or [])
-    tasks, present = [*first_tasks(plan), *tail_tasks(plan), *share_tasks(plan)], store.files.sizes()
-    written = [task for task in tasks if f"work/{task.name}" in present]
-    if damaged is None:
-        broken = [f"work/{task.name}" for task in missing(store, plan, written)] if thorough else []
-        return Status("unfinished", len(written) - len(broken), len(tasks), broken)
-    return Status("damaged" if damaged else "complete", len(written), len(tasks), damaged)
+def _worst_error(store: Store, plan: Plan, tasks: backlog.Tasks) -> float:
+    records = StoredRecords(store, plan)
+    return max((records.read(task).worst_error() for task in tasks if isinstance(task, Measure)), default=0)
+
+
+class _Driver:
+    """Connects when there is first something to do, and reports progress."""
+
+    def __init__(self, run: StoredRun, connect: Connect, stack: ExitStack, progress: Progress | None) -> None:
+        self.run, self.connect, self.stack, self.progress = run, connect, stack, progress
+        self.connection: tuple[Scheduler, FindRun] | None = None
+        self.seconds: dict[StoredTask[Any], float] = {}
+        self.total = self.done = 0.0
+
+    def expect(self, plan: Plan, lacking: backlog.Tasks) -> None:
+        """Progress counts from here, toward these tasks."""
+        self.seconds = {task: task.seconds(plan) for task in lacking}
+        self.total, self.done = sum(self.seconds.values()), 0.0
+
+    def compute(self, plan: Plan, lacking: backlog.Tasks) -> None:
+        if not lacking:
+            return
+        self._report(next(iter(lacking)))
+        if self.connection is None:
+            scheduler = self.stack.enter_context(self.connect())
+            self.connection = scheduler, self.stack.enter_context(scheduler.hosting(self.run))
+        scheduler, find_run = self.connection
+        graph, tasks = stored_graph(plan, lacking, find_run)
+
+        def on_done(key: Key) -> None:
+            self.done += self.seconds.get(tasks[key], 0.0)
+            self._report(tasks[key])
+
+        scheduler.compute(graph, on_done)
+
+    def _report(self, task: StoredTask[Any]) -> None:
+        if self.progress:
+            self.progress(task.stage, min(self.done / self.total, 1.0))

@@ -1,31 +1,52 @@
 """Questions about an exercise that need no simulation: what breaks a bank, and what its closed forms imply."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import tomli_w
 from scipy.special import ndtr
 
-from stressgrid.engine import cells, closed
-from stressgrid.engine.plan import Plan, plan_run
+from stressgrid.engine import closed
+from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError, listing, one_of
-from stressgrid.exercise.cell import Cell
-from stressgrid.exercise.exercise import Exercise
 from stressgrid.findings import warn
+from stressgrid.methods import creditriskplus, irb
 from stressgrid.models import pykhtin
+from stressgrid.models.capital import bearable_loss
 from stressgrid.models.reverse import loss_by_sector, nearest_factors
 from stressgrid.tables.writer import comments
 
 
 @dataclass(frozen=True)
 class ReverseStress:
-    """`sectors` is None where no scenario breaks the bank, and `verdict` says why."""
+    """The most plausible year that takes a bank to its hurdle.
+
+    Attributes
+    ----------
+    bank : str or None
+        None stands for all banks together.
+    verdict : str
+        The answer in words.
+    buffer : float
+        The loss that takes the bank to its hurdle.
+    distance : float
+        How far that year is from the median one: Mahalanobis, in standard deviations. ``probability`` is its rarity.
+    sectors : pandas.DataFrame or None
+        Each sector's ``factor``, ``loss`` and ``share_of_rise``. None where no year breaks the bank. ``to_toml()``
+        writes the factors as a scenario file.
+
+    Examples
+    --------
+    >>> sg.reverse("spring", "Beta Bank").sectors["sector"][0]
+    'Construction and Materials'
+    """
 
     bank: str | None
     verdict: str
     buffer: float
-    distance: float  # Mahalanobis, in standard deviations.
+    distance: float
     sectors: pd.DataFrame | None
 
     @property
@@ -40,19 +61,19 @@ class ReverseStress:
         return comments(["Written by stressgrid reverse.", self.verdict]) + tomli_w.dumps({"factors": values})
 
 
-def reverse(exercise: Exercise, bank: str | None = None) -> ReverseStress:
-    """The most plausible factor values at which expected loss takes a bank, or all banks together, to the hurdle."""
-    plan = plan_run(exercise.replace(scenarios={}, grid={}) if len(exercise.cells) > 200 else exercise)
-    design, cell, book = plan.design, plan.design.reference, plan.inputs.book
-    if not plan.inputs.has_capital:
+def reverse(workspace: Workspace, bank: str | None) -> ReverseStress:
+    inputs, design = workspace.plan.inputs, workspace.plan.design
+    if not inputs.has_capital:
         raise InputError("A reverse stress test needs capital and rwa. Name a banks table under [data].")
+    cell, book = design.reference, workspace.stressed(design.reference)
     own = np.arange(book.banks) if bank is None else np.array([one_of(bank, design.banks, "bank")])
-    book, buffer = book.take(np.flatnonzero(np.isin(book.bank, own))), float(cells.buffer(plan, cell)[own].sum())
+    book = book.take(np.flatnonzero(np.isin(book.bank, own)))
+    buffer = float(bearable_loss(inputs.accounts, workspace.income(cell))[own].sum())
     who, model = "the system" if bank is None else bank, (cell.defaults.copula_df, cell.severity.lgd_loading)
     most = loss_by_sector(book, np.full(book.sectors, -1e6), *model).sum()
     found = (np.zeros(book.sectors), 0.0) if buffer <= 0 else None
     if 0 < buffer < most:
-        found = nearest_factors(book, plan.inputs.matrices[0], buffer, *model)
+        found = nearest_factors(book, cell.factors.correlation(inputs.matrices), buffer, *model)
     if found is None:
         reason = (
             f"the worst of all years costs {most:,.6g}"
@@ -85,16 +106,15 @@ def reverse(exercise: Exercise, bank: str | None = None) -> ReverseStress:
     )
 
 
-def _cell(plan: Plan, scenario: str) -> Cell:
-    return plan.design.cells[one_of(scenario, [cell.label for cell in plan.design.cells], "scenario")]
-
-
-def loss_distribution(exercise: Exercise, bank: str, scenario: str = "baseline") -> pd.Series:
-    """One bank's CreditRisk+ probabilities, by loss. `attrs` has the loss unit and the rounding error."""
-    if "creditriskplus" not in exercise.settings.model.methods:
-        exercise = exercise.replace(model={"methods": ["creditriskplus"]})
-    plan = plan_run(exercise)
-    (law,) = closed.loss_distributions(plan, _cell(plan, scenario), [one_of(bank, plan.design.banks, "bank")])
+def loss_distribution(workspace: Workspace, bank: str, scenario: str) -> pd.Series:
+    inputs, design = workspace.plan.inputs, workspace.plan.design
+    # Where CreditRisk+ was not run, a plan holds a volatility of 0 for sectors that were given none.
+    unchecked = creditriskplus.METHOD not in design.closed_forms and design.model.pd_volatility is None
+    if unchecked and (lacking := [design.factors[i] for i in design.sectors if not inputs.pd_volatility[i]]):
+        raise InputError(f"CreditRisk+ needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector.")
+    case = closed.case_of(workspace, design.cells[design.find_cell(scenario)])
+    settings = cast(creditriskplus.Settings, design.model)
+    (law,) = creditriskplus.loss_distributions(case, settings, [one_of(bank, design.banks, "bank")])
     series = pd.Series(
         law.probability, pd.Index(np.arange(len(law.probability)) * law.unit, name="loss"), name="probability"
     )
@@ -102,14 +122,17 @@ def loss_distribution(exercise: Exercise, bank: str, scenario: str = "baseline")
     return series
 
 
-def matching_loading(exercise: Exercise) -> pd.DataFrame:
-    """By bank, the one loading at which Pykhtin's economic capital at 99.9% equals IRB capital."""
-    plan = plan_run(exercise)
-    book, target = plan.inputs.book, closed.irb_capital(plan, plan.design.reference, [])
+def matching_loading(workspace: Workspace) -> pd.DataFrame:
+    design = workspace.plan.design
+    case, target = (
+        closed.case_of(workspace, design.reference),
+        closed.reference_values(workspace, irb.METHOD)["irb_capital"],
+    )
+    book = case.book
 
     def capital(loading: np.ndarray) -> np.ndarray:
         return pykhtin.economic_capital(
-            replace(book, loading=loading[book.bank]), plan.inputs.matrices[0], 0.999
+            replace(book, loading=loading[book.bank]), case.correlation, 0.999
         ).with_granularity
 
     # The granularity adjustment grows without bound as the loading falls, so search down from the top.
@@ -127,9 +150,9 @@ def matching_loading(exercise: Exercise) -> pd.DataFrame:
         warn(
             "no_matching_loading",
             "No loading from 0.05 to 0.9 gives the IRB capital of "
-            f"{listing(list(np.array(plan.design.banks)[~found]))}, so it is NaN.",
+            f"{listing(list(np.array(design.banks)[~found]))}, so it is NaN.",
         )
     loading = np.where(found, (low + high) / 2, np.nan)
     return pd.DataFrame(
-        {"bank": plan.design.banks, "loading": loading, "asset_correlation": loading**2, "irb_capital": target}
+        {"bank": design.banks, "loading": loading, "asset_correlation": loading**2, "irb_capital": target}
     )

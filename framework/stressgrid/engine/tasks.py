@@ -1,80 +1,313 @@
-"""The tasks of a run. Each reads the store, does one step, and ends by writing its own record."""
+"""The steps of a run, each declared once: what it needs, and the record that it returns.
 
-from typing import NamedTuple
+A step is a class, and a task is one of its instances. A store keeps these records; `outputs` turns them into results.
+
+    Closed
+    Chunk ─▶ Block ─▶ (Merge ─▶) Measure ─▶ Contribute
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from stressgrid.engine import closed, steps
-from stressgrid.engine.archive import Stored, resolve
+from stressgrid.engine import closed, contributions, costs, probe, sampling
+from stressgrid.engine.closed import ClosedForms
 from stressgrid.engine.plan import Plan
-from stressgrid.store.encoding import Blobs, path_chunk
-from stressgrid.store.store import Store
+from stressgrid.engine.reducers.largest import ShortTail
+from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK, Measured, Reduction, Summary
+from stressgrid.engine.workspace import Workspace
+from stressgrid.models.arrays import Floats
+from stressgrid.models.tails import TailSums
+
+Record = TypeVar("Record")
+MEASURE_SECONDS = 2e-4  # For one bank in one cell.
 
 
-class Task(NamedTuple):
-    kind: str  # "closed", "chunk", "tail" or "share", in the order of the run.
-    group: int
-    part: int = 0
+class Records(Protocol):
+    """How a task meets the rest of the run: through Dask's memory, or through a store."""
+
+    kept: tuple[str, ...]  # The variables by path that are to be written.
+
+    def read(self, task: "Task[Record]") -> Record:
+        """The record of a task that this one needs."""
+
+    def write_paths(self, variable: str, cell: int, chunk: int, values: Floats) -> None: ...
+
+
+class Task(ABC, Generic[Record]):
+    @abstractmethod
+    def compute(self, workspace: Workspace, records: Records) -> Record: ...
+
+    def needs(self, plan: Plan) -> Sequence["Task[Any]"]:
+        return []
+
+
+@dataclass(frozen=True)
+class StoredTask(Task[Record]):
+    """One whose record a store keeps. Doing it twice, even at once, writes the same bytes."""
+
+    bundle: int
+
+    record: ClassVar[type]
+    stage: ClassVar[str]  # For the progress bar.
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Of its file under work/."""
+
+    @abstractmethod
+    def paths(self, plan: Plan) -> range:
+        """Those that it covers. A record that covers others is from an earlier round of a run to a precision."""
+
+    @abstractmethod
+    def seconds(self, plan: Plan) -> float:
+        """A rough cost, by which progress is measured."""
+
+    @property
+    def writer(self) -> "StoredTask[Any]":
+        """The task that writes this one's file."""
+        return self
+
+    def files(self, record: Record) -> list[tuple["StoredTask[Any]", Any]]:
+        """The record, in the parts that later tasks read. The first has this task's own name."""
+        return [(self, record)]
+
+
+@dataclass(frozen=True)
+class Closed(StoredTask[ClosedForms]):
+    """Expected loss and the closed forms."""
+
+    record = ClosedForms
+    stage = "Simulating"
 
     @property
     def name(self) -> str:
-        return f"{self.kind}/{self.group}" + (f".{self.part}" if self.kind in ("chunk", "share") else "")
+        return f"closed/{self.bundle}"
 
-    def last_path(self, plan: Plan) -> int:
-        """A record that ends elsewhere is from an earlier round of a run to a precision."""
-        return 0 if self.kind == "closed" else plan.span(self.part)[1] if self.kind == "chunk" else plan.paths
+    def paths(self, plan: Plan) -> range:
+        return range(0)
 
     def seconds(self, plan: Plan) -> float:
-        """A rough cost, by which progress is measured."""
-        if self.kind == "chunk":
-            return plan.groups[self.group].seconds * (plan.span(self.part)[1] - plan.span(self.part)[0])
-        if self.kind == "share":
-            return plan.contribution_seconds(self.group) / plan.slices(self.group)
-        return len(plan.groups[self.group].cells) * (3e-7 * len(plan.inputs.book) + 2e-4 * len(plan.design.banks))
+        return len(plan.bundles[self.bundle].cells) * costs.closed_form_seconds(plan.inputs)
 
-    def is_done(self, store: Store, plan: Plan) -> bool:
-        return store.holds(self.name, last_path=self.last_path(plan))
+    def compute(self, workspace: Workspace, records: Records) -> ClosedForms:
+        return closed.closed_forms(workspace, self.bundle)
 
 
-def first_tasks(plan: Plan) -> list[Task]:
-    """Those that need no other."""
+@dataclass(frozen=True)
+class Chunk(StoredTask[list[Summary]]):
+    """Simulates a chunk of paths, writes those that are kept, and summarizes them for each block of banks."""
+
+    chunk: int
+
+    record = list
+    stage = "Simulating"
+
+    @property
+    def name(self) -> str:
+        return f"chunk/{self.bundle}.{self.chunk}"
+
+    def paths(self, plan: Plan) -> range:
+        return plan.paths_of(range(self.chunk, self.chunk + 1))
+
+    def seconds(self, plan: Plan) -> float:
+        return plan.bundles[self.bundle].seconds * len(self.paths(plan))
+
+    def compute(self, workspace: Workspace, records: Records) -> list[Summary]:
+        plan = workspace.plan
+        sample = self.sample(workspace, by_sector="loss" in records.kept)
+        for place, cell in enumerate(plan.bundles[self.bundle].cells):
+            if "bank_loss" in records.kept:
+                records.write_paths("bank_loss", cell, self.chunk, sample.bank_loss[place])
+            if "factor_value" in records.kept:
+                records.write_paths("factor_value", cell, self.chunk, sample.draws.factors)
+            if sample.loss is not None:
+                records.write_paths("loss", cell, self.chunk, sample.loss[place])
+        keep = plan.sampling(self.bundle).to_keep(len(sample.paths))
+        return [Reduction(workspace, self.bundle, block).summarize(sample, keep) for block in range(plan.blocks)]
+
+    def sample(self, workspace: Workspace, by_sector: bool = False) -> sampling.Sample:
+        paths = self.paths(workspace.plan)
+        return sampling.sample(workspace, self.bundle, np.arange(paths.start, paths.stop), by_sector)
+
+    def files(self, record: list[Summary]) -> list[tuple[StoredTask[Any], Any]]:
+        return [(Block(self.bundle, self.chunk, block), summary) for block, summary in enumerate(record)]
+
+
+@dataclass(frozen=True)
+class Block(StoredTask[Summary]):
+    """One block's part of a chunk, so that a merge never has to hold the other blocks'."""
+
+    chunk: int
+    block: int
+
+    record = Summary
+
+    @property
+    def writer(self) -> Chunk:
+        return Chunk(self.bundle, self.chunk)
+
+    @property
+    def name(self) -> str:
+        return _for_block(self.writer.name, self.block)
+
+    @property
+    def chunks(self) -> range:
+        return range(self.chunk, self.chunk + 1)
+
+    def paths(self, plan: Plan) -> range:
+        return self.writer.paths(plan)
+
+    def seconds(self, plan: Plan) -> float:
+        return 0.0
+
+    def needs(self, plan: Plan) -> list[Chunk]:
+        return [self.writer]
+
+    def compute(self, workspace: Workspace, records: Records) -> Summary:
+        return records.read(self.writer)[self.block]
+
+
+@dataclass(frozen=True)
+class Merge(StoredTask[Summary]):
+    """An inner node of the tree over the chunks. A finished store does without its record."""
+
+    block: int
+    chunks: range
+
+    record = Summary
+    stage = "Merging tails"
+    folder: ClassVar[str] = "merge"
+
+    @property
+    def name(self) -> str:
+        return _for_block(f"{self.folder}/{self.bundle}.{self.chunks.start}-{self.chunks.stop}", self.block)
+
+    def paths(self, plan: Plan) -> range:
+        return plan.paths_of(self.chunks)
+
+    def seconds(self, plan: Plan) -> float:
+        return Measure(self.bundle, self.block).seconds(plan)
+
+    def needs(self, plan: Plan) -> list["Block | Merge"]:
+        return _branches(plan, self.bundle, self.block, self.chunks)
+
+    def compute(self, workspace: Workspace, records: Records) -> Summary:
+        plan, reduction = workspace.plan, Reduction(workspace, self.bundle, self.block)
+        merged = reduction.merge(records.read(branch) for branch in self.needs(plan))
+        return reduction.trim(merged, reduction.sampling.to_keep(len(self.paths(plan))))
+
+
+@dataclass(frozen=True)
+class Measure(StoredTask[Measured]):
+    """The root of the tree: one block's risk measures, and the paths behind them."""
+
+    block: int
+
+    record = Measured
+    stage = "Merging tails"
+
+    @property
+    def name(self) -> str:
+        return _for_block(f"tail/{self.bundle}", self.block)
+
+    def paths(self, plan: Plan) -> range:
+        return range(plan.paths)
+
+    def seconds(self, plan: Plan) -> float:
+        return len(plan.bundles[self.bundle].cells) * plan.block * MEASURE_SECONDS
+
+    def needs(self, plan: Plan) -> list[Block | Merge]:
+        return _branches(plan, self.bundle, self.block, range(plan.chunks))
+
+    def compute(self, workspace: Workspace, records: Records) -> Measured:
+        plan, reduction = workspace.plan, Reduction(workspace, self.bundle, self.block)
+        redone: dict[Block | Merge, Summary] = {}
+        while True:
+            summary = reduction.merge(redone.get(branch) or records.read(branch) for branch in self.needs(plan))
+            try:
+                measured = reduction.finish(summary)
+                break
+            except ShortTail as short:
+                lacking = [branch for branch in self.needs(plan) if branch.paths(plan).start in short.first_paths]
+                if any(branch in redone for branch in lacking):
+                    raise
+                redone |= {branch: self._with_whole_tail(workspace, reduction, branch.chunks) for branch in lacking}
+        if self.block != SYSTEM_BLOCK:
+            return measured
+        self._write_weights(plan, records, summary.banks.weight())
+        return replace(measured, probe=probe.take(workspace, self.bundle))
+
+    def _with_whole_tail(self, workspace: Workspace, reduction: Reduction, chunks: range) -> Summary:
+        """Simulates the chunks again, and keeps enough even if the whole tail should lie in them."""
+        needed = reduction.sampling.needed
+        summaries = (reduction.summarize(Chunk(self.bundle, chunk).sample(workspace), needed) for chunk in chunks)
+        kept = next(summaries)
+        for summary in summaries:
+            kept = reduction.trim(reduction.merge([kept, summary]), needed)
+        return kept
+
+    def _write_weights(self, plan: Plan, records: Records, weight: Floats | None) -> None:
+        """A chunk cannot, since a weight depends on how many paths the run ends with. Equal weights need no files."""
+        if weight is None or "weight" not in records.kept:
+            return
+        for cell in plan.bundles[self.bundle].cells:
+            for chunk in range(plan.chunks):
+                paths = Chunk(self.bundle, chunk).paths(plan)
+                records.write_paths("weight", cell, chunk, weight[paths.start : paths.stop] / plan.paths)
+
+
+@dataclass(frozen=True)
+class Contribute(StoredTask[TailSums]):
+    """Simulates the tail paths in one stripe of all paths again, for the sectors' contributions."""
+
+    stripe: int
+
+    record = TailSums
+    stage = "Contributions"
+
+    @property
+    def name(self) -> str:
+        return f"contribution/{self.bundle}.{self.stripe}"
+
+    def paths(self, plan: Plan) -> range:
+        stripes = plan.stripes(self.bundle)
+        return range(plan.paths * self.stripe // stripes, plan.paths * (self.stripe + 1) // stripes)
+
+    def seconds(self, plan: Plan) -> float:
+        return plan.contribution_seconds(self.bundle) / plan.stripes(self.bundle)
+
+    def needs(self, plan: Plan) -> list[Measure]:
+        return measure_tasks(plan, self.bundle)
+
+    def compute(self, workspace: Workspace, records: Records) -> TailSums:
+        blocks = (records.read(task).banks for task in self.needs(workspace.plan))
+        return contributions.sum_stripe(workspace, self.bundle, self.paths(workspace.plan), blocks)
+
+
+def _for_block(name: str, block: int) -> str:
+    return name if block == SYSTEM_BLOCK else f"{name}.block{block}"
+
+
+def _branches(plan: Plan, bundle: int, block: int, chunks: range) -> list[Block | Merge]:
+    """The children of the node that covers these chunks, of even sizes and in the order of their paths."""
+    fan_in = plan.fan_in(bundle)
+    if len(chunks) <= fan_in:
+        return [Block(bundle, chunk, block) for chunk in chunks]
+    count = min(fan_in, math.ceil(len(chunks) / fan_in))
     return [
-        task
-        for g in range(len(plan.groups))
-        for task in (Task("closed", g), *(Task("chunk", g, c) for c in range(plan.chunks)))
+        Merge(bundle, block, chunks[len(chunks) * i // count : len(chunks) * (i + 1) // count]) for i in range(count)
     ]
 
 
-def tail_tasks(plan: Plan) -> list[Task]:
-    return [Task("tail", group) for group in range(len(plan.groups) * plan.simulated)]
+def measure_tasks(plan: Plan, bundle: int) -> list[Measure]:
+    return [Measure(bundle, block) for block in range(plan.blocks)]
 
 
-def share_tasks(plan: Plan) -> list[Task]:
-    return [Task("share", group, part) for group in range(len(plan.groups)) for part in range(plan.slices(group))]
-
-
-def perform(task: Task, source: Stored) -> None:
-    """Safe to run twice, even at once: both write the same bytes."""
-    plan, store = resolve(source, same_versions=True), Store(source.url, source.run)
-    blobs: Blobs = {}
-    if task.kind == "closed":
-        record = closed.closed_forms(plan, task.group)
-    elif task.kind == "chunk":
-        paths = steps.simulate_paths(plan, task.group, np.arange(*plan.span(task.part)), cube=plan.keep == "cube")
-        record = steps.summarize(plan, task.group, task.part, paths)
-        for place, cell in enumerate(plan.groups[task.group].cells if plan.keep != "measures" else []):
-            blobs |= path_chunk("bank_loss", paths.bank_loss[place], cell, task.part, plan.chunk)
-            blobs |= path_chunk("factor_value", paths.draws.factors, cell, task.part, plan.chunk)
-            blobs |= {} if paths.loss is None else path_chunk("loss", paths.loss[place], cell, task.part, plan.chunk)
-    elif task.kind == "tail":
-        merger = steps.Merger()
-        for chunk in range(plan.chunks):
-            merger.add(store.need(Task("chunk", task.group, chunk).name)[0])
-        record = steps.measure(plan, task.group, merger)
-        weight = record.pop("weight", None)
-        for cell in plan.groups[task.group].cells if weight is not None else []:
-            for chunk in range(plan.chunks):
-                blobs |= path_chunk("weight", weight[slice(*plan.span(chunk))] / plan.paths, cell, chunk, plan.chunk)
-    else:
-        record = steps.contribute(plan, task.group, task.part, store.need(Task("tail", task.group).name)[0])
-    store.put(task.name, record, blobs, last_path=task.last_path(plan))
+def contribute_tasks(plan: Plan, bundle: int) -> list[Contribute]:
+    return [Contribute(bundle, stripe) for stripe in range(plan.stripes(bundle))]

@@ -1,33 +1,43 @@
 """From the exposures to the model's book, in an order that does not depend on the order of the input."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from stressgrid.errors import listing
+from stressgrid.exercise.settings import Model, SizeFunction
 from stressgrid.findings import warn
 from stressgrid.models import irb
 from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
-from stressgrid.models.book import Book
-
-NUMBERS = ["ead", "pd", "lgd", "lgd_sd", "loading", "loans", "maturity", "sales"]
+from stressgrid.models.book import COLUMNS, Book
 
 
-def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str]) -> tuple[Book, pa.Array]:
-    """The book, and the sorted names that its `name` points into."""
-    columns = {name: frame[name].to_numpy(float) for name in NUMBERS}
+class BuiltBook(NamedTuple):
+    book: Book
+    names: pa.Array  # The sorted names that the book's `name` points into.
+    given_loading: Floats  # By row of the book; NaN where a formula gave it.
+
+
+def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str], model: Model) -> BuiltBook:
+    numbers = [name for name in COLUMNS if name in frame]
+    columns = {name: frame[name].to_numpy(float) for name in numbers}
     for name, labels in (("bank", banks), ("sector", factors)):
         place = pd.Index(labels).get_indexer(frame[name].cat.categories)
         columns[name] = place[frame[name].cat.codes.to_numpy()].astype(np.int32)
     names, columns["name"] = _ranked_names(frame)
-    keys = {"cell": columns["bank"].astype(np.int64) * len(factors) + columns["sector"]}
+    keys = {"pair": columns["bank"].astype(np.int64) * len(factors) + columns["sector"]}
     varying = [name for name, values in columns.items() if (values != values[0]).any() and not np.isnan(values).all()]
-    keys |= {name: columns[name] for name in (*NUMBERS, "name") if name in varying}
+    keys |= {name: columns[name] for name in (*numbers, "name") if name in varying}
     order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
     columns = {name: values[order] if name in varying else values.copy() for name, values in columns.items()}
-    for name in NUMBERS:
+    for name in numbers:
         columns[name] += 0.0  # Turns -0 into 0.
+    given_loading = columns["loading"].copy()
+    if isinstance(size := model.asset_correlation, SizeFunction):
+        given_loading[given_loading == np.sqrt(np.abs(size.asset_correlation(columns["sales"])))] = np.nan
 
     # A borrower is numbered by its first row, so that renaming it changes nothing.
     borrower, named = np.arange(len(order)), np.flatnonzero((columns["name"] >= 0) & (columns["loans"] == 1))
@@ -43,7 +53,7 @@ def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str]) -> tup
         sales = ratio(sum_by(borrower, np.where(known, columns["sales"], 0)), sum_by(borrower, known * 1.0))[borrower]
         columns["loading"][from_irb] = np.sqrt(irb.asset_correlation(mean_pd, sales))[from_irb]
     columns["loading"] = _by_most_exposure(columns["loading"], borrower, ead, "loading", names, columns["name"])
-    return Book(len(banks), len(factors), borrower=borrower, **columns), names
+    return BuiltBook(Book.of(len(banks), len(factors), borrower=borrower, **columns), names, given_loading)
 
 
 def _ranked_names(frame: pd.DataFrame) -> tuple[pa.Array, Ints]:

@@ -1,36 +1,57 @@
-"""A cell: one scenario at one point of the grid, as a transformation of the model's inputs.
+"""A cell: one scenario at one point of the grid, as a transformation of the book.
 
-Every method takes the transformed book and matrix, so a new scenario key is added here and in settings.py.
+Every scenario key is declared here, by a `Key` on the field that holds it. The exercise file and the grid accept it
+from that alone. `Cell.apply` gives the one stressed book that the simulation and every closed form take.
 """
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from stressgrid.models import concentration
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
+from stressgrid.schema import BelowOne, BySector, FactorValue, Freedom, Number, Rate, Shift, Size, Whole
 
-PerSector = float | tuple[float, ...]
+PerSector = float | tuple[float, ...]  # One value for all sectors, or one for each factor.
+SectorValues = tuple[tuple[int, float], ...]  # Pairs of factor and value.
+Granularity = Literal["actual", "infinite", "large_exposure_limit"] | Annotated[Whole, Field(ge=1, le=10**6)]
+Quantile = Annotated[float, Field(gt=0, le=1)]
+OWN_LGD = -1.0
 WIDEST = 0.999  # Of the largest deviation that a beta law can have.
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """Marks a field as set by a scenario key.
+
+    Without the key, the field keeps its default, as does a sector that a table by sector leaves out. So the default
+    must leave the book as it is. It must also never change, since old stores and fingerprints rely on it.
+    """
+
+    accepts: Any  # The type of what the user writes.
+    example: Any  # A value with a large effect, which the tests try. It may name the sector "Retail".
+    name: str | None = None  # Where it differs from the field's.
+    from_model: bool = False  # Whether [model]'s key of the same name stands in for the default.
 
 
 class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
 
 
-def _on_rows(values: PerSector, book: Book) -> Any:
+def on_rows(values: PerSector, book: Book) -> Any:
     return np.array(values)[book.sector] if isinstance(values, tuple) else values
 
 
 class Structure(Frozen):
     """Keys that change which loans there are."""
 
-    concentration: float = 0.0
-    concentration_sector: int | None = None
-    granularity: str | int = "actual"
+    concentration: Annotated[float, Key(Rate, 0.8)] = 0.0
+    concentration_sector: Annotated[int | None, Key(str, "Retail")] = None
+    granularity: Annotated[str | int, Key(Granularity, "large_exposure_limit")] = "actual"
 
     def apply(self, book: Book, capital: Floats) -> Book:
         if self.concentration:
@@ -45,13 +66,17 @@ class Structure(Frozen):
 
 
 class Factors(Frozen):
-    """Keys that change the law of the factors. Cutoffs and fixed values are pairs of sector and value."""
+    """Keys that change the law of the factors."""
 
-    matrix: int = 0
-    blend: float = 0.0
-    cutoffs: tuple[tuple[int, float], ...] = ()
-    fixed: tuple[tuple[int, float], ...] = ()
-    spillover: bool = True
+    matrix: Annotated[int, Key(Any, 0.1, name="correlation")] = 0  # Which of the exercise's matrices holds.
+    blend: Annotated[float, Key(Rate, 0.9, name="correlation_blend")] = 0.0
+    cutoffs: Annotated[
+        SectorValues,
+        Key(dict[str, FactorValue], {"Retail": -2.0}),
+        Key(dict[str, Quantile], {"Retail": 0.02}, name="quantiles"),
+    ] = ()
+    fixed: Annotated[SectorValues, Key(dict[str, FactorValue], {"Retail": -2.0}, name="factors")] = ()
+    spillover: Annotated[bool, Key(bool, False)] = True
 
     @property
     def conditioned(self) -> bool:
@@ -66,38 +91,44 @@ class Factors(Frozen):
 class Defaults(Frozen):
     """Keys that change who defaults, given the factors."""
 
-    pd_scale: PerSector = 1.0
-    pd_shift: PerSector = 0.0
-    asset_correlation_scale: PerSector = 1.0
-    copula_df: float = np.inf
+    pd_scale: Annotated[PerSector, Key(BySector[Size], {"Retail": 3.0})] = 1.0
+    pd_shift: Annotated[PerSector, Key(BySector[Shift], 0.03)] = 0.0
+    asset_correlation_scale: Annotated[PerSector, Key(BySector[Size], 2.5)] = 1.0
+    copula_df: Annotated[float, Key(Freedom, 3.0, from_model=True)] = np.inf
 
     def uncapped_pd(self, book: Book) -> Floats:
-        return book.pd * _on_rows(self.pd_scale, book) + _on_rows(self.pd_shift, book)
+        return book.pd * on_rows(self.pd_scale, book) + on_rows(self.pd_shift, book)
 
     def apply(self, book: Book) -> Book:
-        loading = book.loading * np.sqrt(_on_rows(self.asset_correlation_scale, book))
+        loading = book.loading * np.sqrt(on_rows(self.asset_correlation_scale, book))
         return replace(book, pd=np.clip(self.uncapped_pd(book), 0, 1), loading=loading)
 
 
 class Severity(Frozen):
-    """Keys that change what a default costs. An `lgd` of -1 keeps each row's own."""
+    """Keys that change what a default costs."""
 
-    lgd: PerSector = -1.0
-    lgd_scale: PerSector = 1.0
-    lgd_shift: PerSector = 0.0
-    ead_scale: PerSector = 1.0
-    lgd_loading: float = 0.0
+    lgd: Annotated[PerSector, Key(BySector[Rate], {"Retail": 0.9})] = OWN_LGD
+    lgd_scale: Annotated[PerSector, Key(BySector[Size], 1.5)] = 1.0
+    lgd_shift: Annotated[PerSector, Key(BySector[Shift], 0.3)] = 0.0
+    ead_scale: Annotated[PerSector, Key(BySector[Size], {"Retail": 2.5})] = 1.0
+    lgd_loading: Annotated[float, Key(BelowOne, 0.6, from_model=True)] = 0.0
+
+    @property
+    def pure_lgd_scale(self) -> PerSector:
+        """A guess at what each row's LGD is multiplied by. Where it is right, cells share more of their work."""
+        return self.lgd_scale if self.lgd == OWN_LGD and self.lgd_shift == 0 else 1.0
 
     def uncapped_lgd(self, book: Book) -> Floats:
-        given = _on_rows(self.lgd, book)
-        return np.where(given < 0, book.lgd, given) * _on_rows(self.lgd_scale, book) + _on_rows(self.lgd_shift, book)
+        given = on_rows(self.lgd, book)
+        lgd = np.where(given == OWN_LGD, book.lgd, given)
+        return lgd * on_rows(self.lgd_scale, book) + on_rows(self.lgd_shift, book)
 
     def apply(self, book: Book) -> Book:
         lgd, sd = np.clip(self.uncapped_lgd(book), 0, 1), book.lgd_sd
         if sd.any():
             most = np.sqrt(lgd * (1 - lgd))
             sd = np.where(sd < most, sd, WIDEST * most)
-        return replace(book, lgd=lgd, lgd_sd=sd, ead=book.ead * _on_rows(self.ead_scale, book))
+        return replace(book, lgd=lgd, lgd_sd=sd, ead=book.ead * on_rows(self.ead_scale, book))
 
 
 class Cell(Frozen):
@@ -108,6 +139,28 @@ class Cell(Frozen):
     factors: Factors = Factors()
     defaults: Defaults = Defaults()
     severity: Severity = Severity()
-    irb_correlation: str = "following"
-    pd_volatility_scale: float = 1.0
-    income: int = 0  # Which of the exercise's forecasts of income holds.
+    irb_correlation: Annotated[str, Key(Literal["following", "frozen"], "frozen")] = "following"
+    pd_volatility_scale: Annotated[float, Key(Size, 2.0)] = 1.0
+    # Which of the exercise's sets of macro values holds, and so which forecast of income.
+    income: Annotated[int, Key(dict[str, Number] | str | Path, {"gdp_growth": -4.0}, name="macro")] = 0
+
+    def apply(self, restructured: Book) -> Book:
+        """The stressed book, from the book as `structure` left it. That step is costly, so callers keep its result."""
+        return self.severity.apply(self.defaults.apply(restructured))
+
+
+class DeclaredKey(NamedTuple):
+    key: Key
+    part: type[Frozen]
+    field: str
+    default: Any
+
+
+# By the name that users write.
+KEYS = {
+    key.name or name: DeclaredKey(key, part, name, field.default)
+    for part in (Factors, Defaults, Severity, Structure, Cell)
+    for name, field in part.model_fields.items()
+    for key in field.metadata
+    if isinstance(key, Key)
+}

@@ -1,7 +1,6 @@
 """The numeric columns of the input tables, and what values they may take."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,27 +8,18 @@ import pandas as pd
 from stressgrid.errors import InputError, Problems, suggest
 from stressgrid.findings import note
 from stressgrid.models.arrays import Floats
+from stressgrid.models.book import COLUMNS
+from stressgrid.models.ranges import AMOUNT, BELOW_ONE, FINITE, POSITIVE, RATE, Range
 from stressgrid.tables.table import Table
 
-Rule = tuple[Callable[[Floats], Any], str]
-AMOUNT: Rule = (lambda x: (x >= 0) & (x < 1e100), "It must be 0 or more.")
-POSITIVE: Rule = (lambda x: (x > 0) & (x < 1e100), "It must be above 0.")
-RATE: Rule = (lambda x: (x >= 0) & (x <= 1), "It must be a fraction from 0 to 1.")
-BELOW_ONE: Rule = (lambda x: (x >= 0) & (x < 1), "It must be a fraction from 0 to below 1.")
-FINITE: Rule = (np.isfinite, "It must be a finite number.")
-WHOLE: Rule = (
-    lambda x: (x >= 1) & (x == np.floor(x)) & ((x < 1e12) | np.isinf(x)),
-    'It must be a whole number from 1, or "inf".',
-)
-RULES = {
-    **dict.fromkeys(["ead", "maturity", "pd_volatility", "obligors", "defaults"], AMOUNT),
-    **dict.fromkeys(["rwa", "total_assets", "sales"], POSITIVE),
-    **dict.fromkeys(["pd", "lgd", "lgd_sd", "weight", "hurdle", "default_rate"], RATE),
-    **dict.fromkeys(["loading", "asset_correlation"], BELOW_ONE),
-    "loans": WHOLE,
+# The exposures' own columns are declared in models/book.py.
+RULES = {name: column.allowed for name, column in COLUMNS.items()} | {
+    **dict.fromkeys(["pd_volatility", "obligors", "defaults"], AMOUNT),
+    **dict.fromkeys(["rwa", "total_assets"], POSITIVE),
+    **dict.fromkeys(["weight", "hurdle", "default_rate"], RATE),
+    "asset_correlation": BELOW_ONE,
 }
 ALL_SECTORS = "*"  # In a table by sector, the row for those that have none.
-RISK_COLUMNS = ["pd", "lgd", "lgd_sd", "loading", "asset_correlation"]
 
 
 def read_numbers(
@@ -56,8 +46,8 @@ def read_numbers(
     return columns
 
 
-def out_of_range(table: Table, name: str, values: Floats, rule: Rule) -> list[str]:
-    wrong, fix = ~rule[0](values) & ~np.isnan(values), rule[1]
+def out_of_range(table: Table, name: str, values: Floats, rule: Range) -> list[str]:
+    wrong, fix = ~rule.holds(values) & ~np.isnan(values), rule.fix
     if wrong.any() and rule in (RATE, BELOW_ONE) and 1 < values[wrong][0] <= 100:
         first = values[wrong][0]
         fix = f"These look like percent. Write {first:g}% or {first / 100:g}, and likewise in the whole column."

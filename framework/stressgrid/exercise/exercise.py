@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,37 +13,70 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stressgrid.errors import InputError, Problems, listing
+from stressgrid import display
+from stressgrid.errors import InputError, Problems, count, listing
 from stressgrid.exercise import prepare
 from stressgrid.exercise.banks import read_banks, read_factor_weights
-from stressgrid.exercise.books import build_book
+from stressgrid.exercise.books import BuiltBook, build_book
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.correlation import is_number, read_correlation
-from stressgrid.exercise.exposures import fill_defaults, read_exposures, read_sectors
+from stressgrid.exercise.exposures import columns_in_use, fill_defaults, read_exposures, read_sectors
+from stressgrid.exercise.fingerprint import fingerprint
 from stressgrid.exercise.grid import Expander, check_cells
-from stressgrid.exercise.inputs import Design, Inputs
+from stressgrid.exercise.inputs import Design, Inputs, Names
 from stressgrid.exercise.macro import MacroModels
 from stressgrid.exercise.settings import Data, ExerciseFile, QualitySplit, read_toml, validated
 from stressgrid.exercise.sources import Sources
 from stressgrid.findings import collecting, note, warn
-from stressgrid.models.book import Book
+from stressgrid.methods import METHODS, SIMULATION
+from stressgrid.models.book import INDICES, FactorWeights
+from stressgrid.models.capital import Accounts
 from stressgrid.tables.options import ReadOptions
 
-ACCOUNTS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle"]
+ACCOUNTS = [field.name for field in fields(Accounts)]
 
 
-class Exercise:
-    """Takes the sections of an exercise file as keywords, with DataFrames or files for tables.
+class Exercise(display.Summarized):
+    """A stress test, read and checked in full: the banks' books, the model, the scenarios and the grid.
 
-    The keys of `data` may also stand alone:
+    Parameters
+    ----------
+    file : path, optional
+        The file that the sections came from. Paths are relative to it, and messages name it.
+    **sections
+        The sections of an exercise file, such as ``model``, ``simulation``, ``scenarios`` and ``grid``. A table is a
+        DataFrame or a file. The keys of ``data``, such as ``exposures`` and ``correlation``, may stand alone.
 
-        Exercise(exposures=frame, correlation=0.5, model={"loading": 0.3}, scenarios={"bad": {"pd_scale": 2}})
+    Attributes
+    ----------
+    exposures : pandas.DataFrame
+        The rows as read and prepared, with defaults filled in.
+    banks : pandas.DataFrame
+        One row for each bank that has exposures.
+    correlation : pandas.DataFrame
+        The sector correlation matrix.
+    cells : list of Cell
+        Every scenario at every point of the grid. A cell's ``label`` is its name in the results.
+    findings : list of Finding
+        Notes and warnings on the inputs. ``notes`` has their texts.
 
-    Bad input raises `InputError`.
+    Raises
+    ------
+    InputError
+        If an input is bad. The message names the file, the row, the cause and the fix.
+
+    Examples
+    --------
+    >>> loans = pd.DataFrame({"bank": ["A", "B"], "sector": "Retail", "ead": [100, 80], "pd": 0.01, "loans": 500})
+    >>> sg.Exercise(exposures=loans, model={"loading": 0.3}, scenarios={"bad": {"pd_scale": 2}})
+    Exercise: Stress test
+      Banks      2: A, B
+      Exposure   180 in 2 rows and 1 sector
+      Scenarios  baseline, bad
+      Methods    simulation, with 100,000 paths
     """
 
     def __init__(self, *, file: str | os.PathLike[str] | None = None, **sections: Any) -> None:
-        """Paths are relative to `file`, which messages name."""
         tables = {key: sections.pop(key) for key in list(sections) if key in Data.model_fields}
         if tables:
             sections["data"] = {**sections.get("data", {}), **tables}
@@ -56,10 +90,37 @@ class Exercise:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], studies: Sequence[str] = (), **changes: Any) -> "Exercise":
-        """Reads an exercise file. `changes` override its keys, as in `simulation={"paths": 1000}`.
+        """Read an exercise file.
 
-        `studies` are added to its grid.
+        Parameters
+        ----------
+        path : path
+            The TOML file, or a folder that holds ``exercise.toml``.
+        studies : sequence of str
+            Shipped studies to add to the grid.
+        **changes
+            Sections whose keys override the file's. ``scenarios`` and ``grid`` are replaced whole.
+
+        Returns
+        -------
+        Exercise
+
+        Raises
+        ------
+        InputError
+            If the file, or a table that it names, is bad.
+
+        Examples
+        --------
+        >>> exercise = sg.Exercise.load("spring", studies=["granularity"], simulation={"paths": 60_000})
+        >>> exercise.cells[1].label
+        'baseline, granularity=infinite'
         """
+        if (Path(path) / "work" / "plan").is_file():
+            raise InputError(
+                f"{path} is a store, which keeps its exercise only as it was run.\n"
+                "  This needs the exercise file itself. Name that instead."
+            )
         path = Path(path) / "exercise.toml" if Path(path).is_dir() else Path(path)
         sections = read_toml(path)
         if "file" in sections or (stray := [key for key in sections if key in Data.model_fields]):
@@ -71,7 +132,28 @@ class Exercise:
         return cls(file=path, **_changed(sections, changes))
 
     def replace(self, **changes: Any) -> "Exercise":
-        """A copy with some keys changed. `scenarios` and `grid` are replaced whole."""
+        """Make a copy with some keys changed.
+
+        Parameters
+        ----------
+        **changes
+            Sections whose keys override this exercise's. ``scenarios`` and ``grid`` are replaced whole.
+
+        Returns
+        -------
+        Exercise
+
+        Raises
+        ------
+        InputError
+            If a change is bad.
+
+        Examples
+        --------
+        >>> exercise = sg.Exercise.load("spring").replace(scenarios={}, grid={"lgd": [0.3, 0.6]})
+        >>> [cell.label for cell in exercise.cells]
+        ['baseline, lgd=0.3', 'baseline, lgd=0.6']
+        """
         return Exercise(file=self.file, **_changed(self.sections, changes))
 
     @property
@@ -82,15 +164,28 @@ class Exercise:
     def notes(self) -> list[str]:
         return [finding.text for finding in self.findings]
 
-    def __repr__(self) -> str:
-        return (
-            f"<Exercise {self.name!r}: {len(self.banks)} banks, {len(self.exposures):,} rows, {len(self.cells)} cells>"
-        )
+    def _summary(self) -> display.Summary:
+        settings, exposures = self.settings, self.exposures
+        exposure = f"{exposures['ead'].sum():,.10g} {settings.unit}".rstrip()
+        sectors = exposures["sector"].nunique()
+        lines = {
+            "Banks": f"{len(self.banks):,}: {display.first_few(self.banks.index)}",
+            "Exposure": f"{exposure} in {count(len(exposures), 'row')} and {count(sectors, 'sector')}",
+            "Scenarios": display.first_few(dict.fromkeys(cell.stress for cell in self.cells)),
+        }
+        if self.axes:
+            lines["Grid"] = f"{' × '.join(self.axes)}, in {count(len(self.cells), 'cell')}"
+        methods = [
+            f"{name}, with {count(settings.simulation.paths, 'path')}" if name == SIMULATION else name
+            for name in settings.model.methods
+        ]
+        lines["Methods"] = "; ".join(methods)
+        return display.Summary(f"Exercise: {self.name}", lines, self.notes)
 
     def _check_paths(self) -> None:
         model, simulation = self.settings.model, self.settings.simulation
         beyond = round(simulation.paths * (1 - model.confidence[-1]), 6)
-        if "simulation" in model.methods and beyond < (50 if simulation.sampling == "plain" else 5):
+        if SIMULATION in model.methods and beyond < (50 if simulation.sampling == "plain" else 5):
             message = (
                 f"{simulation.paths:,} paths leave only {beyond:g} beyond the "
                 f"{100 * model.confidence[-1]:g}% quantile, "
@@ -160,10 +255,11 @@ class Exercise:
         if settings.model.pd_volatility is not None:
             self._volatility = self._volatility.fillna(settings.model.pd_volatility)
         lacking = [sector for sector in sorted({*held, *self._expander.held}) if np.isnan(self._volatility[sector])]
-        if "creditriskplus" in settings.model.methods and lacking:
-            problems.append(
-                f"CreditRisk+ needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector."
-            )
+        for method in (METHODS[name] for name in settings.model.methods if name in METHODS):
+            if lacking and "pd_volatility" in method.reads:
+                problems.append(
+                    f"{method.title} needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector."
+                )
         problems.raise_any()
         if any(cell.defaults.asset_correlation_scale != 1 for cell in self.cells):
             self.inputs  # noqa: B018  Only the built book can show that a scale is too large.
@@ -171,7 +267,7 @@ class Exercise:
     def _read_books(self, sources: Sources, factors: list[str] | None, problems: Problems) -> None:
         data, steps = self.settings.data, self.settings.prepare
         sector_map = None if data.sector_map is None else prepare.SectorMap.read(data.sector_map, sources)
-        frame, origins = read_exposures(data.exposures, sources, factors, sector_map, problems)
+        frame, origins = read_exposures(data.exposures, sources, self.settings.model, factors, sector_map, problems)
         if "sector" not in steps.fill_missing and not (sector_map and problems):
             fix = 'Fill it in, or set fill_missing = ["sector"] under [prepare].'
             problems += origins.problem(frame, frame["sector"] == "", "sector is empty", fix)
@@ -184,7 +280,9 @@ class Exercise:
             frame = prepare.fill_missing(frame, column)
         if steps.threshold or steps.fill_missing:
             frame = frame.assign(**{name: frame[name].cat.remove_unused_categories() for name in ("bank", "sector")})
-        self.sectors = read_sectors(data.sectors, sources, list(frame["sector"].cat.categories), factors, problems)
+        self.sectors = read_sectors(
+            data.sectors, sources, self.settings.model, list(frame["sector"].cat.categories), factors, problems
+        )
         self.defaults_taken = fill_defaults(frame, origins, self.sectors, self.settings.model, problems)
         if steps.quality_split and not problems:
             frame = prepare.split_by_quality(
@@ -193,19 +291,37 @@ class Exercise:
         self.exposures = frame.reset_index(drop=True)
 
     @cached_property
-    def _book(self) -> tuple[Book, pa.Array]:
+    def _built(self) -> BuiltBook:
         with collecting() as findings:
-            book, names = build_book(self.exposures, list(self.banks.index), self.factors)
-            check_cells(self.cells, book, self.banks.reindex(columns=["capital"])["capital"].to_numpy(float))
+            built = build_book(self.exposures, list(self.banks.index), self.factors, self.settings.model)
+            check_cells(self.cells, built.book, self.banks.reindex(columns=["capital"])["capital"].to_numpy(float))
         self.findings += findings
-        return book, names
+        return built
 
     def macro_values(self, cell: Cell) -> dict[str, float]:
+        """Give the macro values that a cell sets.
+
+        Parameters
+        ----------
+        cell : Cell
+            One of ``cells``.
+
+        Returns
+        -------
+        dict
+            By variable. Variables that stay at the baseline are left out.
+
+        Examples
+        --------
+        >>> exercise = sg.Exercise.load("spring")
+        >>> exercise.macro_values(exercise.cells[0])
+        {}
+        """
         return self._expander.macro_values[cell.income]
 
     @property
     def borrowers(self) -> pa.Array:
-        return self._book[1]
+        return self._built.names
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -241,13 +357,32 @@ class Exercise:
             sector, weight = pd.Index(self.factors).get_indexer(weights["sector"]), weights["weight"].to_numpy()
         return Inputs(
             design,
-            self._book[0],
-            {column: accounts[column].to_numpy() for column in ACCOUNTS},
+            self._built.book,
+            Accounts(**{column: accounts[column].to_numpy() for column in ACCOUNTS}),
             np.array(expander.matrices),
             income,
             self._volatility.fillna(0.0).to_numpy(),
-            (name, sector, weight),
+            FactorWeights(name, sector, weight),
         )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with anything that was given and that decides the results."""
+        inputs, expander = self.inputs, self._expander
+        design, macro = inputs.design, expander.macro
+        keys = design.model_dump(mode="json", exclude={"cells", "reference"}, exclude_defaults=True)
+        keys["scenarios"] = expander.given
+        rows = {name: getattr(inputs.book, name) for name in (*INDICES, *columns_in_use(design.model))}
+        rows["loading"] = self._built.given_loading
+        arrays = {f"row_{name}": column for name, column in rows.items()}
+        arrays |= {f"bank_{name}": inputs.accounts[name] for name in ACCOUNTS}
+        arrays |= {f"weight_{name}": column for name, column in inputs.factor_weights._asdict().items()}
+        arrays |= {f"name_{name}": column for name, column in Names.of(self.borrowers)._asdict().items()}
+        arrays |= {"correlation": inputs.matrices, "pd_volatility": inputs.pd_volatility}
+        if macro.any:
+            keys["macro"] = macro.given() | {"values": expander.macro_values}
+            arrays |= {f"income_{name}": column for name, column in macro.given_by_bank(self.banks).items()}
+        return fingerprint(keys, arrays)
 
 
 def _changed(sections: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Reading the exposures and sectors tables, and filling in what rows leave out."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,18 +11,30 @@ import pandas as pd
 import pyarrow as pa
 
 from stressgrid.errors import InputError, Problems, count, listing
-from stressgrid.exercise.columns import ALL_SECTORS, RISK_COLUMNS, known_labels, read_numbers
+from stressgrid.exercise.columns import ALL_SECTORS, known_labels, read_numbers
 from stressgrid.exercise.prepare import SectorMap
 from stressgrid.exercise.settings import Model, SizeFunction
 from stressgrid.exercise.sources import Sources
 from stressgrid.findings import note, warn
+from stressgrid.methods import METHODS
+from stressgrid.models.book import COLUMNS, Column
 from stressgrid.tables.header import TOTAL
 from stressgrid.tables.options import header_key
 from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.table import Table
 
-NUMBERS = ["ead", *RISK_COLUMNS, "loans", "maturity", "sales"]
 LABELS = ["bank", "sector", "borrower", "country"]
+
+
+def columns_in_use(model: Model) -> dict[str, Column]:
+    """Those that need no switch, and those whose switch the exercise sets."""
+    switched = model.model_dump(exclude_defaults=True)
+    return {name: column for name, column in COLUMNS.items() if column.switch is None or column.switch in switched}
+
+
+def _as_written(names: Iterable[str]) -> list[str]:
+    """The columns that a file may have for these: a loading can also be given as an asset correlation."""
+    return [header for name in names for header in (["loading", "asset_correlation"] if name == "loading" else [name])]
 
 
 class Origins:
@@ -39,14 +52,19 @@ class Origins:
 
 
 def read_exposures(
-    given: Any, sources: Sources, factors: list[str] | None, sector_map: SectorMap | None, problems: Problems
+    given: Any,
+    sources: Sources,
+    model: Model,
+    factors: list[str] | None,
+    sector_map: SectorMap | None,
+    problems: Problems,
 ) -> tuple[pd.DataFrame, Origins]:
     """All files as one frame. `factors` are the matrix's sectors, where it has names."""
-    tables, frames = [], []
+    tables, frames, numbers = [], [], _as_written(columns_in_use(model))
     for source in sources.many(given):
         one_bank = isinstance(source, Path) and (isinstance(given, list) or source != sources.one(given))
         try:
-            table = _read_one(source, sources, factors, sector_map is not None, one_bank)
+            table = _read_one(source, sources, numbers, factors, sector_map is not None, one_bank)
         except InputError as error:
             problems.append(str(error))
             continue
@@ -61,7 +79,7 @@ def read_exposures(
         if "borrower" in table:
             columns["borrower"] = pd.array(table.strings("borrower"), dtype="str")
         tables.append(table)
-        frames.append(pd.DataFrame(columns | read_numbers(table, NUMBERS, problems, required=["ead"]), copy=False))
+        frames.append(pd.DataFrame(columns | read_numbers(table, numbers, problems, required=["ead"]), copy=False))
     if not frames or any("ead" not in frame for frame in frames):
         problems.raise_any()
     frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
@@ -71,9 +89,11 @@ def read_exposures(
     return frame, Origins(tables)
 
 
-def _read_one(source: Source, sources: Sources, factors: list[str] | None, mapped: bool, one_bank: bool) -> Table:
+def _read_one(
+    source: Source, sources: Sources, numbers: list[str], factors: list[str] | None, mapped: bool, one_bank: bool
+) -> Table:
     options = sources.options_for("exposures", source)
-    table = read_table(source, "exposures", [*LABELS, *NUMBERS], ["bank", "sector"], options, numeric=NUMBERS)
+    table = read_table(source, "exposures", [*LABELS, *numbers], ["bank", "sector"], options, numeric=numbers)
     if mapped and "sector" not in table and "nace" in table:
         table = replace(table, options=replace(table.options, columns={**options.columns, "sector": "nace"}))
     if one_bank and "bank" not in table and isinstance(source, Path):
@@ -81,9 +101,9 @@ def _read_one(source: Source, sources: Sources, factors: list[str] | None, mappe
         names = pa.repeat(pa.scalar(name, pa.large_string()), len(table))
         table = replace(table, headers=[*table.headers, "bank"], columns=[*table.columns, names])
     if "bank" in table and "sector" not in table and "ead" not in table:
-        table = _unstacked(table, None if mapped else factors)
+        table = _unstacked(table, numbers, None if mapped else factors)
     table.require("bank", "sector", "ead")
-    read = {table.find(name) for name in (*LABELS, *NUMBERS)}
+    read = {table.find(name) for name in (*LABELS, *numbers)}
     for header in (header for i, header in enumerate(table.headers) if i not in read):
         for name in (name for name in ("pd", "lgd", "loans", "borrower") if name not in table):
             if name in re.split(r"[\W_]+", header.lower()) or table.options.columns.get(name):
@@ -94,9 +114,9 @@ def _read_one(source: Source, sources: Sources, factors: list[str] | None, mappe
     return table
 
 
-def _unstacked(table: Table, factors: list[str] | None) -> Table:
+def _unstacked(table: Table, numbers: list[str], factors: list[str] | None) -> Table:
     """A wide table, with a row for each bank and a column for each sector, as one row for each cell."""
-    shared = [at for name in (*LABELS, *NUMBERS) if (at := table.find(name)) is not None]
+    shared = [at for name in (*LABELS, *numbers) if (at := table.find(name)) is not None]
     sectors = [i for i, header in enumerate(table.headers) if i not in shared and table.is_numeric(i)]
     for at in [at for at in sectors if re.fullmatch(TOTAL, table.headers[at], re.IGNORECASE)]:
         note("total_column_skipped", f'{table.source}: skipped the total column "{table.headers[at]}".')
@@ -125,8 +145,8 @@ def _warn_of_oddities(frame: pd.DataFrame) -> None:
                 banks=names[alike] if (column == "bank") else (),
             )
     if "loans" not in frame and "borrower" not in frame and len(frame) < 10**6:
-        cells = len(frame[["bank", "sector"]].drop_duplicates())
-        if len(frame) <= 3 * cells:
+        pairs = len(frame[["bank", "sector"]].drop_duplicates())
+        if len(frame) <= 3 * pairs:
             warn(
                 "totals_as_loans",
                 "The exposures look like sector totals, but each row is taken as one loan, which overstates the tail. "
@@ -135,11 +155,12 @@ def _warn_of_oddities(frame: pd.DataFrame) -> None:
 
 
 def read_sectors(
-    given: Any, sources: Sources, held: list[str], factors: list[str] | None, problems: Problems
+    given: Any, sources: Sources, model: Model, held: list[str], factors: list[str] | None, problems: Problems
 ) -> pd.DataFrame:
     if given is None:
         return pd.DataFrame()
-    source, names = sources.one(given), [*RISK_COLUMNS, "pd_volatility"]
+    by_sector = [name for name, column in columns_in_use(model).items() if column.by_sector]
+    source, names = sources.one(given), [*_as_written(by_sector), "pd_volatility"]
     table = read_table(source, "sectors", ["sector", *names], ["sector"], sources.options_for("sectors", source))
     table.require("sector")
     table.names("sector")
@@ -165,8 +186,9 @@ def fill_defaults(
     """
     size = model.asset_correlation if isinstance(model.asset_correlation, SizeFunction) else None
     loading = model.asset_correlation**0.5 if isinstance(model.asset_correlation, float) else model.loading
-    fallbacks = {"pd": model.pd, "lgd": model.lgd, "lgd_sd": model.lgd_sd, "maturity": model.maturity}
-    fallbacks |= {"loading": None if isinstance(loading, str) else loading, "loans": 1.0, "sales": None}
+    fallbacks = {name: getattr(model, name, column.default) for name, column in columns_in_use(model).items()}
+    fallbacks["loading"] = loading
+    read_by_methods = {column for name in model.methods if name in METHODS for column in METHODS[name].reads}
     taken = []
     for name, fallback in fallbacks.items():
         # One value for all rows takes no memory.
@@ -179,9 +201,9 @@ def fill_defaults(
             if filled := int(gaps.sum() - np.isnan(values).sum()):
                 taken.append(f"{name} of {count(filled, 'row')} from the sectors table")
             gaps = np.isnan(values)
-        if fallback is not None and gaps.any():
+        if isinstance(fallback, float) and not np.isnan(fallback) and gaps.any():
             values = np.broadcast_to(fallback, len(frame)) if gaps.all() else np.where(gaps, fallback, values)
-            if name in frame or name in ("pd", "lgd", "loading") or (name == "maturity" and "irb" in model.methods):
+            if name in frame or name in ("pd", "lgd", "loading") or name in read_by_methods or COLUMNS[name].switch:
                 taken.append(f"{name} = {fallback:.4g} for {count(gaps.sum(), 'row')}")
             if name in ("pd", "lgd") and name in frame:
                 warn(
@@ -191,7 +213,7 @@ def fill_defaults(
         frame[name] = pd.Series(values, frame.index, copy=False)
     gaps = frame["loading"].isna()
     if size is not None:
-        rho = size.intercept + size.slope * np.log(frame["sales"].where(frame["sales"] > 0))
+        rho = size.asset_correlation(frame["sales"])
         cause = "[model] asset_correlation needs sales, which is empty"
         problems += origins.problem(
             frame, gaps & frame["sales"].isna(), cause, "Fill it in, or give the row a loading."

@@ -4,14 +4,14 @@ import itertools
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from stressgrid.errors import InputError, Problems, count, listing, suggest
-from stressgrid.exercise.cell import Cell, Defaults, Factors, PerSector, Severity, Structure
+from stressgrid.exercise.cell import KEYS, Cell, Defaults, Factors, Frozen, PerSector, Severity, Structure
 from stressgrid.exercise.correlation import is_number, read_correlation
 from stressgrid.exercise.macro import MacroModels, read_values
 from stressgrid.exercise.settings import Model, Scenario, read_toml, validated
@@ -22,6 +22,7 @@ from stressgrid.models.book import Book
 
 MOST_CELLS = 50_000
 Keys = dict[str, Any]  # The keys that a scenario or an axis sets, with sectors and files resolved.
+Part = TypeVar("Part", bound=Frozen)
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Expander:
     uncovered: list[set[str]] = field(default_factory=lambda: [set()])  # By matrix: the factors that it lacks.
     macro_values: list[dict[str, float]] = field(default_factory=lambda: [{}])
     multipliers: dict[int, Floats] = field(default_factory=dict)
+    given: list[Any] = field(default_factory=list)  # The scenarios and axes as resolved, for the fingerprint.
 
     def expand(self, scenarios: dict[str, Keys], grid: Keys) -> tuple[list[Cell], list[str]]:
         """The cells, scenario by scenario with the last axis changing fastest, and the names of the axes."""
@@ -59,6 +61,7 @@ class Expander:
             raise InputError(
                 f"{self.file}: the grid has {size:,} cells ({shape}), and the limit is {MOST_CELLS:,}. Split it."
             )
+        self.given = [[name, _beyond_defaults(keys)] for name, keys in stresses.items()] + list(axes.items())
         cells = []
         for name, keys in stresses.items():
             if overridden := [key for key in axes if key in keys]:
@@ -157,12 +160,6 @@ class Expander:
         return len(self.matrices) - 1
 
     def _cell(self, label: str, stress: str, point: tuple[Any, ...], keys: Keys) -> Cell:
-        def per_sector(key: str, neutral: float, times: Any = 1.0) -> PerSector:
-            given = keys.get(key, neutral)
-            values = [given.get(name, neutral) for name in self.factors] if isinstance(given, dict) else given
-            values = np.atleast_1d(np.multiply(values, times)).tolist()
-            return values[0] if len(set(values)) == 1 else tuple(values)
-
         def pairs(values: dict[str, float]) -> tuple[tuple[int, float], ...]:
             return tuple(sorted((self.factors.index(name), value) for name, value in values.items()))
 
@@ -176,40 +173,60 @@ class Expander:
         if macro not in self.multipliers:
             values = self.macro_values[macro]
             self.multipliers[macro] = self.macro.pd_multipliers(values, self.factors, self.held, f'Scenario "{stress}"')
-        share, target = keys.get("concentration", 0.0), keys.get("concentration_sector")
-        return Cell(
+        target = keys.get("concentration_sector") if keys.get("concentration") else None
+        pd_scale = np.multiply(self._by_factor(keys.get("pd_scale", 1.0), 1.0), self.multipliers[macro])
+        structure = self._part(Structure, keys, concentration_sector=self.factors.index(target) if target else None)
+        factors = self._part(
+            Factors,
+            keys,
+            matrix=matrix,
+            cutoffs=pairs(cutoffs),
+            fixed=pairs(fixed),
+            spillover=keys.get("spillover", True) or not (cutoffs or fixed),
+        )
+        return self._part(
+            Cell,
+            keys,
             label=label,
             stress=stress,
             point=point,
-            structure=Structure(
-                concentration=share,
-                concentration_sector=self.factors.index(target) if target and share else None,
-                granularity=keys.get("granularity", "actual"),
-            ),
-            factors=Factors(
-                matrix=matrix,
-                blend=keys.get("correlation_blend", 0.0),
-                cutoffs=pairs(cutoffs),
-                fixed=pairs(fixed),
-                spillover=keys.get("spillover", True) or not (cutoffs or fixed),
-            ),
-            defaults=Defaults(
-                pd_scale=per_sector("pd_scale", 1.0, self.multipliers[macro]),
-                pd_shift=per_sector("pd_shift", 0.0),
-                asset_correlation_scale=per_sector("asset_correlation_scale", 1.0),
-                copula_df=keys.get("copula_df", self.model.copula_df),
-            ),
-            severity=Severity(
-                lgd=per_sector("lgd", -1.0),
-                lgd_scale=per_sector("lgd_scale", 1.0),
-                lgd_shift=per_sector("lgd_shift", 0.0),
-                ead_scale=per_sector("ead_scale", 1.0),
-                lgd_loading=keys.get("lgd_loading", self.model.lgd_loading),
-            ),
-            irb_correlation=keys.get("irb_correlation", "following"),
-            pd_volatility_scale=keys.get("pd_volatility_scale", 1.0),
+            structure=structure,
+            factors=factors,
+            defaults=self._part(Defaults, keys, pd_scale=_per_sector(pd_scale.tolist())),
+            severity=self._part(Severity, keys),
             income=macro,
         )
+
+    def _part(self, part: type[Part], keys: Keys, **worked_out: Any) -> Part:
+        """One part of a cell. A field that is not `worked_out` takes its key as it stands, or else [model]'s."""
+        fields = {}
+        for name, declared in KEYS.items():
+            if declared.part is not part or declared.field in worked_out:
+                continue
+            if name in keys:
+                given = keys[name]
+                if isinstance(given, dict):
+                    given = _per_sector(self._by_factor(given, declared.default))
+                fields[declared.field] = given
+            elif declared.key.from_model:
+                fields[declared.field] = getattr(self.model, name)
+        return part(**fields, **worked_out)
+
+    def _by_factor(self, given: float | dict[str, float], default: float) -> Any:
+        return [given.get(name, default) for name in self.factors] if isinstance(given, dict) else given
+
+
+def _beyond_defaults(keys: Keys) -> Keys:
+    """A key that falls back on [model] has no default of its own, so it always counts."""
+    return {
+        name: value
+        for name, value in keys.items()
+        if KEYS[name].key.from_model or value not in (KEYS[name].default, {})
+    }
+
+
+def _per_sector(values: list[float]) -> PerSector:
+    return values[0] if len(set(values)) == 1 else tuple(values)
 
 
 def _overridden(keys: Keys, change: Keys) -> Keys:

@@ -114,6 +114,26 @@ class MacroModels:
         names = [] if self.income is None else self.income["variable"].unique()
         return [name for name in names if name not in ("const", "lag") and unlagged(name) not in self.baseline]
 
+    def given(self) -> dict[str, Any]:
+        """What decides the models' predictions, for the fingerprint."""
+        given: dict[str, Any] = {"baseline": self.baseline}
+        if self.satellite is not None:
+            given["pd_model"] = sorted(self.satellite[["sector", "variable", "coefficient", "link"]].values.tolist())
+        if self.income is not None:
+            given["income_model"] = sorted(self.income[["equation", "variable", "coefficient"]].values.tolist())
+        return given
+
+    def given_by_bank(self, banks: pd.DataFrame) -> dict[str, Floats]:
+        """The columns of the banks table that the income model reads, less one that was derived by a logarithm."""
+        if self.income is None:
+            return {}
+        columns = {
+            name: banks[name].to_numpy(float) for name in (*INCOME_COMPONENTS, *self.bank_variables) if name in banks
+        }
+        if np.array_equal(columns.get("log_total_assets", []), np.log(banks["total_assets"].to_numpy(float))):
+            del columns["log_total_assets"]
+        return columns
+
     def check_used(self, values: dict[str, float], where: str, strict: bool) -> None:
         """Values that the user typed must all be used. Those in a file that serves many models need not be."""
         used = {name for model in (self.satellite, self.income) if model is not None for name in model["variable"]}

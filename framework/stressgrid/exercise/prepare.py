@@ -13,6 +13,7 @@ from stressgrid.exercise.columns import relabelled
 from stressgrid.exercise.settings import QualitySplit
 from stressgrid.exercise.sources import Sources
 from stressgrid.findings import note
+from stressgrid.models.book import AMOUNTS
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.table import Table
 
@@ -107,8 +108,11 @@ def apply_threshold(frame: pd.DataFrame, threshold: float) -> pd.DataFrame:
 
 
 def _divided(rows: pd.DataFrame, shares: list[float]) -> list[pd.DataFrame]:
-    loans = _loans(rows)
-    return [rows.assign(ead=rows["ead"] * share, loans=np.maximum(np.rint(loans * share), 1)) for share in shares]
+    loans, amounts = _loans(rows), [name for name in AMOUNTS if name in rows]
+    return [
+        rows.assign(**{name: rows[name] * share for name in amounts}, loans=np.maximum(np.rint(loans * share), 1))
+        for share in shares
+    ]
 
 
 def fill_missing(frame: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -2,48 +2,23 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
+import numpy as np
 import pydantic
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, create_model, model_validator
 
-from stressgrid.errors import InputError, Problems, suggest
+from stressgrid.errors import InputError, Problems
+from stressgrid.exercise.cell import KEYS
+from stressgrid.methods import METHODS, SIMULATION
+from stressgrid.models.book import COLUMNS
+from stressgrid.schema import BelowOne, Freedom, Many, Number, Probability, Rate, Section, Size, Whole
 
 MOST_PATHS = 2**31 - 1
-
-
-def _as_list(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return list(value) if isinstance(value, list | tuple | range) else [value]
-
-
-def _whole(value: Any) -> Any:
-    value = value.item() if hasattr(value, "item") else value
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-T = TypeVar("T")
-Many = Annotated[list[T], BeforeValidator(_as_list), Field(min_length=1)]
-Whole = Annotated[int, BeforeValidator(_whole)]
-Number = Annotated[float, Field(allow_inf_nan=False)]
-Size = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-Rate = Annotated[float, Field(ge=0, le=1)]
-BelowOne = Annotated[float, Field(ge=0, lt=1)]
-Probability = Annotated[float, Field(gt=0, lt=1)]
-FactorValue = Annotated[float, Field(ge=-38, le=38)]
-Freedom = Annotated[float, Field(ge=2)]
-BySector: TypeAlias = T | dict[str, T]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, ser_json_inf_nan="constants")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict) and (unknown := [key for key in given if key not in cls.model_fields]):
-            raise ValueError(" ".join(f'unknown key "{key}". {suggest(key, cls.model_fields)}' for key in unknown))
-        return given
+if TYPE_CHECKING:
+    MethodName = str
+else:
+    MethodName = Literal[SIMULATION, *METHODS]
 
 
 class SizeFunction(Section):
@@ -51,6 +26,9 @@ class SizeFunction(Section):
 
     intercept: Number
     slope: Number
+
+    def asset_correlation(self, sales: Any) -> Any:
+        return self.intercept + self.slope * np.log(sales)
 
 
 class Data(Section):
@@ -86,7 +64,9 @@ class Prepare(Section):
     quality_split: bool | QualitySplit = False
 
 
-class Model(Section):
+class _SharedModel(Section):
+    """The keys of [model] that belong to no one method."""
+
     loading: BelowOne | Literal["irb"] | None = None
     asset_correlation: BelowOne | Literal["irb"] | SizeFunction | None = None
     pd: Rate | None = None
@@ -94,23 +74,36 @@ class Model(Section):
     lgd_sd: Annotated[float, Field(ge=0, lt=0.5)] = 0.0
     maturity: Size = 2.5
     confidence: Many[Annotated[float, Field(ge=0.5, lt=1)]] = [0.999]
-    methods: Many[Literal["simulation", "pykhtin", "irb", "creditriskplus"]] = ["simulation"]
+    methods: Many[MethodName] = [SIMULATION]
     hurdle: BelowOne = 0.08
     bands: Many[Probability] = [0.08, 0.12, 0.16, 0.20]
     copula_df: Freedom = float("inf")
     lgd_loading: BelowOne = 0.0
-    irb_pd_floor: Annotated[float, Field(ge=0.0001, lt=1)] = 0.0003
-    irb_scaling: Size = 1.0
     pd_volatility: Size | None = None
-    creditriskplus_factors: Literal["one", "sectors"] = "one"
-    loss_unit: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Model":
+    def _consistent(self) -> "_SharedModel":
         if self.loading is not None and self.asset_correlation is not None:
             raise ValueError("loading and asset_correlation are both given. Keep one: the second is the first squared.")
         self.confidence, self.bands = sorted(set(self.confidence)), sorted(set(self.bands))
         return self
+
+
+def _with_methods_and_switches() -> Any:
+    """[model] also takes each method's own keys, and a switch for each optional column that has no other."""
+    parts: list[type[Section]] = [method.settings for method in METHODS.values() if method.settings is not Section]
+    parts.append(_SharedModel)
+    declared = {key for part in parts for key in part.model_fields}
+    switches: dict[str, Any] = {
+        column.switch: (bool, False) for column in COLUMNS.values() if column.switch and column.switch not in declared
+    }
+    return create_model("Model", __base__=tuple(parts), __module__=__name__, **switches)
+
+
+if TYPE_CHECKING:
+    Model = _SharedModel
+else:
+    Model = _with_methods_and_switches()
 
 
 class Simulation(Section):
@@ -136,32 +129,9 @@ class Macro(Section):
     income_model: Any = None
 
 
-class Scenario(Section):
-    """Every key is optional, and any of them can be an axis of the grid."""
-
-    cutoffs: dict[str, FactorValue] = {}
-    quantiles: dict[str, Annotated[float, Field(gt=0, le=1)]] = {}
-    factors: dict[str, FactorValue] = {}
-    spillover: bool = True
-    pd_scale: BySector[Size] = 1.0
-    pd_shift: BySector[Annotated[float, Field(ge=-1, le=1)]] = 0.0
-    lgd: BySector[Rate] | None = None
-    lgd_scale: BySector[Size] = 1.0
-    lgd_shift: BySector[Annotated[float, Field(ge=-1, le=1)]] = 0.0
-    ead_scale: BySector[Size] = 1.0
-    correlation: Any = None
-    correlation_blend: Rate = 0.0
-    asset_correlation_scale: BySector[Size] = 1.0
-    irb_correlation: Literal["following", "frozen"] = "following"
-    granularity: Literal["actual", "infinite", "large_exposure_limit"] | Annotated[Whole, Field(ge=1, le=10**6)] = (
-        "actual"
-    )
-    concentration: Rate = 0.0
-    concentration_sector: str | None = None
-    copula_df: Freedom | None = None
-    lgd_loading: BelowOne | None = None
-    pd_volatility_scale: Size = 1.0
-    macro: dict[str, Number] | str | Path = {}
+# Every key is optional, and any of them can be an axis of the grid. They are declared in cell.py.
+_SCENARIO_KEYS: dict[str, Any] = {name: (declared.key.accepts | None, None) for name, declared in KEYS.items()}
+Scenario = create_model("Scenario", __base__=Section, __module__=__name__, **_SCENARIO_KEYS)
 
 
 class ExerciseFile(Section):

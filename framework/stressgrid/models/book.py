@@ -1,14 +1,42 @@
-"""The loans of all banks, as arrays."""
+"""The loans of all banks, as arrays. Every numeric column of the exposures is declared here, and nowhere else."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
+from stressgrid.models import ranges
 from stressgrid.models.arrays import Floats, Ints, sum_by
 
 CERTAIN = 1e200  # Stands for an infinite threshold, and stays finite in arithmetic.
+
+
+class Merge(Enum):
+    """What becomes of a column when rows are merged into one, or a row is split."""
+
+    SUM = auto()  # An amount. The parts of a row share it as they share the exposure.
+    COUNT = auto()  # The number of loans, which the merging or splitting itself decides.
+    MEAN_BY_EXPOSURE = auto()
+    MEAN_BY_LOSS = auto()  # Weighted by exposure times LGD, which keeps expected loss.
+
+
+@dataclass(frozen=True)
+class Column:
+    allowed: ranges.Range
+    merge: Merge
+    default: float = np.nan  # For rows that give none. A key of the same name under [model] comes first.
+    by_sector: bool = False  # Whether the sectors table can give it.
+    switch: str | None = None  # The key under [model] without which it is not read. Every new column needs one.
+
+
+class FactorWeights(NamedTuple):
+    """CreditRisk+'s weights of borrowers on sectors, sorted by name."""
+
+    name: Ints
+    sector: Ints
+    value: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,20 +49,27 @@ class Book:
     sector: Ints
     borrower: Ints
     name: Ints  # Of the borrower, as an index into the exercise's names; -1 where none was given.
-    ead: Floats
-    pd: Floats
-    lgd: Floats
-    lgd_sd: Floats
-    loading: Floats
-    loans: Floats
-    maturity: Floats
-    sales: Floats
+    ead: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM)]
+    pd: Annotated[Floats, Column(ranges.RATE, Merge.MEAN_BY_LOSS, by_sector=True)]
+    lgd: Annotated[Floats, Column(ranges.RATE, Merge.MEAN_BY_EXPOSURE, by_sector=True)]
+    lgd_sd: Annotated[Floats, Column(ranges.RATE, Merge.MEAN_BY_EXPOSURE, by_sector=True)]
+    loading: Annotated[Floats, Column(ranges.BELOW_ONE, Merge.MEAN_BY_EXPOSURE, by_sector=True)]
+    loans: Annotated[Floats, Column(ranges.WHOLE, Merge.COUNT, default=1.0)]
+    maturity: Annotated[Floats, Column(ranges.AMOUNT, Merge.MEAN_BY_EXPOSURE)]
+    sales: Annotated[Floats, Column(ranges.POSITIVE, Merge.MEAN_BY_EXPOSURE)]
+
+    @classmethod
+    def of(cls, banks: int, sectors: int, **columns: Any) -> "Book":
+        """Numeric columns that are not given take their defaults, and no memory."""
+        rows = len(columns["ead"])
+        defaults = {name: np.broadcast_to(column.default, rows) for name, column in COLUMNS.items()}
+        return cls(banks, sectors, **(defaults | columns))
 
     def __len__(self) -> int:
         return len(self.ead)
 
     def columns(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[2:]}
+        return {name: getattr(self, name) for name in (*INDICES, *COLUMNS)}
 
     def take(self, rows: Ints | slice) -> "Book":
         return replace(self, **{name: column[rows] for name, column in self.columns().items()})
@@ -43,8 +78,8 @@ class Book:
         return sum_by(self.bank, values, self.banks)
 
     def by_bank_and_sector(self, values: Floats) -> Floats:
-        cell = self.bank.astype(np.int64) * self.sectors + self.sector
-        return sum_by(cell, values, self.banks * self.sectors).reshape(self.banks, self.sectors)
+        pair = self.bank.astype(np.int64) * self.sectors + self.sector
+        return sum_by(pair, values, self.banks * self.sectors).reshape(self.banks, self.sectors)
 
     def names_in_bank(self) -> Ints:
         """The same number for the rows that one bank has lent to one borrower."""
@@ -60,6 +95,15 @@ class Book:
         places = np.union1d(tied, tied + 1)
         order[places] = order[places][np.lexsort((-self.pd[order[places]], names[order[places]]))]
         return self.take(order)
+
+
+INDICES = ("bank", "sector", "borrower", "name")
+COLUMNS: dict[str, Column] = {
+    name: hint.__metadata__[0]
+    for name, hint in get_type_hints(Book, include_extras=True).items()
+    if hasattr(hint, "__metadata__")
+}
+AMOUNTS = [name for name, column in COLUMNS.items() if column.merge is Merge.SUM]
 
 
 def conditional_pd(pd: Floats, loading: Floats, factor: Floats | float) -> Floats:

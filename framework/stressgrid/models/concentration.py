@@ -1,11 +1,12 @@
 """Measuring concentration, and rebuilding books with more or less of it (Düllmann and Masschelein)."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
-from stressgrid.models.book import Book
+from stressgrid.models.book import AMOUNTS, COLUMNS, Book, Merge
 
 # As shares of capital: the most for one borrower, for all large exposures, and where "large" begins.
 SINGLE_LIMIT, TOTAL_LIMIT, LARGE = 0.25, 8.0, 0.1
@@ -44,8 +45,8 @@ def concentrate(book: Book, share: float, target: Ints) -> Book:
         both,
         sector=np.concatenate([book.sector[stay], target[book.bank[go]]]).astype(book.sector.dtype),
         borrower=np.concatenate([book.borrower[stay], book.borrower.max() + 1 + np.arange(len(go))]),
-        ead=both.ead * part,
         loans=np.rint(both.loans * part),
+        **{name: getattr(both, name) * part for name in AMOUNTS},
     )
 
 
@@ -68,13 +69,9 @@ def lumpiest(book: Book, capital: Floats) -> Book:
     if not rows:
         return book
     banks, sectors, ead, loans = (np.array(column) for column in zip(*rows))
-
-    def mean(values: Floats, weight: Floats) -> Floats:
-        means = ratio(book.by_bank_and_sector(values * weight), book.by_bank_and_sector(weight), 0)
-        return np.round(means[banks, sectors], 14)  # So that equal values stay equal.
-
-    known = ~np.isnan(book.sales)
-    sales = mean(np.where(known, book.sales, 0), book.ead * known)
+    merged: dict[str, Any] = {
+        name: _merged(book, name, banks, sectors, ead) for name in COLUMNS if name not in ("ead", "loans")
+    }
     return replace(
         book,
         bank=banks.astype(book.bank.dtype),
@@ -83,10 +80,19 @@ def lumpiest(book: Book, capital: Floats) -> Book:
         name=np.full(len(ead), -1),
         ead=ead,
         loans=loans.astype(float),
-        pd=mean(book.pd, book.ead * book.lgd),
-        sales=np.where(sales > 0, sales, np.nan),
-        lgd=mean(book.lgd, book.ead),
-        lgd_sd=mean(book.lgd_sd, book.ead),
-        loading=mean(book.loading, book.ead),
-        maturity=mean(book.maturity, book.ead),
+        **merged,
     )
+
+
+def _merged(book: Book, name: str, banks: Ints, sectors: Ints, ead: Floats) -> Floats:
+    """One column for new rows, each from the old rows of its bank and sector that have a value."""
+    values, merge = getattr(book, name), COLUMNS[name].merge
+    known = ~np.isnan(values)
+    values = np.where(known, values, 0)
+    if merge is Merge.SUM:
+        per_exposure = ratio(book.by_bank_and_sector(values), book.by_bank_and_sector(book.ead), 0)
+        return per_exposure[banks, sectors] * ead
+    weight = book.ead * book.lgd if merge is Merge.MEAN_BY_LOSS else book.ead
+    otherwise = 0 if known.all() else np.nan
+    means = ratio(book.by_bank_and_sector(values * weight), book.by_bank_and_sector(weight * known), otherwise)
+    return np.round(means[banks, sectors], 14)  # So that equal values stay equal.

@@ -13,7 +13,7 @@ from scipy.special import betainc, betaincinv
 
 from stressgrid.errors import InputError
 from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
-from stressgrid.models.book import Book
+from stressgrid.models.book import Book, FactorWeights
 from stressgrid.models.kernel.severity import beta_shapes
 
 FEWEST_UNITS, MOST_UNITS = 2**13, 2**22
@@ -43,8 +43,8 @@ class Distribution:
         return at * self.unit, (at + float(excess) / (1 - confidence)) * self.unit
 
 
-def loss_events(book: Book, weights: tuple[Ints, Ints, Floats] | None) -> Events:
-    """For one bank's book. `weights` is (name, sector, weight), sorted by name; others are wholly in their sector.
+def loss_events(book: Book, weights: FactorWeights | None) -> Events:
+    """For one bank's book. Borrowers without `weights` are wholly in their sector.
 
     Weight that no sector has is specific risk, and is the factor after the last sector.
     """
@@ -64,12 +64,15 @@ def loss_events(book: Book, weights: tuple[Ints, Ints, Floats] | None) -> Events
     sd = ratio(np.sqrt(within_borrower((book.ead * book.lgd_sd) ** 2)), lent, 0)
     row, factor, share = np.arange(len(book)), book.sector.astype(np.int64), book.pd - next_pd
     if weights is not None:
-        first, end = (np.searchsorted(weights[0], book.name, side) for side in ("left", "right"))
+        first, end = (np.searchsorted(weights.name, book.name, side) for side in ("left", "right"))
         owner = np.repeat(row, end - first)
         entry = np.arange(len(owner)) + np.repeat(first - np.cumsum(end - first) + end - first, end - first)
-        unplaced = np.maximum(1 - sum_by(owner, weights[2][entry], len(book)), 0)
-        factor = np.concatenate([np.where(end > first, book.sectors, factor), weights[1][entry]])
-        row, share = np.concatenate([row, owner]), np.concatenate([share * unplaced, share[owner] * weights[2][entry]])
+        unplaced = np.maximum(1 - sum_by(owner, weights.value[entry], len(book)), 0)
+        factor = np.concatenate([np.where(end > first, book.sectors, factor), weights.sector[entry]])
+        row, share = (
+            np.concatenate([row, owner]),
+            np.concatenate([share * unplaced, share[owner] * weights.value[entry]]),
+        )
     size, expected = lost[row] / book.loans[row], share * lost[row]
     random = (sd[row] > 0) & (size > 0)
     if random.any():

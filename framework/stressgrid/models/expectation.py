@@ -1,6 +1,6 @@
 """Stressed PDs and expected loss, by integrating each loan against the law of its own factor."""
 
-from functools import lru_cache
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import gammaincinv, log_ndtr, ndtri_exp
@@ -16,15 +16,18 @@ Rule = tuple[Floats, Floats]  # Nodes and weights of a quadrature rule.
 
 
 def default_and_loss_rates(
-    book: Book, law: FactorLaw, copula_df: float = np.inf, lgd_loading: float = 0.0
+    book: Book, law: FactorLaw, rules_for: Callable[[float], list[Rule]], copula_df: float, lgd_loading: float
 ) -> tuple[Floats, Floats]:
-    """For each row, its PD under the law, and its expected loss per unit of exposure."""
+    """For each row, its PD under the law, and its expected loss per unit of exposure.
+
+    `rules_for` gives this law's `factor_rules` for a step. They are costly, so the caller may keep them.
+    """
     moved = np.full(book.sectors, bool(law.cut)) | np.isfinite(law.own_cutoffs) | (law.centre != 0)
     moved |= np.abs(np.square(law.root).sum(axis=1) - 1) > 1e-8
     if not moved.any() and not lgd_loading:
         return book.pd, book.pd * book.lgd
     steepest = max(probit_line(book.pd[:1], loading)[1] for loading in (book.loading.max(), lgd_loading))
-    rules = factor_rules(law, 0.125 / 2 ** min(max(int(np.ceil(np.log2(steepest + 1e-9))), -1), 6))
+    rules = rules_for(0.125 / 2 ** min(max(int(np.ceil(np.log2(steepest + 1e-9))), -1), 6))
     pd, rate = integrate_rows(book, rules, copula_df, lgd_loading)
     pd = np.where(moved[book.sector] & (book.loading > 0), pd, book.pd)
     return pd, rate if lgd_loading else pd * book.lgd
@@ -43,7 +46,6 @@ def integrate_rows(book: Book, rules: list[Rule], copula_df: float, lgd_loading:
     return pd, np.clip(rate, 0, 1) if lgd_loading else pd * book.lgd
 
 
-@lru_cache(maxsize=16)
 def factor_rules(law: FactorLaw, step: float) -> list[Rule]:
     """Each factor's distribution on a grid. What the cut factors leave of it is normal, and is convolved in."""
     nodes, weights = np.zeros((0, 1)), np.ones(1)

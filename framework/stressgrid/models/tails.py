@@ -5,17 +5,18 @@ their number, so that the largest losses are the same whatever the chunks.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.compiled import compiled
 from stressgrid.models.streams import path_keys
+from stressgrid.models.sums import UNIT, units
 
-UNIT = 2.0**36  # Weights are summed as whole multiples of 1/UNIT, so the order of the sum cannot matter.
 PER_OCTAVE, OCTAVES_BELOW, LEVELS = 8, 4, 96
 Z95 = 1.959964
+LONGEST_MEMORY = 16  # Of the paths in a Gibbs chain, about so many at most move together.
 
 
 def loss_levels() -> Floats:
@@ -24,14 +25,18 @@ def loss_levels() -> Floats:
     return 2.0 ** (octave - OCTAVES_BELOW) * (1 + step / PER_OCTAVE)
 
 
-class Largest(NamedTuple):
-    """The largest losses of several series in one chunk, laid end to end."""
+@dataclass(frozen=True, eq=False)
+class Largest:
+    """The largest losses of several series on some paths, laid end to end."""
 
-    start: Ints
+    start: Ints  # Of each series, and the end.
     loss: Floats
     path: Ints
     floor_loss: Floats  # By series: nothing left out ranks above this loss and tie-break.
     floor_tie: Ints
+
+    def of(self, series: int) -> slice:
+        return slice(self.start[series], self.start[series + 1])
 
 
 def weight_needed(paths: int, confidence: float, heaviest: float) -> float:
@@ -45,8 +50,30 @@ def weight_to_keep(needed: float, share: float, heaviest: float) -> float:
     return min(needed, needed * share + 6 * np.sqrt(needed * share * heaviest) + 12 * heaviest)
 
 
-def units(weight: Floats) -> Ints:
-    return np.rint(weight * UNIT).astype(np.int64)
+@dataclass(frozen=True)
+class Sampling:
+    """How the paths of a run are drawn, and so how much of each tail must be kept."""
+
+    paths: int
+    confidences: tuple[float, ...]  # From the lowest.
+    heaviest: float  # The largest weight of a path.
+    chain: int  # So many paths in a row depend on each other.
+
+    @property
+    def weighted(self) -> bool:
+        return self.heaviest > 1
+
+    @property
+    def needed(self) -> float:
+        return weight_needed(self.paths, min(self.confidences), self._lump)
+
+    def to_keep(self, paths: int) -> float:
+        """From so many of the paths."""
+        return weight_to_keep(self.needed, min(paths / self.paths, 1), self._lump)
+
+    @property
+    def _lump(self) -> float:
+        return self.heaviest * min(self.chain, LONGEST_MEMORY)
 
 
 def tie_break(paths: Ints) -> Ints:
@@ -119,16 +146,54 @@ class Tail:
     weight: Floats
 
 
-def merge(chunks: list[Largest], series: int, weight: Floats | None, needed: float) -> tuple[Tail, list[int]]:
-    """The tail, and the chunks that kept too little for it to be sure. `weight` is by path."""
-    loss = np.concatenate([chunk.loss[chunk.start[series] : chunk.start[series + 1]] for chunk in chunks])
-    path = np.concatenate([chunk.path[chunk.start[series] : chunk.start[series + 1]] for chunk in chunks])
+def _top(parts: list[Largest], series: int, weight: Floats | None, first_path: int, keep: float) -> tuple[Tail, bool]:
+    """The largest losses until their weight passes `keep`, and whether it did."""
+    spans = [part.of(series) for part in parts]
+    loss = np.concatenate([part.loss[span] for part, span in zip(parts, spans)])
+    path = np.concatenate([part.path[span] for part, span in zip(parts, spans)])
     order = _ranked(loss, path)
-    weights = np.ones(len(order)) if weight is None else weight[path[order]]
-    size = int(np.searchsorted(np.cumsum(weights), needed, "right")) + 1
-    tail = Tail(loss[order[:size]], path[order[:size]], weights[:size])
-    last = (tail.loss[-1], tie_break(tail.path[-1:])[0]) if size <= len(order) else (-np.inf, 0)
-    return tail, [i for i, chunk in enumerate(chunks) if (chunk.floor_loss[series], chunk.floor_tie[series]) > last]
+    weights = np.ones(len(order)) if weight is None else weight[path[order] - first_path]
+    size = int(np.searchsorted(np.cumsum(weights), keep, "right")) + 1
+    return Tail(loss[order[:size]], path[order[:size]], weights[:size]), size <= len(order)
+
+
+def _lowest_rank(tail: Tail) -> tuple[float, int]:
+    return tail.loss[-1], tie_break(tail.path[-1:])[0]
+
+
+def merge(parts: list[Largest], series: int, weight: Floats | None, needed: float) -> tuple[Tail, list[int]]:
+    """The tail over all paths, and the parts that kept too little for it to be sure. `weight` is by path."""
+    tail, full = _top(parts, series, weight, 0, needed)
+    last = _lowest_rank(tail) if full else (-np.inf, 0)
+    return tail, [i for i, part in enumerate(parts) if (part.floor_loss[series], part.floor_tie[series]) > last]
+
+
+def trim(parts: list[Largest], weight: Floats | None, first_path: int, keep: float) -> Largest:
+    """Neighbouring parts as one, cut down to the weight `keep`. `weight` is by path, from `first_path` on."""
+    tails, floors = [], []
+    for series in range(len(parts[0].floor_loss)):
+        tail, full = _top(parts, series, weight, first_path, keep)
+        floor = max((part.floor_loss[series], part.floor_tie[series]) for part in parts)
+        tails.append(tail)
+        floors.append(max(floor, _lowest_rank(tail)) if full else floor)
+    floor_loss, floor_tie = zip(*floors)
+    return Largest(
+        np.cumsum([0] + [len(tail.loss) for tail in tails]),
+        np.concatenate([tail.loss for tail in tails]),
+        np.concatenate([tail.path for tail in tails]),
+        np.array(floor_loss),
+        np.array(floor_tie),
+    )
+
+
+def exceedance(counts: Floats, paths: int) -> Floats:
+    """The chance of reaching each level, from histograms on the last axis.
+
+    Weights only average 1, so a likely event is measured by the paths that escape it.
+    """
+    above = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
+    below = above[..., :1] - above
+    return np.where(above > below, 1 - below / (UNIT * paths), above / (UNIT * paths))[..., 1:]
 
 
 class Measures(NamedTuple):
@@ -168,12 +233,27 @@ def measure(tail: Tail, paths: int, confidence: float, chain: int = 1) -> tuple[
     return measures, share
 
 
-def contribution_error(sums: Floats, squared_shares: Floats, quantile_share: Floats, paths: int) -> Floats:
-    """The standard error of a contribution Σ c·y, from `sums` = (Σ c·y, Σ c²·y, Σ c²·y²) over the tail.
+@dataclass(frozen=True, eq=False)
+class TailSums:
+    """Sums over the paths of a tail, for shares c in expected shortfall and the losses y of some part of the book."""
+
+    contribution: Floats  # Σ c·y
+    cross: Floats  # Σ c²·y
+    square: Floats  # Σ c²·y²
+
+    def __add__(self, other: "TailSums") -> "TailSums":
+        return TailSums(self.contribution + other.contribution, self.cross + other.cross, self.square + other.square)
+
+    def __getitem__(self, index: Any) -> "TailSums":
+        return TailSums(self.contribution[index], self.cross[index], self.square[index])
+
+
+def contribution_error(sums: TailSums, squared_shares: Floats, quantile_share: Floats, paths: int) -> Floats:
+    """The standard error of a contribution.
 
     Which paths count is noisy too, so y is centred on its value at the quantile. That is taken to be the
     contribution times `quantile_share`, value at risk over expected shortfall.
     """
-    centre = sums[0] * quantile_share
-    variance = sums[2] - 2 * centre * sums[1] + centre**2 * squared_shares - (sums[0] - centre) ** 2 / paths
-    return np.sqrt(np.maximum(variance, 0))
+    centre = sums.contribution * quantile_share
+    around = sums.square - 2 * centre * sums.cross + centre**2 * squared_shares
+    return np.sqrt(np.maximum(around - (sums.contribution - centre) ** 2 / paths, 0))

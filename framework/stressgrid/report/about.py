@@ -10,6 +10,7 @@ from stressgrid.report import formats
 from stressgrid.report.grid import axes
 from stressgrid.report.views import has_capital
 
+# A store of format 1 does not hold its methods' titles.
 METHODS = {
     "simulation": "Monte Carlo simulation",
     "pykhtin": "Pykhtin's closed forms",
@@ -29,8 +30,9 @@ def _keys(keys: object) -> str:
 
 def assumptions(results: xr.Dataset) -> dict[str, str]:
     model, written = json.loads(results.attrs["settings"])["model"], json.loads(results.attrs["exercise"])
+    titles = METHODS | {name: own["title"] for name, own in json.loads(results.attrs.get("methods", "{}")).items()}
     found = {
-        "Methods": ", ".join(METHODS[method] for method in model["methods"]),
+        "Methods": ", ".join(titles[method] for method in model["methods"]),
         "Horizon": "One year. A loan either defaults or does not.",
         "Unit of amounts": results.attrs["unit"] or "That of the exposures.",
         "Confidence": ", ".join(map(formats.percent, model["confidence"])),

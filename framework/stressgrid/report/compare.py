@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count, listing
-from stressgrid.report.grid import opened
+from stressgrid.report.grid import computed
 from stressgrid.report.views import RISK, totals
-from stressgrid.store.files import StorePath
-from stressgrid.store.store import Store
+from stressgrid.store.origin import Origin, Results, origin_of
 
 NOISE = 3.0  # Standard errors.
+NOT_AVERAGED = ("ead", "loans", "sales")  # A total, and columns that may be infinite or missing.
 FIGURES = [
     *RISK,
     "system_value_at_risk",
@@ -28,18 +28,66 @@ FIGURES += ["income", "pykhtin_capital", "irb_capital", "creditriskplus_value_at
 
 @dataclass(frozen=True)
 class Comparison:
-    """`results` has a row for each figure that both stores hold, and `beyond_noise` marks those that really moved."""
+    """What changed between two runs.
+
+    Attributes
+    ----------
+    inputs : list of str
+        Each change in the settings or the inputs, in words.
+    results : pandas.DataFrame
+        A row for each figure that both runs hold, with ``before``, ``after``, ``change`` and ``noise``.
+        ``beyond_noise`` marks the changes of more than three standard errors.
+
+    Examples
+    --------
+    >>> sg.compare("results.zarr", "results.zarr").inputs
+    []
+    """
 
     inputs: list[str]
     results: pd.DataFrame
 
 
-def compare(before: StorePath, after: StorePath) -> Comparison:
-    old, new = opened(before), opened(after)
-    changes = _settings(old, new) + _inputs(Store.attach(before).inputs(), Store.attach(after).inputs())
-    if not changes and old.attrs["fingerprint"] != new.attrs["fingerprint"]:
+def compare(before: Results, after: Results) -> Comparison:
+    """Find what changed between two runs, in their inputs and in their results.
+
+    Parameters
+    ----------
+    before, after : xarray.Dataset or path
+        Results, or their stores. The formats of the stores may differ.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    InputError
+        If there is no such store.
+    StoreError
+        If a store is unfinished or damaged.
+
+    Examples
+    --------
+    >>> later = sg.run(sg.Exercise.load("spring", model={"hurdle": 0.1}))
+    >>> sg.compare("results.zarr", later).inputs[0]
+    'model.hurdle: 0.08 → 0.1'
+    """
+    old, new = computed(before), computed(after)
+    old_origin, new_origin = origin_of(before), origin_of(after)
+    changes = _settings(old, new) + _inputs(old_origin.inputs(), new_origin.inputs())
+    if (
+        not changes
+        and old.attrs["fingerprint"] != new.attrs["fingerprint"]
+        and _borrowers_differ(old_origin, new_origin)
+    ):
         changes.append("Only the names of borrowers differ.")
     return Comparison(changes, _results(old, new))
+
+
+def _borrowers_differ(old: Origin, new: Origin) -> bool:
+    """Fingerprints alone do not show it, as one exercise has another fingerprint in each format."""
+    return old.borrowers() != new.borrowers() or not old.inputs()["row_name"].equals(new.inputs()["row_name"])
 
 
 def _flat(tree: Any, prefix: str = "") -> dict[str, Any]:
@@ -53,7 +101,11 @@ def _settings(old: xr.Dataset, new: xr.Dataset) -> list[str]:
         written = {
             key: value for key, value in json.loads(results.attrs["exercise"]).items() if key != "data" and value
         }
-        return _flat(written | json.loads(results.attrs["settings"]) | {"versions": results.attrs["versions"]})
+        # Lazy results have no versions yet.
+        versions = (
+            {"versions": results.attrs["versions"]} if "versions" in old.attrs and "versions" in new.attrs else {}
+        )
+        return _flat(written | json.loads(results.attrs["settings"]) | versions)
 
     a, b = described(old), described(new)
     changes = [
@@ -70,8 +122,10 @@ def _settings(old: xr.Dataset, new: xr.Dataset) -> list[str]:
 
 def _inputs(old: xr.Dataset, new: xr.Dataset) -> list[str]:
     banks = sorted(set(old["bank"].values) & set(new["bank"].values))
-    (a, a_sums), (b, b_sums) = (_by_bank(inputs, banks) for inputs in (old, new))
-    changes = []
+    columns = [name for name in _columns(old) if name in _columns(new)]
+    (a, a_sums), (b, b_sums) = (_by_bank(inputs, banks, columns) for inputs in (old, new))
+    a, b = a.align(b, axis="columns")
+    changes = [f"Only one of the runs reads the column {name}." for name in sorted({*_columns(old)} ^ {*_columns(new)})]
     for column in a:
         moved = ~np.isclose(a[column], b[column], rtol=1e-12, atol=0, equal_nan=True)
         if moved.any():
@@ -115,18 +169,22 @@ def _matrix(inputs: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(inputs["correlation"].values[0], list(inputs["factor"].values), list(inputs["factor"].values))
 
 
-def _by_bank(inputs: xr.Dataset, banks: list[str]) -> tuple[pd.DataFrame, pd.Series]:
+def _columns(inputs: xr.Dataset) -> list[str]:
+    """The numeric columns of the exposures."""
+    names = [
+        str(name) for name, values in inputs.data_vars.items() if values.dims == ("row",) and values.dtype.kind == "f"
+    ]
+    return sorted(name.removeprefix("row_") for name in names)
+
+
+def _by_bank(inputs: xr.Dataset, banks: list[str], columns: list[str]) -> tuple[pd.DataFrame, pd.Series]:
     """Totals and exposure-weighted means, and a hash of each bank's rows."""
-    rows = pd.DataFrame(
-        {
-            name: inputs[f"row_{name}"].values
-            for name in ("ead", "pd", "lgd", "lgd_sd", "loading", "maturity", "loans", "sales")
-        }
-    )
+    rows = pd.DataFrame({name: inputs[f"row_{name}"].values for name in columns})
     rows["sector"] = pd.Categorical.from_codes(inputs["row_sector"].values, list(inputs["factor"].values))
     owner = pd.Categorical.from_codes(inputs["row_bank"].values, list(inputs["bank"].values))
     exposure = rows["ead"].groupby(owner).sum()
-    means = {f"mean {name}": (rows[name] * rows["ead"]).groupby(owner).sum() / exposure for name in rows.columns[1:6]}
+    averaged = [name for name in columns if name not in NOT_AVERAGED]
+    means = {f"mean {name}": (rows[name] * rows["ead"]).groupby(owner).sum() / exposure for name in averaged}
     accounts = {str(name)[5:]: inputs[name].values for name in inputs.data_vars if str(name).startswith("bank_")}
     frame = pd.DataFrame({"exposure": exposure, "number of rows": rows.groupby(owner).size(), **means, **accounts})
     return frame.loc[banks], pd.util.hash_pandas_object(rows, index=False).groupby(owner).sum().loc[banks]

@@ -1,6 +1,5 @@
 """Choosing among the cells of results, and giving each axis of the grid a dimension."""
 
-import os
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,24 +7,29 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import InputError, one_of, suggest
-from stressgrid.store.files import StorePath
+from stressgrid.store.origin import Results, store_of
 from stressgrid.store.store import open_store
 
-Results = xr.Dataset | StorePath
 ALIASES = {"group": "bank_group"}
 
 
 def opened(results: Results) -> xr.Dataset:
     """Without the variables by path, which no report reads."""
-    dataset = open_store(results) if isinstance(results, str | os.PathLike) else results
+    dataset = results if isinstance(results, xr.Dataset) else open_store(store_of(results).url)
     return dataset.drop_dims("path", errors="ignore")
+
+
+def computed(results: Results) -> xr.Dataset:
+    """Lazy results are computed once here, since a report reads each variable many times."""
+    dataset = opened(results)
+    return dataset.compute() if any(variable.chunks for variable in dataset.data_vars.values()) else dataset
 
 
 def axes(results: xr.Dataset) -> list[str]:
     return list(results.attrs.get("axes", []))
 
 
-def unstack_grid(results: xr.Dataset) -> xr.Dataset:
+def unstacked(results: xr.Dataset) -> xr.Dataset:
     """Replaces `scenario` by the dimension `stress` and one for each axis, in the order of the exercise file."""
     names = ["stress", *axes(results)]
     if len(names) == 1:

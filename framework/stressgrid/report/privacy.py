@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
+from stressgrid.findings import Finding
 from stressgrid.report.grid import axes, select
+from stressgrid.store import findings as stored_findings
 
-# Notes on the inputs can name any bank, borrower or file. These kinds name none.
-HARMLESS = re.compile(r'The grid overrides |[\d,]+ paths leave |The macro baseline |Scenario ".*income is not stressed')
 PREFIXES = ("Bank", "Institution", "Lender", "Entity")
 
 
@@ -78,15 +79,19 @@ def _scrubbed(results: xr.Dataset, aliases: Mapping[str, str]) -> xr.Dataset:
             new = clean(label)
             cleaned[label] = new if new not in cleaned.values() else f"{new} ({len(cleaned)})"
         labels[name] = (results[name].dims, np.array([cleaned[label] for label in results[name].values], object))
-    given = results.attrs["input_notes"]
-    kept = [clean(note) for i, note in enumerate(results.attrs["notes"]) if i >= given or HARMLESS.match(note)]
-    withheld = len(results.attrs["notes"]) - len(kept)
-    notes = kept + [f"Withheld, as they can hold names: {count(withheld, 'note')} on the input files."] * bool(withheld)
-    attrs = {
+    findings = stored_findings.from_attrs(results.attrs)
+    kept = [
+        replace(each, text=clean(each.text))
+        for each in findings
+        if not (each.confidential or each.banks or each.borrowers)
+    ]
+    if withheld := len(findings) - len(kept):
+        text = f"Withheld, as they can hold names: {count(withheld, 'note')} on the input files."
+        kept.append(Finding("withheld", "note", text, confidential=False))
+    attrs = stored_findings.as_attrs(kept) | {
         "name": clean(results.attrs["name"]),
         "unit": clean(results.attrs["unit"]),
         "exercise": "{}",
-        "notes": notes,
         "input_notes": 0,
     }
     return results.assign_coords(labels).assign_attrs(attrs)

@@ -1,5 +1,6 @@
 """The tables of results. The terminal, the workbook and the page all show these."""
 
+import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,10 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import InputError, one_of, suggest
-from stressgrid.report.grid import Results, axes, baseline_of, opened, select
+from stressgrid.report.grid import axes, baseline_of, computed, opened, select
+from stressgrid.store.origin import Results
 
 RISK = ["value_at_risk", "economic_capital", "expected_shortfall"]
 SOLVENCY = ["capital_ratio", "tier1_ratio", "irb_capital_ratio", "hurdle", "capital_shortfall", "breach_probability"]
+PLACED_METHODS = ("irb", "pykhtin", "creditriskplus")  # The table by method lists any other's variables after theirs.
+BY_BANK = {"bank", "scenario", "confidence"}
 Columns = dict[str, xr.DataArray]
 
 
@@ -130,6 +134,10 @@ def by_method(results: xr.Dataset) -> pd.DataFrame:
             above = results["pykhtin_multi_factor_capital"] - results["irb_capital"]
             columns["sector_add_on"] = above.where(results["confidence"] == 0.999)
         columns["name_add_on"] = results["pykhtin_capital"] - results["pykhtin_multi_factor_capital"]
+    for name, method in json.loads(results.attrs.get("methods", "{}")).items():
+        if name not in PLACED_METHODS:
+            by_bank = [own for own in method["variables"] if own in results and set(results[own].dims) <= BY_BANK]
+            columns |= _present(results, *by_bank)
     return _frame(results, columns | _present(results, "sector_hhi", "sector_hhi_pd_weighted", "name_hhi"), "bank")
 
 
@@ -209,9 +217,43 @@ def table(
     pivot: str | None = None,
     value: str | None = None,
 ) -> pd.DataFrame:
-    """One of the views, for the labels in `where`. With `pivot`, one `value` in a column per point of that axis."""
+    """Give results as a table, with one row for each cell and bank, or whatever else `by` names.
+
+    Parameters
+    ----------
+    results : xarray.Dataset or path
+        Results, or their store.
+    by : {"bank", "group", "sector", "system", "method", "cause", "failures", "quartile"}
+        What a row stands for.
+    where : dict, optional
+        Keep only these labels of ``scenario``, ``bank``, ``group``, ``sector``, ``confidence`` or an axis of the
+        grid. A value may be a list.
+    pivot : str, optional
+        Spread one figure over this axis, with a column for each of its points.
+    value : str, optional
+        Keep only this figure.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or the results lack what the table needs.
+    StoreError
+        If the store is unfinished or damaged.
+
+    Examples
+    --------
+    >>> sg.table("results.zarr", where={"scenario": "crisis", "confidence": 0.999}, value="capital_ratio").round(3)
+      scenario        bank    group  confidence  capital_ratio
+    0   crisis  Alpha Bank  Savings       0.999          0.111
+    1   crisis   Beta Bank  Private       0.999          0.073
+    2   crisis  Gamma Bank  Savings       0.999          0.120
+    """
     one_of(by, VIEWS, "table by")
-    dataset = filtered(opened(results), by, where or {})
+    dataset = computed(filtered(opened(results), by, where or {}))
     frame = VIEWS[by](dataset)
     labels = [name for name in frame if name in (*LABELS, *axes(dataset))]
     figures = [name for name in frame if name not in labels]

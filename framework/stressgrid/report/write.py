@@ -3,30 +3,54 @@
 import os
 from pathlib import Path
 
-import xarray as xr
-
 from stressgrid.errors import InputError
 from stressgrid.report import privacy
-from stressgrid.report.grid import Results, opened
-from stressgrid.store.store import Store
+from stressgrid.report.grid import computed
+from stressgrid.store.origin import Results, has_origin, origin_of
 from stressgrid.tables.writer import write_file
 
 
 def write_report(
     results: Results, out: str | os.PathLike[str], bank: str | None = None, anonymize: bool = False
 ) -> Path:
-    """Writes a page (.html) or a workbook (.xlsx). With `bank`, it holds nothing of any other bank."""
+    """Write the report, as one page that needs no network or as a workbook.
+
+    Parameters
+    ----------
+    results : xarray.Dataset or path
+        Results, or their store.
+    out : path
+        A file that ends in ``.html`` or ``.xlsx``.
+    bank : str, optional
+        Report on this bank, with nothing of any other.
+    anonymize : bool
+        Whether to number the banks by size, and leave out the names of banks and borrowers.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If `out` has another ending, or the bank is unknown.
+    StoreError
+        If the store is unfinished or damaged.
+
+    Examples
+    --------
+    >>> sg.write_report("results.zarr", "beta.xlsx", bank="Beta Bank").name
+    'beta.xlsx'
+    """
     ending = Path(out).suffix.lower()
     if ending not in (".html", ".htm", ".xlsx"):
         raise InputError(f"{Path(out).name}: a report is .html or .xlsx. Give the file one of these endings.")
-    dataset = opened(results)
-    source = results.encoding.get("source") if isinstance(results, xr.Dataset) else results
-    if any(variable.chunks for variable in dataset.data_vars.values()):
-        dataset = dataset.compute()
+    dataset = computed(results)
     if bank is not None:
         dataset = privacy.one_bank(dataset, bank)
     if anonymize:
-        dataset = privacy.anonymous(dataset, Store.attach(source).borrowers() if source else [])
+        dataset = privacy.anonymous(dataset, origin_of(results).borrowers() if has_origin(results) else [])
     if ending == ".xlsx":
         from stressgrid.report.workbook import render_workbook
 

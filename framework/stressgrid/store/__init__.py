@@ -1,1 +1,1 @@
-"""The result variables, and writing, checking and opening the Zarr store that holds them."""
+"""Writing, checking and opening the Zarr store that holds the results."""

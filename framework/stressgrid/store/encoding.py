@@ -4,7 +4,7 @@ import io
 import json
 import warnings
 import zipfile
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import google_crc32c
 import numpy as np
@@ -14,9 +14,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Blobs = dict[str, bytes]
-Record = dict[str, Any]  # Arrays by name.
+Arrays = dict[str, np.ndarray]
 CHUNK_VALUES = 2**21
 FAST = -20  # For paths. Level 1 makes dense losses a fifth smaller, but takes four times as long.
+
+
+class Packed(NamedTuple):
+    """A record as it lies in a file under work/."""
+
+    arrays: Arrays
+    header: dict[str, Any]  # Anything that JSON can hold.
 
 
 def _zstd(level: int) -> Any:
@@ -27,20 +34,27 @@ def checksum(data: bytes) -> list[int]:
     return [len(data), google_crc32c.value(data)]
 
 
-def pack(record: Record, header: dict[str, Any]) -> bytes:
+def pack(arrays: Arrays, header: dict[str, Any]) -> bytes:
     buffer = io.BytesIO()
-    np.savez(buffer, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **record)
+    np.savez(buffer, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)  # type: ignore[arg-type]
     return bytes(Zstd(level=1, checksum=True).encode(buffer.getbuffer()))
 
 
-def unpack(data: bytes) -> tuple[Record, dict[str, Any]] | None:
+def unpack(data: bytes) -> Packed | None:
     """None if the bytes are damaged."""
     try:
-        with np.load(io.BytesIO(Zstd().decode(data)), allow_pickle=False) as arrays:
-            record = dict(arrays)
-        return record, json.loads(record.pop("header").tobytes())
+        with np.load(io.BytesIO(Zstd().decode(data)), allow_pickle=False) as archive:
+            arrays = dict(archive)
+        header = json.loads(arrays.pop("header").tobytes())
+        return Packed(arrays, header)
     except (RuntimeError, ValueError, EOFError, MemoryError, OverflowError, zipfile.BadZipFile):
         return None
+
+
+def split_text(end: np.ndarray, text: np.ndarray) -> list[str]:
+    """Strings from their UTF-8 bytes laid end to end."""
+    ends, data = end.tolist(), text.tobytes()
+    return [data[start:stop].decode() for start, stop in zip([0, *ends], ends)]
 
 
 def path_chunk(name: str, values: np.ndarray, scenario: int, chunk: int, size: int) -> Blobs:
@@ -52,7 +66,7 @@ def path_chunk(name: str, values: np.ndarray, scenario: int, chunk: int, size: i
 
 
 def path_array(
-    name: str, shape: tuple[int, ...], dims: tuple[str, ...], size: int, attrs: Record, fill: float
+    name: str, shape: tuple[int, ...], dims: tuple[str, ...], size: int, attrs: dict[str, Any], fill: float
 ) -> Blobs:
     """The metadata of an array that `path_chunk` fills."""
     import zarr
@@ -101,7 +115,7 @@ def read_dataset(blobs: Blobs, prefix: str = "") -> "xr.Dataset":
     return xr.open_zarr(zarr.storage.MemoryStore(memory), chunks=None, consolidated=False, zarr_format=3).load()
 
 
-def group_metadata(attrs: Record, members: Blobs | None = None) -> bytes:
+def group_metadata(attrs: dict[str, Any], members: Blobs | None = None) -> bytes:
     """With the metadata of `members` consolidated into it, which is how xarray finds the arrays."""
     nodes = {
         key.removesuffix("/zarr.json"): json.loads(data)

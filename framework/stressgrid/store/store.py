@@ -13,54 +13,59 @@ from typing import TYPE_CHECKING, Any
 
 from stressgrid.errors import InputError, StoreError, StressgridError, count, listing
 from stressgrid.store import encoding
-from stressgrid.store.encoding import Blobs, Record, checksum
+from stressgrid.store.encoding import Arrays, Blobs, Packed, checksum
 from stressgrid.store.files import StorePath, locate
 from stressgrid.version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+FORMAT = 2
 ROOT, PLAN, MANIFEST = "zarr.json", "plan", "manifest"
 HEADER = ("stressgrid_format", "fingerprint", "chunk", "versions", "run", "created")
 BULK = ("loss/c", "bank_loss/c", "factor_value/c", "work/chunk/")
+LIBRARIES = ("numpy", "scipy", "numba")
 ALWAYS_READ = 2**29  # A store up to this size is read in full whenever it is opened.
 REPAIR = "The command that made it repairs it, and redoes only what was lost."
 
 
 def versions() -> dict[str, str]:
-    """Of the code that decides the bits of a result."""
-    return {"stressgrid": __version__} | {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
+    """Ours is only recorded, since the format decides our bits. The libraries' must match for a store to resume."""
+    return {"stressgrid": __version__} | {name: metadata.version(name) for name in LIBRARIES}
 
 
 class Store:
     def __init__(self, path: StorePath, run: str | None = None) -> None:
-        """Only records of this `run` count. It is the exercise's fingerprint and the size of its chunks."""
+        """Opens the store at `path`. Records from another run, named by its fingerprint and chunk size, are ignored."""
         self.files, self.run = locate(path), run
         self.url = self.files.url
 
-    def put(self, name: str, record: Record, blobs: Blobs | None = None, **header: Any) -> None:
+    def packed(self, arrays: Arrays, files: dict[str, list[int]], **header: Any) -> bytes:
+        return encoding.pack(arrays, header | {"run": self.run, "files": files})
+
+    def put(self, name: str, arrays: Arrays, blobs: Blobs | None = None, **header: Any) -> None:
         for key, data in (blobs or {}).items():
             self.files.write(key, data)
         sums = {key: checksum(data) for key, data in (blobs or {}).items()}
-        self.files.write(f"work/{name}", encoding.pack(record, header | {"run": self.run, "files": sums}))
+        self.files.write(f"work/{name}", self.packed(arrays, sums, **header))
 
-    def get(self, name: str) -> tuple[Record, dict[str, Any]] | None:
-        """None if the record is missing, damaged or another run's."""
+    def get(self, name: str, **expected: Any) -> Packed | None:
+        """None if the record is missing, damaged or another run's, or if its header is not as `expected`."""
         data = self.files.read(f"work/{name}")
         found = None if data is None else encoding.unpack(data)
-        return found if found and self.run in (None, found[1]["run"]) else None
+        if found is None or self.run not in (None, found.header["run"]):
+            return None
+        return found if all(found.header.get(key) == value for key, value in expected.items()) else None
 
-    def need(self, name: str) -> tuple[Record, dict[str, Any]]:
-        if (found := self.get(name)) is None:
+    def need(self, name: str, **expected: Any) -> Packed:
+        if (found := self.get(name, **expected)) is None:
             raise StoreError(f"{self.url} lacks work/{name}, or it is damaged. {REPAIR}")
         return found
 
     def holds(self, name: str, **expected: Any) -> bool:
         """Whether this work is done, with every file that it wrote intact."""
-        if (found := self.get(name)) is None or any(found[1].get(key) != value for key, value in expected.items()):
-            return False
-        return not self.mismatches(found[1]["files"])
+        found = self.get(name, **expected)
+        return found is not None and not self.mismatches(found.header["files"])
 
     def mismatches(self, sums: dict[str, list[int]]) -> list[str]:
         def differs(key: str) -> bool:
@@ -88,7 +93,7 @@ class Store:
     def header(self) -> dict[str, Any]:
         """What the store says of itself, from its plan or else its root. Empty if it is not ours."""
         plan = Store(self.url).get(PLAN)
-        header = plan[1] if plan else self.attrs()
+        header = plan.header if plan else self.attrs()
         if header.get("stressgrid_format", FORMAT) > FORMAT:
             raise InputError(
                 f"{self.url} has format {header['stressgrid_format']}, and this stressgrid reads up to "
@@ -108,26 +113,31 @@ class Store:
     def check_versions(self, who: str = "This installation") -> None:
         stored, own = self.header().get("versions", {}), versions()
         if differences := [
-            f"{name} {own[name]}, and the store {stored.get(name)}" for name in own if own[name] != stored.get(name)
+            f"{name} {own[name]}, and the store {stored.get(name)}"
+            for name in LIBRARIES
+            if own[name] != stored.get(name)
         ]:
             raise StressgridError(
                 f"{who} has {'; '.join(differences)}. Results could differ in their last digits.\n"
                 "  Install the store's versions, or start again with --overwrite."
             )
 
-    def claim(self, fingerprint: str, chunk: int, overwrite: bool) -> dict[str, Any]:
-        """Makes the store this exercise's, or refuses and touches nothing. Returns its header."""
+    def claim(self, format: int, fingerprint: str, chunk: int, replacing: Iterable[str] | None) -> dict[str, Any]:
+        """Makes the store this exercise's, or refuses and touches nothing. Returns its header.
+
+        To overwrite an earlier run, `replacing` names the arrays that it may hold.
+        """
         header = self.header()
         if not header and (entries := self.files.entries()):
             raise InputError(
                 f"{self.url} holds other files ({listing(sorted(entries), 3)}), and is not a stressgrid store.\n"
                 "  Choose a new or empty folder. Even --overwrite replaces only a store."
             )
-        if header and overwrite:
-            self._clear()
+        if header and replacing is not None:
+            self._clear(replacing)
             header = {}
         if not header:
-            fresh = {"stressgrid_format": FORMAT, "fingerprint": fingerprint, "chunk": chunk, "versions": versions()}
+            fresh = {"stressgrid_format": format, "fingerprint": fingerprint, "chunk": chunk, "versions": versions()}
             fresh |= {"run": f"{fingerprint}-{chunk}", "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds")}
             self.files.write(ROOT, encoding.group_metadata(fresh | {"complete": False}, {}), exclusive=True)
             header = self.attrs()
@@ -139,11 +149,9 @@ class Store:
         self.run = header["run"]
         return {key: header[key] for key in HEADER}
 
-    def _clear(self) -> None:
+    def _clear(self, arrays: Iterable[str]) -> None:
         """Removes only what is ours, and the root last, so that a kill leaves a store that can be replaced."""
-        from stressgrid.store.variables import COORDINATES, VARIABLES
-
-        ours = {"inputs", "work", *VARIABLES, *COORDINATES, *self.attrs().get("axes", [])}
+        ours = {"inputs", "work", *arrays, *self.attrs().get("axes", [])}
         self.files.write(
             ROOT, encoding.group_metadata({"stressgrid_format": FORMAT, "complete": False, "axes": sorted(ours)}, {})
         )
@@ -161,12 +169,12 @@ class Store:
     def finish(self, blobs: Blobs, attrs: dict[str, Any], records: list[str]) -> None:
         """Writes the results, then the manifest, and marks the store complete last."""
         sums: dict[str, list[int]] = {}
-        plan = self.need(PLAN)[1]
+        plan = self.need(PLAN).header
         for name in [PLAN, *records]:
             data = self.files.read(f"work/{name}") or b""
-            if (found := encoding.unpack(data)) is None or found[1]["run"] != self.run:
+            if (found := encoding.unpack(data)) is None or found.header["run"] != self.run:
                 raise StoreError(f"{self.url} lost work/{name} during the run. {REPAIR}")
-            sums |= found[1]["files"] | {f"work/{name}": checksum(data)}
+            sums |= found.header["files"] | {f"work/{name}": checksum(data)}
         blobs = {key: data for key, data in blobs.items() if key != ROOT} | {
             "work/zarr.json": encoding.group_metadata({})
         }
@@ -190,7 +198,7 @@ class Store:
             return None
         if (manifest := self.get(MANIFEST)) is None:
             return [f"work/{MANIFEST}"]
-        sums = manifest[1]["files"]
+        sums = manifest.header["files"]
         if thorough or sum(size for size, _ in sums.values()) <= ALWAYS_READ:
             return self.mismatches(sums)
         sizes = self.files.sizes()
@@ -210,7 +218,7 @@ class Store:
 
     def inputs(self, group: str = "") -> "xr.Dataset":
         """The normalized inputs, or their subgroup of borrowers' names."""
-        sums = self.need(PLAN)[1]["files"]
+        sums = self.need(PLAN).header["files"]
         chosen = {key: value for key, value in sums.items() if group or not key.startswith("inputs/names/")}
         prefix = f"inputs/{group}/" if group else "inputs/"
         return encoding.read_dataset(self.read_checked(chosen, prefix), prefix)
@@ -218,8 +226,7 @@ class Store:
     def borrowers(self) -> list[str]:
         """The names that the inputs' `row_name` points into."""
         names = self.inputs("names")
-        ends, text = names["end"].values.tolist(), names["text"].values.tobytes()
-        return [text[start:end].decode() for start, end in zip([0, *ends], ends)]
+        return encoding.split_text(names["end"].values, names["text"].values)
 
 
 def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":

@@ -7,7 +7,8 @@ import xarray as xr
 from stressgrid.errors import one_of
 from stressgrid.report.charts import capital, risk, sensitivity
 from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, MOST_ROWS, Spec
-from stressgrid.report.grid import Results, opened, worst_first
+from stressgrid.report.grid import opened, worst_first
+from stressgrid.store.origin import Results
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

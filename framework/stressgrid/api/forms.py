@@ -1,0 +1,64 @@
+"""The forms in which a user may pass an exercise, and the plan behind each."""
+
+import os
+from dataclasses import replace
+from typing import TypeAlias
+
+import xarray as xr
+
+from stressgrid.engine.archive import Unstored, load_plan_with_names
+from stressgrid.engine.formats import FORMATS, LATEST
+from stressgrid.engine.formats.latest import Format
+from stressgrid.engine.plan import Plan
+from stressgrid.engine.planning import with_chunk
+from stressgrid.errors import InputError
+from stressgrid.exercise.exercise import Exercise
+from stressgrid.store.files import StorePath, locate
+from stressgrid.store.origin import UNSTORED, store_of
+from stressgrid.store.store import PLAN, ROOT, Store
+
+ExerciseLike: TypeAlias = Exercise | Plan | xr.Dataset | StorePath
+
+
+def exercise_or_plan(exercise: ExerciseLike) -> Exercise | Plan:
+    """Results and stores give the plan that they were run with."""
+    if isinstance(exercise, Exercise | Plan):
+        return exercise
+    if isinstance(exercise, xr.Dataset):
+        return unstored_plan(exercise) or load_plan_with_names(store_of(exercise))
+    if not isinstance(exercise, str | os.PathLike):
+        raise InputError(
+            f"This needs an exercise, and was given a {type(exercise).__name__}.\n"
+            "  Pass an Exercise, its file or folder, its plan, or the results or store of a run. "
+            "For a table of loans, call sg.Exercise(exposures=...)."
+        )
+    files = locate(exercise)
+    holds_exercise = files.read("exercise.toml") is not None
+    if files.read(f"work/{PLAN}") is not None or (files.read(ROOT) is not None and not holds_exercise):
+        return load_plan_with_names(Store.attach(exercise))
+    return Exercise.load(exercise)
+
+
+def plan_of(exercise: ExerciseLike, chunk: int | None = None, format: Format = LATEST) -> Plan:
+    """A plan that is already made keeps its own format."""
+    found = exercise_or_plan(exercise)
+    if isinstance(found, Exercise):
+        return format.plan(found, chunk)
+    return found if chunk is None else with_chunk(found, chunk)
+
+
+def plan_for_store(exercise: ExerciseLike, chunk: int | None, store: Store, overwrite: bool) -> Plan:
+    """In the store's own format, if the store is to be resumed."""
+    number = None if overwrite else store.header().get("stressgrid_format")
+    return plan_of(exercise, chunk, LATEST if number is None else FORMATS[number])
+
+
+def unstored_plan(results: object) -> Plan | None:
+    origin = results.encoding.get(UNSTORED) if isinstance(results, xr.Dataset) else None
+    return origin.plan if origin else None
+
+
+def remembering(results: xr.Dataset, plan: Plan) -> xr.Dataset:
+    """Results with no store carry their plan, so that they can be explained, compared or run again."""
+    results.encoding = {UNSTORED: Unstored(replace(plan, paths=results.attrs["paths"]))}
+    return results

@@ -1,0 +1,88 @@
+"""Where a run works: on this machine, or on one kind of cluster."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from stressgrid.cluster.machine import default_workers
+from stressgrid.engine.backlog import first_tasks
+from stressgrid.engine.plan import Plan
+from stressgrid.engine.run import Connect
+from stressgrid.engine.schedulers import Cluster, Scheduler, Threads
+from stressgrid.errors import InputError, listing
+from stressgrid.store.files import StorePath
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+WAIT_FOR_QUEUE, WAIT_LOCALLY = 6 * 3600.0, 60.0
+WORTH_PROCESSES = 10  # Seconds of work. Processes take seconds to start, which a shorter run would never win back.
+
+
+@dataclass(frozen=True)
+class Place:
+    """The arguments of `run` of the same names."""
+
+    client: "Client | None" = None
+    workers: int | None = None
+    processes: bool = False
+    scheduler: str | None = None
+    tls: StorePath | None = None
+    cluster: StorePath | None = None
+    mpi: bool = False
+    wait: float | None = None
+    dashboard: bool = False
+    started_here: bool = False  # Whether `client` is of a cluster that stressgrid started.
+
+    def __post_init__(self) -> None:
+        if len(self._remotes) > 1:
+            raise InputError(f"{listing(self._remotes)} are all given. A run works in one place, so keep one.")
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers is {self.workers}. It must be at least 1.")
+
+    @property
+    def _remotes(self) -> list[str]:
+        chosen = {"client": self.client, "scheduler": self.scheduler, "cluster": self.cluster, "mpi": self.mpi or None}
+        return [name for name, value in chosen.items() if value is not None]
+
+    @property
+    def remote(self) -> str | None:
+        return next(iter(self._remotes), None)
+
+    def connection(self, plan: Plan, store_url: str) -> Connect:
+        """Checks the arguments now, and connects only when the result is called."""
+        connect: Callable[[], AbstractContextManager[Client]]
+        if (client := self.client) is not None:
+            connect = lambda: nullcontext(client)  # noqa: E731
+        elif self.scheduler is not None:
+            from stressgrid.cluster.remote import scheduler_connection
+
+            connect = scheduler_connection(self.scheduler, self.tls)
+        elif self.cluster is not None:
+            from stressgrid.cluster.remote import queue_connection
+
+            connect = queue_connection(self.cluster, self.workers, store_url, self.dashboard)
+        else:
+            return lambda: self._locally(plan)
+        return lambda: self._on_cluster(connect(), WAIT_FOR_QUEUE)
+
+    def _locally(self, plan: Plan) -> AbstractContextManager[Scheduler]:
+        workers = self.workers or min(default_workers(plan.memory_bytes), len(first_tasks(plan)))
+        processes = self.processes and workers > 1 and (self.workers is not None or plan.seconds > WORTH_PROCESSES)
+        if not (processes or self.dashboard):
+            return nullcontext(Threads(workers))
+        from stressgrid.cluster.local import local_client
+
+        return self._on_cluster(local_client(workers, processes, self.dashboard), WAIT_LOCALLY)
+
+    @contextmanager
+    def _on_cluster(self, connection: AbstractContextManager["Client"], patience: float) -> Iterator[Scheduler]:
+        with connection as client:
+            if self.dashboard:
+                from stressgrid.cluster.dashboard import describe
+
+                ours = self.started_here or (self.client is None and self.scheduler is None)
+                print(describe(client, ours), file=sys.stderr, flush=True)
+            yield Cluster(client, self.wait or patience)

@@ -1,0 +1,202 @@
+"""Checking, simulating and running an exercise: where the engine meets a cluster."""
+
+import tempfile
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from stressgrid.api.forms import ExerciseLike, plan_for_store, plan_of, remembering
+from stressgrid.api.places import Place
+from stressgrid.engine import paths, sampling
+from stressgrid.engine import run as engine
+from stressgrid.engine.arrays import lazy_results
+from stressgrid.engine.plan import Plan
+from stressgrid.engine.run import Progress
+from stressgrid.engine.workspace import Workspace
+from stressgrid.errors import InputError
+from stressgrid.store.files import StorePath
+from stressgrid.store.store import Store, open_store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+WAIT_FOR_RANKS = 300.0
+
+
+def check(exercise: ExerciseLike, chunk: int | None = None) -> Plan:
+    """Validate an exercise in full, and say what it will cost to run.
+
+    Parameters
+    ----------
+    exercise : Exercise, path, Plan or xarray.Dataset
+        An exercise, its file or folder, its plan, or the store or results of a run.
+    chunk : int, optional
+        The paths in one task. It never changes a result.
+
+    Returns
+    -------
+    Plan
+        With the run's ``seconds``, ``disk_bytes`` and ``memory_bytes``.
+
+    Raises
+    ------
+    InputError
+        If an input is bad.
+
+    Examples
+    --------
+    >>> sg.check("spring")
+    Plan: My first stress test
+      Banks           3, with exposure 15,500 million in 5 sectors
+      Rows            2 loans and 8 pools; expected loss 69.075
+      ...
+    """
+    return plan_of(exercise, chunk)
+
+
+def simulate(exercise: ExerciseLike, chunk: int | None = None) -> xr.Dataset:
+    """Give all results as Dask arrays, without computing or storing anything yet.
+
+    Reading part of a variable computes only the tasks behind that part, on Dask's current scheduler or default client.
+    Each read starts afresh, so call ``compute`` once on all that you need.
+
+    Parameters
+    ----------
+    exercise : Exercise, path, Plan or xarray.Dataset
+        An exercise, its file or folder, its plan, or the store or results of a run.
+    chunk : int, optional
+        The paths in one task, and so the fewest that a selection of paths computes. It never changes a result.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same variables and bits as `run` gives.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, or the exercise asks for a ``precision``, which only `run` can reach.
+
+    Examples
+    --------
+    >>> lazy = sg.simulate("spring", chunk=1000)
+    >>> lazy.bank_loss.sel(scenario="crisis").isel(path=slice(1000)).compute().shape  # Simulates 1,000 paths.
+    (3, 1000)
+    >>> lazy.capital_ratio.sel(scenario="crisis").values.round(3)  # Simulates nothing.
+    array([0.111, 0.073, 0.12 ])
+    """
+    plan = plan_of(exercise, chunk)
+    return remembering(lazy_results(plan), plan)
+
+
+def run(
+    exercise: ExerciseLike,
+    out: StorePath | None = None,
+    *,
+    client: "Client | None" = None,
+    workers: int | None = None,
+    processes: bool = False,
+    scheduler: str | None = None,
+    cluster: StorePath | None = None,
+    mpi: bool = False,
+    interface: str | None = None,
+    tls: StorePath | None = None,
+    chunk: int | None = None,
+    overwrite: bool = False,
+    wait: float | None = None,
+    progress: Progress | None = None,
+    dashboard: bool = False,
+) -> xr.Dataset:
+    """Run an exercise into a store, or resume or repair it there, and open the results.
+
+    It works on this machine, unless one of `client`, `scheduler`, `cluster` and `mpi` is given.
+
+    Parameters
+    ----------
+    exercise : Exercise, path, Plan or xarray.Dataset
+        An exercise, its file or folder, or its plan. The store or results of a run repeat that run.
+    out : path, optional
+        The store: a folder, or ``s3://bucket/name``. Without it, nothing is kept on disk.
+    client : distributed.Client, optional
+        A Dask client whose workers can all reach `out`.
+    workers : int, optional
+        By default one for each core, as far as memory goes. With `cluster`, by default as many as its profile allows.
+    processes : bool
+        Whether local workers are processes, which scale better than threads. A script then needs
+        ``if __name__ == "__main__"``.
+    scheduler : str, optional
+        The address of a Dask scheduler that is up, or its scheduler file.
+    cluster : path, optional
+        A profile, by which workers are started as batch jobs: a file, ``"slurm"`` or ``"pbs"``.
+    mpi : bool
+        Whether to use the ranks of ``mpirun``.
+    interface : str, optional
+        The network interface, with `mpi`.
+    tls : path, optional
+        The folder of the keys of `scheduler`.
+    chunk : int, optional
+        The paths in one task. It never changes a result, and a store that is resumed keeps its own.
+    overwrite : bool
+        Whether to replace a store of another exercise. No other folder is ever replaced.
+    wait : float, optional
+        The most seconds to go without any worker.
+    progress : callable, optional
+        Called after each task with what is being done, and the share of the run that is done.
+    dashboard : bool
+        Whether to serve Dask's dashboard on loopback while tasks run, and print its address on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        As `open_results` gives it.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, or `out` holds anything but this exercise's store.
+    StressgridError
+        If the cluster or the disk fails. What is done is kept, and the same call resumes.
+
+    Examples
+    --------
+    >>> results = sg.run("spring", out="spring.zarr")
+    >>> results.capital_shortfall.sel(scenario="crisis").to_series().round(1).to_dict()
+    {'Alpha Bank': 0.0, 'Beta Bank': 24.8, 'Gamma Bank': 0.0}
+    """
+    place = Place(client, workers, processes, scheduler, tls, cluster, mpi, wait, dashboard)
+    if out is None and place.remote:
+        raise InputError(f"A run on a {place.remote} needs `out`, a store that all workers can reach.")
+    if out is None:
+        return _run_unstored(plan_of(exercise, chunk), place, progress)
+    if mpi:
+        from stressgrid.cluster.mpi import mpi_client
+
+        with mpi_client(interface, dashboard) as connected:  # Only one rank comes back from this.
+            place = Place(connected, wait=wait or WAIT_FOR_RANKS, dashboard=dashboard, started_here=True)
+            return _run_into(Store(out), exercise, place, chunk, overwrite, progress)
+    return _run_into(Store(out), exercise, place, chunk, overwrite, progress)
+
+
+def _run_into(
+    store: Store, exercise: ExerciseLike, place: Place, chunk: int | None, overwrite: bool, progress: Progress | None
+) -> xr.Dataset:
+    plan = plan_for_store(exercise, chunk, store, overwrite)
+    connect = place.connection(plan, store.url)
+    with store.files.lock():
+        if (unfinished := engine.prepare(store, plan, overwrite)) is not None:
+            engine.complete(store, unfinished, connect, progress)
+    return paths.open_results(store)
+
+
+def _run_unstored(plan: Plan, place: Place, progress: Progress | None) -> xr.Dataset:
+    """Through a temporary store that keeps no paths. They are recomputed from the plan when they are read."""
+    with tempfile.TemporaryDirectory(prefix="stressgrid-") as folder:
+        store, lean = Store(folder), replace(plan, keep="measures")
+        engine.prepare(store, lean, overwrite=False)
+        engine.complete(store, lean, place.connection(lean, store.url), progress)
+        results = open_store(folder).drop_vars(sampling.VARIABLES, errors="ignore").load().drop_encoding()
+    plan = replace(plan, paths=results.attrs["paths"])
+    return remembering(
+        paths.with_paths(results, paths.as_node(Workspace(plan)), plan.variables_by_path, plan.chunk), plan
+    )

@@ -1,0 +1,109 @@
+"""Questions about an exercise that need no simulation."""
+
+import pandas as pd
+
+from stressgrid.api.forms import ExerciseLike, exercise_or_plan, plan_of
+from stressgrid.engine import studies
+from stressgrid.engine.studies import ReverseStress
+from stressgrid.engine.workspace import Workspace
+from stressgrid.exercise.exercise import Exercise
+from stressgrid.methods import creditriskplus
+
+MANY_CELLS = 200
+
+
+def _reference_workspace(exercise: ExerciseLike) -> Workspace:
+    """For a question about the exercise with no scenario applied. A large grid would be planned for nothing."""
+    found = exercise_or_plan(exercise)
+    if isinstance(found, Exercise) and len(found.cells) > MANY_CELLS:
+        found = found.replace(scenarios={}, grid={})
+    return Workspace(plan_of(found))
+
+
+def reverse(exercise: ExerciseLike, bank: str | None = None) -> ReverseStress:
+    """Find the most plausible factor values at which expected loss takes a bank to its hurdle.
+
+    Parameters
+    ----------
+    exercise : Exercise, path, Plan or xarray.Dataset
+        An exercise, its file or folder, its plan, or the store or results of a run.
+    bank : str, optional
+        By default all banks together.
+
+    Returns
+    -------
+    ReverseStress
+
+    Raises
+    ------
+    InputError
+        If the bank is unknown, or the exercise has no capital and RWA.
+
+    Examples
+    --------
+    >>> print(sg.reverse("spring", "Beta Bank").verdict)
+    A loss of 119.569 takes Beta Bank to its hurdle. That needs 2.32 standard deviations, or about once in 97 years.
+    """
+    return studies.reverse(_reference_workspace(exercise), bank)
+
+
+def loss_distribution(exercise: ExerciseLike, bank: str, scenario: str = "baseline") -> pd.Series:
+    """Give the whole distribution of one bank's loss in CreditRisk+.
+
+    Parameters
+    ----------
+    exercise : Exercise, path, Plan or xarray.Dataset
+        An exercise, its file or folder, its plan, or the store or results of a run. It needs ``pd_volatility``.
+    bank : str
+        The bank's name.
+    scenario : str
+        A scenario, or the label of a cell of the grid.
+
+    Returns
+    -------
+    pandas.Series
+        Probabilities, by loss. Its ``attrs`` have the ``loss_unit`` and the ``rounding_error``.
+
+    Raises
+    ------
+    InputError
+        If the bank or scenario is unknown, or a sector has no ``pd_volatility``.
+
+    Examples
+    --------
+    >>> exercise = sg.Exercise.load("spring", model={"pd_volatility": 0.5})
+    >>> probability = sg.loss_distribution(exercise, "Beta Bank")
+    >>> round(float(probability.index @ probability), 1)  # The expected loss.
+    25.6
+    """
+    found, name = exercise_or_plan(exercise), creditriskplus.METHOD.name
+    if isinstance(found, Exercise) and name not in found.settings.model.methods:
+        found = found.replace(model={"methods": [name]})
+    return studies.loss_distribution(Workspace(plan_of(found)), bank, scenario)
+
+
+def matching_loading(exercise: ExerciseLike) -> pd.DataFrame:
+    """Find, for each bank, the one loading at which Pykhtin's economic capital at 99.9% equals IRB capital.
+
+    Parameters
+    ----------
+    exercise : Exercise, path, Plan or xarray.Dataset
+        An exercise, its file or folder, its plan, or the store or results of a run.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With ``bank``, ``loading``, ``asset_correlation`` and ``irb_capital``. A loading is NaN, with a warning, where
+        none from 0.05 to 0.9 matches.
+
+    Raises
+    ------
+    InputError
+        If an input is bad.
+
+    Examples
+    --------
+    >>> sg.matching_loading("spring")["loading"].round(2).tolist()
+    [0.52, 0.49, 0.53]
+    """
+    return studies.matching_loading(_reference_workspace(exercise))

@@ -1,0 +1,80 @@
+"""Closing a store: its records become the result variables, and it is marked complete."""
+
+import numpy as np
+import xarray as xr
+
+from stressgrid.engine import archive, catalogue, given, labels, sampling
+from stressgrid.engine.outputs import Reference, output_tasks
+from stressgrid.engine.plan import Plan
+from stressgrid.engine.reducers.reduction import worst_error
+from stressgrid.engine.stored import StoredRecords
+from stressgrid.engine.tasks import Merge
+from stressgrid.engine.workspace import Workspace
+from stressgrid.findings import Finding, announce
+from stressgrid.models.arrays import Floats
+from stressgrid.store import encoding
+from stressgrid.store.store import HEADER, PLAN, Store
+
+
+def close(store: Store, workspace: Workspace, records: list[str]) -> None:
+    """`records` are the files under work/ that the store keeps."""
+    plan = workspace.plan
+    dataset, findings = _results(store, workspace)
+    blobs = encoding.dataset_blobs(dataset) | _path_metadata(plan, dataset)
+    if store.get(archive.GROWN):
+        records = [*records, archive.GROWN]
+    store.files.delete(f"work/{Merge.folder}")
+    header = store.need(PLAN).header
+    store.finish(blobs, dataset.attrs | {key: header[key] for key in HEADER}, records)
+    for finding in findings:
+        announce(finding)
+
+
+def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Finding]]:
+    plan = workspace.plan
+    records, declared = StoredRecords(store, plan), catalogue.variables_of(plan.inputs)
+    by_cell: dict[str, Floats] = {}
+    cells_with: dict[Finding, list[int]] = {}
+    for task in output_tasks(plan):
+        cells, values = plan.bundles[task.bundle].cells, task.compute(workspace, records)
+        for name in set(plan.variables).intersection(task.variables(plan.inputs)):
+            array = values.by_variable[name]
+            if name not in by_cell:
+                by_cell[name] = np.full((len(plan.design.cells), *array.shape[1:]), np.nan)
+            by_cell[name][cells] = array
+        for cell, own in zip(cells, values.findings):
+            for finding in own:
+                cells_with.setdefault(finding, []).append(cell)
+    arrays = {name: np.moveaxis(array, 0, declared[name].dims.index("scenario")) for name, array in by_cell.items()}
+    arrays |= given.values(plan) | {"reference_capital_ratio": Reference().compute(workspace, records)}
+    findings = [labels.with_cells(plan, finding, cells) for finding, cells in cells_with.items()]
+    findings += labels.findings_of_plan(plan) + _precision_missed(plan, arrays)
+    return labels.labelled(plan, arrays, findings), findings
+
+
+def _precision_missed(plan: Plan, arrays: dict[str, Floats]) -> list[Finding]:
+    precision = plan.design.simulation.precision
+    if not (plan.simulated and precision):
+        return []
+    worst = worst_error(arrays["value_at_risk"], arrays["value_at_risk_se"])
+    if worst <= precision:
+        return []
+    text = (
+        f"The run stopped at max_paths = {plan.paths:,} with a relative error of {worst:.2g}, above the "
+        f'precision of {precision:g}. Raise max_paths, or use sampling = "tail".'
+    )
+    return [Finding("precision_missed", "warning", text, confidential=False)]
+
+
+def _path_metadata(plan: Plan, dataset: xr.Dataset) -> encoding.Blobs:
+    """Of the arrays by path, whose chunks the tasks wrote."""
+    sizes = dict(dataset.sizes) | {"path": plan.paths}
+    blobs: encoding.Blobs = {}
+    for name in sampling.KEPT[plan.keep]:
+        if name in plan.variables:
+            variable = sampling.VARIABLES[name]
+            # Equal weights are their array's fill value, and need no chunks.
+            fill = 1 / plan.paths if name == "weight" and not plan.weighted else np.nan
+            shape = tuple(sizes[dim] for dim in variable.dims)
+            blobs |= encoding.path_array(name, shape, variable.dims, plan.chunk, variable.attrs, fill)
+    return blobs

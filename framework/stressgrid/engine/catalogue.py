@@ -1,0 +1,28 @@
+"""Every result variable. Each is declared beside the code that computes it, and gathered here."""
+
+from stressgrid.engine import closed, contributions, given, sampling, verdict
+from stressgrid.engine.outputs import ECONOMIC_CAPITAL, OUTPUTS
+from stressgrid.engine.reducers.reduction import REDUCERS
+from stressgrid.exercise.inputs import Inputs
+from stressgrid.methods import METHODS
+from stressgrid.quantities import Variable
+
+
+def variables_of(inputs: Inputs) -> dict[str, Variable]:
+    """Those that a new run of this exercise gives."""
+    variables = dict(sampling.VARIABLES) if inputs.design.simulated else {}
+    for output in OUTPUTS:
+        variables |= output.variables(inputs)
+    return variables | given.variables_of(inputs) | verdict.REFERENCE
+
+
+def all_variables() -> dict[str, Variable]:
+    """Those that any run could give."""
+    variables = sampling.VARIABLES | closed.VARIABLES | ECONOMIC_CAPITAL | contributions.VARIABLES
+    variables |= verdict.RATIOS | verdict.BREAKDOWNS | verdict.REFERENCE
+    variables |= given.ACCOUNTS | given.PROBABILITY | given.INCOME
+    for reducer in REDUCERS:
+        variables |= reducer.variables
+    for method in METHODS.values():
+        variables |= method.variables | (method.ratios.variables if method.ratios else {})
+    return variables

@@ -1,0 +1,83 @@
+"""Rough costs in seconds and bytes, from which a run is cut into tasks and `check` gives its estimates."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from stressgrid.exercise.cell import Cell
+from stressgrid.exercise.inputs import Design, Inputs
+from stressgrid.models import tails
+from stressgrid.models.arrays import Floats
+from stressgrid.models.book import Book
+
+TASK_SECONDS = 2.0
+TASK_BYTES = 48e6
+# Seconds on one core of the machine in docs/benchmarks.md.
+PER_DEFAULT, PER_POOL, PER_INFINITE_POOL = 12e-9, 11e-9, 3e-9
+PER_FACTOR, PER_CUT_FACTOR = 120e-9, 200e-9
+PER_SUM, PER_SERIES = 0.25e-9, 4e-9
+PER_EXPECTED_ROW = 2e-7
+# Bytes.
+LIBRARY_BYTES, ROW_BYTES, STORED_ROW_BYTES = 400e6, 350, 40
+KEPT_LOSS_BYTES = 12  # A loss, and the number of its path.
+# With tail sampling: the shares of all paths that a series keeps, that make its tail, and that are in any bank's.
+SHIFTED_KEPT, SHIFTED_IN_TAIL, SHIFTED_IN_ANY_TAIL = 0.35, 0.2, 0.6
+SYSTEM_SERIES = 2  # Its loss, and the capital that it lacks.
+
+
+def row_seconds(cell: Cell, book: Book, pilot: Floats) -> float:
+    """For one path of a stressed book. `pilot` holds a few draws of the factors."""
+    mean, variance = pilot.mean(axis=1)[book.sector], pilot.var(axis=1)[book.sector]
+    pd = ndtr((ndtri(book.pd) - book.loading * mean) / np.sqrt(1 - book.loading**2 * (1 - variance)))
+    finite = np.isfinite(book.loans)
+    by_clock = pd[finite] * book.loans[finite] * PER_DEFAULT
+    by_binomial = np.where(book.loans[finite] > 1, PER_POOL, np.inf)
+    seconds = np.minimum(by_clock, by_binomial).sum()
+    if book.lgd_sd.any():
+        seconds *= 2
+    if np.isfinite(cell.defaults.copula_df) or cell.severity.lgd_loading > 0:  # No series can stand for the rows.
+        seconds += np.count_nonzero(~finite) * PER_INFINITE_POOL
+    return float(seconds)
+
+
+def factor_seconds(design: Design, cell: Cell) -> float:
+    """For the draws of one path."""
+    return len(design.factors) * PER_FACTOR + len(cell.factors.cutoffs) * PER_CUT_FACTOR
+
+
+def summing_seconds(design: Design, cells: int) -> float:
+    """For adding up one path's losses, in a bundle of so many cells."""
+    return len(design.banks) * ((cells + 1) * len(design.sectors) * PER_SUM + cells * PER_SERIES)
+
+
+def closed_form_seconds(inputs: Inputs) -> float:
+    """For one cell."""
+    rows, banks = len(inputs.book), len(inputs.design.banks)
+    methods = inputs.design.closed_forms
+    return rows * PER_EXPECTED_ROW + sum(rows * m.seconds_per_row + banks * m.seconds_per_bank for m in methods)
+
+
+def path_bytes(design: Design, keep: str) -> int:
+    """What is stored for one path of one cell."""
+    if keep == "measures":
+        return 0
+    values = len(design.banks) + len(design.factors)
+    if keep == "cube":
+        values += len(design.banks) * len(design.sectors)
+    return 8 * values
+
+
+def working_path_bytes(design: Design, keep: str) -> int:
+    """What a task holds for one path of one cell. It needs the banks' losses, kept or not."""
+    return max(path_bytes(design, keep), path_bytes(design, "banks"))
+
+
+def kept_losses(sampling: tails.Sampling, paths: int) -> float:
+    """How many losses one series keeps from so many paths. It keeps whole bins, and so a little more than it must."""
+    shifted = SHIFTED_KEPT * paths if sampling.weighted else 0
+    return min(paths, shifted + 1.3 * sampling.to_keep(paths))
+
+
+def measure_bytes(design: Design) -> float:
+    """What is stored of one cell's measures."""
+    by_sector = len(design.sectors) * (3 + 4 * len(design.model.confidence))
+    return 8 * len(design.banks) * (by_sector + 2 * tails.LEVELS)

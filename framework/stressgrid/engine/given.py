@@ -1,0 +1,41 @@
+"""Result variables that are read from the plan, with nothing to compute."""
+
+import numpy as np
+
+from stressgrid.engine.plan import Plan
+from stressgrid.exercise.banks import INCOME_COMPONENTS
+from stressgrid.exercise.inputs import Inputs
+from stressgrid.models.arrays import Floats
+from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
+
+ACCOUNTS = {
+    **declare("bank", AMOUNT, capital="Reported capital", rwa="Risk-weighted assets", tier1="Reported Tier 1 capital"),
+    **declare("bank", FRACTION, hurdle="Lowest acceptable capital ratio"),
+}
+PROBABILITY = declare("scenario", FRACTION, scenario_probability="Probability of the cutoffs")
+INCOME = declare(
+    "bank scenario",
+    AMOUNT,
+    net_interest_income="Net interest income",
+    net_fee_income="Net fee income",
+    operating_expenses="Operating expenses",
+    other_income="Other income",
+)
+
+
+def variables_of(inputs: Inputs) -> dict[str, Variable]:
+    return ACCOUNTS | PROBABILITY | (INCOME if inputs.has_income_model else {})
+
+
+def values(plan: Plan) -> dict[str, Floats]:
+    """By variable, with the dimensions that it declares."""
+    inputs, cells = plan.inputs, plan.design.cells
+    found = {name: inputs.accounts[name] for name in ACCOUNTS}
+    probability = np.zeros(len(cells))
+    for bundle in plan.bundles:
+        probability[bundle.cells] = np.exp(plan.laws[bundle.law].log_probability)
+    found["scenario_probability"] = np.where([bool(cell.factors.fixed) for cell in cells], np.nan, probability)
+    if inputs.has_income_model:
+        by_cell = np.stack([inputs.income_components(cell) for cell in cells], axis=-1)
+        found |= dict(zip(INCOME_COMPONENTS, by_cell))
+    return found

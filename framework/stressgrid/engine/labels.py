@@ -1,0 +1,119 @@
+"""Arrays by variable as one labelled dataset, with its coordinates, attributes and findings."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stressgrid.engine import catalogue, closed, verdict
+from stressgrid.engine.formats import format_of
+from stressgrid.engine.formats.keys import written
+from stressgrid.engine.plan import Plan
+from stressgrid.errors import count
+from stressgrid.findings import Finding
+from stressgrid.models import tails
+
+COORDINATES = {
+    "bank": "Bank",
+    "bank_group": "Group of the bank",
+    "group": "Banking group",
+    "sector": "Sector that some bank holds",
+    "factor": "Sector of the correlation matrix",
+    "scenario": "Cell: a scenario at a point of the grid",
+    "stress": "Scenario",
+    "confidence": "Confidence level",
+    "cause": "Cause of the fall in the capital ratio",
+    "effect": "Part of the rise in impairments",
+    "level": "Multiple of expected loss",
+    "failures": "Number of banks below their hurdle",
+    "quartile": "Quantile over the group's banks",
+    "band": "Band of capital ratios",
+}
+ALWAYS_LABELLED = {"factor", "confidence"}
+
+
+def _text(values: Iterable[Any]) -> np.ndarray:
+    return np.array(list(values), object)  # Zarr warns of strings of fixed width.
+
+
+def coordinates(plan: Plan) -> dict[str, xr.Variable]:
+    design = plan.design
+    edges = [f"{100 * edge:g}" for edge in design.model.bands]
+    between = [f"{low} to {high}%" for low, high in zip(edges, edges[1:])]
+    groups = verdict.bank_groups(design)
+    labels: dict[str, tuple[str, Any]] = {
+        "bank": ("bank", _text(design.banks)),
+        "bank_group": ("bank", _text(groups)),
+        "group": ("group", _text(sorted(set(groups)))),
+        "sector": ("sector", _text(design.factors[i] for i in design.sectors)),
+        "factor": ("factor", _text(design.factors)),
+        "scenario": ("scenario", _text(cell.label for cell in design.cells)),
+        "stress": ("scenario", _text(cell.stress for cell in design.cells)),
+        "confidence": ("confidence", design.model.confidence),
+        "cause": ("cause", _text(verdict.CAUSES)),
+        "effect": ("effect", _text(closed.EFFECTS)),
+        "level": ("level", tails.loss_levels()),
+        "failures": ("failures", np.arange(len(design.banks) + 1)),
+        "quartile": ("quartile", verdict.QUARTILES),
+        "band": ("band", _text([f"below {edges[0]}%", *between, f"{edges[-1]}% and above"])),
+    }
+    for axis, points in zip(design.axes, zip(*(cell.point for cell in design.cells))):
+        is_text = any(isinstance(point, str) for point in points)
+        labels[axis] = ("scenario", _text(points) if is_text else np.array(points))
+    return {
+        name: xr.Variable(dim, values, {"long_name": COORDINATES.get(name, f"Axis of the grid: {name}")})
+        for name, (dim, values) in labels.items()
+    }
+
+
+def sizes(plan: Plan) -> dict[str, int]:
+    return {str(dim): size for label in coordinates(plan).values() for dim, size in label.sizes.items()}
+
+
+def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.Dataset:
+    """`arrays` have the dimensions that their variables declare. `findings` are the run's, beyond the exercise's.
+
+    Only the plan's own variables are taken, so an old store never gains one that some of its records lack.
+    """
+    variables = {
+        name: xr.Variable(variable.dims, arrays[name], variable.attrs)
+        for name, variable in catalogue.variables_of(plan.inputs).items()
+        if name in plan.variables and "path" not in variable.dims
+    }
+    used = {dim for variable in variables.values() for dim in variable.dims} | ALWAYS_LABELLED
+    labels = {name: label for name, label in coordinates(plan).items() if used.issuperset(label.dims)}
+    design = plan.design
+    attrs = {
+        "name": design.name,
+        "unit": design.unit,
+        "axes": design.axes,
+        "settings": json.dumps({"model": written(design.model), "simulation": written(design.simulation)}),
+        "fingerprint": plan.fingerprint,
+        "seed": design.simulation.seed,
+        "paths": plan.paths,
+        "keep": plan.keep,
+    }
+    return xr.Dataset(variables, labels, attrs | format_of(plan).attrs(plan, findings))
+
+
+def with_cells(plan: Plan, finding: Finding, cells: list[int]) -> Finding:
+    """A finding that holds for some cells, with its text naming them."""
+    which = f'cell "{plan.design.cells[min(cells)].label}"'
+    if len(cells) > 1:
+        which += f" and {count(len(cells) - 1, 'other')}"
+    return replace(finding, text=f"{finding.text} ({which}).")
+
+
+def findings_of_plan(plan: Plan) -> list[Finding]:
+    """Why some results will be NaN, as far as that is known before anything is computed."""
+    findings = []
+    if not plan.inputs.has_capital:
+        text = "No banks table gives capital and rwa, so capital ratios, shortfalls and breach probabilities are NaN."
+        findings.append(Finding("no_capital", "note", text, confidential=False))
+    if any(cell.factors.fixed for cell in plan.design.cells):
+        text = "Fixed factors are a single point, so their scenario_probability is NaN."
+        findings.append(Finding("fixed_factors", "note", text, confidential=False))
+    return findings

@@ -1,0 +1,132 @@
+"""The last tasks of the graph, which turn records into result variables. They are quick, and no store keeps them.
+
+Each needs only the records behind its own variables, so that reading one variable computes no more than it must.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from stressgrid.engine import closed, contributions, verdict
+from stressgrid.engine.plan import Plan
+from stressgrid.engine.reducers.reduction import reducers_of
+from stressgrid.engine.reducers.solvency import BREACH_VARIABLES
+from stressgrid.engine.tasks import Closed, Records, Task, contribute_tasks, measure_tasks
+from stressgrid.engine.workspace import Workspace
+from stressgrid.exercise.inputs import Inputs
+from stressgrid.findings import Finding
+from stressgrid.models.arrays import Floats
+from stressgrid.quantities import AMOUNT, Variable, declare
+
+ECONOMIC_CAPITAL = declare(
+    "bank scenario confidence",
+    AMOUNT,
+    errors=True,
+    economic_capital="Economic capital: value at risk less expected loss",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Some variables of one bundle. Each array has the cells first, and then its other dimensions as declared."""
+
+    by_variable: dict[str, Floats]
+    findings: list[list[Finding]] = field(default_factory=list)  # By cell.
+
+
+@dataclass(frozen=True)
+class Output(Task[Values]):
+    bundle: int
+
+    @staticmethod
+    @abstractmethod
+    def variables(inputs: Inputs) -> dict[str, Variable]:
+        """Those that it gives for this exercise, known before anything is computed."""
+
+
+class Expected(Output):
+    """The closed forms, and capital after expected loss."""
+
+    @staticmethod
+    def variables(inputs: Inputs) -> dict[str, Variable]:
+        return closed.variables_of(inputs) | verdict.variables_of(inputs)
+
+    def needs(self, plan: Plan) -> list[Closed]:
+        return [Closed(self.bundle)]
+
+    def compute(self, workspace: Workspace, records: Records) -> Values:
+        plan, forms = workspace.plan, records.read(Closed(self.bundle))
+        values = forms.values | verdict.ratios(plan.inputs, plan.cells_of(self.bundle), forms)
+        outcomes = verdict.method_ratios(workspace, forms)
+        for name in {name for outcome in outcomes for name in outcome.values}:
+            values[name] = np.array([outcome.values[name] for outcome in outcomes])
+        return Values(values, [own + outcome.findings for own, outcome in zip(forms.findings, outcomes)])
+
+
+class Risk(Output):
+    """What the reducers found."""
+
+    @staticmethod
+    def variables(inputs: Inputs) -> dict[str, Variable]:
+        if not inputs.design.simulated:
+            return {}
+        reduced = {name: variable for kind in reducers_of(inputs) for name, variable in kind.variables.items()}
+        return reduced | ECONOMIC_CAPITAL | BREACH_VARIABLES
+
+    def needs(self, plan: Plan) -> list[Task[Any]]:
+        return [Closed(self.bundle), *measure_tasks(plan, self.bundle)]
+
+    def compute(self, workspace: Workspace, records: Records) -> Values:
+        plan = workspace.plan
+        by_block: dict[str, list[Floats]] = {}
+        for task in measure_tasks(plan, self.bundle):
+            measured = records.read(task)
+            for kind in reducers_of(plan.inputs, task.block):
+                if (finished := getattr(measured, kind.name)) is not None:  # An old store may lack a newer reducer's.
+                    for name, array in kind.values(finished).items():
+                        by_block.setdefault(name, []).append(array)
+        values = {
+            name: np.concatenate(parts, axis=1) if len(parts) > 1 else parts.pop() for name, parts in by_block.items()
+        }
+        expected_loss = records.read(Closed(self.bundle)).values["expected_loss"].sum(axis=2)
+        values["economic_capital"] = values["value_at_risk"] - expected_loss[..., None]
+        values["economic_capital_se"] = values["value_at_risk_se"]
+        if not plan.inputs.has_capital:
+            values |= dict.fromkeys(BREACH_VARIABLES, np.full(expected_loss.shape, np.nan))
+        return Values(values)
+
+
+class Contributions(Output):
+    @staticmethod
+    def variables(inputs: Inputs) -> dict[str, Variable]:
+        wanted = inputs.design.simulated and inputs.design.simulation.contributions
+        return contributions.VARIABLES if wanted else {}
+
+    def needs(self, plan: Plan) -> list[Task[Any]]:
+        return [*measure_tasks(plan, self.bundle), *contribute_tasks(plan, self.bundle)]
+
+    def compute(self, workspace: Workspace, records: Records) -> Values:
+        plan = workspace.plan
+        sums = reduce(add, (records.read(task) for task in contribute_tasks(plan, self.bundle)))
+        blocks = (records.read(task).banks for task in measure_tasks(plan, self.bundle))
+        return Values(contributions.values(plan, sums, blocks))
+
+
+OUTPUTS: tuple[type[Output], ...] = (Expected, Risk, Contributions)
+
+
+@dataclass(frozen=True)
+class Reference(Task[Floats]):
+    """`reference_capital_ratio`, which belongs to no cell."""
+
+    def compute(self, workspace: Workspace, records: Records) -> Floats:
+        return verdict.reference_ratio(workspace)
+
+
+def output_tasks(plan: Plan) -> list[Output]:
+    kinds = [kind for kind in OUTPUTS if kind.variables(plan.inputs)]
+    return [kind(bundle) for bundle in range(len(plan.bundles)) for kind in kinds]

@@ -1,0 +1,171 @@
+"""Making the plan: the laws of the factors, the bundles of cells, and the sizes of chunks and blocks."""
+
+import json
+import math
+import os
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stressgrid.engine import catalogue, costs, sharing
+from stressgrid.engine.plan import About, Bundle, Plan
+from stressgrid.engine.rules import Rules
+from stressgrid.engine.workspace import law_of
+from stressgrid.errors import InputError
+from stressgrid.exercise.cell import Factors, Structure
+from stressgrid.exercise.exercise import Exercise
+from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.models import factors, importance
+from stressgrid.models.factors import FactorLaw
+
+AUTO_KEEP_BYTES = 2e9
+BLOCK_BYTES = 64e6  # Of the largest losses that one task merges.
+FEWEST_PATHS, USUAL_MOST_PATHS, MOST_PATHS = 1000, 100_000, 2**24  # In a chunk.
+MOST_CHUNKS = 100_000  # In a whole run.
+MOST_CELLS_TOGETHER = 32
+PILOT_PATHS, PILOT_ROWS = 256, 5000  # From which a bundle's cost is estimated.
+LEAST_GROWTH, MOST_GROWTH = 1.25, 16  # Of the paths, in one round of a run to a precision.
+
+
+def make_plan(exercise: Exercise, chunk: int | None, rules: Rules, fingerprint: str) -> Plan:
+    inputs = exercise.inputs
+    design = inputs.design
+    keep = _keep(design)
+    laws = _laws(inputs)
+    bundles = _bundles(inputs, laws, keep, rules)
+    about = About(
+        exercise=json.dumps(exercise.sections, default=_as_written),
+        findings=list(dict.fromkeys(exercise.findings)),
+        defaults_taken=exercise.defaults_taken,
+    )
+    plan = Plan(
+        inputs=inputs,
+        laws=list(laws.values()),
+        bundles=bundles,
+        keep=keep,
+        chunk=_chunk(design, bundles, keep, chunk),
+        paths=design.simulation.paths,
+        block=len(design.banks),
+        variables={name: variable.dims for name, variable in catalogue.variables_of(inputs).items()},
+        fingerprint=fingerprint,
+        rules=rules,
+        description=about,
+        names=Names.of(exercise.borrowers),
+    )
+    return _with_blocks(plan)
+
+
+def with_chunk(plan: Plan, chunk: int) -> Plan:
+    return _with_blocks(replace(plan, chunk=_chunk(plan.design, plan.bundles, plan.keep, chunk)))
+
+
+def with_more_paths(plan: Plan, worst_error: float) -> Plan | None:
+    """The next round of a run to a stated precision, or None if it is there or at its cap."""
+    simulation = plan.design.simulation
+    if simulation.precision is None or worst_error <= simulation.precision or plan.paths >= simulation.max_paths:
+        return None
+    growth = float(np.clip(1.15 * (worst_error / simulation.precision) ** 2, LEAST_GROWTH, MOST_GROWTH))
+    return replace(plan, paths=min(1000 * math.ceil(plan.paths * growth / 1000), simulation.max_paths))
+
+
+def _as_written(value: Any) -> Any:
+    if isinstance(value, range | np.ndarray | np.generic):
+        return np.asarray(value).tolist()
+    return os.path.basename(value) if isinstance(value, os.PathLike) else f"<{type(value).__name__}>"
+
+
+def _most_paths(design: Design) -> int:
+    simulation = design.simulation
+    return simulation.paths if simulation.precision is None else max(simulation.paths, simulation.max_paths)
+
+
+def _keep(design: Design) -> str:
+    if design.simulation.keep != "auto":
+        return design.simulation.keep
+    for keep in ("cube", "banks"):
+        if costs.path_bytes(design, keep) * _most_paths(design) * len(design.cells) <= AUTO_KEEP_BYTES:
+            return keep
+    return "measures"
+
+
+def _laws(inputs: Inputs) -> dict[Factors, FactorLaw]:
+    """Factorized here, once, so that no worker's LAPACK can change a bit."""
+    design, laws = inputs.design, {}
+    sensitivity = None
+    if design.simulation.sampling == "tail":
+        sensitivity = importance.sensitivities(design.reference.apply(inputs.book))
+    for cell in design.cells:
+        if cell.factors not in laws:
+            try:
+                law = law_of(inputs, cell.factors)
+                if sensitivity is not None:
+                    law = importance.toward_tails(law, sensitivity, design.model.confidence)
+            except InputError as error:
+                raise InputError(f'Cell "{cell.label}": {error}') from None
+            laws[cell.factors] = law
+    return laws
+
+
+def _bundles(inputs: Inputs, laws: dict[Factors, FactorLaw], keep: str, rules: Rules) -> list[Bundle]:
+    """Those of one structure follow each other, so that a worker builds each book once."""
+    design = inputs.design
+    fitting = 5 * costs.TASK_BYTES // (FEWEST_PATHS * costs.working_path_bytes(design, keep))
+    most = int(np.clip(fitting, 1, MOST_CELLS_TOGETHER))
+    law_index = {keys: index for index, keys in enumerate(laws)}
+    pilots = {keys: factors.draw(law, 0, np.arange(PILOT_PATHS)).factors for keys, law in laws.items()}
+    by_structure: dict[Structure, list[int]] = {}
+    for index, cell in enumerate(design.cells):
+        by_structure.setdefault(cell.structure, []).append(index)
+
+    bundles = []
+    for structure, indices in by_structure.items():
+        book = structure.apply(inputs.book, inputs.accounts.capital)
+        step = math.ceil(len(book) / PILOT_ROWS)
+        sample = book.take(slice(None, None, step))
+        alike: dict[Hashable, list[int]] = {}
+        for index, key in zip(indices, sharing.sharing_keys([design.cells[i] for i in indices], book, rules)):
+            alike.setdefault(key, []).append(index)
+        for together in alike.values():
+            cell = design.cells[min(together)]
+            seconds = step * costs.row_seconds(cell, cell.apply(sample), pilots[cell.factors])
+            seconds += costs.factor_seconds(design, cell)
+            for start in range(0, len(together), most):
+                cells = together[start : start + most]
+                total = seconds + costs.summing_seconds(design, len(cells))
+                # Rounded, so that processors agree on what follows from it.
+                bundles.append(Bundle(cells, law_index[cell.factors], float(f"{total:.3g}")))
+    return bundles
+
+
+def _chunk(design: Design, bundles: list[Bundle], keep: str, given: int | None) -> int:
+    paths = design.simulation.paths
+    if given is None:
+        cells = max(len(bundle.cells) for bundle in bundles)
+        by_memory = costs.TASK_BYTES / (costs.working_path_bytes(design, keep) * cells + 32 * len(design.factors))
+        by_time = costs.TASK_SECONDS / np.mean([bundle.seconds for bundle in bundles])
+        fewest = max(FEWEST_PATHS, len(bundles) * paths / MOST_CHUNKS)
+        chunk = int(max(min(by_memory, by_time, USUAL_MOST_PATHS), fewest))
+        chunk = math.ceil(paths / math.ceil(paths / chunk))  # Of equal size.
+    elif 1 <= given <= MOST_PATHS:
+        chunk = given
+    else:
+        raise InputError(f"The chunk is {given:,} paths. It must be from 1 to {MOST_PATHS:,}.")
+    chunk = min(chunk, _most_paths(design))
+    if design.simulation.cutoff_sampler == "gibbs":
+        chunk = factors.CHAIN * math.ceil(chunk / factors.CHAIN)
+    return chunk
+
+
+def _with_blocks(plan: Plan) -> Plan:
+    """A block has as many banks as fit in one merge. A run to a precision is sized for its largest second round."""
+    if not (plan.simulated and plan.rules.bounded_tasks):
+        return plan
+    sized = replace(plan, paths=min(_most_paths(plan.design), MOST_GROWTH * plan.paths))
+    merged = costs.kept_losses(sized.sampling(0), min(sized.chunk, sized.paths)) * min(sized.fan_in(0), sized.chunks)
+    merged = max(merged, costs.kept_losses(sized.sampling(0), sized.paths))
+    bank_bytes = costs.KEPT_LOSS_BYTES * merged * max(len(bundle.cells) for bundle in plan.bundles)
+    banks = len(plan.design.banks)
+    blocks = math.ceil(banks * bank_bytes / BLOCK_BYTES)
+    return replace(plan, block=math.ceil(banks / blocks))

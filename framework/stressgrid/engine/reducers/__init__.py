@@ -1,0 +1,1 @@
+"""Reducing simulated paths to measures, a chunk at a time."""

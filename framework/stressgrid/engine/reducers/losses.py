@@ -1,0 +1,80 @@
+"""The tails of each bank's loss, and of the system's."""
+
+import numpy as np
+
+from stressgrid.engine.reducers import largest
+from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
+from stressgrid.engine.reducers.reducer import Reducer
+from stressgrid.engine.sampling import Sample
+from stressgrid.models.arrays import Floats
+from stressgrid.quantities import AMOUNT, FRACTION, declare
+
+
+class _Losses(Reducer[TailSummary, TailMeasures]):
+    def merge(self, earlier: TailSummary, later: TailSummary) -> TailSummary:
+        return earlier + later
+
+    def trim(self, summary: TailSummary, keep: float) -> TailSummary:
+        return summary.trimmed(keep)
+
+    def finish(self, summary: TailSummary) -> TailMeasures:
+        return largest.finish(summary, self.sampling)
+
+
+class BankLosses(_Losses):
+    name = "banks"
+    by_block = True
+    variables = declare(
+        "bank scenario confidence",
+        AMOUNT,
+        errors=True,
+        value_at_risk="Value at risk",
+        expected_shortfall="Expected shortfall",
+    ) | declare(
+        "bank scenario level",
+        FRACTION,
+        exceedance_probability="Probability of a loss of at least `level` times expected loss",
+    )
+
+    def summarize(self, sample: Sample, keep: float) -> TailSummary:
+        expected = self.yardsticks.expected_loss[:, self.banks]
+        return largest.summarize(sample.bank_loss[:, self.banks], expected, sample, keep, self.sampling)
+
+    @staticmethod
+    def values(finished: TailMeasures) -> dict[str, Floats]:
+        return {
+            "value_at_risk": finished.value_at_risk,
+            "value_at_risk_se": finished.value_at_risk_se,
+            "expected_shortfall": finished.expected_shortfall,
+            "expected_shortfall_se": finished.expected_shortfall_se,
+            "exceedance_probability": finished.exceedance,
+        }
+
+
+class SystemLoss(_Losses):
+    """One series for each cell."""
+
+    name = "system"
+    variables = declare(
+        "scenario confidence",
+        AMOUNT,
+        errors=True,
+        system_value_at_risk="Value at risk of the sum over banks",
+        system_expected_shortfall="Expected shortfall of the sum over banks",
+    ) | declare(
+        "scenario level",
+        FRACTION,
+        system_exceedance_probability="Probability of a system loss of at least `level` times its expected loss",
+    )
+
+    def summarize(self, sample: Sample, keep: float) -> TailSummary:
+        cells, banks, paths = sample.bank_loss.shape
+        total = np.zeros((cells, 1, paths))
+        for bank in range(banks):  # NumPy's own sum changes its order with the shape.
+            total += sample.bank_loss[:, bank : bank + 1]
+        expected = self.yardsticks.expected_loss.sum(axis=1, keepdims=True)
+        return largest.summarize(total, expected, sample, keep, self.sampling)
+
+    @staticmethod
+    def values(finished: TailMeasures) -> dict[str, Floats]:
+        return {f"system_{name}": values.squeeze(axis=1) for name, values in BankLosses.values(finished).items()}

@@ -1,0 +1,101 @@
+"""All the reducers of one block of banks, taken together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from stressgrid.engine.probe import Probe
+from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
+from stressgrid.engine.reducers.losses import BankLosses, SystemLoss
+from stressgrid.engine.reducers.reducer import Reducer, Yardsticks
+from stressgrid.engine.reducers.solvency import Solvency, SolvencyMeasures, SolvencySummary
+from stressgrid.engine.sampling import Sample
+from stressgrid.engine.workspace import Workspace
+from stressgrid.exercise.inputs import Inputs
+from stressgrid.models.arrays import Floats
+from stressgrid.models.capital import bearable_loss
+
+SYSTEM_BLOCK = 0  # What concerns all banks together rides with this block.
+REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency)
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What each reducer needs of some paths."""
+
+    banks: TailSummary
+    system: TailSummary | None = None
+    solvency: SolvencySummary | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """What each reducer found from all paths."""
+
+    banks: TailMeasures
+    system: TailMeasures | None = None
+    solvency: SolvencyMeasures | None = None
+    probe: Probe | None = None
+
+    def worst_error(self) -> float:
+        return worst_error(self.banks.value_at_risk, self.banks.value_at_risk_se)
+
+
+def worst_error(value_at_risk: Floats, error: Floats) -> float:
+    """The largest relative error of a value at risk, by which `precision` is judged."""
+    positive = value_at_risk > 0
+    return float((error[positive] / value_at_risk[positive]).max(initial=0))
+
+
+def reducers_of(inputs: Inputs, block: int = SYSTEM_BLOCK) -> list[type[Reducer[Any, Any]]]:
+    return [
+        kind
+        for kind in REDUCERS
+        if (kind.by_block or block == SYSTEM_BLOCK) and (inputs.has_capital or not kind.needs_capital)
+    ]
+
+
+class Reduction:
+    def __init__(self, workspace: Workspace, bundle: int, block: int) -> None:
+        plan = workspace.plan
+        yardsticks = workspace.cache.get("yardsticks", bundle, lambda: _yardsticks(workspace, bundle))
+        self.sampling = plan.sampling(bundle)
+        self.reducers = [
+            kind(self.sampling, yardsticks, plan.banks_of(block)) for kind in reducers_of(plan.inputs, block)
+        ]
+
+    def summarize(self, sample: Sample, keep: float) -> Summary:
+        return Summary(**{each.name: each.summarize(sample, keep) for each in self.reducers})
+
+    def merge(self, summaries: Iterable[Summary]) -> Summary:
+        """They must come in the order of their paths. They are taken one at a time, so that few are held whole."""
+
+        def both(earlier: Summary, later: Summary) -> Summary:
+            return Summary(
+                **{
+                    each.name: each.merge(getattr(earlier, each.name), getattr(later, each.name))
+                    for each in self.reducers
+                }
+            )
+
+        return reduce(both, summaries)
+
+    def trim(self, summary: Summary, keep: float) -> Summary:
+        return Summary(**{each.name: each.trim(getattr(summary, each.name), keep) for each in self.reducers})
+
+    def finish(self, summary: Summary) -> Measured:
+        return Measured(**{each.name: each.finish(getattr(summary, each.name)) for each in self.reducers})
+
+
+def _yardsticks(workspace: Workspace, bundle: int) -> Yardsticks:
+    expected, bearable, bounds = [], [], []
+    for cell in workspace.plan.cells_of(bundle):
+        book = workspace.stressed(cell)
+        room = bearable_loss(workspace.plan.inputs.accounts, workspace.income(cell))
+        expected.append(workspace.expected_loss(cell, book))
+        bearable.append(room)
+        bounds.append(book.ead.sum() + np.maximum(-room, 0).sum())
+    return Yardsticks(np.array(expected), np.array(bearable), np.array(bounds))

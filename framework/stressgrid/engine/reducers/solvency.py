@@ -1,0 +1,101 @@
+"""Who falls below the hurdle on the simulated paths, and how much capital the system then lacks."""
+
+from dataclasses import dataclass, replace
+
+from stressgrid.engine.reducers import largest
+from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
+from stressgrid.engine.reducers.reducer import Reducer
+from stressgrid.engine.sampling import Sample
+from stressgrid.models import breaches
+from stressgrid.models.arrays import Floats
+from stressgrid.quantities import AMOUNT, FRACTION, declare
+
+# Without capital these two are NaN, and the others absent.
+BREACH_VARIABLES = declare(
+    "bank scenario", FRACTION, errors=True, breach_probability="Probability of falling below the hurdle"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SolvencySummary:
+    sums: breaches.BreachSums
+    shortfall: TailSummary
+
+
+@dataclass(frozen=True, eq=False)
+class SolvencyMeasures:
+    breach_probability: Floats  # (cell, bank)
+    breach_probability_se: Floats
+    failure_count_probability: Floats  # (cell, number of banks)
+    shortfall_mean: Floats  # By cell.
+    shortfall_mean_se: Floats
+    shortfall: TailMeasures  # Of one series for each cell.
+
+
+class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
+    name = "solvency"
+    needs_capital = True
+    variables = {
+        **BREACH_VARIABLES,
+        **declare(
+            "scenario failures",
+            FRACTION,
+            failure_count_probability="Probability that so many banks are below their hurdle",
+        ),
+        **declare(
+            "scenario", AMOUNT, errors=True, system_shortfall_mean="Mean of the capital that all banks lack on a path"
+        ),
+        **declare(
+            "scenario confidence",
+            AMOUNT,
+            errors=True,
+            system_shortfall_quantile="Quantile of the capital that all banks lack on a path",
+        ),
+        **declare(
+            "scenario level",
+            FRACTION,
+            system_shortfall_exceedance=(
+                "Probability that all banks lack at least `level` times the system's expected loss"
+            ),
+        ),
+    }
+
+    def summarize(self, sample: Sample, keep: float) -> SolvencySummary:
+        against = self.yardsticks
+        sums, shortfall = breaches.count_breaches(
+            sample.bank_loss, against.bearable_loss, sample.draws.weight, against.shortfall_bound, self.sampling.chain
+        )
+        expected = against.expected_loss.sum(axis=1, keepdims=True)
+        return SolvencySummary(sums, largest.summarize(shortfall[:, None], expected, sample, keep, self.sampling))
+
+    def merge(self, earlier: SolvencySummary, later: SolvencySummary) -> SolvencySummary:
+        return SolvencySummary(earlier.sums + later.sums, earlier.shortfall + later.shortfall)
+
+    def trim(self, summary: SolvencySummary, keep: float) -> SolvencySummary:
+        return replace(summary, shortfall=summary.shortfall.trimmed(keep))
+
+    def finish(self, summary: SolvencySummary) -> SolvencyMeasures:
+        sums, paths, chain = summary.sums, self.sampling.paths, self.sampling.chain
+        breach = breaches.breach_probability(sums, paths, chain)
+        relative = breaches.mean_and_error(sums.shortfall.total(), sums.shortfall_squares.total(), paths, chain)
+        return SolvencyMeasures(
+            breach_probability=breach.mean,
+            breach_probability_se=breach.error,
+            failure_count_probability=breaches.failure_count_probability(sums, paths),
+            shortfall_mean=relative.mean * self.yardsticks.shortfall_bound,
+            shortfall_mean_se=relative.error * self.yardsticks.shortfall_bound,
+            shortfall=largest.finish(summary.shortfall, self.sampling, with_paths=False),
+        )
+
+    @staticmethod
+    def values(finished: SolvencyMeasures) -> dict[str, Floats]:
+        return {
+            "breach_probability": finished.breach_probability,
+            "breach_probability_se": finished.breach_probability_se,
+            "failure_count_probability": finished.failure_count_probability,
+            "system_shortfall_mean": finished.shortfall_mean,
+            "system_shortfall_mean_se": finished.shortfall_mean_se,
+            "system_shortfall_quantile": finished.shortfall.value_at_risk.squeeze(axis=1),
+            "system_shortfall_quantile_se": finished.shortfall.value_at_risk_se.squeeze(axis=1),
+            "system_shortfall_exceedance": finished.shortfall.exceedance.squeeze(axis=1),
+        }

@@ -1,0 +1,132 @@
+"""Which cells can share a simulation, and how each scales it. Both are found from the stressed books themselves.
+
+So a key needs no code here. Whatever it does to the book, the simulation follows.
+"""
+
+import hashlib
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stressgrid.engine.rules import Rules
+from stressgrid.errors import StressgridError
+from stressgrid.exercise.cell import Cell, Defaults, PerSector, Severity
+from stressgrid.models.arrays import Floats, Ints
+from stressgrid.models.book import Book
+from stressgrid.models.kernel.layout import Layout
+from stressgrid.models.kernel.losses import Portfolio, arrange
+
+
+def digest(values: Floats) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(values).data).digest()
+
+
+def _lgd_is_drawn(cell: Cell, restructured: Book, stressed: Book, rules: Rules) -> bool:
+    return bool(cell.severity.lgd_loading) or rules.has_random_lgd(restructured, stressed)
+
+
+def _kernel_columns(drawn: bool) -> tuple[str, ...]:
+    """The columns that cells must agree in to share a simulation. A fixed LGD, like exposure, only scales losses."""
+    return ("pd", "loading", "lgd", "lgd_sd") if drawn else ("pd", "loading")
+
+
+def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> list[Hashable]:
+    """Equal for those cells of one structure that can share a simulation.
+
+    Each distinct part of a cell is applied once, since a grid has far fewer parts than cells.
+    """
+    effects: dict[Defaults | Severity, Hashable] = {}
+
+    def effect(cell: Cell, part: Defaults | Severity) -> Hashable:
+        if part not in effects:
+            changed = part.apply(restructured)
+            drawn = part is cell.severity and _lgd_is_drawn(cell, restructured, changed, rules)
+            effects[part] = (
+                drawn,
+                tuple(
+                    None
+                    if np.array_equal(getattr(changed, name), getattr(restructured, name))
+                    else digest(getattr(changed, name))
+                    for name in _kernel_columns(drawn or rules.has_random_lgd(restructured, changed))
+                ),
+            )
+        return effects[part]
+
+    return [
+        (
+            cell.factors,
+            cell.defaults.copula_df,
+            cell.severity.lgd_loading,
+            effect(cell, cell.defaults),
+            effect(cell, cell.severity),
+        )
+        for cell in cells
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """One simulation, and how its cells scale it: a cell's loss is one column's, times a number for each sector."""
+
+    portfolio: Portfolio
+    column: Ints  # By cell.
+    multiplier: Floats  # (cell, factor)
+
+
+def arrange_cells(
+    cells: list[Cell], restructured: Book, layout: Layout, rules: Rules, account: Ints | None = None
+) -> Arrangement:
+    """A cell is factored the same way whichever cells are beside it, so it has the same bits in a grid and alone."""
+    first, *_ = cells
+    common = first.apply(restructured)
+    drawn = _lgd_is_drawn(first, restructured, common, rules)
+    columns: list[Floats] = []
+    column_of, multipliers = [], []
+    for cell in cells:
+        stressed = common if cell is first else cell.apply(restructured)
+        if cell is not first:
+            _check_shared(cell, stressed, common, drawn, _lgd_is_drawn(cell, restructured, stressed, rules))
+        column, multiplier = _factored(cell, restructured, stressed, drawn)
+        place = next((i for i, other in enumerate(columns) if np.array_equal(column, other)), len(columns))
+        if place == len(columns):
+            columns.append(column)
+        column_of.append(place)
+        multipliers.append(multiplier)
+    book = common if drawn else replace(common, lgd_sd=np.broadcast_to(0.0, len(common)))
+    portfolio = arrange(book, layout, np.array(columns), first.defaults.copula_df, first.severity.lgd_loading, account)
+    return Arrangement(portfolio, np.array(column_of), np.array(multipliers))
+
+
+def _check_shared(cell: Cell, stressed: Book, common: Book, drawn: bool, own_drawn: bool) -> None:
+    """`sharing_keys` looked at each part alone. Parts that act on each other's columns could have misled it."""
+    same = all(np.array_equal(getattr(stressed, name), getattr(common, name)) for name in _kernel_columns(drawn))
+    if own_drawn != drawn or not same:
+        raise StressgridError(
+            f'Cell "{cell.label}" was planned to share a simulation with a cell whose defaults differ. '
+            "This is a fault in stressgrid. Until it is mended, run that cell in an exercise of its own."
+        )
+
+
+def _factored(cell: Cell, before: Book, stressed: Book, drawn: bool) -> tuple[Floats, Floats]:
+    """What each row loses in a default, as a column that other cells may have too, times a number for each sector.
+
+    Where the kernel draws the LGD itself, that is the exposure alone.
+    """
+    exposure, exposure_scale = _unscaled(before, before.ead, stressed.ead, cell.severity.ead_scale)
+    if drawn:
+        return exposure, exposure_scale
+    lgd_by_sector = np.zeros(before.sectors)
+    lgd_by_sector[before.sector] = stressed.lgd
+    if np.array_equal(stressed.lgd, lgd_by_sector[before.sector]):
+        return exposure, lgd_by_sector * exposure_scale
+    lgd, lgd_scale = _unscaled(before, before.lgd, stressed.lgd, cell.severity.pure_lgd_scale)
+    return exposure * lgd, lgd_scale * exposure_scale
+
+
+def _unscaled(book: Book, before: Floats, after: Floats, guess: PerSector) -> tuple[Floats, Floats]:
+    """`after`, as a column times a number for each sector. The guess is taken only if it gives `after` to the bit."""
+    scale = np.ones(book.sectors) * np.array(guess)
+    if np.array_equal(after, before * scale[book.sector]):
+        return before, scale
+    return after, np.ones(book.sectors)

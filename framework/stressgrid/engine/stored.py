@@ -1,0 +1,106 @@
+"""Tasks that work through a store: each reads the records that it needs there, and ends by writing its own."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from stressgrid.engine import probe, sampling
+from stressgrid.engine.archive import load_plan
+from stressgrid.engine.formats import format_of
+from stressgrid.engine.plan import Plan
+from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK
+from stressgrid.engine.tasks import Measure, Record, StoredTask, Task
+from stressgrid.engine.workspace import Workspace
+from stressgrid.errors import InputError, StoreError, StressgridError
+from stressgrid.models.arrays import Floats
+from stressgrid.store import encoding
+from stressgrid.store.store import Store
+
+
+class StoredRecords:
+    def __init__(self, store: Store, plan: Plan) -> None:
+        self.store, self.plan, self.format = store, plan, format_of(plan)
+        self.kept = sampling.KEPT[plan.keep]
+        self._blobs: encoding.Blobs = {}  # They are written with the record, which lists their checksums.
+
+    def holds(self, task: StoredTask[Any]) -> bool:
+        """Whether the task is done, with every file that it wrote intact."""
+        return self.store.holds(self.format.file_of(task), **self.format.stamp(self.plan, task))
+
+    def read(self, task: Task[Record]) -> Record:
+        assert isinstance(task, StoredTask)
+        packed = self.store.need(self.format.file_of(task), **self.format.stamp(self.plan, task))
+        return self.format.decode(self.plan, task, packed)
+
+    def write_paths(self, variable: str, cell: int, chunk: int, values: Floats) -> None:
+        self._blobs |= encoding.path_chunk(variable, values, cell, chunk, self.plan.chunk)
+
+    def save(self, task: StoredTask[Record], record: Record) -> None:
+        stamp = self.format.stamp(self.plan, task)
+        (own, first), *others = task.files(record)
+        for part, value in others:
+            packed = self.format.encode(self.plan, part, value)
+            self._blobs[f"work/{self.format.file_of(part)}"] = self.store.packed(
+                packed.arrays, {}, **stamp, **packed.header
+            )
+        packed = self.format.encode(self.plan, own, first)
+        self.store.put(self.format.file_of(task), packed.arrays, self._blobs, **stamp, **packed.header)
+        self._blobs = {}
+
+
+class StoredRun:
+    """Stands for a run by the address of its store, so that no loan rides in a graph. Each process loads it once."""
+
+    def __init__(self, url: str, run: str | None, writing: bool = False, plan: Plan | None = None) -> None:
+        self.store, self.writing = Store(url, run), writing
+        self._workspace = Workspace(plan) if plan else None
+        self._loading = threading.Lock()
+        self._confirmed: set[int] = set()
+
+    def __reduce__(self) -> tuple[type["StoredRun"], tuple[object, ...]]:
+        return StoredRun, (self.store.url, self.store.run, self.writing)
+
+    def __dask_tokenize__(self) -> object:
+        return self.store.url, self.store.run
+
+    def open(self) -> Workspace:
+        with self._loading:
+            if self._workspace is None:
+                self._workspace = Workspace(self._load())
+            return self._workspace
+
+    def _load(self) -> Plan:
+        url = self.store.url
+        try:
+            found = Store.attach(url)
+        except InputError:
+            raise StressgridError(
+                f"A worker cannot see {url}. Put the store on a shared file system, or on S3."
+            ) from None
+        if found.run != self.store.run:
+            raise StoreError(f"{url} was replaced by another run. Open or run it again.")
+        if self.writing:
+            found.check_versions("A worker")
+        return load_plan(found)
+
+    def confirm_paths(self, bundle: int) -> None:
+        if bundle in self._confirmed:
+            return
+        workspace = self.open()
+        measured = StoredRecords(self.store, workspace.plan).read(Measure(bundle, SYSTEM_BLOCK))
+        assert measured.probe is not None and measured.system is not None
+        if not probe.reproduces(workspace, bundle, measured.probe, measured.system):
+            raise StoreError(
+                f"This installation does not reproduce the paths of {self.store.url}. "
+                f"Install {self.store.header()['versions']}."
+            )
+        self._confirmed.add(bundle)
+
+
+def perform(task: StoredTask[Any], find_run: Callable[[], StoredRun], paths: int, *earlier: None) -> None:
+    """A task of a run in its round of so many `paths`. Dask passes on only that the `earlier` tasks have ended."""
+    run = find_run()
+    workspace = run.open().with_paths(paths)
+    records = StoredRecords(run.store, workspace.plan)
+    if not records.holds(task):  # Dask asks again for a task that has ended, if its worker is lost.
+        records.save(task, task.compute(workspace, records))

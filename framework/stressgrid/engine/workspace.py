@@ -1,0 +1,148 @@
+"""What one process builds from a plan and uses again: books, laws and arrangements. It is freed with the workspace."""
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from stressgrid.engine import sharing
+from stressgrid.engine.plan import Plan
+from stressgrid.exercise.cell import Cell, Factors, Structure
+from stressgrid.exercise.inputs import Inputs
+from stressgrid.models import expectation, factors
+from stressgrid.models.arrays import Floats, Ints
+from stressgrid.models.book import Book
+from stressgrid.models.factors import FactorLaw
+from stressgrid.models.kernel.layout import lay_out
+
+T = TypeVar("T")
+ROWS_KEPT, MOST_BOOKS, MOST_SMALL = 2_000_000, 8, 16
+
+
+@dataclass
+class Cache:
+    """Tasks come bundle by bundle, so the last few of each kind are all that is worth keeping."""
+
+    by_kind: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
+    building: Any = field(default_factory=threading.RLock)
+
+    def get(self, kind: str, key: Hashable, build: Callable[[], T], most: int = MOST_SMALL) -> T:
+        with self.building:
+            kept = self.by_kind.setdefault(kind, {})
+            if key not in kept:
+                while len(kept) >= most:
+                    del kept[next(iter(kept))]
+                kept[key] = build()
+            return kept[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """By row, under a cell's law of the factors."""
+
+    pd: Floats
+    loss: Floats  # Expected, on a unit of exposure.
+
+
+class Source(Protocol):
+    """Where a task gets its workspace: from the plan itself, or from a store."""
+
+    def open(self) -> "Workspace": ...
+
+    def confirm_paths(self, bundle: int) -> None:
+        """Raises unless the bundle's paths, simulated now, are those that its known results came from."""
+
+
+class Workspace:
+    def __init__(self, plan: Plan, cache: Cache | None = None) -> None:
+        self.plan = plan
+        self.cache = cache or Cache()
+        self._books_kept = int(np.clip(ROWS_KEPT // len(plan.inputs.book), 1, MOST_BOOKS))
+
+    def __reduce__(self) -> tuple[type["Workspace"], tuple[Plan]]:
+        """Another process gets the plan, without the borrowers' names, and builds the rest itself."""
+        return Workspace, (replace(self.plan, names=None),)
+
+    def __dask_tokenize__(self) -> object:
+        return self.plan.__dask_tokenize__()
+
+    def open(self) -> "Workspace":
+        return self
+
+    def confirm_paths(self, bundle: int) -> None:
+        """With no store, paths and results come from the same code."""
+
+    def with_paths(self, paths: int) -> "Workspace":
+        """For one round of a run to a precision. Nothing that is kept depends on the number of paths."""
+        return self if paths == self.plan.paths else Workspace(replace(self.plan, paths=paths), self.cache)
+
+    def restructured(self, structure: Structure) -> Book:
+        inputs = self.plan.inputs
+        return self.cache.get(
+            "book", structure, lambda: structure.apply(inputs.book, inputs.accounts.capital), self._books_kept
+        )
+
+    def stressed(self, cell: Cell) -> Book:
+        return cell.apply(self.restructured(cell.structure))
+
+    def arrangement(self, bundle: int) -> sharing.Arrangement:
+        return self.cache.get("arrangement", bundle, lambda: self.arrange(self.plan.cells_of(bundle)), self._books_kept)
+
+    def arrange(self, cells: list[Cell], account: Ints | None = None) -> sharing.Arrangement:
+        """For cells that share a simulation. Losses are summed by `account`, which is the bank unless given."""
+        (structure,) = {cell.structure for cell in cells}
+        book = self.restructured(structure)
+        layout = self.cache.get("layout", structure, lambda: lay_out(book), self._books_kept)
+        return sharing.arrange_cells(cells, book, layout, self.plan.rules, account)
+
+    def law(self, keys: Factors) -> FactorLaw:
+        """The plan's own where it has one, since its factorization holds on any machine."""
+        planned = self.cache.get("planned laws", None, self._planned_laws)
+        return planned.get(keys) or self.cache.get("law", keys, lambda: law_of(self.plan.inputs, keys))
+
+    def _planned_laws(self) -> dict[Factors, FactorLaw]:
+        cells = self.plan.design.cells
+        return {cells[cell].factors: self.plan.laws[each.law] for each in self.plan.bundles for cell in each.cells}
+
+    def rates(self, cell: Cell, book: Book) -> Rates:
+        """Of a book under the cell's law. Books that differ only in a fixed LGD share the integration."""
+        law, copula_df, lgd_loading = self.law(cell.factors), cell.defaults.copula_df, cell.severity.lgd_loading
+
+        def rules_for(step: float) -> list[expectation.Rule]:
+            return self.cache.get("rules", (cell.factors, step), lambda: expectation.factor_rules(law, step))
+
+        def integrated() -> Rates:
+            return Rates(*expectation.default_and_loss_rates(book, law, rules_for, copula_df, lgd_loading))
+
+        if lgd_loading or not cell.factors.conditioned:
+            return integrated()
+        key = cell.structure, cell.factors, copula_df, sharing.digest(book.pd), sharing.digest(book.loading)
+        pd = self.cache.get("pd", key, lambda: integrated().pd, 2 * self._books_kept)
+        return Rates(pd, pd * book.lgd)
+
+    def expected_loss(self, cell: Cell, book: Book | None = None) -> Floats:
+        """By bank, of the cell's stressed book unless another is given."""
+        book = self.stressed(cell) if book is None else book
+        return book.by_bank(book.ead * self.rates(cell, book).loss)
+
+    def reference_loss(self) -> Floats:
+        return self.cache.get("reference loss", None, lambda: self.expected_loss(self.plan.design.reference))
+
+    def income(self, cell: Cell) -> Floats:
+        """By bank. By default it is the reference's expected loss, so that the baseline shows the reported ratio."""
+        inputs = self.plan.inputs
+        if inputs.has_income_model:
+            interest, fees, expenses, other = inputs.income[cell.income]
+            return interest + fees - expenses + other
+        return np.where(np.isnan(inputs.accounts.income), self.reference_loss(), inputs.accounts.income)
+
+
+def law_of(inputs: Inputs, keys: Factors) -> FactorLaw:
+    size = len(inputs.design.factors)
+    cutoffs, fixed = np.full(size, np.inf), np.full(size, np.nan)
+    for values, pairs in ((cutoffs, keys.cutoffs), (fixed, keys.fixed)):
+        for sector, value in pairs:
+            values[sector] = value
+    return factors.factor_law(keys.correlation(inputs.matrices), cutoffs, keys.spillover, fixed)

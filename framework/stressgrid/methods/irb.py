@@ -1,0 +1,63 @@
+"""The IRB formula as a method."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from stressgrid.methods.method import CapitalCase, CapitalRatios, Case, Method, Outcome
+from stressgrid.models import irb
+from stressgrid.models.arrays import ratio
+from stressgrid.quantities import AMOUNT, FRACTION, declare
+from stressgrid.schema import Section, Size
+
+HIGH_PD = 0.3
+RWA_PER_CAPITAL = 12.5
+
+
+class Settings(Section):
+    irb_pd_floor: Annotated[float, Field(ge=0.0001, lt=1)] = 0.0003
+    irb_scaling: Size = 1.0
+
+
+def compute(case: Case, settings: Settings) -> Outcome:
+    book, floor = case.book, settings.irb_pd_floor
+    rated_pd = case.unstressed_pd if case.irb_correlation == "frozen" else case.pd
+    correlation = irb.asset_correlation(rated_pd, book.sales, floor)
+    maturity = np.clip(book.maturity, 1, 5)
+    rate = irb.capital_rate(case.pd, book.lgd, maturity, correlation, floor)
+    outcome = Outcome({"irb_capital": settings.irb_scaling * book.by_bank(book.ead * rate)})
+    if ((case.pd > HIGH_PD) & (case.pd > case.unstressed_pd) & (book.ead > 0)).any():
+        outcome.warn(
+            "irb_high_pd", "Some PDs rise past 30%, where IRB capital falls as PD rises; read it beside expected loss"
+        )
+    if changed := np.count_nonzero(maturity != book.maturity):
+        outcome.note("irb_maturity_held", f"IRB holds maturity to 1 to 5 years, which changes {changed:,} rows")
+    return outcome
+
+
+def capital_ratio(case: CapitalCase) -> Outcome:
+    """Reported RWA move with the change in IRB capital."""
+    rwa = case.rwa + RWA_PER_CAPITAL * (case.values["irb_capital"] - case.reference["irb_capital"])
+    ratios = ratio(case.capital, np.maximum(rwa, 0))
+    outcome = Outcome({"irb_capital_ratio": ratios})
+    if np.isnan(ratios).any():
+        outcome.note(
+            "irb_rwa_exhausted",
+            "IRB capital falls by more than some bank's reported RWA allow, so its irb_capital_ratio is NaN",
+        )
+    return outcome
+
+
+METHOD = Method(
+    "irb",
+    "the IRB formula",
+    Settings,
+    declare("bank scenario", AMOUNT, irb_capital="IRB capital requirement"),
+    compute,
+    reads=("maturity",),
+    ratios=CapitalRatios(
+        declare("bank scenario", FRACTION, irb_capital_ratio="Capital ratio when RWA move with IRB capital"),
+        capital_ratio,
+    ),
+)

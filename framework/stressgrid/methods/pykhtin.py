@@ -1,0 +1,47 @@
+"""Pykhtin's formulas as a method."""
+
+import numpy as np
+
+from stressgrid.methods.method import Case, Method, Outcome
+from stressgrid.models import pykhtin
+from stressgrid.quantities import AMOUNT, declare
+from stressgrid.schema import Section
+
+VARIABLES = declare(
+    "bank scenario confidence",
+    AMOUNT,
+    pykhtin_single_factor_capital="Economic capital in the equivalent single-factor model",
+    pykhtin_multi_factor_capital="Economic capital with the multi-factor adjustment",
+    pykhtin_capital="Economic capital with the multi-factor and granularity adjustments",
+)
+
+
+def compute(case: Case, settings: Section) -> Outcome:
+    book = case.book
+    obstacle = "under cutoffs or fixed factors" if case.conditioned else case.beyond_normal_model
+    if obstacle:
+        outcome = Outcome({name: np.full((book.banks, len(case.confidences)), np.nan) for name in VARIABLES})
+        outcome.note("pykhtin_not_applicable", f"Pykhtin's formulas do not apply {obstacle}, so they give NaN")
+        return outcome
+
+    by_confidence = [pykhtin.economic_capital(book, case.correlation, level) for level in case.confidences]
+    single = np.column_stack([capital.single_factor for capital in by_confidence])
+    multi = np.column_stack([capital.multi_factor for capital in by_confidence])
+    adjusted = np.column_stack([capital.with_granularity for capital in by_confidence])
+    outcome = Outcome(
+        {"pykhtin_single_factor_capital": single, "pykhtin_multi_factor_capital": multi, "pykhtin_capital": adjusted}
+    )
+    if np.isnan([single, multi, adjusted]).any():
+        outcome.note(
+            "pykhtin_no_systematic_risk",
+            "Pykhtin's adjustments need systematic risk, so they give NaN for a bank that has none",
+        )
+    if (np.abs(adjusted - single) > 0.5 * np.abs(single) + 1e-9 * book.ead.max()).any():
+        outcome.warn(
+            "pykhtin_large_adjustment",
+            "Pykhtin's adjustments pass half of the single-factor capital for some bank; trust the simulation there",
+        )
+    return outcome
+
+
+METHOD = Method("pykhtin", "Pykhtin's closed forms", Section, VARIABLES, compute, seconds_per_row=5e-7)

@@ -1,0 +1,35 @@
+"""Sums of weights over paths, as whole numbers, so that the order of the sum cannot change a bit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stressgrid.models.arrays import Floats, Ints
+
+UNIT = 2.0**36  # A weight of 1 is so many units.
+LOW_BITS = 32
+LOW_MASK = 2**LOW_BITS - 1
+
+
+def units(weight: Floats) -> Ints:
+    return np.rint(weight * UNIT).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class ExactSum:
+    """`low + carried·2³²` units. One chunk's sum fits in 64 bits and carries nothing, but a whole run's may not."""
+
+    low: Ints
+    carried: Ints | None = None
+
+    def __add__(self, other: "ExactSum") -> "ExactSum":
+        carried = (self.low >> LOW_BITS) + (other.low >> LOW_BITS)
+        for earlier in (self.carried, other.carried):
+            if earlier is not None:
+                carried += earlier
+        return ExactSum((self.low & LOW_MASK) + (other.low & LOW_MASK), carried)
+
+    def total(self) -> Floats:
+        """In units."""
+        high = (self.low >> LOW_BITS) + (0 if self.carried is None else self.carried)
+        return high * 2.0**LOW_BITS + (self.low & LOW_MASK)

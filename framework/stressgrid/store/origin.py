@@ -1,0 +1,54 @@
+"""From results, in any of their forms, back to the store or the exercise that they came from."""
+
+import os
+from typing import Protocol, TypeAlias
+
+import xarray as xr
+
+from stressgrid.errors import InputError, StoreError
+from stressgrid.store.files import StorePath
+from stressgrid.store.store import Store
+
+Results: TypeAlias = xr.Dataset | StorePath
+UNSTORED = "stressgrid"  # The entry of `Dataset.encoding` that holds the origin of results which have no store.
+
+
+class Origin(Protocol):
+    """What a reader may ask about the inputs of results. A `Store` is one."""
+
+    def inputs(self) -> xr.Dataset: ...
+
+    def borrowers(self) -> list[str]: ...
+
+
+def has_origin(results: Results) -> bool:
+    """Arithmetic on a dataset makes it forget."""
+    return not isinstance(results, xr.Dataset) or UNSTORED in results.encoding or "source" in results.encoding
+
+
+def origin_of(results: Results) -> Origin:
+    if isinstance(results, xr.Dataset) and UNSTORED in results.encoding:
+        return results.encoding[UNSTORED]
+    return store_of(results)
+
+
+def store_of(results: Results) -> Store:
+    """The store at a path, or the one that these results were opened from."""
+    if isinstance(results, str | os.PathLike):
+        return Store.attach(results)
+    if not isinstance(results, xr.Dataset):
+        raise InputError(
+            f"This needs results, or the path of their store, and was given a {type(results).__name__}.\n"
+            "  For an exercise, call sg.run(exercise) first."
+        )
+    if UNSTORED in results.encoding:
+        raise InputError("These results have no store. To make one, call sg.run(results, out=...).")
+    if not has_origin(results):
+        raise InputError(
+            "These results no longer say where they came from, as happens after arithmetic or a merge.\n"
+            "  Pass the results as sg.run returned them, or the path of their store."
+        )
+    store = Store.attach(results.encoding["source"])
+    if store.run != results.attrs.get("run", store.run):
+        raise StoreError(f"{store.url} was replaced by another run. Open or run it again.")
+    return store

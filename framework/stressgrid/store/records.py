@@ -1,0 +1,56 @@
+"""Frozen dataclasses as a tree that JSON can hold and the arrays in it, and back. Nothing is pickled."""
+
+import dataclasses
+from types import NoneType, UnionType
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from stressgrid.store.encoding import Arrays
+
+Record = TypeVar("Record")
+ARRAY = "$array"
+
+
+def flatten(record: object) -> tuple[Any, Arrays]:
+    """The tree names each array in place of holding it. An array that stands in several fields is kept once."""
+    names: dict[int, str] = {}
+    arrays: Arrays = {}
+
+    def tree(value: Any, place: str) -> Any:
+        if isinstance(value, np.ndarray):
+            name = names.setdefault(id(value), place)
+            arrays[name] = value
+            return {ARRAY: name}
+        if dataclasses.is_dataclass(value):
+            value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        if isinstance(value, dict):
+            return {key: tree(entry, f"{place}/{key}") for key, entry in value.items()}
+        if isinstance(value, list | tuple):
+            return [tree(entry, f"{place}/{index}") for index, entry in enumerate(value)]
+        return value
+
+    return tree(record, "record"), arrays
+
+
+def rebuild(kind: type[Record], tree: Any, arrays: Arrays) -> Record:
+    """A field that the tree lacks, since a later release added it, takes its default."""
+
+    def value(hint: Any, node: Any) -> Any:
+        if isinstance(node, dict) and ARRAY in node:
+            return arrays[node[ARRAY]]
+        if node is None:
+            return None
+        if isinstance(hint, UnionType):
+            (hint,) = (option for option in get_args(hint) if option is not NoneType)
+        if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+            hints = get_type_hints(hint)
+            return hint(**{name: value(hints[name], entry) for name, entry in node.items()})
+        container = get_origin(hint)
+        if container is dict:
+            return {key: value(get_args(hint)[1], entry) for key, entry in node.items()}
+        if container in (list, tuple):
+            return container(value(get_args(hint)[0], entry) for entry in node)
+        return node
+
+    return value(kind, tree)
