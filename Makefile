@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo quick test lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/stressgrid demo
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -n 2 tests/models tests/engine tests/exercise tests/tables
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2
@@ -16,7 +19,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 benchmarks: .venv/installed-dev
-	for part in kernel engine sampling scaling estimation; do $(BIN)/python tests/benchmarks/$$part.py || exit; done
+	for part in kernel engine sampling scaling estimation release; do $(BIN)/python tests/benchmarks/$$part.py || exit; done
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from kernel import distinct_book, numpy_seconds
-from timing import EBA, best, command, once, show
+from timing import EBA, best, chunk_seconds, command, once, show
 
 import stressgrid as sg
-from stressgrid.engine import closed, steps
+from stressgrid.engine import closed
+from stressgrid.engine.workspace import Workspace
 from stressgrid.models import pykhtin
 
 
@@ -77,12 +78,6 @@ def grids(folder):
     show("Infinite granularity over the actual book", seconds(granularity=["infinite"]) / one, 1, False)
 
 
-def cell_seconds(exercise):
-    plan = sg.check(exercise)
-    steps.summarize(plan, 0, 0)
-    return once(lambda: [steps.summarize(plan, 0, chunk) for chunk in range(plan.chunks)])
-
-
 def closed_forms(folder):
     correlation = np.full((16, 16), 0.6) + 0.4 * np.eye(16)
     small, large = (
@@ -92,7 +87,7 @@ def closed_forms(folder):
     write_distinct(folder, 200_000)
     show(
         "Pykhtin for 200,000 loans over one simulated cell",
-        small / cell_seconds(sg.Exercise.load(folder)),
+        small / chunk_seconds(sg.check(folder)),
         1,
         False,
         f"{small:.2f} s",
@@ -106,10 +101,10 @@ def closed_forms(folder):
         )
         for factors in ("one", "sectors"):
             plan = sg.check(eba.replace(model={"methods": ["creditriskplus"], "creditriskplus_factors": factors}))
-            seconds = best(lambda plan=plan: closed.closed_forms(plan, 0))
+            seconds = best(lambda plan=plan: closed.closed_forms(Workspace(plan), 0))
             show(
                 f"CreditRisk+ ({factors}) for the EBA banks over one simulated cell",
-                seconds / cell_seconds(eba),
+                seconds / chunk_seconds(sg.check(eba)),
                 0.2,
                 False,
                 f"{seconds:.2f} s",

@@ -20,11 +20,21 @@ def distinct_book(rows, banks=1, loans=1.0):
     """Every PD and exposure is distinct, and the mean PD is 1%."""
     rng = np.random.default_rng(0)
     pd, same = rng.lognormal(0, 1, rows), np.ones(rows)
-    return Book(
-        banks, SECTORS, np.sort(rng.integers(banks, size=rows)), rng.integers(SECTORS, size=rows), np.arange(rows),
-        np.arange(rows), rng.lognormal(0, 1.5, rows), np.minimum(pd * 0.01 / pd.mean(), 1), 0.45 * same, 0 * same,
-        0.373 * same, loans * same, 2.5 * same, np.nan * same,
-    )  # fmt: skip
+    return Book.of(
+        banks,
+        SECTORS,
+        bank=np.sort(rng.integers(banks, size=rows)),
+        sector=rng.integers(SECTORS, size=rows),
+        borrower=np.arange(rows),
+        name=np.arange(rows),
+        ead=rng.lognormal(0, 1.5, rows),
+        pd=np.minimum(pd * 0.01 / pd.mean(), 1),
+        lgd=0.45 * same,
+        lgd_sd=0 * same,
+        loading=0.373 * same,
+        loans=loans * same,
+        maturity=2.5 * same,
+    )
 
 
 def kernel_seconds(book, paths):

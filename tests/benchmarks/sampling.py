@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
-from timing import EBA, once, show
+from timing import EBA, computed, once, show
 
 import stressgrid as sg
-from stressgrid.engine import steps
+from stressgrid.engine.tasks import measure_tasks
+from stressgrid.engine.workspace import Workspace
 from stressgrid.models import factors, streams, tails
 from stressgrid.models.book import conditional_pd
 
 
 def measured(plan):
-    merger = steps.Merger()
-    for chunk in range(plan.chunks):
-        merger.add(steps.summarize(plan, 0, chunk))
-    return steps.measure(plan, 0, merger)["measures"][0, :-2, 0, 0]
+    """Each bank's value at risk."""
+    blocks = computed(Workspace(plan), measure_tasks(plan, 0))
+    return np.concatenate([block.banks.value_at_risk[0, :, 0] for block in blocks])
 
 
 def variance_and_seconds(exercise, sampling, paths, seeds):

@@ -3,18 +3,21 @@
 import pickle
 import sys
 import tempfile
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
-from timing import command, once, show
+from timing import chunk_seconds, command, computed, once, show
 
 import stressgrid as sg
-from stressgrid.engine import plan as planning
-from stressgrid.engine import run, steps, tasks
-from stressgrid.engine.archive import Stored
+from stressgrid.engine import backlog, planning, run
+from stressgrid.engine.outputs import output_tasks
+from stressgrid.engine.schedulers import Cluster
+from stressgrid.engine.stored import StoredRun
+from stressgrid.engine.workspace import Workspace
 
 
 def system(folder, banks, loans, keep="measures"):
@@ -59,8 +62,7 @@ def growth(folder):
 def simulate_chunks(folder):
     plan = sg.check(sg.Exercise.load(folder, simulation={"paths": 100_000}))
     with threadpool_limits(1):
-        steps.summarize(plan, 1, 0)
-        return once(lambda: [steps.summarize(plan, 1, chunk) for chunk in range(plan.chunks)])
+        return chunk_seconds(plan, 1)
 
 
 def workers(folder):
@@ -71,16 +73,11 @@ def workers(folder):
         alone, beside = (max(pool.map(simulate_chunks, [folder] * count)) for count in (1, 2))
     print(f"The machine's own limit, from two processes that share nothing: {2 * alone / beside:.2f}", flush=True)
 
-    # The same steps with no scheduler and no store.
+    # The same graph with no store and no start-up.
     def bare():
         plan = sg.check(sg.Exercise.load(folder, simulation={"paths": paths}))
-        for group in range(len(plan.groups)):
-            merger = steps.Merger()
-            for chunk in range(plan.chunks):
-                merger.add(steps.summarize(plan, group, chunk))
-            measured = steps.measure(plan, group, merger)
-            for part in range(plan.slices(group)):
-                steps.contribute(plan, group, part, measured)
+        with threadpool_limits(1):
+            computed(Workspace(plan), output_tasks(plan))
 
     show("Share of start-up, scheduling and storing", 1 - once(bare) / one, 0.15, at_least=False)
 
@@ -94,28 +91,25 @@ def graph(folder):
     plans = []
     print(f"Planning 1,000 cells of 5 million loans: {once(lambda: plans.append(sg.check(exercise))):.0f} s")
     plan = plans[0]
-    plan = replace(plan, groups=[replace(group, seconds=10 * group.seconds) for group in plan.groups])
-    stages = [tasks.first_tasks(plan), tasks.tail_tasks(plan), tasks.share_tasks(plan)]
-    print(
-        f"Tasks by stage: {[len(stage) for stage in stages]}, of {plan.chunk:,} paths; the limit is "
-        f"{planning.MOST_TASKS:,} chunks"
-    )
-    print(
-        f"Core hours: {plan.seconds / 3600:,.0f}; disk: {plan.disk_bytes / 1e9:.0f} GB; tails of one cell: "
-        f"{plan.tail_bytes / 1e6:.0f} MB"
-    )
+    plan = replace(plan, bundles=[replace(bundle, seconds=10 * bundle.seconds) for bundle in plan.bundles])
+    plan = planning.with_chunk(plan, None)
+    print(f"Core hours: {plan.seconds / 3600:,.0f}; disk: {plan.disk_bytes / 1e9:.0f} GB")
     with local_client(1, processes=False) as client:
         client.cluster.scale(0)
-        futures = []
+        scheduler, futures, steps = client.cluster.scheduler, [], Counter()
+        with Cluster(client, 0).hosting(StoredRun("/shared/results.zarr", plan.fingerprint)) as find_run:
 
-        def build():
-            futures.extend(run.submit(client, stages[0], Stored("/shared/results.zarr", plan.fingerprint, plan.paths)))
-            while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) < len(stages[0]):
-                pass
+            def build():
+                graph, tasks = run.stored_graph(plan, backlog.kept_tasks(plan), find_run)
+                steps.update(type(task).__name__ for task in tasks.values())
+                futures.extend(client.get(graph, list(graph), sync=False))
+                while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) < len(graph):
+                    pass
 
-        seconds = once(build)
-        size = len(pickle.dumps([task.run_spec for task in client.cluster.scheduler.tasks.values()]))
-        print(f"The first stage's graph: {size / 1e6:.0f} MB, built and taken in by the scheduler in {seconds:.0f} s")
+            seconds = once(build)
+            size = len(pickle.dumps([task.run_spec for task in scheduler.tasks.values()]))
+    print(f"Tasks: {dict(steps)}, with {plan.chunk:,} paths in a chunk and {plan.blocks} blocks of banks")
+    print(f"The graph: {size / 1e6:.0f} MB, built and taken in by the scheduler in {seconds:.0f} s")
 
 
 def report(folder):

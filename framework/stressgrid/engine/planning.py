@@ -57,7 +57,7 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules, fingerprint: 
     return _with_blocks(plan)
 
 
-def with_chunk(plan: Plan, chunk: int) -> Plan:
+def with_chunk(plan: Plan, chunk: int | None) -> Plan:
     return _with_blocks(replace(plan, chunk=_chunk(plan.design, plan.bundles, plan.keep, chunk)))
 
 

@@ -1,0 +1,108 @@
+"""The checkout beside the latest release: the time of whole runs, their memory, and the bits of the examples."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scaling import system
+from timing import EBA, command, show
+
+import stressgrid as sg
+from engine import write_distinct
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+import releases
+from compatibility import record
+
+SIDES = {"release": releases.environment(), "ours": dict(os.environ)}
+
+
+def beside(name, folder, *options, repeats=3):
+    """The two take turns, so that a busy moment of the machine falls on both. The least time of each counts."""
+    line = ["run", folder, "--out", folder / "store", *options]
+    seconds, memory = {side: [] for side in SIDES}, {}
+    for _ in range(repeats):
+        for side, environment in SIDES.items():
+            shutil.rmtree(folder / "store", ignore_errors=True)
+            taken, memory[side] = command(*line, environment=environment)
+            seconds[side].append(taken)
+    ours, theirs = min(seconds["ours"]), min(seconds["release"])
+    detail = f"{ours:.1f} s against {theirs:.1f}; {memory['ours'] / 1e9:.2f} GB against {memory['release'] / 1e9:.2f}"
+    show(f"{name}: time over the release's", ours / theirs, 1.05, at_least=False, detail=detail)
+    return memory["ours"]
+
+
+def edit(folder, old, new):
+    file = folder / "exercise.toml"
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new))
+
+
+def small(folder):
+    beside("The starter", sg.init(folder / "starter").parent, repeats=7)
+    sg.write_demo(folder / "demo")
+    beside("The demo", folder / "demo")
+    write_distinct(folder, 200_000)
+    beside("200,000 loans and paths, one worker", folder, "--paths", 200_000, "--workers", 1)
+
+
+def grids(folder):
+    sg.write_demo(folder / "demo")
+    studies = ["--study", "lgd_sensitivity", "--study", "correlation_stress", "--study", "granularity"]
+    beside("The demo over a grid of 60 points", folder / "demo", *studies, "--paths", 5000, repeats=2)
+    if EBA.exists():
+        (folder / "exercise.toml").write_text(
+            f'[data]\nexposures = "{EBA / "exposures.csv"}"\ncorrelation = "icb18_2007_2010"\n'
+            '[model]\nloading = 0.364\n[simulation]\nsampling = "tail"\nprecision = 0.003\nkeep = "measures"\n'
+        )
+        beside("The EBA banks, to a precision", folder)
+
+
+def many_banks(folder):
+    beside("1,578 banks, 100,000 loans", system(folder, 1578, 100_000), "--paths", 100_000, repeats=2)
+    wide = system(folder, 500, 100_000)
+    edit(wide, "[model]", "[model]\nconfidence = [0.5]")
+    memory = beside("500 banks at confidence 0.5", wide, "--paths", 100_000, repeats=1)
+    show("500 banks at confidence 0.5: GB in the largest process", memory / 1e9, 1.5, at_least=False)
+
+
+def national(folder):
+    beside("1,578 banks, 5 million loans", system(folder, 1578, 5_000_000), "--paths", 100_000, repeats=1)
+
+
+def examples(folder):
+    """Every run that an example makes. It fails on any path that differs."""
+    tools = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for side in SIDES:
+        shutil.copytree(releases.ROOT / "examples", folder / side, ignore=shutil.ignore_patterns("out"))
+    for script in sorted([*folder.glob("ours/*/check.py"), *folder.glob("ours/*/run.sh")]):
+        found = {}
+        for side, environment in SIDES.items():
+            file = folder / side / script.relative_to(folder / "ours")
+            options = {"env": environment | {"PATH": tools}, "check": True, "capture_output": True}
+            if file.suffix == ".sh":
+                subprocess.run(["bash", file], **options)
+                file = file.parent / "out/results.zarr"
+            subprocess.run([sys.executable, record.__file__, folder / "found.npz", file], **options)
+            found[side] = dict(np.load(folder / "found.npz"))
+        difference = record.largest_difference(found["release"], found["ours"])
+        cells = sum(len(values) for name, values in found["ours"].items() if name.endswith("/bank_loss"))
+        print(f"{script.parent.name}: the same paths in {cells} cells; other figures differ by {difference:.1g}")
+
+
+PARTS = {part.__name__: part for part in (small, grids, many_banks, national, examples)}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        sg.write_demo(scratch)
+        for environment in SIDES.values():  # Compiles each one's kernel.
+            command(
+                "run", scratch, "--out", f"{scratch}/store", "--overwrite", "--paths", 2000, environment=environment
+            )
+    for name in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[name](Path(scratch))
