@@ -48,9 +48,15 @@ def plan_of(exercise: ExerciseLike, chunk: int | None = None, format: Format = L
 
 
 def plan_for_store(exercise: ExerciseLike, chunk: int | None, store: Store, overwrite: bool) -> Plan:
-    """In the store's own format, if the store is to be resumed."""
-    number = None if overwrite else store.header().get("stressgrid_format")
-    return plan_of(exercise, chunk, LATEST if number is None else FORMATS[number])
+    """In the store's own format, if the store is to be resumed. Another exercise is refused later, by `claim`."""
+    header = {} if overwrite else store.header()
+    format = FORMATS[header["stressgrid_format"]] if header else LATEST
+    plan = plan_of(exercise, chunk, format)
+    if header.get("fingerprint", plan.fingerprint) != plan.fingerprint and store.holds(PLAN):
+        stored = load_plan_with_names(store)
+        if format.same_exercise(plan, stored):
+            return stored
+    return plan
 
 
 def unstored_plan(results: object) -> Plan | None:

@@ -17,11 +17,11 @@ def scheduler_options(dashboard: bool) -> dict[str, Any]:
 
 def describe(client: Client, ours: bool) -> str:
     """Where the dashboard is, for the user. A cluster that is not `ours` has it wherever its owner put it."""
-    port = client.scheduler_info()["services"].get("dashboard")
-    if port is None:
+    if not client.run_on_scheduler(lambda dask_scheduler: bool(dask_scheduler.http_application.applications)):
         return "This Dask scheduler has no dashboard. Start it with one."
     if not ours:
         return f"Dashboard: {client.dashboard_link}"
+    port = client.scheduler_info()["services"]["dashboard"]
     line = f"Dashboard: http://{LOOPBACK}:{port}/status"
     host = client.run_on_scheduler(socket.gethostname)
     return line if host == socket.gethostname() else f"{line} on {host}"

@@ -13,7 +13,7 @@ import numpy as np
 
 from stressgrid.engine import closed, contributions, verdict
 from stressgrid.engine.plan import Plan
-from stressgrid.engine.reducers.reduction import reducers_of
+from stressgrid.engine.reducers.reduction import reducers_for, reducers_of
 from stressgrid.engine.reducers.solvency import BREACH_VARIABLES
 from stressgrid.engine.tasks import Closed, Records, Task, contribute_tasks, measure_tasks
 from stressgrid.engine.workspace import Workspace
@@ -74,7 +74,7 @@ class Risk(Output):
     def variables(inputs: Inputs) -> dict[str, Variable]:
         if not inputs.design.simulated:
             return {}
-        reduced = {name: variable for kind in reducers_of(inputs) for name, variable in kind.variables.items()}
+        reduced = {name: variable for kind in reducers_for(inputs) for name, variable in kind.variables.items()}
         return reduced | ECONOMIC_CAPITAL | BREACH_VARIABLES
 
     def needs(self, plan: Plan) -> list[Task[Any]]:
@@ -85,10 +85,9 @@ class Risk(Output):
         by_block: dict[str, list[Floats]] = {}
         for task in measure_tasks(plan, self.bundle):
             measured = records.read(task)
-            for kind in reducers_of(plan.inputs, task.block):
-                if (finished := getattr(measured, kind.name)) is not None:  # An old store may lack a newer reducer's.
-                    for name, array in kind.values(finished).items():
-                        by_block.setdefault(name, []).append(array)
+            for kind in reducers_of(plan, task.block):
+                for name, array in kind.values(getattr(measured, kind.name)).items():
+                    by_block.setdefault(name, []).append(array)
         values = {
             name: np.concatenate(parts, axis=1) if len(parts) > 1 else parts.pop() for name, parts in by_block.items()
         }

@@ -11,6 +11,7 @@ import xarray as xr
 from stressgrid.errors import count, listing
 from stressgrid.report.grid import computed
 from stressgrid.report.views import RISK, totals
+from stressgrid.rounding import same_but_for_rounding
 from stressgrid.store.origin import Origin, Results, origin_of
 
 NOISE = 3.0  # Standard errors.
@@ -123,7 +124,7 @@ def _settings(old: xr.Dataset, new: xr.Dataset) -> list[str]:
 def _inputs(old: xr.Dataset, new: xr.Dataset) -> list[str]:
     banks = sorted(set(old["bank"].values) & set(new["bank"].values))
     columns = [name for name in _columns(old) if name in _columns(new)]
-    (a, a_sums), (b, b_sums) = (_by_bank(inputs, banks, columns) for inputs in (old, new))
+    (a, a_rows), (b, b_rows) = (_by_bank(inputs, banks, columns) for inputs in (old, new))
     a, b = a.align(b, axis="columns")
     changes = [f"Only one of the runs reads the column {name}." for name in sorted({*_columns(old)} ^ {*_columns(new)})]
     for column in a:
@@ -135,7 +136,8 @@ def _inputs(old: xr.Dataset, new: xr.Dataset) -> list[str]:
                 f"→ {b[column][bank]:.6g}"
             )
     same = np.isclose(a, b, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
-    if reshaped := list(a.index[same & (a_sums != b_sums)]):
+    same_rows = (a_rows["hash"] == b_rows["hash"]) & np.isclose(a_rows["loading"], b_rows["loading"], 1e-12, 0)
+    if reshaped := list(a.index[same & ~same_rows]):
         changes.append(f"The loans of {listing(reshaped)} differ, though their totals do not.")
     factors = sorted(set(old["factor"].values) & set(new["factor"].values))
     one, other = (_matrix(inputs).loc[factors, factors] for inputs in (old, new))
@@ -151,12 +153,14 @@ def _inputs(old: xr.Dataset, new: xr.Dataset) -> list[str]:
     }
     for name, what in (others | {"weight_value": "factor weights"}).items():
         first = name == "correlation"
-        if old[name].shape == new[name].shape and not np.array_equal(
+        if old[name].shape == new[name].shape and not same_but_for_rounding(
             old[name].values[first:], new[name].values[first:]
         ):
             changes.append(f"The {what} differ.")
-    cells = [{json.loads(cell)["label"]: cell for cell in inputs["cell"].values} for inputs in (old, new)]
-    if redefined := [label for label, cell in cells[0].items() if cells[1].get(label, cell) != cell]:
+    before, after = ({cell["label"]: cell for cell in map(json.loads, inputs["cell"].values)} for inputs in (old, new))
+    if redefined := [
+        label for label, cell in before.items() if not same_but_for_rounding(cell, after.get(label, cell))
+    ]:
         changes.append(f"Defined differently: {listing(redefined)}.")
     if json.loads(old.attrs["design"])["groups"] != json.loads(new.attrs["design"])["groups"] and old["bank"].equals(
         new["bank"]
@@ -177,8 +181,8 @@ def _columns(inputs: xr.Dataset) -> list[str]:
     return sorted(name.removeprefix("row_") for name in names)
 
 
-def _by_bank(inputs: xr.Dataset, banks: list[str], columns: list[str]) -> tuple[pd.DataFrame, pd.Series]:
-    """Totals and exposure-weighted means, and a hash of each bank's rows."""
+def _by_bank(inputs: xr.Dataset, banks: list[str], columns: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Totals and exposure-weighted means, and sums that change with any one of a bank's rows."""
     rows = pd.DataFrame({name: inputs[f"row_{name}"].values for name in columns})
     rows["sector"] = pd.Categorical.from_codes(inputs["row_sector"].values, list(inputs["factor"].values))
     owner = pd.Categorical.from_codes(inputs["row_bank"].values, list(inputs["bank"].values))
@@ -187,7 +191,10 @@ def _by_bank(inputs: xr.Dataset, banks: list[str], columns: list[str]) -> tuple[
     means = {f"mean {name}": (rows[name] * rows["ead"]).groupby(owner).sum() / exposure for name in averaged}
     accounts = {str(name)[5:]: inputs[name].values for name in inputs.data_vars if str(name).startswith("bank_")}
     frame = pd.DataFrame({"exposure": exposure, "number of rows": rows.groupby(owner).size(), **means, **accounts})
-    return frame.loc[banks], pd.util.hash_pandas_object(rows, index=False).groupby(owner).sum().loc[banks]
+    # A loading may be computed, and then its last digits depend on the processor. So it is summed, and not hashed.
+    hashes = pd.util.hash_pandas_object(rows.drop(columns="loading"), index=False)
+    sums = pd.DataFrame({"hash": hashes, "loading": rows["loading"] * hashes}).groupby(owner).sum()
+    return frame.loc[banks], sums.loc[banks]
 
 
 def _results(old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:

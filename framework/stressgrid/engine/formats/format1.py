@@ -25,6 +25,7 @@ from stressgrid.findings import Finding
 from stressgrid.models.book import Book
 from stressgrid.models.factors import Component, FactorLaw
 from stressgrid.models.tilting import Region
+from stressgrid.rounding import same_but_for_rounding
 from stressgrid.store import findings as stored_findings
 from stressgrid.store.encoding import Packed
 
@@ -57,6 +58,10 @@ class Format1(Format):
     def plan(self, exercise: Exercise, chunk: int | None = None) -> Plan:
         plan = planning.make_plan(exercise, chunk, self.rules, _fingerprint(exercise))
         return replace(plan, variables=_variables(plan.inputs))
+
+    def same_exercise(self, one: Plan, other: Plan) -> bool:
+        """The fingerprint covers computed floats, so on another processor the same files can get another one."""
+        return same_but_for_rounding(_given(one), _given(other))
 
     def corrections(self, plan: Plan) -> list[Finding]:
         inputs, wrong = plan.inputs, []
@@ -117,12 +122,21 @@ def _fingerprint(exercise: Exercise) -> str:
     """Of the arrays as computed. A later key counts only where it is set, and so does the switch of a later column."""
     inputs = exercise.inputs
     digest = hashlib.sha256(written_json(inputs.design).encode())
-    arrays = [getattr(inputs.book, name) for name in FIRST_COLUMNS] + [inputs.accounts[name] for name in FIRST_ACCOUNTS]
-    for array in [*arrays, *inputs.factor_weights, inputs.matrices, inputs.income, inputs.pd_volatility]:
+    for array in _arrays(inputs):
         digest.update(np.where(array == array, array, np.nan).tobytes())
     for buffer in Names.of(exercise.borrowers):
         digest.update(buffer.tobytes())
     return digest.hexdigest()[:32]
+
+
+def _arrays(inputs: Inputs) -> list[np.ndarray]:
+    arrays = [getattr(inputs.book, name) for name in FIRST_COLUMNS] + [inputs.accounts[name] for name in FIRST_ACCOUNTS]
+    return [*arrays, *inputs.factor_weights, inputs.matrices, inputs.income, inputs.pd_volatility]
+
+
+def _given(plan: Plan) -> list[Any]:
+    """All that the fingerprint covers."""
+    return [json.loads(written_json(plan.design)), _arrays(plan.inputs), plan.names]
 
 
 def _law(saved: Json) -> FactorLaw:

@@ -42,6 +42,9 @@ class Format:
     def plan(self, exercise: Exercise, chunk: int | None = None) -> Plan:
         return planning.make_plan(exercise, chunk, self.rules, exercise.fingerprint)
 
+    def same_exercise(self, one: Plan, other: Plan) -> bool:
+        return one.fingerprint == other.fingerprint
+
     def corrections(self, plan: Plan) -> list[Finding]:
         """Where this format's rules give this plan a result that is now known to be wrong."""
         return []

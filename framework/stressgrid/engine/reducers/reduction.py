@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stressgrid.engine.plan import Plan
 from stressgrid.engine.probe import Probe
 from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
 from stressgrid.engine.reducers.losses import BankLosses, SystemLoss
@@ -50,11 +51,17 @@ def worst_error(value_at_risk: Floats, error: Floats) -> float:
     return float((error[positive] / value_at_risk[positive]).max(initial=0))
 
 
-def reducers_of(inputs: Inputs, block: int = SYSTEM_BLOCK) -> list[type[Reducer[Any, Any]]]:
+def reducers_for(inputs: Inputs) -> list[type[Reducer[Any, Any]]]:
+    """Those of a new run."""
+    return [kind for kind in REDUCERS if inputs.has_capital or not kind.needs_capital]
+
+
+def reducers_of(plan: Plan, block: int) -> list[type[Reducer[Any, Any]]]:
+    """Those of one block. The plan of an old store names no variable of a later reducer, and so goes without it."""
     return [
         kind
-        for kind in REDUCERS
-        if (kind.by_block or block == SYSTEM_BLOCK) and (inputs.has_capital or not kind.needs_capital)
+        for kind in reducers_for(plan.inputs)
+        if (kind.by_block or block == SYSTEM_BLOCK) and any(name in plan.variables for name in kind.variables)
     ]
 
 
@@ -63,9 +70,7 @@ class Reduction:
         plan = workspace.plan
         yardsticks = workspace.cache.get("yardsticks", bundle, lambda: _yardsticks(workspace, bundle))
         self.sampling = plan.sampling(bundle)
-        self.reducers = [
-            kind(self.sampling, yardsticks, plan.banks_of(block)) for kind in reducers_of(plan.inputs, block)
-        ]
+        self.reducers = [kind(self.sampling, yardsticks, plan.banks_of(block)) for kind in reducers_of(plan, block)]
 
     def summarize(self, sample: Sample, keep: float) -> Summary:
         return Summary(**{each.name: each.summarize(sample, keep) for each in self.reducers})
