@@ -57,9 +57,10 @@ def grids(folder):
     if EBA.exists():
         (folder / "exercise.toml").write_text(
             f'[data]\nexposures = "{EBA / "exposures.csv"}"\ncorrelation = "icb18_2007_2010"\n'
-            '[model]\nloading = 0.364\n[simulation]\nsampling = "tail"\nprecision = 0.003\nkeep = "measures"\n'
+            '[model]\nloading = 0.364\n[simulation]\nsampling = "tail"\nkeep = "measures"\n'
+            "precision = 0.005\nmax_paths = 500_000\n"
         )
-        beside("The EBA banks, to a precision", folder)
+        beside("The EBA banks, to a precision", folder, repeats=2)
 
 
 def many_banks(folder):

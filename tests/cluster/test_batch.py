@@ -29,7 +29,7 @@ def test_a_slurm_cluster_over_tls_replaces_a_cancelled_worker_and_leaves_nothing
     slurm, exercise, expected, out, tmp_path
 ):
     site = profile(tmp_path, 'scheduler = "slurm"\ninterface = "lo"\nmax_jobs = 1\n')
-    arguments = ["run", exercise, "--out", out, "--cluster", site, "--chunk", 300, "--wait", 90]
+    arguments = ["run", exercise, "--out", out, "--cluster", site, "--chunk", 300, "--wait", 90, "--dashboard"]
     with subprocess.Popen(
         [*COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as driver:
@@ -42,6 +42,7 @@ def test_a_slurm_cluster_over_tls_replaces_a_cancelled_worker_and_leaves_nothing
         subprocess.run(["scancel", job], check=True)
         _, errors = driver.communicate(timeout=250)
     assert (driver.returncode, "Traceback" in errors) == (0, False), errors
+    assert "Dashboard: http://127.0.0.1:" in errors
     assert_same_bits(sg.open_results(out), expected)
     wait_until(lambda: not queue())
     assert not any(b"PRIVATE KEY" in path.read_bytes() for path in out.parent.rglob("*") if path.is_file())
@@ -84,7 +85,7 @@ def test_mpirun_gives_the_same_bits(exercise, expected, out):
     settings |= {"OMPI_MCA_btl": "self,vader", "OMPI_MCA_pml": "ob1", "OMPI_MCA_oob_tcp_if_include": "lo"}
 
     def mpirun(file):
-        line = ["mpirun", "-n", "4", *COMMAND, "run", file, "--out", out, "--mpi"]
+        line = ["mpirun", "-n", "4", *COMMAND, "run", file, "--out", out, "--mpi", "--dashboard"]
         return subprocess.run(line, env=os.environ | settings, capture_output=True, text=True, timeout=250)
 
     assert mpirun(exercise.with_name("absent.toml")).returncode == 2
@@ -92,6 +93,7 @@ def test_mpirun_gives_the_same_bits(exercise, expected, out):
     assert (done.returncode, done.stdout.count("All banks together"), "Traceback" in done.stderr) == (0, 1, False), (
         done.stderr
     )
+    assert "Dashboard: http://127.0.0.1:" in done.stderr
     assert_same_bits(sg.open_results(out), expected)
 
 

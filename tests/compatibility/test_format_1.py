@@ -8,7 +8,10 @@ import pytest
 
 import stressgrid as sg
 from compatibility.pin import figures
-from stressgrid.models import streams
+from stressgrid.engine import sampling
+from stressgrid.models import irb, streams
+from stressgrid.store import store as store_module
+from support import contents, flip
 
 FOLDER = Path(__file__).parent / "format-1"
 NAMES = [file.stem for file in sorted(FOLDER.glob("exercises/*.toml"))]
@@ -18,7 +21,9 @@ def assert_as_pinned(store, expected):
     found = figures(store)
     assert set(found) == set(expected)
     for name, values in expected.items():
-        np.testing.assert_allclose(found[name], values, rtol=1e-12, atol=1e-13, err_msg=name)
+        # The pins may be from another processor. This figure divides a difference by 1 - 0.99, rounding and all.
+        magnified = 1 / (1 - 0.99) if name == "creditriskplus_expected_shortfall" else 1
+        np.testing.assert_allclose(found[name], values, rtol=1e-12 * magnified, atol=1e-13, err_msg=name)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -56,3 +61,98 @@ def test_the_first_pinned_store_opens_whole(tmp_path):
     assert found.loss.sum().item() == pytest.approx(54767.65639113665, rel=1e-10)
     assert found.value_at_risk.sum().item() == pytest.approx(82.24159434245742, rel=1e-14)
     assert sg.write_report(tmp_path / "store", tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_commands_read_an_old_store_and_leave_it_as_it_is(old_store, cli, tmp_path, name):
+    store = old_store(name)
+    before = contents(store)
+    for line in (
+        ["table", store, "--by", "system"],
+        ["report", store, "--out", tmp_path / "report.html", "--anonymize"],
+        ["report", store, "--out", tmp_path / "report.xlsx"],
+        ["explain", store, "--scenario", sg.open_results(store).scenario.values[0]],
+        ["compare", store, store],
+        ["verify", store],
+    ):
+        status, printed, errors = cli(*line)
+        assert status == 0 and (printed or errors), errors
+    assert contents(store) == before
+
+
+@pytest.mark.parametrize("name", sorted(set(NAMES) - {"random_lgd"}))
+def test_an_old_store_and_a_new_one_of_the_same_exercise_compare_as_the_same(old_store, tmp_path, name):
+    new = sg.run(FOLDER / f"exercises/{name}.toml", tmp_path / "new")
+    assert new.attrs["stressgrid_format"] == 2
+    found = sg.compare(old_store(name), new)
+    assert found.inputs == []
+    assert len(found.results) and not found.results["beyond_noise"].any()
+
+
+@pytest.mark.parametrize("name", [*NAMES, "precision-repeated"])
+def test_an_old_store_is_repeated_in_its_own_format(old_store, pinned, cli, tmp_path, name):
+    assert cli("run", old_store(name), "--out", tmp_path / "again", "--workers", 1)[0] == 0
+    assert sg.open_results(tmp_path / "again").attrs["stressgrid_format"] == 1
+    assert_as_pinned(tmp_path / "again", pinned[name.removesuffix("-repeated")])
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "redone"),
+    [
+        ("cutoffs", "work/closed/1", ["closed/1"]),
+        ("gibbs", "work/chunk/1.1", ["chunk/1.1"]),
+        ("precision", "work/tail/1", ["tail/1"]),
+        ("random_lgd", "work/share/0.0", ["contribution/0.0"]),
+        ("macro", "bank_loss/c.0.1.1", ["chunk/0.1"]),
+        ("granularity", "value_at_risk/zarr.json", []),
+        ("gibbs", "inputs/row_ead/zarr.json", []),
+    ],
+)
+def test_a_later_release_repairs_an_old_store_and_redoes_only_what_was_lost(
+    old_store, pinned, performed, monkeypatch, name, file, redone
+):
+    store = old_store(name)
+    later = store_module.versions() | {"stressgrid": "9.0"}
+    monkeypatch.setattr(store_module, "versions", lambda: later)
+    flip(store / file)
+    with pytest.raises(sg.StoreError, match="damaged"):
+        sg.open_results(store)
+    sg.run(FOLDER / f"exercises/{name}.toml", store)
+    assert performed == redone
+    assert_as_pinned(store, pinned[name])
+
+
+def test_an_old_store_is_finished_by_the_plain_steps(old_store, pinned):
+    store = old_store("cutoffs-unfinished")
+    assert [sg.work(store, part, 3) > 0 for part in (1, 2, 3)] == [True, False, True]
+    sg.finish(store)
+    assert_as_pinned(store, pinned["cutoffs"])
+
+
+def test_a_store_made_under_a_wrong_rule_says_so_when_it_is_run_again(old_store, tmp_path):
+    with pytest.warns(sg.StressgridWarning, match="losses of .*no_loss.* are too high"):
+        sg.run(old_store("random_lgd"), tmp_path / "again")
+
+
+def test_a_variable_that_an_old_store_lacks_is_absent(old_store, pinned, monkeypatch, tmp_path):
+    monkeypatch.setitem(sampling.VARIABLES, "later", sampling.VARIABLES["bank_loss"])
+    for store in (old_store("cutoffs"), sg.run(old_store("cutoffs-unfinished"), tmp_path / "again")):
+        assert "later" not in sg.open_results(store)
+    with pytest.raises(NotImplementedError, match="later is declared by path"):
+        sg.simulate(FOLDER / "exercises/cutoffs.toml").later.compute()
+
+
+def test_an_old_store_takes_its_exercise_from_another_processor_and_no_other_exercise(old_store, pinned, monkeypatch):
+    file, store, formula = FOLDER / "exercises/cutoffs.toml", old_store("cutoffs-unfinished"), irb.asset_correlation
+    with monkeypatch.context() as patch:
+        patch.setattr(irb, "asset_correlation", lambda *arguments: formula(*arguments) * (1 + 1e-9))
+        with pytest.raises(sg.InputError, match="other inputs"):
+            sg.run(file, store)
+    with pytest.raises(sg.InputError, match="other inputs"):
+        sg.run(sg.Exercise.load(file, simulation={"seed": 1}), store)
+    with monkeypatch.context() as patch:
+        patch.setattr(irb, "asset_correlation", lambda *arguments: formula(*arguments) * (1 + 1e-15))
+        elsewhere = sg.Exercise.load(file)
+        assert sg.compare(old_store("cutoffs"), sg.simulate(elsewhere)).inputs == []
+    sg.run(elsewhere, store)
+    assert_as_pinned(store, pinned["cutoffs"])

@@ -91,7 +91,7 @@ def test_a_grid_cell_equals_the_same_scenario_run_alone(sampling):
 
 def test_cells_that_differ_in_lgd_or_exposure_share_one_simulation():
     plan = sg.check(mixed_exercise(grid={"lgd": [0.3, 0.5], "lgd_shift": [0, 0.1], "ead_scale": [1, {"Retail": 2}]}))
-    assert [len(group.cells) for group in plan.groups] == [8, 8]
+    assert [len(bundle.cells) for bundle in plan.bundles] == [8, 8]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,100 @@
+"""Every function that takes an exercise or a store takes it in any of its forms."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import stressgrid as sg
+from support import assert_same_bits, exercise, loans
+
+RESULT_FORMS = ["store", "store as text", "opened", "unstored", "lazy"]
+EXERCISE_FORMS = ["file", "folder", "exercise", "plan", *RESULT_FORMS]
+BANK = "Beta Bank"
+
+
+@pytest.fixture(scope="module")
+def forms(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("forms")
+    file = sg.init(folder / "spring")
+    text = file.read_text()
+    file.write_text(text.replace("paths = 100_000", "paths = 6000").replace("[model]", "[model]\npd_volatility = 0.5"))
+    loaded, store = sg.Exercise.load(file), folder / "results.zarr"
+    assert loaded.settings.simulation.paths == 6000
+    return {
+        "file": file,
+        "folder": str(file.parent),
+        "exercise": loaded,
+        "plan": sg.check(loaded),
+        "opened": sg.run(loaded, store),
+        "store": store,
+        "store as text": str(store),
+        "unstored": sg.run(loaded),
+        "lazy": sg.simulate(loaded),
+    }
+
+
+@pytest.mark.parametrize("form", EXERCISE_FORMS)
+def test_an_exercise_in_any_form_gives_the_same(forms, form, tmp_path):
+    given, plain = forms[form], forms["exercise"]
+    assert sg.check(given).fingerprint == plain.fingerprint
+    assert sg.reverse(given, BANK).verdict == sg.reverse(plain, BANK).verdict
+    assert sg.matching_loading(given).equals(sg.matching_loading(plain))
+    assert sg.loss_distribution(given, BANK).equals(sg.loss_distribution(plain, BANK))
+    assert sg.prepare(given, tmp_path / "store").done == 0
+    assert sg.submit(given, tmp_path / "store", "slurm", dry_run=True).scripts
+    for results in (sg.simulate(given), sg.run(given, tmp_path / "store")):
+        assert_same_bits(results.drop_dims("path"), forms["opened"].drop_dims("path"))
+
+
+@pytest.mark.parametrize("form", RESULT_FORMS)
+def test_results_in_any_form_give_the_same(forms, form, tmp_path):
+    given, store = forms[form], forms["store"]
+    assert sg.table(given).equals(sg.table(store))
+    assert sg.explain(given, BANK, "crisis").borrowers.equals(sg.explain(store, BANK, "crisis").borrowers)
+    assert sg.unstack_grid(given).sizes["stress"] == 3
+    assert sg.charts.capital_ratios(given).to_json() == sg.charts.capital_ratios(store).to_json()
+    assert BANK in sg.write_report(given, tmp_path / "report.html").read_text()
+    compared = sg.compare(store, given)
+    assert (compared.inputs, compared.results["change"].abs().max()) == ([], 0)
+
+
+@pytest.mark.parametrize("function", [sg.open_results, sg.status, sg.verify, sg.work, sg.finish])
+def test_what_needs_a_store_takes_opened_results_and_says_why_it_cannot_take_others(forms, function):
+    assert type(function(forms["opened"])) is type(function(forms["store"]))
+    with pytest.raises(sg.InputError, match="These results have no store"):
+        function(forms["lazy"])
+    with pytest.raises(sg.InputError, match=r"call sg.run\(exercise\) first"):
+        function(forms["exercise"])
+
+
+def test_a_table_of_loans_is_no_exercise():
+    with pytest.raises(sg.InputError, match=r"given a DataFrame.*\n.*sg.Exercise\(exposures"):
+        sg.run(pd.DataFrame())
+
+
+def test_an_exercise_and_its_plan_show_themselves_and_keep_names_as_text():
+    study = exercise(loans(2, bank=["<b>A</b>", "B"]), 6000, name="<script>x</script>", grid={"lgd": [0.3, 0.6]})
+    assert "Grid       lgd, in 2 cells" in repr(study)
+    assert "2, sharing 1 simulation" in repr(sg.check(study))
+    for shown in (study._repr_html_(), sg.check(study)._repr_html_()):
+        assert "&lt;script&gt;" in shown and "<script>" not in shown and "<b>" not in shown
+
+
+def test_a_type_checker_knows_every_public_name(tmp_path):
+    pytest.importorskip("mypy")
+    names = [
+        *sg.__all__,
+        *(f"{module}.{name}" for module in ("calibrate", "charts") for name in getattr(sg, module).__all__),
+    ]
+    (tmp_path / "user.py").write_text(
+        "import stressgrid as sg\n" + "".join(f"reveal_type(sg.{name})\n" for name in names)
+    )
+    line = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "user.py"]
+    done = subprocess.run(line, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    revealed = [line for line in done.stdout.splitlines() if "Revealed type" in line]
+    assert (done.returncode, len(revealed)) == (0, len(names)), done.stdout
+    assert [line for line in revealed if line.endswith('"Any"')] == []
+    assert (Path(sg.__file__).parent / "py.typed").exists()

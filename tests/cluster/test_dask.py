@@ -1,0 +1,81 @@
+"""What a Dask user meets: lazy arrays on a cluster, and the dashboard."""
+
+import re
+import signal
+import subprocess
+import urllib.request
+
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import stressgrid as sg
+from stressgrid.cluster.local import LOOPBACK
+from support import COMMAND, assert_same_bits
+
+
+@pytest.fixture(scope="module")
+def client():
+    private = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    options = {"host": LOOPBACK, "dashboard_address": None, "scheduler_kwargs": private, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster, set_as_default=False) as connected:
+        yield connected
+
+
+@pytest.fixture
+def books_received(client):
+    """Gives how many copies of a plan each worker has taken in during the test."""
+
+    def watch(dask_worker):
+        from stressgrid.engine.workspace import Workspace
+
+        original = vars(dask_worker).setdefault("original_init", Workspace.__init__)
+        dask_worker.books = 0
+
+        def counting(workspace, plan, cache=None):
+            dask_worker.books += cache is None
+            original(workspace, plan, cache)
+
+        Workspace.__init__ = counting
+
+    client.run(watch)
+    return lambda: sorted(client.run(lambda dask_worker: dask_worker.books).values())
+
+
+def test_lazy_results_write_themselves_from_a_cluster_and_the_book_reaches_each_worker_once(
+    client, books_received, exercise, expected, tmp_path
+):
+    lazy = sg.simulate(exercise, chunk=5000)
+    client.compute(lazy.to_zarr(tmp_path / "own.zarr", consolidated=False, compute=False)).result()
+    assert books_received() == [1, 1]
+    assert_same_bits(xr.open_zarr(tmp_path / "own.zarr", consolidated=False).assign_coords(lazy.coords), expected)
+
+
+def test_in_a_run_each_worker_reads_the_book_once_and_lets_go_of_it(client, books_received, exercise, expected, out):
+    assert_same_bits(sg.run(exercise, out, client=client, chunk=2000), expected)
+    assert books_received() == [1, 1]
+    plugins = client.run(lambda dask_worker: [name for name in dask_worker.plugins if name.startswith("stressgrid")])
+    assert list(plugins.values()) == [[], []]
+
+
+def test_a_cluster_without_a_dashboard_says_so(client, exercise, out, capsys):
+    sg.run(exercise, out, client=client, dashboard=True)
+    assert "has no dashboard" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_dashboard_answers_at_the_printed_address_and_on_loopback_alone(exercise, out, workers):
+    line = [*COMMAND, "run", exercise, "--out", out, "--workers", workers, "--paths", 50_000_000, "--dashboard"]
+    with subprocess.Popen(list(map(str, line)), stderr=subprocess.PIPE, text=True) as driver:
+        try:
+            printed = next(line for line in driver.stderr if "Dashboard" in line)
+            address = re.fullmatch(rf"Dashboard: (http://{re.escape(LOOPBACK)}:\d+/status)\n", printed)[1]
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=100) as page:
+                assert "Dask" in page.read().decode()
+            family = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children()]
+            listening = [port for process in family for port in process.net_connections() if port.status == "LISTEN"]
+            assert {port.laddr.ip for port in listening} == {LOOPBACK}
+        finally:
+            driver.send_signal(signal.SIGINT)
+            driver.communicate(timeout=100)

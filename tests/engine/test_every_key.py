@@ -1,0 +1,72 @@
+"""Every scenario key, found from its declaration, reaches the simulation and expected loss alike."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stressgrid as sg
+from stressgrid.engine.workspace import Workspace
+from stressgrid.exercise.cell import KEYS
+from support import assert_close, mixed_book, mixed_exercise
+
+PATHS = 20_000
+# Some keys act only on others: spill-over on a cutoff, and the sector of concentration on a concentration.
+SETTING = {"cutoffs": {"Chemicals": -1.0}, "concentration": 0.2}
+SATELLITE = pd.DataFrame(
+    {"sector": "*", "link": "logit", "variable": ["const", "gdp_growth"], "coefficient": [-4, -0.2]}
+)
+
+
+def without_and_with(name, lgd_sd=0.0, **model):
+    """Two cells of one run, so that they share a simulation wherever the engine thinks that they can."""
+    setting = {key: value for key, value in SETTING.items() if (name, key) != ("factors", "cutoffs")}
+    return mixed_exercise(
+        mixed_book(rows=150),
+        PATHS,
+        model={"loading": 0.4, "confidence": [0.95], "lgd_sd": lgd_sd} | model,
+        macro={"baseline": {"gdp_growth": 1.0}, "pd_model": SATELLITE},
+        scenarios={"without": setting, "with": setting | {name: KEYS[name].key.example}},
+    )
+
+
+def assert_simulated_mean_is_expected_loss(exercise):
+    found = sg.simulate(exercise)[["loss", "expected_loss"]].sel(scenario=["without", "with"]).compute()
+    for summed in ("bank", "sector"):
+        loss = found.loss.sum(summed)
+        assert_close(loss.mean("path"), found.expected_loss.sum(summed), loss.std("path") / np.sqrt(PATHS))
+
+
+@pytest.mark.parametrize("lgd_sd", [0.0, 0.2])
+@pytest.mark.parametrize("name", KEYS)
+def test_under_a_key_the_simulated_mean_is_the_expected_loss(name, lgd_sd):
+    assert_simulated_mean_is_expected_loss(without_and_with(name, lgd_sd))
+
+
+@pytest.mark.parametrize("name", KEYS)
+def test_a_keys_example_changes_some_result(name):
+    lazy = sg.simulate(without_and_with(name, methods=["irb", "creditriskplus"], pd_volatility=0.5))
+    one, other = (lazy.sel(scenario=scenario, drop=True).compute() for scenario in ("without", "with"))
+    assert not one.equals(other)
+
+
+@pytest.mark.parametrize("reached", ["simulation", "expected loss"])
+@pytest.mark.parametrize("name", ["pd_scale", "lgd_shift", "ead_scale"])
+def test_the_check_fails_for_a_key_that_reaches_only_one_of_the_two(name, reached, monkeypatch):
+    def lacking_key(cell):
+        part = KEYS[name].part
+        field = part.__name__.lower()
+        return cell.model_copy(update={field: part()})
+
+    arrange, stressed = Workspace.arrange, Workspace.stressed
+    if reached == "simulation":
+        monkeypatch.setattr(Workspace, "stressed", lambda self, cell: stressed(self, lacking_key(cell)))
+    else:
+        monkeypatch.setattr(Workspace, "arrange", lambda self, cells: arrange(self, list(map(lacking_key, cells))))
+    with pytest.raises(AssertionError):
+        assert_simulated_mean_is_expected_loss(without_and_with(name))
+
+
+def test_a_random_lgd_that_a_cell_takes_to_zero_loses_nothing():
+    exercise = mixed_exercise(model={"loading": 0.4, "confidence": [0.95], "lgd_sd": 0.2}, grid={"lgd": [0.0, 0.5]})
+    worst = sg.unstack_grid(sg.simulate(exercise)).bank_loss.max(["bank", "path", "stress"]).values
+    assert (worst > 0).tolist() == [False, True]
