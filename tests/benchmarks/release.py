@@ -43,9 +43,9 @@ def edit(folder, old, new):
 
 
 def small(folder):
-    beside("The starter", sg.init(folder / "starter").parent, repeats=7)
+    beside("The starter", sg.init(folder / "starter").parent, repeats=9)
     sg.write_demo(folder / "demo")
-    beside("The demo", folder / "demo")
+    beside("The demo", folder / "demo", repeats=5)
     write_distinct(folder, 200_000)
     beside("200,000 loans and paths, one worker", folder, "--paths", 200_000, "--workers", 1)
 

@@ -22,20 +22,29 @@ ROWS_KEPT, MOST_BOOKS, MOST_SMALL = 2_000_000, 8, 16
 
 
 @dataclass
+class _Entry:
+    value: Any = None
+    building: threading.Lock = field(default_factory=threading.Lock)
+
+
+@dataclass
 class Cache:
     """Tasks come bundle by bundle, so the last few of each kind are all that is worth keeping."""
 
-    by_kind: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
-    building: Any = field(default_factory=threading.RLock)
+    by_kind: dict[str, dict[Hashable, _Entry]] = field(default_factory=dict)
+    changing: threading.Lock = field(default_factory=threading.Lock)
 
     def get(self, kind: str, key: Hashable, build: Callable[[], T], most: int = MOST_SMALL) -> T:
-        with self.building:
+        """A thread waits only for one that is building the same thing."""
+        with self.changing:
             kept = self.by_kind.setdefault(kind, {})
-            if key not in kept:
-                while len(kept) >= most:
-                    del kept[next(iter(kept))]
-                kept[key] = build()
-            return kept[key]
+            while key not in kept and len(kept) >= most:
+                del kept[next(iter(kept))]
+            entry = kept.setdefault(key, _Entry())
+        with entry.building:
+            if entry.value is None:
+                entry.value = build()
+            return entry.value
 
 
 @dataclass(frozen=True, eq=False)
