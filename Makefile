@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/stressgrid demo
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -n 2 tests/models tests/engine tests/exercise tests/tables
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal tests/models tests/engine tests/exercise tests/tables
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2

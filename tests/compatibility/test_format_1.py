@@ -129,9 +129,16 @@ def test_an_old_store_is_finished_by_the_plain_steps(old_store, pinned):
     assert_as_pinned(store, pinned["cutoffs"])
 
 
-def test_a_store_made_under_a_wrong_rule_says_so_when_it_is_run_again(old_store, tmp_path):
-    with pytest.warns(sg.StressgridWarning, match="losses of .*no_loss.* are too high"):
-        sg.run(old_store("random_lgd"), tmp_path / "again")
+@pytest.mark.parametrize("read", [sg.open_results, sg.table, sg.explain, sg.simulate, sg.run])
+def test_whoever_reads_figures_made_under_a_wrong_rule_is_told(old_store, read):
+    with pytest.warns(sg.StressgridWarning, match='losses of "no_loss" are too high'):
+        read(old_store("random_lgd"))
+
+
+def test_reports_carry_that_warning_only_where_it_holds(old_store, tmp_path):
+    for name, wrong in (("random_lgd", True), ("macro", False)):
+        page = sg.write_report(old_store(name), tmp_path / "report.html", anonymize=True).read_text()
+        assert ("are too high" in page) == wrong
 
 
 def test_a_variable_that_an_old_store_lacks_is_absent(old_store, pinned, monkeypatch, tmp_path):

@@ -47,5 +47,6 @@ def test_returned_objects_keep_their_attributes(tmp_path):
     exercise = FOLDER / "exercises/cutoffs.toml"
     sg.run(exercise, tmp_path / "store")
     now = pin.attributes(exercise, tmp_path / "store")
+    assert "capital" in dict(sg.Exercise.load(exercise).inputs.accounts.items())
     lost = {kind: set(names) - set(now[kind]) for kind, names in RELEASED["attributes"].items()}
     assert {kind: names for kind, names in lost.items() if names} == {}

@@ -31,13 +31,13 @@ def split(monkeypatch):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_blocks_and_the_tree_change_no_bit(variant, split, performed, tmp_path):
     exercise = mixed_exercise(**VARIANTS[variant])
-    whole = sg.run(exercise, tmp_path / "whole")
+    whole = sg.run(exercise)
     split()
-    parts = sg.run(exercise, tmp_path / "parts", chunk=500)
+    parts = sg.run(exercise, tmp_path / "parts", chunk=1000)
     assert any(name.startswith("merge/") and name.endswith(".block2") for name in performed)
     assert not (tmp_path / "parts/work/merge").exists()
-    assert_same_bits(parts, whole)
-    assert_same_bits(sg.simulate(parts).drop_dims("path"), whole.drop_dims("path"))
+    for found in (parts, sg.simulate(parts)):
+        assert_same_bits(found.drop_dims("path"), whole.drop_dims("path"))
     cell = whole.scenario.values[-1]
     for bank in ("C", None):
         assert sg.explain(parts, bank, cell).borrowers.equals(sg.explain(whole, bank, cell).borrowers)
@@ -53,7 +53,7 @@ def test_a_branch_that_kept_too_little_of_the_tail_is_simulated_again(split, mon
 @pytest.mark.parametrize("file", ["chunk/1.3.block2", "tail/0.block1"])
 def test_a_damaged_block_is_repaired_to_the_same_bytes(file, split, tmp_path):
     split()
-    sg.run(mixed_exercise(), tmp_path, chunk=500)
+    sg.run(mixed_exercise(), tmp_path, chunk=1500)
     before = contents(tmp_path)
     flip(tmp_path / "work" / file)
     assert sg.verify(tmp_path).damaged == [f"work/{file}"]

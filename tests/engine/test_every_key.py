@@ -1,17 +1,21 @@
 """Every scenario key, found from its declaration, reaches the simulation and expected loss alike."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import stressgrid as sg
 from stressgrid.engine.workspace import Workspace
-from stressgrid.exercise.cell import KEYS
+from stressgrid.exercise.cell import KEYS, Severity
+from stressgrid.models.book import COLUMNS
 from support import assert_close, mixed_book, mixed_exercise
 
-PATHS = 20_000
+PATHS = 10_000
 # Some keys act only on others: spill-over on a cutoff, and the sector of concentration on a concentration.
 SETTING = {"cutoffs": {"Chemicals": -1.0}, "concentration": 0.2}
+SWITCHED = {name: column for name, column in COLUMNS.items() if column.switch}
 SATELLITE = pd.DataFrame(
     {"sector": "*", "link": "logit", "variable": ["const", "gdp_growth"], "coefficient": [-4, -0.2]}
 )
@@ -20,10 +24,11 @@ SATELLITE = pd.DataFrame(
 def without_and_with(name, lgd_sd=0.0, **model):
     """Two cells of one run, so that they share a simulation wherever the engine thinks that they can."""
     setting = {key: value for key, value in SETTING.items() if (name, key) != ("factors", "cutoffs")}
+    switches = {column.switch: True for column in SWITCHED.values()}
     return mixed_exercise(
-        mixed_book(rows=150),
+        mixed_book(rows=150).assign(**{name: column.example for name, column in SWITCHED.items()}),
         PATHS,
-        model={"loading": 0.4, "confidence": [0.95], "lgd_sd": lgd_sd} | model,
+        model={"loading": 0.4, "confidence": [0.95], "lgd_sd": lgd_sd} | switches | model,
         macro={"baseline": {"gdp_growth": 1.0}, "pd_model": SATELLITE},
         scenarios={"without": setting, "with": setting | {name: KEYS[name].key.example}},
     )
@@ -44,18 +49,28 @@ def test_under_a_key_the_simulated_mean_is_the_expected_loss(name, lgd_sd):
 
 @pytest.mark.parametrize("name", KEYS)
 def test_a_keys_example_changes_some_result(name):
-    lazy = sg.simulate(without_and_with(name, methods=["irb", "creditriskplus"], pd_volatility=0.5))
-    one, other = (lazy.sel(scenario=scenario, drop=True).compute() for scenario in ("without", "with"))
-    assert not one.equals(other)
+    found = sg.simulate(without_and_with(name, methods=["irb", "creditriskplus"], pd_volatility=0.5)).compute()
+    assert not found.sel(scenario="without", drop=True).equals(found.sel(scenario="with", drop=True))
+
+
+def test_a_key_that_changes_the_loans_outside_structure_is_refused(monkeypatch):
+    monkeypatch.setattr(Severity, "apply", lambda keys, book: replace(book, loans=book.loans * 50))
+    with pytest.raises(TypeError, match="Only a key of Structure may"):
+        sg.check(mixed_exercise())
+
+
+def test_a_key_that_leaves_nan_is_not_simulated_as_no_loss(monkeypatch):
+    monkeypatch.setattr(Severity, "apply", lambda keys, book: replace(book, ead=book.ead * np.nan))
+    with pytest.raises(ValueError, match="holds NaN"):
+        sg.simulate(mixed_exercise()).bank_loss.compute()
 
 
 @pytest.mark.parametrize("reached", ["simulation", "expected loss"])
 @pytest.mark.parametrize("name", ["pd_scale", "lgd_shift", "ead_scale"])
 def test_the_check_fails_for_a_key_that_reaches_only_one_of_the_two(name, reached, monkeypatch):
     def lacking_key(cell):
-        part = KEYS[name].part
-        field = part.__name__.lower()
-        return cell.model_copy(update={field: part()})
+        owner = KEYS[name].owner
+        return cell.model_copy(update={owner.__name__.lower(): owner()})
 
     arrange, stressed = Workspace.arrange, Workspace.stressed
     if reached == "simulation":

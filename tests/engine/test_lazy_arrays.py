@@ -90,3 +90,16 @@ def test_what_a_plan_builds_is_freed_with_its_results(how, tmp_path, monkeypatch
     del results, exercise
     gc.collect()
     assert all(book() is None for book in built)
+
+
+def test_a_report_of_lazy_results_has_the_warnings_of_the_methods(tmp_path):
+    exercise = mixed_exercise(model={"methods": ["irb"]}, grid={"pd_scale": [1, 30]})
+    assert "rise past 30%" in sg.write_report(sg.simulate(exercise), tmp_path / "report.html").read_text()
+
+
+def test_a_precision_is_simulated_only_once_a_run_has_found_its_paths():
+    exercise = mixed_exercise(simulation={"precision": 0.5}, scenarios={})
+    with pytest.raises(sg.InputError, match="needs run"):
+        sg.simulate(exercise)
+    found = sg.run(exercise)
+    assert_same_bits(sg.simulate(found), found)

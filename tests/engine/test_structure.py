@@ -3,11 +3,17 @@
 import importlib
 import pkgutil
 
+import numpy as np
 import pytest
 
 import stressgrid as sg
-from stressgrid.engine import backlog, tasks
+from stressgrid.engine import backlog, catalogue, tasks
+from stressgrid.engine.formats.keys import FIRST_COLUMNS
+from stressgrid.engine.reducers.reduction import REDUCERS
+from stressgrid.methods import METHODS
+from stressgrid.models.book import COLUMNS
 from stressgrid.models.capital import capital_after
+from stressgrid.models.sums import UNIT, sum_in_units
 from support import mixed_exercise
 
 LAYERS = ("engine", "store", "methods", "exercise", "models")
@@ -15,7 +21,7 @@ EVERY_METHOD = {"confidence": [0.95], "methods": ["simulation", "pykhtin", "irb"
 
 
 def module_state():
-    """The size of every container at the top of a module, and of every cache of a function."""
+    """The size of every container at the top of a module, and of every function cache in `engine`."""
     state = {}
     for module in pkgutil.walk_packages(sg.__path__, "stressgrid."):
         if module.name.split(".")[1] not in LAYERS:
@@ -59,3 +65,20 @@ def test_simulated_breaches_are_those_of_the_one_capital_function(sampling):
     weight = found.weight.values
     assert weight @ position.shortfall.sum(axis=1) == pytest.approx(found.system_shortfall_mean.item(), rel=1e-6)
     assert found.system_shortfall_mean > 0
+
+
+def test_every_later_column_has_a_switch_and_an_example():
+    later = {name: column for name, column in COLUMNS.items() if name not in FIRST_COLUMNS}
+    assert [name for name, column in later.items() if column.switch is None or column.example is None] == []
+
+
+def test_two_variables_of_one_name_are_refused(monkeypatch):
+    monkeypatch.setitem(METHODS["irb"].variables, "value_at_risk", REDUCERS[0].variables["value_at_risk"])
+    with pytest.raises(ValueError, match="value_at_risk"):
+        catalogue.all_variables()
+
+
+def test_an_exact_sum_refuses_what_it_cannot_hold():
+    assert sum_in_units(np.full((1, 1000), 0.25)) / UNIT == [250]
+    with pytest.raises(OverflowError):
+        sum_in_units(np.full(1000, 1e6))

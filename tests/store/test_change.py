@@ -8,6 +8,7 @@ import pytest
 import stressgrid as sg
 from stressgrid.engine import sampling
 from stressgrid.engine.probe import Probe
+from stressgrid.models.breaches import Estimate
 from stressgrid.store import findings, records
 from support import mixed_book, mixed_exercise
 
@@ -38,6 +39,11 @@ def test_a_field_that_came_after_a_record_takes_its_default():
     del tree["weight"]
     rebuilt = records.rebuild(Probe, tree, arrays)
     assert (rebuilt.total_loss.tolist(), rebuilt.weight) == ([1, 1], None)
+
+
+def test_a_named_tuple_in_a_record_comes_back_whole():
+    rebuilt = records.rebuild(Estimate, *records.flatten(Estimate(np.ones(2), np.zeros(2))))
+    assert (rebuilt.mean.tolist(), rebuilt.error.tolist()) == ([1, 1], [0, 0])
 
 
 def test_findings_are_stored_with_their_codes_and_the_banks_that_they_name(tmp_path):

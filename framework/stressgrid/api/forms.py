@@ -6,11 +6,12 @@ from typing import TypeAlias
 
 import xarray as xr
 
-from stressgrid.engine.archive import Unstored, load_plan_with_names
+from stressgrid.engine.archive import load_plan_with_names
 from stressgrid.engine.formats import FORMATS, LATEST
 from stressgrid.engine.formats.latest import Format
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.planning import with_chunk
+from stressgrid.engine.unstored import Unstored
 from stressgrid.errors import InputError
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.store.files import StorePath, locate
@@ -64,7 +65,7 @@ def unstored_plan(results: object) -> Plan | None:
     return origin.plan if origin else None
 
 
-def remembering(results: xr.Dataset, plan: Plan) -> xr.Dataset:
+def remembering(results: xr.Dataset, plan: Plan, lazy: bool = False) -> xr.Dataset:
     """Results with no store carry their plan, so that they can be explained, compared or run again."""
-    results.encoding = {UNSTORED: Unstored(replace(plan, paths=results.attrs["paths"]))}
+    results.encoding = {UNSTORED: Unstored(replace(plan, paths=results.attrs["paths"], settled=True), lazy)}
     return results

@@ -2,17 +2,13 @@
 
 from functools import partial
 
-import dask.threaded
 import xarray as xr
 
 from stressgrid.api.forms import unstored_plan
 from stressgrid.engine import explain as explaining
-from stressgrid.engine import paths
+from stressgrid.engine import paths, unstored
 from stressgrid.engine.explain import Explanation
-from stressgrid.engine.graph import graph_in_memory, key_of
-from stressgrid.engine.reducers.reduction import Measured
 from stressgrid.engine.stored import StoredRecords, StoredRun
-from stressgrid.engine.tasks import Measure
 from stressgrid.engine.workspace import Workspace
 from stressgrid.report import grid
 from stressgrid.store.origin import Results, origin_of, store_of
@@ -112,14 +108,9 @@ def explain(
     if plan := unstored_plan(store):
         workspace = Workspace(plan)
         names = origin_of(store).borrowers()
-        return explaining.explain(workspace, partial(_computed, workspace), names, bank, scenario, confidence)
+        return explaining.explain(workspace, partial(unstored.compute, workspace), names, bank, scenario, confidence)
     opened = store_of(store)
     opened.check(thorough=False)
     run = StoredRun(opened.url, opened.run)
     records = StoredRecords(opened, run.open().plan)
     return explaining.explain(run, records.read, opened.borrowers(), bank, scenario, confidence)
-
-
-def _computed(workspace: Workspace, task: Measure) -> Measured:
-    graph = graph_in_memory(workspace.plan, [task], "explain", "workspace") | {"workspace": workspace}
-    return dask.threaded.get(graph, key_of(task, "explain"))

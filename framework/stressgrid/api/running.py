@@ -87,7 +87,7 @@ def simulate(exercise: ExerciseLike, chunk: int | None = None) -> xr.Dataset:
     array([0.111, 0.073, 0.12 ])
     """
     plan = plan_of(exercise, chunk)
-    return remembering(lazy_results(plan), plan)
+    return remembering(lazy_results(plan), plan, lazy=True)
 
 
 def run(
@@ -192,8 +192,9 @@ def _run_into(
 def _run_unstored(plan: Plan, place: Place, progress: Progress | None) -> xr.Dataset:
     """Through a temporary store that keeps no paths. They are recomputed from the plan when they are read."""
     with tempfile.TemporaryDirectory(prefix="stressgrid-") as folder:
-        store, lean = Store(folder), replace(plan, keep="measures")
-        engine.prepare(store, lean, overwrite=False)
+        store = Store(folder)
+        lean = engine.prepare(store, replace(plan, keep="measures"), overwrite=False)
+        assert lean is not None
         engine.complete(store, lean, place.connection(lean, store.url), progress)
         results = open_store(folder).drop_vars(sampling.VARIABLES, errors="ignore").load().drop_encoding()
     plan = replace(plan, paths=results.attrs["paths"])

@@ -98,21 +98,5 @@ def load_plan(store: Store, inputs: Inputs | None = None) -> Plan:
 
 def load_plan_with_names(store: Store) -> Plan:
     plan, names = load_plan(store), store.inputs("names")
-    return replace(plan, names=Names(names["end"].values, names["text"].values))
-
-
-class Unstored:
-    """The origin of results that have no store. It rides in their encoding, and answers as a store would."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-
-    def __deepcopy__(self, memo: object) -> "Unstored":
-        return self  # A plan never changes, and holds the whole book.
-
-    def inputs(self) -> xr.Dataset:
-        return inputs_dataset(self.plan.inputs)
-
-    def borrowers(self) -> list[str]:
-        assert self.plan.names is not None
-        return encoding.split_text(self.plan.names.end, self.plan.names.text)
+    settled = bool(store.attrs().get("complete"))
+    return replace(plan, names=Names(names["end"].values, names["text"].values), settled=settled)

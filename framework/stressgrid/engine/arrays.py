@@ -13,21 +13,21 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.typing import Key
 
 from stressgrid.engine import given, labels
+from stressgrid.engine.formats import format_of
 from stressgrid.engine.graph import Graph, graph_in_memory, key_of
 from stressgrid.engine.outputs import OUTPUTS, Output, Reference, Values
 from stressgrid.engine.paths import as_node, with_paths
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.workspace import Source, Workspace
 from stressgrid.errors import InputError
-from stressgrid.findings import Finding, announce
+from stressgrid.findings import announce
 from stressgrid.models.arrays import Floats
 from stressgrid.quantities import Variable
 
 
 def lazy_results(plan: Plan) -> xr.Dataset:
     """The plan is one node of the graph, so it travels to each worker once."""
-    simulation = plan.design.simulation
-    if simulation.precision is not None and plan.paths == simulation.paths:
+    if plan.design.simulation.precision is not None and not plan.settled:
         raise InputError("[simulation] precision adds paths as it goes, so it needs run(), and not simulate().")
     workspace, token, sizes = Workspace(plan), tokenize(plan), labels.sizes(plan)
     source = as_node(workspace)
@@ -50,7 +50,7 @@ def lazy_results(plan: Plan) -> xr.Dataset:
             records = array_of(name, graph, sizes["scenario"], step, object)
             arrays |= {name: _variable(records, name, variable, sizes) for name, variable in variables.items()}
 
-    findings = labels.findings_of_plan(plan)
+    findings = labels.findings_of_plan(plan) + format_of(plan).corrections(plan)
     for finding in findings:
         announce(finding)
     dataset = labels.labelled(plan, arrays, findings)
@@ -70,24 +70,21 @@ def _cells_in_step(plan: Plan) -> int:
 
 
 def _by_step(plan: Plan, output: type[Output], name: str, step: int, token: str, source: Key) -> Graph:
-    """The output's tasks, and for each `step` cells in turn their part of its values."""
+    """The output's tasks, and for each `step` cells in turn their values."""
     graph = graph_in_memory(plan, map(output, range(len(plan.bundles))), token, source)
     for index, (bundle, place) in enumerate(_bundle_and_place(plan)[::step]):
         values = task_spec.TaskRef(key_of(output(bundle), token))
         arguments = (values, task_spec.TaskRef(source), bundle, slice(place, place + step))
-        graph[name, index] = task_spec.Task((name, index), _part, *arguments)
+        graph[name, index] = task_spec.Task((name, index), _some_cells, *arguments)
     return graph
 
 
-def _part(values: Values, source: Source, bundle: int, places: slice) -> Values:
+def _some_cells(values: Values, source: Source, bundle: int, places: slice) -> Values:
     """Some cells of a bundle. With no store to keep their findings, they are announced as they are computed."""
     plan = source.open().plan
-    cells_with: dict[Finding, list[int]] = {}
-    for cell, own in zip(plan.bundles[bundle].cells[places], values.findings[places]):
-        for finding in own:
-            cells_with.setdefault(finding, []).append(cell)
-    for finding, cells in cells_with.items():
-        announce(labels.with_cells(plan, finding, cells))
+    by_cell = dict(zip(plan.bundles[bundle].cells[places], values.findings[places]))
+    for finding in labels.findings_of_cells(plan, by_cell):
+        announce(finding)
     return Values({name: array[places] for name, array in values.by_variable.items()})
 
 

@@ -34,7 +34,7 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
     plan = workspace.plan
     records, declared = StoredRecords(store, plan), catalogue.variables_of(plan.inputs)
     by_cell: dict[str, Floats] = {}
-    cells_with: dict[Finding, list[int]] = {}
+    found: dict[int, list[Finding]] = {}
     for task in output_tasks(plan):
         cells, values = plan.bundles[task.bundle].cells, task.compute(workspace, records)
         for name in set(plan.variables).intersection(task.variables(plan.inputs)):
@@ -43,11 +43,10 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
                 by_cell[name] = np.full((len(plan.design.cells), *array.shape[1:]), np.nan)
             by_cell[name][cells] = array
         for cell, own in zip(cells, values.findings):
-            for finding in own:
-                cells_with.setdefault(finding, []).append(cell)
+            found.setdefault(cell, []).extend(own)
     arrays = {name: np.moveaxis(array, 0, declared[name].dims.index("scenario")) for name, array in by_cell.items()}
     arrays |= given.values(plan) | {"reference_capital_ratio": Reference().compute(workspace, records)}
-    findings = [labels.with_cells(plan, finding, cells) for finding, cells in cells_with.items()]
+    findings = labels.findings_of_cells(plan, found)
     findings += labels.findings_of_plan(plan) + _precision_missed(plan, arrays)
     return labels.labelled(plan, arrays, findings), findings
 

@@ -18,11 +18,14 @@ def variables_of(inputs: Inputs) -> dict[str, Variable]:
 
 def all_variables() -> dict[str, Variable]:
     """Those that any run could give."""
-    variables = sampling.VARIABLES | closed.VARIABLES | ECONOMIC_CAPITAL | contributions.VARIABLES
-    variables |= verdict.RATIOS | verdict.BREAKDOWNS | verdict.REFERENCE
-    variables |= given.ACCOUNTS | given.PROBABILITY | given.INCOME
-    for reducer in REDUCERS:
-        variables |= reducer.variables
-    for method in METHODS.values():
-        variables |= method.variables | (method.ratios.variables if method.ratios else {})
+    declared = [sampling.VARIABLES, closed.VARIABLES, ECONOMIC_CAPITAL, contributions.VARIABLES]
+    declared += [verdict.RATIOS, verdict.BREAKDOWNS, verdict.REFERENCE, given.ACCOUNTS, given.PROBABILITY, given.INCOME]
+    declared += [reducer.variables for reducer in REDUCERS]
+    declared += [method.variables for method in METHODS.values()]
+    declared += [method.ratios.variables for method in METHODS.values() if method.ratios]
+    variables: dict[str, Variable] = {}
+    for each in declared:
+        if twice := sorted(variables.keys() & each.keys()):
+            raise ValueError(f"These variables are declared twice: {', '.join(twice)}.")
+        variables |= each
     return variables

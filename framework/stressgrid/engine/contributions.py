@@ -28,7 +28,7 @@ class _Entries:
     share: Floats
     cell: Ints
     bank: Ints
-    level: Ints  # Of confidence.
+    rank: Ints  # Of the confidence, from the lowest.
 
 
 def sum_stripe(workspace: Workspace, bundle: int, stripe: range, blocks: Iterable[TailMeasures]) -> TailSums:
@@ -36,7 +36,7 @@ def sum_stripe(workspace: Workspace, bundle: int, stripe: range, blocks: Iterabl
     plan = workspace.plan
     entries = _entries_by_path(plan, stripe, blocks)
     shape = (len(plan.bundles[bundle].cells), len(plan.design.banks), len(plan.design.model.confidence))
-    tail = np.ravel_multi_index((entries.cell, entries.bank, entries.level), shape)
+    tail = np.ravel_multi_index((entries.cell, entries.bank, entries.rank), shape)
     paths, position = np.unique(entries.path, return_inverse=True)
     arrangement, size = workspace.arrangement(bundle), int(np.prod(shape))
     contribution, cross, square = np.zeros((3, len(plan.design.factors), size))
@@ -60,8 +60,8 @@ def _entries_by_path(plan: Plan, stripe: range, blocks: Iterable[TailMeasures]) 
         paths = measures.paths
         inside = np.flatnonzero((paths.path >= stripe.start) & (paths.path < stripe.stop))
         tail = np.searchsorted(paths.start, inside, "right") - 1
-        cell, bank, level = np.unravel_index(tail, measures.value_at_risk.shape)
-        parts.append(_Entries(paths.path[inside], paths.share[inside], cell, bank + plan.banks_of(block).start, level))
+        cell, bank, rank = np.unravel_index(tail, measures.value_at_risk.shape)
+        parts.append(_Entries(paths.path[inside], paths.share[inside], cell, bank + plan.banks_of(block).start, rank))
     order = np.argsort(np.concatenate([part.path for part in parts]), kind="stable")
     return _Entries(*(np.concatenate([getattr(part, each.name) for part in parts])[order] for each in fields(_Entries)))
 

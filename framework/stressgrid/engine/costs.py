@@ -19,9 +19,8 @@ PER_EXPECTED_ROW = 2e-7
 # Bytes.
 LIBRARY_BYTES, ROW_BYTES, STORED_ROW_BYTES = 400e6, 350, 40
 KEPT_LOSS_BYTES = 12  # A loss, and the number of its path.
-# With tail sampling: the shares of all paths that a series keeps, that make its tail, and that are in any bank's.
-SHIFTED_KEPT, SHIFTED_IN_TAIL, SHIFTED_IN_ANY_TAIL = 0.35, 0.2, 0.6
-SYSTEM_SERIES = 2  # Its loss, and the capital that it lacks.
+SHIFTED_KEPT = 0.35  # With tail sampling, the share of all paths that a series keeps.
+SERIES_OF_SYSTEM = 2  # Its loss, and the capital that it lacks.
 
 
 def row_seconds(cell: Cell, book: Book, pilot: Floats) -> float:

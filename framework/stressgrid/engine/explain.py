@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.engine import sampling
+from stressgrid.engine.formats import format_of
+from stressgrid.engine.reducers.largest import SYSTEM_SERIES
 from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK, Measured
 from stressgrid.engine.tasks import Measure
 from stressgrid.engine.workspace import Source, Workspace
 from stressgrid.errors import InputError, one_of
 from stressgrid.exercise.cell import Cell
+from stressgrid.findings import announce
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.book import Book
@@ -77,18 +80,20 @@ def explain(
         raise InputError('These results have no simulation to explain. Add "simulation" to [model] methods.')
     index = design.find_cell(scenario)
     owner = None if bank is None else one_of(bank, design.banks, "bank")
-    level = one_of(confidence or max(design.model.confidence), design.model.confidence, "confidence")
+    rank = one_of(confidence or max(design.model.confidence), design.model.confidence, "confidence")
     (bundle, place), cell = plan.locate(index), design.cells[index]
     source.confirm_paths(bundle)
+    for finding in format_of(plan).corrections(plan):
+        announce(finding)
     if owner is None:
-        measures, series = read(Measure(bundle, SYSTEM_BLOCK)).system, 0
+        measures, series = read(Measure(bundle, SYSTEM_BLOCK)).system, SYSTEM_SERIES
     else:
         block, series = divmod(owner, plan.block)
         measures = read(Measure(bundle, block)).banks
     assert measures is not None
-    shortfall = float(measures.expected_shortfall[place, series, level])
-    quantile_share = measures.value_at_risk[place, series, level] / (shortfall or 1)
-    paths, share = measures.tail(place, series, level)
+    shortfall = float(measures.expected_shortfall[place, series, rank])
+    quantile_share = measures.value_at_risk[place, series, rank] / (shortfall or 1)
+    paths, share = measures.tail(place, series, rank)
     draws = sampling.draw(workspace, cell, paths)
 
     def table(labels: dict[str, object], sums: TailSums) -> pd.DataFrame:
@@ -120,9 +125,9 @@ def explain(
     return Explanation(
         bank=bank,
         scenario=scenario,
-        confidence=design.model.confidence[level],
+        confidence=design.model.confidence[rank],
         expected_shortfall=shortfall,
-        expected_shortfall_se=float(measures.expected_shortfall_se[place, series, level]),
+        expected_shortfall_se=float(measures.expected_shortfall_se[place, series, rank]),
         sectors=table(sector_labels, by_sector[held]),
         borrowers=table(borrower_labels, borrowers.sums),
         banks=banks,

@@ -3,7 +3,6 @@
 import numpy as np
 
 from stressgrid.engine.plan import Plan
-from stressgrid.exercise.banks import INCOME_COMPONENTS
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
@@ -36,6 +35,6 @@ def values(plan: Plan) -> dict[str, Floats]:
         probability[bundle.cells] = np.exp(plan.laws[bundle.law].log_probability)
     found["scenario_probability"] = np.where([bool(cell.factors.fixed) for cell in cells], np.nan, probability)
     if inputs.has_income_model:
-        by_cell = np.stack([inputs.income_components(cell) for cell in cells], axis=-1)
-        found |= dict(zip(INCOME_COMPONENTS, by_cell))
+        by_cell = [inputs.income_components(cell) for cell in cells]
+        found |= {name: np.transpose([getattr(income, name) for income in by_cell]) for name in INCOME}
     return found

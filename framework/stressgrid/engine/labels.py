@@ -99,12 +99,19 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
     return xr.Dataset(variables, labels, attrs | format_of(plan).attrs(plan, findings))
 
 
-def with_cells(plan: Plan, finding: Finding, cells: list[int]) -> Finding:
-    """A finding that holds for some cells, with its text naming them."""
-    which = f'cell "{plan.design.cells[min(cells)].label}"'
-    if len(cells) > 1:
-        which += f" and {count(len(cells) - 1, 'other')}"
-    return replace(finding, text=f"{finding.text} ({which}).")
+def findings_of_cells(plan: Plan, by_cell: dict[int, list[Finding]]) -> list[Finding]:
+    """Each finding once, with its text naming the cells that it holds for."""
+    cells_with: dict[Finding, list[int]] = {}
+    for cell, own in by_cell.items():
+        for finding in own:
+            cells_with.setdefault(finding, []).append(cell)
+    findings = []
+    for finding, cells in cells_with.items():
+        which = f'cell "{plan.design.cells[min(cells)].label}"'
+        if len(cells) > 1:
+            which += f" and {count(len(cells) - 1, 'other')}"
+        findings.append(replace(finding, text=f"{finding.text} ({which})."))
+    return findings
 
 
 def findings_of_plan(plan: Plan) -> list[Finding]:

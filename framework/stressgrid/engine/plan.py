@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stressgrid import display
-from stressgrid.engine import costs
+from stressgrid.engine import costs, stripes
 from stressgrid.engine.rules import Rules
 from stressgrid.errors import count
 from stressgrid.exercise.cell import Cell
@@ -17,8 +17,6 @@ from stressgrid.models import factors, importance, tails
 from stressgrid.models.factors import FactorLaw
 
 FAN_IN = range(32, 1025)  # How many summaries one task may merge.
-MOST_STRIPES = 20_000  # In a whole run, unless memory asks for more.
-STRIPE_ENTRIES = 1_500_000  # Pairs of tail and path that one task holds, at about 150 bytes each.
 
 
 @dataclass(frozen=True)
@@ -63,8 +61,8 @@ class Plan(display.Summarized):
         The dimensions of each result, by its name.
     fingerprint : str
         By which a store knows this exercise.
-    inputs, laws, block, rules, description, names
-        The engine's own working data, which may change between releases.
+    inputs, laws, block, rules, description, names, settled
+        The engine's own working data.
 
     Examples
     --------
@@ -85,6 +83,7 @@ class Plan(display.Summarized):
     rules: Rules
     description: About
     names: Names | None = field(default=None)  # Of the borrowers. Workers do without.
+    settled: bool = False  # Whether `paths` is what a finished run came to, as matters with a precision.
 
     def __dask_tokenize__(self) -> tuple[object, ...]:
         return self.fingerprint, self.rules.format, self.chunk, self.paths, self.block
@@ -162,8 +161,7 @@ class Plan(display.Summarized):
 
     @property
     def tail_share(self) -> float:
-        """Roughly the share of the paths that lie in one bank's widest tail."""
-        return costs.SHIFTED_IN_TAIL if self.weighted else 1 - min(self.design.model.confidence)
+        return stripes.tail_share(self.weighted, self.design.model.confidence)
 
     def stripes(self, bundle: int) -> int:
         """How many tasks recompute the tail paths.
@@ -172,18 +170,16 @@ class Plan(display.Summarized):
         """
         if not (self.simulated and self.design.simulation.contributions):
             return 0
-        by_time = math.ceil(self.contribution_seconds(bundle) / costs.TASK_SECONDS)
-        by_time = min(by_time, max(1, MOST_STRIPES // len(self.bundles)))
+        by_time = stripes.count_by_time(self.contribution_seconds(bundle), len(self.bundles))
         if not self.rules.bounded_tasks:
             return by_time
         tails_held = len(self.bundles[bundle].cells) * len(self.design.banks) * len(self.design.model.confidence)
-        return max(by_time, math.ceil(tails_held * self.tail_share * self.paths / STRIPE_ENTRIES))
+        return max(by_time, stripes.count_by_memory(tails_held * self.tail_share * self.paths))
 
     # Costs.
 
     def contribution_seconds(self, bundle: int) -> float:
-        most = costs.SHIFTED_IN_ANY_TAIL if self.weighted else 1
-        recomputed = min(most, self.tail_share * len(self.design.banks) ** 0.7)  # Banks' tails overlap.
+        recomputed = stripes.recomputed_share(self.weighted, self.design.model.confidence, len(self.design.banks))
         return self.bundles[bundle].seconds * self.paths * recomputed
 
     @property
@@ -199,7 +195,7 @@ class Plan(display.Summarized):
     def tail_bytes(self) -> float:
         """What the chunks of one cell keep of their largest losses."""
         kept = costs.kept_losses(self.sampling(0), min(self.chunk, self.paths)) * self.chunks
-        return costs.KEPT_LOSS_BYTES * (len(self.design.banks) + costs.SYSTEM_SERIES) * kept
+        return costs.KEPT_LOSS_BYTES * (len(self.design.banks) + costs.SERIES_OF_SYSTEM) * kept
 
     @property
     def disk_bytes(self) -> float:

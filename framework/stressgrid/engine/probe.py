@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from stressgrid.engine import sampling
-from stressgrid.engine.reducers.largest import TailMeasures
+from stressgrid.engine.reducers.largest import SYSTEM_SERIES, TailMeasures
 from stressgrid.engine.workspace import Workspace
 from stressgrid.models.arrays import Floats
 
@@ -40,8 +40,9 @@ def reproduces(workspace: Workspace, bundle: int, stored: Probe, system: TailMea
         then = getattr(stored, field.name)
         if then is not None and not np.allclose(getattr(now, field.name), then, rtol=TOLERANCE, atol=0):
             return False
-    paths, _ = system.tail(cell=0, series=0, level=0)
+    cell = rank = 0  # Any one tail will do.
+    paths, _ = system.tail(cell, SYSTEM_SERIES, rank)
     if not len(paths):
         return True
-    losses = sampling.sample(workspace, bundle, paths[:TAIL_PATHS], only=0).bank_loss.sum(axis=(0, 1))
-    return bool(losses.min() >= system.value_at_risk.item(0) * (1 - TOLERANCE))
+    losses = sampling.sample(workspace, bundle, paths[:TAIL_PATHS], only=cell).bank_loss.sum(axis=(0, 1))
+    return bool(losses.min() >= system.value_at_risk[cell, SYSTEM_SERIES, rank] * (1 - TOLERANCE))

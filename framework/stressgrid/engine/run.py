@@ -17,7 +17,7 @@ from stressgrid.engine.schedulers import FindRun, Scheduler, Threads
 from stressgrid.engine.stored import StoredRecords, StoredRun
 from stressgrid.engine.tasks import Contribute, Measure, StoredTask
 from stressgrid.errors import count
-from stressgrid.findings import announce, note
+from stressgrid.findings import note
 from stressgrid.store.store import PLAN, Store
 
 Progress = Callable[[str, float], None]  # What is being done, and the share of the run that is done.
@@ -29,8 +29,6 @@ def prepare(store: Store, plan: Plan, overwrite: bool) -> Plan | None:
     format = format_of(plan)
     replacing = [*catalogue.all_variables(), *labels.COORDINATES] if overwrite else None
     header = store.claim(format.rules.format, plan.fingerprint, plan.chunk, replacing)
-    for finding in format.corrections(plan):
-        announce(finding)
     if (damaged := store.damage()) == []:
         return None
     store.check_versions()

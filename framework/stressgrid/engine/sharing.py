@@ -34,15 +34,15 @@ def _kernel_columns(drawn: bool) -> tuple[str, ...]:
 def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> list[Hashable]:
     """Equal for those cells of one structure that can share a simulation.
 
-    Each distinct part of a cell is applied once, since a grid has far fewer parts than cells.
+    Each distinct `Defaults` and `Severity` is applied once, since a grid has far fewer of them than cells.
     """
     effects: dict[Defaults | Severity, Hashable] = {}
 
-    def effect(cell: Cell, part: Defaults | Severity) -> Hashable:
-        if part not in effects:
-            changed = part.apply(restructured)
-            drawn = part is cell.severity and _lgd_is_drawn(cell, restructured, changed, rules)
-            effects[part] = (
+    def effect(cell: Cell, keys: Defaults | Severity) -> Hashable:
+        if keys not in effects:
+            changed = keys.apply(restructured)
+            drawn = keys is cell.severity and _lgd_is_drawn(cell, restructured, changed, rules)
+            effects[keys] = (
                 drawn,
                 tuple(
                     None
@@ -51,7 +51,7 @@ def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> lis
                     for name in _kernel_columns(drawn or rules.has_random_lgd(restructured, changed))
                 ),
             )
-        return effects[part]
+        return effects[keys]
 
     return [
         (
@@ -88,6 +88,8 @@ def arrange_cells(
         if cell is not first:
             _check_shared(cell, stressed, common, drawn, _lgd_is_drawn(cell, restructured, stressed, rules))
         column, multiplier = _factored(cell, restructured, stressed, drawn)
+        if np.isnan(column.sum() + multiplier.sum() + stressed.pd.sum() + stressed.loading.sum()):
+            raise ValueError(f'The stressed book of "{cell.label}" holds NaN, which would be simulated as no loss.')
         place = next((i for i, other in enumerate(columns) if np.array_equal(column, other)), len(columns))
         if place == len(columns):
             columns.append(column)
@@ -99,7 +101,7 @@ def arrange_cells(
 
 
 def _check_shared(cell: Cell, stressed: Book, common: Book, drawn: bool, own_drawn: bool) -> None:
-    """`sharing_keys` looked at each part alone. Parts that act on each other's columns could have misled it."""
+    """`sharing_keys` tried `Defaults` and `Severity` apart. A key on the other's columns could mislead it."""
     same = all(np.array_equal(getattr(stressed, name), getattr(common, name)) for name in _kernel_columns(drawn))
     if own_drawn != drawn or not same:
         raise StressgridError(

@@ -38,9 +38,9 @@ class StoredRecords:
     def save(self, task: StoredTask[Record], record: Record) -> None:
         stamp = self.format.stamp(self.plan, task)
         (own, first), *others = task.files(record)
-        for part, value in others:
-            packed = self.format.encode(self.plan, part, value)
-            self._blobs[f"work/{self.format.file_of(part)}"] = self.store.packed(
+        for other, value in others:
+            packed = self.format.encode(self.plan, other, value)
+            self._blobs[f"work/{self.format.file_of(other)}"] = self.store.packed(
                 packed.arrays, {}, **stamp, **packed.header
             )
         packed = self.format.encode(self.plan, own, first)

@@ -74,7 +74,7 @@ class StoredTask(Task[Record]):
         return self
 
     def files(self, record: Record) -> list[tuple["StoredTask[Any]", Any]]:
-        """The record, in the parts that later tasks read. The first has this task's own name."""
+        """The record, split into the files that later tasks read. The first has this task's own name."""
         return [(self, record)]
 
 
@@ -105,7 +105,7 @@ class Chunk(StoredTask[list[Summary]]):
 
     chunk: int
 
-    record = list
+    record = list[Summary]
     stage = "Simulating"
 
     @property
@@ -141,7 +141,7 @@ class Chunk(StoredTask[list[Summary]]):
 
 @dataclass(frozen=True)
 class Block(StoredTask[Summary]):
-    """One block's part of a chunk, so that a merge never has to hold the other blocks'."""
+    """One block's summary of a chunk, so that a merge never has to hold the other blocks'."""
 
     chunk: int
     block: int

@@ -37,8 +37,7 @@ BREAKDOWNS = {
     **declare("group scenario", AMOUNT, group_capital_shortfall="Capital that the group's banks lack"),
     **declare("group scenario", FRACTION, group_banks_below="Number of the group's banks below their hurdle"),
 }
-CAUSES = ["impairments", "interest", "fees", "expenses", "other"]
-INCOME_SIGNS = [1, 1, -1, 1]  # Of the causes after the first: expenses count against income.
+CAUSES = ["impairments", "interest", "fees", "expenses", "other"]  # After the first, the fields of `Income`.
 QUARTILES = [0.25, 0.5, 0.75]
 NO_GROUPS = "all"
 
@@ -99,8 +98,8 @@ def method_ratios(workspace: Workspace, forms: ClosedForms) -> list[Outcome]:
 
 def _falls(inputs: Inputs, cells: list[Cell], impairments: Floats) -> dict[str, Floats]:
     rwa = inputs.accounts.rwa[:, None]
-    income = np.array([inputs.income_components(cell) for cell in cells])
-    income_lost = (inputs.income_components(inputs.design.reference) - income).swapaxes(1, 2) * INCOME_SIGNS
+    income = np.array([inputs.income_components(cell).signed() for cell in cells])
+    income_lost = inputs.income_components(inputs.design.reference).signed() - income
     by_effect = impairments / rwa
     by_cause = np.concatenate([by_effect.sum(axis=2, keepdims=True), income_lost / rwa], axis=2)
     return {"impairment_fall": by_effect, "ratio_fall": by_cause}

@@ -143,8 +143,7 @@ class Workspace:
         """By bank. By default it is the reference's expected loss, so that the baseline shows the reported ratio."""
         inputs = self.plan.inputs
         if inputs.has_income_model:
-            interest, fees, expenses, other = inputs.income[cell.income]
-            return interest + fees - expenses + other
+            return inputs.income_components(cell).total()
         return np.where(np.isnan(inputs.accounts.income), self.reference_loss(), inputs.accounts.income)
 
 

@@ -9,9 +9,10 @@ from stressgrid.errors import Problems, count, listing, suggest
 from stressgrid.exercise.columns import known_labels, read_numbers
 from stressgrid.exercise.sources import Sources
 from stressgrid.findings import note, warn
+from stressgrid.models.capital import Income
 from stressgrid.tables.reader import read_table
 
-INCOME_COMPONENTS = ["net_interest_income", "net_fee_income", "operating_expenses", "other_income"]
+INCOME_COMPONENTS = list(Income._fields)
 NUMBERS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", *INCOME_COMPONENTS]
 
 

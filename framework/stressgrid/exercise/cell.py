@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from stressgrid.models import concentration
 from stressgrid.models.arrays import Floats
-from stressgrid.models.book import Book
+from stressgrid.models.book import INDICES, Book
 from stressgrid.schema import BelowOne, BySector, FactorValue, Freedom, Number, Rate, Shift, Size, Whole
 
 PerSector = float | tuple[float, ...]  # One value for all sectors, or one for each factor.
@@ -146,21 +146,25 @@ class Cell(Frozen):
 
     def apply(self, restructured: Book) -> Book:
         """The stressed book, from the book as `structure` left it. That step is costly, so callers keep its result."""
-        return self.severity.apply(self.defaults.apply(restructured))
+        stressed = self.severity.apply(self.defaults.apply(restructured))
+        for name in (*INDICES, "loans"):  # The simulation lays these out once, for all the cells of a structure.
+            if getattr(stressed, name) is not getattr(restructured, name):
+                raise TypeError(f"A key changed the column {name}. Only a key of Structure may, so move it there.")
+        return stressed
 
 
 class DeclaredKey(NamedTuple):
     key: Key
-    part: type[Frozen]
+    owner: type[Frozen]  # Cell, or one of the four sets of keys in it.
     field: str
     default: Any
 
 
 # By the name that users write.
 KEYS = {
-    key.name or name: DeclaredKey(key, part, name, field.default)
-    for part in (Factors, Defaults, Severity, Structure, Cell)
-    for name, field in part.model_fields.items()
+    key.name or name: DeclaredKey(key, owner, name, field.default)
+    for owner in (Factors, Defaults, Severity, Structure, Cell)
+    for name, field in owner.model_fields.items()
     for key in field.metadata
     if isinstance(key, Key)
 }

@@ -103,6 +103,7 @@ def _read_one(
     if "bank" in table and "sector" not in table and "ead" not in table:
         table = _unstacked(table, numbers, None if mapped else factors)
     table.require("bank", "sector", "ead")
+    _note_unused(table, numbers)
     read = {table.find(name) for name in (*LABELS, *numbers)}
     for header in (header for i, header in enumerate(table.headers) if i not in read):
         for name in (name for name in ("pd", "lgd", "loans", "borrower") if name not in table):
@@ -114,8 +115,14 @@ def _read_one(
     return table
 
 
+def _note_unused(table: Table, read: list[str]) -> None:
+    for name, column in COLUMNS.items():
+        if column.switch and name not in read and name in table:
+            note("column_unused", f'{table.source}: column "{name}" is not used. [model] {column.switch} would use it.')
+
+
 def _unstacked(table: Table, numbers: list[str], factors: list[str] | None) -> Table:
-    """A wide table, with a row for each bank and a column for each sector, as one row for each cell."""
+    """A wide table, with a row for each bank and a column for each sector, as one row for each pair."""
     shared = [at for name in (*LABELS, *numbers) if (at := table.find(name)) is not None]
     sectors = [i for i, header in enumerate(table.headers) if i not in shared and table.is_numeric(i)]
     for at in [at for at in sectors if re.fullmatch(TOTAL, table.headers[at], re.IGNORECASE)]:
@@ -164,6 +171,7 @@ def read_sectors(
     table = read_table(source, "sectors", ["sector", *names], ["sector"], sources.options_for("sectors", source))
     table.require("sector")
     table.names("sector")
+    _note_unused(table, names)
     unknown = Problems()
     sectors = known_labels(
         table, table.labels("sector"), [*(factors or held), ALL_SECTORS], "sector", "the exercise", unknown
@@ -186,7 +194,10 @@ def fill_defaults(
     """
     size = model.asset_correlation if isinstance(model.asset_correlation, SizeFunction) else None
     loading = model.asset_correlation**0.5 if isinstance(model.asset_correlation, float) else model.loading
-    fallbacks = {name: getattr(model, name, column.default) for name, column in columns_in_use(model).items()}
+    fallbacks: dict[str, Any] = {}
+    for name, column in columns_in_use(model).items():
+        default = float(column.default)
+        fallbacks[name] = default if column.switch == name else getattr(model, name, default)
     fallbacks["loading"] = loading
     read_by_methods = {column for name in model.methods if name in METHODS for column in METHODS[name].reads}
     taken = []

@@ -22,7 +22,7 @@ from stressgrid.models.book import Book
 
 MOST_CELLS = 50_000
 Keys = dict[str, Any]  # The keys that a scenario or an axis sets, with sectors and files resolved.
-Part = TypeVar("Part", bound=Frozen)
+KeySet = TypeVar("KeySet", bound=Frozen)
 
 
 @dataclass
@@ -175,8 +175,8 @@ class Expander:
             self.multipliers[macro] = self.macro.pd_multipliers(values, self.factors, self.held, f'Scenario "{stress}"')
         target = keys.get("concentration_sector") if keys.get("concentration") else None
         pd_scale = np.multiply(self._by_factor(keys.get("pd_scale", 1.0), 1.0), self.multipliers[macro])
-        structure = self._part(Structure, keys, concentration_sector=self.factors.index(target) if target else None)
-        factors = self._part(
+        structure = self._key_set(Structure, keys, concentration_sector=self.factors.index(target) if target else None)
+        factors = self._key_set(
             Factors,
             keys,
             matrix=matrix,
@@ -184,7 +184,7 @@ class Expander:
             fixed=pairs(fixed),
             spillover=keys.get("spillover", True) or not (cutoffs or fixed),
         )
-        return self._part(
+        return self._key_set(
             Cell,
             keys,
             label=label,
@@ -192,16 +192,16 @@ class Expander:
             point=point,
             structure=structure,
             factors=factors,
-            defaults=self._part(Defaults, keys, pd_scale=_per_sector(pd_scale.tolist())),
-            severity=self._part(Severity, keys),
+            defaults=self._key_set(Defaults, keys, pd_scale=_per_sector(pd_scale.tolist())),
+            severity=self._key_set(Severity, keys),
             income=macro,
         )
 
-    def _part(self, part: type[Part], keys: Keys, **worked_out: Any) -> Part:
-        """One part of a cell. A field that is not `worked_out` takes its key as it stands, or else [model]'s."""
+    def _key_set(self, owner: type[KeySet], keys: Keys, **worked_out: Any) -> KeySet:
+        """One of a cell's sets of keys. A field that is not `worked_out` takes its key as it stands, or else [model]'s."""
         fields = {}
         for name, declared in KEYS.items():
-            if declared.part is not part or declared.field in worked_out:
+            if declared.owner is not owner or declared.field in worked_out:
                 continue
             if name in keys:
                 given = keys[name]
@@ -210,7 +210,7 @@ class Expander:
                 fields[declared.field] = given
             elif declared.key.from_model:
                 fields[declared.field] = getattr(self.model, name)
-        return part(**fields, **worked_out)
+        return owner(**fields, **worked_out)
 
     def _by_factor(self, given: float | dict[str, float], default: float) -> Any:
         return [given.get(name, default) for name in self.factors] if isinstance(given, dict) else given

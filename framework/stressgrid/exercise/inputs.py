@@ -12,7 +12,7 @@ from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.methods.method import Method
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book, FactorWeights
-from stressgrid.models.capital import Accounts
+from stressgrid.models.capital import Accounts, Income
 
 
 class Names(NamedTuple):
@@ -74,6 +74,6 @@ class Inputs:
     def has_income_model(self) -> bool:
         return len(self.income) > 0
 
-    def income_components(self, cell: Cell) -> Floats:
-        """As (component, bank); zeros without an income model."""
-        return self.income[cell.income] if self.has_income_model else np.zeros(self.income.shape[1:])
+    def income_components(self, cell: Cell) -> Income:
+        """Zeros without an income model."""
+        return Income(*self.income[cell.income] if self.has_income_model else np.zeros(self.income.shape[1:]))

@@ -29,6 +29,7 @@ class Column:
     default: float = np.nan  # For rows that give none. A key of the same name under [model] comes first.
     by_sector: bool = False  # Whether the sectors table can give it.
     switch: str | None = None  # The key under [model] without which it is not read. Every new column needs one.
+    example: float | None = None  # For a column with a switch: a value with a large effect, which the tests try.
 
 
 class FactorWeights(NamedTuple):
@@ -62,7 +63,7 @@ class Book:
     def of(cls, banks: int, sectors: int, **columns: Any) -> "Book":
         """Numeric columns that are not given take their defaults, and no memory."""
         rows = len(columns["ead"])
-        defaults = {name: np.broadcast_to(column.default, rows) for name, column in COLUMNS.items()}
+        defaults = {name: np.broadcast_to(float(column.default), rows) for name, column in COLUMNS.items()}
         return cls(banks, sectors, **(defaults | columns))
 
     def __len__(self) -> int:

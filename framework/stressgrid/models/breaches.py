@@ -7,7 +7,7 @@ import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.compiled import compiled
-from stressgrid.models.sums import UNIT, ExactSum, units
+from stressgrid.models.sums import UNIT, ExactSum, sum_in_units, units
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class BreachSums:
     breached: ExactSum  # By bank.
     breached_squares: ExactSum
     all_paths: ExactSum  # With an axis of one where the banks are.
-    all_squares: ExactSum
+    all_squares: ExactSum  # Path by path, since chains do without it.
     together: ExactSum  # By the number of banks below their hurdle.
     shortfall: ExactSum  # Of the system, as a share of the cell's `bound`.
     shortfall_squares: ExactSum
@@ -46,7 +46,7 @@ def count_breaches(
     shortfall = np.zeros((cells, paths))
 
     def squares_by_chain(values: Floats) -> Ints:
-        return units((sum_by(chains, values) if chain > 1 else values) ** 2).sum()
+        return sum_in_units((sum_by(chains, values) if chain > 1 else values) ** 2)
 
     for cell in range(cells):
         below = np.zeros(paths, np.int64)
@@ -56,12 +56,12 @@ def count_breaches(
         np.add.at(together[cell], below, whole)
         if bound[cell] > 0:
             relative = shortfall[cell] * weight / bound[cell]
-            lack[cell], lack_squares[cell] = units(relative).sum(), squares_by_chain(relative)
+            lack[cell], lack_squares[cell] = sum_in_units(relative), squares_by_chain(relative)
     sums = BreachSums(
         breached=ExactSum(breached),
         breached_squares=ExactSum(squares),
         all_paths=ExactSum(np.full((cells, 1), whole.sum())),
-        all_squares=ExactSum(np.full((cells, 1), squares_by_chain(weight))),
+        all_squares=ExactSum(np.full((cells, 1), squared.sum())),
         together=ExactSum(together),
         shortfall=ExactSum(lack),
         shortfall_squares=ExactSum(lack_squares),

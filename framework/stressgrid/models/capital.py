@@ -1,6 +1,8 @@
 """From income and losses to capital. Every capital ratio, shortfall and breach comes from `capital_after`."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ ROUNDING = 1e-12  # Must not push a bank off its hurdle.
 
 
 @dataclass(frozen=True, eq=False)
-class Accounts:
+class Accounts(Mapping[str, Floats]):
     """Columns of the banks table, by bank. They are NaN where none was given."""
 
     capital: Floats
@@ -22,6 +24,28 @@ class Accounts:
 
     def __getitem__(self, column: str) -> Floats:
         return vars(self)[column]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+
+class Income(NamedTuple):
+    """The components of income before impairments, by bank."""
+
+    net_interest_income: Floats
+    net_fee_income: Floats
+    operating_expenses: Floats
+    other_income: Floats
+
+    def total(self) -> Floats:
+        return self.net_interest_income + self.net_fee_income - self.operating_expenses + self.other_income
+
+    def signed(self) -> Floats:
+        """As (bank, component), with expenses negative."""
+        return np.transpose(self._replace(operating_expenses=-self.operating_expenses))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,15 @@ def units(weight: Floats) -> Ints:
     return np.rint(weight * UNIT).astype(np.int64)
 
 
+def sum_in_units(shares: Floats) -> Ints:
+    """Over the last axis, which is one chunk's paths. An amount must first be divided by a bound on it."""
+    if not np.abs(shares).sum(axis=-1).max(initial=0) * UNIT < 2**63:
+        raise OverflowError(
+            "These values are too large to be summed exactly. Use shares of a bound, or smaller chunks."
+        )
+    return units(shares).sum(axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class ExactSum:
     """`low + carried·2³²` units. One chunk's sum fits in 64 bits and carries nothing, but a whole run's may not."""

@@ -10,7 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import count, listing
 from stressgrid.report.grid import computed
-from stressgrid.report.views import RISK, totals
+from stressgrid.report.views import RISK, other_methods_figures, totals
 from stressgrid.rounding import same_but_for_rounding
 from stressgrid.store.origin import Origin, Results, origin_of
 
@@ -200,7 +200,11 @@ def _by_bank(inputs: xr.Dataset, banks: list[str], columns: list[str]) -> tuple[
 def _results(old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:
     frames = []
     old, new = (results.assign(totals(results)) for results in (old, new))
-    for name in (name for name in ["exposure", "expected_loss", *FIGURES] if name in old and name in new):
+    for name in (
+        name
+        for name in ["exposure", "expected_loss", *FIGURES, *other_methods_figures(new)]
+        if name in old and name in new
+    ):
         arrays = [results.get(column, results[name] * 0) for results in (old, new) for column in (name, f"{name}_se")]
         a, a_error, b, b_error = (
             array.to_series() for array in xr.align(*(array.reset_coords(drop=True) for array in arrays))

@@ -121,6 +121,13 @@ def by_group(results: xr.Dataset) -> pd.DataFrame:
     return _frame(results, columns, "group")
 
 
+def other_methods_figures(results: xr.Dataset) -> list[str]:
+    """The variables by bank of those methods that the tables do not place by name."""
+    methods = json.loads(results.attrs.get("methods", "{}"))
+    names = [name for key, method in methods.items() if key not in PLACED_METHODS for name in method["variables"]]
+    return [name for name in names if name in results and set(results[name].dims) <= BY_BANK]
+
+
 def by_method(results: xr.Dataset) -> pd.DataFrame:
     """Capital beyond expected loss by each method. IRB plus the two add-ons is Pykhtin's capital."""
     columns = totals(results) | _present(
@@ -134,10 +141,7 @@ def by_method(results: xr.Dataset) -> pd.DataFrame:
             above = results["pykhtin_multi_factor_capital"] - results["irb_capital"]
             columns["sector_add_on"] = above.where(results["confidence"] == 0.999)
         columns["name_add_on"] = results["pykhtin_capital"] - results["pykhtin_multi_factor_capital"]
-    for name, method in json.loads(results.attrs.get("methods", "{}")).items():
-        if name not in PLACED_METHODS:
-            by_bank = [own for own in method["variables"] if own in results and set(results[own].dims) <= BY_BANK]
-            columns |= _present(results, *by_bank)
+    columns |= _present(results, *other_methods_figures(results))
     return _frame(results, columns | _present(results, "sector_hhi", "sector_hhi_pd_weighted", "name_hhi"), "bank")
 
 

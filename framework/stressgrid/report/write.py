@@ -6,7 +6,8 @@ from pathlib import Path
 from stressgrid.errors import InputError
 from stressgrid.report import privacy
 from stressgrid.report.grid import computed
-from stressgrid.store.origin import Results, has_origin, origin_of
+from stressgrid.store import findings
+from stressgrid.store.origin import Results, has_origin, late_findings, origin_of
 from stressgrid.tables.writer import write_file
 
 
@@ -47,6 +48,8 @@ def write_report(
     if ending not in (".html", ".htm", ".xlsx"):
         raise InputError(f"{Path(out).name}: a report is .html or .xlsx. Give the file one of these endings.")
     dataset = computed(results)
+    if late := late_findings(dataset):
+        dataset = dataset.assign_attrs(findings.as_attrs(findings.from_attrs(dataset.attrs) + late))
     if bank is not None:
         dataset = privacy.one_bank(dataset, bank)
     if anonymize:

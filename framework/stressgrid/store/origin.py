@@ -6,6 +6,7 @@ from typing import Protocol, TypeAlias
 import xarray as xr
 
 from stressgrid.errors import InputError, StoreError
+from stressgrid.findings import Finding
 from stressgrid.store.files import StorePath
 from stressgrid.store.store import Store
 
@@ -30,6 +31,11 @@ def origin_of(results: Results) -> Origin:
     if isinstance(results, xr.Dataset) and UNSTORED in results.encoding:
         return results.encoding[UNSTORED]
     return store_of(results)
+
+
+def late_findings(results: xr.Dataset) -> list[Finding]:
+    """Those that lazy results have not yet found. This computes their closed forms."""
+    return results.encoding[UNSTORED].late_findings() if UNSTORED in results.encoding else []
 
 
 def store_of(results: Results) -> Store:

@@ -1,4 +1,4 @@
-"""Frozen dataclasses as a tree that JSON can hold and the arrays in it, and back. Nothing is pickled."""
+"""Frozen dataclasses and named tuples as a JSON tree and the arrays in it, and back. Nothing is pickled."""
 
 import dataclasses
 from types import NoneType, UnionType
@@ -24,6 +24,8 @@ def flatten(record: object) -> tuple[Any, Arrays]:
             return {ARRAY: name}
         if dataclasses.is_dataclass(value):
             value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        elif hasattr(value, "_asdict"):
+            value = value._asdict()
         if isinstance(value, dict):
             return {key: tree(entry, f"{place}/{key}") for key, entry in value.items()}
         if isinstance(value, list | tuple):
@@ -43,7 +45,7 @@ def rebuild(kind: type[Record], tree: Any, arrays: Arrays) -> Record:
             return None
         if isinstance(hint, UnionType):
             (hint,) = (option for option in get_args(hint) if option is not NoneType)
-        if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        if isinstance(hint, type) and (dataclasses.is_dataclass(hint) or hasattr(hint, "_asdict")):
             hints = get_type_hints(hint)
             return hint(**{name: value(hints[name], entry) for name, entry in node.items()})
         container = get_origin(hint)

@@ -12,7 +12,8 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from stressgrid.errors import InputError, StoreError, StressgridError, count, listing
-from stressgrid.store import encoding
+from stressgrid.findings import announce
+from stressgrid.store import corrections, encoding
 from stressgrid.store.encoding import Arrays, Blobs, Packed, checksum
 from stressgrid.store.files import StorePath, locate
 from stressgrid.version import __version__
@@ -240,4 +241,10 @@ def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":
         labels = coordinate.values.astype(object) if coordinate.dtype.kind == "T" else coordinate.values
         results.coords[name] = (coordinate.dims, labels, coordinate.attrs)
     results.encoding["source"] = store.url
+    if results.attrs["stressgrid_format"] == 1 and "value_at_risk" in results:
+        inputs = xr.open_zarr(store.url, group="inputs", chunks=None)
+        cells = map(json.loads, inputs["cell"].values)
+        for finding in corrections.of_format_1(cells, lambda name: inputs[f"row_{name}"].values):
+            results.attrs["notes"] = [*results.attrs["notes"], finding.text]
+            announce(finding)
     return results

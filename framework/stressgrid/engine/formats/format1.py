@@ -7,18 +7,18 @@ import dataclasses
 import hashlib
 import json
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stressgrid.engine import catalogue, planning
 from stressgrid.engine.formats import format1_records
-from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, FIRST_COLUMNS, written_json
+from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, FIRST_COLUMNS, written, written_json
 from stressgrid.engine.formats.latest import Decisions, Format, Json
 from stressgrid.engine.plan import About, Bundle, Plan
-from stressgrid.engine.rules import LATEST, Rules
+from stressgrid.engine.rules import Rules
 from stressgrid.engine.tasks import Contribute, Record, StoredTask
-from stressgrid.errors import listing
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.inputs import Inputs, Names
 from stressgrid.findings import Finding
@@ -26,6 +26,7 @@ from stressgrid.models.book import Book
 from stressgrid.models.factors import Component, FactorLaw
 from stressgrid.models.tilting import Region
 from stressgrid.rounding import same_but_for_rounding
+from stressgrid.store import corrections
 from stressgrid.store import findings as stored_findings
 from stressgrid.store.encoding import Packed
 
@@ -64,20 +65,9 @@ class Format1(Format):
         return same_but_for_rounding(_given(one), _given(other))
 
     def corrections(self, plan: Plan) -> list[Finding]:
-        inputs, wrong = plan.inputs, []
-        if plan.simulated and inputs.book.lgd_sd.any():
-            for cell in plan.design.cells:
-                stressed = cell.severity.apply(inputs.book)
-                fixed = not (cell.severity.lgd_loading or LATEST.has_random_lgd(inputs.book, stressed))
-                if fixed and (stressed.lgd < 1).any():
-                    wrong.append(cell.label)
-        if not wrong:
+        if not plan.simulated:
             return []
-        text = (
-            f"The simulated losses of {listing(wrong)} are too high. With lgd_sd, a store of format 1 takes an LGD of "
-            "0 as 1 where no LGD is left between the two. Run the exercise file into a new store."
-        )
-        return [Finding("format_1_lgd", "warning", text, confidential=False)]
+        return corrections.of_format_1(map(written, plan.design.cells), partial(getattr, plan.inputs.book))
 
     def encode_plan(self, plan: Plan) -> Packed:
         laws = json.loads(json.dumps([dataclasses.asdict(law) for law in plan.laws], default=np.ndarray.tolist))

@@ -142,11 +142,11 @@ def _decode_summary(plan: Plan, task: StoredTask[Any], arrays: Arrays) -> Summar
 
     bank_tails, system, shortfall = map(tail, _roles(plan))
     if not plan.inputs.has_capital:
-        return Summary(bank_tails, system)
+        return Summary(banks=bank_tails, system=system)
     edges = np.cumsum([banks, 1, banks, 1, banks + 1])
     breached, all_paths, squares, all_squares, together, lack = np.split(rest, edges, axis=1)
     sums = BreachSums(*map(ExactSum, (breached, squares, all_paths, all_squares, together, *lack.T)))
-    return Summary(bank_tails, system, SolvencySummary(sums, shortfall))
+    return Summary(banks=bank_tails, system=system, solvency=SolvencySummary(sums, shortfall))
 
 
 def _encode_measured(measured: Measured) -> Arrays:
@@ -196,4 +196,4 @@ def _decode_measured(plan: Plan, arrays: Arrays) -> Measured:
     solvency = None
     if plan.inputs.has_capital:
         solvency = SolvencyMeasures(**{now: arrays[then] for then, now in SOLVENCY.items()}, shortfall=shortfall)
-    return Measured(banks, system, solvency, Probe(arrays["probe"]))
+    return Measured(banks=banks, system=system, solvency=solvency, probe=Probe(arrays["probe"]))

@@ -9,6 +9,8 @@ from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.sums import ExactSum
 
+SYSTEM_SERIES = 0  # Measures of the whole system have this one series in each cell.
+
 
 class ShortTail(Exception):
     """Some spans of paths kept too few of their largest losses. It is rare, and they are then simulated again."""
@@ -67,9 +69,9 @@ class TailMeasures:
     exceedance: Floats  # (cell, series, level)
     paths: TailPaths
 
-    def tail(self, cell: int, series: int, level: int) -> tuple[Ints, Floats]:
-        """The paths and shares of one expected shortfall."""
-        index = int(np.ravel_multi_index((cell, series, level), self.value_at_risk.shape))
+    def tail(self, cell: int, series: int, rank: int) -> tuple[Ints, Floats]:
+        """The paths and shares of one expected shortfall. `rank` is that of its confidence, from the lowest."""
+        index = int(np.ravel_multi_index((cell, series, rank), self.value_at_risk.shape))
         span = slice(self.paths.start[index], self.paths.start[index + 1])
         return self.paths.path[span], self.paths.share[span]
 

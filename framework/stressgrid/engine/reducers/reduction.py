@@ -23,7 +23,7 @@ SYSTEM_BLOCK = 0  # What concerns all banks together rides with this block.
 REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Summary:
     """What each reducer needs of some paths."""
 
@@ -32,7 +32,7 @@ class Summary:
     solvency: SolvencySummary | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Measured:
     """What each reducer found from all paths."""
 
