@@ -71,8 +71,60 @@ def test_what_needs_a_store_takes_opened_results_and_says_why_it_cannot_take_oth
 
 
 def test_a_table_of_loans_is_no_exercise():
-    with pytest.raises(sg.InputError, match=r"given a DataFrame.*\n.*sg.Exercise\(exposures"):
+    with pytest.raises(sg.InputError, match=r"type DataFrame.*\n.*sg.Exercise\(exposures"):
         sg.run(pd.DataFrame())
+
+
+@pytest.mark.parametrize("form", ["opened", "unstored", "lazy"])
+def test_a_selection_of_banks_is_never_shown_beside_the_figures_of_all(forms, form, tmp_path):
+    whole = forms[form]
+    some = whole.sel(bank=["Beta Bank", "Gamma Bank"])
+    assert sg.table(some).equals(sg.table(whole, where={"bank": ["Beta Bank", "Gamma Bank"]}))
+    assert "value_at_risk" not in sg.table(some, by="system")
+    for by in ("group", "failures"):
+        with pytest.raises(sg.InputError, match="several banks together"):
+            sg.table(some, by=by)
+    assert sg.table(whole.sel(bank=[BANK]), by="group").equals(sg.table(whole, "group", {"group": "Private"}))
+    assert sg.charts.joint_failures(some) is None
+    assert "Groups" not in pd.read_excel(sg.write_report(some, tmp_path / "report.xlsx"), None)
+    assert "a selection of 2 banks" in sg.write_report(some, tmp_path / "report.html").read_text()
+    assert "system_value_at_risk" not in set(sg.compare(whole, some).results["figure"])
+
+
+def test_a_selection_of_sectors_suits_only_the_table_by_sector(forms):
+    some = forms["opened"].isel(sector=[0, 1])
+    assert sg.table(some, by="sector")["sector"].nunique() == 2
+    for read in (sg.table, sg.charts.fall, lambda results: sg.compare(results, results)):
+        with pytest.raises(sg.InputError, match="only some sectors"):
+            read(some)
+
+
+@pytest.mark.parametrize("read", [sg.explain, sg.simulate, sg.reverse])
+@pytest.mark.parametrize("selection", [{"bank": [1]}, {"scenario": 1}, {"scenario": [1, 0, 2]}])
+def test_what_works_on_the_whole_run_refuses_a_selection(forms, read, selection):
+    with pytest.raises(sg.InputError, match="selected or joined"):
+        read(forms["unstored"].isel(selection))
+
+
+def test_figures_that_were_changed_are_not_explained(forms):
+    results = forms["opened"]
+    with pytest.raises(sg.InputError, match="not that of the run"):
+        sg.explain(results.assign(expected_shortfall=results.expected_shortfall * 1000), BANK)
+
+
+def test_results_that_lost_a_dimension_get_a_plain_error(forms):
+    results = forms["opened"]
+    for lacking in (results.sel(bank=BANK), results.isel(scenario=0), sg.unstack_grid(results), results[["capital"]]):
+        with pytest.raises(sg.InputError, match="lost the dimension"):
+            sg.table(lacking)
+
+
+def test_an_export_is_not_taken_for_a_store(forms, tmp_path):
+    measures = forms["opened"].drop_dims("path")
+    measures.drop_attrs(deep=False).to_netcdf(tmp_path / "mine.nc")
+    measures.to_zarr(tmp_path / "mine.zarr", consolidated=False)
+    with pytest.raises(sg.InputError, match="not a stressgrid store"):
+        sg.run(forms["file"], tmp_path / "mine.zarr", overwrite=True)
 
 
 def test_an_exercise_and_its_plan_show_themselves_and_keep_names_as_text():

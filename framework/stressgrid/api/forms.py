@@ -26,10 +26,12 @@ def exercise_or_plan(exercise: ExerciseLike) -> Exercise | Plan:
     if isinstance(exercise, Exercise | Plan):
         return exercise
     if isinstance(exercise, xr.Dataset):
-        return unstored_plan(exercise) or load_plan_with_names(store_of(exercise))
+        plan = unstored_plan(exercise) or load_plan_with_names(store_of(exercise))
+        need_whole(exercise, plan)
+        return plan
     if not isinstance(exercise, str | os.PathLike):
         raise InputError(
-            f"This needs an exercise, and was given a {type(exercise).__name__}.\n"
+            f"This needs an exercise, and not an object of type {type(exercise).__name__}.\n"
             "  Pass an Exercise, its file or folder, its plan, or the results or store of a run. "
             "For a table of loans, call sg.Exercise(exposures=...)."
         )
@@ -38,6 +40,23 @@ def exercise_or_plan(exercise: ExerciseLike) -> Exercise | Plan:
     if files.read(f"work/{PLAN}") is not None or (files.read(ROOT) is not None and not holds_exercise):
         return load_plan_with_names(Store.attach(exercise))
     return Exercise.load(exercise)
+
+
+def need_whole(results: xr.Dataset, plan: Plan) -> None:
+    """A selection or a join still carries the origin of the run that it began with, which is then misleading."""
+    design = plan.design
+    of_run = {
+        "bank": design.banks,
+        "scenario": [cell.label for cell in design.cells],
+        "sector": [design.factors[index] for index in design.sectors],
+        "confidence": design.model.confidence,
+    }
+    for dim, labels in of_run.items():
+        if dim in results.coords and results[dim].values.ravel().tolist() != labels:
+            raise InputError(
+                f"These results were selected or joined along {dim}, but this works on the whole run behind them.\n"
+                "  Pass the results as they were returned, and choose with the arguments."
+            )
 
 
 def plan_of(exercise: ExerciseLike, chunk: int | None = None, format: Format = LATEST) -> Plan:

@@ -1,15 +1,19 @@
 """Opening results, and the questions about them that need their paths."""
 
+from collections.abc import Callable
 from functools import partial
 
 import xarray as xr
 
-from stressgrid.api.forms import unstored_plan
+from stressgrid.api.forms import need_whole, unstored_plan
 from stressgrid.engine import explain as explaining
 from stressgrid.engine import paths, unstored
 from stressgrid.engine.explain import Explanation
+from stressgrid.engine.reducers.reduction import Measured
 from stressgrid.engine.stored import StoredRecords, StoredRun
-from stressgrid.engine.workspace import Workspace
+from stressgrid.engine.tasks import Measure
+from stressgrid.engine.workspace import Source, Workspace
+from stressgrid.errors import InputError
 from stressgrid.report import grid
 from stressgrid.store.origin import Results, origin_of, store_of
 
@@ -80,11 +84,11 @@ def explain(
     Parameters
     ----------
     store : path or xarray.Dataset
-        A store, or results. Results that have no store simulate the scenario again to find its tail.
+        A store, or whole results. Results that have no store simulate the scenario again to find its tail.
     bank : str, optional
         By default the whole system, with each bank's part in it.
     scenario : str
-        A scenario, or the label of a cell of the grid.
+        The label of a cell. Without a grid, that is the name of its scenario.
     confidence : float, optional
         One of the exercise's levels, by default the highest.
 
@@ -105,12 +109,32 @@ def explain(
     >>> list(found.sectors["sector"])
     ['Construction and Materials', 'Industrial Goods and Services', 'Automobiles and Parts']
     """
+    source: Source
+    read: Callable[[Measure], Measured]
     if plan := unstored_plan(store):
-        workspace = Workspace(plan)
-        names = origin_of(store).borrowers()
-        return explaining.explain(workspace, partial(unstored.compute, workspace), names, bank, scenario, confidence)
-    opened = store_of(store)
-    opened.check(thorough=False)
-    run = StoredRun(opened.url, opened.run)
-    records = StoredRecords(opened, run.open().plan)
-    return explaining.explain(run, records.read, opened.borrowers(), bank, scenario, confidence)
+        source = workspace = Workspace(plan)
+        read = partial(unstored.compute, workspace)
+    else:
+        opened = store_of(store)
+        opened.check(thorough=False)
+        source = StoredRun(opened.url, opened.run)
+        read = StoredRecords(opened, source.open().plan).read
+    if isinstance(store, xr.Dataset):
+        need_whole(store, source.open().plan)
+    found = explaining.explain(source, read, origin_of(store).borrowers(), bank, scenario, confidence)
+    if isinstance(store, xr.Dataset):
+        _check_unchanged(store, found)
+    return found
+
+
+def _check_unchanged(results: xr.Dataset, found: Explanation) -> None:
+    name = "system_expected_shortfall" if found.bank is None else "expected_shortfall"
+    if name not in results:
+        return
+    labels = {"bank": found.bank, "scenario": found.scenario, "confidence": found.confidence}
+    held = results[name].sel({dim: label for dim, label in labels.items() if dim in results[name].dims})
+    if (held != found.expected_shortfall).all():
+        raise InputError(
+            f"The {name} of these results is not that of the run behind them, which is what would be explained.\n"
+            "  Pass the results as they were returned."
+        )

@@ -23,6 +23,7 @@ from stressgrid.errors import InputError
 from stressgrid.findings import announce
 from stressgrid.models.arrays import Floats
 from stressgrid.quantities import Variable
+from stressgrid.store.selections import marked_whole
 
 
 def lazy_results(plan: Plan) -> xr.Dataset:
@@ -53,7 +54,7 @@ def lazy_results(plan: Plan) -> xr.Dataset:
     findings = labels.findings_of_plan(plan) + format_of(plan).corrections(plan)
     for finding in findings:
         announce(finding)
-    dataset = labels.labelled(plan, arrays, findings)
+    dataset = marked_whole(labels.labelled(plan, arrays, findings))
     return with_paths(dataset, source, plan.variables_by_path, plan.chunk)
 
 

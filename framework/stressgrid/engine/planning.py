@@ -148,6 +148,8 @@ def _chunk(design: Design, bundles: list[Bundle], keep: str, given: int | None) 
         fewest = max(FEWEST_PATHS, len(bundles) * paths / MOST_CHUNKS)
         chunk = int(max(min(by_memory, by_time, USUAL_MOST_PATHS), fewest))
         chunk = math.ceil(paths / math.ceil(paths / chunk))  # Of equal size.
+    elif isinstance(given, str):
+        raise InputError(f"The chunk is {given!r}. Give a number of paths, or leave it out.")
     elif 1 <= given <= MOST_PATHS:
         chunk = given
     else:

@@ -198,7 +198,7 @@ class Expander:
         )
 
     def _key_set(self, owner: type[KeySet], keys: Keys, **worked_out: Any) -> KeySet:
-        """One of a cell's sets of keys. A field that is not `worked_out` takes its key as it stands, or else [model]'s."""
+        """One of a cell's sets of keys. A field that is not `worked_out` takes its key, or else [model]'s."""
         fields = {}
         for name, declared in KEYS.items():
             if declared.owner is not owner or declared.field in worked_out:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count, listing
-from stressgrid.report.grid import computed
+from stressgrid.report.grid import computed, consistent
 from stressgrid.report.views import RISK, other_methods_figures, totals
 from stressgrid.rounding import same_but_for_rounding
 from stressgrid.store.origin import Origin, Results, origin_of
@@ -74,7 +74,7 @@ def compare(before: Results, after: Results) -> Comparison:
     >>> sg.compare("results.zarr", later).inputs[0]
     'model.hurdle: 0.08 → 0.1'
     """
-    old, new = computed(before), computed(after)
+    old, new = computed(consistent(before)), computed(consistent(after))
     old_origin, new_origin = origin_of(before), origin_of(after)
     changes = _settings(old, new) + _inputs(old_origin.inputs(), new_origin.inputs())
     if (

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.errors import InputError, one_of, suggest
+from stressgrid.errors import InputError, count, listing, one_of, suggest
+from stressgrid.findings import Finding
+from stressgrid.store import findings, selections
 from stressgrid.store.origin import Results, store_of
 from stressgrid.store.store import open_store
 
@@ -16,12 +18,45 @@ ALIASES = {"group": "bank_group"}
 def opened(results: Results) -> xr.Dataset:
     """Without the variables by path, which no report reads."""
     dataset = results if isinstance(results, xr.Dataset) else open_store(store_of(results).url)
+    if lost := [dim for dim in ("scenario", "bank", "sector") if dim not in dataset.dims]:
+        raise InputError(
+            f"These results have lost the dimension {listing(lost)}.\n"
+            '  Keep all their variables, do not unstack them, and select with lists, as in sel(bank=["A"]).'
+        )
+    if dataset.sizes.get("confidence", 1) > 1:
+        dataset = dataset.sortby("confidence")
     return dataset.drop_dims("path", errors="ignore")
 
 
-def computed(results: Results) -> xr.Dataset:
-    """Lazy results are computed once here, since a report reads each variable many times."""
+def consistent(results: Results) -> xr.Dataset:
+    """For a reader of all the figures. A selection of banks goes without those that are about all banks."""
     dataset = opened(results)
+    need_all_sectors(dataset)
+    if selections.has_all_banks(dataset):
+        return dataset
+    text = f"These results are a selection of {count(dataset.sizes['bank'], 'bank')}. Totals cover only those."
+    return findings.added(without_shared_figures(dataset), [Finding("selection", "note", text, confidential=False)])
+
+
+def need_all_sectors(results: xr.Dataset) -> None:
+    if not selections.has_all_sectors(results):
+        raise InputError(
+            "These results hold only some sectors, and a bank's risk and capital are not split by sector.\n"
+            '  Pass them whole, or ask for the table by="sector".'
+        )
+
+
+def without_shared_figures(results: xr.Dataset) -> xr.Dataset:
+    """Without any that depends on a bank which is no longer there. The PD-weighted index does, by the mean PD."""
+    shared = [name for name in results.data_vars if "bank" not in results[name].dims and name != "scenario_probability"]
+    own = results.drop_vars([*shared, "sector_hhi_pd_weighted"])
+    own = own.drop_dims(["group", "failures"], errors="ignore")
+    ungrouped = np.full(own.sizes["bank"], "all", object)
+    return own.assign_coords(bank_group=("bank", ungrouped)).assign_attrs(filtered_banks=True)
+
+
+def computed(dataset: xr.Dataset) -> xr.Dataset:
+    """Lazy results are computed once here, since a report reads each variable many times."""
     return dataset.compute() if any(variable.chunks for variable in dataset.data_vars.values()) else dataset
 
 
@@ -31,6 +66,8 @@ def axes(results: xr.Dataset) -> list[str]:
 
 def unstacked(results: xr.Dataset) -> xr.Dataset:
     """Replaces `scenario` by the dimension `stress` and one for each axis, in the order of the exercise file."""
+    if "scenario" not in results.dims:
+        raise InputError("These results have no dimension scenario. They are already unstacked, or of one cell.")
     names = ["stress", *axes(results)]
     if len(names) == 1:
         return results.swap_dims(scenario="stress").drop_vars("scenario")

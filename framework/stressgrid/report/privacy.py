@@ -9,7 +9,7 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.findings import Finding
-from stressgrid.report.grid import axes, select
+from stressgrid.report.grid import axes, select, without_shared_figures
 from stressgrid.store import findings as stored_findings
 
 PREFIXES = ("Bank", "Institution", "Lender", "Entity")
@@ -17,13 +17,10 @@ PREFIXES = ("Bank", "Institution", "Lender", "Entity")
 
 def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
     others = {name: "another bank" for name in results["bank"].values if name != bank}
-    own = select(results, {"bank": bank})
-    # The PD-weighted index is relative to all banks' mean PD.
-    shared = [name for name in own.data_vars if "bank" not in own[name].dims and name != "scenario_probability"]
-    own = own.drop_vars([*shared, "sector_hhi_pd_weighted"]).drop_dims(["group", "failures", "factor"], errors="ignore")
+    own = without_shared_figures(select(results, {"bank": bank}))
     held = (own["exposure"] > 0).any(["bank", "scenario"]).values
-    own = own.isel(sector=held if held.any() else [0]).assign_coords(bank_group=("bank", np.array(["all"], object)))
-    return _scrubbed(own, others | {bank: bank}).assign_attrs(filtered_banks=True, defaults_taken=[])
+    own = own.isel(sector=held if held.any() else [0])
+    return _scrubbed(own, others | {bank: bank}).assign_attrs(defaults_taken=[])
 
 
 def anonymous(results: xr.Dataset, borrowers: Iterable[str]) -> xr.Dataset:

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import InputError, one_of, suggest
-from stressgrid.report.grid import axes, baseline_of, computed, opened, select
+from stressgrid.report.grid import axes, baseline_of, computed, need_all_sectors, opened, select
+from stressgrid.store import selections
 from stressgrid.store.origin import Results
 
 RISK = ["value_at_risk", "economic_capital", "expected_shortfall"]
@@ -208,10 +209,15 @@ LABELS = ["scenario", "stress", "bank", "group", "sector", "failures", "banks_at
 def filtered(results: xr.Dataset, by: str, where: Mapping[str, Any]) -> xr.Dataset:
     if "sector" in where and by != "sector":
         raise InputError("A bank's risk and capital are not split by sector. Filter by sector with --by sector.")
-    if (by == "failures" and {"bank", "group"} & set(where)) or (by == "group" and "bank" in where):
+    if by != "sector":
+        need_all_sectors(results)
+    some_banks = not selections.has_all_banks(results)
+    split_system = some_banks or bool({"bank", "group"} & set(where))
+    split_group = "bank" in where or not selections.has_whole_groups(results)
+    if (by == "failures" and split_system) or (by == "group" and split_group):
         raise InputError(f"The table by {by} is about several banks together, and cannot be filtered to some of them.")
     chosen = select(results, where)
-    return chosen.assign_attrs(filtered_banks=chosen.sizes["bank"] < results.sizes["bank"])
+    return chosen.assign_attrs(filtered_banks=some_banks or chosen.sizes["bank"] < results.sizes["bank"])
 
 
 def table(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stressgrid.errors import InputError
 from stressgrid.report import privacy
-from stressgrid.report.grid import computed
+from stressgrid.report.grid import computed, consistent
 from stressgrid.store import findings
 from stressgrid.store.origin import Results, has_origin, late_findings, origin_of
 from stressgrid.tables.writer import write_file
@@ -47,9 +47,8 @@ def write_report(
     ending = Path(out).suffix.lower()
     if ending not in (".html", ".htm", ".xlsx"):
         raise InputError(f"{Path(out).name}: a report is .html or .xlsx. Give the file one of these endings.")
-    dataset = computed(results)
-    if late := late_findings(dataset):
-        dataset = dataset.assign_attrs(findings.as_attrs(findings.from_attrs(dataset.attrs) + late))
+    dataset = computed(consistent(results))
+    dataset = findings.added(dataset, late_findings(dataset))
     if bank is not None:
         dataset = privacy.one_bank(dataset, bank)
     if anonymize:

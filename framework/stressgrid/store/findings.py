@@ -4,10 +4,13 @@ import dataclasses
 import json
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stressgrid.findings import Finding
 from stressgrid.store import records
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 UNCODED = "uncoded"
 # Format 1 kept only sentences: first those on the inputs, of which these kinds name no bank or borrower.
@@ -30,3 +33,7 @@ def from_attrs(attrs: Mapping[str, Any]) -> list[Finding]:
         Finding(UNCODED, "note", text, confidential=index < attrs["input_notes"] and not HARMLESS.match(text))
         for index, text in enumerate(attrs["notes"])
     ]
+
+
+def added(results: "xr.Dataset", more: list[Finding]) -> "xr.Dataset":
+    return results.assign_attrs(as_attrs(from_attrs(results.attrs) + more))

@@ -23,7 +23,7 @@ class Origin(Protocol):
 
 
 def has_origin(results: Results) -> bool:
-    """Arithmetic on a dataset makes it forget."""
+    """Some of xarray's operations make a dataset forget."""
     return not isinstance(results, xr.Dataset) or UNSTORED in results.encoding or "source" in results.encoding
 
 
@@ -44,14 +44,14 @@ def store_of(results: Results) -> Store:
         return Store.attach(results)
     if not isinstance(results, xr.Dataset):
         raise InputError(
-            f"This needs results, or the path of their store, and was given a {type(results).__name__}.\n"
+            f"This needs results, or the path of their store, and not an object of type {type(results).__name__}.\n"
             "  For an exercise, call sg.run(exercise) first."
         )
     if UNSTORED in results.encoding:
         raise InputError("These results have no store. To make one, call sg.run(results, out=...).")
     if not has_origin(results):
         raise InputError(
-            "These results no longer say where they came from, as happens after arithmetic or a merge.\n"
+            "These results no longer say where they came from, as can happen after arithmetic or a merge.\n"
             "  Pass the results as sg.run returned them, or the path of their store."
         )
     store = Store.attach(results.encoding["source"])

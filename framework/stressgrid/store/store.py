@@ -95,6 +95,8 @@ class Store:
         """What the store says of itself, from its plan or else its root. Empty if it is not ours."""
         plan = Store(self.url).get(PLAN)
         header = plan.header if plan else self.attrs()
+        if not plan and header.get("complete") and {"inputs", "work"}.isdisjoint(self.files.entries()):
+            return {}  # A user's own export of results, which took their attributes along.
         if header.get("stressgrid_format", FORMAT) > FORMAT:
             raise InputError(
                 f"{self.url} has format {header['stressgrid_format']}, and this stressgrid reads up to "
@@ -234,6 +236,8 @@ def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":
     """What a finished, intact store holds, read lazily."""
     import xarray as xr
 
+    from stressgrid.store.selections import marked_whole
+
     store = Store.attach(path)
     store.check(thorough)
     results = xr.open_zarr(store.url, chunks=None)
@@ -247,4 +251,4 @@ def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":
         for finding in corrections.of_format_1(cells, lambda name: inputs[f"row_{name}"].values):
             results.attrs["notes"] = [*results.attrs["notes"], finding.text]
             announce(finding)
-    return results
+    return marked_whole(results)

@@ -7,7 +7,7 @@ import xarray as xr
 from stressgrid.errors import one_of
 from stressgrid.report.charts import capital, risk, sensitivity
 from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, MOST_ROWS, Spec
-from stressgrid.report.grid import opened, worst_first
+from stressgrid.report.grid import consistent, worst_first
 from stressgrid.store.origin import Results
 
 if TYPE_CHECKING:
@@ -401,7 +401,7 @@ def joint_failures(results: Results, scenario: str | None = None) -> "Figure | N
 
 def _chosen(results: Results, scenario: str | None) -> tuple[xr.Dataset, int]:
     """The opened results, and the place of the scenario among their cells."""
-    dataset = opened(results)
+    dataset = consistent(results)
     if scenario is None:
         return dataset, worst_first(dataset)[0]
     return dataset, one_of(scenario, dataset["scenario"].values, "scenario")

@@ -98,6 +98,8 @@ def loss_tail(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec |
         one_of(bank, results["bank"].values, "bank")
         results = results.sel(bank=[bank])
     prefix = "system_" if results.sizes["bank"] > 1 else ""
+    if f"{prefix}exceedance_probability" not in results:  # Some of the banks have no tail together.
+        return None
     confidence = float(results["confidence"][-1])
     lowest_chance = (1 - confidence) / 10
 
