@@ -9,6 +9,7 @@ import psutil
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
+from distributed.comm import CommClosedError
 
 import stressgrid as sg
 from stressgrid.cluster.local import LOOPBACK
@@ -57,6 +58,19 @@ def test_in_a_run_each_worker_reads_the_book_once_and_lets_go_of_it(client, book
     assert books_received() == [1, 1]
     plugins = client.run(lambda dask_worker: [name for name in dask_worker.plugins if name.startswith("stressgrid")])
     assert list(plugins.values()) == [[], []]
+
+
+def test_a_worker_that_leaves_as_the_run_begins_does_not_stop_it(client, exercise, expected, out, monkeypatch):
+    register, failures = client.register_plugin, [CommClosedError("Stream is closed")]
+
+    def losing_a_worker(*arguments, **options):
+        register(*arguments, **options)
+        if failures:
+            raise failures.pop()
+
+    monkeypatch.setattr(client, "register_plugin", losing_a_worker)
+    assert_same_bits(sg.run(exercise, out, client=client), expected)
+    assert not failures
 
 
 def test_a_cluster_without_a_dashboard_says_so(client, exercise, out, capsys):

@@ -19,9 +19,10 @@ from stressgrid.engine.stored import StoredRun
 from stressgrid.errors import StressgridError
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Client, Future, WorkerPlugin
 
 FindRun = Callable[[], StoredRun]
+REGISTER_PAUSES = (0.1, 0.5, 2, 5, 15, 30, 0)  # In seconds, after each failed try.
 
 
 class Scheduler(Protocol):
@@ -76,13 +77,23 @@ class Cluster:
         from stressgrid.engine.plugin import RunPlugin
 
         name = f"stressgrid-{uuid.uuid4().hex}"
-        self.client.register_plugin(RunPlugin(run), name=name)
         try:
+            self._register(RunPlugin(run), name)
             yield _OnWorker(name)
         finally:
             if self.client.status == "running":
                 with suppress(OSError, KeyError):  # A worker may be leaving, or only just arriving.
                     self.client.unregister_worker_plugin(name)
+
+    def _register(self, plugin: "WorkerPlugin", name: str) -> None:
+        """Dask fails the call if any worker leaves during it. The scheduler drops that worker soon after."""
+        for pause in REGISTER_PAUSES:
+            try:
+                self.client.register_plugin(plugin, name=name)
+                return
+            except OSError:
+                time.sleep(pause)
+        raise StressgridError("Some workers do not answer. Look at their logs, and run the same command again.")
 
     def compute(self, graph: Graph, on_done: Callable[[Key], None]) -> None:
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
