@@ -88,6 +88,7 @@ def test_a_selection_of_banks_is_never_shown_beside_the_figures_of_all(forms, fo
     assert sg.charts.joint_failures(some) is None
     assert "Groups" not in pd.read_excel(sg.write_report(some, tmp_path / "report.xlsx"), None, engine="calamine")
     assert "a selection of 2 banks" in sg.write_report(some, tmp_path / "report.html").read_text()
+    assert "Gamma Bank" not in sg.write_report(some, tmp_path / "own.html", bank=BANK).read_text()
     assert "system_value_at_risk" not in set(sg.compare(whole, some).results["figure"])
 
 

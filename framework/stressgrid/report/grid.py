@@ -49,7 +49,7 @@ def need_all_sectors(results: xr.Dataset) -> None:
 def without_shared_figures(results: xr.Dataset) -> xr.Dataset:
     """Without any that depends on a bank which is no longer there. The PD-weighted index does, by the mean PD."""
     shared = [name for name in results.data_vars if "bank" not in results[name].dims and name != "scenario_probability"]
-    own = results.drop_vars([*shared, "sector_hhi_pd_weighted"])
+    own = results.drop_vars([*shared, "sector_hhi_pd_weighted"], errors="ignore")
     own = own.drop_dims(["group", "failures"], errors="ignore")
     ungrouped = np.full(own.sizes["bank"], "all", object)
     return own.assign_coords(bank_group=("bank", ungrouped)).assign_attrs(filtered_banks=True)
