@@ -7,14 +7,13 @@ import sys
 import time
 from pathlib import Path
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import stressgrid as sg
-from stressgrid.engine.graph import graph_in_memory, key_of
+from stressgrid.engine import unstored
 from stressgrid.engine.tasks import Measure
 from stressgrid.engine.workspace import Workspace
 
@@ -71,9 +70,7 @@ def mixed_exercise(book=None, paths=6_000, **changes):
 
 def measured(plan, bundle=0):
     """A bundle's first block of measures, through the graph in memory."""
-    task = Measure(bundle, 0)
-    graph = graph_in_memory(plan, [task], "test", "workspace") | {"workspace": Workspace(plan)}
-    return dask.get(graph, key_of(task, "test"))
+    return unstored.compute(Workspace(plan), Measure(bundle, 0))
 
 
 def benchmark_book(pools=False):
@@ -133,3 +130,12 @@ def require(present, what):
     """Skips without a real component, except in CI, which installs them all."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed; .ci/run installs it")
+
+
+def loopback_cluster(**options):
+    from distributed import LocalCluster
+
+    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(
+        host="127.0.0.1", dashboard_address=None, scheduler_kwargs=private, threads_per_worker=1, **options
+    )

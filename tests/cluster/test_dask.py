@@ -8,19 +8,17 @@ import urllib.request
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client
 from distributed.comm import CommClosedError
 
 import stressgrid as sg
 from stressgrid.cluster.local import LOOPBACK
-from support import COMMAND, assert_same_bits
+from support import COMMAND, assert_same_bits, loopback_cluster
 
 
 @pytest.fixture(scope="module")
 def client():
-    private = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-    options = {"host": LOOPBACK, "dashboard_address": None, "scheduler_kwargs": private, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster, set_as_default=False) as connected:
+    with loopback_cluster(n_workers=2) as cluster, Client(cluster, set_as_default=False) as connected:
         yield connected
 
 

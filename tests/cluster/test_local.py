@@ -6,12 +6,12 @@ import time
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import stressgrid as sg
 from stressgrid.cluster.keys import security_for, write_keys
 from stressgrid.cluster.local import LOOPBACK
-from support import COMMAND, assert_same_bits, command, wait_until
+from support import COMMAND, assert_same_bits, command, loopback_cluster, wait_until
 
 
 def start(*arguments):
@@ -111,17 +111,10 @@ def test_of_two_runs_aimed_at_one_store_the_second_is_told_so(exercise, expected
     assert_same_bits(sg.open_results(out), expected)
 
 
-def cluster(**options):
-    private = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-    return LocalCluster(
-        host=LOOPBACK, dashboard_address=None, scheduler_kwargs=private, threads_per_worker=1, **options
-    )
-
-
 def test_an_existing_tls_cluster_takes_only_clients_with_its_keys(exercise, expected, out, tmp_path):
     keys, others = write_keys(tmp_path / "keys"), write_keys(tmp_path / "others")
     assert {path.stat().st_mode & 0o077 for path in (keys, *keys.iterdir())} == {0}
-    with cluster(n_workers=1, protocol="tls://", security=security_for(keys)) as running:
+    with loopback_cluster(n_workers=1, protocol="tls://", security=security_for(keys)) as running:
         run = ["run", exercise, "--out", out, "--scheduler", running.scheduler_address]
         for refused in (command(*run), command(*run, "--tls", others)):
             assert (refused.returncode, "Cannot connect" in refused.stderr) == (1, True), refused.stderr
@@ -136,12 +129,12 @@ def test_a_worker_with_other_libraries_is_refused(exercise, out):
         own = store.versions()
         store.versions = lambda: own | {"numba": "0.1"}
 
-    with cluster(n_workers=1) as running, Client(running, set_as_default=False) as client:
+    with loopback_cluster(n_workers=1) as running, Client(running, set_as_default=False) as client:
         client.run(pretend_an_older_numba)
         with pytest.raises(sg.StressgridError, match=r"A worker has numba 0.1, and the store \d"):
             sg.run(exercise, out, client=client)
 
 
 def test_a_cluster_with_no_worker_is_an_error_and_not_a_hang(exercise, out):
-    with cluster(n_workers=0) as running, pytest.raises(sg.StressgridError, match="No worker has been up"):
+    with loopback_cluster(n_workers=0) as running, pytest.raises(sg.StressgridError, match="No worker has been up"):
         sg.run(exercise, out, scheduler=running.scheduler_address, wait=1)

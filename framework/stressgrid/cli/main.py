@@ -1,7 +1,6 @@
 """The commands, and how they end."""
 
 import os
-import signal
 import sys
 import warnings
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ import typer
 
 from stressgrid.cli import calibrating, reading, running, starting
 from stressgrid.cli.console import tell
+from stressgrid.cli.interrupts import interruptible
 from stressgrid.errors import StressgridError, StressgridWarning
 from stressgrid.version import __version__
 
@@ -47,11 +47,9 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ["STRESSGRID_DEBUG"] = "1"
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # A batch system ends a job this way, and its workers and keys must go with it.
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     status: Any = 0
     try:
-        with warnings.catch_warnings():
+        with interruptible(), warnings.catch_warnings():
             warnings.simplefilter("default", StressgridWarning)
             warnings.showwarning = _show_warning
             app([argument for argument in arguments if argument != "--debug"], prog_name="stressgrid")
@@ -63,8 +61,6 @@ def main(arguments: list[str] | None = None) -> None:
         ours = isinstance(error, StressgridError)
         tell(f"Error: {error}" if ours else f"Error: {type(error).__name__}: {error}\n  Add --debug to see where.")
         status = error.exit_status if isinstance(error, StressgridError) else 1
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
     if status == 130:
         tell("Interrupted. What is done is kept, and the same command resumes it.")
     sys.exit(1 if status == 130 else status)
