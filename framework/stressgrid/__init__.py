@@ -7,7 +7,7 @@ results. `help` describes each name, and docs/python.md shows them together.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from stressgrid.errors import InputError, StoreError, StressgridError, StressgridWarning
+from stressgrid.errors import InputError, StoreError, StressgridError, StressgridNote, StressgridWarning
 from stressgrid.version import __version__
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "Status",
     "StoreError",
     "StressgridError",
+    "StressgridNote",
     "StressgridWarning",
     "Submission",
     "__version__",

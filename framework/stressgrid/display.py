@@ -1,6 +1,7 @@
 """Short summaries of objects, for a terminal and for a notebook."""
 
 import html
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import islice
@@ -12,13 +13,14 @@ MOST_NOTES = 10
 class Summary:
     title: str
     lines: dict[str, str]
+    warnings: list[str]
     notes: list[str]
 
     def rows(self) -> list[tuple[str, str]]:
         rows = [*self.lines.items(), *(("Note", text) for text in self.notes[:MOST_NOTES])]
         if len(self.notes) > MOST_NOTES:
             rows.append(("Note", f"... and {len(self.notes) - MOST_NOTES:,} more."))
-        return rows
+        return rows + [("Warning", text) for text in self.warnings]
 
     def as_text(self) -> str:
         rows = self.rows()
@@ -50,6 +52,12 @@ class Summarized:
 def first_few(names: Collection[str], most: int = 6) -> str:
     shown = ", ".join(islice(names, most))
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
+def amount(value: float, unit: str = "") -> str:
+    """With at least four digits, and never an exponent."""
+    places = max(0, 3 - math.floor(math.log10(abs(value)))) if value else 0
+    return f"{value:,.{places}f} {unit}".rstrip()
 
 
 def duration(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 
 class StressgridError(Exception):
@@ -73,20 +74,42 @@ class StoreError(StressgridError):
 
 
 class StressgridWarning(UserWarning):
-    """Something that the reader of the results should know, such as a guessed unit or too few paths.
+    """Something that may change the verdict, such as too few paths or a scenario that has no effect.
 
     The work goes on. What is said of an exercise also stays in its results, in ``results.attrs["notes"]``. Python's
-    `warnings` filters can silence these warnings, or turn them into errors.
+    `warnings` filters can silence these warnings, or turn them into errors. A filter on this class covers
+    `StressgridNote` too.
+
+    Attributes
+    ----------
+    finding : Finding
+        The same as a record, with its code.
 
     Examples
     --------
     >>> import warnings
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
     ...     exercise = sg.Exercise.load("spring", simulation={"paths": 2000})
-    >>> caught[0].category.__name__
-    'StressgridWarning'
+    >>> caught[0].category.__name__, caught[0].message.finding.code
+    ('StressgridWarning', 'few_paths')
     >>> str(caught[0].message) in exercise.notes
     True
+    """
+
+    finding: Any = None
+
+
+class StressgridNote(StressgridWarning):
+    """Something that only informs, such as a unit that was converted. Filter this class to see warnings alone.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     warnings.simplefilter("ignore", sg.StressgridNote)
+    ...     plan = sg.check("spring")
+    >>> len(caught)
+    0
     """
 
 

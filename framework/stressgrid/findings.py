@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Literal
 
-from stressgrid.errors import StressgridWarning
+from stressgrid.errors import InputError, StressgridNote, StressgridWarning, count, listing
 
 
 @dataclass(frozen=True)
@@ -79,4 +79,29 @@ def announce(finding: Finding) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(("stressgrid", "functools")):
         level, frame = level + 1, frame.f_back  # Point at the user's line, not ours.
-    warnings.warn(finding.text, StressgridWarning, stacklevel=level)
+    message = StressgridWarning(finding.text) if finding.severity == "warning" else StressgridNote(finding.text)
+    message.finding = finding
+    warnings.warn(message, stacklevel=level)
+
+
+def warnings_in(findings: Iterable[Finding]) -> list[Finding]:
+    return [finding for finding in dict.fromkeys(findings) if finding.severity == "warning"]
+
+
+def texts_by_severity(findings: list[Finding]) -> tuple[list[str], list[str]]:
+    """The warnings, and the notes."""
+    notes = [finding.text for finding in dict.fromkeys(findings) if finding.severity == "note"]
+    return [finding.text for finding in warnings_in(findings)], notes
+
+
+def refuse_warnings(findings: Iterable[Finding], state: str) -> None:
+    """What `strict` does. `state` is a sentence that says how far the work has got."""
+    if not (found := warnings_in(findings)):
+        return
+    for finding in found:
+        announce(finding)
+    codes = listing(list(dict.fromkeys(finding.code for finding in found)))
+    raise InputError(
+        f"A strict check allows no warning, and found {count(len(found), 'warning')}: {codes}. {state}".rstrip()
+        + "\n  Mend what each says, or go without strict."
+    )

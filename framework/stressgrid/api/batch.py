@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from stressgrid.api.forms import ExerciseLike, plan_for_store
+from stressgrid.api.forms import ExerciseLike, accepted, plan_for_store
 from stressgrid.api.places import Place
 from stressgrid.engine import backlog, paths
 from stressgrid.engine import run as engine
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from stressgrid.cluster.batch import Submission
 
 
-def prepare(exercise: ExerciseLike, out: StorePath, *, chunk: int | None = None, overwrite: bool = False) -> Status:
+def prepare(
+    exercise: ExerciseLike, out: StorePath, *, chunk: int | None = None, overwrite: bool = False, strict: bool = False
+) -> Status:
     """Make a store, for `work` to fill and `finish` to close.
 
     Parameters
@@ -33,6 +35,8 @@ def prepare(exercise: ExerciseLike, out: StorePath, *, chunk: int | None = None,
         The paths in one task. It never changes a result.
     overwrite : bool
         Whether to replace a store of another exercise.
+    strict : bool
+        Whether a warning raises `InputError`, before anything is written.
 
     Returns
     -------
@@ -50,7 +54,7 @@ def prepare(exercise: ExerciseLike, out: StorePath, *, chunk: int | None = None,
     ('unfinished', 0)
     """
     store = Store(out)
-    plan = plan_for_store(exercise, chunk, store, overwrite)
+    plan = accepted(plan_for_store(exercise, chunk, store, overwrite), strict)
     with store.files.lock():
         engine.prepare(store, plan, overwrite)
     return backlog.status(store)
@@ -205,6 +209,7 @@ def submit(
     chunk: int | None = None,
     overwrite: bool = False,
     dry_run: bool = False,
+    strict: bool = False,
 ) -> "Submission":
     """Queue what a store lacks as a job array with a closing job, and return at once.
 
@@ -224,6 +229,8 @@ def submit(
         Whether to replace a store of another exercise.
     dry_run : bool
         Whether only to give the scripts, and write and queue nothing.
+    strict : bool
+        Whether a warning raises `InputError`, before anything is written or queued.
 
     Returns
     -------
@@ -246,7 +253,7 @@ def submit(
     from stressgrid.cluster.profile import read_profile
 
     profile, store = read_profile(cluster), Store(out)
-    plan = plan_for_store(exercise, chunk, store, overwrite)
+    plan = accepted(plan_for_store(exercise, chunk, store, overwrite), strict)
     if tasks is not None and tasks < 1:
         raise InputError(f"tasks is {tasks}. It must be at least 1.")
     jobs = batch.Jobs(profile, store.url)

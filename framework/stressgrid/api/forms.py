@@ -7,13 +7,14 @@ from typing import TypeAlias
 import xarray as xr
 
 from stressgrid.engine.archive import load_plan_with_names
-from stressgrid.engine.formats import FORMATS, LATEST
+from stressgrid.engine.formats import FORMATS, LATEST, format_of
 from stressgrid.engine.formats.latest import Format
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.planning import with_chunk
 from stressgrid.engine.unstored import Unstored
 from stressgrid.errors import InputError
 from stressgrid.exercise.exercise import Exercise
+from stressgrid.findings import refuse_warnings
 from stressgrid.store.files import StorePath, locate
 from stressgrid.store.origin import UNSTORED, store_of
 from stressgrid.store.store import PLAN, ROOT, Store
@@ -76,6 +77,12 @@ def plan_for_store(exercise: ExerciseLike, chunk: int | None, store: Store, over
         stored = load_plan_with_names(store)
         if format.same_exercise(plan, stored):
             return stored
+    return plan
+
+
+def accepted(plan: Plan, strict: bool) -> Plan:
+    if strict:
+        refuse_warnings(plan.description.findings + format_of(plan).corrections(plan), "Nothing was run or written.")
     return plan
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from stressgrid.api.forms import ExerciseLike, plan_for_store, plan_of, remembering
+from stressgrid.api.forms import ExerciseLike, accepted, plan_for_store, plan_of, remembering
 from stressgrid.api.places import Place
 from stressgrid.engine import paths, sampling
 from stressgrid.engine import run as engine
@@ -15,7 +15,9 @@ from stressgrid.engine.plan import Plan
 from stressgrid.engine.run import Progress
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError
+from stressgrid.findings import refuse_warnings
 from stressgrid.store.files import StorePath
+from stressgrid.store.findings import from_attrs
 from stressgrid.store.store import Store, open_store
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 WAIT_FOR_RANKS = 300.0
 
 
-def check(exercise: ExerciseLike, chunk: int | None = None) -> Plan:
+def check(exercise: ExerciseLike, chunk: int | None = None, *, strict: bool = False) -> Plan:
     """Validate an exercise in full, and say what it will cost to run.
 
     Parameters
@@ -33,6 +35,8 @@ def check(exercise: ExerciseLike, chunk: int | None = None) -> Plan:
         An exercise, its file or folder, its plan, or the store or results of a run.
     chunk : int, optional
         The paths in one task. It never changes a result.
+    strict : bool
+        Whether a warning raises `InputError`.
 
     Returns
     -------
@@ -52,7 +56,7 @@ def check(exercise: ExerciseLike, chunk: int | None = None) -> Plan:
       Rows            2 loans and 8 pools; expected loss 69.075
       ...
     """
-    return plan_of(exercise, chunk)
+    return accepted(plan_of(exercise, chunk), strict)
 
 
 def simulate(exercise: ExerciseLike, chunk: int | None = None) -> xr.Dataset:
@@ -107,6 +111,7 @@ def run(
     wait: float | None = None,
     progress: Progress | None = None,
     dashboard: bool = False,
+    strict: bool = False,
 ) -> xr.Dataset:
     """Run an exercise into a store, or resume or repair it there, and open the results.
 
@@ -145,6 +150,9 @@ def run(
         Called after each task with what is being done, and the share of the run that is done.
     dashboard : bool
         Whether to serve Dask's dashboard on loopback while tasks run, and print its address on standard error.
+    strict : bool
+        Whether a warning raises `InputError`. One on the exercise does so before any work. One that only the results
+        can show does so after the store is complete.
 
     Returns
     -------
@@ -168,20 +176,30 @@ def run(
     if out is None and place.remote:
         raise InputError(f"A run on a {place.remote} needs `out`, a store that all workers can reach.")
     if out is None:
-        return _run_unstored(plan_of(exercise, chunk), place, progress)
-    if mpi:
+        results = _run_unstored(accepted(plan_of(exercise, chunk), strict), place, progress)
+    elif mpi:
         from stressgrid.cluster.mpi import mpi_client
 
         with mpi_client(interface, dashboard) as connected:  # Only one rank comes back from this.
             place = Place(connected, wait=wait or WAIT_FOR_RANKS, dashboard=dashboard, started_here=True)
-            return _run_into(Store(out), exercise, place, chunk, overwrite, progress)
-    return _run_into(Store(out), exercise, place, chunk, overwrite, progress)
+            results = _run_into(Store(out), exercise, place, chunk, overwrite, strict, progress)
+    else:
+        results = _run_into(Store(out), exercise, place, chunk, overwrite, strict, progress)
+    if strict:
+        refuse_warnings(from_attrs(results.attrs), "" if out is None else f"The run is complete, in {out}.")
+    return results
 
 
 def _run_into(
-    store: Store, exercise: ExerciseLike, place: Place, chunk: int | None, overwrite: bool, progress: Progress | None
+    store: Store,
+    exercise: ExerciseLike,
+    place: Place,
+    chunk: int | None,
+    overwrite: bool,
+    strict: bool,
+    progress: Progress | None,
 ) -> xr.Dataset:
-    plan = plan_for_store(exercise, chunk, store, overwrite)
+    plan = accepted(plan_for_store(exercise, chunk, store, overwrite), strict)
     connect = place.connection(plan, store.url)
     with store.files.lock():
         if (unfinished := engine.prepare(store, plan, overwrite)) is not None:

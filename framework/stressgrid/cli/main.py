@@ -2,19 +2,18 @@
 
 import os
 import sys
-import warnings
 from typing import Annotated, Any
 
 import typer
 
-from stressgrid.cli import calibrating, reading, running, starting
+from stressgrid.cli import calibrating, checking, messages, reading, running, starting
 from stressgrid.cli.console import tell
 from stressgrid.cli.interrupts import interruptible
-from stressgrid.errors import StressgridError, StressgridWarning
+from stressgrid.errors import StressgridError
 from stressgrid.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (starting, running, reading):
+for module in (starting, checking, running, reading):
     app.add_typer(module.app)
 app.add_typer(calibrating.calibrate_app, name="calibrate")
 app.add_typer(calibrating.import_app, name="import")
@@ -36,11 +35,6 @@ def _options(
     """System-wide bank credit stress tests. Start with `stressgrid demo`, or `stressgrid init DIR`."""
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    if issubclass(category, StressgridWarning | RuntimeWarning) or os.environ.get("STRESSGRID_DEBUG"):
-        tell(f"Note: {message}")
-
-
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     if "--debug" in arguments:  # Anywhere on the line, and for the workers too.
@@ -49,9 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault(variable, "1")
     status: Any = 0
     try:
-        with interruptible(), warnings.catch_warnings():
-            warnings.simplefilter("default", StressgridWarning)
-            warnings.showwarning = _show_warning
+        with interruptible(), messages.shown():
             app([argument for argument in arguments if argument != "--debug"], prog_name="stressgrid")
     except SystemExit as end:
         status = end.code

@@ -7,6 +7,7 @@ import typer
 
 import stressgrid as sg
 from stressgrid.cli.console import Exercise, FormatOption, OutOption, Store, emit, pairs, show, tell
+from stressgrid.cli.messages import point_to_notes, repeat_findings
 from stressgrid.errors import count
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool
     return f"{text}\n{' '.join(notes)}"
 
 
-def summary(results: "xr.Dataset") -> str:
+def show_summary(results: "xr.Dataset") -> None:
     from stressgrid.report.text import verdict_lines
 
     text = verdict_lines(results)
@@ -69,7 +70,8 @@ def summary(results: "xr.Dataset") -> str:
             columns=["exposure", "banks_below", "capital_shortfall"], errors="ignore"
         )
         text += "\n\nAll banks together:\n" + _readable(frame, results, "system")
-    return text
+    show(text)
+    repeat_findings(results)
 
 
 @app.command()
@@ -88,6 +90,7 @@ def table(
     value: Annotated[str | None, typer.Option(metavar="FIGURE", help="Only this figure.")] = None,
     form: FormatOption = None,
     out: OutOption = None,
+    notes: Annotated[bool, typer.Option("--notes", help="Show the run's notes, as well as its warnings.")] = False,
 ) -> None:
     """Print results."""
     from stressgrid.report.grid import opened, select
@@ -105,8 +108,9 @@ def table(
         return f"{verdict}\n\n{_readable(frame, results, by, whole=bool(value or pivot))}"
 
     emit(frame, form, out, text)
-    for note in results.attrs["notes"]:
-        tell(f"Note: {note}")
+    repeat_findings(results, notes)
+    if not notes:
+        point_to_notes(results)
 
 
 @app.command()
@@ -117,7 +121,10 @@ def report(
     anonymize: Annotated[bool, typer.Option("--anonymize", help="Leave out every name of a bank or borrower.")] = False,
 ) -> None:
     """Write the report, as one page or as a workbook."""
+    from stressgrid.report.grid import opened
+
     show(str(sg.write_report(store, out, bank=bank, anonymize=anonymize).absolute()))
+    repeat_findings(opened(store))
 
 
 @app.command()

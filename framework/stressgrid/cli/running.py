@@ -9,7 +9,8 @@ import typer
 
 import stressgrid as sg
 from stressgrid.cli.console import Exercise, Store, progress, show, tell
-from stressgrid.cli.reading import summary
+from stressgrid.cli.messages import Strict
+from stressgrid.cli.reading import show_summary
 from stressgrid.cli.starting import Chunk, Dashboard, Paths, Studies, Workers, load
 from stressgrid.errors import count, listing
 
@@ -44,11 +45,12 @@ def run(
     overwrite: Overwrite = False,
     prepare: Annotated[bool, typer.Option("--prepare", help="Only make the store, for `work` and `finish`.")] = False,
     dashboard: Dashboard = False,
+    strict: Strict = False,
 ) -> None:
     """Run an exercise. The same command resumes or repairs its store."""
     loaded = load(exercise, paths, study)
     if prepare:
-        sg.prepare(loaded, out, chunk=chunk, overwrite=overwrite)
+        sg.prepare(loaded, out, chunk=chunk, overwrite=overwrite, strict=strict)
         store = shlex.quote(out)
         show(
             f"Prepared {out}. For I from 1 to any N:\n  stressgrid work {store} --part I/N\nThen:\n"
@@ -71,8 +73,9 @@ def run(
             interface=interface,
             wait=wait,
             dashboard=dashboard,
+            strict=strict,
         )
-    show(summary(results))
+    show_summary(results)
     tell(f"\nNext: stressgrid table {shlex.quote(out)}, or stressgrid report {shlex.quote(out)} --out report.html")
 
 
@@ -89,10 +92,18 @@ def submit(
     study: Studies = None,
     overwrite: Overwrite = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the scripts, and write and queue nothing.")] = False,
+    strict: Strict = False,
 ) -> None:
     """Queue a run as a job array with a closing job, and return. Submitting again queues only what is missing."""
     queued = sg.submit(
-        load(exercise, paths, study), out, cluster, tasks=tasks, chunk=chunk, overwrite=overwrite, dry_run=dry_run
+        load(exercise, paths, study),
+        out,
+        cluster,
+        tasks=tasks,
+        chunk=chunk,
+        overwrite=overwrite,
+        dry_run=dry_run,
+        strict=strict,
     )
     if dry_run:
         show("\n".join(f"# ---- {name} ----\n{script}" for name, script in queued.scripts.items()))
@@ -121,7 +132,7 @@ def finish(store: Store, workers: Workers = None, dashboard: Dashboard = False) 
     """Reduce a store whose parts are all done, and mark it complete."""
     with progress() as report:
         results = sg.finish(store, workers=workers, processes=True, progress=report, dashboard=dashboard)
-    show(summary(results))
+    show_summary(results)
 
 
 def _report(store: str, status: Any, checked: str) -> None:

@@ -1,4 +1,4 @@
-"""Commands that come before a run: demo, init, synthesize, scenarios and check."""
+"""Commands that come before a run: demo, init, synthesize and scenarios."""
 
 import shlex
 from pathlib import Path
@@ -7,8 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import stressgrid as sg
-from stressgrid.cli.console import Exercise, progress, show, tell
-from stressgrid.display import duration
+from stressgrid.cli.console import progress, show, tell
 
 app = typer.Typer()
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]
@@ -43,7 +42,7 @@ def demo(
     folder: Folder = Path("stressgrid-demo"), paths: Paths = None, workers: Workers = None, dashboard: Dashboard = False
 ) -> None:
     """Write a synthetic exercise of 28 banks, run it, and write its report."""
-    from stressgrid.cli.reading import summary
+    from stressgrid.cli.reading import show_summary
 
     exercise, store = sg.write_demo(folder), folder / "results.zarr"
     tell(f"Wrote {exercise}. Running it; the first run also compiles the kernel.")
@@ -57,7 +56,7 @@ def demo(
             progress=report,
             dashboard=dashboard,
         )
-    show(summary(results))
+    show_summary(results)
     loss = results["expected_loss"].sum("sector")
     rise = 100 * (loss / loss.sel(scenario="baseline") - 1)
     spilt, alone = (rise.sel(scenario=name).values for name in ("auto_crisis", "auto_crisis_no_spillover"))
@@ -107,36 +106,3 @@ def scenarios(name: Annotated[str | None, typer.Argument(help="Print this file, 
         for kind, entries in sg.scenarios().items()
     ]
     show("\n\n".join("\n".join(lines) for lines in sections))
-
-
-@app.command()
-def check(
-    exercise: Exercise,
-    paths: Paths = None,
-    chunk: Chunk = None,
-    study: Studies = None,
-    exposures: Annotated[
-        Path | None, typer.Option(help="Write the exposures as read and prepared to this CSV file.")
-    ] = None,
-) -> None:
-    """Validate everything, and print the plan: banks, cells, defaults taken, disk, memory and time."""
-    from dask.system import CPU_COUNT
-
-    from stressgrid.tables.writer import csv_text, write_file
-
-    loaded = load(exercise, paths, study)
-    if exposures is not None and isinstance(loaded, str):
-        loaded = sg.Exercise.load(loaded)
-    plan = sg.check(loaded, chunk)
-    design, lines = plan.design, plan.overview()
-    lines["Time"] += f", or {duration(plan.seconds / CPU_COUNT)} on the {CPU_COUNT} here"
-    show(f"{design.name}: ready to run.\n" + "\n".join(f"  {name:<16}{text}" for name, text in lines.items()))
-    cost = {cell: bundle.seconds * plan.paths / len(bundle.cells) for bundle in plan.bundles for cell in bundle.cells}
-    show("\nCells" + ", with the seconds that each adds" * plan.simulated + ":")
-    width = max(len(cell.label) for cell in design.cells[:60])
-    for index, cell in enumerate(design.cells[:60]):
-        show(f"  {cell.label:<{width}}  {cost[index]:8.1f}" if plan.simulated else f"  {cell.label}")
-    if len(design.cells) > 60:
-        show(f"  ... and {len(design.cells) - 60:,} more")
-    if exposures is not None:
-        tell(f"Wrote {write_file(exposures, csv_text(loaded.exposures.dropna(axis=1, how='all')))}.")

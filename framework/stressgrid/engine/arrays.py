@@ -51,7 +51,9 @@ def lazy_results(plan: Plan) -> xr.Dataset:
             records = array_of(name, graph, sizes["scenario"], step, object)
             arrays |= {name: _variable(records, name, variable, sizes) for name, variable in variables.items()}
 
-    findings = labels.findings_of_plan(plan) + format_of(plan).corrections(plan)
+    obstacles = {cell: labels.obstacles(plan, cell) for cell in range(len(plan.design.cells))}
+    findings = labels.findings_of_cells(plan, obstacles) + labels.findings_of_plan(plan)
+    findings += format_of(plan).corrections(plan)
     for finding in findings:
         announce(finding)
     dataset = marked_whole(labels.labelled(plan, arrays, findings))
@@ -83,7 +85,10 @@ def _by_step(plan: Plan, output: type[Output], name: str, step: int, token: str,
 def _some_cells(values: Values, source: Source, bundle: int, places: slice) -> Values:
     """Some cells of a bundle. With no store to keep their findings, they are announced as they are computed."""
     plan = source.open().plan
-    by_cell = dict(zip(plan.bundles[bundle].cells[places], values.findings[places]))
+    by_cell = {
+        cell: [finding for finding in own if finding not in labels.obstacles(plan, cell)]
+        for cell, own in zip(plan.bundles[bundle].cells[places], values.findings[places])
+    }
     for finding in labels.findings_of_cells(plan, by_cell):
         announce(finding)
     return Values({name: array[places] for name, array in values.by_variable.items()})

@@ -19,7 +19,12 @@ def variables_of(inputs: Inputs) -> dict[str, Variable]:
 def all_variables() -> dict[str, Variable]:
     """Those that any run could give."""
     declared = [sampling.VARIABLES, closed.VARIABLES, ECONOMIC_CAPITAL, contributions.VARIABLES]
-    declared += [verdict.RATIOS, verdict.BREAKDOWNS, verdict.REFERENCE, given.ACCOUNTS, given.PROBABILITY, given.INCOME]
+    declared += [
+        verdict.RATIOS,
+        verdict.BREAKDOWNS,
+        verdict.REFERENCE,
+    ]
+    declared += [given.ACCOUNTS, given.REPORTED, given.PROBABILITY, given.INCOME]
     declared += [reducer.variables for reducer in REDUCERS]
     declared += [method.variables for method in METHODS.values()]
     declared += [method.ratios.variables for method in METHODS.values() if method.ratios]

@@ -11,6 +11,7 @@ ACCOUNTS = {
     **declare("bank", AMOUNT, capital="Reported capital", rwa="Risk-weighted assets", tier1="Reported Tier 1 capital"),
     **declare("bank", FRACTION, hurdle="Lowest acceptable capital ratio"),
 }
+REPORTED = declare("bank", FRACTION, reported_capital_ratio="Reported capital over RWA")
 PROBABILITY = declare("scenario", FRACTION, scenario_probability="Probability of the cutoffs")
 INCOME = declare(
     "bank scenario",
@@ -23,13 +24,16 @@ INCOME = declare(
 
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
-    return ACCOUNTS | PROBABILITY | (INCOME if inputs.has_income_model else {})
+    return (
+        ACCOUNTS | PROBABILITY | (REPORTED if inputs.has_capital else {}) | (INCOME if inputs.has_income_model else {})
+    )
 
 
 def values(plan: Plan) -> dict[str, Floats]:
     """By variable, with the dimensions that it declares."""
     inputs, cells = plan.inputs, plan.design.cells
     found = {name: inputs.accounts[name] for name in ACCOUNTS}
+    found["reported_capital_ratio"] = inputs.accounts.capital / inputs.accounts.rwa
     probability = np.zeros(len(cells))
     for bundle in plan.bundles:
         probability[bundle.cells] = np.exp(plan.laws[bundle.law].log_probability)

@@ -14,6 +14,7 @@ from stressgrid.engine.formats.keys import written
 from stressgrid.engine.plan import Plan
 from stressgrid.errors import count
 from stressgrid.findings import Finding
+from stressgrid.methods.method import Regime
 from stressgrid.models import tails
 
 COORDINATES = {
@@ -112,6 +113,13 @@ def findings_of_cells(plan: Plan, by_cell: dict[int, list[Finding]]) -> list[Fin
             which += f" and {count(len(cells) - 1, 'other')}"
         findings.append(replace(finding, text=f"{finding.text} ({which})."))
     return findings
+
+
+def obstacles(plan: Plan, cell: int) -> list[Finding]:
+    """Why methods give NaN for this cell. Their own findings say the same, but only once they are computed."""
+    keys = plan.design.cells[cell]
+    regime = Regime(keys.factors.conditioned, keys.defaults.copula_df, keys.severity.lgd_loading)
+    return [why for method in plan.design.closed_forms if (why := method.obstacle(regime))]
 
 
 def findings_of_plan(plan: Plan) -> list[Finding]:

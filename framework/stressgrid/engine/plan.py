@@ -8,11 +8,11 @@ import numpy as np
 
 from stressgrid import display
 from stressgrid.engine import costs, stripes
-from stressgrid.engine.rules import Rules
 from stressgrid.errors import count
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design, Inputs, Names
-from stressgrid.findings import Finding
+from stressgrid.exercise.rules import Rules
+from stressgrid.findings import Finding, texts_by_severity
 from stressgrid.models import factors, importance, tails
 from stressgrid.models.factors import FactorLaw
 
@@ -35,6 +35,8 @@ class About:
     exercise: str  # As written, in JSON.
     findings: list[Finding]
     defaults_taken: list[str]
+    understood: dict[str, list[str]] = field(default_factory=dict)  # How the files were read: lines, by their title.
+    scenarios: dict[str, str] = field(default_factory=dict)  # Each in plain words.
 
     @property
     def notes(self) -> list[str]:
@@ -215,7 +217,9 @@ class Plan(display.Summarized):
         return held + 3 * max(len(bundle.cells) for bundle in self.bundles) * max(chunk, merged)
 
     def _summary(self) -> display.Summary:
-        return display.Summary(f"Plan: {self.design.name}", self.overview(), self.description.notes)
+        return display.Summary(
+            f"Plan: {self.design.name}", self.overview(), *texts_by_severity(self.description.findings)
+        )
 
     def overview(self) -> dict[str, str]:
         """The lines that `check` prints, by their titles."""

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from stressgrid.engine import catalogue, costs, sharing
+from stressgrid.engine.guards import guard
 from stressgrid.engine.plan import About, Bundle, Plan
-from stressgrid.engine.rules import Rules
 from stressgrid.engine.workspace import law_of
 from stressgrid.errors import InputError
 from stressgrid.exercise.cell import Factors, Structure
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.exercise.rules import Rules
+from stressgrid.exercise.wording import scenarios_in_words
+from stressgrid.findings import collecting
 from stressgrid.models import factors, importance
 from stressgrid.models.factors import FactorLaw
 
@@ -29,8 +32,9 @@ PILOT_PATHS, PILOT_ROWS = 256, 5000  # From which a bundle's cost is estimated.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 16  # Of the paths, in one round of a run to a precision.
 
 
-def make_plan(exercise: Exercise, chunk: int | None, rules: Rules, fingerprint: str) -> Plan:
-    inputs = exercise.inputs
+def make_plan(exercise: Exercise, chunk: int | None, rules: Rules) -> Plan:
+    built = exercise._build(rules)
+    inputs = built.inputs
     design = inputs.design
     keep = _keep(design)
     laws = _laws(inputs)
@@ -39,6 +43,8 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules, fingerprint: 
         exercise=json.dumps(exercise.sections, default=_as_written),
         findings=list(dict.fromkeys(exercise.findings)),
         defaults_taken=exercise.defaults_taken,
+        understood=exercise.understood,
+        scenarios=scenarios_in_words(built.expander),
     )
     plan = Plan(
         inputs=inputs,
@@ -49,12 +55,14 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules, fingerprint: 
         paths=design.simulation.paths,
         block=len(design.banks),
         variables={name: variable.dims for name, variable in catalogue.variables_of(inputs).items()},
-        fingerprint=fingerprint,
+        fingerprint=built.fingerprint,
         rules=rules,
         description=about,
-        names=Names.of(exercise.borrowers),
+        names=Names.of(built.borrowers),
     )
-    return _with_blocks(plan)
+    with collecting() as found:
+        guard(plan, built.expander)
+    return _with_blocks(replace(plan, description=replace(about, findings=about.findings + found)))
 
 
 def with_chunk(plan: Plan, chunk: int | None) -> Plan:
@@ -121,7 +129,7 @@ def _bundles(inputs: Inputs, laws: dict[Factors, FactorLaw], keep: str, rules: R
 
     bundles = []
     for structure, indices in by_structure.items():
-        book = structure.apply(inputs.book, inputs.accounts.capital)
+        book = structure.apply(inputs.book, inputs.accounts.capital, rules)
         step = math.ceil(len(book) / PILOT_ROWS)
         sample = book.take(slice(None, None, step))
         alike: dict[Hashable, list[int]] = {}

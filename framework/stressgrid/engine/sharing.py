@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stressgrid.engine.rules import Rules
 from stressgrid.errors import StressgridError
 from stressgrid.exercise.cell import Cell, Defaults, PerSector, Severity
+from stressgrid.exercise.rules import Rules
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book
 from stressgrid.models.kernel.layout import Layout

@@ -90,7 +90,10 @@ class Workspace:
     def restructured(self, structure: Structure) -> Book:
         inputs = self.plan.inputs
         return self.cache.get(
-            "book", structure, lambda: structure.apply(inputs.book, inputs.accounts.capital), self._books_kept
+            "book",
+            structure,
+            lambda: structure.apply(inputs.book, inputs.accounts.capital, self.plan.rules),
+            self._books_kept,
         )
 
     def stressed(self, cell: Cell) -> Book:

@@ -57,12 +57,6 @@ def read_banks(given: Any, sources: Sources, banks: list[str], extra: list[str],
             f"{table.source}: the capital of {listing(list(names[odd]))} is over 5 times its RWA. Check the units.",
             banks=names[odd],
         )
-    if "income" in frame and (gaps := frame["income"].isna().to_numpy() & lending).any():
-        warn(
-            "income_missing",
-            f"{table.source}: {listing(list(names[gaps]))} has no income, so it is taken to equal expected loss.",
-            banks=names[gaps],
-        )
     if "group" in table:
         groups = np.asarray(table.labels("group"), object)
         frame["group"] = np.where(groups == "", "(no group)", groups)

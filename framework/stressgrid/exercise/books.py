@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stressgrid.errors import listing
+from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.settings import Model, SizeFunction
 from stressgrid.findings import warn
 from stressgrid.models import irb
@@ -21,7 +22,7 @@ class BuiltBook(NamedTuple):
     given_loading: Floats  # By row of the book; NaN where a formula gave it.
 
 
-def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str], model: Model) -> BuiltBook:
+def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str], model: Model, rules: Rules) -> BuiltBook:
     numbers = [name for name in COLUMNS if name in frame]
     columns = {name: frame[name].to_numpy(float) for name in numbers}
     for name, labels in (("bank", banks), ("sector", factors)):
@@ -46,14 +47,32 @@ def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str], model:
     borrower[named] = first[columns["name"][named]]
     ead = columns["ead"]
     columns["sector"] = _by_most_exposure(columns["sector"], borrower, ead, "sector", names, columns["name"])
+    # A stated loading belongs to the borrower. One from a formula follows each bank's own view of it.
+    owner = borrower
+    if rules.loading_by_bank:
+        owner = _within_banks(borrower, columns["bank"], np.isnan(given_loading))
     from_irb = np.isnan(columns["loading"])
     if from_irb.any():
         known = ~np.isnan(columns["sales"])
-        mean_pd = _mean(columns["pd"], borrower, ead)
-        sales = ratio(sum_by(borrower, np.where(known, columns["sales"], 0)), sum_by(borrower, known * 1.0))[borrower]
+        mean_pd = _mean(columns["pd"], owner, ead)
+        sales = ratio(sum_by(owner, np.where(known, columns["sales"], 0)), sum_by(owner, known * 1.0))[owner]
         columns["loading"][from_irb] = np.sqrt(irb.asset_correlation(mean_pd, sales))[from_irb]
-    columns["loading"] = _by_most_exposure(columns["loading"], borrower, ead, "loading", names, columns["name"])
+    columns["loading"] = _by_most_exposure(columns["loading"], owner, ead, "loading", names, columns["name"])
     return BuiltBook(Book.of(len(banks), len(factors), borrower=borrower, **columns), names, given_loading)
+
+
+def _within_banks(borrower: Ints, bank: Ints, marked: Ints) -> Ints:
+    """`borrower`, with those that have a marked row kept apart in each bank, and numbered by their first row there."""
+    apart = np.zeros(len(borrower), bool)
+    apart[borrower[bank != bank[borrower]]] = True
+    apart &= sum_by(borrower, marked, len(borrower)) > 0
+    rows = np.flatnonzero(apart[borrower])
+    _, first, pair = np.unique(
+        borrower[rows] * (int(bank.max()) + 1) + bank[rows], return_index=True, return_inverse=True
+    )
+    owner = borrower.copy()
+    owner[rows] = rows[first[pair]]
+    return owner
 
 
 def _ranked_names(frame: pd.DataFrame) -> tuple[pa.Array, Ints]:
@@ -86,7 +105,7 @@ def _by_most_exposure(values: Floats, borrower: Ints, ead: Floats, what: str, na
     winners = values[heads[run_starts(borrower[heads])[:-1]]]
     values = values.copy()
     values[rows] = winners[np.searchsorted(torn, borrower[rows])]
-    disagreeing = names.take(np.sort(name[torn])).to_pylist()
+    disagreeing = names.take(np.unique(name[torn])).to_pylist()
     warn(
         "borrower_disagrees",
         f"The rows of borrower {listing(disagreeing)} disagree on the {what}. "

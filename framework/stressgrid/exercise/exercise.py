@@ -3,37 +3,32 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import fields
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from stressgrid import display
 from stressgrid.errors import InputError, Problems, count, listing
-from stressgrid.exercise import prepare
 from stressgrid.exercise.banks import read_banks, read_factor_weights
-from stressgrid.exercise.books import BuiltBook, build_book
+from stressgrid.exercise.building import Built, build
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.correlation import is_number, read_correlation
-from stressgrid.exercise.exposures import columns_in_use, fill_defaults, read_exposures, read_sectors
-from stressgrid.exercise.fingerprint import fingerprint
-from stressgrid.exercise.grid import Expander, check_cells
-from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.exercise.edits import Tables
+from stressgrid.exercise.grid import Expander
+from stressgrid.exercise.inputs import Inputs
 from stressgrid.exercise.macro import MacroModels
-from stressgrid.exercise.settings import Data, ExerciseFile, QualitySplit, read_toml, validated
+from stressgrid.exercise.reading import read_loans
+from stressgrid.exercise.rules import LATEST, Rules
+from stressgrid.exercise.settings import Data, ExerciseFile, read_toml, validated
 from stressgrid.exercise.sources import Sources
-from stressgrid.findings import collecting, note, warn
+from stressgrid.findings import collecting, note, texts_by_severity, warn
 from stressgrid.methods import METHODS, SIMULATION
-from stressgrid.models.book import INDICES, FactorWeights
-from stressgrid.models.capital import Accounts
 from stressgrid.tables.options import ReadOptions
 
-ACCOUNTS = [field.name for field in fields(Accounts)]
+HIGHEST_IRB_CORRELATION = 0.24
 
 
 class Exercise(display.Summarized):
@@ -50,7 +45,8 @@ class Exercise(display.Summarized):
     Attributes
     ----------
     exposures : pandas.DataFrame
-        The rows as read and prepared, with defaults filled in.
+        The rows as read and prepared, with defaults filled in. Edits to this table, to ``banks`` and to ``correlation``
+        count in every later check or run.
     banks : pandas.DataFrame
         One row for each bank that has exposures.
     correlation : pandas.DataFrame
@@ -84,9 +80,15 @@ class Exercise(display.Summarized):
         self.sections = sections
         self._where = self.file.name if self.file else "The exercise"
         self.settings = validated(ExerciseFile, sections, self._where)
-        with collecting() as self.findings:
+        with collecting() as self._found_in_reading:
             self._check_paths()
             self._read()
+        self.findings = list(self._found_in_reading)
+        self._as_read = Tables(self.exposures, self.banks, self.correlation).snapshot()
+        # Only the built book can show for sure that a scale is too large.
+        highest = self.exposures["loading"].fillna(HIGHEST_IRB_CORRELATION**0.5).max() ** 2
+        if any(np.max(cell.defaults.asset_correlation_scale) * highest > 0.999 for cell in self.cells):
+            self._build()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], studies: Sequence[str] = (), **changes: Any) -> "Exercise":
@@ -154,6 +156,12 @@ class Exercise(display.Summarized):
         >>> [cell.label for cell in exercise.cells]
         ['baseline, lgd=0.3', 'baseline, lgd=0.6']
         """
+        if edited := self._as_read.edited(Tables(self.exposures, self.banks, self.correlation)):
+            warn(
+                "edits_not_copied",
+                f"replace() reads the tables afresh, so the copy lacks your edits to {listing(edited)}. Edit the copy.",
+                confidential=False,
+            )
         return Exercise(file=self.file, **_changed(self.sections, changes))
 
     @property
@@ -180,7 +188,7 @@ class Exercise(display.Summarized):
             for name in settings.model.methods
         ]
         lines["Methods"] = "; ".join(methods)
-        return display.Summary(f"Exercise: {self.name}", lines, self.notes)
+        return display.Summary(f"Exercise: {self.name}", lines, *texts_by_severity(self.findings))
 
     def _check_paths(self) -> None:
         model, simulation = self.settings.model, self.settings.simulation
@@ -211,7 +219,9 @@ class Exercise(display.Summarized):
             if data.correlation is None or is_number(data.correlation)
             else read_correlation(data.correlation, sources)
         )
-        self._read_books(sources, None if matrix is None else list(matrix.index), problems)
+        loans = read_loans(settings, sources, None if matrix is None else list(matrix.index), problems)
+        self.understood: dict[str, list[str]] = {}
+        self.exposures, self.sectors, self.defaults_taken = loans.exposures, loans.sectors, loans.defaults_taken
         held = list(self.exposures["sector"].cat.categories)
         macro = MacroModels.read(settings.macro, sources)
         try:
@@ -261,41 +271,14 @@ class Exercise(display.Summarized):
                     f"{method.title} needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector."
                 )
         problems.raise_any()
-        if any(cell.defaults.asset_correlation_scale != 1 for cell in self.cells):
-            self.inputs  # noqa: B018  Only the built book can show that a scale is too large.
 
-    def _read_books(self, sources: Sources, factors: list[str] | None, problems: Problems) -> None:
-        data, steps = self.settings.data, self.settings.prepare
-        sector_map = None if data.sector_map is None else prepare.SectorMap.read(data.sector_map, sources)
-        frame, origins = read_exposures(data.exposures, sources, self.settings.model, factors, sector_map, problems)
-        if "sector" not in steps.fill_missing and not (sector_map and problems):
-            fix = 'Fill it in, or set fill_missing = ["sector"] under [prepare].'
-            problems += origins.problem(frame, frame["sector"] == "", "sector is empty", fix)
-        problems.raise_any()
-        if data.borrower_units is not None:
-            frame = prepare.join_units(frame, data.borrower_units, sources)
-        if steps.threshold:
-            frame = prepare.apply_threshold(frame, steps.threshold)
-        for column in steps.fill_missing:
-            frame = prepare.fill_missing(frame, column)
-        if steps.threshold or steps.fill_missing:
-            frame = frame.assign(**{name: frame[name].cat.remove_unused_categories() for name in ("bank", "sector")})
-        self.sectors = read_sectors(
-            data.sectors, sources, self.settings.model, list(frame["sector"].cat.categories), factors, problems
-        )
-        self.defaults_taken = fill_defaults(frame, origins, self.sectors, self.settings.model, problems)
-        if steps.quality_split and not problems:
-            frame = prepare.split_by_quality(
-                frame, QualitySplit() if steps.quality_split is True else steps.quality_split
-            )
-        self.exposures = frame.reset_index(drop=True)
-
-    @cached_property
-    def _built(self) -> BuiltBook:
-        with collecting() as findings:
-            built = build_book(self.exposures, list(self.banks.index), self.factors, self.settings.model)
-            check_cells(self.cells, built.book, self.banks.reindex(columns=["capital"])["capital"].to_numpy(float))
-        self.findings += findings
+    def _build(self, rules: Rules = LATEST) -> Built:
+        """Afresh each time, so that edits to the tables count. The engine calls this once for a plan."""
+        tables = Tables(self.exposures, self.banks, self.correlation)
+        with collecting() as found:
+            checked = self._as_read.with_edits(tables)
+            built = build(self.settings, checked, self._expander, self._volatility, self.factor_weights, rules)
+        self.findings = self._found_in_reading + found
         return built
 
     def macro_values(self, cell: Cell) -> dict[str, float]:
@@ -321,68 +304,15 @@ class Exercise(display.Summarized):
 
     @property
     def borrowers(self) -> pa.Array:
-        return self._built.names
+        return self._build().borrowers
 
-    @cached_property
+    @property
     def inputs(self) -> Inputs:
-        """The exercise as arrays, in an order that does not depend on the order of the input."""
-        settings, expander = self.settings, self._expander
-        design = Design(
-            name=settings.name,
-            unit=settings.unit,
-            model=settings.model,
-            simulation=settings.simulation,
-            banks=list(self.banks.index),
-            groups=list(self.banks.get("group", [])),
-            factors=self.factors,
-            sectors=[i for i, name in enumerate(self.factors) if name in expander.held],
-            axes=self.axes,
-            cells=self.cells,
-            reference=expander.reference(),
-        )
-        accounts = self.banks.reindex(columns=ACCOUNTS).astype(float).fillna({"hurdle": settings.model.hurdle})
-        income = np.zeros((0, 4, len(self.banks)))
-        if expander.macro.income is not None:
-            income = np.array(
-                [expander.macro.income_components(values, self.banks) for values in expander.macro_values]
-            )
-        name, sector, weight = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
-        if (weights := self.factor_weights) is not None:
-            weights = weights.sort_values(["borrower", "sector", "weight"])
-            name = (
-                pc.index_in(pa.array(list(weights["borrower"]), pa.large_string()), self.borrowers)
-                .to_numpy()
-                .astype(np.int64)
-            )
-            sector, weight = pd.Index(self.factors).get_indexer(weights["sector"]), weights["weight"].to_numpy()
-        return Inputs(
-            design,
-            self._built.book,
-            Accounts(**{column: accounts[column].to_numpy() for column in ACCOUNTS}),
-            np.array(expander.matrices),
-            income,
-            self._volatility.fillna(0.0).to_numpy(),
-            FactorWeights(name, sector, weight),
-        )
+        return self._build().inputs
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
-        """Changes with anything that was given and that decides the results."""
-        inputs, expander = self.inputs, self._expander
-        design, macro = inputs.design, expander.macro
-        keys = design.model_dump(mode="json", exclude={"cells", "reference"}, exclude_defaults=True)
-        keys["scenarios"] = expander.given
-        rows = {name: getattr(inputs.book, name) for name in (*INDICES, *columns_in_use(design.model))}
-        rows["loading"] = self._built.given_loading
-        arrays = {f"row_{name}": column for name, column in rows.items()}
-        arrays |= {f"bank_{name}": inputs.accounts[name] for name in ACCOUNTS}
-        arrays |= {f"weight_{name}": column for name, column in inputs.factor_weights._asdict().items()}
-        arrays |= {f"name_{name}": column for name, column in Names.of(self.borrowers)._asdict().items()}
-        arrays |= {"correlation": inputs.matrices, "pd_volatility": inputs.pd_volatility}
-        if macro.any:
-            keys["macro"] = macro.given() | {"values": expander.macro_values}
-            arrays |= {f"income_{name}": column for name, column in macro.given_by_bank(self.banks).items()}
-        return fingerprint(keys, arrays)
+        return self._build().fingerprint
 
 
 def _changed(sections: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -2,27 +2,44 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from stressgrid import shipped
 from stressgrid.errors import InputError, Problems, count, listing, suggest
+from stressgrid.exercise import overlay
 from stressgrid.exercise.cell import KEYS, Cell, Defaults, Factors, Frozen, PerSector, Severity, Structure
 from stressgrid.exercise.correlation import is_number, read_correlation
 from stressgrid.exercise.macro import MacroModels, read_values
+from stressgrid.exercise.overlay import Keys
 from stressgrid.exercise.settings import Model, Scenario, read_toml, validated
 from stressgrid.exercise.sources import Sources
 from stressgrid.findings import warn
 from stressgrid.models.arrays import Floats
-from stressgrid.models.book import Book
 
 MOST_CELLS = 50_000
-Keys = dict[str, Any]  # The keys that a scenario or an axis sets, with sectors and files resolved.
 KeySet = TypeVar("KeySet", bound=Frozen)
+
+
+class Stress(NamedTuple):
+    """A scenario, before the grid."""
+
+    keys: Keys
+    used: frozenset[str] = frozenset()  # The keys that only `use` set.
+    shipped: bool = False  # Whether `use` names a shipped scenario.
+
+
+class Point(NamedTuple):
+    """One value of an axis."""
+
+    coordinate: Any
+    keys: Keys
 
 
 @dataclass
@@ -40,10 +57,15 @@ class Expander:
     macro_values: list[dict[str, float]] = field(default_factory=lambda: [{}])
     multipliers: dict[int, Floats] = field(default_factory=dict)
     given: list[Any] = field(default_factory=list)  # The scenarios and axes as resolved, for the fingerprint.
+    cells: list[Cell] = field(default_factory=list)
+    stresses: dict[str, Stress] = field(default_factory=dict)
+    axes: dict[str, list[Point]] = field(default_factory=dict)
+    grid_on_top: bool = False
 
     def expand(self, scenarios: dict[str, Keys], grid: Keys) -> tuple[list[Cell], list[str]]:
         """The cells, scenario by scenario with the last axis changing fastest, and the names of the axes."""
-        problems, stresses, axes = Problems(), {}, {}
+        problems, stresses, axes = Problems(), self.stresses, self.axes
+        self.grid_on_top = _on_top(grid, f"{self.file}, [grid]")
         for name in dict.fromkeys(["baseline", *scenarios]):
             try:
                 stresses[name] = self._scenario(name, scenarios.get(name, {}))
@@ -61,38 +83,81 @@ class Expander:
             raise InputError(
                 f"{self.file}: the grid has {size:,} cells ({shape}), and the limit is {MOST_CELLS:,}. Split it."
             )
-        self.given = [[name, _beyond_defaults(keys)] for name, keys in stresses.items()] + list(axes.items())
-        cells = []
-        for name, keys in stresses.items():
-            if overridden := [key for key in axes if key in keys]:
-                warn(
-                    "grid_overrides",
-                    f'The grid overrides {listing(overridden)} of scenario "{name}".',
-                    confidential=False,
-                )
-            for point in itertools.product(*axes.values()):
-                merged = keys
-                for _, change in point:
-                    merged = _overridden(merged, change)
-                shown = [f"{key}={_shown(value)}" for key, (value, _) in zip(axes, point)]
-                cells.append(self._cell(", ".join([name, *shown]), name, tuple(value for value, _ in point), merged))
-        return cells, list(axes)
+        self.given = [[name, _beyond_defaults(stress.keys)] for name, stress in stresses.items()] + list(axes.items())
+        if self.grid_on_top and axes:
+            self.given.append("on_top")
+        for name, stress in stresses.items():
+            self._warn_of_overrides(name, stress.keys)
+            self.cells += [self.cell_at(name, stress.keys, points) for points in itertools.product(*axes.values())]
+        if self.grid_on_top and not any(self._meets(stress.keys) for stress in stresses.values()):
+            text = "[grid] on_top has no effect, as no scenario sets a key that is also an axis."
+            warn("no_effect", text, confidential=False)
+        return self.cells, list(axes)
+
+    def cell_at(self, stress: str, keys: Keys, points: Sequence[Point]) -> Cell:
+        for point in points:
+            keys = self._over(keys, point.keys, self.grid_on_top)
+        named = [f"{axis}={shown(point.coordinate)}" for axis, point in zip(self.axes, points)]
+        return self._cell(", ".join([stress, *named]), stress, tuple(point.coordinate for point in points), keys)
 
     def reference(self) -> Cell:
         """The exercise with no scenario or grid applied."""
         return self._cell("", "", (), {})
 
-    def _scenario(self, name: str, given: Keys) -> Keys:
+    def _scenario(self, name: str, given: Keys) -> Stress:
         where = f"{self.file}, [scenarios.{name}]"
-        own = self._resolve({key: value for key, value in given.items() if key != "use"}, where, self.sources, True)
+        written = {key: value for key, value in given.items() if key not in ("use", "on_top")}
+        own, on_top = self._resolve(written, where, self.sources, True), _on_top(given, where)
         if "use" not in given:
-            return own
+            if on_top:
+                warn("no_effect", f'Scenario "{name}": on_top has no effect without use.')
+            return Stress(own)
         path = self.sources.one(given["use"], "scenario")
         if not isinstance(path, Path):
             raise InputError(f"{where}: use must be one name or file.")
-        used = read_toml(path) if path.suffix.lower() == ".toml" else {"macro": path.resolve()}
-        beside = replace(self.sources, folder=path.parent)
-        return _overridden(self._resolve(used, f'Scenario "{name}" ({path.name})', beside, False), own)
+        written = read_toml(path) if path.suffix.lower() == ".toml" else {"macro": path.resolve()}
+        beside, is_shipped = replace(self.sources, folder=path.parent), path.parent == shipped.folder("scenario")
+        used = self._resolve(written, f'Scenario "{name}" ({path.name})', beside, False)
+        if not on_top and (dropped := overlay.left_out(self._spelt_out(used), self._spelt_out(own))):
+            warn(
+                "scenario_drops",
+                f'Scenario "{name}" replaces whole tables of {path.stem}, and so drops {"; and ".join(dropped)}. '
+                "To keep them, set on_top = true beside use.",
+            )
+        return Stress(self._over(used, own, on_top), frozenset(used.keys() - own.keys()), is_shipped)
+
+    def _over(self, below: Keys, above: Keys, on_top: bool) -> Keys:
+        if not on_top:
+            return overlay.replaced(below, above)
+        merged = overlay.stacked(self._spelt_out(below), self._spelt_out(above), self.factors)
+        if "macro" in merged:
+            merged["macro"] = self._macro_index(merged["macro"])
+        return merged
+
+    def _spelt_out(self, keys: Keys) -> Keys:
+        """With the macro values themselves, in place of their index."""
+        return keys | {"macro": self.macro_values[keys["macro"]]} if "macro" in keys else keys
+
+    def _macro_index(self, values: dict[str, float]) -> int:
+        if not self.macro.any:
+            return 0
+        if values not in self.macro_values:
+            self.macro_values.append(values)
+        return self.macro_values.index(values)
+
+    def _meets(self, keys: Keys) -> bool:
+        return any(axis in keys or overlay.SAME_THING.get(axis) in keys for axis in self.axes)
+
+    def _warn_of_overrides(self, name: str, keys: Keys) -> None:
+        below, lost = self._spelt_out(keys), []
+        for point in itertools.chain(*self.axes.values()):
+            lost += overlay.overridden(below, self._spelt_out(point.keys), self.grid_on_top)
+        if not lost:
+            return
+        text = f'The grid overrides {"; ".join(dict.fromkeys(lost))} of scenario "{name}".'
+        if not self.grid_on_top:
+            text += " With on_top = true under [grid], scales multiply, shifts add, and tables merge by sector."
+        warn("grid_overrides", text)
 
     def _axes(self, grid: Keys) -> Keys:
         axes: Keys = {}
@@ -102,10 +167,9 @@ class Expander:
                 if key in axes:
                     raise InputError(f"{self.file}, [grid]: two studies set the axis {key}. Use one of them.")
                 axes[key] = values
-        return axes | {key: values for key, values in grid.items() if key != "use"}
+        return axes | {key: values for key, values in grid.items() if key not in ("use", "on_top")}
 
-    def _axis(self, key: str, values: Any) -> list[tuple[Any, Keys]]:
-        """Each value's coordinate, and the keys that it sets."""
+    def _axis(self, key: str, values: Any) -> list[Point]:
         where = f"{self.file}, [grid]"
         if key not in Scenario.model_fields:
             raise InputError(f'{where}: unknown key "{key}". {suggest(key, Scenario.model_fields)}')
@@ -118,10 +182,10 @@ class Expander:
         elif all(isinstance(value, bool) for value in values):
             points = list(values)
         else:
-            points = [f"matrix {i + 1}" if isinstance(v, pd.DataFrame) else _shown(v) for i, v in enumerate(values)]
-        if len(set(map(_shown, points))) < len(points):
+            points = [f"matrix {i + 1}" if isinstance(v, pd.DataFrame) else shown(v) for i, v in enumerate(values)]
+        if len(set(map(shown, points))) < len(points):
             raise InputError(f"{where}: {key} lists a value twice. Keep one of them.")
-        return list(zip(points, changes))
+        return list(map(Point, points, changes))
 
     def _resolve(self, given: Keys, where: str, sources: Sources, typed: bool) -> Keys:
         scenario = validated(Scenario, given, where)
@@ -140,13 +204,12 @@ class Expander:
         if "correlation" in keys:
             keys["correlation"] = self._matrix(keys["correlation"], where, sources)
         if "macro" in keys:
-            values = read_values(keys["macro"], sources)
-            self.macro.check_used(
-                values, where, strict=typed and (isinstance(keys["macro"], dict) or not self.macro.any)
-            )
-            if self.macro.any and values not in self.macro_values:
-                self.macro_values.append(values)
-            keys["macro"] = self.macro_values.index(values) if self.macro.any else 0
+            values, in_file = read_values(keys["macro"], sources), not isinstance(keys["macro"], dict)
+            if in_file or not typed:
+                self.macro.check_file(values, where, dated=in_file)
+            else:
+                self.macro.check_typed(values, where)
+            keys["macro"] = self._macro_index(values)
         return keys
 
     def _matrix(self, given: Any, where: str, sources: Sources) -> int:
@@ -229,53 +292,13 @@ def _per_sector(values: list[float]) -> PerSector:
     return values[0] if len(set(values)) == 1 else tuple(values)
 
 
-def _overridden(keys: Keys, change: Keys) -> Keys:
-    """A cutoff and a quantile say the same thing, so either overrides the other for its sector."""
-    merged = keys | change
-    for new, old in (("cutoffs", "quantiles"), ("quantiles", "cutoffs")):
-        if new in change and old in keys and old not in change:
-            merged[old] = {sector: value for sector, value in keys[old].items() if sector not in change[new]}
-    return merged
+def _on_top(given: Keys, where: str) -> bool:
+    if not isinstance(on_top := given.get("on_top", False), bool):
+        raise InputError(f"{where}: on_top must be true or false.")
+    return on_top
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{name}: {_shown(entry)}" for name, entry in value.items()) + "}"
+        return "{" + ", ".join(f"{name}: {shown(entry)}" for name, entry in value.items()) + "}"
     return str(value).lower() if isinstance(value, bool) else f"{value:.10g}" if is_number(value) else str(value)
-
-
-def check_cells(cells: list[Cell], book: Book, capital: Floats) -> None:
-    """Refuses impossible asset correlations, and counts the rows that a cell pushes past a bound."""
-    capped: dict[str, list[tuple[str, int]]] = {}
-    by_structure: dict[Structure, list[Cell]] = {}
-    for cell in cells:
-        by_structure.setdefault(cell.structure, []).append(cell)
-    for structure, alike in by_structure.items():
-        rebuilt = structure.apply(book, capital)
-        counts: dict[Any, dict[str, int]] = {}
-        for cell in alike:
-            if cell.defaults not in counts:
-                if (highest := cell.defaults.apply(rebuilt).loading.max() ** 2) >= 1:
-                    raise InputError(
-                        f'Cell "{cell.label}": asset_correlation_scale takes an asset correlation to {highest:.3g}.\n'
-                        "  It must stay below 1. Lower the scale."
-                    )
-                counts[cell.defaults] = {"PD capped at 0 or 1": _outside(cell.defaults.uncapped_pd(rebuilt))}
-            if cell.severity not in counts:
-                counts[cell.severity] = {
-                    "LGD capped at 0 or 1": _outside(cell.severity.uncapped_lgd(rebuilt)),
-                    "lgd_sd cut to what the LGD allows": int(
-                        (cell.severity.apply(rebuilt).lgd_sd < rebuilt.lgd_sd).sum()
-                    ),
-                }
-            for what, rows in (counts[cell.defaults] | counts[cell.severity]).items():
-                if rows:
-                    capped.setdefault(what, []).append((cell.label, rows))
-    for what, hits in capped.items():
-        label, rows = max(hits, key=lambda hit: hit[1])
-        others = f", and no more in {count(len(hits) - 1, 'other cell')}" if len(hits) > 1 else ""
-        warn("values_capped", f'{what} for {count(rows, "row")} in cell "{label}"{others}.')
-
-
-def _outside(values: Floats) -> int:
-    return int(((values < 0) | (values > 1)).sum())

@@ -43,6 +43,7 @@ class Design(Frozen):
     axes: list[str]
     cells: list[Cell]
     reference: Cell
+    caveats: list[str] = []
 
     @property
     def simulated(self) -> bool:

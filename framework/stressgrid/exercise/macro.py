@@ -1,5 +1,6 @@
 """From macro variables to PDs, through a satellite model, and to income, through an income model."""
 
+import difflib
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ from stressgrid.exercise.settings import Macro
 from stressgrid.exercise.sources import Sources
 from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
-from stressgrid.tables.options import plain_name
+from stressgrid.tables.options import header_key, plain_name
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.shapes import read_series
 
@@ -31,10 +32,31 @@ def unlagged(variable: str) -> str:
     return re.sub(r"^L\d+\.", "", variable)
 
 
+def _nearest(name: str, others: list[str]) -> str | None:
+    """By the words that they share, and then by their letters."""
+
+    def likeness(other: str) -> tuple[int, float]:
+        return len(set(name.split("_")) & set(other.split("_"))), difflib.SequenceMatcher(None, name, other).ratio()
+
+    return max(others, key=likeness, default=None)
+
+
 def read_values(given: Any, sources: Sources) -> dict[str, float]:
-    """Macro values from a table of them, or from a file of dated ones: the mean over its first year."""
-    if isinstance(given, dict):
-        return {variable_name(name): float(value) for name, value in given.items()}
+    """Macro values from a table of them, or from a file of dated ones: the mean over its first year.
+
+    A series that [data] columns maps takes our name for it.
+    """
+    values = given if isinstance(given, dict) else _first_year(given, sources)
+    named = {variable_name(name): float(value) for name, value in values.items()}
+    for ours, theirs in sources.options.columns.items():
+        matching = [name for name in values if header_key(name) == header_key(theirs)]
+        source = variable_name(matching[0] if matching else theirs)
+        if source in named:
+            named[variable_name(ours)] = named.pop(source)
+    return named
+
+
+def _first_year(given: Any, sources: Sources) -> dict[str, float]:
     source = sources.one(given)
     series, table = read_series(source, "macro", sources.options_for("macro", source))
     year = series[series.index < series.index[0] + pd.DateOffset(years=1) - pd.Timedelta(days=3)]
@@ -45,7 +67,7 @@ def read_values(given: Any, sources: Sources) -> dict[str, float]:
         f"{table.source}: the macro values are means over its first year, {year.index[0]:%Y-%m} to "
         f"{year.index[-1]:%Y-%m}.",
     )
-    return {variable_name(name): float(mean) for name, mean in year.mean(skipna=False).dropna().items()}
+    return year.mean(skipna=False).dropna().to_dict()
 
 
 def read_model(given: Any, sources: Sources, kind: str, by: str) -> pd.DataFrame:
@@ -97,7 +119,11 @@ class MacroModels:
                 confidential=False,
             )
         models = cls(taken | given, satellite, income)
-        models.check_used(given, "[macro] baseline", strict=isinstance(macro.baseline, dict) and models.any)
+        if given and not models.any:
+            text = "[macro] baseline has no effect, as there is no pd_model or income_model."
+            warn("no_effect", text, confidential=False)
+        elif isinstance(macro.baseline, dict):
+            models.check_typed(given, "[macro] baseline")
         if satellite is not None:
             absent = {unlagged(name) for name in satellite["variable"] if name not in models.baseline} - {"const"}
             if absent := absent - set(models.baseline):
@@ -134,26 +160,38 @@ class MacroModels:
             del columns["log_total_assets"]
         return columns
 
-    def check_used(self, values: dict[str, float], where: str, strict: bool) -> None:
-        """Values that the user typed must all be used. Those in a file that serves many models need not be."""
+    @property
+    def variables(self) -> set[str]:
+        """The macro variables that some model uses, each also without its lag."""
         used = {name for model in (self.satellite, self.income) if model is not None for name in model["variable"]}
-        used = (used | {unlagged(name) for name in used}) - {"const", "lag"}
-        if not (idle := [name for name in values if name not in used]):
-            return
-        if strict:
-            fix = suggest(idle[0], sorted(used)) if used else "Add a pd_model or an income_model under [macro]."
+        used -= {"const", "lag", *self.bank_variables}
+        return used | {unlagged(name) for name in used}
+
+    def check_typed(self, values: dict[str, float], where: str) -> None:
+        """Values that the user typed must all be used."""
+        known = self.variables | set(self.bank_variables)
+        if idle := [name for name in values if name not in known]:
+            fix = suggest(idle[0], sorted(known)) if known else "Add a pd_model or an income_model under [macro]."
             raise InputError(f"{where}: no model uses the macro variable {listing(idle)}.\n  {fix}")
+
+    def check_file(self, values: dict[str, float], where: str, dated: bool) -> None:
+        """A file serves many models, so its spare series are harmless. One that it lacks may be its main shock.
+
+        A scenario file in TOML may well mean to leave a variable alone, unless it has a spare one of a like name.
+        """
         if not self.any:
-            warn(
-                "macro_without_models",
-                f"{where}: income is not stressed, and {listing(idle)} go unused, as there are no [macro] models.",
-                confidential=False,
-            )
-        else:
-            warn(
-                "macro_unused",
-                f"{where}: no model uses {listing(idle, 20)}." + (" Income is not stressed." * (self.income is None)),
-            )
+            return  # Then the key as a whole has no effect, which is reported as such.
+        idle = [name for name in values if name not in self.variables]
+        lacking = sorted({unlagged(name) for name in self.variables} - {unlagged(name) for name in values})
+        for name in lacking:
+            nearest = _nearest(name, idle)
+            text = f'{where}: the model variable "{name}" stays at the baseline, as the scenario has no such series.'
+            if nearest:
+                mapping = f'columns = {{ {name} = "{nearest}" }}'
+                text += f' The nearest unused one is "{nearest}". If that is it, set {mapping} under [data].'
+            (warn if dated or idle else note)("macro_at_baseline", text)
+        if idle:
+            note("macro_unused", f"{where}: no model uses {listing(idle, 20)}.")
 
     def _value(self, variable: str, values: dict[str, float]) -> float:
         """A scenario is taken to last, so a lag has its variable's value unless it is named itself."""

@@ -15,6 +15,7 @@ from stressgrid.models.book import COLUMNS
 from stressgrid.schema import BelowOne, Freedom, Many, Number, Probability, Rate, Section, Size, Whole
 
 MOST_PATHS = 2**31 - 1
+DEEPEST = 20  # Of tables and lists in a TOML file.
 if TYPE_CHECKING:
     MethodName = str
 else:
@@ -137,6 +138,7 @@ Scenario = create_model("Scenario", __base__=Section, __module__=__name__, **_SC
 class ExerciseFile(Section):
     name: str = "Stress test"
     unit: str = ""
+    caveats: list[str] = []
     data: Data
     prepare: Prepare = Prepare()
     model: Model = Model()
@@ -189,16 +191,28 @@ def _explain(entries: list[Any]) -> str:
     return f"{value!r} should be {needs}." + (f" Rates are fractions: {value}% is {value / 100:g}." if percent else "")
 
 
+def _limit_depth(value: Any, depth: int = 0) -> None:
+    if depth > DEEPEST:
+        raise RecursionError
+    if isinstance(value, dict | list):
+        for entry in value.values() if isinstance(value, dict) else value:
+            _limit_depth(entry, depth + 1)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
-        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        keys = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        _limit_depth(keys)
+        return keys
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. `stressgrid init DIR` writes an exercise."
         ) from None
     except UnicodeError:
         raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
+    except RecursionError:
+        raise InputError(f"{path.name} is nested too deeply to be an exercise. Check its brackets.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path.name} is not valid TOML: {error}.\n  Text needs quotes, as do keys with spaces."

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from stressgrid.methods.method import Case, Method, Outcome
+from stressgrid.findings import Finding
+from stressgrid.methods.method import Case, Method, Outcome, Regime
 from stressgrid.models import creditriskplus
 from stressgrid.quantities import AMOUNT, FRACTION, declare
 from stressgrid.schema import Section
@@ -41,6 +42,13 @@ def loss_distributions(case: Case, settings: Settings, banks: Iterable[int]) -> 
         yield creditriskplus.loss_distribution(events, case.pd_volatility, one_factor, settings.loss_unit)
 
 
+def obstacle(regime: Regime) -> Finding | None:
+    if not (when := regime.beyond_normal_model):
+        return None
+    text = f"CreditRisk+ does not apply {when}, so it gives NaN"
+    return Finding("creditriskplus_not_applicable", "note", text, confidential=False)
+
+
 def compute(case: Case, settings: Settings) -> Outcome:
     book = case.book
     value_at_risk, expected_shortfall = np.full((2, book.banks, len(case.confidences)), np.nan)
@@ -52,8 +60,8 @@ def compute(case: Case, settings: Settings) -> Outcome:
             "creditriskplus_rounding_error": rounding_error,
         }
     )
-    if obstacle := case.beyond_normal_model:
-        outcome.note("creditriskplus_not_applicable", f"CreditRisk+ does not apply {obstacle}, so it gives NaN")
+    if why := obstacle(case):
+        outcome.findings.append(why)
         return outcome
 
     for bank, distribution in enumerate(loss_distributions(case, settings, range(book.banks))):
@@ -83,4 +91,5 @@ METHOD = Method(
     seconds_per_row=3e-7,
     seconds_per_bank=2e-3,
     reads=("pd_volatility",),
+    obstacle=obstacle,
 )

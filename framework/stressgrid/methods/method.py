@@ -16,7 +16,23 @@ Settings = TypeVar("Settings", bound=Section)
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Regime:
+    """What is known of a cell before anything is computed. It decides whether a method applies."""
+
+    conditioned: bool  # By cutoffs or fixed factors.
+    copula_df: float
+    lgd_loading: float
+
+    @property
+    def beyond_normal_model(self) -> str | None:
+        """How the cell leaves the normal model with independent LGDs, in words that follow "does not apply"."""
+        if np.isfinite(self.copula_df):
+            return "with a t copula"
+        return "when LGD moves with the factor" if self.lgd_loading else None
+
+
+@dataclass(frozen=True, eq=False)
+class Case(Regime):
     """One cell, as a method sees it."""
 
     book: Book  # With the cell's keys applied.
@@ -25,19 +41,9 @@ class Case:
     loss_rate: Floats  # By row, the expected loss on a unit of exposure.
     correlation: Floats
     confidences: list[float]
-    conditioned: bool  # By cutoffs or fixed factors.
-    copula_df: float
-    lgd_loading: float
     irb_correlation: str
     pd_volatility: Floats  # By factor.
     factor_weights: FactorWeights
-
-    @property
-    def beyond_normal_model(self) -> str | None:
-        """How the cell leaves the normal model with independent LGDs, in words that follow "does not apply"."""
-        if np.isfinite(self.copula_df):
-            return "with a t copula"
-        return "when LGD moves with the factor" if self.lgd_loading else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +88,4 @@ class Method(Generic[Settings]):
     seconds_per_bank: float = 0.0
     reads: tuple[str, ...] = ()  # Input columns that the simulation does without.
     ratios: CapitalRatios | None = None  # Given only where the exercise has capital.
+    obstacle: Callable[[Regime], Finding | None] = lambda regime: None  # Why `compute` gives only NaN for such a cell.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from stressgrid.methods.method import Case, Method, Outcome
+from stressgrid.findings import Finding
+from stressgrid.methods.method import Case, Method, Outcome, Regime
 from stressgrid.models import pykhtin
 from stressgrid.quantities import AMOUNT, declare
 from stressgrid.schema import Section
@@ -16,13 +17,17 @@ VARIABLES = declare(
 )
 
 
+def obstacle(regime: Regime) -> Finding | None:
+    if not (when := "under cutoffs or fixed factors" if regime.conditioned else regime.beyond_normal_model):
+        return None
+    text = f"Pykhtin's formulas do not apply {when}, so they give NaN"
+    return Finding("pykhtin_not_applicable", "note", text, confidential=False)
+
+
 def compute(case: Case, settings: Section) -> Outcome:
     book = case.book
-    obstacle = "under cutoffs or fixed factors" if case.conditioned else case.beyond_normal_model
-    if obstacle:
-        outcome = Outcome({name: np.full((book.banks, len(case.confidences)), np.nan) for name in VARIABLES})
-        outcome.note("pykhtin_not_applicable", f"Pykhtin's formulas do not apply {obstacle}, so they give NaN")
-        return outcome
+    if why := obstacle(case):
+        return Outcome({name: np.full((book.banks, len(case.confidences)), np.nan) for name in VARIABLES}, [why])
 
     by_confidence = [pykhtin.economic_capital(book, case.correlation, level) for level in case.confidences]
     single = np.column_stack([capital.single_factor for capital in by_confidence])
@@ -44,4 +49,6 @@ def compute(case: Case, settings: Section) -> Outcome:
     return outcome
 
 
-METHOD = Method("pykhtin", "Pykhtin's closed forms", Section, VARIABLES, compute, seconds_per_row=5e-7)
+METHOD = Method(
+    "pykhtin", "Pykhtin's closed forms", Section, VARIABLES, compute, seconds_per_row=5e-7, obstacle=obstacle
+)

@@ -18,8 +18,7 @@ class Merge(Enum):
 
     SUM = auto()  # An amount. The parts of a row share it as they share the exposure.
     COUNT = auto()  # The number of loans, which the merging or splitting itself decides.
-    MEAN_BY_EXPOSURE = auto()
-    MEAN_BY_LOSS = auto()  # Weighted by exposure times LGD, which keeps expected loss.
+    KEEP = auto()  # Rows merge only where they agree in it, and each part of a row has the row's value.
 
 
 @dataclass(frozen=True)
@@ -51,13 +50,13 @@ class Book:
     borrower: Ints
     name: Ints  # Of the borrower, as an index into the exercise's names; -1 where none was given.
     ead: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM)]
-    pd: Annotated[Floats, Column(ranges.RATE, Merge.MEAN_BY_LOSS, by_sector=True)]
-    lgd: Annotated[Floats, Column(ranges.RATE, Merge.MEAN_BY_EXPOSURE, by_sector=True)]
-    lgd_sd: Annotated[Floats, Column(ranges.RATE, Merge.MEAN_BY_EXPOSURE, by_sector=True)]
-    loading: Annotated[Floats, Column(ranges.BELOW_ONE, Merge.MEAN_BY_EXPOSURE, by_sector=True)]
+    pd: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, by_sector=True)]
+    lgd: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, by_sector=True)]
+    lgd_sd: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, by_sector=True)]
+    loading: Annotated[Floats, Column(ranges.BELOW_ONE, Merge.KEEP, by_sector=True)]
     loans: Annotated[Floats, Column(ranges.WHOLE, Merge.COUNT, default=1.0)]
-    maturity: Annotated[Floats, Column(ranges.AMOUNT, Merge.MEAN_BY_EXPOSURE)]
-    sales: Annotated[Floats, Column(ranges.POSITIVE, Merge.MEAN_BY_EXPOSURE)]
+    maturity: Annotated[Floats, Column(ranges.AMOUNT, Merge.KEEP)]
+    sales: Annotated[Floats, Column(ranges.POSITIVE, Merge.KEEP)]
 
     @classmethod
     def of(cls, banks: int, sectors: int, **columns: Any) -> "Book":

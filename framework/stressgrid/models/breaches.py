@@ -7,7 +7,7 @@ import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.compiled import compiled
-from stressgrid.models.sums import UNIT, ExactSum, sum_in_units, units
+from stressgrid.models.sums import UNIT, ExactSum, joined_digits, sum_in_digits, sum_in_units, units
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class BreachSums:
     all_paths: ExactSum  # With an axis of one where the banks are.
     all_squares: ExactSum  # Path by path, since chains do without it.
     together: ExactSum  # By the number of banks below their hurdle.
-    shortfall: ExactSum  # Of the system, as a share of the cell's `bound`.
+    shortfall: ExactSum  # Of the system, as a share of the cell's `bound`, by digit.
     shortfall_squares: ExactSum
 
     def __add__(self, other: "BreachSums") -> "BreachSums":
@@ -32,31 +32,33 @@ class Estimate(NamedTuple):
 
 
 def count_breaches(
-    losses: Floats, bearable: Floats, weight: Floats, bound: Floats, chain: int
+    losses: Floats, bearable: Floats, weight: Floats, bound: Floats, chain: int, digits: int
 ) -> tuple[BreachSums, Floats]:
     """The sums, and the capital that the system lacks as (cell, path).
 
     `losses` is (cell, bank, path), and `bearable` (cell, bank). `bound` is the most that the system could lack.
+    A small bank's shortfall is a minute share of that, so it is summed in several `digits`.
     """
     cells, banks, paths = losses.shape
     whole, squared, chains = units(weight), units(weight**2), np.arange(paths) // chain
     breached, squares = np.zeros((2, cells, banks), np.int64)
     together = np.zeros((cells, banks + 1), np.int64)
-    lack, lack_squares = np.zeros((2, cells), np.int64)
+    lack, lack_squares = np.zeros((2, cells, digits), np.int64)
     shortfall = np.zeros((cells, paths))
 
-    def squares_by_chain(values: Floats) -> Ints:
-        return sum_in_units((sum_by(chains, values) if chain > 1 else values) ** 2)
+    def squares_by_chain(values: Floats) -> Floats:
+        return (sum_by(chains, values) if chain > 1 else values) ** 2
 
     for cell in range(cells):
         below = np.zeros(paths, np.int64)
         breached[cell], squares[cell] = _breaches(losses[cell], bearable[cell], whole, squared, below, shortfall[cell])
         if chain > 1:  # Chains have no weights.
-            squares[cell] = [squares_by_chain(bank) for bank in losses[cell] > bearable[cell, :, None]]
+            squares[cell] = [sum_in_units(squares_by_chain(bank)) for bank in losses[cell] > bearable[cell, :, None]]
         np.add.at(together[cell], below, whole)
         if bound[cell] > 0:
             relative = shortfall[cell] * weight / bound[cell]
-            lack[cell], lack_squares[cell] = sum_in_units(relative), squares_by_chain(relative)
+            lack[cell] = sum_in_digits(relative[relative > 0], digits)
+            lack_squares[cell] = sum_in_digits(squares_by_chain(relative), digits)
     sums = BreachSums(
         breached=ExactSum(breached),
         breached_squares=ExactSum(squares),
@@ -89,6 +91,12 @@ def _breaches(
 def mean_and_error(sums: Floats, squares: Floats, paths: int, chain: int) -> Estimate:
     total = sums / UNIT
     return Estimate(total / paths, np.sqrt(np.maximum(squares / UNIT - total**2 * chain / paths, 0)) / paths)
+
+
+def relative_shortfall(sums: BreachSums, paths: int, chain: int) -> Estimate:
+    """By cell, as a share of its bound."""
+    shortfall, squares = joined_digits(sums.shortfall.total()), joined_digits(sums.shortfall_squares.total())
+    return mean_and_error(shortfall, squares, paths, chain)
 
 
 def breach_probability(sums: BreachSums, paths: int, chain: int) -> Estimate:

@@ -42,6 +42,8 @@ def economic_capital(book: Book, correlation: Floats, confidence: float) -> Capi
     first_of_bank = np.searchsorted(book.bank[first_name[:-1]], np.arange(book.banks + 1))
     noise = (book.ead * book.lgd_sd) ** 2
     rows = np.array([severity, z, effective / rest, residual, 1 / book.loans, noise])
+    if ((np.diff(z) > 0) & (np.diff(names) == 0)).any():  # Parts with unlike loadings change order in a bad year.
+        rows = np.ascontiguousarray(rows[:, np.lexsort((-z, names))])
     loss, slope, bend, *variances = _moments(rows, book.sector, first_name, first_of_bank, correlation, alike, terms)
 
     def adjustment(variance: Floats, derivative: Floats) -> Floats:

@@ -24,6 +24,20 @@ def sum_in_units(shares: Floats) -> Ints:
     return units(shares).sum(axis=-1)
 
 
+def sum_in_digits(shares: Floats, digits: int) -> Ints:
+    """As `sum_in_units`, and then again for what each rounding left, in units as much finer. For very small shares."""
+    sums = []
+    for _ in range(digits):
+        sums.append(sum_in_units(shares))
+        shares = shares * UNIT - units(shares)
+    return np.array(sums)
+
+
+def joined_digits(totals: Floats) -> Floats:
+    """In units, from totals with their digits on the last axis."""
+    return sum((totals[..., digit] / UNIT**digit for digit in range(1, totals.shape[-1])), totals[..., 0])
+
+
 @dataclass(frozen=True, eq=False)
 class ExactSum:
     """`low + carried·2³²` units. One chunk's sum fits in 64 bits and carries nothing, but a whole run's may not."""

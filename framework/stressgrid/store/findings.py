@@ -36,4 +36,4 @@ def from_attrs(attrs: Mapping[str, Any]) -> list[Finding]:
 
 
 def added(results: "xr.Dataset", more: list[Finding]) -> "xr.Dataset":
-    return results.assign_attrs(as_attrs(from_attrs(results.attrs) + more))
+    return results.assign_attrs(as_attrs(dict.fromkeys(from_attrs(results.attrs) + more)))

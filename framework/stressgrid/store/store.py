@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from stressgrid.errors import InputError, StoreError, StressgridError, count, listing
 from stressgrid.findings import announce
-from stressgrid.store import corrections, encoding
+from stressgrid.store import corrections, encoding, findings
 from stressgrid.store.encoding import Arrays, Blobs, Packed, checksum
 from stressgrid.store.files import StorePath, locate
 from stressgrid.version import __version__
@@ -248,7 +248,9 @@ def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":
     if results.attrs["stressgrid_format"] == 1 and "value_at_risk" in results:
         inputs = xr.open_zarr(store.url, group="inputs", chunks=None)
         cells = map(json.loads, inputs["cell"].values)
-        for finding in corrections.of_format_1(cells, lambda name: inputs[f"row_{name}"].values):
-            results.attrs["notes"] = [*results.attrs["notes"], finding.text]
+        wrong = corrections.of_format_1(cells, lambda name: inputs[f"row_{name}"].values)
+        for finding in wrong:
             announce(finding)
+        if wrong:
+            results.attrs |= findings.as_attrs(findings.from_attrs(results.attrs) + wrong)
     return marked_whole(results)

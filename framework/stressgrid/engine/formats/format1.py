@@ -12,17 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from stressgrid.engine import catalogue, planning
-from stressgrid.engine.formats import format1_records
+from stressgrid.engine import catalogue
+from stressgrid.engine.formats import format1_records, format1_rules
 from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, FIRST_COLUMNS, written, written_json
 from stressgrid.engine.formats.latest import Decisions, Format, Json
 from stressgrid.engine.plan import About, Bundle, Plan
-from stressgrid.engine.rules import Rules
 from stressgrid.engine.tasks import Contribute, Record, StoredTask
 from stressgrid.exercise.exercise import Exercise
-from stressgrid.exercise.inputs import Inputs, Names
+from stressgrid.exercise.inputs import Inputs
 from stressgrid.findings import Finding
-from stressgrid.models.book import Book
 from stressgrid.models.factors import Component, FactorLaw
 from stressgrid.models.tilting import Region
 from stressgrid.rounding import same_but_for_rounding
@@ -47,18 +45,13 @@ _OTHERS = """
 VARIABLES = {*BY_PATH, *_OTHERS.split(), *(name + end for name in _WITH_ERRORS.split() for end in ("", "_se"))}
 
 
-def _unstressed_lgd_varies(restructured: Book, stressed: Book) -> bool:
-    """Wrong where a cell takes every random LGD to 0 or 1: each default then loses its whole exposure."""
-    return bool(restructured.lgd_sd.any())
-
-
 class Format1(Format):
-    rules = Rules(format=1, has_random_lgd=_unstressed_lgd_varies, bounded_tasks=False)
+    rules = format1_rules.RULES
     records_name_their_plan = False
 
     def plan(self, exercise: Exercise, chunk: int | None = None) -> Plan:
-        plan = planning.make_plan(exercise, chunk, self.rules, _fingerprint(exercise))
-        return replace(plan, variables=_variables(plan.inputs))
+        plan = super().plan(exercise, chunk)
+        return replace(plan, variables=_variables(plan.inputs), fingerprint=_fingerprint(plan))
 
     def same_exercise(self, one: Plan, other: Plan) -> bool:
         """The fingerprint covers computed floats, so on another processor the same files can get another one."""
@@ -108,13 +101,14 @@ def _variables(inputs: Inputs) -> dict[str, tuple[str, ...]]:
     return {name: variable.dims for name, variable in catalogue.variables_of(inputs).items() if name in VARIABLES}
 
 
-def _fingerprint(exercise: Exercise) -> str:
+def _fingerprint(plan: Plan) -> str:
     """Of the arrays as computed. A later key counts only where it is set, and so does the switch of a later column."""
-    inputs = exercise.inputs
+    assert plan.names is not None
+    inputs = plan.inputs
     digest = hashlib.sha256(written_json(inputs.design).encode())
     for array in _arrays(inputs):
         digest.update(np.where(array == array, array, np.nan).tobytes())
-    for buffer in Names.of(exercise.borrowers):
+    for buffer in plan.names:
         digest.update(buffer.tobytes())
     return digest.hexdigest()[:32]
 

@@ -145,7 +145,7 @@ def _decode_summary(plan: Plan, task: StoredTask[Any], arrays: Arrays) -> Summar
         return Summary(banks=bank_tails, system=system)
     edges = np.cumsum([banks, 1, banks, 1, banks + 1])
     breached, all_paths, squares, all_squares, together, lack = np.split(rest, edges, axis=1)
-    sums = BreachSums(*map(ExactSum, (breached, squares, all_paths, all_squares, together, *lack.T)))
+    sums = BreachSums(*map(ExactSum, (breached, squares, all_paths, all_squares, together, *np.hsplit(lack, 2))))
     return Summary(banks=bank_tails, system=system, solvency=SolvencySummary(sums, shortfall))
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from stressgrid.engine import planning, rules
+from stressgrid.engine import planning
 from stressgrid.engine.plan import About, Bundle, Plan
 from stressgrid.engine.tasks import Record, StoredTask
+from stressgrid.exercise import rules
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.findings import Finding
@@ -40,7 +41,7 @@ class Format:
     records_name_their_plan = True
 
     def plan(self, exercise: Exercise, chunk: int | None = None) -> Plan:
-        return planning.make_plan(exercise, chunk, self.rules, exercise.fingerprint)
+        return planning.make_plan(exercise, chunk, self.rules)
 
     def same_exercise(self, one: Plan, other: Plan) -> bool:
         return one.fingerprint == other.fingerprint
@@ -87,7 +88,12 @@ class Format:
             method.name: {"title": method.title, "variables": list(method.variables)}
             for method in plan.design.closed_forms
         }
-        added = {"methods": json.dumps(methods), "by_path": plan.variables_by_path}
+        added = {
+            "methods": json.dumps(methods),
+            "by_path": plan.variables_by_path,
+            "caveats": plan.design.caveats,
+            "scenarios": json.dumps(plan.description.scenarios),
+        }
         return plan.about | stored_findings.as_attrs(plan.description.findings + findings) | added
 
     def variables_by_path(self, attrs: Json) -> list[str]:

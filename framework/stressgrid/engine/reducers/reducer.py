@@ -20,6 +20,7 @@ class Yardsticks:
     expected_loss: Floats  # (cell, bank)
     bearable_loss: Floats  # (cell, bank): beyond it, the bank is below its hurdle.
     shortfall_bound: Floats  # By cell: the most that the system could lack.
+    shortfall_digits: int
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,4 +103,4 @@ def _yardsticks(workspace: Workspace, bundle: int) -> Yardsticks:
         expected.append(workspace.expected_loss(cell, book))
         bearable.append(room)
         bounds.append(book.ead.sum() + np.maximum(-room, 0).sum())
-    return Yardsticks(np.array(expected), np.array(bearable), np.array(bounds))
+    return Yardsticks(np.array(expected), np.array(bearable), np.array(bounds), workspace.plan.rules.shortfall_digits)

@@ -63,7 +63,12 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
     def summarize(self, sample: Sample, keep: float) -> SolvencySummary:
         against = self.yardsticks
         sums, shortfall = breaches.count_breaches(
-            sample.bank_loss, against.bearable_loss, sample.draws.weight, against.shortfall_bound, self.sampling.chain
+            sample.bank_loss,
+            against.bearable_loss,
+            sample.draws.weight,
+            against.shortfall_bound,
+            self.sampling.chain,
+            against.shortfall_digits,
         )
         expected = against.expected_loss.sum(axis=1, keepdims=True)
         return SolvencySummary(sums, largest.summarize(shortfall[:, None], expected, sample, keep, self.sampling))
@@ -77,7 +82,7 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
     def finish(self, summary: SolvencySummary) -> SolvencyMeasures:
         sums, paths, chain = summary.sums, self.sampling.paths, self.sampling.chain
         breach = breaches.breach_probability(sums, paths, chain)
-        relative = breaches.mean_and_error(sums.shortfall.total(), sums.shortfall_squares.total(), paths, chain)
+        relative = breaches.relative_shortfall(sums, paths, chain)
         return SolvencyMeasures(
             breach_probability=breach.mean,
             breach_probability_se=breach.error,

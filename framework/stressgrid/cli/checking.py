@@ -1,0 +1,124 @@
+"""The command `check`: what was understood of an exercise, for an analyst to sign off."""
+
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import stressgrid as sg
+from stressgrid.cli.console import Exercise, show, tell
+from stressgrid.cli.messages import Strict
+from stressgrid.cli.starting import Chunk, Paths, Studies, load
+from stressgrid.display import amount, duration
+from stressgrid.errors import count
+from stressgrid.findings import announce, refuse_warnings, warnings_in
+
+if TYPE_CHECKING:
+    from stressgrid.engine.plan import Plan
+
+app = typer.Typer()
+MOST_CELLS, WIDTH = 60, 120
+
+
+@app.command()
+def check(
+    exercise: Exercise,
+    paths: Paths = None,
+    chunk: Chunk = None,
+    study: Studies = None,
+    exposures: Annotated[
+        Path | None, typer.Option(help="Write the exposures as read and prepared to this CSV file.")
+    ] = None,
+    strict: Strict = False,
+) -> None:
+    """Validate everything, and show what was understood: amounts, columns, income, scenarios and the run's cost."""
+    from stressgrid.engine.formats import format_of
+    from stressgrid.tables.writer import csv_text, write_file
+
+    loaded = load(exercise, paths, study)
+    if exposures is not None and isinstance(loaded, str):
+        loaded = sg.Exercise.load(loaded)
+    plan = sg.check(loaded, chunk)
+    findings = plan.description.findings + format_of(plan).corrections(plan)
+    for finding in findings:  # Those of a store's plan have not been announced yet.
+        announce(finding)
+    _show_overview(plan, len(warnings_in(findings)))
+    _show_section("Caveats", plan.design.caveats)
+    for title, lines in plan.description.understood.items():
+        _show_section(title, lines)
+    _show_section("Capital and income", _capital_and_income(plan))
+    scenarios = list(plan.description.scenarios.items())[:MOST_CELLS]
+    _show_section("Scenarios", [f"{name}: {words}" for name, words in scenarios])
+    _show_cells(plan)
+    if exposures is not None:
+        tell(f"Wrote {write_file(exposures, csv_text(loaded.exposures.dropna(axis=1, how='all')))}.")
+    if strict:
+        refuse_warnings(findings, "")
+
+
+def _show_overview(plan: "Plan", warnings: int) -> None:
+    from dask.system import CPU_COUNT
+
+    lines = plan.overview()
+    lines["Time"] += f", or {duration(plan.seconds / CPU_COUNT)} on the {CPU_COUNT} here"
+    state = f"can run, but has {count(warnings, 'warning')} below" if warnings else "ready to run"
+    show(f"{plan.design.name}: {state}.\n" + "\n".join(f"  {name:<16}{text}" for name, text in lines.items()))
+
+
+def _show_section(title: str, lines: Iterable[str]) -> None:
+    wrapped = [textwrap.fill(line, WIDTH, initial_indent="  ", subsequent_indent="      ") for line in lines]
+    if wrapped:
+        show("\n".join([f"\n{title}:", *wrapped]))
+
+
+def _capital_and_income(plan: "Plan") -> list[str]:
+    import numpy as np
+
+    from stressgrid.engine.workspace import Workspace
+
+    inputs, unit = plan.inputs, plan.design.unit
+    if not inputs.has_capital:
+        return ["No banks table gives capital and rwa, so no bank is judged."]
+    capital, rwa, hurdle = inputs.accounts.capital, inputs.accounts.rwa, inputs.accounts.hurdle
+    ratios, income = capital / rwa, Workspace(plan).income(plan.design.reference)
+    hurdles = " to ".join(dict.fromkeys(f"{100 * end:g}%" for end in (hurdle.min(), hurdle.max())))
+    lines = [
+        f"Capital of {amount(capital.sum(), unit)} on RWA of {amount(rwa.sum(), unit)} is "
+        f"{capital.sum() / rwa.sum():.2%}. By bank it is {ratios.min():.2%} to {ratios.max():.2%}, "
+        f"against a hurdle of {hurdles}."
+    ]
+    assumed = np.isnan(inputs.accounts.income) & (not inputs.has_income_model)
+    sources = {
+        "from the income model" if inputs.has_income_model else "as reported, and not stressed": ~assumed,
+        "assumed, to equal expected loss without stress": assumed,
+    }
+    for source, banks in sources.items():
+        if banks.any():
+            total = income[banks].sum()
+            size = f"{amount(total, unit)}, or {total / rwa[banks].sum():.2%} of RWA"
+            lines.append(f"The income of {count(banks.sum(), 'bank')} is {source}: {size}.")
+    return lines
+
+
+def _show_cells(plan: "Plan") -> None:
+    from stressgrid.engine.preview import preview
+    from stressgrid.report.text import as_text
+
+    cells = range(min(len(plan.design.cells), MOST_CELLS))
+    frame = preview(plan, cells)
+    table = frame.assign(
+        mean_pd=frame["mean_pd"].map("{:.3%}".format), mean_lgd=frame["mean_lgd"].map("{:.1%}".format)
+    ).rename(columns={"mean_pd": "Mean PD", "mean_lgd": "Mean LGD"})
+    chances = table.pop("probability")
+    if chances.notna().any():
+        table["Chance of cutoffs"] = [f"{100 * chance:.3g}%" if chance >= 0 else "" for chance in chances]
+    if plan.simulated:
+        cost = {cell: each.seconds * plan.paths / len(each.cells) for each in plan.bundles for cell in each.cells}
+        table["Seconds"] = [f"{cost[cell]:.1f}" for cell in cells]
+    show("\nCells, with means weighted by exposure:\n" + textwrap.indent(as_text(table), "  "))
+    if more := len(plan.design.cells) - len(cells):
+        show(f"  ... and {more:,} more")
+    if frame.attrs["sampled"]:
+        show("  Under cutoffs, the PD and expected loss of so large a book are estimated here from a sample.")

@@ -1,0 +1,118 @@
+"""Whether two cells give different results. It is found from their stressed books, and by running the methods."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from stressgrid.engine import closed
+from stressgrid.engine.workspace import Workspace
+from stressgrid.errors import InputError
+from stressgrid.exercise.cell import Cell, Structure
+from stressgrid.models.arrays import Floats, Ints
+from stressgrid.models.book import Book, FactorWeights
+
+SAMPLE_ROWS = 8  # Of each sector, in a miniature.
+# The columns behind exposure, expected loss and concentration, which every run gives.
+ALWAYS_READ = ("sector", "ead", "pd", "lgd", "loans", "borrower")
+SIMULATED = ("loading", "lgd_sd")
+
+
+def miniature(workspace: Workspace, book: Book) -> Workspace:
+    """The same exercise on a few rows of each sector, in one bank. Keys act by sector, so they act on these too."""
+    order = np.flatnonzero(book.ead > 0) if book.ead.any() else np.arange(len(book))
+    order = order[np.argsort(book.sector[order], kind="stable")]
+    by_sector = np.split(order, np.flatnonzero(np.diff(book.sector[order])) + 1)
+    rows = np.concatenate([own[:: -(-len(own) // SAMPLE_ROWS)] for own in by_sector])
+    few = book.take(rows)
+    few = replace(few, banks=1, bank=np.zeros_like(few.bank), borrower=np.arange(len(few)), name=np.full(len(few), -1))
+    no_weights = FactorWeights(*(column[:0] for column in workspace.plan.inputs.factor_weights))
+    return with_inputs(workspace, book=few, factor_weights=no_weights)
+
+
+def with_inputs(workspace: Workspace, **changes: object) -> Workspace:
+    plan = workspace.plan
+    return Workspace(replace(plan, inputs=replace(plan.inputs, **changes)))  # type: ignore[arg-type]
+
+
+def unstructured(cell: Cell) -> Cell:
+    """For a miniature, whose book is already restructured."""
+    return cell.model_copy(update={"structure": Structure()})
+
+
+class Comparer:
+    """Tries a miniature first, so that a key with an effect costs next to nothing on a large book."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    def small(self, structure: Structure) -> Workspace:
+        whole = self.workspace
+        return whole.cache.get("miniature", structure, lambda: miniature(whole, whole.restructured(structure)))
+
+    def differ(self, one: Cell, other: Cell) -> bool:
+        whole, inputs = self.workspace, self.workspace.plan.inputs
+        if inputs.has_income_model and not np.array_equal(inputs.income[one.income], inputs.income[other.income]):
+            return True
+        if one.structure != other.structure and _books_differ(whole.stressed(one), whole.stressed(other), ALWAYS_READ):
+            return True
+        small = self.small(one.structure)
+        if results_differ(small, unstructured(one), small, unstructured(other)):
+            return True
+        same_keys = (one.defaults, one.severity) == (other.defaults, other.severity)
+        return not same_keys and _books_differ(whole.stressed(one), whole.stressed(other), ALWAYS_READ)
+
+
+def results_differ(first: Workspace, one: Cell, second: Workspace, other: Cell) -> bool:
+    """For miniatures, on which the methods cost little."""
+    books = first.stressed(one), second.stressed(other)
+    if _books_differ(*books, ALWAYS_READ):
+        return True
+    if _conditions(first, one, books[0]) != _conditions(second, other, books[1]):
+        return True
+    if first.plan.simulated and (
+        _books_differ(*books, SIMULATED) or _dependence(first, one, books[0]) != _dependence(second, other, books[1])
+    ):
+        return True
+    try:
+        figures = zip(_figures(first, one), _figures(second, other))
+        return not all(np.allclose(a, b, rtol=1e-7, atol=0, equal_nan=True) for a, b in figures)
+    except InputError:  # A setting such as loss_unit can suit the book and not its miniature.
+        return True
+
+
+def _books_differ(one: Book, other: Book, columns: tuple[str, ...]) -> bool:
+    if len(one) != len(other):
+        return True
+    lent = (one.ead > 0) | (other.ead > 0)
+    return any(((getattr(one, name) != getattr(other, name)) & lent).any() for name in columns)
+
+
+def _exposed(cell: Cell, book: Book) -> Ints:
+    """The sectors whose factors move some loss."""
+    return np.unique(book.sector[(book.loading > 0) | bool(cell.severity.lgd_loading)])
+
+
+def _conditions(workspace: Workspace, cell: Cell, book: Book) -> Hashable:
+    """The cutoffs and fixed factors that reach the book, and the correlations through which they do."""
+    keys = cell.factors
+    linked = keys.correlation(workspace.plan.inputs.matrices) * keys.spillover
+    values, felt = dict(keys.cutoffs or keys.fixed), set(_exposed(cell, book).tolist())
+    while reaching := {sector for sector in values.keys() - felt if linked[sector, sorted(felt)].any()}:
+        felt |= reaching
+    stressed = sorted(felt & values.keys())
+    links = [(i, j, linked[i, j]) for i in stressed for j in sorted(felt) if i != j and linked[i, j]]
+    return tuple((sector, values[sector], bool(keys.fixed)) for sector in stressed), tuple(links)
+
+
+def _dependence(workspace: Workspace, cell: Cell, book: Book) -> Hashable:
+    """What the simulation takes of a cell beyond its book and its conditions."""
+    exposed = _exposed(cell, book)
+    correlation = cell.factors.correlation(workspace.plan.inputs.matrices)[np.ix_(exposed, exposed)]
+    return correlation.tobytes(), cell.defaults.copula_df, cell.severity.lgd_loading
+
+
+def _figures(workspace: Workspace, cell: Cell) -> list[Floats]:
+    design, case = workspace.plan.design, closed.case_of(workspace, cell)
+    outcomes = [method.compute(case, design.model) for method in design.closed_forms]
+    return [case.loss_rate, *(values for outcome in outcomes for values in outcome.values.values())]

@@ -1,0 +1,43 @@
+"""Scenarios and axes in plain words, for the analyst who signs them off."""
+
+from typing import Any
+
+import numpy as np
+
+from stressgrid.display import first_few
+from stressgrid.exercise.cell import KEYS
+from stressgrid.exercise.grid import Expander, shown
+
+
+def scenarios_in_words(expander: Expander) -> dict[str, str]:
+    """By the scenario's name."""
+    words = {}
+    for name, stress in expander.stresses.items():
+        keys = {key: value for key, value in stress.keys.items() if key != "macro" or expander.macro.any}
+        clauses = [_clause(expander, key, keys[key]) for key in KEYS if key in keys and keys[key] != {}]
+        sentence = "; ".join(clauses) or "no stress"
+        words[name] = f"{sentence[0].upper()}{sentence[1:]}."
+    return words
+
+
+def _clause(expander: Expander, key: str, value: Any) -> str:
+    return (KEYS[key].key.says or f"{key} is {{}}").format(_value(expander, key, value))
+
+
+def _value(expander: Expander, key: str, value: Any) -> str:
+    if key == "macro":
+        used = expander.macro.variables
+        values = [f"{name} = {number:.4g}" for name, number in expander.macro_values[value].items() if name in used]
+        return ", ".join(values) or "those of the baseline"
+    if key == "correlation":
+        matrix = expander.matrices[value]
+        pairs = matrix[np.triu_indices(len(matrix), 1)]
+        return f"replaced, by ones of {pairs.mean():.2f} on average" if len(pairs) else "replaced"
+    if isinstance(value, dict):
+        by_size = sorted(
+            value.items(), key=lambda entry: entry[1], reverse=key not in ("cutoffs", "quantiles", "factors")
+        )
+        return first_few([f"{number:.4g} in {sector}" for sector, number in by_size], 4)
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return shown(value)
