@@ -18,6 +18,7 @@ from stressgrid.engine.tasks import Measure
 from stressgrid.engine.workspace import Workspace
 
 COMMAND = [sys.executable, "-m", "stressgrid"]
+FAULTS = Path(__file__).parent / "faults"
 SECTORS = ["Automobiles and Parts", "Chemicals", "Retail"]
 
 
@@ -139,3 +140,23 @@ def loopback_cluster(**options):
     return LocalCluster(
         host="127.0.0.1", dashboard_address=None, scheduler_kwargs=private, threads_per_worker=1, **options
     )
+
+
+def warned(work):
+    """The texts of the warnings that a plan or results hold, by code. Notes are left out."""
+    return _texts(work, "warning")
+
+
+def noted(work):
+    return _texts(work, "note")
+
+
+def _texts(work, severity):
+    from stressgrid.store.findings import from_attrs
+
+    findings = from_attrs(work.attrs) if isinstance(work, xr.Dataset) else sg.check(work).description.findings
+    texts = {}
+    for finding in findings:
+        if finding.severity == severity:
+            texts[finding.code] = f"{texts.get(finding.code, '')} {finding.text}".strip()
+    return texts

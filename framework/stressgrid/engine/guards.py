@@ -144,7 +144,8 @@ def _why_idle(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
     column = "loading" if key == "asset_correlation" else key
     if column in COLUMNS and isinstance(value, float):
         in_rows = value**0.5 if key == "asset_correlation" else value
-        if in_rows not in getattr(inputs.book, column):
+        rescaled = column == "pd" and "quality_split" in {finding.code for finding in plan.description.findings}
+        if not rescaled and in_rows not in getattr(inputs.book, column):
             return "every row has its own, or takes the sectors table's. A scenario's keys change those"
     if value != "irb" and not _is_read(comparer, plan, column):
         return f"it changes no result of the methods {listing(plan.design.model.methods)} in any cell"

@@ -245,10 +245,11 @@ def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":
         labels = coordinate.values.astype(object) if coordinate.dtype.kind == "T" else coordinate.values
         results.coords[name] = (coordinate.dims, labels, coordinate.attrs)
     results.encoding["source"] = store.url
-    if results.attrs["stressgrid_format"] == 1 and "value_at_risk" in results:
+    if results.attrs["stressgrid_format"] == 1:
         inputs = xr.open_zarr(store.url, group="inputs", chunks=None)
         cells = map(json.loads, inputs["cell"].values)
-        wrong = corrections.of_format_1(cells, lambda name: inputs[f"row_{name}"].values)
+        model = json.loads(results.attrs["settings"])["model"]
+        wrong = corrections.of_format_1(cells, lambda name: inputs[f"row_{name}"].values, model)
         for finding in wrong:
             announce(finding)
         if wrong:

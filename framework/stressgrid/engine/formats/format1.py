@@ -58,9 +58,8 @@ class Format1(Format):
         return same_but_for_rounding(_given(one), _given(other))
 
     def corrections(self, plan: Plan) -> list[Finding]:
-        if not plan.simulated:
-            return []
-        return corrections.of_format_1(map(written, plan.design.cells), partial(getattr, plan.inputs.book))
+        cells, model = map(written, plan.design.cells), written(plan.design.model)
+        return corrections.of_format_1(cells, partial(getattr, plan.inputs.book), model)
 
     def encode_plan(self, plan: Plan) -> Packed:
         laws = json.loads(json.dumps([dataclasses.asdict(law) for law in plan.laws], default=np.ndarray.tolist))
