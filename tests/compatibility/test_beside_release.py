@@ -1,8 +1,10 @@
 """The release runs here, on this processor, so that paths can be compared to the bit."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import releases
@@ -11,22 +13,43 @@ from compatibility import record
 from stressgrid.engine import costs
 from support import assert_same_bits, flip, mixed_book
 
-FILES = sorted(Path(__file__).parent.glob("format-1/exercises/*.toml"))
+EXERCISES = Path(__file__).parent / "format-1/exercises"
+# The release rounds each path's shortfall, and its square, to 2⁻³⁶ of the system's exposure.
+CORRECTED = {"system_shortfall_mean", "system_shortfall_mean_se"}
 pytestmark = pytest.mark.skipif(not releases.available(), reason="this copy lacks git's history of the release")
 
 
+def beyond_corrections(folder):
+    """The pinned exercises, less what docs/upgrading.md lists: there a new run is meant to differ."""
+    shutil.copytree(EXERCISES, folder)
+    loans, banks = (pd.read_csv(folder / name, comment="#") for name in ("loans.csv", "banks.csv"))
+    by_borrower = loans.groupby("borrower")
+    shared = by_borrower["bank"].transform("nunique") > 1
+    loans.loc[shared, ["pd", "sales"]] = by_borrower[["pd", "sales"]].transform("first")
+    loans.to_csv(folder / "loans.csv", index=False)
+    loans.assign(pd=0.02, lgd=0.5, sales=32.0, maturity=2.0).to_csv(folder / "alike.csv", index=False)
+    banks.loc[:, :"total_assets"].to_csv(folder / "capital.csv", index=False)
+    for file in folder.glob("*.toml"):
+        text = file.read_text()
+        if "income_model" not in text:
+            text = text.replace("banks.csv", "capital.csv")
+        if file.stem == "granularity":
+            text = text.replace("loans.csv", "alike.csv").replace("concentration = [0.0, 0.5]", "")
+        file.write_text(text.replace("[scenarios.no_loss]\nlgd = 0.0", ""))
+    return sorted(folder.glob("*.toml"))
+
+
 def test_a_new_run_has_the_paths_of_the_release_to_the_bit_and_its_figures_to_twelve_digits(tmp_path):
-    files = [*FILES, sg.init(tmp_path / "starter")]
+    files = [*beyond_corrections(tmp_path / "exercises"), sg.init(tmp_path / "starter")]
     releases.python(releases.LATEST, record.__file__, tmp_path / "release.npz", *files)
     with np.load(tmp_path / "release.npz") as recorded:
         for number, file in enumerate(files):
             then = {key.partition("/")[2]: recorded[key] for key in recorded if key.startswith(f"{number}/")}
-            if file.stem == "random_lgd":  # The release is wrong in its last cell, where the LGD is 0.
-                assert then["bank_loss"][-1] != record.everything(sg.run(file))["bank_loss"][-1]
-                assert then["bank_loss"][:-1].tolist() == record.everything(sg.run(file))["bank_loss"][:-1].tolist()
-                continue
+            now = record.everything(sg.run(file))
+            for name in CORRECTED & then.keys():
+                np.testing.assert_allclose(now[name], then.pop(name), rtol=1e-4)
             assert "loss" in then
-            assert record.largest_difference(then, record.everything(sg.run(file))) <= 1e-12
+            assert record.largest_difference(then, now) <= 1e-12
 
 
 def test_a_store_of_many_stripes_is_repaired_rightly_after_the_costs_are_tuned(tmp_path, monkeypatch, performed):

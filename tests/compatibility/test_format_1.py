@@ -11,7 +11,7 @@ from compatibility.pin import figures
 from stressgrid.engine import sampling
 from stressgrid.models import irb, streams
 from stressgrid.store import store as store_module
-from support import contents, flip
+from support import contents, flip, warned
 
 FOLDER = Path(__file__).parent / "format-1"
 NAMES = [file.stem for file in sorted(FOLDER.glob("exercises/*.toml"))]
@@ -80,13 +80,34 @@ def test_the_commands_read_an_old_store_and_leave_it_as_it_is(old_store, cli, tm
     assert contents(store) == before
 
 
-@pytest.mark.parametrize("name", sorted(set(NAMES) - {"random_lgd"}))
+@pytest.mark.parametrize("name", ["gibbs", "macro"])  # No corrected rule touches these.
 def test_an_old_store_and_a_new_one_of_the_same_exercise_compare_as_the_same(old_store, tmp_path, name):
     new = sg.run(FOLDER / f"exercises/{name}.toml", tmp_path / "new")
     assert new.attrs["stressgrid_format"] == 2
     found = sg.compare(old_store(name), new)
     assert found.inputs == []
     assert len(found.results) and not found.results["beyond_noise"].any()
+
+
+def test_comparing_an_old_store_with_a_new_one_shows_what_a_correction_changed(old_store, tmp_path):
+    found = sg.compare(old_store("precision"), sg.run(FOLDER / "exercises/precision.toml", tmp_path / "new"))
+    assert ["income" in line for line in found.inputs] == [True]
+    moved = set(found.results[found.results["beyond_noise"]]["figure"])
+    assert "capital_ratio" in moved and "expected_loss" not in moved
+
+
+@pytest.mark.parametrize(
+    ("name", "codes"),
+    [
+        ("granularity", {"format_1_limit", "format_1_concentration"}),
+        ("cutoffs", {"format_1_loading"}),
+        ("macro", set()),
+    ],
+)
+def test_each_corrected_rule_is_named_in_the_old_stores_that_it_touches(old_store, name, codes):
+    store = old_store(name)
+    assert set(warned(sg.open_results(store))) == codes
+    assert not codes or pytest.raises(sg.InputError, sg.check, store, strict=True).match(min(codes))
 
 
 @pytest.mark.parametrize("name", [*NAMES, "precision-repeated"])
@@ -137,8 +158,10 @@ def test_whoever_reads_figures_made_under_a_wrong_rule_is_told(old_store, read):
 
 def test_reports_carry_that_warning_only_where_it_holds(old_store, tmp_path):
     for name, wrong in (("random_lgd", True), ("macro", False)):
-        page = sg.write_report(old_store(name), tmp_path / "report.html", anonymize=True).read_text()
+        page = sg.write_report(old_store(name), tmp_path / "report.html").read_text()
         assert ("are too high" in page) == wrong
+        page = sg.write_report(old_store(name), tmp_path / "report.html", anonymize=True).read_text()
+        assert ("format_1_lgd" in page or "format 1 lgd" in page) == wrong
 
 
 def test_a_variable_that_an_old_store_lacks_is_absent(old_store, pinned, monkeypatch, tmp_path):
@@ -160,6 +183,6 @@ def test_an_old_store_takes_its_exercise_from_another_processor_and_no_other_exe
     with monkeypatch.context() as patch:
         patch.setattr(irb, "asset_correlation", lambda *arguments: formula(*arguments) * (1 + 1e-15))
         elsewhere = sg.Exercise.load(file)
-        assert sg.compare(old_store("cutoffs"), sg.simulate(elsewhere)).inputs == []
-    sg.run(elsewhere, store)
+        with pytest.warns(sg.StressgridWarning, match="leaves out the banks' interest"):
+            sg.run(elsewhere, store)
     assert_as_pinned(store, pinned["cutoffs"])

@@ -113,13 +113,13 @@ def test_a_missing_value_comes_from_the_sectors_table_and_then_from_the_model():
     )
 
 
-def test_a_borrower_takes_the_sector_of_most_of_its_exposure_and_the_irb_loading_of_its_mean_pd():
+def test_a_borrower_takes_the_sector_of_most_of_its_exposure_and_the_irb_loading_of_each_banks_mean_pd():
     book = exercise(
-        loans(3, bank=list("ABC"), borrower="X", sector=list("abb"), ead=[4, 3, 3], pd=[0.01, 0.02, 0.04]),
+        loans(3, bank=list("ABB"), borrower="X", sector=list("abb"), ead=[4, 3, 3], pd=[0.01, 0.02, 0.04]),
         correlation=0,
     ).inputs.book
     assert (book.sector.tolist(), book.pd.tolist()) == ([1, 1, 1], [0.01, 0.02, 0.04])
-    np.testing.assert_allclose(book.loading**2, irb.asset_correlation(np.full(3, 0.022), np.full(3, np.nan)))
+    np.testing.assert_allclose(book.loading**2, irb.asset_correlation(np.array([0.01, 0.03, 0.03]), np.full(3, np.nan)))
 
 
 def test_asset_correlation_can_follow_the_size_of_the_firm():

@@ -40,7 +40,7 @@ def test_one_cutoff_beside_use_drops_the_others_with_a_warning_unless_it_is_on_t
 
 def test_a_quantile_of_the_grid_over_a_scenarios_cutoff_is_named():
     text = warned(FAULTS / "grid-quantile-over-cutoff")["grid_overrides"]
-    assert 'cutoffs for "Oil and Gas" of scenario "c"' in text and "on_top" in text
+    assert '"cutoffs" for "Oil and Gas" of scenario "c"' in text and "on_top" in text
 
 
 def test_a_table_over_a_number_drops_it_in_the_other_sectors():
@@ -63,7 +63,7 @@ def test_on_top_multiplies_scales_adds_shifts_and_merges_tables_in_a_scenario_an
 
 def test_on_top_still_warns_of_a_key_that_can_only_be_replaced_and_where_it_has_nothing_to_do():
     loaded = two_sectors(scenarios={"s": {"lgd": 0.6, "pd_scale": 2}}, grid={"on_top": True, "lgd": [0.3, 0.5]})
-    assert 'overrides lgd of scenario "s"' in warned(loaded)["grid_overrides"]
+    assert 'overrides "lgd" of scenario "s"' in warned(loaded)["grid_overrides"]
     idle = two_sectors(scenarios={"s": {"pd_scale": 2, "on_top": True}}, grid={"on_top": True, "lgd": [0.3, 0.5]})
     assert warned(idle)["no_effect"].count("on_top has no effect") == 2
     with pytest.raises(sg.InputError, match="on_top must be true or false"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,13 +66,19 @@ class Comparer:
 
 def results_differ(first: Workspace, one: Cell, second: Workspace, other: Cell) -> bool:
     """For miniatures, on which the methods cost little."""
-    books = first.stressed(one), second.stressed(other)
-    if _books_differ(*books, ALWAYS_READ):
+    book, other_book = first.stressed(one), second.stressed(other)
+    if _books_differ(book, other_book, ALWAYS_READ):
         return True
-    if _conditions(first, one, books[0]) != _conditions(second, other, books[1]):
+    conditions = _conditions(first, one, book)
+    if conditions != _conditions(second, other, other_book):
+        return True
+    if conditions.links and _books_differ(
+        book, other_book, ("loading",)
+    ):  # Plain enough to spare the integration below.
         return True
     if first.plan.simulated and (
-        _books_differ(*books, SIMULATED) or _dependence(first, one, books[0]) != _dependence(second, other, books[1])
+        _books_differ(book, other_book, SIMULATED)
+        or _dependence(first, one, book) != _dependence(second, other, other_book)
     ):
         return True
     try:
@@ -93,16 +100,23 @@ def _exposed(cell: Cell, book: Book) -> Ints:
     return np.unique(book.sector[(book.loading > 0) | bool(cell.severity.lgd_loading)])
 
 
-def _conditions(workspace: Workspace, cell: Cell, book: Book) -> Hashable:
-    """The cutoffs and fixed factors that reach the book, and the correlations through which they do."""
+class _Conditions(NamedTuple):
+    """The cutoffs or fixed factors that reach a book."""
+
+    values: dict[int, float]  # By sector.
+    fixed: bool
+    links: dict[tuple[int, int], float]  # The correlations through which they spill over.
+
+
+def _conditions(workspace: Workspace, cell: Cell, book: Book) -> _Conditions:
     keys = cell.factors
     linked = keys.correlation(workspace.plan.inputs.matrices) * keys.spillover
     values, felt = dict(keys.cutoffs or keys.fixed), set(_exposed(cell, book).tolist())
     while reaching := {sector for sector in values.keys() - felt if linked[sector, sorted(felt)].any()}:
         felt |= reaching
     stressed = sorted(felt & values.keys())
-    links = [(i, j, linked[i, j]) for i in stressed for j in sorted(felt) if i != j and linked[i, j]]
-    return tuple((sector, values[sector], bool(keys.fixed)) for sector in stressed), tuple(links)
+    links = {(i, j): linked[i, j] for i in stressed for j in felt if i != j and linked[i, j]}
+    return _Conditions({sector: values[sector] for sector in stressed}, bool(stressed and keys.fixed), links)
 
 
 def _dependence(workspace: Workspace, cell: Cell, book: Book) -> Hashable:

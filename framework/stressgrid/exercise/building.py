@@ -61,6 +61,8 @@ def build(
         forecasts = np.array([macro.income_components(values, banks) for values in expander.macro_values])
     elif rules.income_from_components:
         accounts["income"] = income.reported(banks)
+    else:
+        income.warn_of_dropped_components(banks)
     _, *other_matrices = expander.matrices
     inputs = Inputs(
         design,

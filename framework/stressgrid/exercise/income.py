@@ -47,6 +47,17 @@ def reported(banks: pd.DataFrame) -> Floats:
     return stated.fillna(total).to_numpy()
 
 
+def warn_of_dropped_components(banks: pd.DataFrame) -> None:
+    """For a store of format 1 that is resumed. It does not hold these columns, so only its exercise file can tell."""
+    columns = banks.reindex(columns=[*NEEDED, "income"])
+    if (columns[NEEDED].notna().all(axis=1) & columns["income"].isna()).any():
+        text = (
+            "A store of format 1 leaves out the banks' interest, fees and expenses, and assumes an income instead. "
+            "Run the exercise file into a new store."
+        )
+        warn("format_1_income", text, confidential=False)
+
+
 def state_assumed(inputs: Inputs) -> None:
     """A bank with no income is taken to earn its expected loss, however large that is."""
     assumed = np.isnan(inputs.accounts.income)

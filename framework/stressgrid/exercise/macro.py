@@ -191,7 +191,8 @@ class MacroModels:
                 text += f' The nearest unused one is "{nearest}". If that is it, set {mapping} under [data].'
             (warn if dated or idle else note)("macro_at_baseline", text)
         if idle:
-            note("macro_unused", f"{where}: no model uses {listing(idle, 20)}.")
+            unstressed = " Income is not stressed." if self.income is None else ""
+            note("macro_unused", f"{where}: no model uses {listing(idle, 20)}.{unstressed}")
 
     def _value(self, variable: str, values: dict[str, float]) -> float:
         """A scenario is taken to last, so a lag has its variable's value unless it is named itself."""

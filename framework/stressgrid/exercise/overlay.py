@@ -61,10 +61,10 @@ def overridden(below: Keys, above: Keys, on_top: bool) -> list[str]:
     lost = []
     for key, value in above.items():
         if key in below and not (on_top and (KEYS[key].key.on_top or isinstance(value, dict))):
-            lost.append(key)
+            lost.append(f'"{key}"')
         for name in (key, SAME_THING.get(key)):
-            if name not in below or name in lost or not isinstance(value, dict) or KEYS[name].key.on_top:
+            if name not in below or f'"{name}"' in lost or not isinstance(value, dict) or KEYS[name].key.on_top:
                 continue
             if both := [sector for sector in value if not isinstance(below[name], dict) or sector in below[name]]:
-                lost.append(f"{name} for {listing(both, 3)}")
+                lost.append(f'"{name}" for {listing(both, 3)}')
     return lost
