@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import formats
+from stressgrid.report import formats, income, ratios
 from stressgrid.report.grid import axes
 from stressgrid.report.views import has_capital
 
@@ -28,6 +28,15 @@ def _keys(keys: object) -> str:
     return str(keys).lower() if isinstance(keys, bool) else str(keys)
 
 
+def scenarios(results: xr.Dataset) -> dict[str, str]:
+    """Each scenario of these results in plain words, or by its keys in a store of format 1."""
+    if "scenarios" in results.attrs:
+        words = json.loads(results.attrs["scenarios"])
+    else:
+        words = {name: _keys(keys) for name, keys in json.loads(results.attrs["exercise"]).get("scenarios", {}).items()}
+    return {name: words.get(name, "") for name in results["stress"].values}
+
+
 def assumptions(results: xr.Dataset) -> dict[str, str]:
     model, written = json.loads(results.attrs["settings"])["model"], json.loads(results.attrs["exercise"])
     titles = METHODS | {name: own["title"] for name, own in json.loads(results.attrs.get("methods", "{}")).items()}
@@ -39,13 +48,16 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
     }
     if has_capital(results):
         found["Capital ratio"] = (
-            "Capital plus income less expected loss, over risk-weighted assets, which stay as reported."
+            "Before, it is capital over risk-weighted assets, as reported. In the baseline and in every other "
+            "scenario, a year's income is added and expected loss is taken off. Risk-weighted assets stay as reported."
         )
-        modelled = "net_interest_income" in results
-        found["Income"] = (
-            "From the income model."
-            if modelled
-            else "Not stressed. Where none is given, it equals expected loss without stress."
+        found["Income"] = income.in_words(results)
+    if "ratio_fall" in results:
+        found["Falls by cause"] = ratios.FALLS_FROM
+    if "value_at_risk" in results:
+        found["Probabilities"] = (
+            "Each probability and tail figure holds given its scenario. Only a scenario with cutoffs has a probability "
+            "of its own."
         )
     if isinstance(correlation := written.get("data", {}).get("correlation"), str | int | float):
         found["Sector correlation"] = str(correlation)
@@ -54,7 +66,7 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
         {key: model[key] for key in ("copula_df", "lgd_loading", "lgd_sd") if 0 < model[key] < np.inf}
     )
     found["Macro"] = _keys(written.get("macro", {}))
-    found |= {f"Scenario {name}": _keys(keys) for name, keys in written.get("scenarios", {}).items()}
+    found |= {formats.scenario_title(name): words for name, words in scenarios(results).items()}
     found |= {
         f"Axis {axis}": ", ".join(map(str, dict.fromkeys(results[axis].values.tolist()))) for axis in axes(results)
     }

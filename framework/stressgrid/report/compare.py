@@ -10,6 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import count, listing
 from stressgrid.report.grid import computed, consistent
+from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import RISK, other_methods_figures, totals
 from stressgrid.rounding import same_but_for_rounding
 from stressgrid.store.origin import Origin, Results, origin_of
@@ -34,7 +35,7 @@ class Comparison:
     Attributes
     ----------
     inputs : list of str
-        Each change in the settings or the inputs, in words.
+        Each change in the settings, the inputs or the caveats, in words.
     results : pandas.DataFrame
         A row for each figure that both runs hold, with ``before``, ``after``, ``change`` and ``noise``.
         ``beyond_noise`` marks the changes of more than three standard errors.
@@ -83,7 +84,29 @@ def compare(before: Results, after: Results) -> Comparison:
         and _borrowers_differ(old_origin, new_origin)
     ):
         changes.append("Only the names of borrowers differ.")
-    return Comparison(changes, _results(old, new))
+    results = _results(old, new)
+    changes += _caveats(old, new)
+    if results["beyond_noise"].any():
+        changes += _formats(old, new)
+    return Comparison(changes, results)
+
+
+def _caveats(old: xr.Dataset, new: xr.Dataset) -> list[str]:
+    before, after = caveats_of(old), caveats_of(new)
+    added = [f"Caveat added: {text}" for text in after if text not in before]
+    return added + [f"Caveat removed: {text}" for text in before if text not in after]
+
+
+def _formats(old: xr.Dataset, new: xr.Dataset) -> list[str]:
+    """Results can differ with the same inputs, since each format keeps its own rules."""
+    # Lazy results state no format, but only those of format 1 lack the scenarios in words.
+    before, after = ("scenarios" in results.attrs for results in (old, new))
+    if before == after:
+        return []
+    return [
+        f"The {'first' if after else 'second'} run is of store format 1, some of whose rules were corrected later. "
+        "That alone can change results."
+    ]
 
 
 def _borrowers_differ(old: Origin, new: Origin) -> bool:
@@ -100,7 +123,9 @@ def _flat(tree: Any, prefix: str = "") -> dict[str, Any]:
 def _settings(old: xr.Dataset, new: xr.Dataset) -> list[str]:
     def described(results: xr.Dataset) -> dict[str, Any]:
         written = {
-            key: value for key, value in json.loads(results.attrs["exercise"]).items() if key != "data" and value
+            key: value
+            for key, value in json.loads(results.attrs["exercise"]).items()
+            if key not in ("data", "caveats") and value
         }
         # Lazy results have no versions yet.
         versions = (

@@ -6,10 +6,19 @@ import re
 import numpy as np
 import pandas as pd
 
+from stressgrid.report import chances
+
 TITLES = {
     "capital_shortfall": "Shortfall",
-    "breach_probability": "Breach probability",
-    "reference_capital_ratio": "Ratio before",
+    "breach_probability": f"Breach probability, {chances.GIVEN}",
+    "probability": f"Probability, {chances.GIVEN}",
+    "probability_at_least": f"Probability of at least so many, {chances.GIVEN}",
+    "reported_capital_ratio": "Ratio before (reported)",
+    "baseline_capital_ratio": "Baseline ratio",
+    "reported_median_ratio": "Median before (reported)",
+    "baseline_median_ratio": "Baseline median",
+    "unstressed_ratio_change": "Plus income less loss, without stress",
+    "reference_capital_ratio": "Ratio without stress",
     "tier1_ratio": "Tier 1 ratio",
     "irb_capital": "IRB capital",
     "irb_capital_ratio": "Ratio, RWA moving",
@@ -35,6 +44,34 @@ TITLES = {
 }
 PERCENT = re.compile(r"ratio|probability|^hurdle|^share|^fall_|_over_|^stressed_pd|^confidence")
 COUNTS = ("banks", "banks_below", "failures")
+# Columns that people read in this order, from where a ratio starts to where it ends. Programs get them as they were
+# added, so that none moves.
+SEQUENCES = [
+    ["reported_median_ratio", "baseline_median_ratio", "median_ratio"],
+    [
+        "reported_capital_ratio",
+        "unstressed_ratio_change",
+        "reference_capital_ratio",
+        *(f"fall_{part}" for part in ("impairments", "direct", "spillover", "lgd")),
+        *(f"fall_{cause}" for cause in ("interest", "fees", "expenses", "other")),
+        "baseline_capital_ratio",
+        "capital_ratio",
+    ],
+]
+
+
+def in_reading_order(names: list[str]) -> list[str]:
+    """Each sequence stands together, where the first of its columns stood."""
+    ordered = []
+    for name in names:
+        sequence = next((sequence for sequence in SEQUENCES if name in sequence), [name])
+        ordered += [column for column in sequence if column in names]
+    return list(dict.fromkeys(ordered))
+
+
+def scenario_title(name: str) -> str:
+    """A numbered scenario already has the word."""
+    return name if name.startswith("Scenario ") else f"Scenario {name}"
 
 
 def title(column: str) -> str:
@@ -89,7 +126,8 @@ def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
     if name == "confidence":
         return [percent(cell) for cell in column]
     is_percent = kind(like) == "percent"
-    values = column.to_numpy() * (100 if is_percent else 1)
+    values = chances.of_cutoffs(column) if like == "scenario_probability" else column.to_numpy()
+    values = values * (100 if is_percent else 1)
     errors = (
         frame[f"{name}_se"].to_numpy() * (100 if is_percent else 1) if f"{name}_se" in frame else np.zeros(len(frame))
     )

@@ -116,3 +116,11 @@ def baseline_of(results: xr.Dataset, cell: int) -> int:
     for axis in axes(results):
         same &= results[axis].values == results[axis].values[cell]
     return int(same.argmax()) if same.any() else cell
+
+
+def baselines(results: xr.Dataset) -> list[int]:
+    """`baseline_of` every cell, in one pass."""
+    stresses, columns = results["stress"].values, [results[axis].values for axis in axes(results)]
+    points = [tuple(column[cell] for column in columns) for cell in range(len(stresses))]
+    at_point = {point: cell for cell, point in enumerate(points) if stresses[cell] == "baseline"}
+    return [at_point.get(point, cell) for cell, point in enumerate(points)]

@@ -11,14 +11,17 @@ import pandas as pd
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
-from stressgrid.report import about, formats, views
+from stressgrid.report import about, chances, formats, narrative, ratios, views
 from stressgrid.report.charts import capital, risk, sensitivity
 from stressgrid.report.charts.blocks import Spec
-from stressgrid.report.grid import axes, baseline_of, worst_first
+from stressgrid.report.grid import axes, worst_first
+from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
 
 MOST_CELLS, MOST_BANK_CELLS, MOST_AT_RISK = 200, 100_000, 10
-IN_TABLE = ["exposure", "expected_loss", "economic_capital", "capital_ratio", "capital_shortfall", "breach_probability"]
+MOST_WARNINGS_FIRST = 8  # Any more follow the caveats, which they would otherwise push off the first page.
+CAPITAL = [*views.COMPARISONS, "capital_ratio"]
+IN_TABLE = ["exposure", "expected_loss", "economic_capital", *CAPITAL, "capital_shortfall", "breach_probability"]
 IN_VIEW = [
     "value_at_risk",
     "expected_shortfall",
@@ -27,11 +30,6 @@ IN_VIEW = [
     "pykhtin_capital",
     "creditriskplus_value_at_risk",
 ]
-WHY = {
-    "Direct losses": "losses in the stressed sectors themselves",
-    "Spill-over": "spill-over between sectors",
-    "Higher LGD": "higher losses on each default",
-}
 
 
 def render_page(results: xr.Dataset) -> str:
@@ -45,9 +43,11 @@ def render_page(results: xr.Dataset) -> str:
             if not str(name).startswith(("exceedance", "shortfall_c", "stressed"))
         }
     )
+    results = ratios.with_comparisons(results)
     chosen = results.isel(scenario=shown, confidence=[-1])
     sentences, labels = verdicts(results), list(results["scenario"].values)
-    cells = [_cell(results, cell, sentences[cell]) for cell in shown]
+    words, notices = about.scenarios(results), notices_of(results)
+    cells = [_cell(results, cell, sentences[cell], words[results["stress"].values[cell]]) for cell in shown]
     # One line for each scenario: its worst cell.
     lines = {results["stress"].values[cell]: cell for cell in order[::-1]}
     overview = [{"name": labels[cell], "verdict": sentences[cell]} for cell in sorted(lines.values())]
@@ -78,7 +78,10 @@ def render_page(results: xr.Dataset) -> str:
         tables={name for cell in cells for name in cell["tables"]},
         simulated="value_at_risk" in results,
         assumptions=about.assumptions(results),
-        notes=results.attrs["notes"],
+        warnings=notices.warnings[:MOST_WARNINGS_FIRST],
+        more_warnings=notices.warnings[MOST_WARNINGS_FIRST:],
+        caveats=notices.caveats,
+        notes=notices.notes,
         error=about.simulation_error(results),
         provenance=about.provenance(results),
         data=data,
@@ -99,12 +102,10 @@ def _packed_numbers(values: np.ndarray) -> str:
 def _bank_figures(results: xr.Dataset) -> list[dict[str, Any]]:
     """For the table of banks and the view of one, each as (bank, cell)."""
     columns = {str(name): values for name, values in results.data_vars.items()} | views.totals(results)
+    columns["reported_capital_ratio"] = (
+        results["reported_capital_ratio"].broadcast_like(results["capital_ratio"]).transpose("bank", ...)
+    )
     names = [name for name in IN_TABLE + IN_VIEW if name in columns and columns[name].notnull().any()]
-    if "capital_ratio" in names:
-        columns["reference_capital_ratio"] = (
-            results["reference_capital_ratio"].broadcast_like(results["capital_ratio"]).transpose("bank", ...)
-        )
-        names.insert(names.index("capital_ratio"), "reference_capital_ratio")
     figures = []
     for name in names:
         values = columns[name].values
@@ -158,7 +159,7 @@ def _charts(results: xr.Dataset, cell: int) -> dict[str, Spec]:
     return {name: spec for name, spec in charts.items() if spec is not None}
 
 
-def _cell(results: xr.Dataset, cell: int, verdict: str) -> dict[str, Any]:
+def _cell(results: xr.Dataset, cell: int, verdict: str, words: str) -> dict[str, Any]:
     charts = _charts(results, cell)
     own = results.isel(scenario=[cell], confidence=[-1]).assign_attrs(axes=[])
     tables = {}
@@ -166,16 +167,7 @@ def _cell(results: xr.Dataset, cell: int, verdict: str) -> dict[str, Any]:
         nearest = np.argsort((own["capital_ratio"] - own["hurdle"]).values.ravel(), kind="stable")
         below = int((own["capital_shortfall"] > 0).sum())
         banks = views.by_bank(own.isel(bank=nearest[: min(max(below, 5), MOST_AT_RISK)]))
-        banks["reference_capital_ratio"] = own["reference_capital_ratio"].values[nearest[: len(banks)]]
-        names = [
-            "bank",
-            "group",
-            "reference_capital_ratio",
-            "capital_ratio",
-            "hurdle",
-            "capital_shortfall",
-            "breach_probability",
-        ]
+        names = ["bank", "group", *CAPITAL, "hurdle", "capital_shortfall", "breach_probability"]
         tables["risk"] = _table(banks, names) | {"flagged": min(below, len(banks))}
         more = f" The table of banks below has the other {below - len(banks):,}." * (below > len(banks))
         tables["risk"]["caption"] = "The banks nearest to their hurdle, or furthest below it." + more
@@ -203,71 +195,34 @@ def _cell(results: xr.Dataset, cell: int, verdict: str) -> dict[str, Any]:
             "pykhtin_multi_factor_capital",
         )
         tables["methods"] = _table(frame, [name for name in frame if name not in hidden])
+    label = results["scenario"].values[cell]
     return {
-        "label": results["scenario"].values[cell],
+        "label": label,
+        "heading": formats.scenario_title(label),
+        "description": _description(results, cell, words),
+        "given": chances.given_cell(results, cell),
         "verdict": verdict[0].upper() + verdict[1:],
-        "why": _why(results, cell),
-        "together": _together(own),
+        "why": narrative.why(results, cell),
+        "bridge": narrative.bridge(results, cell),
+        "together": narrative.together(results, cell),
         "charts": charts,
         "tables": tables,
     }
 
 
+def _description(results: xr.Dataset, cell: int, words: str) -> str:
+    sentences = [words.removesuffix(".") + "."] if words else []
+    if words and axes(results):
+        sentences.append("The grid then sets the values in its name.")
+    if probability := chances.own(results, cell):
+        sentences.append(f"This scenario has a probability of {probability}.")
+    return " ".join(sentences)
+
+
 def _table(frame: pd.DataFrame, names: list[str]) -> dict[str, Any]:
-    names = [name for name in names if name in frame and not name.endswith("_se")]
+    names = formats.in_reading_order([name for name in names if name in frame and not name.endswith("_se")])
     return {
         "titles": ["Ratio after" if name == "capital_ratio" else formats.title(name) for name in names],
         "numeric": [pd.api.types.is_numeric_dtype(frame[name]) for name in names],
         "rows": list(zip(*(formats.column_text(frame, name, name) for name in names))),
     }
-
-
-def _why(results: xr.Dataset, cell: int) -> str:
-    unit, whose = results.attrs["unit"], "The" if results.sizes["bank"] == 1 else "Over all banks, the"
-    loss, before = (
-        results["expected_loss"].values[:, :, index].sum(axis=0) for index in (cell, baseline_of(results, cell))
-    )
-    rise, sentences = loss - before, []
-    if views.has_capital(results):
-        rwa = results["rwa"].values
-        start, end = (
-            results["reference_capital_ratio"].values @ rwa / rwa.sum(),
-            results["capital_ratio"].values[:, cell] @ rwa / rwa.sum(),
-        )
-        move = (
-            f"is {end:.2%}"
-            if f"{start:.2%}" == f"{end:.2%}"
-            else f"{'falls' if end < start else 'rises'} from {start:.2%} to {end:.2%}"
-        )
-        sentences.append(f"{whose} capital ratio {move}.")
-        parts = {name: part @ rwa / rwa.sum() for name, part in capital.fall_parts(results, cell).items()}
-        if move.startswith("falls"):
-            cause = max(parts, key=lambda name: parts[name])
-            sentences.append(
-                f"The largest cause is {WHY.get(cause, cause.lower())}, at {100 * parts[cause]:.2f} points."
-            )
-    sentence = f"Expected loss is {formats.amount(loss.sum(), unit)}"
-    if rise.sum() > 1e-9 * before.sum() > 0:
-        sentence += (
-            f", {loss.sum() / before.sum():.2f} times the baseline's, and rises most in "
-            f"{results['sector'].values[rise.argmax()]}"
-        )
-    return " ".join([*sentences, sentence + "."])
-
-
-def _together(cell: xr.Dataset) -> str:
-    if "system_shortfall_mean" not in cell:
-        return ""
-    any_bank, unit = 1 - cell["failure_count_probability"].values[0, 0], cell.attrs["unit"]
-    mean, quantile = (
-        formats.with_error(cell[name].item(), cell[f"{name}_se"].item(), 0)
-        for name in ("system_shortfall_mean", "system_shortfall_quantile")
-    )
-    return (
-        (
-            f"In {100 * any_bank:.3g}% of years at least one bank ends below its hurdle. "
-            f"What banks lack together averages {mean} {unit}"
-        ).rstrip()
-        + f", and its {formats.percent(cell['confidence'].item())} quantile is {quantile} {unit}".rstrip()
-        + "."
-    )

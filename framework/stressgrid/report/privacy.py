@@ -1,98 +1,173 @@
-"""Results with no names, and results of one bank with nothing of any other."""
+"""Results with no names, and results of one bank with nothing of any other.
 
+Text that a user wrote is withheld or replaced as a whole, unless `harmless` allows it.
+"""
+
+import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from stressgrid import shipped
 from stressgrid.errors import count
+from stressgrid.exercise.grid import shown
 from stressgrid.findings import Finding
+from stressgrid.report import harmless, income
 from stressgrid.report.grid import axes, select, without_shared_figures
+from stressgrid.report.notices import caveats_of
+from stressgrid.report.views import has_groups
 from stressgrid.store import findings as stored_findings
 
 PREFIXES = ("Bank", "Institution", "Lender", "Entity")
+TITLE = "Stress test"
+CELL_ENDING = re.compile(r' \(cell "(?P<label>.*)"(?P<others> and [\d,]+ others?)?\)\.\Z', re.DOTALL)
+LEGEND = (
+    "Text that could hold a name is withheld, such as the title. Scenarios are numbered in the order of the exercise, "
+    "without the baseline, and so are the values of an axis. Names that ship with stressgrid are kept."
+)
+# Marks results whose text is already withheld. It is an object, so that no stored attribute can pass for it.
+WITHHELD = object()
 
 
 def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
-    others = {name: "another bank" for name in results["bank"].values if name != bank}
     own = without_shared_figures(select(results, {"bank": bank}))
     held = (own["exposure"] > 0).any(["bank", "scenario"]).values
-    own = own.isel(sector=held if held.any() else [0])
-    return _scrubbed(own, others | {bank: bank}).assign_attrs(defaults_taken=[])
+    return _without_free_text(own.isel(sector=held if held.any() else [0]), bank)
 
 
-def anonymous(results: xr.Dataset, borrowers: Iterable[str]) -> xr.Dataset:
-    """Banks are numbered by size, since their order by name would give names away."""
+def anonymous(results: xr.Dataset, borrowers: Iterable[str] = ()) -> xr.Dataset:
+    """Banks and groups are numbered by size, since their order by name would give names away.
+
+    `borrowers` is not read, as no text that could hold one of them is kept.
+    """
+    results = _without_free_text(results)
     names = list(results["bank"].values)
     prefix = next(
         (p for p in PREFIXES if not any(re.match(rf"{p}\b[ \d]*$", name, re.IGNORECASE) for name in names)), "No."
     )
-    order = np.argsort(-results["exposure"].isel(scenario=0).values.sum(axis=1), kind="stable")
-    aliases = {names[bank]: f"{prefix} {place:0{len(str(len(names)))}d}" for place, bank in enumerate(order, start=1)}
-    free_text = "\n".join(_free_text(results)).casefold()
-    mentioned = {name: "a borrower" for name in borrowers if len(name) > 3 and name.casefold() in free_text}
-    renamed = results.isel(bank=order).assign_coords(bank=np.array(list(aliases.values()), object))
-    return _scrubbed(renamed, mentioned | aliases)
+    size = results["exposure"].isel(scenario=0).values.sum(axis=1)
+    order = np.argsort(-size, kind="stable")
+    aliases = {"bank": _numbered(prefix, [names[bank] for bank in order])}
+    if has_groups(results):
+        group_of = results["bank_group"].values
+        largest_first = sorted(dict.fromkeys(group_of[order]), key=lambda group: -size[group_of == group].sum())
+        aliases["bank_group"] = aliases["group"] = _numbered("Group", largest_first)
+    return _relabelled(results.isel(bank=order), aliases)
 
 
-def _labels(results: xr.Dataset) -> list[str]:
-    names = ["scenario", "stress", "bank_group", "group", *axes(results)]
-    return [name for name in names if name in results.coords and results[name].dtype.kind in "OTU"]
+def _numbered(prefix: str, names: list[str]) -> dict[str, str]:
+    return {name: f"{prefix} {place:0{len(str(len(names)))}d}" for place, name in enumerate(names, start=1)}
 
 
-def _free_text(results: xr.Dataset) -> list[str]:
-    return [
-        results.attrs["name"],
-        results.attrs["unit"],
-        *(str(label) for name in _labels(results) for label in results[name].values),
-    ]
-
-
-def _scrubbed(results: xr.Dataset, aliases: Mapping[str, str]) -> xr.Dataset:
-    """Replaces names in what the user wrote: the title, and the names of scenarios and groups."""
-    text = "\n".join(_free_text(results)).casefold()
-    # A short name or a bare number is too likely to be an ordinary word there.
-    used = sorted(
-        (name for name in aliases if len(name) > 2 and not name.isdecimal() and _words(name)[0] in text),
-        key=len,
-        reverse=True,
-    )
-    pattern = re.compile(
-        "|".join(rf"((?<![^\W_]){'[ _-]'.join(map(re.escape, _words(name)))}(?![^\W_]))" for name in used) or "$^$.",
-        re.IGNORECASE,
+def _relabelled(results: xr.Dataset, aliases: Mapping[str, Mapping[str, str]]) -> xr.Dataset:
+    """`aliases` is by coordinate, and then by label."""
+    return results.assign_coords(
+        {
+            name: (results[name].dims, np.array([own[label] for label in results[name].values], object))
+            for name, own in aliases.items()
+            if name in results.coords
+        }
     )
 
-    def clean(words: str) -> str:
-        return pattern.sub(lambda match: aliases[used[(match.lastindex or 1) - 1]], words)
 
-    labels = {}
-    for name in _labels(results):
-        cleaned: dict[str, str] = {}
-        for label in dict.fromkeys(
-            results[name].values if name != "bank_group" or "group" not in results.coords else results["group"].values
-        ):
-            new = clean(label)
-            cleaned[label] = new if new not in cleaned.values() else f"{new} ({len(cleaned)})"
-        labels[name] = (results[name].dims, np.array([cleaned[label] for label in results[name].values], object))
-    findings = stored_findings.from_attrs(results.attrs)
-    kept = [
-        replace(each, text=clean(each.text))
-        for each in findings
-        if not (each.confidential or each.banks or each.borrowers)
-    ]
-    if withheld := len(findings) - len(kept):
-        text = f"Withheld, as they can hold names: {count(withheld, 'note')} on the input files."
-        kept.append(Finding("withheld", "note", text, confidential=False))
-    attrs = stored_findings.as_attrs(kept) | {
-        "name": clean(results.attrs["name"]),
-        "unit": clean(results.attrs["unit"]),
+def _without_free_text(results: xr.Dataset, bank: str | None = None) -> xr.Dataset:
+    """`bank` is the one that the report is for, if there is one."""
+    if results.attrs.get("withheld") is WITHHELD:
+        return results
+    results = income.with_source(results)
+    written = json.loads(results.attrs["exercise"]).get("scenarios", {})
+    sectors = set(results["factor"].values)
+    scenarios = _scenario_aliases([*written, *results["stress"].values])
+    text_axes = [axis for axis in axes(results) if results[axis].dtype.kind in "OTU"]
+    aliases = {axis: _axis_aliases(results[axis].values, sectors) for axis in text_axes}
+    renamed = _relabelled(results, aliases | {"stress": scenarios})
+    cells = dict(zip(results["scenario"].values, _cell_labels(renamed)))
+    renamed = _relabelled(renamed, {"scenario": cells})
+
+    unit, caveats = results.attrs["unit"], caveats_of(results)
+    words = {alias: harmless.scenario_in_words(written.get(name, {}), sectors) for name, alias in scenarios.items()}
+    findings = _findings(stored_findings.from_attrs(results.attrs), cells, bank)
+    replaced: dict[str, Any] = {
+        "name": TITLE,
+        "unit": unit if harmless.is_unit(unit) else "",
         "exercise": "{}",
-        "input_notes": 0,
+        "scenarios": json.dumps(words),
+        "defaults_taken": ["Withheld."] if results.attrs["defaults_taken"] else [],
+        "caveats": [_withheld(len(caveats), "caveat")] if caveats else [],
+        "withheld": WITHHELD,
     }
-    return results.assign_coords(labels).assign_attrs(attrs)
+    renamed.attrs = harmless.attributes(results.attrs) | stored_findings.as_attrs(findings) | replaced
+    return renamed
 
 
-def _words(name: str) -> list[str]:
-    return name.casefold().split() or [name]
+def _scenario_aliases(names: list[str]) -> dict[str, str]:
+    """A scenario that keeps its name still takes up its number, so that the others' are their places."""
+    others = [name for name in dict.fromkeys(names) if name != "baseline"]
+    ours = shipped.files("scenario")
+    numbered = {name: name if name in ours else f"Scenario {place}" for place, name in enumerate(others, start=1)}
+    return {"baseline": "baseline"} | numbered
+
+
+def _axis_aliases(values: Iterable[str], sectors: set[str]) -> dict[str, str]:
+    return {
+        value: value if harmless.is_axis_value(value, sectors) else f"value {place}"
+        for place, value in enumerate(dict.fromkeys(values), start=1)
+    }
+
+
+def _cell_labels(results: xr.Dataset) -> list[str]:
+    points = [[f"{axis}={shown(point)}" for point in results[axis].values.tolist()] for axis in axes(results)]
+    return [", ".join(parts) for parts in zip(results["stress"].values, *points)]
+
+
+def _findings(findings: list[Finding], cells: Mapping[str, str], bank: str | None) -> list[Finding]:
+    """Those that may be shown, and then a count of the others by kind."""
+    kept, withheld = [], []
+    for finding in dict.fromkeys(findings):
+        if text := _text_without_names(finding, cells, bank):
+            kept.append(replace(finding, text=text))
+        else:
+            withheld.append(finding)
+    coded = [finding for finding in withheld if finding.code != stored_findings.UNCODED]
+    for severity in ("warning", "note"):
+        if own := [finding for finding in coded if finding.severity == severity]:
+            kept.append(Finding("withheld", severity, _count_by_kind(own, bank), confidential=False))
+    if uncoded := len(withheld) - len(coded):
+        text = _withheld(uncoded, "note") + " The store's release did not tell warnings from notes."
+        kept.append(Finding("withheld", "warning", text, confidential=False))
+    return [*kept, Finding("withheld", "note", LEGEND, confidential=False)]
+
+
+def _text_without_names(finding: Finding, cells: Mapping[str, str], bank: str | None) -> str | None:
+    if finding.code in harmless.REWORDED:
+        return harmless.REWORDED[finding.code]
+    if finding.confidential or finding.banks or finding.borrowers:
+        return None
+    if finding.code in harmless.ACROSS_BANKS and bank is not None:
+        return None
+    if finding.code in harmless.CELL_FINDINGS:
+        if not (ending := CELL_ENDING.search(finding.text)):
+            return None
+        label = cells.get(ending["label"])  # A selection may lack the cell.
+        which = f'cell "{label}"{ending["others"] or ""}' if label else "in some cells of the run"
+        return f"{finding.text[: ending.start()]} ({which})."
+    return finding.text if finding.code in harmless.PLAIN_FINDINGS | harmless.ACROSS_BANKS else None
+
+
+def _count_by_kind(findings: list[Finding], bank: str | None) -> str:
+    kinds = Counter(finding.code for finding in findings)
+    text = _withheld(len(findings), findings[0].severity)
+    text += f" By kind: {', '.join(f'{code} ({number:,})' for code, number in kinds.items())}."
+    if own := dict.fromkeys(finding.code for finding in findings if bank in finding.banks):
+        text += f" This bank is named in: {', '.join(own)}."
+    return text
+
+
+def _withheld(number: int, noun: str) -> str:
+    verb, pronoun = ("is", "it") if number == 1 else ("are", "them")
+    return f"{count(number, noun)} {verb} withheld, as such text can hold names. The full report has {pronoun}."

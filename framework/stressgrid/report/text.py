@@ -9,9 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import formats
+from stressgrid.models.capital import ROUNDING
+from stressgrid.report import chances, formats, ratios
 from stressgrid.report.grid import worst_first
+from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import has_capital, totals
+
+WIDEST_TITLE = 14  # A long title takes more lines, and not more width.
 
 
 def verdicts(results: xr.Dataset) -> list[str]:
@@ -25,15 +29,10 @@ def verdicts(results: xr.Dataset) -> list[str]:
     hurdles = np.unique(results["hurdle"].values)
     hurdle = formats.percent(hurdles[0]) if len(hurdles) == 1 else None
     sentences = []
-    for shortfall, ratios in zip(results["capital_shortfall"].values.T, results["capital_ratio"].values.T):
+    for shortfall, after in zip(results["capital_shortfall"].values.T, results["capital_ratio"].values.T):
         below, lack = int((shortfall > 0).sum()), formats.amount(shortfall.sum(), unit)
         if banks == 1:
-            state = (
-                f"falls below {hurdle} to {ratios[0]:.2%}, and lacks {lack}"
-                if below
-                else f"stays above {hurdle}, at {ratios[0]:.2%}"
-            )
-            sentences.append(f"the bank {state}.")
+            sentences.append(_of_one_bank(results, after[0], lack if below else None))
         elif below == 1:
             sentences.append(f"1 of {banks:,} banks falls below {hurdle or 'its hurdle'}, and lacks {lack}.")
         elif below:
@@ -43,29 +42,55 @@ def verdicts(results: xr.Dataset) -> list[str]:
         else:
             sentences.append(
                 f"none of {count(banks, 'bank')} falls below {hurdle or 'its hurdle'}; the lowest ratio is "
-                f"{ratios.min():.2%}."
+                f"{after.min():.2%}."
             )
     return sentences
 
 
+def _of_one_bank(results: xr.Dataset, ratio: float, lack: str | None) -> str:
+    """A bank that reported less than its hurdle neither falls below it nor stays above it."""
+    level = results["hurdle"].values[0]
+    hurdle, started_below = formats.percent(level), ratios.reported(results).values[0] < level - ROUNDING
+    if lack is None:
+        return f"the bank {'rises' if started_below else 'stays'} above {hurdle}, at {ratio:.2%}."
+    state = f"stays below {hurdle}, at" if started_below else f"falls below {hurdle} to"
+    return f"the bank {state} {ratio:.2%}, and lacks {lack}."
+
+
 def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
+    """A line for each cell, or for the worst of many, and then the exercise's caveats."""
     lines = [
         f"{formats.printable(label)}: {sentence}"
         for label, sentence in zip(results["scenario"].values, verdicts(results))
     ]
-    if len(lines) <= most:
-        return "\n".join(lines)
-    return "\n".join(
-        [f"The worst {most // 2} of {len(lines):,} cells:", *(lines[i] for i in worst_first(results)[: most // 2])]
-    )
+    if len(lines) > most:
+        worst = [lines[cell] for cell in worst_first(results)[: most // 2]]
+        lines = [f"The worst {most // 2} of {len(lines):,} cells:", *worst]
+    return "\n".join([*lines, *(f"Caveat: {formats.printable(text)}" for text in caveats_of(results))])
 
 
 def as_text(frame: pd.DataFrame, axes: Collection[str] = ()) -> str:
     """Aligned columns under wrapped titles. An error stands beside its figure, and `axes` are shown as written."""
     like = frame["figure"].iloc[0] if "figure" in frame and len(frame) else None
     hidden = {"figure", *["scenario"] * ("stress" in frame)} | {f"{name}_se" for name in frame}
+    above, below = [f"{formats.title(like)}:"] if like else [], []
+    if "scenario_probability" in frame and frame.select_dtypes("float").columns.difference(list(axes)).size > 1:
+        stored = frame["scenario_probability"]
+        if np.isnan(chances.of_cutoffs(stored)).all():
+            hidden.add("scenario_probability")
+        elif "scenario" not in frame and stored.nunique() == 1:  # The rows are those of one cell.
+            hidden.add("scenario_probability")
+            below.append(f"Probabilities and tail figures are {chances.given(stored.iloc[0])}.")
+    if any(name.startswith("fall_") for name in [*frame, like or ""]):
+        below.append(ratios.FALLS_FROM)
+    names = formats.in_reading_order([name for name in frame if name not in hidden])
+    return "\n".join([*above, *_aligned(frame, names, axes, like), *below])
+
+
+def _aligned(frame: pd.DataFrame, names: list[str], axes: Collection[str], like: str | None) -> list[str]:
+    """The lines of a table. `like` is the one figure that all its columns hold, if it was pivoted."""
     blocks = []
-    for name in (name for name in frame if name not in hidden):
+    for name in names:
         plain = name in axes
         cells = (
             [f"{cell:g}" if isinstance(cell, float) else formats.printable(cell) for cell in frame[name]]
@@ -74,7 +99,7 @@ def as_text(frame: pd.DataFrame, axes: Collection[str] = ()) -> str:
         )
         cells = cells or formats.column_text(frame, name, like if like and name != "confidence" else name)
         title = name if plain else formats.printable(formats.title("scenario" if name == "stress" else name))
-        width = max(*map(len, cells), *map(len, title.split()), len(title) // 2)
+        width = max(*map(len, cells), *map(len, title.split()), min(len(title) // 2, WIDEST_TITLE))
         left = not pd.api.types.is_numeric_dtype(frame[name])
         blocks.append((textwrap.wrap(title, width, break_on_hyphens=False), cells, width, left))
     height = max(len(titles) for titles, *_ in blocks)
@@ -85,7 +110,7 @@ def as_text(frame: pd.DataFrame, axes: Collection[str] = ()) -> str:
         ]
         for titles, cells, width, left in blocks
     ]
-    return (f"{formats.title(like)}:\n" if like else "") + "\n".join("  ".join(row).rstrip() for row in zip(*columns))
+    return ["  ".join(row).rstrip() for row in zip(*columns)]
 
 
 def as_json(frame: pd.DataFrame) -> str:

@@ -9,12 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import InputError, one_of, suggest
-from stressgrid.report.grid import axes, baseline_of, computed, need_all_sectors, opened, select
+from stressgrid.report import ratios
+from stressgrid.report.grid import axes, baselines, computed, need_all_sectors, opened, select
 from stressgrid.store import selections
 from stressgrid.store.origin import Results
 
 RISK = ["value_at_risk", "economic_capital", "expected_shortfall"]
 SOLVENCY = ["capital_ratio", "tier1_ratio", "irb_capital_ratio", "hurdle", "capital_shortfall", "breach_probability"]
+COMPARISONS = ["reported_capital_ratio", "baseline_capital_ratio"]
 PLACED_METHODS = ("irb", "pykhtin", "creditriskplus")  # The table by method lists any other's variables after theirs.
 BY_BANK = {"bank", "scenario", "confidence"}
 Columns = dict[str, xr.DataArray]
@@ -62,9 +64,16 @@ def totals(results: xr.Dataset) -> Columns:
     return {name: results[name].sum("sector", skipna=False) for name in ("exposure", "expected_loss")}
 
 
+def _comparisons(results: xr.Dataset) -> Columns:
+    return _present(ratios.with_comparisons(results), *COMPARISONS) if has_capital(results) else {}
+
+
 def by_bank(results: xr.Dataset) -> pd.DataFrame:
     columns = totals(results) | _present(results, *RISK, *(SOLVENCY if has_capital(results) else []))
     columns |= _present(results, "pykhtin_capital", "irb_capital", "creditriskplus_value_at_risk")
+    columns |= _comparisons(results)
+    if "breach_probability" in columns:
+        columns |= _present(results, "scenario_probability")
     return _frame(results, columns, "bank")
 
 
@@ -97,10 +106,12 @@ def by_system(results: xr.Dataset) -> pd.DataFrame:
         tail = _present(results, "system_value_at_risk", "system_expected_shortfall")
         columns |= {name.removeprefix("system_"): column for name, column in tail.items()}
     if has_capital(results):
-        columns["capital_ratio"] = (results["capital_ratio"] * results["rwa"]).sum("bank") / results["rwa"].sum()
+        columns["capital_ratio"] = ratios.of_all_banks(results, results["capital_ratio"])
         columns["banks_below"] = (results["capital_shortfall"] > 0).sum("bank")
         columns["capital_shortfall"] = results["capital_shortfall"].sum("bank")
-    return _frame(results, columns | _present(results, "scenario_probability"))
+    columns |= _present(results, "scenario_probability")
+    columns |= {name: ratios.of_all_banks(results, ratio) for name, ratio in _comparisons(results).items()}
+    return _frame(results, columns)
 
 
 def by_group(results: xr.Dataset) -> pd.DataFrame:
@@ -119,6 +130,9 @@ def by_group(results: xr.Dataset) -> pd.DataFrame:
             "banks_below": results["group_banks_below"].astype(int),
             "capital_shortfall": results["group_capital_shortfall"],
         }
+        for name, ratio in _comparisons(results).items():
+            medians = [np.median(ratio.values[names == group], axis=0) for group in groups]
+            columns[name.replace("capital", "median")] = xr.DataArray(medians, dims=("group", *ratio.dims[1:]))
     return _frame(results, columns, "group")
 
 
@@ -152,6 +166,7 @@ def _need(results: xr.Dataset, name: str, what: str) -> None:
 
 
 def by_cause(results: xr.Dataset) -> pd.DataFrame:
+    """The reported ratio plus its change without stress is the reference. That less the falls is the capital ratio."""
     _need(results, "ratio_fall", "a banks table with capital and rwa")
     columns = _present(results, "reference_capital_ratio", "capital_ratio")
     columns |= {f"fall_{cause}": results["ratio_fall"].sel(cause=cause, drop=True) for cause in results["cause"].values}
@@ -159,14 +174,17 @@ def by_cause(results: xr.Dataset) -> pd.DataFrame:
         f"fall_{effect}": results["impairment_fall"].sel(effect=effect, drop=True)
         for effect in results["effect"].values
     }
-    return _frame(results, columns | _present(results, "income"), "bank")
+    columns |= _present(results, "income") | _comparisons(results)
+    columns["unstressed_ratio_change"] = results["reference_capital_ratio"] - ratios.reported(results)
+    return _frame(results, columns, "bank")
 
 
 def by_failures(results: xr.Dataset) -> pd.DataFrame:
     _need(results, "failure_count_probability", "a simulation, and a banks table with capital and rwa")
     exactly = results["failure_count_probability"].compute()
     at_least = exactly.copy(data=np.cumsum(exactly.values[:, ::-1], axis=1)[:, ::-1].clip(max=1))
-    frame = _frame(results, {"probability": exactly, "probability_at_least": at_least}, "failures")
+    columns = {"probability": exactly, "probability_at_least": at_least} | _present(results, "scenario_probability")
+    frame = _frame(results, columns, "failures")
     return frame[frame["probability"] > 0].reset_index(drop=True)
 
 
@@ -175,20 +193,20 @@ def by_quartile(results: xr.Dataset) -> pd.DataFrame:
     name = "creditriskplus_value_at_risk" if "creditriskplus_value_at_risk" in results else "value_at_risk"
     _need(results, name, "a simulation or CreditRisk+")
     value, exposure = results[name].compute(), totals(results)["exposure"]
-    baselines = [baseline_of(results, cell) for cell in range(results.sizes["scenario"])]
-    if (results["stress"].values[baselines] != "baseline").any():
+    beside = baselines(results)
+    if (results["stress"].values[beside] != "baseline").any():
         raise InputError("This table compares each scenario with the baseline, so choose the baseline too.")
-    rise = value - value.values[:, baselines]
-    ratios = {name: value, "var_over_loans": value / exposure.where(exposure > 0)}
+    rise = value - value.values[:, beside]
+    figures = {name: value, "var_over_loans": value / exposure.where(exposure > 0)}
     for label, base in (("tier1", results["tier1"]), ("capital", results["capital"])):
-        ratios |= {f"var_over_{label}": value / base, f"rise_over_{label}": rise / base}
+        figures |= {f"var_over_{label}": value / base, f"rise_over_{label}": rise / base}
     labels = ["minimum", "lower quartile", "median", "upper quartile", "maximum"]
     columns = {
         label: ratio.compute()
         .quantile([0, 0.25, 0.5, 0.75, 1], "bank", skipna=False)
         .rename(quantile="banks_at")
         .assign_coords(banks_at=labels)
-        for label, ratio in ratios.items()
+        for label, ratio in figures.items()
     }
     return _frame(results, columns, "banks_at")
 
@@ -211,6 +229,7 @@ def filtered(results: xr.Dataset, by: str, where: Mapping[str, Any]) -> xr.Datas
         raise InputError("A bank's risk and capital are not split by sector. Filter by sector with --by sector.")
     if by != "sector":
         need_all_sectors(results)
+        results = ratios.with_comparisons(results)
     some_banks = not selections.has_all_banks(results)
     split_system = some_banks or bool({"bank", "group"} & set(where))
     split_group = "bank" in where or not selections.has_whole_groups(results)
@@ -246,6 +265,9 @@ def table(
     Returns
     -------
     pandas.DataFrame
+        ``reported_capital_ratio`` is where a bank starts, and ``baseline_capital_ratio`` where it ends in the baseline
+        at the same point of the grid. Falls by cause are from ``reference_capital_ratio``. Every probability is given
+        the row's scenario, whose own ``scenario_probability`` is 1 if it has no cutoffs.
 
     Raises
     ------

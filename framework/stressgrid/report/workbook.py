@@ -1,19 +1,30 @@
 """The report as a workbook: the same tables, as real numbers with formats and units."""
 
 import io
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 import xlsxwriter
 
-from stressgrid.report import about, formats, views
+from stressgrid.report import about, chances, formats, views
 from stressgrid.report.grid import axes
+from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
 
 MOST_ROWS = 1_048_575  # On one sheet, below its header.
 MOST_SECTOR_ROWS = 200_000
+WARNING_STYLE = {"bg_color": "#FDF1E7", "font_color": "#8A3A00", "bold": True}
+CAVEAT_STYLE = {"bg_color": "#E6F1F8"}
+
+
+class Line(NamedTuple):
+    """A row of a sheet of text."""
+
+    label: str
+    text: str
+    style: dict[str, Any] | None = None
 
 
 def render_workbook(results: xr.Dataset) -> bytes:
@@ -30,37 +41,54 @@ def render_workbook(results: xr.Dataset) -> bytes:
     }
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
-        verdict = dict(zip(results["scenario"].values, verdicts(results)))
-        _write_text(book, "Verdict", results.attrs["name"], verdict)
-        for name, frame in ((name, view(results)) for name, (view, there) in sheets.items() if there):
+        title = results.attrs["name"] if several else f"{results.attrs['name']} · {results['bank'].values[0]}"
+        _write_text(book, "Verdict", title, _opening(results))
+        for name, frame in ((name, _for_people(view(results))) for name, (view, there) in sheets.items() if there):
             for page, start in enumerate(range(0, len(frame), MOST_ROWS), start=1):
                 _write_table(
                     book, name if page == 1 else f"{name} {page}", frame.iloc[start : start + MOST_ROWS], results
                 )
-        notes = {f"Note {number}": note for number, note in enumerate(results.attrs["notes"], start=1)}
-        closing = (
-            about.assumptions(results)
-            | notes
-            | {"Simulation error": about.simulation_error(results)}
-            | about.provenance(results)
-        )
-        _write_text(book, "About", "Assumptions, notes and provenance", closing)
+        _write_text(book, "About", "Assumptions, notes and provenance", _closing(results))
     return content.getvalue()
 
 
-def _write_text(book: Any, name: str, title: str, lines: dict[str, str]) -> None:
+def _opening(results: xr.Dataset) -> list[Line]:
+    notices = notices_of(results)
+    lines = [Line("Warning", text, WARNING_STYLE) for text in notices.warnings]
+    lines += [Line("Caveat", text, CAVEAT_STYLE) for text in notices.caveats]
+    probabilities = map(chances.in_words, results["scenario_probability"].values)
+    for label, verdict, probability in zip(results["scenario"].values, verdicts(results), probabilities):
+        ending = f" This scenario has a probability of {probability}." if probability else ""
+        lines.append(Line(label, verdict + ending))
+    return lines
+
+
+def _closing(results: xr.Dataset) -> list[Line]:
+    notes = {f"Note {number}": note for number, note in enumerate(notices_of(results).notes, start=1)}
+    error = {"Simulation error": about.simulation_error(results)}
+    facts = about.assumptions(results) | notes | error | about.provenance(results)
+    return [Line(label, text) for label, text in facts.items()]
+
+
+def _for_people(frame: pd.DataFrame) -> pd.DataFrame:
+    """With no probability for a scenario that has no cutoffs."""
+    if "scenario_probability" not in frame:
+        return frame
+    own = chances.of_cutoffs(frame["scenario_probability"])
+    return frame.drop(columns="scenario_probability") if np.isnan(own).all() else frame.assign(scenario_probability=own)
+
+
+def _write_text(book: Any, name: str, title: str, lines: list[Line]) -> None:
     sheet = book.add_worksheet(name)
-    label, text = (
-        book.add_format({"bold": True, "valign": "top", "text_wrap": True}),
-        book.add_format({"valign": "top", "text_wrap": True}),
-    )
-    sheet.set_column(0, 0, min(max(map(len, lines)) + 2, 60))
+    sheet.set_column(0, 0, min(max(len(line.label) for line in lines) + 2, 60))
     sheet.set_column(1, 1, 100)
+    sheet.fit_to_pages(1, 0)  # Else the text would print on other pages than its label.
     sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
     sheet.freeze_panes(1, 0)
-    for row, (key, value) in enumerate(lines.items(), start=1):
-        sheet.write_string(row, 0, key, label)
-        sheet.write_string(row, 1, value, text)
+    for row, line in enumerate(lines, start=1):
+        style = {"valign": "top", "text_wrap": True} | (line.style or {})
+        sheet.write_string(row, 0, line.label, book.add_format(style | {"bold": True}))
+        sheet.write_string(row, 1, line.text, book.add_format(style))
 
 
 def _write_table(book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset) -> None:
@@ -68,7 +96,7 @@ def _write_table(book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset)
     sheet, unit = book.add_worksheet(name), results.attrs["unit"]
     header = {"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1, "bg_color": "#F4F7FA"}
     numeric, styles = [frame[column].dtype.kind in "fiu" for column in frame], []
-    sheet.set_row(0, 48)
+    sheet.set_row(0, 62)
     for at, column in enumerate(frame):
         kind = (
             "axis" if column in axes(results) else formats.kind(column.removesuffix("_se")) if numeric[at] else "text"
@@ -77,6 +105,7 @@ def _write_table(book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset)
         pattern = {"percent": "0.000%" if "probability" in column else "0.00%", "axis": "General", "text": "General"}
         styles.append(book.add_format({"num_format": pattern.get(kind, "#,##0" + "." * (places > 0) + "0" * places)}))
         title = column if kind == "axis" else formats.title(column) + f" ({unit})" * (kind == "amount" and bool(unit))
+        title = title.replace("Fall: ", "Fall from the ratio without stress: ")
         sheet.set_column(at, at, 15 if numeric[at] else min(max(frame[column].astype(str).str.len().max(), 8) + 3, 48))
         sheet.write_string(0, at, title, book.add_format(header | {"align": "right" if numeric[at] else "left"}))
     for row, cells in enumerate(frame.itertuples(index=False, name=None), start=1):

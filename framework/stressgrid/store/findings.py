@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +12,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 UNCODED = "uncoded"
-# Format 1 kept only sentences: first those on the inputs, of which these kinds name no bank or borrower.
-HARMLESS = re.compile(r'The grid overrides |[\d,]+ paths leave |The macro baseline |Scenario ".*income is not stressed')
 
 
 def as_attrs(findings: Iterable[Finding]) -> dict[str, Any]:
@@ -29,10 +26,8 @@ def as_attrs(findings: Iterable[Finding]) -> dict[str, Any]:
 def from_attrs(attrs: Mapping[str, Any]) -> list[Finding]:
     if "findings" in attrs:
         return [records.rebuild(Finding, tree, {}) for tree in json.loads(attrs["findings"])]
-    return [
-        Finding(UNCODED, "note", text, confidential=index < attrs["input_notes"] and not HARMLESS.match(text))
-        for index, text in enumerate(attrs["notes"])
-    ]
+    # Format 1 kept only sentences, and any of them may quote the user.
+    return [Finding(UNCODED, "note", text) for text in attrs["notes"]]
 
 
 def added(results: "xr.Dataset", more: list[Finding]) -> "xr.Dataset":

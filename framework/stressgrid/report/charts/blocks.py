@@ -124,5 +124,5 @@ def _styled(axis: Spec) -> Spec:
         "exponentformat": "none",
         "ticklabelstandoff": 4,
     }
-    title = {"text": label(axis.get("title", "")), "standoff": 8}
+    title = {"text": label(axis.get("title", "")).replace("\n", "<br>"), "standoff": 8}
     return style | axis | {"title": title}

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from stressgrid.report import ratios
 from stressgrid.report.charts.blocks import (
     BLUE,
     GREEN,
@@ -22,8 +23,10 @@ from stressgrid.report.charts.blocks import (
     percent_axis,
     row_chart,
 )
+from stressgrid.report.grid import baseline_of
 from stressgrid.report.views import has_capital, has_groups
 
+RATIO_TITLE = "Capital ratio, with Before as reported"
 # Plotly's name for each mark of a box, and the quantile that it shows.
 BOX_QUANTILES = {"lowerfence": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "upperfence": 0.95}
 # The effects within impairments, and then the other causes, in the order of the results.
@@ -38,25 +41,35 @@ FALL_COLOURS = {
 }
 
 
+def _baseline_ratios(results: xr.Dataset, cell: int) -> np.ndarray | None:
+    """None if the cell is itself the baseline, or the results have lost it."""
+    baseline = baseline_of(results, cell)
+    return None if baseline == cell else cell_values(results, "capital_ratio", baseline)
+
+
 def capital_ratios(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spec | None:
-    """Capital ratios before and after, for the banks that end nearest to their hurdle."""
+    """Capital ratios as reported, in the baseline and after, for the banks that end nearest to their hurdle."""
     if not has_capital(results):
         return None
     headroom = cell_values(results, "capital_ratio", cell) - results["hurdle"].values
     shown = np.argsort(headroom, kind="stable")[:most]
-    before = results["reference_capital_ratio"].values[shown]
+    before = ratios.reported(results).values[shown]
     after = cell_values(results, "capital_ratio", cell)[shown]
     below = cell_values(results, "capital_shortfall", cell)[shown] > 0
 
     traces = [
         _connecting_lines(before, after),
-        dots("Before", before, GREY, "circle-open"),
+        dots("Before", before, GREY, "circle-open") | {"legendrank": 1},
         dots("After", np.where(below, np.nan, after), BLUE),
     ]
     if below.any():
         traces.append(dots("After, below the hurdle", np.where(below, after, np.nan), RED, "diamond"))
     traces.append(_hurdle_line(results["hurdle"].values[shown]))
-    return row_chart(traces, results["bank"].values[shown], percent_axis("Capital ratio"))
+    if (baseline := _baseline_ratios(results, cell)) is not None:
+        ticks = dots("Baseline", baseline[shown], GREEN, "line-ns-open") | {"legendrank": 2}
+        ticks["marker"] |= {"size": 12, "line": {"width": 2}}
+        traces.append(ticks)
+    return row_chart(traces, results["bank"].values[shown], percent_axis(RATIO_TITLE))
 
 
 def _connecting_lines(before: np.ndarray, after: np.ndarray) -> Spec:
@@ -93,32 +106,38 @@ def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
     if not (has_capital(results) and has_groups(results)):
         return None
     group_of = results["bank_group"].values
-    before = results["reference_capital_ratio"].values
+    before = ratios.reported(results).values
     after = cell_values(results, "capital_ratio", cell)
     weakest_first = sorted(set(group_of), key=lambda group: (np.median(after[group_of == group]), group))
     groups = weakest_first[:MOST_ROWS]
 
-    def quantiles(ratios: np.ndarray) -> np.ndarray:
+    def quantiles(by_bank: np.ndarray) -> np.ndarray:
         """As (quantile, group)."""
         levels = list(BOX_QUANTILES.values())
-        return np.column_stack([np.quantile(ratios[group_of == group], levels) for group in groups])
+        return np.column_stack([np.quantile(by_bank[group_of == group], levels) for group in groups])
 
     quantiles_after = quantiles(after)
-    traces = [_boxes("Before", quantiles(before), GREY), _boxes("After", quantiles_after, BLUE)]
+    traces = [_boxes("Before", quantiles(before), GREY, -1), _boxes("After", quantiles_after, BLUE, 1)]
+    if (baseline := _baseline_ratios(results, cell)) is not None:
+        traces.append(_boxes("Baseline", quantiles(baseline), GREEN, 0))
     # On a linear scale, a bank with hardly any RWA would squeeze all the other boxes.
     if 0 < 8 * quantiles_after.min() < quantiles_after.max():
-        x_axis = percent_axis("Capital ratio (log scale)", type="log", dtick="D2")
+        x_axis = percent_axis(f"{RATIO_TITLE} (log scale)", type="log", dtick="D2")
     else:
-        x_axis = percent_axis("Capital ratio")
-    return row_chart(traces, groups, x_axis, row_height=44 if len(groups) < 10 else 24, boxmode="group")
+        x_axis = percent_axis(RATIO_TITLE)
+    return row_chart(traces, groups, x_axis, row_height=60 if len(groups) < 10 else 30)
 
 
-def _boxes(name: str, quantiles: np.ndarray, colour: str) -> Spec:
+def _boxes(name: str, quantiles: np.ndarray, colour: str, place: int) -> Spec:
+    """`place` is -1, 0 or 1, from the top of each group's row."""
     marks = {mark: numbers(values) for mark, values in zip(BOX_QUANTILES, quantiles)}
     return {
         "type": "box",
         "orientation": "h",
         "name": name,
+        "y": numbers(np.arange(quantiles.shape[1]) + 0.27 * place),
+        "width": 0.2,
+        "legendrank": 2 + place,
         "marker": {"color": colour},
         "line": {"width": 1.5},
         "hoverinfo": "x",
@@ -127,7 +146,7 @@ def _boxes(name: str, quantiles: np.ndarray, colour: str) -> Spec:
 
 
 def fall_parts(results: xr.Dataset, cell: int) -> dict[str, np.ndarray]:
-    """By bank, the parts that sum to the fall in its ratio."""
+    """By bank, the parts that sum to the fall from its ratio without stress."""
     impairments = cell_values(results, "impairment_fall", cell)
     other_causes = cell_values(results, "ratio_fall", cell)[:, 1:]  # The first cause is impairments as a whole.
     return dict(zip(FALL_COLOURS, np.hstack([impairments, other_causes]).T))
@@ -155,6 +174,6 @@ def fall(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec | N
             traces.append(bars | {"x": numbers(100 * np.array(falls))})
     if not traces:
         return None
-    x_axis = {"title": "Fall in the capital ratio (percentage points)", "hoverformat": ".2f"}
+    x_axis = {"title": "Fall from the ratio without stress (percentage points)", "hoverformat": ".2f"}
     row_height = 20 if several_banks else 50
     return row_chart(traces, names, x_axis, row_height, barmode="relative", showlegend=True)

@@ -1,10 +1,11 @@
 """The public functions of `sg.charts`. Each picks a cell of the results, and makes a Plotly figure of its chart."""
 
+from numbers import Integral
 from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from stressgrid.errors import one_of
+from stressgrid.errors import InputError, one_of
 from stressgrid.report.charts import capital, risk, sensitivity
 from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, MOST_ROWS, Spec
 from stressgrid.report.grid import consistent, worst_first
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 def capital_ratios(results: Results, scenario: str | None = None, *, most: int = MOST_ROWS) -> "Figure | None":
     """Draw each bank's capital ratio before and after the scenario, beside its hurdle.
 
-    The banks that end furthest below their hurdle, or nearest to it, come first.
+    Before is the reported ratio, and the baseline's is drawn beside it. The banks that end furthest below their
+    hurdle, or nearest to it, come first.
 
     Parameters
     ----------
@@ -37,7 +39,7 @@ def capital_ratios(results: Results, scenario: str | None = None, *, most: int =
     Raises
     ------
     InputError
-        If the results have no such scenario.
+        If the results have no such scenario, or `most` is negative.
     StoreError
         If the store is unfinished or damaged.
 
@@ -47,17 +49,17 @@ def capital_ratios(results: Results, scenario: str | None = None, *, most: int =
     >>> figure.layout.yaxis.ticktext
     ('Beta Bank', 'Alpha Bank')
     >>> [trace.name for trace in figure.data if trace.name]
-    ['Before', 'After', 'After, below the hurdle', 'Hurdle']
+    ['Before', 'After', 'After, below the hurdle', 'Hurdle', 'Baseline']
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(capital.capital_ratios(dataset, cell, most))
+    return _figure(capital.capital_ratios(dataset, cell, _checked(most)))
 
 
 def group_ratios(results: Results, scenario: str | None = None) -> "Figure | None":
     """Draw the spread of capital ratios in each group of banks, before and after the scenario.
 
     A box spans the quartiles, and its whiskers reach the 5th and 95th percentiles. The chart shows at most 30 groups,
-    from the lowest median ratio after the scenario.
+    from the lowest median ratio after the scenario. Before is the reported ratio, and the baseline's is beside it.
 
     Parameters
     ----------
@@ -84,7 +86,7 @@ def group_ratios(results: Results, scenario: str | None = None) -> "Figure | Non
     >>> figure = sg.charts.group_ratios("results.zarr")
     >>> figure.layout.yaxis.ticktext
     ('Private', 'Savings')
-    >>> before, after = figure.data
+    >>> before, after, baseline = figure.data
     >>> [f"{ratio:.1%}" for ratio in before.median]
     ['10.5%', '15.3%']
     """
@@ -96,7 +98,8 @@ def fall(results: Results, scenario: str | None = None, *, most: int = MOST_BUSY
     """Draw what takes the capital ratio down, in percentage points by cause.
 
     The causes are direct losses, spill-over between sectors, a higher LGD, and the parts of income. With several banks,
-    the first row is all of them together, and those that fall most follow.
+    the first row is all of them together, and those that fall most follow. The fall is from
+    ``reference_capital_ratio``, the ratio after income and expected loss with no scenario or grid applied.
 
     Parameters
     ----------
@@ -116,7 +119,7 @@ def fall(results: Results, scenario: str | None = None, *, most: int = MOST_BUSY
     Raises
     ------
     InputError
-        If the results have no such scenario.
+        If the results have no such scenario, or `most` is negative.
     StoreError
         If the store is unfinished or damaged.
 
@@ -129,7 +132,7 @@ def fall(results: Results, scenario: str | None = None, *, most: int = MOST_BUSY
     True
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(capital.fall(dataset, cell, most))
+    return _figure(capital.fall(dataset, cell, _checked(most)))
 
 
 def heat_map(results: Results, scenario: str | None = None, *, most: int = MOST_ROWS) -> "Figure":
@@ -155,7 +158,7 @@ def heat_map(results: Results, scenario: str | None = None, *, most: int = MOST_
     Raises
     ------
     InputError
-        If the results have no such scenario.
+        If the results have no such scenario, or `most` is negative.
     StoreError
         If the store is unfinished or damaged.
 
@@ -168,13 +171,13 @@ def heat_map(results: Results, scenario: str | None = None, *, most: int = MOST_
     0.26%
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(risk.heat_map(dataset, cell, most))
+    return _figure(risk.heat_map(dataset, cell, _checked(most)))
 
 
 def loss_tail(results: Results, scenario: str | None = None, *, bank: str | None = None) -> "Figure | None":
     """Draw the chance of losing at least each amount, in the scenario and in the baseline.
 
-    A diamond marks the value at risk at the highest confidence level.
+    Each curve is given its scenario. A diamond marks the value at risk at the highest confidence level.
 
     Parameters
     ----------
@@ -313,7 +316,7 @@ def methods(results: Results, scenario: str | None = None, *, most: int = MOST_B
     Raises
     ------
     InputError
-        If the results have no such scenario.
+        If the results have no such scenario, or `most` is negative.
     StoreError
         If the store is unfinished or damaged.
 
@@ -324,7 +327,7 @@ def methods(results: Results, scenario: str | None = None, *, most: int = MOST_B
     ['IRB', 'Single factor', 'Pykhtin, adjusted', 'Simulated']
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(risk.methods(dataset, cell, most))
+    return _figure(risk.methods(dataset, cell, _checked(most)))
 
 
 def concentration(results: Results, scenario: str | None = None, *, index: str = "sector_hhi") -> "Figure | None":
@@ -350,7 +353,7 @@ def concentration(results: Results, scenario: str | None = None, *, index: str =
     Raises
     ------
     InputError
-        If the results have no such scenario.
+        If the results have no such scenario or index.
     StoreError
         If the store is unfinished or damaged.
 
@@ -367,7 +370,7 @@ def concentration(results: Results, scenario: str | None = None, *, index: str =
 def joint_failures(results: Results, scenario: str | None = None) -> "Figure | None":
     """Draw the chance that at least so many banks fall below their hurdle in the same year.
 
-    The baseline is drawn beside the scenario.
+    The chance is given the scenario. That given the baseline is drawn beside it.
 
     Parameters
     ----------
@@ -405,6 +408,13 @@ def _chosen(results: Results, scenario: str | None) -> tuple[xr.Dataset, int]:
     if scenario is None:
         return dataset, worst_first(dataset)[0]
     return dataset, one_of(scenario, dataset["scenario"].values, "scenario")
+
+
+def _checked(most: int) -> int:
+    """A negative number would slice from the end, and so drop banks without a word. None has always meant all."""
+    if most is not None and (not isinstance(most, Integral) or most < 0):
+        raise InputError(f"most must be a whole number of banks, such as 10, and not {most!r}.")
+    return most
 
 
 def _figure(spec: Spec | None) -> "Figure | None":

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import one_of
-from stressgrid.report import formats
+from stressgrid.report import chances, formats
 from stressgrid.report.charts.blocks import (
     BLUE,
     GREEN,
@@ -28,6 +28,7 @@ from stressgrid.report.charts.blocks import (
 from stressgrid.report.grid import baseline_of
 
 MOST_SECTORS = 30
+INDICES = ("sector_hhi", "sector_hhi_pd_weighted", "name_hhi")
 # CreditRisk+ is not among these, since the results hold its value at risk and not its capital.
 CAPITAL_VARIABLES = {
     "IRB": "irb_capital",
@@ -90,6 +91,14 @@ def _beside_baseline(results: xr.Dataset, cell: int) -> dict[int, str]:
     return {baseline_of(results, cell): GREY, cell: BLUE}
 
 
+def _chance_title(results: xr.Dataset, cell: int, event: str) -> str:
+    """In short lines, to fit beside an upright axis."""
+    lines = [f"Chance of {event},", chances.GIVEN]
+    if probability := chances.own(results, cell):
+        lines.append(f"(itself of probability {probability})")
+    return "\n".join(lines)
+
+
 def loss_tail(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec | None:
     """The chance of losing at least each amount, beside the baseline's: for one `bank`, or for the system."""
     if "exceedance_probability" not in results:
@@ -121,7 +130,9 @@ def loss_tail(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec |
         marker |= {"y": [1 - confidence], "showlegend": drawn == cell}
         traces += [curve, marker]
     x_axis = amount_axis(results, "Loss", rangemode="tozero")
-    y_axis = chance_axis("Chance of at least this loss", range=[float(np.log10(lowest_chance)), 0.05])
+    y_axis = chance_axis(
+        _chance_title(results, cell, "at least this loss"), range=[float(np.log10(lowest_chance)), 0.05]
+    )
     return chart(traces, x_axis, y_axis)
 
 
@@ -150,7 +161,7 @@ def joint_failures(results: xr.Dataset, cell: int) -> Spec | None:
     x_axis: Spec = {"title": "Banks below their hurdle", "rangemode": "tozero", "tickformat": ",d"}
     if most_failures < 12:
         x_axis["dtick"] = 1
-    return chart(traces, x_axis, chance_axis("Chance of at least so many"), showlegend=True)
+    return chart(traces, x_axis, chance_axis(_chance_title(results, cell, "at least so many")), showlegend=True)
 
 
 def methods(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec | None:
@@ -176,6 +187,7 @@ def methods(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec 
 
 def concentration(results: xr.Dataset, cell: int, index: str) -> Spec | None:
     """Each bank's economic capital against its `sector_hhi` or `name_hhi`."""
+    one_of(index, [name for name in INDICES if name in results], "index")
     herfindahl = cell_values(results, index, cell)
     if "economic_capital" in results:
         capital = cell_values(results, "economic_capital", cell)

@@ -1,0 +1,33 @@
+"""What a report says beside its figures: warnings and caveats, which open it, and notes, which close it."""
+
+from dataclasses import dataclass
+
+import xarray as xr
+
+from stressgrid.findings import texts_by_severity
+from stressgrid.store import findings as stored_findings
+
+UNSORTED = (
+    "These results were stored by a release that did not tell warnings from notes. Read the notes at the end of this "
+    "report, as any of them may change the verdict."
+)
+
+
+@dataclass(frozen=True)
+class Notices:
+    warnings: list[str]
+    caveats: list[str]
+    notes: list[str]
+
+
+def caveats_of(results: xr.Dataset) -> list[str]:
+    """A store of format 1 has none."""
+    return [text for text in dict.fromkeys(results.attrs.get("caveats", [])) if text.strip()]
+
+
+def notices_of(results: xr.Dataset) -> Notices:
+    findings = stored_findings.from_attrs(results.attrs)
+    warnings, notes = texts_by_severity(findings)
+    if any(finding.code == stored_findings.UNCODED for finding in findings):
+        warnings.append(UNSORTED)
+    return Notices(warnings, caveats_of(results), notes)
