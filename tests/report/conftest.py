@@ -1,8 +1,17 @@
+import base64
+import gzip
+import re
+import tarfile
+import zipfile
+from pathlib import Path
+
+import openpyxl
 import pandas as pd
 import pytest
+from plotly.offline import get_plotlyjs
 
 import stressgrid as sg
-from support import mixed_book, mixed_exercise
+from support import exercise, loans, mixed_book, mixed_exercise
 
 NAMES = {"A": "=1+1", "B": "<b>A&B</b></script>", "C": "Quiet Harbour Savings"}
 
@@ -33,3 +42,58 @@ def store(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report") / "results.zarr"
     sg.run(exercise, folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def earning(tmp_path_factory):
+    """Banks that report 12% and 10%, earn 3% of RWA, and expect to lose 1% of it. "idle" draws a warning."""
+    given = exercise(
+        loans(2, bank=["North", "South"], ead=1000.0, lgd=0.5, loans=200),
+        paths=2000,
+        unit="million",
+        caveats=["Total capital is judged, <b>not CET1</b>.", "=1+1"],
+        banks=pd.DataFrame({"bank": ["North", "South"], "group": "g", "capital": [60, 50], "rwa": 500, "income": 15}),
+        model={"loading": 0.4, "confidence": [0.95], "methods": ["simulation", "pykhtin"]},
+        scenarios={"rare": {"quantiles": {"S": 0.004}}, "double": {"pd_scale": 2}, "idle": {}},
+    )
+    folder = tmp_path_factory.mktemp("earning") / "results.zarr"
+    sg.run(given, folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def old_stores(tmp_path_factory):
+    """The folder of the stores of format 1."""
+    folder = tmp_path_factory.mktemp("old")
+    with tarfile.open(Path(__file__).parents[1] / "compatibility/format-1/stores.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def sheets(tmp_path):
+    """Writes a workbook, and gives each sheet's rows."""
+
+    def read(results, **options):
+        book = openpyxl.load_workbook(sg.write_report(results, tmp_path / "report.xlsx", **options))
+        return {sheet.title: list(sheet.values) for sheet in book}
+
+    return read
+
+
+@pytest.fixture
+def all_text(tmp_path):
+    """Writes a report, and gives all that it holds in lower case, with whatever is packed inside unpacked."""
+
+    def read(results, ending, **options):
+        path = sg.write_report(results, tmp_path / f"report.{ending}", **options)
+        if ending == "xlsx":
+            with zipfile.ZipFile(path) as archive:
+                return "".join(archive.read(name).decode() for name in archive.namelist()).lower()
+        page = path.read_text(encoding="utf-8").replace(get_plotlyjs(), "")
+        for packed in re.findall(r'"(H4sI[\w+/=]+)"', page):
+            unpacked = gzip.decompress(base64.b64decode(packed))
+            page = page.replace(packed, unpacked.decode() if unpacked.startswith(b'[{"') else "")
+        return re.sub(r"\\u([0-9a-f]{4})", lambda escape: chr(int(escape[1], 16)), page).lower()
+
+    return read

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -6,6 +7,7 @@ import stressgrid as sg
 from support import exercise, loans, require
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+PAPER_HEIGHT = 940  # Pixels between the margins of a sheet of US Letter, which is shorter than A4.
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +65,7 @@ def test_the_figures_on_the_page_are_the_stores_in_every_scenario(show, store):
             for title, name in {
                 "Ratio after": "capital_ratio",
                 "Shortfall": "capital_shortfall",
-                "Breach probability": "breach_probability",
+                "Breach probability, given this scenario": "breach_probability",
             }.items():
                 assert_shows(row[title], cell[name].sel(bank=row["Bank"]))
         for row in table(page, "#bank-table"):
@@ -101,11 +103,57 @@ def test_every_section_is_drawn_and_fits_a_phone_and_a_sheet_of_paper(show, stor
 
 def test_sections_with_no_data_are_left_out(show):
     page = show(sg.run(exercise(loans(9), model={"methods": ["irb"]})))
-    assert page.locator("h2:visible").all_text_contents()[:3] == [
+    assert page.locator("section:not(.notice) h2:visible").all_text_contents()[:3] == [
         "Where the losses are",
         "The bank in detail",
         "Assumptions",
     ]
+
+
+@pytest.mark.parametrize("media", ["screen", "print"])
+def test_warnings_and_caveats_open_the_page_and_notes_close_it(show, earning, media):
+    page = show(earning)
+    page.set_viewport_size({"width": 680, "height": PAPER_HEIGHT})
+    page.emulate_media(media=media)
+    tops = [page.locator(part).bounding_box()["y"] for part in ("#warnings", "#caveats", "h1", "#notes")]
+    assert tops == sorted(tops) and tops[2] < PAPER_HEIGHT
+    assert 'Scenario "idle" has no effect' in page.locator("#warnings").inner_text()
+    assert page.locator("#caveats li").all_text_contents() == ["Total capital is judged, <b>not CET1</b>.", "=1+1"]
+    notes = page.locator("#notes + ul").inner_text()
+    assert "Pykhtin's formulas do not apply" in notes and "idle" not in notes
+
+
+def test_many_warnings_do_not_push_the_caveats_off_the_first_page(show):
+    idle = {f"idle {number}": {} for number in range(60)}
+    page = show(sg.simulate(exercise(loans(3), model={"methods": ["irb"]}, scenarios=idle, caveats=["Draft."])))
+    page.set_viewport_size({"width": 680, "height": PAPER_HEIGHT})
+    page.emulate_media(media="print")
+    assert page.locator("#caveats li").bounding_box()["y"] < PAPER_HEIGHT
+    assert page.locator(".warning li", has_text="idle").count() == 60
+
+
+def test_the_page_starts_from_the_reported_ratio_and_its_steps_add_up(show, earning):
+    page = show(earning)
+    page.select_option("#scenario", label="double")
+    page.wait_for_selector('body[data-ready="double"]')
+    for selector in ("#bank-table", "[data-table=risk]"):
+        north = next(row for row in table(page, selector) if row["Bank"] == "North")
+        ratios = [north[title] for title in ("Ratio before (reported)", "Baseline ratio", "Ratio after")]
+        assert ratios == ["12.00%", "14.00%", "13.00%"]
+    lead, bridge = (page.locator(f"[data-text={name}]").inner_text() for name in ("why", "bridge"))
+    assert "rises from the reported 11.00% to 12.00%, against 13.00% in the baseline" in lead
+    assert "1.00 points below the baseline" in lead
+    assert re.findall(r"\d+\.\d+", bridge) == ["11.00", "2.00", "13.00", "1.00", "12.00"]
+
+
+def test_the_page_gives_probabilities_under_their_scenario_and_none_for_a_scenario_without_cutoffs(show, earning):
+    page = show(earning)
+    assert "given this scenario (itself of probability 0.4%)" in page.locator("[data-text=together]").inner_text()
+    assert "given this scenario" in page.locator("[data-chart=loss_tail] .ytitle").text_content()
+    page.select_option("#scenario", label="double")
+    page.wait_for_selector('body[data-ready="double"]')
+    assert page.locator("[data-text=description]").inner_text() == "PDs are multiplied by 2."
+    assert set(page.locator("[data-text=given]").all_text_contents()) == {"given this scenario"}
 
 
 def test_one_banks_page_and_an_anonymous_one_work_too(show, store):

@@ -1,10 +1,7 @@
-import base64
-import gzip
 import io
 import json
-import re
 import shutil
-import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -104,6 +101,8 @@ def test_the_workbook_holds_the_stores_figures_as_numbers_and_names_as_text(stor
     }.items():
         frame, rows = sg.table(store, by), list(book[sheet].values)
         written = pd.DataFrame(rows[1:], columns=frame.columns)
+        if "scenario_probability" in frame:  # The workbook shows none where there are no cutoffs.
+            frame["scenario_probability"] = frame["scenario_probability"].replace(1, np.nan)
         numbers = frame.select_dtypes("number").columns
         np.testing.assert_allclose(written[numbers].astype(float), frame[numbers], rtol=1e-14)
         assert book[sheet].freeze_panes.endswith("2")
@@ -113,29 +112,15 @@ def test_the_workbook_holds_the_stores_figures_as_numbers_and_names_as_text(stor
     assert (formats_by_title["Capital ratio"], formats_by_title["Exposure (million)"][:5]) == ("0.00%", "#,##0")
 
 
-def all_text(path):
-    """With whatever is packed inside unpacked."""
-    if path.suffix == ".xlsx":
-        with zipfile.ZipFile(path) as archive:
-            return "".join(archive.read(name).decode() for name in archive.namelist()).lower()
-    page = path.read_text()
-    return (
-        page
-        + "".join(
-            gzip.decompress(base64.b64decode(text)).decode("latin-1") for text in re.findall(r'"(H4sI[\w+/=]+)"', page)
-        )
-    ).lower()
-
-
 @pytest.mark.parametrize("ending", ["html", "xlsx"])
-def test_an_anonymous_report_holds_no_name_and_a_banks_own_nothing_of_others(store, tmp_path, ending):
+def test_an_anonymous_report_holds_no_name_and_a_banks_own_nothing_of_others(store, all_text, ending):
     def found(**options):
-        text = all_text(sg.write_report(store, tmp_path / f"report.{ending}", **options))
+        text = all_text(store, ending, **options)
         return {word for word in ("=1+1", "a&amp;b", "harbour", "zorbix") if word in text}
 
     assert found() == {"=1+1", "a&amp;b", "harbour", "zorbix"}
     assert found(anonymize=True) == found(anonymize=True, bank="=1+1") == set()
-    assert found(bank="=1+1") == {"=1+1", "zorbix"}  # The title names this borrower.
+    assert found(bank="=1+1") == {"=1+1"}
 
 
 def test_a_banks_own_report_does_not_change_with_the_others_figures(tmp_path):
@@ -172,8 +157,49 @@ def test_every_chart_is_a_plotly_figure_with_data(store, name):
 def test_a_chart_shows_the_stores_figures_and_is_none_without_data(store):
     results = sg.open_results(store)
     before = sg.charts.capital_ratios(results, results.scenario.values[5]).data[1]
-    assert sorted(before.x) == pytest.approx(sorted(results.reference_capital_ratio.values), rel=1e-5)
+    assert sorted(before.x) == pytest.approx([11.5 / 140, 20 / 140, 25 / 140], rel=1e-5)
     assert sg.charts.capital_ratios(sg.run(exercise(loans(9)))) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("concentration", {"index": "x"}),
+        ("concentration", {"index": "capital"}),
+        *((name, {"most": -1}) for name in ("capital_ratios", "fall", "heat_map", "methods")),
+        ("heat_map", {"most": 2.5}),
+        ("fall", {"most": "3"}),
+    ],
+)
+def test_a_chart_refuses_an_option_that_means_nothing(store, name, options):
+    with pytest.raises(sg.InputError, match=next(iter(options))):
+        getattr(sg.charts, name)(store, **options)
+
+
+def test_a_pivot_shows_the_names_of_scenarios_as_they_were_typed(earning, cli):
+    text = cli("table", earning, "--pivot", "scenario", "--value", "capital_ratio")[1]
+    assert ["Bank", "Group", "baseline", "rare", "double", "idle"] in [line.split() for line in text.splitlines()]
+
+
+def test_compare_tells_which_caveats_came_and_went():
+    def lazy(*caveats):
+        return sg.simulate(exercise(loans(3), model={"methods": ["irb"]}, caveats=list(caveats)))
+
+    assert sg.compare(lazy("Kept.", "Old."), lazy("New.", "Kept.")).inputs == [
+        "Caveat added: New.",
+        "Caveat removed: Old.",
+    ]
+    assert sg.compare(lazy("One.", "Two."), lazy("Two.", "One.")).inputs == []
+
+
+def test_compare_takes_either_format_on_either_side(old_stores):
+    file = Path(__file__).parents[1] / "compatibility/format-1/exercises/macro.toml"
+    old, new = old_stores / "macro", sg.simulate(sg.Exercise.load(file, caveats=["Draft."]))
+    assert sg.compare(old, new).inputs == ["Caveat added: Draft."]
+    assert sg.compare(new, old).inputs == ["Caveat removed: Draft."]
+    changed = sg.compare(old_stores / "random_lgd", sg.simulate(file.with_stem("random_lgd")))
+    assert changed.results["beyond_noise"].any()
+    assert changed.inputs[-1].startswith("The first run is of store format 1")
 
 
 def test_compare_names_what_changed_and_tells_it_from_noise(tmp_path, cli):

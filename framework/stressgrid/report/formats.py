@@ -46,25 +46,25 @@ PERCENT = re.compile(r"ratio|probability|^hurdle|^share|^fall_|_over_|^stressed_
 COUNTS = ("banks", "banks_below", "failures")
 # Columns that people read in this order, from where a ratio starts to where it ends. Programs get them as they were
 # added, so that none moves.
-SEQUENCES = [
-    ["reported_median_ratio", "baseline_median_ratio", "median_ratio"],
-    [
-        "reported_capital_ratio",
-        "unstressed_ratio_change",
-        "reference_capital_ratio",
-        *(f"fall_{part}" for part in ("impairments", "direct", "spillover", "lgd")),
-        *(f"fall_{cause}" for cause in ("interest", "fees", "expenses", "other")),
-        "baseline_capital_ratio",
-        "capital_ratio",
-    ],
+RATIOS = ["reported_capital_ratio", "baseline_capital_ratio", "capital_ratio"]
+MEDIANS = ["reported_median_ratio", "baseline_median_ratio", "median_ratio"]
+STEPS = [
+    "reported_capital_ratio",
+    "unstressed_ratio_change",
+    "reference_capital_ratio",
+    *(f"fall_{part}" for part in ("impairments", "direct", "spillover", "lgd")),
+    *(f"fall_{cause}" for cause in ("interest", "fees", "expenses", "other")),
+    "capital_ratio",
+    "baseline_capital_ratio",  # Last, as it is no step of the sum.
 ]
 
 
 def in_reading_order(names: list[str]) -> list[str]:
     """Each sequence stands together, where the first of its columns stood."""
+    sequences = [STEPS if "reference_capital_ratio" in names else RATIOS, MEDIANS]
     ordered = []
     for name in names:
-        sequence = next((sequence for sequence in SEQUENCES if name in sequence), [name])
+        sequence = next((sequence for sequence in sequences if name in sequence), [name])
         ordered += [column for column in sequence if column in names]
     return list(dict.fromkeys(ordered))
 

@@ -213,7 +213,7 @@ def _cell(results: xr.Dataset, cell: int, verdict: str, words: str) -> dict[str,
 def _description(results: xr.Dataset, cell: int, words: str) -> str:
     sentences = [words.removesuffix(".") + "."] if words else []
     if words and axes(results):
-        sentences.append("The grid then sets the values in its name.")
+        sentences.append("On that, the grid sets the values in the name above.")
     if probability := chances.own(results, cell):
         sentences.append(f"This scenario has a probability of {probability}.")
     return " ".join(sentences)

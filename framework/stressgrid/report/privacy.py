@@ -126,7 +126,7 @@ def _cell_labels(results: xr.Dataset) -> list[str]:
 
 
 def _findings(findings: list[Finding], cells: Mapping[str, str], bank: str | None) -> list[Finding]:
-    """Those that may be shown, and then a count of the others by kind."""
+    """A count by kind of those that are withheld, which so reaches the first page, and then the others."""
     kept, withheld = [], []
     for finding in dict.fromkeys(findings):
         if text := _text_without_names(finding, cells, bank):
@@ -134,13 +134,14 @@ def _findings(findings: list[Finding], cells: Mapping[str, str], bank: str | Non
         else:
             withheld.append(finding)
     coded = [finding for finding in withheld if finding.code != stored_findings.UNCODED]
+    counts = []
     for severity in ("warning", "note"):
         if own := [finding for finding in coded if finding.severity == severity]:
-            kept.append(Finding("withheld", severity, _count_by_kind(own, bank), confidential=False))
+            counts.append(Finding("withheld", severity, _count_by_kind(own, bank), confidential=False))
     if uncoded := len(withheld) - len(coded):
         text = _withheld(uncoded, "note") + " The store's release did not tell warnings from notes."
-        kept.append(Finding("withheld", "warning", text, confidential=False))
-    return [*kept, Finding("withheld", "note", LEGEND, confidential=False)]
+        counts.append(Finding("withheld", "warning", text, confidential=False))
+    return [*counts, *kept, Finding("withheld", "note", LEGEND, confidential=False)]
 
 
 def _text_without_names(finding: Finding, cells: Mapping[str, str], bank: str | None) -> str | None:

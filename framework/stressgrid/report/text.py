@@ -13,9 +13,9 @@ from stressgrid.models.capital import ROUNDING
 from stressgrid.report import chances, formats, ratios
 from stressgrid.report.grid import worst_first
 from stressgrid.report.notices import caveats_of
-from stressgrid.report.views import has_capital, totals
+from stressgrid.report.views import LABELS, has_capital, totals
 
-WIDEST_TITLE = 14  # A long title takes more lines, and not more width.
+WIDEST_TITLE = 12  # A long title takes more lines, and not more width.
 
 
 def verdicts(results: xr.Dataset) -> list[str]:
@@ -81,7 +81,7 @@ def as_text(frame: pd.DataFrame, axes: Collection[str] = ()) -> str:
         elif "scenario" not in frame and stored.nunique() == 1:  # The rows are those of one cell.
             hidden.add("scenario_probability")
             below.append(f"Probabilities and tail figures are {chances.given(stored.iloc[0])}.")
-    if any(name.startswith("fall_") for name in [*frame, like or ""]):
+    if any(name.startswith("fall_") for name in ([like] if like else frame)):
         below.append(ratios.FALLS_FROM)
     names = formats.in_reading_order([name for name in frame if name not in hidden])
     return "\n".join([*above, *_aligned(frame, names, axes, like), *below])
@@ -98,9 +98,10 @@ def _aligned(frame: pd.DataFrame, names: list[str], axes: Collection[str], like:
             else None
         )
         cells = cells or formats.column_text(frame, name, like if like and name != "confidence" else name)
-        title = name if plain else formats.printable(formats.title("scenario" if name == "stress" else name))
-        width = max(*map(len, cells), *map(len, title.split()), min(len(title) // 2, WIDEST_TITLE))
         left = not pd.api.types.is_numeric_dtype(frame[name])
+        is_label = plain or (like and not left and name not in LABELS)  # A pivot's columns are the user's own names.
+        title = formats.printable(name if is_label else formats.title("scenario" if name == "stress" else name))
+        width = max(*map(len, cells), *map(len, title.split()), min(len(title) // 2, WIDEST_TITLE))
         blocks.append((textwrap.wrap(title, width, break_on_hyphens=False), cells, width, left))
     height = max(len(titles) for titles, *_ in blocks)
     columns = [
