@@ -113,6 +113,13 @@ def with_error(value: float, error: float, places: int) -> str:
     return f"{value:,.{places}f}" if value else "0"
 
 
+def as_written(value: object) -> str:
+    """The value of a key, as the label of a cell has it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, int | float) else str(value)
+
+
 def printable(text: object) -> str:
     """Names must not be able to steer a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))

@@ -9,8 +9,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from stressgrid import shipped
-from stressgrid.exercise.cell import KEYS
-from stressgrid.exercise.grid import shown
+from stressgrid.report.formats import as_written
 
 _UNIT_WORDS = """
     in of and units thousand thousands million millions billion billions trillion trillions lakh crore
@@ -25,7 +24,16 @@ NUMBER = r"-?(\d+(\.\d+)?(e[-+]\d+)?|inf)"
 
 # The codes of findings whose text is only our words and figures. A finding with any other code is withheld.
 PLAIN_FINDINGS = frozenset(
-    {"edits_not_copied", "few_paths", "fixed_factors", "no_capital", "no_effect", "precision_missed", "tables_edited"}
+    {
+        "edits_not_copied",
+        "few_paths",
+        "fixed_factors",
+        "format_1_loading",
+        "no_capital",
+        "no_effect",
+        "precision_missed",
+        "tables_edited",
+    }
 )
 # These end by naming a cell, as in `(cell "crisis" and 2 others).`
 CELL_FINDINGS = frozenset(
@@ -45,6 +53,14 @@ CELL_FINDINGS = frozenset(
 ACROSS_BANKS = frozenset({"income_from_components", "irb_maturity_held", "selection"})
 # These quote the user, and matter too much to be only counted.
 REWORDED = {
+    "format_1_concentration": (
+        "In cells with a concentration, the share of exposure that moved may be far from it. A store of format 1 moves "
+        "a share of the number of loans, whatever their sizes. Run the exercise file into a new store."
+    ),
+    "format_1_limit": (
+        "Under the large-exposure limit, losses and IRB capital are not those of the books. A store of format 1 gives "
+        "all of a sector's loans their mean PD, LGD and loading. Run the exercise file into a new store."
+    ),
     "format_1_lgd": (
         "The simulated losses of some cells are too high. Where a cell takes every random LGD to 0 or 1, a store of "
         "format 1 loses the whole exposure in each default. Run the exercise file into a new store."
@@ -79,34 +95,18 @@ def attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
     return kept
 
 
-def scenario_in_words(keys: Mapping[str, Any], sectors: Collection[str]) -> str:
-    """Put anew from the keys as written, with only those whose values are numbers, sectors or our own words."""
-    clauses = {key: _clause(key, value, sectors) for key, value in keys.items()}
-    said = [clause for clause in clauses.values() if clause]
-    if hidden := [key for key, clause in clauses.items() if not clause]:
-        known = [key if key in KEYS or key == "use" else "another key" for key in hidden]
-        said.append(f"what it gives for {', '.join(known)} is withheld")
-    sentence = "; ".join(said) or "no stress"
-    return f"{sentence[0].upper()}{sentence[1:]}."
+def scenario_keys(keys: Mapping[str, Any], sectors: Collection[str]) -> str:
+    """A scenario by its keys, whose names are ours, with only the values that are numbers, sectors or our own words."""
+    clauses = [f"{key} = {_value(key, value, sectors) or '(withheld)'}" for key, value in keys.items()]
+    return "; ".join(clauses) + "." if clauses else "No stress."
 
 
-def _clause(key: str, value: Any, sectors: Collection[str]) -> str | None:
+def _value(key: str, value: Any, sectors: Collection[str]) -> str | None:
     if key == "use":
         path = shipped.files("scenario").get(str(value))
-        return f"it uses {path.stem} ({shipped.describe(path).rstrip('.')})" if path else None
-    if key == "on_top":
-        return f"its own keys {'apply on top' if value is True else 'take precedence'}"
-    if key not in KEYS or key == "macro":
-        return None
-    words = _value(value, sectors)
-    return words and (KEYS[key].key.says or f"{key} is {{}}").format(words)
-
-
-def _value(value: Any, sectors: Collection[str]) -> str | None:
-    if isinstance(value, bool):
-        return "on" if value else "off"
+        return f"{path.stem} ({shipped.describe(path).rstrip('.')})" if path else None
     if isinstance(value, dict):
         if all(sector in sectors and isinstance(number, int | float) for sector, number in value.items()):
-            return ", ".join(f"{number:.4g} in {sector}" for sector, number in value.items())
+            return ", ".join(f"{as_written(number)} in {sector}" for sector, number in value.items()) or "none"
         return None
-    return shown(value) if is_axis_value(shown(value), sectors) else None
+    return as_written(value) if is_axis_value(as_written(value), sectors) else None

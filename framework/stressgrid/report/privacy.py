@@ -15,9 +15,8 @@ import xarray as xr
 
 from stressgrid import shipped
 from stressgrid.errors import count
-from stressgrid.exercise.grid import shown
 from stressgrid.findings import Finding
-from stressgrid.report import harmless, income
+from stressgrid.report import formats, harmless, income
 from stressgrid.report.grid import axes, select, without_shared_figures
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import has_groups
@@ -90,7 +89,7 @@ def _without_free_text(results: xr.Dataset, bank: str | None = None) -> xr.Datas
     renamed = _relabelled(renamed, {"scenario": cells})
 
     unit, caveats = results.attrs["unit"], caveats_of(results)
-    words = {alias: harmless.scenario_in_words(written.get(name, {}), sectors) for name, alias in scenarios.items()}
+    words = {alias: harmless.scenario_keys(written.get(name, {}), sectors) for name, alias in scenarios.items()}
     findings = _findings(stored_findings.from_attrs(results.attrs), cells, bank)
     replaced: dict[str, Any] = {
         "name": TITLE,
@@ -121,7 +120,9 @@ def _axis_aliases(values: Iterable[str], sectors: set[str]) -> dict[str, str]:
 
 
 def _cell_labels(results: xr.Dataset) -> list[str]:
-    points = [[f"{axis}={shown(point)}" for point in results[axis].values.tolist()] for axis in axes(results)]
+    points = [
+        [f"{axis}={formats.as_written(point)}" for point in results[axis].values.tolist()] for axis in axes(results)
+    ]
     return [", ".join(parts) for parts in zip(results["stress"].values, *points)]
 
 

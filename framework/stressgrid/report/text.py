@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.models.capital import ROUNDING
 from stressgrid.report import chances, formats, ratios
 from stressgrid.report.grid import worst_first
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import LABELS, has_capital, totals
+from stressgrid.rounding import same_but_for_rounding
 
 WIDEST_TITLE = 12  # A long title takes more lines, and not more width.
 
@@ -49,8 +49,9 @@ def verdicts(results: xr.Dataset) -> list[str]:
 
 def _of_one_bank(results: xr.Dataset, ratio: float, lack: str | None) -> str:
     """A bank that reported less than its hurdle neither falls below it nor stays above it."""
-    level = results["hurdle"].values[0]
-    hurdle, started_below = formats.percent(level), ratios.reported(results).values[0] < level - ROUNDING
+    level, reported = results["hurdle"].values[0], ratios.reported(results).values[0]
+    hurdle = formats.percent(level)
+    started_below = reported < level and not same_but_for_rounding(reported, level)
     if lack is None:
         return f"the bank {'rises' if started_below else 'stays'} above {hurdle}, at {ratio:.2%}."
     state = f"stays below {hurdle}, at" if started_below else f"falls below {hurdle} to"

@@ -66,7 +66,8 @@ def capital_ratios(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spe
         traces.append(dots("After, below the hurdle", np.where(below, after, np.nan), RED, "diamond"))
     traces.append(_hurdle_line(results["hurdle"].values[shown]))
     if (baseline := _baseline_ratios(results, cell)) is not None:
-        ticks = dots("Baseline", baseline[shown], GREEN, "line-ns-open") | {"legendrank": 2}
+        ticks = dots("Baseline", baseline[shown], GREEN, "line-ns-open")
+        ticks["legendrank"] = 2
         ticks["marker"] |= {"size": 12, "line": {"width": 2}}
         traces.append(ticks)
     return row_chart(traces, results["bank"].values[shown], percent_axis(RATIO_TITLE))
