@@ -99,6 +99,7 @@ def test_every_section_is_drawn_and_fits_a_phone_and_a_sheet_of_paper(show, stor
     page.emulate_media(media="print")
     page.evaluate("() => dispatchEvent(new Event('beforeprint'))")
     page.wait_for_function("() => document.documentElement.scrollWidth <= 681")
+    assert page.locator("#bank-figures dd").first.bounding_box()["height"] < 30  # On one line, beside long titles.
 
 
 def test_sections_with_no_data_are_left_out(show):

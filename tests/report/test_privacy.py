@@ -135,5 +135,5 @@ def test_an_old_store_withholds_its_sentences_but_not_that_its_losses_are_wrong(
     assert "no_loss" not in str(book)
     assert any("losses of some cells are too high" in text for label, text in book["Verdict"] if label == "Warning")
     label, text = sheets(old_stores / "cutoffs", anonymize=True)["Verdict"][1]
-    notes = len(sg.open_results(old_stores / "cutoffs").attrs["notes"])
+    notes = len(json.loads((old_stores / "cutoffs/zarr.json").read_text())["attributes"]["notes"])
     assert label == "Warning" and text.startswith(f"{notes} notes are withheld")

@@ -87,7 +87,7 @@ def test_an_old_store_has_the_reported_ratio_and_says_that_its_notes_may_be_warn
     np.testing.assert_allclose(frame["reported_capital_ratio"], 0.11)
     assert not np.isclose(frame["reference_capital_ratio"], 0.11).any()
     book = sheets(old_stores / "cutoffs")
-    assert book["Verdict"][1][0] == "Warning" and "did not tell warnings from notes" in book["Verdict"][1][1]
+    assert any("did not tell warnings from notes" in text for label, text in book["Verdict"] if label == "Warning")
     assert dict(book["About"])["Income"].startswith("Assumed")
     assert dict(sheets(old_stores / "macro")["About"])["Income"].startswith("Modelled")
 

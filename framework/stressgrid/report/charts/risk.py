@@ -173,7 +173,7 @@ def methods(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec 
         expected_loss = cell_values(results, "expected_loss", cell).sum(axis=1)
         capital["CreditRisk+"] = cell_values(results, "creditriskplus_value_at_risk", cell) - expected_loss
     exposure = cell_values(results, "exposure", cell).sum(axis=1)
-    shown = np.argsort(-exposure, kind="stable")[: min(most, np.count_nonzero(exposure))]
+    shown = np.argsort(-exposure, kind="stable")[: np.count_nonzero(exposure)][:most]
     traces = [
         dots(method, values[shown] / exposure[shown], *METHOD_MARKERS[method])
         for method, values in capital.items()
