@@ -1,0 +1,112 @@
+"""What a report without names may still say: text that is known to be ours, or to hold no name.
+
+Everything here allows by list. No text is searched for names, since a name has more spellings than any search knows.
+"""
+
+import json
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from stressgrid import shipped
+from stressgrid.report.formats import as_written
+
+_UNIT_WORDS = """
+    in of and units thousand thousands million millions billion billions trillion trillions lakh crore
+    k m mn mm mio mln b bn bln mrd tn tsd 000 000s 1000 euro euros dollar dollars us pound pounds sterling
+    franc francs swiss yen yuan rupee rupees peso pesos krona kronor krone kroner rand € $ £ ¥ ₹ us$
+    eur usd gbp chf jpy cny hkd sgd krw inr idr aud nzd cad mxn brl clp zar sek nok dkk isk pln czk huf ron bgn try
+    keur meur teur musd k€ m€ €k €m €bn $k $m $bn £k £m £bn
+"""
+UNIT_WORDS = frozenset(_UNIT_WORDS.split())
+KEY_WORDS = frozenset({"actual", "infinite", "large_exposure_limit", "following", "frozen", "true", "false"})
+NUMBER = r"-?(\d+(\.\d+)?(e[-+]\d+)?|inf)"
+
+# The codes of findings whose text is only our words and figures. A finding with any other code is withheld.
+PLAIN_FINDINGS = frozenset(
+    {
+        "edits_not_copied",
+        "few_paths",
+        "fixed_factors",
+        "format_1_loading",
+        "no_capital",
+        "no_effect",
+        "precision_missed",
+        "tables_edited",
+    }
+)
+# These end by naming a cell, as in `(cell "crisis" and 2 others).`
+CELL_FINDINGS = frozenset(
+    {
+        "creditriskplus_high_pd",
+        "creditriskplus_not_applicable",
+        "creditriskplus_rounding",
+        "irb_high_pd",
+        "irb_maturity_held",
+        "irb_rwa_exhausted",
+        "pykhtin_large_adjustment",
+        "pykhtin_no_systematic_risk",
+        "pykhtin_not_applicable",
+    }
+)
+# These hold no name, but count other banks or their rows.
+ACROSS_BANKS = frozenset({"income_from_components", "irb_maturity_held", "selection"})
+# These quote the user, and matter too much to be only counted.
+REWORDED = {
+    "format_1_concentration": (
+        "In cells with a concentration, the share of exposure that moved may be far from it. A store of format 1 moves "
+        "a share of the number of loans, whatever their sizes. Run the exercise file into a new store."
+    ),
+    "format_1_limit": (
+        "Under the large-exposure limit, losses and IRB capital are not those of the books. A store of format 1 gives "
+        "all of a sector's loans their mean PD, LGD and loading. Run the exercise file into a new store."
+    ),
+    "format_1_lgd": (
+        "The simulated losses of some cells are too high. Where a cell takes every random LGD to 0 or 1, a store of "
+        "format 1 loses the whole exposure in each default. Run the exercise file into a new store."
+    ),
+}
+
+# The attributes that only our code writes, and the settings that a report states.
+ATTRIBUTES = ("axes", "filtered_banks", "methods", "paths", "seed", "stressgrid_format")
+SETTINGS = {"model": ("methods", "confidence", "copula_df", "lgd_loading", "lgd_sd"), "simulation": ("sampling",)}
+PROVENANCE = {"created": r"[-+:.\dT]+", "fingerprint": r"[0-9a-f]{32,}"}
+LIBRARIES = ("stressgrid", "numpy", "scipy", "numba")
+
+
+def is_unit(unit: str) -> bool:
+    return UNIT_WORDS.issuperset(re.sub(r"[().,'’]", " ", unit).casefold().split())
+
+
+def is_axis_value(value: str, sectors: Collection[str]) -> bool:
+    is_ours = value in KEY_WORDS or value in shipped.files("matrix")
+    return is_ours or value in sectors or bool(re.fullmatch(rf"{NUMBER}|matrix \d+", value))
+
+
+def attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    kept = {name: attrs[name] for name in ATTRIBUTES if name in attrs}
+    kept |= {name: attrs[name] for name, form in PROVENANCE.items() if re.fullmatch(form, attrs.get(name, ""))}
+    versions = attrs.get("versions", {})
+    # What follows a release's number is its builder's own text.
+    releases = {name: re.match(r"\d+(\.\d+)*", versions.get(name, "")) for name in LIBRARIES}
+    kept["versions"] = {name: release.group() for name, release in releases.items() if release}
+    settings = json.loads(attrs["settings"])
+    kept["settings"] = json.dumps({part: {key: settings[part][key] for key in keys} for part, keys in SETTINGS.items()})
+    return kept
+
+
+def scenario_keys(keys: Mapping[str, Any], sectors: Collection[str]) -> str:
+    """A scenario by its keys, whose names are ours, with only the values that are numbers, sectors or our own words."""
+    clauses = [f"{key} = {_value(key, value, sectors) or '(withheld)'}" for key, value in keys.items()]
+    return "; ".join(clauses) + "." if clauses else "No stress."
+
+
+def _value(key: str, value: Any, sectors: Collection[str]) -> str | None:
+    if key == "use":
+        path = shipped.files("scenario").get(str(value))
+        return f"{path.stem} ({shipped.describe(path).rstrip('.')})" if path else None
+    if isinstance(value, dict):
+        if all(sector in sectors and isinstance(number, int | float) for sector, number in value.items()):
+            return ", ".join(f"{as_written(number)} in {sector}" for sector, number in value.items()) or "none"
+        return None
+    return as_written(value) if is_axis_value(as_written(value), sectors) else None
