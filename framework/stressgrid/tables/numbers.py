@@ -58,13 +58,13 @@ def currencies(cells: pa.Array) -> list[str]:
     return sorted({codes.get(sign.upper(), sign.upper()) for sign in found.to_pylist()})
 
 
-def convert(cells: pa.Array, decimal: str, percent: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """For bare cells that fit, or are null."""
+def convert(cells: pa.Array, decimal: str, places: NDArray[np.integer]) -> NDArray[np.float64]:
+    """For bare cells that fit, or are null. The point moves left by `places`, which is 2 for percent."""
     powered = _matches(cells.fill_null(""), r"\de|[.,]e|inf|∞")
     ungrouped = pc.replace_substring_regex(cells, GAP + (r"|," if decimal == "." else r"|\."), "")
     text = pc.replace_substring(pc.if_else(powered, cells, ungrouped), ",", ".")
     text = pc.replace_substring_regex(pc.replace_substring_regex(text, r"(?i)infinite|∞", "inf"), r"^\+", "")
     # Moving the exponent makes 1.2% the very same number as 0.012.
-    exponent = pc.if_else(percent & ~powered, "e-2", "").cast(text.type)
+    exponent = pa.array(["", "e-1", "e-2", "e-3", "e-4"], text.type).take(np.where(powered, 0, places))
     text = pc.binary_join_element_wise(text, exponent, pa.scalar("", text.type))
-    return text.cast(pa.float64()).to_numpy(zero_copy_only=False) / np.where(percent & powered, 100, 1)
+    return text.cast(pa.float64()).to_numpy(zero_copy_only=False) / np.where(powered, 10**places, 1)

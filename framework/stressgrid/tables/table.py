@@ -1,5 +1,6 @@
 """A table as it stood in its file, which can say where each value came from."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from stressgrid.errors import InputError, count, listing, suggest
 from stressgrid.findings import note
-from stressgrid.tables import numbers
+from stressgrid.tables import numbers, units
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.options import ReadOptions, header_key, setting
 
@@ -150,20 +151,19 @@ class Table:
         return labels
 
     def numbers(self, name: str | int, rate: bool = False) -> NDArray[np.float64]:
-        """NaN where a cell is empty. A `rate` under a header that says percent is divided by 100."""
+        """NaN where a cell is empty. A `rate` comes as a fraction, whether its header or its cell states the unit."""
         at = self.index(name)
         column, header = self.columns[at], self.headers[at]
-        in_percent = rate and bool(re.search(r"%|percent", header, re.IGNORECASE))
+        unit = (units.rate_unit(header) if rate else None) or units.FRACTION
         if pa.types.is_temporal(column.type) or pa.types.is_boolean(column.type) and rate:
             raise InputError(f'{self.source}: column "{header}" holds {column.type} values. It must hold numbers.')
         if not is_text(column):
-            values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            values = values / 100 if in_percent else values
-        elif in_percent or (plain := self._plain_numbers(column)) is None:
-            values = self._written_numbers(column, header, in_percent)
+            values = unit.convert(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), units.FRACTION)
+        elif unit != units.FRACTION or (plain := self._plain_numbers(column)) is None:
+            values = self._written_numbers(column, header, unit)
         else:
             values = plain
-        if in_percent and (self.workbook or not is_text(column)) and not (values > 0.01).any():
+        if unit == units.PERCENT and (self.workbook or not is_text(column)) and not (values > 0.01).any():
             raise InputError(
                 f'{self.source}: the header "{header}" says percent, but no value is above 1, so they may be '
                 "fractions shown as percent.\n  Store fractions, and take the percent sign out of the header."
@@ -181,7 +181,7 @@ class Table:
         sure = self.options.decimal or numbers.votes(column[:1000])[0] or not numbers.ambiguous(column).any()
         return values.to_numpy(zero_copy_only=False) if sure else None
 
-    def _written_numbers(self, column: pa.Array, header: str, in_percent: bool) -> NDArray[np.float64]:
+    def _written_numbers(self, column: pa.Array, header: str, unit: units.Unit) -> NDArray[np.float64]:
         encoded = coded(trimmed(column))
         written, row_of = encoded.dictionary, encoded.indices.to_numpy()
         cells, absent = numbers.bare(written), numbers.missing(written)
@@ -209,8 +209,9 @@ class Table:
         )
         if len(signs := numbers.currencies(written)) > 1:
             raise InputError(f"{self.source}: {header} mixes {' and '.join(signs)}. Convert it to one currency.")
-        percent = numbers.has_percent(written) | in_percent
-        return numbers.convert(pc.if_else(absent, None, cells), mark, percent)[row_of]
+        # A cell's own percent sign stands in place of the header's unit, and not on top of it.
+        places = np.where(numbers.has_percent(written), 2, round(math.log10(1 / unit.size)))
+        return numbers.convert(pc.if_else(absent, None, cells), mark, places)[row_of]
 
     def full_numbers(self, name: str | int, rate: bool = False) -> NDArray[np.float64]:
         """Numbers that every row must have."""
