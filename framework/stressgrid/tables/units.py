@@ -137,7 +137,7 @@ def scale_in_title(title: str) -> Unit | None:
     money, scales = rf"(?:{_CURRENCY})", rf"(?:{_ANY_SCALE}|'?000s?)\b"
     phrase = (
         rf"(?:\bin +|\( *)(?:{money} +)?{scales}|(?<![a-z]){money} +(?:{scales}|[km]\b)"
-        rf"|(?<![\d.,] )(?<![\d.,])\b(?:{scales}|[km]) +(?:of +)?{money}(?![a-z])"
+        rf"|(?<!\d )\b(?:{scales}|[km]) +(?:of +)?{money}(?![a-z])"
     )
     found = {scale(match[0]) for match in re.finditer(phrase, _spaced(title))} - {None}
     return found.pop() if len(found) == 1 else None
