@@ -1,4 +1,4 @@
-"""Dates as people write them. A month, quarter or year stands for its first day."""
+"""Dates as people write them. A week, month, quarter, half or year stands for its first day."""
 
 import datetime as dt
 import re
@@ -40,6 +40,12 @@ def parse_date(text: str, order: str) -> dt.date | None:
 def _parse(text: str, order: str) -> dt.date | None:
     if match := re.fullmatch(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", text):
         return dt.date(int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1)
+    if match := re.fullmatch(r"([1-4])q\W?(\d{4})", text):
+        return dt.date(int(match[2]), 3 * int(match[1]) - 2, 1)
+    if match := re.fullmatch(r"(\d{4})\W?[hs]([12])|[hs]([12])\W?(\d{4})", text):
+        return dt.date(int(match[1] or match[4]), 6 * int(match[2] or match[3]) - 5, 1)
+    if match := re.fullmatch(r"(\d{4})-?w(\d\d?)", text):
+        return dt.date.fromisocalendar(int(match[1]), int(match[2]), 1)
     if re.fullmatch(r"\d{5}", text):  # A spreadsheet's serial day.
         return dt.date(1899, 12, 30) + dt.timedelta(int(text))
     if match := re.fullmatch(r"([12]\d{3})(?:(\d\d)(\d\d)?|(?:[-/.]|-?m)(\d\d?)(?:[-/.](\d\d?))?)?", text):

@@ -1,12 +1,9 @@
-"""Text files: their packing, encoding, delimiter and header."""
+"""Text files: their encoding, delimiter and header."""
 
 import codecs
 import csv
-import gzip
-import io
 import mmap
 import re
-import zlib
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
@@ -17,7 +14,7 @@ import pyarrow.csv
 
 from stressgrid.errors import InputError
 from stressgrid.findings import note
-from stressgrid.tables import numbers
+from stressgrid.tables import downloads, formats, numbers, packing
 from stressgrid.tables import options as limits
 from stressgrid.tables.header import SEARCHED_ROWS, find_header
 from stressgrid.tables.options import ReadOptions, header_key, setting
@@ -27,15 +24,18 @@ HEAD_BYTES = 2**20
 Bytes = bytes | mmap.mmap
 
 
-def read_delimited(path: Path, wanted: Collection[str], kinds: Mapping[str, str], options: ReadOptions) -> Table:
-    """`kinds` says which headers' columns hold a "number" or a "label"."""
+def read_delimited(
+    path: Path, form: str | None, wanted: Collection[str], kinds: Mapping[str, str], options: ReadOptions
+) -> Table:
+    """`form` is the file's packing, if any. `kinds` says which headers' columns hold a "number" or a "label"."""
     source = path.name
-    data = _as_utf8(_unpacked(path), source, options.encoding)
+    data = _as_utf8(_unpacked(path, form), source, options.encoding)
     lines = [line.decode("utf-8", "ignore") for line in data[:HEAD_BYTES].splitlines(keepends=True)[:SEARCHED_ROWS]]
     found = []
-    for delimiter in [options.delimiter] if options.delimiter else ",;\t|":
+    usual = "\t" if lines and _is_eurostat(lines[0]) else ",;\t|"
+    for delimiter in [options.delimiter] if options.delimiter else usual:
         rows = [_split(line, delimiter) for line in lines]
-        if header := find_header(rows, wanted):
+        if header := downloads.published_header(rows) or find_header(rows, wanted):
             found.append((header[0], delimiter, header[1], rows[header[1]]))
     if not found:
         raise InputError(
@@ -59,6 +59,11 @@ def read_delimited(path: Path, wanted: Collection[str], kinds: Mapping[str, str]
     return Table(source, [h.strip() for h in headers], columns, rows_as_numbered, options, preamble, delimiter == ",")
 
 
+def _is_eurostat(line: str) -> bool:
+    """Its first column is a list with commas, and tabs part the columns."""
+    return "\t" in line and bool(downloads.EUROSTAT_CORNER.search(line.partition("\t")[0]))
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     try:
         return next(csv.reader([line.rstrip("\r\n")], delimiter=delimiter, skipinitialspace=True), [])
@@ -70,28 +75,19 @@ def _blocks(data: Bytes) -> Iterator[bytes]:
     return (data[start : start + 2**16] for start in range(0, len(data), 2**16))
 
 
-def _unpacked(path: Path) -> Bytes:
-    with path.open("rb") as file:
-        if file.read(2) != b"\x1f\x8b":
-            return (
-                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-                if path.stat().st_size > HEAD_BYTES
-                else path.read_bytes()
-            )
-    most = min(limits.MOST_BYTES, max(2**28, limits.MOST_PACKING * path.stat().st_size))
-    unpacked = io.BytesIO()
-    try:
-        with gzip.open(path) as packed:
-            while block := packed.read(2**24):
-                if unpacked.write(block) and unpacked.tell() > most:
-                    raise InputError(f"{path.name} unpacks to more than {most / 2**20:,.0f} MB. Unpack or split it.")
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path.name} is a damaged gzip file ({error}). Fetch it again.") from None
-    return unpacked.getvalue()
+def _unpacked(path: Path, form: str | None) -> Bytes:
+    if form is None:
+        with path.open("rb") as file:
+            large = path.stat().st_size > HEAD_BYTES
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if large else file.read()
+    data = packing.unpack_gzip(path) if form == formats.GZIP else packing.unpack_zip(path)
+    if inner := formats.file_format(data[: formats.SIGNATURE_BYTES], path.name):
+        raise InputError(f"{path.name} holds a file in the format {inner}. Unpack it first.")
+    return data
 
 
 def _as_utf8(data: Bytes, source: str, encoding: str | None) -> Bytes:
-    if encoding is None:
+    if guessed := encoding is None:
         head = data[:400]
         if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
             encoding = "utf-32"
@@ -99,7 +95,7 @@ def _as_utf8(data: Bytes, source: str, encoding: str | None) -> Bytes:
             encoding = "utf-16"
         elif head.count(0) > len(head) / 4:
             encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        elif not _is_utf8(data):
+        elif b"\0" not in data[:HEAD_BYTES] and not _is_utf8(data):
             encoding = "cp1252"
             note(
                 "encoding_guessed",
@@ -109,6 +105,8 @@ def _as_utf8(data: Bytes, source: str, encoding: str | None) -> Bytes:
     try:
         data = str(data, encoding).encode() if encoding else data
     except (UnicodeError, LookupError):
+        if guessed and b"\0" in data[:HEAD_BYTES]:
+            raise InputError(f"{source} is not a table. Save it as CSV, Excel or Parquet.") from None
         raise InputError(
             f"{source} is not text in {encoding}.\n  {setting('encoding', 'cp1250')}, or the like."
         ) from None

@@ -11,10 +11,13 @@ import pandas as pd
 import pyarrow as pa
 
 from stressgrid.errors import InputError, suggest
+from stressgrid.tables import formats
 from stressgrid.tables import options as limits
 from stressgrid.tables.delimited import read_delimited
 from stressgrid.tables.header import drop_non_data
 from stressgrid.tables.options import ReadOptions, header_key
+from stressgrid.tables.packing import is_plain_zip
+from stressgrid.tables.statistical import read_statistical
 from stressgrid.tables.table import Table, is_text
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -29,7 +32,7 @@ def read_table(
     tidy: bool = True,
     numeric: Collection[str] = (),
 ) -> Table:
-    """Reads CSV, Excel, Parquet or a DataFrame. "book.xlsx#Loans" names a sheet.
+    """Reads CSV, Excel, Parquet, Stata, SAS or a DataFrame. "book.xlsx#Loans" names a sheet.
 
     `names` are the columns that may be there, by which the header is found. `keys` are those that name a
     row, by which totals are found. Naming the `numeric` ones lets a large, clean file be read faster.
@@ -63,44 +66,22 @@ def _from_file(path: Path, kind: str, wanted: set[str], kinds: dict[str, str], o
         raise InputError(f"{path.name} is over the limit of {limits.MOST_BYTES // 2**30} GB. Split it by bank.")
     try:
         with path.open("rb") as file:
-            magic = file.read(4)
+            form = formats.file_format(file.read(formats.SIGNATURE_BYTES), path.name)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    if magic == b"PAR1":
-        return _from_parquet(path, options)
-    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if form == formats.PARQUET:
+        from stressgrid.tables.parquet import read_parquet
+
+        table = read_parquet(path)
+        columns = [_plain(column) for column in table.columns]
+        return Table(path.name, table.column_names, columns, np.arange(len(table)) + 1, options)
+    if form in (formats.STATA, formats.SAS, formats.SAS_TRANSPORT):
+        return replace(_from_frame(read_statistical(path, form, options), kind, options), source=path.name)
+    if form == formats.OLD_EXCEL or (form == formats.ZIP and not is_plain_zip(path)):
         from stressgrid.tables.workbook import read_workbook
 
         return read_workbook(path, kind, wanted, options)
-    return read_delimited(path, wanted, kinds, options)
-
-
-def _from_parquet(path: Path, options: ReadOptions) -> Table:
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(path)
-        meta = file.metadata
-        size = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
-        if meta.num_rows > limits.MOST_ROWS or meta.num_columns > limits.MOST_COLUMNS or size > limits.MOST_BYTES:
-            raise InputError(
-                f"{path.name} has {meta.num_rows:,} rows and {meta.num_columns:,} columns. The limits are "
-                f"{limits.MOST_ROWS:,} rows, {limits.MOST_COLUMNS:,} columns and "
-                f"{limits.MOST_BYTES // 2**30} GB unpacked."
-            )
-        table = file.read()
-        table.validate(full=True)
-        # pandas writes its index last, and it names the rows.
-        index = [
-            name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if name in table.column_names
-        ]
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{path.name} is a damaged Parquet file ({error}). Write it again.") from None
-    names = index + [name for name in table.column_names if name not in index]
-    flat = [name for name in names if not pa.types.is_nested(table[name].type)]
-    return Table(path.name, flat, [_plain(table[name]) for name in flat], np.arange(len(table)) + 1, options)
+    return read_delimited(path, form, wanted, kinds, options)
 
 
 def _from_frame(frame: pd.DataFrame, kind: str, options: ReadOptions) -> Table:

@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,10 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from stressgrid.errors import InputError, listing, suggest
 from stressgrid.tables import options as limits
+from stressgrid.tables.downloads import published_header
 from stressgrid.tables.header import SEARCHED_ROWS, find_header
 from stressgrid.tables.options import ReadOptions, header_key, setting
+from stressgrid.tables.packing import BLOCK_BYTES, most_unpacked
 from stressgrid.tables.table import NATIVE, Table
 
 
@@ -32,7 +34,8 @@ def read_workbook(path: Path, kind: str, wanted: Collection[str], options: ReadO
     except BaseException as error:  # A damaged file can make the Rust reader panic, which is no Exception.
         raise InputError(f"{path.name} cannot be read as a workbook ({error}). Save it again, unprotected.") from None
     heads = {name: [[_text(cell) for cell in row] for row in rows[:SEARCHED_ROWS]] for name, rows in sheets.items()}
-    found = {name: header for name, head in heads.items() if (header := find_header(head, wanted))}
+    headed = {name: published_header(head) or find_header(head, wanted) for name, head in heads.items()}
+    found = {name: header for name, header in headed.items() if header}
     if not found:
         raise InputError(f"{path.name}: found no table. It needs a row of column names above the data.")
     best = [name for name in found if found[name][0] == max(found.values())[0]]
@@ -59,19 +62,35 @@ def _check_size(path: Path) -> None:
     if not zipfile.is_zipfile(path):
         return
     with zipfile.ZipFile(path) as archive:
-        if (size := sum(entry.file_size for entry in archive.infolist())) > limits.MOST_WORKBOOK_BYTES:
-            raise InputError(f"{path.name} unpacks to {size / 2**30:.1f} GB, and the limit is 2. Save it as CSV.")
+        most = most_unpacked(path, limits.MOST_WORKBOOK_BYTES)
+        if (size := sum(entry.file_size for entry in archive.infolist())) > most:
+            raise InputError(
+                f"{path.name} unpacks to {size / 2**20:,.0f} MB, and the limit is {most / 2**20:,.0f}. Save it as CSV."
+            )
         # One stray cell in the far corner makes the reader lay out everything up to it.
         for name in (name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)):
-            xml = archive.read(name)
-            widest = max(set(re.findall(rb' r="([A-Z]{2,3})\d', xml)) | {b"Z"}, key=lambda ref: (len(ref), ref))
+            letters, end = {b"Z"}, b""
+            for xml in _in_pieces(archive, name):
+                letters |= set(re.findall(rb' r="([A-Z]{2,3})\d', xml))
+                end = (end + xml)[-4096:]
+            widest = max(letters, key=lambda ref: (len(ref), ref))
             width = sum((letter - 64) * 26**place for place, letter in enumerate(widest[::-1]))
-            height = max(map(int, re.findall(rb' r="[A-Z]*(\d+)"', xml[-4096:])), default=1)
+            height = max(map(int, re.findall(rb' r="[A-Z]*(\d+)"', end)), default=1)
             if width > limits.MOST_COLUMNS or width * height > limits.MOST_WORKBOOK_CELLS:
                 raise InputError(
                     f"{path.name} has a sheet that reaches column {widest.decode()} and row {height:,}, which is past "
                     "the limit. Clear the stray cells, or save it as CSV."
                 )
+
+
+def _in_pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """A sheet's XML, a few megabytes at a time, cut between tags."""
+    rest = b""
+    with archive.open(name) as file:
+        while block := file.read(BLOCK_BYTES):
+            whole, mark, begun = block.rpartition(b">")
+            yield rest + whole + mark
+            rest = begun
 
 
 def _refuse_error_cells(path: Path, sheet: int, table: Table) -> None:
@@ -86,8 +105,9 @@ def _refuse_error_cells(path: Path, sheet: int, table: Table) -> None:
         target = next(
             re.findall(rb'Target="/?(?:xl/)?([^"]+)"', link)[0] for link in links if b'"%s"' % ids[sheet] in link
         )
-        xml = archive.read("xl/" + target.decode())
-    for column, row in re.findall(rb' r="([A-Z]+)(\d+)"[^>]* t="e"', xml) if b't="e"' in xml else []:
+        pieces = (xml for xml in _in_pieces(archive, "xl/" + target.decode()) if b't="e"' in xml)
+        errors = [cell for xml in pieces for cell in re.findall(rb' r="([A-Z]+)(\d+)"[^>]* t="e"', xml)]
+    for column, row in errors:
         if len(table) and int(row) >= table.rows[0]:
             raise InputError(
                 f"{table.source}, row {int(row)}: cell {column.decode()}{int(row)} holds an error. Mend or clear it."
