@@ -22,26 +22,34 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from stressgrid.calibrate.crises import cutoffs, worst_year
-    from stressgrid.calibrate.defaults import asset_correlation, lgd, pd, pd_volatility
+    from stressgrid.calibrate.crises import cutoffs
+    from stressgrid.calibrate.defaults import asset_correlation, pd
+    from stressgrid.calibrate.incomes import income
     from stressgrid.calibrate.matrices import correlation, repair
-    from stressgrid.calibrate.panels import income, panel
+    from stressgrid.calibrate.panels import panel
     from stressgrid.calibrate.result import Calibration, ReadOptions
     from stressgrid.calibrate.satellites import satellite
     from stressgrid.calibrate.scoring import score
+    from stressgrid.calibrate.severities import lgd
     from stressgrid.calibrate.shocks import gvar
+    from stressgrid.calibrate.volatility import pd_volatility
+    from stressgrid.calibrate.worst_years import worst_year
 else:
     # Imported on first use, since statsmodels is slow to load. A type checker that saw `__getattr__` would accept
     # any name, even a misspelt one.
     _HOMES = {
-        "crises": ["cutoffs", "worst_year"],
-        "defaults": ["asset_correlation", "lgd", "pd", "pd_volatility"],
+        "crises": ["cutoffs"],
+        "defaults": ["asset_correlation", "pd"],
+        "incomes": ["income"],
         "matrices": ["correlation", "repair"],
-        "panels": ["income", "panel"],
+        "panels": ["panel"],
         "result": ["Calibration", "ReadOptions"],
         "satellites": ["satellite"],
         "scoring": ["score"],
+        "severities": ["lgd"],
         "shocks": ["gvar"],
+        "volatility": ["pd_volatility"],
+        "worst_years": ["worst_year"],
     }
 
     def __getattr__(name: str) -> object:

@@ -1,25 +1,29 @@
-"""Scenarios from history: cutoffs that give a sector a stated bad year, and the worst year on record."""
+"""Cutoffs that give a sector a stated bad year."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from stressgrid.calibrate import history
+from stressgrid.calibrate import history, rates
+from stressgrid.calibrate.guard import check_options, guarded, no_effect
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, Problems, count, one_of
-from stressgrid.exercise.columns import RATE, out_of_range
+from stressgrid.calibrate.returns import log_returns, when, which_are_prices
+from stressgrid.errors import InputError, count, one_of
 from stressgrid.findings import note, warn
 from stressgrid.tables.options import ReadOptions
-from stressgrid.tables.reader import Source, read_table
-from stressgrid.tables.shapes import read_series
+from stressgrid.tables.reader import Source
+from stressgrid.tables.series import Dated, read_dated
 
 RESAMPLED_YEARS = 100_000
 FEWEST_YEARS = 8
+LARGEST_USUAL_YEAR = 0.5  # The root mean square of a whole sector's yearly returns.
 
 
+@guarded
 def cutoffs(
     source: Source,
     targets: Mapping[str, float],
@@ -44,7 +48,7 @@ def cutoffs(
     ----------
     source : str, path or pandas.DataFrame
         A column of returns or prices for each sector, by date or undated, over at least three years and eight periods.
-        Returns for less than a year are simple returns. Yearly ones are taken as log returns as they stand.
+        Returns for less than a year are simple returns. Yearly or undated ones are taken as log returns.
     targets : mapping of str to float
         Each sector's mean yearly log return in the crisis, as a fraction: -0.10 is a fall of about 10%. A target that
         is no worse than the mean year gets a warning and no cutoff.
@@ -55,11 +59,13 @@ def cutoffs(
     start, end : str, optional
         The first and last date, like "2005", "2005-01" or "2005-01-31". Both count in full.
     detrend : bool, optional
-        Whether to take the mean growth off every year. The default is True for "empirical" and False for "kde".
+        Whether to take the mean of the years off each, in a yearly history too.
+        The default is True for "empirical" and False for "kde".
     prices : bool, optional
         True for prices, and False for returns. By default it is guessed, with a note.
     percent : bool, optional
-        True if returns are in percent, and False for fractions. By default it is guessed.
+        True if returns are in percent, and False for fractions. By default each column's cells or header decide, or
+        else its size, with a warning if that leaves doubt.
     periods_per_year : int, optional
         By default it follows from the dates, and is 1 if there are none.
     rename : mapping of str to str, optional
@@ -100,42 +106,43 @@ def cutoffs(
     one_of(method, ("empirical", "kde"), "method")
     if not targets:
         raise InputError("Give at least one target, like --target Autos=-0.10 for a fall of 10%.")
-    series, read = read_series(source, "history", options, table, undated=start is None and end is None)
-    series = history.chosen_series(series, (), rename, read.source)
-    targets = {history.column_named(name, list(series), read.source): value for name, value in targets.items()}
-    series = history.between(series[list(targets)], start, end)
-    periods, detrend = (
-        periods_per_year or history.periods_per_year(series.index),
-        method == "empirical" if detrend is None else detrend,
+    if periods_per_year is not None and periods_per_year < 1:
+        raise InputError("periods_per_year must be at least 1.")
+    read = read_dated(source, "history", options, table, undated=start is None and end is None)
+    read = history.with_our_names(read, rename)
+    check_options(history.left_to_check(options, read), [read.table], history.DATE_NAMES)
+    targets = {read.find(name): value for name, value in targets.items()}
+    read = history.chosen(read, list(targets))
+    read = replace(
+        read, values=history.between(read.values, start, end), signed=history.between(read.signed, start, end)
     )
-    history.refuse_poor(series, max(FEWEST_YEARS, 3 * periods), read.source)
-    if (
-        isinstance(series.index, pd.DatetimeIndex) and periods <= 12 and not periods_per_year
-    ):  # So that no year spans a gap.
-        dated = series.to_period(history.FREQUENCIES[periods])
-        series = dated.reindex(pd.period_range(dated.index[0], dated.index[-1])) if dated.index.is_unique else series
-    if prices := history.are_prices(series, prices, read.source):
-        growth = np.log(series).diff().iloc[1:]
-    else:
-        growth = series / (100 if (percent := history.in_percent(series.to_numpy(), percent, read)) else 1)
-        if periods > 1 and (growth <= -1).to_numpy().any():
-            raise InputError(f"{read.source} has a return of -100% or less. If it is in percent, pass --percent.")
-        growth = np.log1p(growth) if periods > 1 else growth
+    periods = periods_per_year or history.periods_per_year(read.values.index)
+    detrend = method == "empirical" if detrend is None else detrend
+    resampled = method == "kde" and periods > 1
+    if seed and not resampled:
+        no_effect("--seed", 'only the method "kde" draws random numbers, from periods of less than a year')
+    history.refuse_poor(read.values, max(FEWEST_YEARS, 3 * periods), read.source)
+    history.refuse_mixed_frequencies(read.values, read.source)
+    if not periods_per_year:
+        read = _with_every_period(read, periods)
+    are_prices = which_are_prices(read.values, read, prices, may_omit=False)
+    growth = _log_growth(read, are_prices, percent, periods)
     rows = []
     for sector, target in targets.items():
         if gaps := int(growth[sector].isna().sum()):
             note("periods_left_out", f'"{sector}": {count(gaps, "period")} missing, and left out.')
         years, known = growth[sector].rolling(periods).sum().dropna().to_numpy(), growth[sector].dropna().to_numpy()
-        trend = periods * known.mean() * detrend
         if len(years) < FEWEST_YEARS:
             raise InputError(f'{read.source}: "{sector}" is too short, with {len(years)} whole years between its gaps.')
+        # Overlapping years give the first and last periods less weight than resampled years do.
+        trend = (periods * known.mean() if resampled else years.mean()) if detrend else 0.0
         if target < (worst := years.min() - trend):
             raise InputError(
                 f'The target of {target:g} for "{sector}" is below anything in its history, whose worst year '
                 f"is {worst:.3g}.\n"
                 "  Raise it, or take a longer history. Targets are fractions: -0.10 is a fall of 10%."
             )
-        if method == "kde" and periods > 1:
+        if resampled:
             rng = np.random.default_rng(seed)
             years = np.sum([rng.choice(known, RESAMPLED_YEARS) for _ in range(periods)], axis=0)
         threshold, probability = (_empirical if method == "empirical" else _smoothed)(
@@ -158,14 +165,63 @@ def cutoffs(
         "start": start,
         "end": end,
         "detrend": detrend,
-        "prices": prices,
+        "prices": all(are_prices.values()) if len(set(are_prices.values())) == 1 else None,
         "percent": percent,
+        "rename": rename,
     }
     notes = provenance(
         "calibrate cutoffs", [source], **settings, periods_per_year=periods, seed=seed, table=table, options=options
     )
     scenario = {"cutoffs": {sector: round(float(value), 4) for sector, value in zip(cut["sector"], cut["cutoff"])}}
     return Calibration(scenario, shown(found), notes, {"table": found})
+
+
+def _with_every_period(read: Dated, periods: int) -> Dated:
+    """With an empty row for each period that the file skips, so that no year spans a gap."""
+    dates = read.values.index
+    if not isinstance(dates, pd.DatetimeIndex):
+        note(
+            "period_read",
+            f"{read.source} has no dates, and each row is taken as a year. If not, pass --periods-per-year.",
+        )
+        return read
+    note("period_read", f"{read.source} has a row for each {history.period_name(periods)}.")
+    if periods > 12:
+        return read
+    months = 12 // periods
+    places = pd.Index((dates.year * 12 + dates.month - 1) // months)
+    if not places.is_unique:
+        warn("period_guessed", f"{read.source} has some dates that lie closer together. Give rows of one length.")
+        return read
+    every = range(places[0], places[-1] + 1)
+    starts = pd.DatetimeIndex((np.array(every) * months - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]"))
+    values = read.values.set_axis(places).reindex(every).set_axis(starts)
+    signed = read.signed.set_axis(places).reindex(every, fill_value=False).set_axis(starts)
+    return replace(read, values=values, signed=signed)
+
+
+def _log_growth(read: Dated, are_prices: dict[str, bool], percent: bool | None, periods: int) -> dict[str, pd.Series]:
+    """Each series' log return in each period."""
+
+    def too_large(returns: pd.Series) -> bool:
+        return bool(np.sqrt(periods * (returns**2).mean()) > LARGEST_USUAL_YEAR)
+
+    priced = [name for name in are_prices if are_prices[name]]
+    growth = dict(log_returns(read.values[priced]).iloc[1:].items())
+    if len(priced) == len(are_prices):
+        if percent is not None:
+            no_effect("--percent" if percent else "--fractions", f"{read.source} holds prices")
+        return growth
+    returns = rates.as_fractions(read.only(name for name in are_prices if name not in priced), percent, too_large)
+    if periods == 1:
+        note("log_returns", f"{read.source}: yearly returns are taken as log returns.")
+        return growth | dict(returns.items())
+    for name in returns.columns[(returns <= -1).any()]:
+        raise InputError(
+            f'{read.source}: "{name}" has a return of -100% or less {when(returns[name].le(-1).idxmax())}. '
+            "If it is in percent, pass --percent."
+        )
+    return growth | dict(np.log1p(returns).items())
 
 
 def _no_stress(years: np.ndarray, target: float, sector: str) -> bool:
@@ -202,105 +258,3 @@ def _smoothed(years: np.ndarray, target: float, sector: str) -> tuple[float, flo
         raise InputError(f'The target for "{sector}" is below anything in its resampled history. Raise it.')
     threshold = brentq(lambda value: mean_below(value) - target, low, years[-1] + 9 * width)
     return threshold, float(ndtr((threshold - years) / width).mean())
-
-
-WAYS = ("rise", "shift", "level", "quantile")
-PARAMETERS = {"default_rate": "pd", "lgd": "lgd", "asset_correlation": "asset_correlation"}
-
-
-def worst_year(
-    source: Source, way: str = "rise", rank: int = 1, quantile: float = 0.9, options: ReadOptions | None = None
-) -> Calibration:
-    """Make a scenario that repeats the worst year on record (Mager and Schmieder 2008, 4.1).
-
-    Parameters
-    ----------
-    source : str, path or pandas.DataFrame
-        At least three rows of `year` and `default_rate`, and optionally `lgd` and `asset_correlation`.
-    way : {"rise", "shift", "level", "quantile"}, default "rise"
-        "rise" takes the year in which the default rate rose by the largest multiple, and applies that year's changes as
-        multiples. "shift" takes the year of the largest difference, and adds the changes, but for the asset
-        correlation, which stays a multiple. "level" takes the year of the highest default rate, and "quantile" a
-        quantile of each series, both as multiples of the history's mean.
-    rank : int, default 1
-        1 takes the worst year, 2 the second worst, and so on. It has no effect on "quantile".
-    quantile : float, default 0.9
-        The quantile that the way "quantile" takes.
-    options : ReadOptions, optional
-        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
-
-    Returns
-    -------
-    Calibration
-        `result` is a scenario with one key for each series, like `pd_scale` or `lgd_shift`. ``details["year"]`` is the
-        year that was taken, or None for "quantile".
-
-    Raises
-    ------
-    InputError
-        If the history is too short or constant, repeats a year or has a rate outside 0 to 1, if `rank` or `quantile` is
-        out of range, or if a multiple would start from 0.
-
-    Examples
-    --------
-    >>> rates = pd.DataFrame({"year": [2007, 2008, 2009], "default_rate": [0.010, 0.018, 0.024]})
-    >>> calibration = sg.calibrate.worst_year(rates)
-    >>> calibration.details["year"], calibration.result
-    (2008, {'pd_scale': 1.8})
-    >>> sg.calibrate.worst_year(rates, way="shift").result
-    {'pd_shift': 0.008}
-    """
-    one_of(way, WAYS, "way")
-    table, problems = read_table(source, "history", ["year", *PARAMETERS], ["year"], options), Problems()
-    table.require("year", "default_rate")
-    series = pd.DataFrame({name: table.full_numbers(name, rate=True) for name in PARAMETERS if name in table})
-    for name in series:
-        problems += out_of_range(table, name, series[name].to_numpy(), RATE)
-    problems.raise_any()
-    series.index = table.dates("year").year
-    table.refuse_repeats(series.index.to_frame(index=False, name="year"))
-    series = series.sort_index()
-    history.refuse_poor(series[["default_rate"]], 3, table.source)
-    base = series.reindex(series.index - 1).set_axis(series.index)  # No change is taken across a gap.
-    if way in ("level", "quantile"):
-        base = pd.DataFrame([series.mean()] * len(series), series.index)
-    changes = series - base if way == "shift" else series / base.where(base > 0)
-    order = changes["default_rate"].dropna().sort_values(ascending=False, kind="stable").index
-    if not (1 <= rank <= len(order) and 0 < quantile <= 1):
-        raise InputError(f"The rank must be from 1 to {len(order)}, and the quantile above 0 and at most 1.")
-    year = order[rank - 1]
-    stressed, start = series.quantile(quantile) if way == "quantile" else series.loc[year], base.loc[year]
-    scenario = {}
-    for name in series:
-        added = way == "shift" and name != "asset_correlation"
-        if not added and not start[name] > 0:
-            raise InputError(
-                f"{table.source}: {name} starts from 0, so it has no multiple. Use --way shift, or leave it out."
-            )
-        change = stressed[name] - start[name] if added else stressed[name] / start[name]
-        scenario[f"{PARAMETERS[name]}_{'shift' if added else 'scale'}"] = round(float(change), 6)
-    found = pd.DataFrame(
-        {
-            "series": series.columns,
-            "from": start,
-            "to": stressed,
-            "key": list(scenario),
-            "value": list(scenario.values()),
-        }
-    )
-    line = (
-        f"The {quantile:g} quantile of {len(series)} years."
-        if way == "quantile"
-        else f"The year is {year}, of {len(series)}."
-    )
-    notes = provenance(
-        "calibrate worst-year",
-        [source],
-        way=way,
-        rank=rank,
-        quantile=quantile if way == "quantile" else None,
-        options=options,
-    )
-    return Calibration(
-        scenario, f"{line}\n{shown(found)}", [*notes, line], {"year": None if way == "quantile" else int(year)}
-    )

@@ -1,6 +1,6 @@
-"""PDs, asset correlations, LGDs and the volatility of PDs."""
+"""PDs and asset correlations, from a history of defaults."""
 
-import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,71 +9,29 @@ from scipy import optimize, stats
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from stressgrid.calibrate import history
+from stressgrid.calibrate.default_history import (
+    NAMES,
+    DefaultHistory,
+    counts,
+    default_rates,
+    per_year,
+    periods_covered,
+    read_history,
+    sectors_of,
+)
+from stressgrid.calibrate.guard import check_options, guarded, require_finite
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, Problems, count, listing, one_of
-from stressgrid.exercise.columns import ALL_SECTORS, read_numbers
-from stressgrid.exercise.exercise import Exercise
-from stressgrid.exercise.settings import read_toml
+from stressgrid.errors import InputError, count, listing
 from stressgrid.findings import note, warn
 from stressgrid.tables.options import ReadOptions
-from stressgrid.tables.reader import Source, read_table
-from stressgrid.tables.shapes import date_column, read_series
+from stressgrid.tables.periods import has_dates, row_dates
+from stressgrid.tables.reader import Source
 from stressgrid.tables.table import Table
 
-FLOWS = [("defaults", "obligors"), ("insolvencies", "firms"), ("write_downs", "exposure")]
-RATES = ["default_rate", "pd"]
-NAMES = ["year", "sector", "write_ups", *RATES, *(name for pair in FLOWS for name in pair)]
-CENSORED = 0.005
+FEWEST_FOR_VOLATILITY = 3
 
 
-def _sectors(table: Table, sector: str | None) -> np.ndarray:
-    return table.names("sector") if "sector" in table else np.full(len(table), sector or ALL_SECTORS, object)
-
-
-def _counts(table: Table, flow: str, stock: str) -> tuple[np.ndarray, np.ndarray]:
-    events, base = table.full_numbers(flow), table.full_numbers(stock)
-    table.refuse(base <= 0, f"{stock} is not above 0", "Correct it, or delete the row.")
-    table.refuse((events < 0) | (events > base), f"{flow} is negative, or more than {stock}", "Correct it.")
-    return events, base
-
-
-def default_rates(
-    source: Source, sector: str | None, percent: bool | None, options: ReadOptions | None
-) -> tuple[pandas.DataFrame, Table]:
-    """Rows of sector, rate, weight and, where there is one, date: from counts, flows, or series of rates."""
-    table = read_table(source, "history", NAMES, ["sector", "year"], options)
-    frame = pandas.DataFrame({"sector": _sectors(table, sector), "weight": 1.0})
-    if pair := next((pair for pair in FLOWS if all(name in table for name in pair)), None):
-        events, frame["weight"] = _counts(table, *pair)
-        frame["rate"] = (events - (table.full_numbers("write_ups") if "write_ups" in table else 0)) / frame["weight"]
-    elif rate := next((name for name in RATES if name in table), None):
-        frame["rate"] = table.full_numbers(rate)
-        frame["weight"] = table.full_numbers("exposure") if "exposure" in table else 1.0
-    elif "sector" in table:
-        ways = "; ".join(" and ".join(pair) for pair in FLOWS)
-        raise InputError(
-            f"{table.source} needs the columns {ways}; or default_rate.\n  Rename yours, or map them with --columns."
-        )
-    else:
-        series, table = read_series(source, "history", options)
-        series = series.set_axis([sector or ALL_SECTORS], axis=1) if series.shape[1] == 1 else series
-        if gaps := int(series.isna().to_numpy().sum()):
-            note("values_missing", f"{table.source}: {count(gaps, 'value')} missing, and left out.")
-        frame = (
-            series.rename_axis(index="date", columns="sector")
-            .stack()
-            .dropna()
-            .rename("rate")
-            .reset_index()
-            .assign(weight=1.0)
-        )
-    if "date" not in frame and any(name in table for name in ("year", "date", "quarter", "month", "period")):
-        frame["date"] = table.dates(date_column(table))
-    if pair is None and history.in_percent(frame["rate"].to_numpy(), percent, table):
-        frame["rate"] /= 100
-    return frame, table
-
-
+@guarded
 def pd(
     source: Source,
     mean: float | None = None,
@@ -82,20 +40,22 @@ def pd(
     sector: str | None = None,
     percent: bool | None = None,
     options: ReadOptions | None = None,
+    periods_per_year: int | None = None,
+    series: Sequence[str] = (),
 ) -> Calibration:
-    """Estimate each sector's PD from a history of defaults, insolvencies or write-downs.
+    """Estimate each sector's one-year PD from a history of defaults, insolvencies or write-downs.
 
     A PD is the sector's events over their base, both summed over all periods. From rates it is their mean, weighted by
-    `exposure` if the table has that column.
+    `exposure` if the table has that column. A rate q for one of n periods in a year is compounded to 1 - (1 - q)^n.
 
     Parameters
     ----------
     source : str, path or pandas.DataFrame
         Rows with `defaults` and `obligors`; `insolvencies` and `firms`; `write_downs`, `exposure` and optionally
         `write_ups`; or `default_rate`. They may have a `sector`, and a `year` or other date. Or else a column of dates,
-        and a column of rates for each sector.
+        and a column of rates for each sector, or a row for each sector and a column for each year.
     mean : float, optional
-        Scale all PDs so that their weighted mean is this. It is done after the floor, and so can take a PD below it.
+        Scale all PDs so that their weighted mean is this. No PD is taken below the floor.
     lgd : float, default 1.0
         Rates are divided by this, which turns loss rates into PDs.
     floor : float, optional
@@ -103,16 +63,22 @@ def pd(
     sector : str, optional
         The name of the sector, if the table names none. The default is "*", which stands for all sectors.
     percent : bool, optional
-        True if rates are in percent, and False for fractions. By default it is guessed. It has no effect on counts and
-        amounts.
+        True if rates are in percent, and False for fractions. By default each column's cells or header decide, or
+        else its size, with a warning if that leaves doubt. It has no effect on counts and amounts.
     options : ReadOptions, optional
         How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
+    periods_per_year : int, optional
+        How many of the periods that one row covers make a year: 4 if a row counts one quarter's defaults, and 1 if it
+        counts twelve months'. By default counts and amounts cover the time between their dates, and rates are yearly.
+    series : sequence of str, optional
+        The sectors, or the series of rates, to use. The default is all.
 
     Returns
     -------
     Calibration
         `result` is a sectors table of `sector` and `pd`. If every sector has three dates or more, it also has
         `pd_volatility`: the standard deviation of the rate over time, divided by the PD before any floor or scaling.
+        Compounded rates need three years for it, and the deviation is then that of overlapping years.
 
     Raises
     ------
@@ -129,15 +95,20 @@ def pd(
     """
     if not (0 < lgd <= 1 and (mean is None or 0 < mean < 1) and (floor is None or 0 <= floor < 1)):
         raise InputError("The mean, the LGD and the floor must be fractions between 0 and 1.")
-    frame, table = default_rates(source, sector, percent, options)
-    frame["events"] = frame["rate"] * frame["weight"] / lgd
+    if mean is not None and floor is not None and mean < floor:
+        raise InputError(f"No PDs at or above a floor of {floor:g} have a mean of {mean:g}. Lower the floor.")
+    past = default_rates(source, sector, percent, options, periods_per_year, series)
+    check_options(past.options, [past.table], [*NAMES, *history.DATE_NAMES])
+    frame, table = past.rows.assign(events=past.rows["rate"] * past.rows["weight"] / lgd), past.table
     totals = frame.groupby("sector")[["events", "weight"]].sum()
-    found = pandas.DataFrame({"pd": totals["events"] / totals["weight"], "rows": frame.groupby("sector").size()})
-    if "date" in frame:
-        dated = frame.groupby(["sector", "date"])[["events", "weight"]].sum()
-        rates = (dated["events"] / dated["weight"]).groupby("sector")
-        if (rates.size() >= 3).all():
-            found.insert(1, "pd_volatility", (rates.std() / found["pd"].where(found["pd"] > 0)))
+    if (weightless := totals["weight"] == 0).any():
+        raise InputError(f"{table.source}: {listing(list(totals.index[weightless]))} has no exposure. Leave it out.")
+    by_period = totals["events"] / totals["weight"]
+    _refuse_above_one(by_period)
+    yearly = per_year(by_period, pandas.Series(past.periods)[totals.index])
+    found = pandas.DataFrame({"pd": yearly, "rows": frame.groupby("sector").size()})
+    if (deviations := _yearly_deviations(frame, past)) is not None:
+        found.insert(1, "pd_volatility", deviations / found["pd"].where(found["pd"] > 0))
     if floor is not None and (low := found["pd"] < floor).any():
         note("pd_floored", f"The floor of {floor:g} raises the PD of {listing(list(found.index[low]))}.")
         found["pd"] = found["pd"].clip(lower=floor)
@@ -152,19 +123,64 @@ def pd(
     if mean is not None:
         if not before > 0:
             raise InputError(f"{table.source} has no default, so its PDs cannot be scaled. Set a --floor.")
-        found["pd"] *= mean / before
-        lines.append(f"All PDs are scaled by {mean / before:.4f}, to a mean of {mean:.4%}.")
-    if (found["pd"] > 1).any():
-        raise InputError(
-            f"The PD of {listing(list(found.index[found['pd'] > 1]))} comes out above 1. "
-            "Check the units, --mean and --lgd."
-        )
-    notes = provenance("calibrate pd", [source], mean=mean, lgd=lgd, floor=floor, percent=percent, options=options)
+        scale = _scale_to_mean(found["pd"], totals["weight"], mean, floor or 0.0)
+        held = list(found.index[found["pd"] * scale < (floor or 0.0)])
+        found["pd"] = (found["pd"] * scale).clip(lower=floor)
+        but = f" The floor holds {listing(held)}." if held else ""
+        lines.append(f"All PDs are scaled by {scale:.4f}, to a mean of {mean:.4%}.{but}")
+    _refuse_above_one(found["pd"])
+    require_finite(found, table.source)
+    notes = provenance(
+        "calibrate pd",
+        [source],
+        mean=mean,
+        lgd=lgd,
+        floor=floor,
+        sector=sector,
+        percent=percent,
+        periods_per_year=periods_per_year,
+        series=series,
+        options=options,
+    )
     return Calibration(
         found.drop(columns="rows").reset_index(), "\n".join([shown(found.reset_index()), *lines]), notes + lines
     )
 
 
+def _refuse_above_one(pds: pandas.Series) -> None:
+    if (pds > 1).any():
+        raise InputError(
+            f"The PD of {listing(list(pds.index[pds > 1]))} comes out above 1. Check the units, --mean and --lgd."
+        )
+
+
+def _scale_to_mean(pds: pandas.Series, weights: pandas.Series, mean: float, floor: float) -> float:
+    """The scale that gives the mean when no PD may fall below the floor. Each PD held there lowers it for the rest."""
+    held = pandas.Series(False, pds.index)
+    while (free := float((pds * weights)[~held].sum())) > 0:
+        scale = float(mean * weights.sum() - floor * weights[held].sum()) / free
+        if not (below := ~held & (pds * scale < floor)).any():
+            break
+        held |= below
+    return scale
+
+
+def _yearly_deviations(frame: pandas.DataFrame, past: DefaultHistory) -> pandas.Series | None:
+    """Of each sector's yearly default rate. Single quarters vary more than years do, so they are averaged first."""
+    if "date" not in frame:
+        return None
+    dated = frame.groupby(["sector", "date"])[["events", "weight"]].sum()
+    deviations = {}
+    for sector, rates in (dated["events"] / dated["weight"]).groupby("sector"):
+        periods = past.periods[sector]
+        if rates.count() < FEWEST_FOR_VOLATILITY * periods:
+            note("no_volatility", f'"{sector}" has under three years of history, so no pd_volatility is written.')
+            return None
+        deviations[sector] = per_year(rates.rolling(periods).mean() if periods > 1 else rates, periods).std()
+    return pandas.Series(deviations)
+
+
+@guarded
 def asset_correlation(source: Source, sector: str | None = None, options: ReadOptions | None = None) -> Calibration:
     """Estimate each sector's PD and asset correlation from yearly counts of defaults.
 
@@ -175,6 +191,7 @@ def asset_correlation(source: Source, sector: str | None = None, options: ReadOp
     ----------
     source : str, path or pandas.DataFrame
         Rows of `year`, `obligors`, `defaults` and optionally `sector`, with at least five years for each sector.
+        Counts by quarter or month get a warning, and their PD is compounded to a year.
     sector : str, optional
         The name of the sector, if the table names none. The default is "*", which stands for all sectors.
     options : ReadOptions, optional
@@ -200,11 +217,22 @@ def asset_correlation(source: Source, sector: str | None = None, options: ReadOp
        sector     pd  asset_correlation  lower_95  upper_95
     0  Retail  0.017               0.05     0.019     0.144
     """
-    table = read_table(source, "history", NAMES, ["sector", "year"], options)
-    table.require("year", "obligors", "defaults")
-    frame = pandas.DataFrame({"sector": _sectors(table, sector), "year": table.names("year")})
-    table.refuse_repeats(frame)
-    frame["defaults"], frame["obligors"] = _counts(table, "defaults", "obligors")
+    table = read_history(source, options)
+    table.require(*([] if has_dates(table) else ["year"]), "obligors", "defaults")
+    check_options(options, [table], ["sector", "obligors", "defaults", *history.DATE_NAMES])
+    frame = pandas.DataFrame({"sector": sectors_of(table, sector)} | _dates_or_numbers(table))
+    table.refuse_repeats(frame.astype(str))
+    frame["defaults"], frame["obligors"] = counts(table, "defaults", "obligors")
+    frame = frame.dropna()
+    if frame.empty:
+        raise InputError(f"{table.source} has no row with all its numbers. Fill them in.")
+    periods = periods_covered(frame, table, ("defaults", "obligors"), None)
+    if (finest := max(periods.values())) > 1:
+        warn(
+            "period_guessed",
+            f"{table.source}: the correlation is that of single {history.period_name(finest)}s, which is as a rule "
+            "lower than that of years. Give yearly counts.",
+        )
     rows = []
     for name, years in frame.groupby("sector", sort=False):
         if len(years) < 5:
@@ -218,13 +246,26 @@ def asset_correlation(source: Source, sector: str | None = None, options: ReadOp
             )
         rows.append({"sector": name} | _fit_one_factor(years["defaults"].to_numpy(), years["obligors"].to_numpy()))
     found = pandas.DataFrame(rows)
+    found["pd"] = per_year(found["pd"], found["sector"].map(periods))
+    require_finite(found, table.source)
     if (edge := found["asset_correlation"] == 0).any():
         warn(
             "estimate_on_boundary",
             f"For {listing(list(found['sector'][edge]))} the estimate lies on the boundary at 0. "
             "Its interval is the better guide.",
         )
-    return Calibration(found, shown(found), provenance("calibrate asset-correlation", [source], options=options))
+    notes = provenance("calibrate asset-correlation", [source], sector=sector, options=options)
+    return Calibration(found, shown(found), notes)
+
+
+def _dates_or_numbers(table: Table) -> dict[str, Any]:
+    """Years may be numbered 1, 2, 3, or named like "2019/20"."""
+    try:
+        return {"date": row_dates(table)}
+    except InputError:
+        if "year" not in table:
+            raise
+        return {"year": table.names("year")}
 
 
 def _fit_one_factor(defaults: np.ndarray, obligors: np.ndarray) -> dict[str, float]:
@@ -263,151 +304,3 @@ def _fit_one_factor(defaults: np.ndarray, obligors: np.ndarray) -> dict[str, flo
         for end in (0.0, 0.95)
     )
     return {"pd": float(ndtr(profile(rho).x)), "asset_correlation": rho, "lower_95": low, "upper_95": high}
-
-
-def lgd(source: Source, sector: str | None = None, options: ReadOptions | None = None) -> Calibration:
-    """Fit a beta law to each sector's observed LGDs, by maximum likelihood.
-
-    A beta law never gives exactly 0 or 1, so such an LGD counts as one within 0.005 of that end.
-
-    Parameters
-    ----------
-    source : str, path or pandas.DataFrame
-        One row for each default, with its `lgd` and optionally its `sector`. Each sector needs at least five.
-    sector : str, optional
-        The name of the sector, if the table names none. The default is "*", which stands for all sectors.
-    options : ReadOptions, optional
-        How to read the input, where it leaves doubt: its sheet, decimal mark, column names and so on.
-
-    Returns
-    -------
-    Calibration
-        `result` is a sectors table of `sector`, `lgd` and `lgd_sd`: the law's mean and standard deviation.
-        ``details["table"]`` adds `observations`, `sample_mean`, `sample_sd`, and the law's parameters `a` and `b`.
-
-    Raises
-    ------
-    InputError
-        If an LGD is missing or outside 0 to 1, or if a sector has too few LGDs, or fewer than two different ones
-        between 0 and 1.
-
-    Examples
-    --------
-    Synthetic LGDs with a true mean of 0.4 and a true standard deviation of 0.2:
-
-    >>> observed = pd.DataFrame({"lgd": np.random.default_rng(0).beta(2, 3, 500)})
-    >>> sg.calibrate.lgd(observed, sector="Retail").result.round(2)
-       sector   lgd  lgd_sd
-    0  Retail  0.41     0.2
-    """
-    table, problems = read_table(source, "LGDs", ["sector", "lgd"], ["sector"], options), Problems()
-    table.require("lgd")
-    observed = read_numbers(table, ["lgd"], problems, required=["lgd"])
-    problems.raise_any()
-    if "lgd_sd" in table:
-        warn(
-            "lgd_means",
-            f"{table.source} looks like means of LGDs, which vary less than single ones. "
-            "The fitted lgd_sd is then too low.",
-        )
-    rows = []
-    for name, values in pandas.Series(observed["lgd"]).groupby(_sectors(table, sector)):
-        history.refuse_poor(values.to_frame(name), 5, table.source)
-        inner, zeros, ones = (
-            values[(values > 0) & (values < 1)].to_numpy(),
-            int((values == 0).sum()),
-            int((values == 1).sum()),
-        )
-        if len(np.unique(inner)) < 2:
-            raise InputError(f'{table.source}: "{name}" has too few LGDs between 0 and 1 for a beta law.')
-        if zeros or ones:
-            note(
-                "lgd_censored",
-                f'"{name}": a beta law never gives exactly 0 or 1, so {count(zeros + ones, "such LGD")} '
-                f"count as within {CENSORED} of it.",
-            )
-        sample = (
-            stats.CensoredData(inner, left=[CENSORED] * zeros, right=[1 - CENSORED] * ones) if zeros or ones else inner
-        )
-        law = stats.beta(*stats.beta.fit(sample, floc=0, fscale=1))
-        fit = {
-            "observations": len(values),
-            "sample_mean": values.mean(),
-            "sample_sd": values.std(),
-            "a": law.args[0],
-            "b": law.args[1],
-        }
-        rows.append({"sector": name, "lgd": law.mean(), "lgd_sd": law.std()} | fit)
-    found = pandas.DataFrame(rows)
-    return Calibration(
-        found[["sector", "lgd", "lgd_sd"]],
-        shown(found),
-        provenance("calibrate lgd", [source], options=options),
-        {"table": found},
-    )
-
-
-def pd_volatility(
-    exercise: Exercise | str | os.PathLike[str], scenario: str, resamples: int = 10_000, seed: int = 0
-) -> Calibration:
-    """Give a scenario again, with the rise in PD volatility that Castrén et al. (section 7) assume after a shock.
-
-    The rows' PDs are resampled, before and after the shock. The scale is the ratio of the median standard deviations.
-
-    Parameters
-    ----------
-    exercise : Exercise or path
-        An exercise, or its file or folder. A store will not do, since the scenario is copied as its files have it.
-    scenario : str
-        One of the exercise's scenarios, which shocks the PDs.
-    resamples : int
-        How many samples to draw.
-    seed : int
-        Of the resampling.
-
-    Returns
-    -------
-    Calibration
-        Its ``result`` is the scenario's keys, with a ``pd_volatility_scale``.
-
-    Raises
-    ------
-    InputError
-        If the scenario is unknown or conditions the factors, or all PDs are the same.
-
-    Examples
-    --------
-    >>> exercise = sg.Exercise.load("spring", scenarios={"bad": {"pd_scale": 2}})
-    >>> sg.calibrate.pd_volatility(exercise, "bad", resamples=100).result
-    {'pd_scale': 2, 'pd_volatility_scale': 2.0}
-    """
-    if isinstance(exercise, str | os.PathLike):
-        exercise = Exercise.load(exercise)
-    elif not isinstance(exercise, Exercise):
-        raise InputError(
-            f"pd_volatility copies a scenario as it was written, which a {type(exercise).__name__} does not hold.\n"
-            "  Pass the exercise, or its file."
-        )
-    one_of(scenario, exercise.settings.scenarios, "scenario")
-    exercise = exercise.replace(grid={}) if exercise.axes else exercise
-    cell = next(cell for cell in exercise.cells if cell.stress == scenario)
-    if cell.factors.conditioned:
-        raise InputError(f'"{scenario}" conditions the factors. The bootstrap is for scenarios that shock the PDs.')
-    book, rng = exercise.inputs.book, np.random.default_rng(seed)
-    pds = np.array([book.pd, cell.apply(book).pd])
-    size = min(len(book), 5_000)  # Enough for the deviation, however large the book.
-    before, after = np.median(
-        [pds[:, rng.integers(len(book), size=size)].std(axis=1) for _ in range(resamples)], axis=0
-    )
-    if not before > 1e-12:
-        raise InputError("The exercise's PDs are constant, so they have no volatility to resample.")
-    keys = dict(exercise.settings.scenarios[scenario])
-    if "use" in keys:
-        path = exercise.sources.one(keys.pop("use"), "scenario")
-        keys = (read_toml(path) if path.suffix == ".toml" else {"macro": exercise.macro_values(cell)}) | keys
-    line = (
-        f"The median standard deviation of PDs goes from {before:.4%} to {after:.4%}, which is "
-        f"{after / before:.3f} times."
-    )
-    notes = provenance("calibrate pd-volatility", [exercise.file], scenario=scenario, resamples=resamples, seed=seed)
-    return Calibration(keys | {"pd_volatility_scale": round(float(after / before), 4)}, line, [*notes, line])

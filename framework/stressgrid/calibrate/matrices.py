@@ -7,18 +7,22 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.calibrate import history
+from stressgrid.calibrate.guard import check_options, guarded, no_effect
 from stressgrid.calibrate.result import Calibration, provenance
+from stressgrid.calibrate.returns import log_returns, which_are_prices
 from stressgrid.errors import InputError, count, one_of
 from stressgrid.exercise.correlation import read_symmetric
 from stressgrid.findings import note, warn
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source
-from stressgrid.tables.shapes import read_series
+from stressgrid.tables.series import read_dated
 
 FEWEST = 10
+MOST_UNLIKE = 20  # Returns whose deviations differ by more are likely to be in different units.
 HOUSEHOLDS = "Private Households"
 
 
+@guarded
 def correlation(
     source: Source,
     start: str | None = None,
@@ -62,7 +66,8 @@ def correlation(
     asset_correlation : float, default 0.09
         The mean asset correlation for which the loading is given.
     prices : bool, optional
-        True for prices, of which log returns are taken, and False for returns. By default it is guessed, with a note.
+        True for prices, of which log returns are taken, and False for returns. By default each column is judged by its
+        values, with a note. Columns of several kinds get a warning.
     table : str, optional
         Where a file holds several tables one below another, a part of the title of the one to read.
     options : ReadOptions, optional
@@ -99,16 +104,29 @@ def correlation(
     one_of(pick, ("latest", "highest"), "pick")
     if (window is None and (pick == "highest" or focus)) or (window is not None and window < FEWEST):
         raise InputError(f"Picking among windows needs a --window of at least {FEWEST} periods.")
-    returns, read = read_series(source, "returns", options, table)
-    returns = history.chosen_series(returns, series, rename, read.source)
-    if prices := history.are_prices(returns, prices, read.source):
-        returns = np.log(returns).diff().iloc[1:]
+    read = history.with_our_names(read_dated(source, "returns", options, table), rename)
+    check_options(history.left_to_check(options, read), [read.table], history.DATE_NAMES)
+    read = history.chosen(read, series)
+    history.refuse_poor(read.values, window or FEWEST, read.source)
+    history.refuse_mixed_frequencies(read.values, read.source)
+    are_prices = which_are_prices(read.values, read, prices, may_omit=True)
+    returns = read.values[list(are_prices)]
+    if priced := [name for name in are_prices if are_prices[name]]:
+        returns = returns.assign(**log_returns(returns[priced])).iloc[1:]
+    if focus and pick == "latest":
+        no_effect("--focus", "the latest window is taken whatever its correlations. Add --pick highest")
     if households:
         weights = pd.Series(
             {history.column_named(name, list(returns), read.source): w for name, w in households.items()}
         )
         if abs(weights.sum() - 1) > 1e-6 or (weights < 0).any():
             raise InputError(f"The household weights sum to {weights.sum():g}. They must be shares that sum to 1.")
+        if (spreads := returns[weights.index].std()).max() > MOST_UNLIKE * spreads.min():
+            warn(
+                "unit_guessed",
+                f'{read.source}: "{spreads.idxmax()}" varies {spreads.max() / spreads.min():,.0f} times as much as '
+                f'"{spreads.idxmin()}", and so decides the households\' return. Give both in one unit.',
+            )
         returns[HOUSEHOLDS] = returns[weights.index] @ weights
     returns = history.between(returns, start, end)
     if returns.shape[1] < 2:
@@ -149,9 +167,13 @@ def correlation(
         "window": window,
         "pick": window and pick,
         "focus": focus,
+        "series": series,
+        "rename": rename,
         "households": households,
+        "asset_correlation": asset_correlation,
+        "prices": all(are_prices.values()) if len(set(are_prices.values())) == 1 else None,
     }
-    notes = provenance("calibrate correlation", [source], **settings, prices=prices, table=table, options=options)
+    notes = provenance("calibrate correlation", [source], **settings, table=table, options=options)
     return Calibration(_as_table(matrix), "\n".join([*lines, "", matrix.round(2).to_string()]), notes + lines, details)
 
 
@@ -187,6 +209,7 @@ def nearest_valid(matrix: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     return pd.DataFrame(values, matrix.index, matrix.columns), change
 
 
+@guarded
 def repair(source: Source, options: ReadOptions | None = None) -> Calibration:
     """Find the valid correlation matrix that is nearest to an invalid one.
 

@@ -10,6 +10,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 from stressgrid.calibrate import history
+from stressgrid.calibrate.guard import check_options, guarded, require_finite
 from stressgrid.calibrate.result import Calibration, provenance, shown
 from stressgrid.errors import InputError, count
 from stressgrid.findings import note
@@ -20,6 +21,7 @@ FOLDS = 5
 NOT_RATIOS = {"id", "firm", "borrower", "bank", "sector", "year", "ead", "lgd", "loans", "maturity", "pd"}
 
 
+@guarded
 def score(
     source: Source,
     y: str = "default",
@@ -80,13 +82,15 @@ def score(
     if not (0 <= winsorize < 0.5 and (default_rate is None or 0 < default_rate < 1)):
         raise InputError("The default rate must be a fraction between 0 and 1, and winsorize from 0 to below 0.5.")
     table = read_table(source, "firms", [y, *x], options=options)
+    x = history.columns_meant(x, table)
     table.require(y, *x)
+    check_options(options, [table], [y, *x])
     flag = table.numbers(y)
     table.refuse(
         ~np.isin(flag, (0, 1)) & ~np.isnan(flag), f"{y} is neither 0 nor 1", "Write 1 for a default and 0 for none."
     )
     others = (h for i, h in enumerate(table.headers) if i != table.index(y) and h and plain_name(h) not in NOT_RATIOS)
-    names = list(x) or [header for header in others if table.is_numeric(header)]
+    names = list(x) or [header for header in others if table.is_numeric(header) and not table.empty(header).all()]
     ratios = pd.DataFrame({name: table.numbers(name) for name in names}).replace([np.inf, -np.inf], np.nan)
     known = ~np.isnan(flag)
     if not names or min((flag == 1).sum(), (flag == 0).sum()) < 2 * FOLDS:
@@ -95,7 +99,9 @@ def score(
         )
     history.refuse_poor(ratios[known], 4 * FOLDS, table.source)
     if gaps := int(ratios.isna().any(axis=1).sum()):
-        note("ratios_filled", f"{table.source}: {count(gaps, 'firm')} with a missing ratio took its median.")
+        note(
+            "ratios_filled", f"{table.source}: {count(gaps, 'firm')} with a missing or infinite ratio took its median."
+        )
     if not known.all():
         note(
             "firms_left_out",
@@ -116,6 +122,7 @@ def score(
     details["coefficients"] = pd.DataFrame(
         {"variable": design.columns, "coefficient": fit.params, "std_error": fit.bse, "p_value": fit.pvalues}
     )
+    require_finite(details["coefficients"][["coefficient", "std_error"]], table.source)
     lines = [
         f"{count(known.sum(), 'firm')}, {count(int(np.nansum(flag)), 'default')}. "
         f"Ratios are held within their {winsorize:.1%} quantiles.",
@@ -129,7 +136,14 @@ def score(
         pd=pds
     )
     notes = provenance(
-        "calibrate score", [source], y=y, default_rate=default_rate, winsorize=winsorize, seed=seed, options=options
+        "calibrate score",
+        [source],
+        y=y,
+        x=x,
+        default_rate=default_rate,
+        winsorize=winsorize,
+        seed=seed,
+        options=options,
     )
     notes += [*lines, *(f"Coefficient of {name}: {value:.6g}" for name, value in fit.params.items())]
     return Calibration(firms, "\n".join([shown(details["coefficients"]), *lines]), notes, details)

@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.calibrate import global_var, history
+from stressgrid.calibrate.guard import check_options, guarded, no_effect, require_finite
 from stressgrid.calibrate.result import Calibration, provenance, shown
 from stressgrid.errors import InputError, count, listing, one_of
 from stressgrid.findings import note
 from stressgrid.tables.options import ReadOptions, plain_name
+from stressgrid.tables.periods import date_column, is_date_header, row_dates
 from stressgrid.tables.reader import Source, read_table
-from stressgrid.tables.shapes import date_column, read_series, read_square
+from stressgrid.tables.series import coded_as_missing, read_dated
+from stressgrid.tables.shapes import read_square
+from stressgrid.tables.table import Table
 
 EURO_AREA = ["AT", "BE", "DE", "ES", "FI", "FR", "GR", "IE", "IT", "NL", "PT"]
 # The usual names of GVAR data, and what the shipped satellite calls their changes.
@@ -21,6 +25,7 @@ ENDOGENOUS_TO_DOMINANT = ("eq", "r", "lr")
 Regions = Mapping[str, Mapping[str, float] | Sequence[str]]
 
 
+@guarded
 def gvar(
     source: Source,
     shock: str,
@@ -112,7 +117,12 @@ def gvar(
         raise InputError(f'The shock "{shock}" must be written COUNTRY:VARIABLE:SIZE, like EA:y:-5.') from None
     if lags < 1 or not 0 <= period <= horizon or (rank or 0) < 0:
         raise InputError("Lags must be at least 1, the rank at least 0, and the period from 0 to the horizon.")
-    series, name = _read_countries(source, options)
+    if not np.isfinite(size) or draws < 0:
+        raise InputError("The size of the shock must be a finite number, and the draws at least 0.")
+    if seed and not draws:
+        no_effect("--seed", "there are no draws")
+    series, table = _read_countries(source, options)
+    name, tables, unchecked = table.source, [table], options
     trade = _read_weights(weights, list(series.columns.unique(0)), options)
     regions = dict(regions or {})
     if (
@@ -128,9 +138,12 @@ def gvar(
         one_of(country, list(trade.index), "country")
     common: list[tuple[str, str]] = []
     if global_series is not None:
-        world = read_series(global_series, "global", options)[0].reindex(series.index)
+        read = history.chosen(history.with_our_names(read_dated(global_series, "global", options)), ())
+        tables, unchecked = [table, read.table], history.left_to_check(options, read)
+        world = _on_the_dates_of(series.index, read.values, read.source)
         common = [(dominant or trade.sum().idxmax(), column) for column in world]
         series = pd.concat([series, world.set_axis(pd.MultiIndex.from_tuples(common), axis=1)], axis=1)
+    check_options(unchecked, tables, ["country", *history.DATE_NAMES, *series.columns.unique(1)])
     one_of(variable, list(series[place]), f"variable of {place} named")
     series = _common_span(series, name)
     countries = [_country(series.columns, trade, country, dominant, common) for country in trade.index]
@@ -165,6 +178,7 @@ def gvar(
             f"The bands are from {len(resampled)} bootstrap draws; {draws - len(resampled)} explosive ones "
             "are left out."
         )
+    require_finite(found, name)
     own = found.xs((respond or place, period), level=("country", "period")).reset_index()
     own.insert(1, "macro", [f"{WORDS.get(column, plain_name(column))}_change" for column in own["variable"]])
     settings = {
@@ -175,6 +189,9 @@ def gvar(
         "rank": rank,
         "respond": respond,
         "period": period,
+        "horizon": horizon,
+        "draws": draws,
+        "seed": seed,
     }
     notes = provenance("calibrate gvar", [source, weights, global_series], **settings, options=options)
     unit = f"Responses of {respond or place} after {count(period, 'period')}: changes from the baseline, times 100."
@@ -187,25 +204,40 @@ def gvar(
     return Calibration(scenario, "\n".join([*lines, unit, shown(own)]), [*notes, *lines, unit], details)
 
 
-def _read_countries(source: Source, options: ReadOptions | None) -> tuple[pd.DataFrame, str]:
+def _read_countries(source: Source, options: ReadOptions | None) -> tuple[pd.DataFrame, Table]:
     """With a column for each pair of country and variable that the file has."""
     table = read_table(source, "countries", ["country"], ["country"], options)
     table.require("country")
     at = date_column(table)
-    keys = pd.DataFrame({"country": table.names("country"), "date": table.dates(at)})
+    keys = pd.DataFrame({"country": table.names("country"), "date": row_dates(table, at)})
     table.refuse_repeats(keys)
-    columns = {
-        h: table.numbers(i)
-        for i, h in enumerate(table.headers)
-        if i not in (at, table.index("country")) and table.is_numeric(i)
-    }
+    ours = {table.find(name): name for name in table.options.columns}
+    columns = {}
+    for i, header in enumerate(table.headers):
+        if i not in (at, table.index("country")) and not is_date_header(header) and table.is_numeric(i):
+            values = table.numbers(i)
+            table.refuse(np.isinf(values), f"{header} is infinite", "Correct it.")
+            columns[ours.get(i, header)] = np.where(coded_as_missing(values, table.source), np.nan, values)
+    if not columns:
+        raise InputError(f"{table.source} has no column of numbers beside its countries and dates.")
     wide = (
         pd.DataFrame(columns, pd.MultiIndex.from_frame(keys))
         .unstack("country")
         .swaplevel(axis=1)
         .dropna(axis=1, how="all")
     )
-    return wide[sorted(set(keys["country"]))], table.source
+    if empty := sorted(set(keys["country"]) - set(wide.columns.unique(0))):
+        raise InputError(f"{table.source} has no values for {listing(empty)}. Fill them in, or delete those rows.")
+    return wide[sorted(set(keys["country"]))], table
+
+
+def _on_the_dates_of(dates: pd.DatetimeIndex, world: pd.DataFrame, source: str) -> pd.DataFrame:
+    """One file may date a quarter by its first day, and the other by its last, or give its months."""
+    periods = history.periods_per_year(dates)
+    if periods not in (1, 4, 12):
+        return world.reindex(dates)
+    means = history.by_period(world, periods, source)
+    return means.reindex(dates.to_period(history.FREQUENCIES[periods])).set_axis(dates)
 
 
 def _read_weights(source: Source | None, countries: list[str], options: ReadOptions | None) -> pd.DataFrame:

@@ -23,19 +23,25 @@ def option(kind: Any, text: str, *names: str, **settings: Any) -> Any:
     return Annotated[kind, typer.Option(*names, help=text, **settings)]
 
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="CSV, Excel or Parquet.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="CSV, Excel, Parquet, Stata or SAS.")]
 Start = Annotated[str | None, typer.Option("--from", metavar="DATE", help="Like 2005, 2005-01 or 2005-01-31.")]
 End = Annotated[str | None, typer.Option("--to", metavar="DATE", help="Counts in full: 2006 is to its last day.")]
 Prices = Annotated[
     bool | None, typer.Option("--prices/--returns", help="What the file holds. Default: told from its values.")
 ]
 Percent = Annotated[
-    bool | None, typer.Option("--percent/--fractions", help="The file's unit. Default: told from the file.")
+    bool | None,
+    typer.Option("--percent/--fractions", help="Of numbers with no % sign. Default: told from each column."),
 ]
 Block = Annotated[str | None, typer.Option("--table", help="Words from the title of one of several stacked tables.")]
 Rename = Annotated[list[str] | None, typer.Option(metavar="OLD=NEW", help="Give a series its sector's name.")]
 Sector = Annotated[str | None, typer.Option(help='The sector of a file that names none. Default: "*", for all.')]
-Variables = Annotated[str, typer.Option("--x", metavar="A,B", help="The explanatory variables.")]
+Variables = Annotated[list[str] | None, typer.Option("--x", metavar="A,B", help="The explanatory variables.")]
+Series = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Only these series.")]
+Covered = Annotated[
+    int | None,
+    typer.Option(min=1, help="4 if a row covers a quarter. Default: counts follow their dates, and rates are yearly."),
+]
 Macro = Annotated[str | None, typer.Option(metavar="FILE", help="Macro series by date, if FILE lacks them.")]
 Seed = Annotated[int, typer.Option(min=0)]
 OUT = {"out": option(Path | None, "The file to write.", "--out")}
@@ -90,15 +96,26 @@ def _read_options(given: dict[str, Any]) -> Any:
     return sg.calibrate.ReadOptions(**given)
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+def _names(lists: list[str] | None) -> list[str]:
+    return [name.strip() for text in lists or [] for name in text.split(",") if name.strip()]
+
+
+def _named(given: list[str] | None, flag: str) -> dict[str, str]:
+    """Split at the last equals sign, since a header may hold one, as "Index (2015=100)" does."""
+    found: dict[str, str] = {}
+    pairs(given, flag)  # Refuses an entry with none.
+    for entry in given or []:
+        name, _, value = (part.strip() for part in entry.rpartition("="))
+        if found.setdefault(name, value) != value:
+            raise sg.InputError(f'{flag} is given twice for "{name}". Keep one.')
+    return found
 
 
 def _numbers(given: list[str] | None, flag: str) -> dict[str, float]:
+    texts = _named(given, flag)
     try:
         return {
-            name: float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-            for name, text in pairs(given, flag)
+            name: float(text.removesuffix("%")) / (100 if text.endswith("%") else 1) for name, text in texts.items()
         }
     except ValueError as error:
         raise sg.InputError(f"{flag} must be written NAME=NUMBER, like Autos=-0.1 or Autos=-10%.") from error
@@ -112,7 +129,7 @@ def correlation(
     window: Annotated[int | None, typer.Option(metavar="PERIODS", help="Use one rolling window.")] = None,
     pick: Annotated[str, typer.Option(help="Which window: latest or highest.")] = "latest",
     focus: Annotated[str | None, typer.Option(help="Pick by this sector's correlations alone.")] = None,
-    series: Annotated[str, typer.Option(metavar="A,B", help="Only these series.")] = "",
+    series: Series = None,
     rename: Rename = None,
     household: Annotated[
         list[str] | None, typer.Option(metavar="SECTOR=WEIGHT", help="Add a household factor.")
@@ -123,7 +140,7 @@ def correlation(
     options: Any = None,
 ) -> Any:
     """A sector correlation matrix and its implied loading, from returns or prices by date."""
-    renamed, households = dict(pairs(rename, "--rename")), _numbers(household, "--household")
+    renamed, households = _named(rename, "--rename"), _numbers(household, "--household")
     return sg.calibrate.correlation(
         file,
         start,
@@ -166,7 +183,7 @@ def cutoffs(
     options: Any = None,
 ) -> Any:
     """A scenario whose cutoffs give each sector a stated bad year."""
-    targets, renamed = _numbers(target, "--target"), dict(pairs(rename, "--rename"))
+    targets, renamed = _numbers(target, "--target"), _named(rename, "--rename")
     return sg.calibrate.cutoffs(
         file, targets, method, start, end, detrend, prices, percent, periods_per_year, renamed, table, seed, options
     )
@@ -180,10 +197,12 @@ def pd(
     floor: Annotated[float | None, typer.Option(help="The lowest PD.")] = None,
     sector: Sector = None,
     percent: Percent = None,
+    periods_per_year: Covered = None,
+    series: Series = None,
     options: Any = None,
 ) -> Any:
     """A sectors table of PDs, from default counts, insolvencies, net write-downs or rates."""
-    return sg.calibrate.pd(file, mean, lgd, floor, sector, percent, options)
+    return sg.calibrate.pd(file, mean, lgd, floor, sector, percent, options, periods_per_year, _names(series))
 
 
 @calibration
@@ -202,7 +221,7 @@ def lgd(file: File, sector: Sector = None, options: Any = None) -> Any:
 def score(
     file: File,
     y: Annotated[str, typer.Option("--y", help="The default flag.")] = "default",
-    x: Variables = "",
+    x: Variables = None,
     default_rate: Annotated[float | None, typer.Option(help="Weight the sample to this default rate.")] = None,
     winsorize: Annotated[float, typer.Option(help="Hold each ratio within these quantiles.")] = 0.01,
     seed: Seed = 0,
@@ -218,25 +237,30 @@ def worst_year(
     way: Annotated[str, typer.Option(help="rise, shift, level or quantile.")] = "rise",
     rank: Annotated[int, typer.Option(help="2 for the second worst year.")] = 1,
     quantile: float = 0.9,
+    percent: Percent = None,
     options: Any = None,
 ) -> Any:
     """A scenario from yearly default_rate, lgd and asset_correlation."""
-    return sg.calibrate.worst_year(file, way, rank, quantile, options)
+    return sg.calibrate.worst_year(file, way, rank, quantile, options, percent)
 
 
 @calibration
 def satellite(
     file: File,
     macro: Macro = None,
-    x: Variables = "",
+    x: Variables = None,
     lags: Annotated[int, typer.Option(help="Lags of each variable, beside its present value.")] = 0,
     link: Annotated[str, typer.Option(help="identity, log, logit or probit.")] = "logit",
     sector: Sector = None,
     percent: Percent = None,
+    periods_per_year: Covered = None,
+    series: Series = None,
     options: Any = None,
 ) -> Any:
     """A pd_model, from sectors' default rates and macro series."""
-    return sg.calibrate.satellite(file, macro, _names(x), lags, link, sector, percent, options)
+    return sg.calibrate.satellite(
+        file, macro, _names(x), lags, link, sector, percent, options, periods_per_year, _names(series)
+    )
 
 
 @calibration
@@ -267,7 +291,7 @@ def gvar(
 ) -> Any:
     """A macro scenario, from a shock in a global VAR of country series."""
     regions = {
-        name: _numbers(_names(members.replace(":", "=")), "--region") if ":" in members else _names(members)
+        name: _numbers(_names([members.replace(":", "=")]), "--region") if ":" in members else _names([members])
         for name, members in pairs(region, "--region")
     }
     found = sg.calibrate.gvar(
@@ -289,9 +313,13 @@ def panel(
     time: Annotated[str, typer.Option(help="The column of years.")],
     y: Annotated[str, typer.Option("--y", help="The dependent variable.")],
     lags: Annotated[int, typer.Option(help="Of the dependent variable.")] = 1,
-    x: Variables = "",
-    gmm: Annotated[str, typer.Option(metavar="n:2:4,w:1:3", help="Variables whose lags are instruments.")] = "",
-    iv: Annotated[str, typer.Option(metavar="A,B", help="Variables that are instruments as they stand.")] = "",
+    x: Variables = None,
+    gmm: Annotated[
+        list[str] | None, typer.Option(metavar="n:2:4,w:1:3", help="Variables whose lags are instruments.")
+    ] = None,
+    iv: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Variables that are instruments as they stand.")
+    ] = None,
     difference: Annotated[bool, typer.Option("--difference", help="Difference GMM, and not system GMM.")] = False,
     collapse: Annotated[bool, typer.Option("--collapse", help="One instrument for each lag.")] = False,
     steps: int = 2,
