@@ -29,13 +29,14 @@ def check(
     chunk: Chunk = None,
     study: Studies = None,
     exposures: Annotated[
-        Path | None, typer.Option(help="Write the exposures as read and prepared to this CSV file.")
+        Path | None, typer.Option(help="Write the exposures as read and prepared to this CSV, Excel or Parquet file.")
     ] = None,
     strict: Strict = False,
 ) -> None:
     """Validate everything, and show what was understood: amounts, columns, income, scenarios and the run's cost."""
     from stressgrid.engine.formats import format_of
-    from stressgrid.tables.writer import csv_text, write_file
+    from stressgrid.tables.export import table_content
+    from stressgrid.tables.writer import write_file
 
     loaded = load(exercise, paths, study)
     if exposures is not None and isinstance(loaded, str):
@@ -53,7 +54,8 @@ def check(
     _show_section("Scenarios", [f"{name}: {words}" for name, words in scenarios])
     _show_cells(plan)
     if exposures is not None:
-        tell(f"Wrote {write_file(exposures, csv_text(loaded.exposures.dropna(axis=1, how='all')))}.")
+        rows = loaded.exposures.dropna(axis=1, how="all")
+        tell(f"Wrote {write_file(exposures, table_content(rows, exposures))}.")
     if strict:
         refuse_warnings(findings, "")
 

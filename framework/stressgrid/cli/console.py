@@ -13,14 +13,25 @@ import typer
 
 from stressgrid.display import duration
 from stressgrid.errors import InputError
+from stressgrid.tables.originals import guarding
 
 if TYPE_CHECKING:
     import pandas as pd
 
+
+def _guard_inputs(context: typer.Context, given: str) -> str:
+    """A command that takes an exercise or a store cannot write over any file behind it."""
+    context.with_resource(guarding())
+    return given
+
+
 Exercise = Annotated[
-    str, typer.Argument(help="The exercise file, its folder, or the store of a run.", metavar="EXERCISE")
+    str,
+    typer.Argument(
+        help="The exercise file, its folder, or the store of a run.", metavar="EXERCISE", callback=_guard_inputs
+    ),
 ]
-Store = Annotated[str, typer.Argument(help="A store that `run` made.", metavar="STORE")]
+Store = Annotated[str, typer.Argument(help="A store that `run` made.", metavar="STORE", callback=_guard_inputs)]
 
 
 class Format(StrEnum):
@@ -49,9 +60,9 @@ def show(text: str) -> None:
 def emit(frame: "pd.DataFrame", form: Format | None, out: Path | None, text: Callable[[], str]) -> None:
     """A table in the chosen format, to a file or to standard output."""
     from stressgrid.report.text import as_json
-    from stressgrid.tables.writer import csv_text, write_file
+    from stressgrid.tables.writer import check_output, csv_text, write_file
 
-    if out is not None and out.suffix.lower() in (".xlsx", ".xls", ".html", ".parquet"):
+    if out is not None and check_output(out).suffix.lower() in (".xlsx", ".xls", ".html", ".parquet"):
         raise InputError(
             f"{out.name}: this command writes text, CSV or JSON. `stressgrid report` writes Excel and HTML."
         )

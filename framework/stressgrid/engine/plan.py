@@ -37,6 +37,7 @@ class About:
     defaults_taken: list[str]
     understood: dict[str, list[str]] = field(default_factory=dict)  # How the files were read: lines, by their title.
     scenarios: dict[str, str] = field(default_factory=dict)  # Each in plain words.
+    files: tuple[str, ...] = ()  # That the exercise came from. They are paths of a machine, so results never show them.
 
     @property
     def notes(self) -> list[str]:

@@ -22,6 +22,7 @@ from stressgrid.exercise.wording import scenarios_in_words
 from stressgrid.findings import collecting
 from stressgrid.models import factors, importance
 from stressgrid.models.factors import FactorLaw
+from stressgrid.tables.originals import files_of_exercise
 
 AUTO_KEEP_BYTES = 2e9
 BLOCK_BYTES = 64e6  # Of the largest losses that one task merges.
@@ -45,6 +46,7 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules) -> Plan:
         defaults_taken=exercise.defaults_taken,
         understood=exercise.understood,
         scenarios=scenarios_in_words(built.expander),
+        files=files_of_exercise(exercise.sections, exercise.file),
     )
     plan = Plan(
         inputs=inputs,

@@ -1,5 +1,7 @@
 """The origin of results that have no store. It rides in their encoding, and answers as a store would."""
 
+import json
+
 import dask.threaded
 import xarray as xr
 
@@ -12,6 +14,7 @@ from stressgrid.engine.tasks import Record, Task
 from stressgrid.engine.workspace import Workspace
 from stressgrid.findings import Finding
 from stressgrid.store import encoding
+from stressgrid.tables.originals import Originals
 
 
 class Unstored:
@@ -27,6 +30,9 @@ class Unstored:
     def borrowers(self) -> list[str]:
         assert self.plan.names is not None
         return encoding.split_text(self.plan.names.end, self.plan.names.text)
+
+    def originals(self) -> Originals:
+        return Originals(self.plan.description.files, json.loads(self.plan.description.exercise))
 
     def late_findings(self) -> list[Finding]:
         """Those of the methods. Lazy results lack them in their attributes, which came before anything was computed."""

@@ -13,6 +13,7 @@ from stressgrid.exercise.cell import KEYS
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.models.book import COLUMNS
 from stressgrid.schema import BelowOne, Freedom, Many, Number, Probability, Rate, Section, Size, Whole
+from stressgrid.tables import originals
 
 MOST_PATHS = 2**31 - 1
 DEEPEST = 20  # Of tables and lists in a TOML file.
@@ -200,6 +201,7 @@ def _limit_depth(value: Any, depth: int = 0) -> None:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    originals.record(path)
     try:
         data = path.read_bytes()
         keys = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))

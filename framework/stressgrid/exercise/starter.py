@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from stressgrid.errors import InputError, listing
-from stressgrid.tables.writer import csv_text, write_file
+from stressgrid.tables.writer import check_output, csv_text, write_file
 
 STARTER = {
     "exercise.toml": """\
@@ -130,18 +130,23 @@ DEMO_PATHS = 800_000
 
 def write_new(folder: str | os.PathLike[str], files: Mapping[str, str | bytes], overwrite: bool = False) -> Path:
     """Writes nothing if a file of other content would be lost. Returns the path of the exercise."""
-    folder, contents = (
-        Path(folder),
-        {name: text.encode() if isinstance(text, str) else text for name, text in files.items()},
-    )
-    taken = [
-        name for name, data in contents.items() if (folder / name).exists() and (folder / name).read_bytes() != data
-    ]
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"The folder must be a path, and not an object of type {type(folder).__name__}.")
+    contents = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
+    paths = {name: check_output(os.path.join(folder, name)) for name in contents}
+    taken = [name for name, data in contents.items() if _differs(paths[name], data)]
     if taken and not overwrite:
         raise InputError(f"{folder} already holds {listing(taken)}, with other content. Choose another folder.")
     for name, data in contents.items():
-        write_file(folder / name, data)
-    return folder / "exercise.toml"
+        write_file(paths[name], data)
+    return Path(folder) / "exercise.toml"
+
+
+def _differs(path: Path, data: bytes) -> bool:
+    try:
+        return path.exists() and path.read_bytes() != data
+    except OSError:  # What cannot be read may hold anything.
+        return True
 
 
 def init(folder: str | os.PathLike[str]) -> Path:

@@ -7,8 +7,8 @@ from stressgrid.errors import InputError
 from stressgrid.report import privacy
 from stressgrid.report.grid import computed, consistent
 from stressgrid.store import findings
-from stressgrid.store.origin import Results, has_origin, late_findings, origin_of
-from stressgrid.tables.writer import write_file
+from stressgrid.store.origin import Results, has_origin, late_findings, origin_of, originals_of
+from stressgrid.tables.writer import check_output, write_file
 
 
 def write_report(
@@ -35,7 +35,7 @@ def write_report(
     Raises
     ------
     InputError
-        If `out` has another ending, or the bank is unknown.
+        If `out` has another ending or is one of the exercise's own files, or the bank is unknown.
     StoreError
         If the store is unfinished or damaged.
 
@@ -44,7 +44,8 @@ def write_report(
     >>> sg.write_report("results.zarr", "beta.xlsx", bank="Beta Bank").name
     'beta.xlsx'
     """
-    ending = Path(out).suffix.lower()
+    originals = [originals_of(results)]
+    ending = check_output(out, originals).suffix.lower()
     if ending not in (".html", ".htm", ".xlsx"):
         raise InputError(f"{Path(out).name}: a report is .html or .xlsx. Give the file one of these endings.")
     dataset = computed(consistent(results))
@@ -56,7 +57,7 @@ def write_report(
     if ending == ".xlsx":
         from stressgrid.report.workbook import render_workbook
 
-        return write_file(out, render_workbook(dataset))
+        return write_file(out, render_workbook(dataset), originals)
     from stressgrid.report.page import render_page
 
-    return write_file(out, render_page(dataset))
+    return write_file(out, render_page(dataset), originals)

@@ -1,14 +1,17 @@
 """From results, in any of their forms, back to the store or the exercise that they came from."""
 
+import json
 import os
+from contextlib import suppress
 from typing import Protocol, TypeAlias
 
 import xarray as xr
 
-from stressgrid.errors import InputError, StoreError
+from stressgrid.errors import InputError, StoreError, StressgridError
 from stressgrid.findings import Finding
 from stressgrid.store.files import StorePath
 from stressgrid.store.store import Store
+from stressgrid.tables.originals import Originals
 
 Results: TypeAlias = xr.Dataset | StorePath
 UNSTORED = "stressgrid"  # The entry of `Dataset.encoding` that holds the origin of results which have no store.
@@ -21,6 +24,8 @@ class Origin(Protocol):
 
     def borrowers(self) -> list[str]: ...
 
+    def originals(self) -> Originals: ...
+
 
 def has_origin(results: Results) -> bool:
     """Some of xarray's operations make a dataset forget."""
@@ -31,6 +36,15 @@ def origin_of(results: Results) -> Origin:
     if isinstance(results, xr.Dataset) and UNSTORED in results.encoding:
         return results.encoding[UNSTORED]
     return store_of(results)
+
+
+def originals_of(results: Results) -> Originals:
+    """Results in memory may have outlived their store, or forgotten it. They still have the exercise as written."""
+    if not isinstance(results, xr.Dataset):
+        return store_of(results).originals()
+    with suppress(StressgridError):
+        return origin_of(results).originals()
+    return Originals(written=json.loads(results.attrs.get("exercise", "{}")))
 
 
 def late_findings(results: xr.Dataset) -> list[Finding]:

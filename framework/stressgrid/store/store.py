@@ -16,6 +16,8 @@ from stressgrid.findings import announce
 from stressgrid.store import corrections, encoding, findings
 from stressgrid.store.encoding import Arrays, Blobs, Packed, checksum
 from stressgrid.store.files import StorePath, locate
+from stressgrid.tables import originals
+from stressgrid.tables.originals import Originals
 from stressgrid.version import __version__
 
 if TYPE_CHECKING:
@@ -111,7 +113,16 @@ class Store:
             there = "is not a stressgrid store" if store.files.entries() else "does not exist"
             raise InputError(f"{store.url} {there}. `stressgrid run EXERCISE --out STORE` makes one.")
         store.run = header.get("run")
+        originals.record(store._originals(header))
         return store
+
+    def originals(self) -> Originals:
+        """The files that this store's exercise came from."""
+        return self._originals(self.header())
+
+    def _originals(self, header: dict[str, Any]) -> Originals:
+        about = header.get("about", header)  # The root has the exercise too, should the plan be lost.
+        return Originals(tuple(about.get("read_from", ())), json.loads(about.get("exercise", "{}")), self.url)
 
     def check_versions(self, who: str = "This installation") -> None:
         stored, own = self.header().get("versions", {}), versions()

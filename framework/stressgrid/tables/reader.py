@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from stressgrid.errors import InputError, suggest
 from stressgrid.tables import options as limits
+from stressgrid.tables import originals
 from stressgrid.tables.delimited import read_delimited
 from stressgrid.tables.header import drop_non_data
 from stressgrid.tables.options import ReadOptions, header_key
@@ -59,6 +60,7 @@ def _from_file(path: Path, kind: str, wanted: set[str], kinds: dict[str, str], o
     if not path.is_file():
         near = [other.name for other in path.parent.iterdir() if other.is_file()] if path.parent.is_dir() else []
         raise InputError(f"{path}: no such file, for the {kind} table. {suggest(path.name, near) if near else ''}")
+    originals.record(path)
     if path.stat().st_size > limits.MOST_BYTES:
         raise InputError(f"{path.name} is over the limit of {limits.MOST_BYTES // 2**30} GB. Split it by bank.")
     try:

@@ -55,7 +55,9 @@ class Format:
     def encode_plan(self, plan: Plan) -> Packed:
         decisions = Decisions(**{field.name: getattr(plan, field.name) for field in dataclasses.fields(Decisions)})
         tree, arrays = records.flatten(decisions)
-        return Packed(arrays, {"record": tree})
+        # For readers of the store, which know nothing of plans but must not write over an input.
+        about = {"exercise": plan.description.exercise, "read_from": plan.description.files}
+        return Packed(arrays, {"record": tree, "about": about})
 
     def decode_plan(self, packed: Packed, inputs: Inputs) -> Decisions:
         return records.rebuild(Decisions, packed.header["record"], packed.arrays)
