@@ -1,3 +1,5 @@
+import tomllib
+
 import pandas as pd
 import pytest
 
@@ -60,3 +62,27 @@ def test_an_earlier_edition_is_read_and_the_assumptions_are_written_down(edition
         sg.import_eba(edition_2020, edition_2020 / "out")
     with pytest.raises(sg.InputError, match='They have: "202006"'):
         sg.import_eba(edition_2020, edition_2020 / "other", period=202506)
+
+
+def test_the_caveats_reach_the_results_and_the_report(edition_2020, cli):
+    exercise, store = sg.import_eba(edition_2020, edition_2020 / "out").exercise, edition_2020 / "store"
+    status, printed, errors = cli("run", exercise, "--out", store, "--workers", 1, "--strict")
+    page = sg.write_report(store, edition_2020 / "report.html").read_text()
+    assert status == 0
+    for words in ("nothing about any real bank", "total capital", "real estate firms are filed under"):
+        assert (words in printed + errors, words in page) == (True, True)
+
+
+def test_the_caveat_on_real_estate_follows_the_map_and_the_map_is_never_replaced(edition_2020):
+    sectors = {
+        section: "Construction and Materials" if section == "L" else "Media" for section in "ABCDEFGHIJKLMNOPQRS"
+    }
+    path = edition_2020 / "banks.csv"
+    pd.Series(sectors, name="sector").rename_axis("code").to_csv(path)
+    before = path.read_bytes()
+    found = sg.import_eba(edition_2020, edition_2020 / "out", sector_map=path)
+    caveats = tomllib.loads(found.exercise.read_text())["caveats"]
+    assert caveats[-1] == 'Loans to real estate firms are filed under "Construction and Materials".'
+    with pytest.raises(sg.InputError, match="is an input"):
+        sg.import_eba(edition_2020, edition_2020, sector_map=path, overwrite=True)
+    assert (path.read_bytes(), (edition_2020 / "exposures.csv").exists()) == (before, False)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from stressgrid.calibrate.result import provenance
 from stressgrid.errors import InputError, count, listing
@@ -14,6 +15,7 @@ from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.starter import write_new
 from stressgrid.findings import note, warn
 from stressgrid.tables.options import header_key
+from stressgrid.tables.originals import guarding
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.writer import comments, csv_text
 
@@ -21,11 +23,12 @@ from stressgrid.tables.writer import comments, csv_text
 GROSS_AMOUNT, ACCOUNTS = 21301, {"capital": 20101, "tier1": 20133, "rwa": 20138, "total_assets": 21010}
 ALL, NON_PERFORMING = 0, 2
 SECTIONS = "ABCDEFGHIJKLMNOPQRS"
+FINANCE, REAL_ESTATE = "K", "L"
 BREAKDOWNS = ["Portfolio", "Country", "Exposure", "Status", "ASSETS_FV", "ASSETS_Stages", "Financial_instruments"]
 EXERCISE = """\
 name = "EBA transparency exercise, {period}"
 unit = "million euros"
-
+{caveats}
 [data]
 exposures = "exposures.csv"
 banks = "banks.csv"
@@ -52,11 +55,12 @@ class Imported:
     Attributes
     ----------
     exercise : pathlib.Path
-        The exercise file, which `run` takes as it is. Its comments list the assumptions.
+        The exercise file, which `run` takes as it is. Its `caveats` go wherever results do, and its
+        comments list the assumptions in full.
     exposures : pandas.DataFrame
         One row for each bank and NACE section: `bank`, `sector`, `nace`, `ead`, `pd` and `loans`.
     banks : pandas.DataFrame
-        `bank`, `lei`, `group` (the country), `capital`, `tier1`, `rwa` and `total_assets`.
+        `bank`, `lei`, `group` (the country), `capital` (own funds), `tier1`, `rwa` and `total_assets`.
     left_out : pandas.DataFrame
         `bank` and `reason`, for each bank that is in the EBA's files and not in the exercise.
 
@@ -81,6 +85,17 @@ class Imported:
     exposures: pd.DataFrame
     banks: pd.DataFrame
     left_out: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What the EBA does not publish."""
+
+    pd_share: float
+    pd_floor: float
+    pd_cap: float
+    loan_size: float
+    sector_map: str | os.PathLike[str]
 
 
 def import_eba(
@@ -120,7 +135,7 @@ def import_eba(
         A shipped map, or a table of `code` and `sector`, that covers the NACE sections A to S. The exercise file always
         names the matrix icb18_2007_2010, so change that if the map has other sectors.
     overwrite : bool, default False
-        Whether to replace files in `out` that have other content.
+        Whether to replace files in `out` that have other content. An input, such as the map, is never replaced.
 
     Returns
     -------
@@ -145,11 +160,20 @@ def import_eba(
       bank                         sector nace   ead    pd  loans
     0    A  Industrial Goods and Services    C  94.0  0.02     19
     """
-    if not (pd_share > 0 and 0 <= pd_floor <= pd_cap <= 1 and loan_size > 0):
+    if not (0 < pd_share < np.inf and 0 <= pd_floor <= pd_cap <= 1 and 0 < loan_size < np.inf):
         raise InputError(
             "The PD share and the loan size must be above 0, and the floor and cap fractions in that order."
         )
-    credit_file, other_file = (_only_file(Path(folder), stem) for stem in ("tr_cre", "tr_oth"))
+    with guarding():
+        return _import(
+            Path(folder), out, period, Assumptions(pd_share, pd_floor, pd_cap, loan_size, sector_map), overwrite
+        )
+
+
+def _import(
+    folder: Path, out: str | os.PathLike[str], period: int | None, assumed: Assumptions, overwrite: bool
+) -> Imported:
+    credit_file, other_file = (_only_file(folder, stem) for stem in ("tr_cre", "tr_oth"))
     credit = _items(credit_file, [GROSS_AMOUNT], ["Perf_Status", "NACE_codes"])
     other = _items(other_file, list(ACCOUNTS.values()), [])
     periods = sorted(set(credit["Period"]) & set(other["Period"]))
@@ -174,7 +198,7 @@ def import_eba(
         warn("rows_left_out", f"Left out {count(negative, 'row')} whose non-performing part is above their total.")
     gross, rows = rows.groupby("lei")["gross"].sum(), rows[rows["ead"] > 0]
 
-    banks = _institutions(Path(folder), pd.concat([credit, other]))
+    banks = _institutions(folder, pd.concat([credit, other]))
     left_out = pd.Series("", banks.index)
     left_out[~banks.index.isin(accounts.index[(accounts[["capital", "rwa"]] > 0).all(axis=1)])] = (
         "no capital or RWA in this period"
@@ -194,38 +218,53 @@ def import_eba(
             "The sections are used.",
             banks=kept["bank"][odd],
         )
-    rows, sectors = rows[rows["lei"].isin(kept.index)], SectorMap.read(sector_map, Sources())
+    rows, sectors = rows[rows["lei"].isin(kept.index)], SectorMap.read(assumed.sector_map, Sources())
     if unmapped := [section for section in SECTIONS if sectors.lookup(section) is None]:
         raise InputError(f"{sectors.source} lacks the NACE sections {listing(unmapped)}. Add them.")
-    nace, rate = [SECTIONS[code - 1] for code in rows["NACE_codes"]], pd_share * rows["bad"] / rows["gross"]
+    nace, rate = [SECTIONS[code - 1] for code in rows["NACE_codes"]], assumed.pd_share * rows["bad"] / rows["gross"]
     exposures = pd.DataFrame(
         {
             "bank": rows["lei"].map(kept["bank"]),
             "sector": [sectors.lookup(section) for section in nace],
             "nace": nace,
             "ead": rows["ead"],
-            "pd": rate.clip(pd_floor, pd_cap).round(6),
-            "loans": np.maximum(np.rint(rows["ead"] / loan_size), 1).astype(int),
+            "pd": rate.clip(assumed.pd_floor, assumed.pd_cap).round(6),
+            "loans": np.maximum(np.rint(rows["ead"] / assumed.loan_size), 1).astype(int),
         }
     ).sort_values(["bank", "nace"], ignore_index=True)
     kept = kept.rename_axis("lei").reset_index()[["bank", "lei", "group", *ACCOUNTS]]
     omitted = banks.assign(reason=left_out)[left_out != ""].sort_values(["reason", "bank"])[["bank", "reason"]]
-    notes = provenance("import eba", [credit_file, other_file], period=period)
+    notes = provenance("import eba", [credit_file, other_file], period=period, **vars(assumed))
     assumptions = [
         "",
         "The EBA publishes no PDs or loan counts. These are assumptions, so results say nothing about any real bank:",
-        f"  A PD is {pd_share:.4g} of the section's non-performing share (--pd-share).",
-        f"  {count((rate < pd_floor).sum(), 'PD')} raised to {pd_floor:g} (--pd-floor), and "
-        f"{(rate > pd_cap).sum()} cut to {pd_cap:g} (--pd-cap).",
-        f"  The average loan is {loan_size:g} million (--loan-size).",
+        f"  A PD is {assumed.pd_share:.4g} of the section's non-performing share (--pd-share).",
+        f"  {count((rate < assumed.pd_floor).sum(), 'PD')} raised to {assumed.pd_floor:g} (--pd-floor), and "
+        f"{(rate > assumed.pd_cap).sum()} cut to {assumed.pd_cap:g} (--pd-cap).",
+        f"  The average loan is {assumed.loan_size:g} million (--loan-size).",
         f"  NACE sections map to sectors by {sectors.source} (--sector-map).",
         "  Capital and RWA cover the whole bank, and the exposures only its performing corporate loans.",
         *["", "Left out:"] * bool(len(omitted)),
         *(f"  {bank}: {reason}" for bank, reason in omitted.to_numpy()),
     ]
+    caveats = tomli_w.dumps({"caveats": _caveats(assumed, sectors)})
     files = {"exposures.csv": csv_text(exposures, notes), "banks.csv": csv_text(kept, notes)}
-    files["exercise.toml"] = comments(notes + assumptions) + EXERCISE.format(period=period)
+    files["exercise.toml"] = comments(notes + assumptions) + EXERCISE.format(period=period, caveats=caveats)
     return Imported(write_new(out, files, overwrite), exposures, kept, omitted)
+
+
+def _caveats(assumed: Assumptions, sectors: SectorMap) -> list[str]:
+    """The results name real banks, so these go wherever the results do."""
+    real_estate = sectors.lookup(REAL_ESTATE)
+    shared = ", with finance and insurance" if real_estate == sectors.lookup(FINANCE) else ""
+    return [
+        "These results illustrate the method. They say nothing about any real bank.",
+        f"The EBA publishes no PDs or loan counts. Each PD is assumed to be {assumed.pd_share:.3g} times the "
+        f"non-performing share, and each loan {assumed.loan_size:g} million euros.",
+        "Capital is total capital (own funds), not CET1 or Tier 1. Ratios and hurdles refer to it.",
+        "Capital and RWA cover the whole bank. Losses cover only its performing corporate loans.",
+        f'Loans to real estate firms are filed under "{real_estate}"{shared}.',
+    ]
 
 
 def _files(folder: Path, stem: str) -> list[Path]:
@@ -258,6 +297,7 @@ def _items(path: Path, items: list[int], dimensions: list[str]) -> pd.DataFrame:
     )
     frame["Item"] %= 100_000
     table.refuse_repeats(frame)
+    table.refuse(np.isinf(table.numbers("Amount")), "Amount is infinite", "Fetch the file again.")
     return frame.assign(
         Amount=table.numbers("Amount"), country=np.asarray(table.labels("NSA")) if "NSA" in table else ""
     )

@@ -1,4 +1,4 @@
-"""What every calibration shares: no library speaks to the user, and what was said of the data stays with the result."""
+"""What every calibration shares: no library speaks to the user, and the result keeps its findings and its inputs."""
 
 import functools
 import inspect
@@ -15,6 +15,7 @@ from stressgrid.calibrate.result import Calibration
 from stressgrid.errors import InputError, StressgridError
 from stressgrid.findings import collecting, warn
 from stressgrid.tables.options import ReadOptions, header_key
+from stressgrid.tables.originals import guarding
 from stressgrid.tables.table import Table
 
 Arguments = ParamSpec("Arguments")
@@ -29,7 +30,7 @@ def guarded(function: Callable[Arguments, Calibration]) -> Callable[Arguments, C
     def calibrate(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Calibration:
         for name, value in inspect.signature(function).bind(*args, **kwargs).arguments.items():
             _refuse_infinite(name, value)
-        with collecting() as findings, warnings.catch_warnings(), np.errstate(all="ignore"):
+        with guarding() as originals, collecting() as findings, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", module=LIBRARIES)  # Our own findings point at the user's line.
             try:
                 found = function(*args, **kwargs)
@@ -40,7 +41,7 @@ def guarded(function: Callable[Arguments, Calibration]) -> Callable[Arguments, C
                     f"No estimate can be computed from these data and settings ({error}).\n  {CHECK_THE_DATA}"
                 ) from error
         said = [f"{finding.severity.capitalize()}: {finding.text}" for finding in findings]
-        return replace(found, source=[*found.source, *said])
+        return replace(found, source=[*found.source, *said], originals=tuple(originals))
 
     return calibrate
 
@@ -70,10 +71,11 @@ def check_options(options: ReadOptions | None, tables: Collection[Table], used: 
         return
     if options.sheet and not any(table.workbook for table in tables):
         no_effect("--sheet", "no input is a workbook")
-    if options.delimiter and all(table.workbook or "DataFrame" in table.source for table in tables):
+    # Parquet, Stata, SAS and DataFrames have no line for the header, so their data starts in row 1.
+    if options.delimiter and all(table.workbook or table.rows[0] == 1 for table in tables):
         no_effect("--delimiter", "no input is a text file")
-    if options.encoding and all(table.workbook or "DataFrame" in table.source for table in tables):
-        no_effect("--encoding", "no input is a text file")
+    if options.encoding and all(table.workbook for table in tables):
+        no_effect("--encoding", "a workbook states its own")
     headers = {header_key(header) for table in tables for header in table.headers}
     for ours, theirs in options.columns.items():
         if ours not in used:

@@ -99,6 +99,12 @@ def _guessed(bare: pd.DataFrame, dated: Dated, too_large: TooLarge) -> dict[str,
     if beyond_one or (titled and (sizes.max().max() > 1 or any(too_large(bare[name].dropna()) for name in bare))):
         unit = titled if titled and titled != FRACTION else PERCENT
         _state(source, beyond_one, unit, "since no fractions could be so large")
+        if large := [name for name in beyond_one if too_large(unit.convert(bare[name].dropna(), FRACTION))]:
+            warn(
+                "unit_guessed",
+                f"{source}: {listing(large)} is unusually large even in {unit.name}. "
+                'Pass --percent, or put its unit in the header, like "(bp)".',
+            )
         if small:
             like = f'like "{beyond_one[0]}"' if beyond_one else "as its title says"
             warn(

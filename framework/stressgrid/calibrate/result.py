@@ -11,7 +11,8 @@ import tomli_w
 
 from stressgrid.errors import InputError
 from stressgrid.tables.options import ReadOptions
-from stressgrid.tables.writer import comments, csv_text, write_file
+from stressgrid.tables.originals import Originals
+from stressgrid.tables.writer import check_output, comments, csv_text, write_file
 from stressgrid.version import __version__
 
 __all__ = ["Calibration", "ReadOptions", "provenance", "shown"]
@@ -28,9 +29,12 @@ class Calibration:
     diagnostics : str
         The estimates and their checks, for a person to read.
     source : list of str
-        The lines that lead the saved file as comments: the version, each input file with its hash, and the settings.
+        The lines that lead the saved file as comments: the version, each input file with its hash, the settings, and
+        the notes and warnings.
     details : dict
         What else was estimated. Each calibration lists its own keys.
+    originals : tuple
+        The files that were read, which `save` will not replace.
 
     Examples
     --------
@@ -51,6 +55,7 @@ class Calibration:
     diagnostics: str
     source: list[str]
     details: dict[str, Any] = field(default_factory=dict)
+    originals: tuple[Originals, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
         return self.diagnostics
@@ -85,7 +90,7 @@ class Calibration:
         ----------
         path : str or path
             Ends in .csv for a table, and in .toml for a scenario. Missing folders are made, and an existing file is
-            replaced.
+            replaced, unless it is an input of this calibration.
 
         Returns
         -------
@@ -95,7 +100,7 @@ class Calibration:
         Raises
         ------
         InputError
-            If the path has the wrong ending, or cannot be written.
+            If the path has the wrong ending, is an input or part of a store, or cannot be written.
 
         Examples
         --------
@@ -105,23 +110,30 @@ class Calibration:
         'pd_scale = 2.0'
         >>> exercise = sg.Exercise.load("spring", scenarios={"worst": {"use": path.name}})
         """
-        ending = ".csv" if isinstance(self.result, pd.DataFrame) else ".toml"
-        if Path(path).suffix.lower() != ending:
-            raise InputError(f"{Path(path).name}: this calibration is written as {ending}. Give the file that ending.")
-        return write_file(path, self.text())
+        return write_file(check_target(self, path), self.text(), self.originals)
+
+
+def check_target(calibration: Calibration, path: str | os.PathLike[str]) -> Path:
+    """Refuses what `save` would, so that a command with two outputs writes both or neither."""
+    path = check_output(path, calibration.originals)
+    ending = ".csv" if isinstance(calibration.result, pd.DataFrame) else ".toml"
+    if path.suffix.lower() != ending:
+        raise InputError(f"{path.name}: this calibration is written as {ending}. Give the file that ending.")
+    return path
 
 
 def provenance(what: str, sources: list[Any], **settings: Any) -> list[str]:
     """The leading lines of a calibrated file: where it came from, and with which settings."""
     lines = [f"Written by stressgrid {__version__}: {what}."]
     for source in (source for source in sources if source is not None):
-        if isinstance(source, str | os.PathLike) and Path(source).is_file():
-            with open(source, "rb") as file:
-                lines.append(
-                    f"Source: {Path(source).name} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]})"
-                )
+        if not isinstance(source, str | os.PathLike):
+            lines.append("Source: data in memory")
+        elif (path := Path(Originals.of(source).files[0])).is_file():  # Less the sheet, in "book.xlsx#Rates".
+            with path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+            lines.append(f"Source: {Path(source).name} (SHA-256 {digest})")
         else:
-            lines.append(f"Source: {Path(source).name if isinstance(source, str | os.PathLike) else 'data in memory'}")
+            lines.append(f"Source: {Path(source).name}")
     if isinstance(options := settings.pop("options", None), ReadOptions):
         settings |= vars(options)
     given = [f"{name} = {value}" for name, value in settings.items() if str(value) not in ("None", "()", "[]", "{}")]

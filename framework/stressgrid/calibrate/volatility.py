@@ -9,6 +9,8 @@ from stressgrid.calibrate.result import Calibration, provenance
 from stressgrid.errors import InputError, one_of
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.settings import read_toml
+from stressgrid.tables import originals
+from stressgrid.tables.originals import Originals, files_of_exercise
 
 
 @guarded
@@ -55,6 +57,7 @@ def pd_volatility(
             f"pd_volatility copies a scenario as it was written, which a {type(exercise).__name__} does not hold.\n"
             "  Pass the exercise, or its file."
         )
+    originals.record(Originals(files_of_exercise(exercise.sections, exercise.file)))
     one_of(scenario, exercise.settings.scenarios, "scenario")
     exercise = exercise.replace(grid={}) if exercise.axes else exercise
     cell = next(cell for cell in exercise.cells if cell.stress == scenario)

@@ -4,6 +4,7 @@ import functools
 import inspect
 import shlex
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,9 @@ import typer
 
 import stressgrid as sg
 from stressgrid.cli.console import Exercise, pairs, show, tell
+from stressgrid.cli.messages import Strict
 from stressgrid.errors import count
+from stressgrid.findings import collecting, refuse_warnings
 
 calibrate_app = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Estimate inputs from history, as files that `run` takes."
@@ -45,6 +48,7 @@ Covered = Annotated[
 Macro = Annotated[str | None, typer.Option(metavar="FILE", help="Macro series by date, if FILE lacks them.")]
 Seed = Annotated[int, typer.Option(min=0)]
 OUT = {"out": option(Path | None, "The file to write.", "--out")}
+DETAILS = ("responses", "banks")  # Each names both a table in a result's details, and the option that writes it.
 READING = {
     "columns": option(list[str] | None, "Our name for one of your columns. May be repeated.", metavar="OURS=YOURS"),
     "sheet": option(str | None, "The sheet of a workbook."),
@@ -56,31 +60,47 @@ READING = {
 
 
 def calibration(function: Callable[..., Any]) -> Callable[..., None]:
-    """Adds --out, and the options of the reader where the function takes `options`. Prints and saves the result."""
+    """Adds --out, --strict, and the reader's options if the function takes `options`. Prints and saves the result."""
     signature = inspect.signature(function)
     reads = "options" in signature.parameters
 
     @functools.wraps(function)
-    def command(out: Path | None, **given: Any) -> None:
+    def command(out: Path | None, strict: bool, **given: Any) -> None:
         if reads:
             given["options"] = _read_options({name: given.pop(name) for name in READING})
-        if out is not None and any(
-            isinstance(value, str) and Path(value).resolve() == out.resolve() for value in given.values()
-        ):
-            raise sg.InputError(f"--out names the input {out.name}, which would be lost. Choose another file.")
-        found = function(**given)
-        saved = None if out is None else found.save(out)
+        with collecting() as findings:
+            found = function(**given)
+        if strict:
+            refuse_warnings(findings, "Nothing is written.")
+        details = [
+            (given[name], replace(found, result=found.details[name])) for name in DETAILS if given.get(name) is not None
+        ]
+        written = _save_all([*([] if out is None else [(out, found)]), *details])
         show(found.diagnostics)
-        tell(f"Wrote {saved}." if saved else "Add --out FILE to keep this.")
+        for path in written:
+            tell(f"Wrote {path}.")
+        if out is None:
+            tell("Add --out FILE to keep this.")
 
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
         for name, kind in (OUT | READING if reads else OUT).items()
     ]
+    added.append(inspect.Parameter("strict", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Strict))
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "options"] + added
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return calibrate_app.command()(command)
+
+
+def _save_all(outputs: list[tuple[Path, Any]]) -> list[Path]:
+    """Every path is checked before any is written."""
+    from stressgrid.calibrate.result import check_target
+
+    paths = [check_target(found, path) for path, found in outputs]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise sg.InputError(f"Two outputs would both be written to {paths[0]}. Give each its own file.")
+    return [found.save(path) for path, found in outputs]
 
 
 def _read_options(given: dict[str, Any]) -> Any:
@@ -294,16 +314,9 @@ def gvar(
         name: _numbers(_names([members.replace(":", "=")]), "--region") if ":" in members else _names([members])
         for name, members in pairs(region, "--region")
     }
-    found = sg.calibrate.gvar(
+    return sg.calibrate.gvar(
         file, shock, weights, world, regions, dominant, lags, rank, respond, period, horizon, draws, seed, options
     )
-    _save_detail(found, "responses", responses)
-    return found
-
-
-def _save_detail(found: Any, name: str, path: Path | None) -> None:
-    if path is not None:
-        tell(f"Wrote {sg.calibrate.Calibration(found.details[name], '', found.source).save(path)}.")
 
 
 @calibration
@@ -355,9 +368,7 @@ def income(
     options: Any = None,
 ) -> Any:
     """An income_model, from a panel of banks' accounts and macro series."""
-    found = sg.calibrate.income(file, macro, trim, first_lag, last_lag, options)
-    _save_detail(found, "banks", banks)
-    return found
+    return sg.calibrate.income(file, macro, trim, first_lag, last_lag, options)
 
 
 @calibration
@@ -374,10 +385,15 @@ def pd_volatility(
 @calibration
 def loading(exercise: Exercise) -> Any:
     """For each bank, the loading at which the model's capital equals IRB capital."""
+    from stressgrid.calibrate.guard import guarded
     from stressgrid.calibrate.result import provenance, shown
 
-    found = sg.matching_loading(exercise)
-    return sg.calibrate.Calibration(found, shown(found), provenance("calibrate loading", [exercise]))
+    @guarded
+    def match() -> Any:
+        found = sg.matching_loading(exercise)
+        return sg.calibrate.Calibration(found, shown(found), provenance("calibrate loading", [exercise]))
+
+    return match()
 
 
 @import_app.command()

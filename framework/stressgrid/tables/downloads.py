@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from stressgrid.errors import InputError, count
 from stressgrid.findings import note
-from stressgrid.tables import numbers
+from stressgrid.tables import numbers, units
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.options import header_key
 from stressgrid.tables.table import Mask, Table, is_text
@@ -101,7 +101,7 @@ def _from_sdmx(table: Table) -> Observations:
         {
             "series": names,
             "date": table.dates(time),
-            "value": _unflagged(table, [value]).numbers(value),
+            "value": table.numbers(value),
             "signed": signed_cells(table, value),
         }
     )
@@ -114,8 +114,7 @@ def _from_wide(table: Table) -> Observations:
     header_row = np.full(len(heads), max(table.rows[0] - 1, 1))
     dates = Table(table.source, ["date"], [pa.array(heads, pa.large_string())], header_row, table.options).dates(0)
     if eurostat := bool(EUROSTAT_CORNER.search(table.headers[0])):
-        table = _with_decimal_point(table)
-    table = _unflagged(table, periods)
+        table = _unflagged(_with_decimal_point(table), periods)
     table = table.keep(~np.all([table.empty(at) for at in periods], axis=0))  # Footers, and areas with no data.
     labels = _labels(table, range(periods[0]))
     if eurostat:
@@ -140,20 +139,14 @@ def _unflagged(table: Table, places: Sequence[int]) -> Table:
     """Without Eurostat's flags, as in "1.2 p" for provisional, and with an empty cell for its colon."""
     columns, flagged, breaks = list(table.columns), 0, 0
     for at in (at for at in places if is_text(columns[at])):
-        flags = pc.match_substring_regex(columns[at], r"^\s*-?[\d.]+\s+[a-z]{1,4}\s*$")
+        flags = pc.match_substring_regex(columns[at], r"\d\s+[a-z]")
         flagged += pc.sum(flags).as_py() or 0
         breaks += pc.sum(pc.and_(flags, pc.match_substring(columns[at], "b"))).as_py() or 0
-        bare = pc.replace_substring_regex(columns[at], FLAGGED, r"\1") if _has_flags(table) else columns[at]
-        columns[at] = pc.replace_substring_regex(bare, r"^\s*:\s*$", "")
-    if flagged and _has_flags(table):
+        columns[at] = pc.replace_substring_regex(pc.replace_substring_regex(columns[at], FLAGGED, r"\1"), "^:$", "")
+    if flagged:
         marked = f" Of them, {breaks} mark a break in the series." if breaks else ""
         note("values_flagged", f"{table.source}: {count(flagged, 'flagged value')} taken as published.{marked}")
     return replace(table, columns=columns)
-
-
-def _has_flags(table: Table) -> bool:
-    """Only in Eurostat's own layout is a letter after a number a flag. Elsewhere "5 bp" or "5 m" is a unit."""
-    return bool(EUROSTAT_CORNER.search(table.headers[0]))
 
 
 def _labels(table: Table, places: Sequence[int]) -> pd.DataFrame:
@@ -187,10 +180,11 @@ def _described(frame: pd.DataFrame, names: np.ndarray, labels: pd.DataFrame, tab
             "  Keep one column for each period, and either years or their parts."
         )
     descriptions, aliases = {}, {}
+    corner = [table.headers[0]] if units.rate_unit(table.headers[0]) else []  # As in "Default rate (%)".
     for name, row in labels.groupby(names, sort=False).last().iterrows():
         stated = [row[key] for key in UNIT_HEADERS if row.get(key)]
         measure = [row[key] for key in MEASURE_HEADERS if row.get(key)]
         words = ["percent" if PERCENT_CODES.fullmatch(text.partition(":")[0]) else text for text in stated]
-        descriptions[str(name)] = ", ".join([*words, *measure]) or str(name)
+        descriptions[str(name)] = ", ".join([*words, *measure, *corner]) or str(name)
         aliases[str(name)] = [text for text in row if text]
     return Observations(frame, descriptions, aliases)

@@ -11,9 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from stressgrid.errors import InputError, suggest
-from stressgrid.tables import formats
+from stressgrid.tables import formats, originals
 from stressgrid.tables import options as limits
-from stressgrid.tables import originals
 from stressgrid.tables.delimited import read_delimited
 from stressgrid.tables.header import drop_non_data
 from stressgrid.tables.options import ReadOptions, header_key

@@ -10,7 +10,7 @@ import pandas as pd
 from stressgrid.errors import InputError, count, listing, suggest
 from stressgrid.findings import note
 from stressgrid.tables import downloads
-from stressgrid.tables.header import drop_non_data
+from stressgrid.tables.header import TOTAL, drop_non_data
 from stressgrid.tables.options import ReadOptions, header_key, plain_name
 from stressgrid.tables.periods import date_column, is_date_header, row_dates
 from stressgrid.tables.reader import Source, read_table
@@ -28,7 +28,7 @@ class Dated:
     descriptions: Mapping[str, str]  # The header, or whatever else may state a series' unit.
     aliases: Mapping[str, Sequence[str]]  # Its other names, such as a publisher's key.
     table: Table
-    spare: tuple[str, ...] = ()  # Columns that count as series only when named: empty ones, and parts of the date.
+    spare: tuple[str, ...] = ()  # Series that count only when named: empty ones, totals, parts of the date.
 
     @property
     def source(self) -> str:
@@ -104,7 +104,10 @@ def _from_observations(found: downloads.Observations, table: Table) -> Dated:
     names = list(found.frame["series"].unique())
     wide = found.frame.astype({"signed": float}).pivot(index="date", columns="series").sort_index()
     values, signed = (wide[part][names].rename_axis(index=None, columns=None) for part in ("value", "signed"))
-    return Dated(values, signed == 1, found.descriptions, found.aliases, table)
+    totals = tuple(name for name in names if len(names) > 1 and re.fullmatch(TOTAL, name, re.IGNORECASE))
+    if totals:
+        note("rows_skipped", f"{table.source}: {listing(totals)} is a total, and is used only if it is named.")
+    return Dated(values, signed == 1, found.descriptions, found.aliases, table, totals)
 
 
 def _from_columns(table: Table, undated: bool) -> Dated:
