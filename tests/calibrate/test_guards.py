@@ -67,8 +67,9 @@ def test_bad_values_give_a_finite_result_or_our_own_error(name, damage):
         table.loc[rows, table.columns[-1]] = float({"all empty": "nan", "all zero": "0"}.get(damage, damage))
     arguments = arguments | {"draws": 0} if name == "gvar" else arguments
     with warnings.catch_warnings(record=True, action="always") as caught, contextlib.suppress(sg.InputError):
-        text = getattr(calibrate, name)(table, **arguments).text()
-        assert not re.search(r"(?m)^[^#].*\b(?:nan|inf)\b", text)
+        found = getattr(calibrate, name)(table, **arguments)
+        text = found.result["pd"].to_string() if name == "score" else found.text()  # Scores repeat their ratios.
+        assert not re.search(r"(?im)^[^#].*\b(?:nan|inf)\b", text)
     assert [str(each.message) for each in caught if not issubclass(each.category, StressgridWarning)] == []
 
 

@@ -42,6 +42,11 @@ def test_exposures_are_read_from_sas(name):
     assert_is_the_book(SAMPLES / name)
 
 
+def test_a_last_row_with_blank_text_is_not_taken_for_the_padding_of_a_transport_file():
+    table = read_table(SAMPLES / "blank.xpt", "exposures")
+    assert (list(table.numbers("ead")), list(table.labels("remark"))) == ([1, 2], ["sixteen letters.", ""])
+
+
 @pytest.mark.parametrize("version", [114, 117, 118])
 def test_exposures_are_read_from_stata_with_its_short_floats_and_labelled_codes(version, tmp_path):
     stored = BOOK.astype({"sector": "category", "pd": np.float32, "lgd": np.float32})
@@ -77,7 +82,7 @@ def test_a_file_that_was_cut_short_is_refused(name, kept, tmp_path):
         (b"<!DOCTYPE html><html>Please sign in</html>", "format XML or HTML"),
         (gzip.compress((SAMPLES / "lgd.dta").read_bytes()), "format Stata. Unpack it"),
         (bytes(range(256)) * 3, "not a table. Save it as CSV"),
-        (b"\0\xdc" * 301, "not a table. Save it as CSV"),
+        (b"\0\0\xd8" * 101, "not a table. Save it as CSV"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

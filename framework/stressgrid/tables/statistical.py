@@ -1,10 +1,14 @@
 """The data files of Stata and SAS."""
 
+import math
+import os
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
+from pandas.io.sas.sas7bdat import SAS7BDATReader
 
 from stressgrid.errors import InputError
 from stressgrid.findings import note
@@ -13,15 +17,15 @@ from stressgrid.tables import options as limits
 from stressgrid.tables.options import ReadOptions, setting
 
 TRANSPORT_ZERO = 16.0**-65  # What pandas makes of a zero in a SAS transport file.
+CARD_BYTES = 80  # A transport file is padded with spaces to a multiple of this.
+Labelled = tuple[pd.DataFrame, dict[str, str]]
 
 
 def read_statistical(path: Path, form: str, options: ReadOptions) -> pd.DataFrame:
     """A variable's label joins its name, in brackets, if the label states a unit and the name does not."""
     try:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            frame, labels = _stata(file) if form == formats.STATA else _sas(file, form)
-    except InputError as error:
-        raise InputError(f"{path.name} {error}") from None
+            frame, labels = {formats.STATA: _stata, formats.SAS: _sas, formats.SAS_TRANSPORT: _transport}[form](file)
     except Exception as error:  # On damaged bytes, pandas' readers raise nearly every kind of exception.
         raise InputError(
             f"{path.name} cannot be read as a {form} file ({error or type(error).__name__}). "
@@ -32,7 +36,7 @@ def read_statistical(path: Path, form: str, options: ReadOptions) -> pd.DataFram
     return frame.rename(columns=lambda name: _header(name, labels.get(name, ""))).reset_index(drop=True)
 
 
-def _stata(file: object) -> tuple[pd.DataFrame, dict[str, str]]:
+def _stata(file: BinaryIO) -> Labelled:
     with pd.read_stata(file, iterator=True) as reader:
         labels = reader.variable_labels()
         frame = reader.read(convert_categoricals=False)
@@ -48,15 +52,38 @@ def _stata(file: object) -> tuple[pd.DataFrame, dict[str, str]]:
     return frame, labels
 
 
-def _sas(file: object, form: str) -> tuple[pd.DataFrame, dict[str, str]]:
-    transport = form == formats.SAS_TRANSPORT
-    with pd.read_sas(file, format="xport" if transport else "sas7bdat", iterator=True) as reader:
-        if (reader.nobs if transport else reader.row_count) > limits.MOST_ROWS:
-            raise InputError(f"has more than {limits.MOST_ROWS:,} rows. Pool the small loans.")
+class _SasReader(SAS7BDATReader):
+    def _process_columntext_subheader(self, offset: int, length: int) -> None:
+        """pandas stops a few bytes early, which cuts the last names short in the files of ReadStat and R's haven."""
+        super()._process_columntext_subheader(offset, length)
+        self.column_names_raw[-1] = self._read_bytes(offset + self._int_length, length - self._int_length)
+
+
+def _sas(file: BinaryIO) -> Labelled:
+    with _SasReader(file, encoding=None) as reader:
+        if reader.row_count > limits.MOST_ROWS:
+            raise ValueError(f"it has more than {limits.MOST_ROWS:,} rows")
         frame = reader.read()
-        given = [field["label"] for field in reader.fields] if transport else [c.label for c in reader.columns]
-    labels = [label.decode("utf-8", "replace") if isinstance(label, bytes) else label for label in given]
-    return frame.replace(TRANSPORT_ZERO, 0.0) if transport else frame, dict(zip(frame.columns, labels))
+        if len(frame) != reader.row_count or "" in frame.columns:
+            raise ValueError("rows or names are missing")
+        return frame, {column.name: column.label for column in reader.columns}
+
+
+def _transport(file: BinaryIO) -> Labelled:
+    with pd.read_sas(file, format="xport", encoding=None, iterator=True) as reader:
+        # The format has no count of rows, and pandas takes blank text in the last one for padding.
+        size, width = file.seek(0, os.SEEK_END), reader.record_length
+        file.seek(size - CARD_BYTES)
+        filled = size - CARD_BYTES + len(file.read().rstrip(b" ")) - reader.record_start
+        reader.nobs = max(math.ceil(filled / width), 0)
+        if size % CARD_BYTES or reader.record_start + reader.nobs * width > size:
+            raise ValueError("it ends in the middle of a row")
+        file.seek(reader.record_start)
+        if file.read().find(b"HEADER RECORD*******MEMBER") >= 0:
+            raise ValueError("it holds several tables")
+        file.seek(reader.record_start)
+        frame = reader.read().replace(TRANSPORT_ZERO, 0.0)
+        return frame, dict(zip(frame.columns, (field["label"].decode("utf-8", "replace") for field in reader.fields)))
 
 
 def _decoded(frame: pd.DataFrame, source: str, encoding: str | None) -> pd.DataFrame:
