@@ -6,26 +6,44 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import Problems, count, listing, suggest
+from stressgrid.exercise.amounts import Money
 from stressgrid.exercise.columns import known_labels, read_numbers
 from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.understood import TableRead
 from stressgrid.findings import note, warn
 from stressgrid.models.capital import Income
 from stressgrid.tables.reader import read_table
+from stressgrid.tables.table import Table
 
 INCOME_COMPONENTS = list(Income._fields)
 NUMBERS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", *INCOME_COMPONENTS]
+AMOUNTS = [name for name in NUMBERS if name != "hurdle"]
 
 
-def read_banks(given: Any, sources: Sources, banks: list[str], extra: list[str], problems: Problems) -> pd.DataFrame:
-    """One row for each bank with exposures, and only the columns that were given. `extra` are the income model's."""
-    if given is None:
-        return pd.DataFrame(index=pd.Index(banks))
+def open_banks(given: Any, sources: Sources) -> Table:
     source = sources.one(given)
     table = read_table(source, "banks", ["bank", "group", *NUMBERS], ["bank"], sources.options_for("banks", source))
     table.require("bank")
+    return table
+
+
+def amount_columns(table: Table | None) -> list[tuple[Table, str]]:
+    """Those that hold any value."""
+    return [(table, name) for name in AMOUNTS if table and name in table and not table.empty(name).all()]
+
+
+def read_banks(
+    table: Table | None, sources: Sources, money: Money, banks: list[str], extra: list[str], problems: Problems
+) -> pd.DataFrame:
+    """One row for each bank with exposures, and only the columns that were given. `extra` are the income model's."""
+    if table is None:
+        return pd.DataFrame(index=pd.Index(banks))
+    sources.read.append(TableRead.of("banks", table, ["bank", "group", *NUMBERS, *extra]))
     names = pd.Index(table.names("bank"))
     table.refuse_repeats(pd.DataFrame({"bank": names}))
     frame = pd.DataFrame(read_numbers(table, dict.fromkeys([*NUMBERS, *extra]), problems), index=names)
+    for name in (name for name in AMOUNTS if name in frame):
+        frame[name] = money.converted(frame[name].to_numpy(), table, name)
     if "log_total_assets" in extra and "log_total_assets" not in frame and "total_assets" in frame:
         frame["log_total_assets"] = np.log(frame["total_assets"].where(frame["total_assets"] > 0))
     lending, spare = names.isin(banks), list(names.difference(banks))
@@ -35,9 +53,10 @@ def read_banks(given: Any, sources: Sources, banks: list[str], extra: list[str],
             f"  Add the bank, or correct its name. {suggest(absent[0], spare) if spare else ''}".rstrip()
         )
     elif spare:
-        note(
+        warn(
             "banks_without_exposures",
-            f"{table.source}: {count(len(spare), 'bank')} without exposures left out of the results: {listing(spare)}.",
+            f"{table.source}: {count(len(spare), 'bank')} without exposures left out of the results: {listing(spare)}. "
+            "Look for a missing file, or delete their rows.",
             banks=spare,
         )
     if "capital" in table or "rwa" in table:
@@ -50,12 +69,6 @@ def read_banks(given: Any, sources: Sources, banks: list[str], extra: list[str],
             "tier1_missing",
             f"{table.source}: {listing(list(names[gaps]))} has no tier1, so its Tier 1 ratio is NaN.",
             banks=names[gaps],
-        )
-    if "capital" in frame and "rwa" in frame and (odd := (frame["capital"] > 5 * frame["rwa"]) & lending).any():
-        warn(
-            "capital_implausible",
-            f"{table.source}: the capital of {listing(list(names[odd]))} is over 5 times its RWA. Check the units.",
-            banks=names[odd],
         )
     if "group" in table:
         groups = np.asarray(table.labels("group"), object)
@@ -71,6 +84,7 @@ def read_factor_weights(
     source, names = sources.one(given), ["borrower", "sector", "weight"]
     table = read_table(source, "factor_weights", names, ["sector"], sources.options_for("factor_weights", source))
     table.require(*names)
+    sources.read.append(TableRead.of("factor_weights", table, names))
     frame = pd.DataFrame(read_numbers(table, ["weight"], problems, required=["weight"]))
     frame["borrower"], labels = table.names("borrower"), table.labels("sector")
     table.names("sector")

@@ -22,6 +22,10 @@ RULES = {name: column.allowed for name, column in COLUMNS.items()} | {
 ALL_SECTORS = "*"  # In a table by sector, the row for those that have none.
 
 
+def is_rate(name: str) -> bool:
+    return RULES.get(name) in (RATE, BELOW_ONE)
+
+
 def read_numbers(
     table: Table, names: Iterable[str], problems: Problems, required: Iterable[str] = ()
 ) -> dict[str, Floats]:
@@ -30,7 +34,7 @@ def read_numbers(
     for name in (name for name in names if name in table):
         rule = RULES.get(name, FINITE)
         try:
-            values = columns[name] = table.numbers(name, rate=rule in (RATE, BELOW_ONE))
+            values = columns[name] = table.numbers(name, rate=is_rate(name))
         except InputError as error:
             problems.append(str(error))
             continue

@@ -12,18 +12,22 @@ import pyarrow as pa
 
 from stressgrid import display
 from stressgrid.errors import InputError, Problems, count, listing
-from stressgrid.exercise.banks import read_banks, read_factor_weights
+from stressgrid.exercise import unmatched
+from stressgrid.exercise.banks import open_banks, read_banks, read_factor_weights
 from stressgrid.exercise.building import Built, build
 from stressgrid.exercise.cell import Cell
+from stressgrid.exercise.conversions import state_rates
 from stressgrid.exercise.correlation import is_number, read_correlation
 from stressgrid.exercise.edits import Tables
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.exercise.macro import MacroModels
+from stressgrid.exercise.plausibility import warn_of_implausible
 from stressgrid.exercise.reading import read_loans
 from stressgrid.exercise.rules import LATEST, Rules
 from stressgrid.exercise.settings import Data, ExerciseFile, read_toml, validated
 from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.understood import column_lines
 from stressgrid.findings import collecting, note, texts_by_severity, warn
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.tables.options import ReadOptions
@@ -219,15 +223,18 @@ class Exercise(display.Summarized):
             if data.correlation is None or is_number(data.correlation)
             else read_correlation(data.correlation, sources)
         )
-        loans = read_loans(settings, sources, None if matrix is None else list(matrix.index), problems)
-        self.understood: dict[str, list[str]] = {}
+        banks = None
+        try:
+            banks = None if data.banks is None else open_banks(data.banks, sources)
+        except InputError as error:
+            problems.append(str(error))
+        loans = read_loans(settings, sources, None if matrix is None else list(matrix.index), banks, problems)
         self.exposures, self.sectors, self.defaults_taken = loans.exposures, loans.sectors, loans.defaults_taken
         held = list(self.exposures["sector"].cat.categories)
         macro = MacroModels.read(settings.macro, sources)
         try:
-            self.banks = read_banks(
-                data.banks, sources, list(self.exposures["bank"].cat.categories), macro.bank_variables, problems
-            )
+            lenders = list(self.exposures["bank"].cat.categories)
+            self.banks = read_banks(banks, sources, loans.money, lenders, macro.bank_variables, problems)
             macro.check_banks(self.banks, problems)
         except InputError as error:
             problems.append(str(error))
@@ -245,10 +252,14 @@ class Exercise(display.Summarized):
             borrowers = self.exposures.get("borrower", pd.Series([]))
             self.factor_weights = read_factor_weights(data.factor_weights, sources, self.factors, borrowers, problems)
             held += list(self.factor_weights["sector"][self.factor_weights["weight"] > 0])
-            note(
-                "factor_weights_scope",
-                "Factor weights are for CreditRisk+ alone. In the other methods a borrower has one sector.",
-            )
+            if "creditriskplus" not in settings.model.methods:
+                text = '[data] factor_weights has no effect, as [model] methods lacks "creditriskplus".'
+                warn("no_effect", text, confidential=False)
+            else:
+                note(
+                    "factor_weights_scope",
+                    "Factor weights are for CreditRisk+ alone. In the other methods a borrower has one sector.",
+                )
         self._expander = Expander(
             self._where,
             sources,
@@ -271,6 +282,15 @@ class Exercise(display.Summarized):
                     f"{method.title} needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector."
                 )
         problems.raise_any()
+        unmatched.warn_of_idle_columns(data, sources.read, macro)
+        unmatched.warn_of_idle_sheets(data, sources)
+        unmatched.warn_of_ignored_columns(sources.read, data.columns, settings.model)
+        warn_of_implausible(self.exposures, self.banks, settings.model)
+        self.understood: dict[str, list[str]] = {
+            "Exposure": loans.exposure_lines,
+            "Columns": column_lines(sources.read),
+            "Units": loans.unit_lines + state_rates(sources.read),
+        }
 
     def _build(self, rules: Rules = LATEST) -> Built:
         """Afresh each time, so that edits to the tables count. The engine calls this once for a plan."""

@@ -4,20 +4,24 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stressgrid.errors import InputError, Problems, count, listing
+from stressgrid.errors import InputError, Problems, count
 from stressgrid.exercise.columns import ALL_SECTORS, known_labels, read_numbers
+from stressgrid.exercise.origins import Origins
 from stressgrid.exercise.prepare import SectorMap
 from stressgrid.exercise.settings import Model, SizeFunction
 from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.totals import LeftOut, Totals
+from stressgrid.exercise.understood import TableRead
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
 from stressgrid.models.book import COLUMNS, Column
+from stressgrid.tables import units
 from stressgrid.tables.header import TOTAL
 from stressgrid.tables.options import header_key
 from stressgrid.tables.reader import Source, read_table
@@ -37,30 +41,24 @@ def _as_written(names: Iterable[str]) -> list[str]:
     return [header for name in names for header in (["loading", "asset_correlation"] if name == "loading" else [name])]
 
 
-class Origins:
-    """The file and row of each exposure, by its index in the frame."""
+class BookFile(NamedTuple):
+    """One file of exposures, without its totals. Amounts, maturities and sales are still as written."""
 
-    def __init__(self, tables: list[Table]) -> None:
-        self.tables = [replace(table, columns=[]) for table in tables]
-        self.starts = np.cumsum([0] + [len(table) for table in tables])
-
-    def problem(self, frame: pd.DataFrame, wrong: Any, cause: str, fix: str) -> list[str]:
-        marked = np.zeros(self.starts[-1], bool)
-        marked[frame.index[np.asarray(wrong)]] = True
-        parts = zip(self.tables, np.split(marked, self.starts[1:-1]))
-        return [line for table, rows in parts for line in table.problem(rows, cause, fix)]
+    table: Table
+    frame: pd.DataFrame
+    left_out: LeftOut
 
 
-def read_exposures(
+def read_books(
     given: Any,
     sources: Sources,
     model: Model,
     factors: list[str] | None,
     sector_map: SectorMap | None,
     problems: Problems,
-) -> tuple[pd.DataFrame, Origins]:
-    """All files as one frame. `factors` are the matrix's sectors, where it has names."""
-    tables, frames, numbers = [], [], _as_written(columns_in_use(model))
+) -> list[BookFile]:
+    """`factors` are the matrix's sectors, where it has names."""
+    books, totals, numbers = [], Totals(), _as_written(columns_in_use(model))
     for source in sources.many(given):
         one_bank = isinstance(source, Path) and (isinstance(given, list) or source != sources.one(given))
         try:
@@ -68,6 +66,7 @@ def read_exposures(
         except InputError as error:
             problems.append(str(error))
             continue
+        table, left_out = totals.remove(table)
         columns: dict[str, Any] = {name: table.labels(name) for name in ("bank", "sector", "country") if name in table}
         problems += table.problem(columns["bank"] == "", "bank is empty", "Name the bank on every row.")
         if sector_map:
@@ -78,15 +77,19 @@ def read_exposures(
             )
         if "borrower" in table:
             columns["borrower"] = pd.array(table.strings("borrower"), dtype="str")
-        tables.append(table)
-        frames.append(pd.DataFrame(columns | read_numbers(table, numbers, problems, required=["ead"]), copy=False))
-    if not frames or any("ead" not in frame for frame in frames):
+        columns |= read_numbers(table, numbers, problems, required=["ead"])
+        books.append(BookFile(table, pd.DataFrame(columns, copy=False), left_out))
+    totals.announce()
+    if not books or any("ead" not in book.frame for book in books):
         problems.raise_any()
+    return books
+
+
+def join_books(frames: list[pd.DataFrame]) -> pd.DataFrame:
     frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
     for name in (name for name in LABELS if name in frame and len(frames) > 1):
         frame[name] = frame[name].astype("str").fillna("").astype("str" if name == "borrower" else "category")
-    _warn_of_oddities(frame)
-    return frame, Origins(tables)
+    return frame
 
 
 def _read_one(
@@ -98,21 +101,21 @@ def _read_one(
         table = replace(table, options=replace(table.options, columns={**options.columns, "sector": "nace"}))
     if one_bank and "bank" not in table and isinstance(source, Path):
         name = re.sub(r"(\.(csv|tsv|txt|gz|xlsx?|xlsm|ods|parquet))+(#.*)?$", "", source.name, flags=re.IGNORECASE)
-        names = pa.repeat(pa.scalar(name, pa.large_string()), len(table))
-        table = replace(table, headers=[*table.headers, "bank"], columns=[*table.columns, names])
+        table = _with_bank(table, name)
     if "bank" in table and "sector" not in table and "ead" not in table:
         table = _unstacked(table, numbers, None if mapped else factors)
     table.require("bank", "sector", "ead")
     _note_unused(table, numbers)
-    read = {table.find(name) for name in (*LABELS, *numbers)}
-    for header in (header for i, header in enumerate(table.headers) if i not in read):
-        for name in (name for name in ("pd", "lgd", "loans", "borrower") if name not in table):
-            if name in re.split(r"[\W_]+", header.lower()) or table.options.columns.get(name):
-                warn(
-                    "column_ignored",
-                    f'{table.source}: column "{header}" is ignored. If it is the {name}, map it with [data] columns.',
-                )
+    sources.read.append(TableRead.of("exposures", table, [*LABELS, *numbers]))
     return table
+
+
+def _with_bank(table: Table, name: str) -> Table:
+    names = pa.DictionaryArray.from_arrays(np.zeros(len(table), np.int32), [name])
+    totals = table.totals and _with_bank(table.totals, name)
+    return replace(
+        table, headers=[*table.headers, "bank (the file's name)"], columns=[*table.columns, names], totals=totals
+    )
 
 
 def _note_unused(table: Table, read: list[str]) -> None:
@@ -132,33 +135,27 @@ def _unstacked(table: Table, numbers: list[str], factors: list[str] | None) -> T
     if (len(sectors) < 2) if factors is None else not keys & {header_key(name) for name in factors}:
         return table
     amounts = np.array([table.numbers(at) for at in sectors])
+    unit = _unit_of_cells(table, sectors)
     sector, row = np.nonzero(~np.isnan(amounts))
     names = pa.array([table.headers[at] for at in sectors], pa.large_string()).take(sector)
     return replace(
         table,
-        headers=[*(table.headers[at] for at in shared), "sector", "ead"],
+        headers=[*(table.headers[at] for at in shared), "sector (the headers)", f"ead (the cells{unit})"],
         columns=[*(table.columns[at].take(row) for at in shared), names, pa.array(amounts[sector, row])],
         rows=table.rows[row],
+        totals=None,
     )
 
 
-def _warn_of_oddities(frame: pd.DataFrame) -> None:
-    for column in ("bank", "sector"):
-        names = pd.Series(frame[column].cat.categories)
-        if (alike := names.str.casefold().duplicated(keep=False)).any():
-            warn(
-                "names_differ_in_case",
-                f"The {column}s {listing(list(names[alike]))} differ only in case, and are kept apart.",
-                banks=names[alike] if (column == "bank") else (),
-            )
-    if "loans" not in frame and "borrower" not in frame and len(frame) < 10**6:
-        pairs = len(frame[["bank", "sector"]].drop_duplicates())
-        if len(frame) <= 3 * pairs:
-            warn(
-                "totals_as_loans",
-                "The exposures look like sector totals, but each row is taken as one loan, which overstates the tail. "
-                'Add a column "loans" with the number of loans in each row, or inf.',
-            )
+def _unit_of_cells(table: Table, sectors: list[int]) -> str:
+    """What the headers of a wide table state in brackets. Outside them, "Steel mill" is a name."""
+    brackets = [match[1] for at in sectors if (match := re.search(r"[(\[](.*)[)\]]$", table.headers[at]))]
+    stated = {unit: text for text in brackets if (unit := units.amount_unit(text))}
+    if len(stated) > 1:
+        raise InputError(
+            f"{table.source}: its columns are in {' and '.join(unit.name for unit in stated)}. Give them one unit."
+        )
+    return "".join(f", in {text}" for text in stated.values())
 
 
 def read_sectors(
@@ -172,6 +169,7 @@ def read_sectors(
     table.require("sector")
     table.names("sector")
     _note_unused(table, names)
+    sources.read.append(TableRead.of("sectors", table, ["sector", *names]))
     unknown = Problems()
     sectors = known_labels(
         table, table.labels("sector"), [*(factors or held), ALL_SECTORS], "sector", "the exercise", unknown

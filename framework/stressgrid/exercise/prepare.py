@@ -12,7 +12,8 @@ from stressgrid.errors import InputError, Problems, count
 from stressgrid.exercise.columns import relabelled
 from stressgrid.exercise.settings import QualitySplit
 from stressgrid.exercise.sources import Sources
-from stressgrid.findings import note
+from stressgrid.exercise.understood import TableRead
+from stressgrid.findings import note, warn
 from stressgrid.models.book import AMOUNTS
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.table import Table
@@ -29,9 +30,11 @@ class SectorMap:
         table = read_table(source, "sector_map", ["code", "nace", "sector"], options=sources.options_for("", source))
         if len(table.headers) < 2:
             raise InputError(f"{table.source} needs two columns: code and sector.")
-        codes = [_code(code) for code in table.names(table.find("code") or 0)]
+        code, sector = table.find("code") or 0, table.index("sector" if "sector" in table.headers else 1)
+        sources.read.append(TableRead.by_place("sector_map", table, {"code": code, "sector": sector}))
+        codes = [_code(text) for text in table.names(code)]
         table.refuse_repeats(pd.DataFrame({"code": codes}))
-        return cls(table.source, dict(zip(codes, table.names("sector" if "sector" in table.headers else 1))))
+        return cls(table.source, dict(zip(codes, table.names(sector))))
 
     def lookup(self, label: str) -> str | None:
         """The longest NACE code that begins the label's, then its section. Other labels must match whole."""
@@ -68,12 +71,16 @@ def join_units(frame: pd.DataFrame, given: Any, sources: Sources) -> pd.DataFram
     source = sources.one(given)
     table = read_table(source, "borrower_units", ["borrower", "unit"], ["unit"], sources.options_for("", source))
     table.require("borrower", "unit")
+    sources.read.append(TableRead.of("borrower_units", table, ["borrower", "unit"]))
     if "borrower" not in frame:
         raise InputError('[data] borrower_units needs a column "borrower" in the exposures.')
     units = pd.Series(table.names("unit"), index=table.names("borrower"))
     table.refuse_repeats(pd.DataFrame({"borrower": units.index}))
     unit = frame["borrower"].map(units).astype("str")
     members = frame["borrower"][unit.notna()].nunique()
+    if not members:
+        warn("no_effect", f"[data] borrower_units has no effect, as no borrower of {table.source} is in the exposures.")
+        return frame
     note(
         "borrowers_joined",
         f"Borrower units: {count(members, 'borrower')} joined into {count(unit.nunique(), 'unit')}. "
@@ -86,7 +93,7 @@ def _loans(frame: pd.DataFrame) -> pd.Series:
     return frame["loans"].fillna(1.0) if "loans" in frame else pd.Series(1.0, frame.index)
 
 
-def apply_threshold(frame: pd.DataFrame, threshold: float) -> pd.DataFrame:
+def apply_threshold(frame: pd.DataFrame, threshold: float, unit: str) -> pd.DataFrame:
     """Leaves out borrowers who owe a bank less than the threshold, as a credit register does."""
     owed = frame["ead"] / _loans(frame)
     if "borrower" in frame:
@@ -94,12 +101,13 @@ def apply_threshold(frame: pd.DataFrame, threshold: float) -> pd.DataFrame:
         owed[named] = frame[named].groupby(["bank", "borrower"], observed=True)["ead"].transform("sum").to_numpy()
     kept = frame[(owed >= threshold).to_numpy()]
     if kept.empty:
-        raise InputError(f"[prepare] threshold = {threshold:g} leaves no loan. It is in the unit of ead.")
+        raise InputError(f"[prepare] threshold = {threshold:g} leaves no loan. It is in {unit or 'the unit of ead'}.")
     before, after = math.fsum(frame["ead"]), math.fsum(kept["ead"])
     gone = sorted(set(frame["bank"].unique()) - set(kept["bank"].unique()))
-    note(
+    size = f"{threshold:g} {unit}".rstrip()
+    (warn if gone else note)(
         "threshold_applied",
-        f"Threshold {threshold:g}: left out {count(len(frame) - len(kept), 'row')}. Exposure {before:,.10g} = "
+        f"Threshold {size}: left out {count(len(frame) - len(kept), 'row')}. Exposure {before:,.10g} = "
         f"{after:,.10g} kept + {before - after:,.10g} left out."
         + (f" No loan is left of: {', '.join(gone)}." if gone else ""),
         banks=gone,
@@ -151,7 +159,7 @@ def split_by_quality(frame: pd.DataFrame, split: QualitySplit) -> pd.DataFrame:
     capped = int((result["pd"] > 1).sum())
     result["pd"] = result["pd"].clip(upper=1)
     before, after = ((rows["ead"] * rows["pd"] * rows["lgd"]).sum() for rows in (frame, result))
-    note(
+    (warn if capped else note)(
         "quality_split",
         f"Quality split: {count(len(frame), 'row')} became {len(result):,}. "
         f"Exposure {frame['ead'].sum():,.10g} before, "

@@ -8,6 +8,7 @@ from typing import Any
 
 from stressgrid import shipped
 from stressgrid.errors import InputError, suggest
+from stressgrid.exercise.understood import TableRead
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source
 
@@ -17,6 +18,7 @@ class Sources:
     folder: Path = Path()
     options: ReadOptions = field(default_factory=ReadOptions)
     sheets: dict[str, str] = field(default_factory=dict)
+    read: list[TableRead] = field(default_factory=list)  # Each table's reader adds the columns that it used.
 
     def options_for(self, table: str, source: Source) -> ReadOptions:
         """The user's settings are for the user's files, and not for those that ship."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -65,7 +66,8 @@ def drop_non_data(table: Table, keys: Sequence[str | int]) -> Table:
                 "rows_skipped",
                 f'{table.source}: skipped {count(rows.sum(), what)}, from row {table.rows[first]}: "{text[:60]}".',
             )
-    return table.keep((filled > 0) & ~(total | footer | repeat))
+    kept = table.keep((filled > 0) & ~(total | footer | repeat))
+    return replace(kept, totals=table.keep(total)) if total.any() else kept
 
 
 def _matching(table: Table, key: str | int, pattern: str) -> Mask:

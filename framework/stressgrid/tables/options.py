@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 MOST_BYTES = 64 * 2**30  # On disk, and unpacked.
 MOST_WORKBOOK_BYTES = 2 * 2**30  # Unpacked.
@@ -58,6 +59,7 @@ def plain_name(header: str) -> str:
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", header).casefold()).strip("_")
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """What two spellings of a header share: no case, spacing or unit."""
     return plain_name(re.sub(r"(?<=.)(\(.*\)|\[.*\]|(\bin\s*)?%|\bin percent)\s*$", "", header.strip())).replace(

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stressgrid.errors import InputError, count, listing, suggest
-from stressgrid.findings import note
+from stressgrid.findings import note, warn
 from stressgrid.tables import numbers, units
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.options import ReadOptions, header_key, setting
@@ -51,6 +51,7 @@ class Table:
     preamble: str = ""
     comma_separated: bool = False
     workbook: bool = False
+    totals: "Table | None" = None  # The rows that were skipped as totals.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -210,8 +211,17 @@ class Table:
         if len(signs := numbers.currencies(written)) > 1:
             raise InputError(f"{self.source}: {header} mixes {' and '.join(signs)}. Convert it to one currency.")
         # A cell's own percent sign stands in place of the header's unit, and not on top of it.
-        places = np.where(numbers.has_percent(written), 2, round(math.log10(1 / unit.size)))
-        return numbers.convert(pc.if_else(absent, None, cells), mark, places)[row_of]
+        signed = numbers.has_percent(written)
+        places = np.where(signed, 2, round(math.log10(1 / unit.size)))
+        values = numbers.convert(pc.if_else(absent, None, cells), mark, places)
+        if signed.any() and (larger := ~signed & (values > 5 * np.abs(values[signed]).max()) & (places == 0)).any():
+            row = int(larger[row_of].argmax())
+            warn(
+                "percent_sign_missing",
+                f"{self.source}, row {self.rows[row]}: {shown(row)}, with no percent sign, and is far above the cells "
+                "that have one. It is read as written. If it is percent too, add the sign.",
+            )
+        return values[row_of]
 
     def full_numbers(self, name: str | int, rate: bool = False) -> NDArray[np.float64]:
         """Numbers that every row must have."""

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,6 +104,7 @@ def amount_unit(header: str) -> Unit | None:
     return scale(header) or (ONES if currency(header) else None)
 
 
+@lru_cache(maxsize=1024)
 def scale(text: str) -> Unit | None:
     """The scale that a header or a label names. "EAD (loans over 1 million)" and "EAD (12m)" name none."""
     words = re.sub(
@@ -132,6 +134,7 @@ def scale(text: str) -> Unit | None:
     return next((unit for unit in _SCALES if unit.size == size), Unit(f"units of {int(size):,}", size))
 
 
+@lru_cache(maxsize=1024)
 def scale_in_title(title: str) -> Unit | None:
     """What the lines above a table say of its amounts. They are prose, so only "in millions" and "EUR m" count."""
     money, scales = rf"(?:{_CURRENCY})", rf"(?:{_ANY_SCALE}|'?000s?)\b"

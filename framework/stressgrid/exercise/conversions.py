@@ -1,0 +1,110 @@
+"""The units of rates, maturities and sales: converted where a header states one, and always said."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.exercise.columns import is_rate
+from stressgrid.exercise.places import Place, files, places
+from stressgrid.exercise.settings import Model, SizeFunction
+from stressgrid.exercise.understood import TableRead
+from stressgrid.findings import note, warn
+from stressgrid.methods import METHODS
+from stressgrid.models.arrays import Floats
+from stressgrid.tables import units
+from stressgrid.tables.table import Table
+from stressgrid.tables.units import Unit
+
+LONGEST_MATURITY = 40  # Years. A few loans are longer, but not one in twenty.
+LARGEST_SALES = 10_000  # Millions, for the middle borrower.
+
+ByUnit = dict[Unit | None, list[Place]]
+
+
+def uses_maturity(model: Model) -> bool:
+    return any("maturity" in METHODS[name].reads for name in model.methods if name in METHODS)
+
+
+def state_rates(read: Sequence[TableRead]) -> list[str]:
+    """The reader has converted them already, cell by cell."""
+    found: ByUnit = defaultdict(list)
+    for table in read:
+        for name in filter(is_rate, table.used):
+            found[units.rate_unit(table.used[name])].append(Place(table.source, name))
+    return _stated("Rates", found, units.FRACTION, ", except in cells with a percent sign")
+
+
+def convert_maturities(tables: Sequence[Table], frames: Sequence[pd.DataFrame], model: Model) -> list[str]:
+    found: ByUnit = defaultdict(list)
+    odd = {}
+    for table, frame in zip(tables, frames):
+        if "maturity" not in frame:
+            continue
+        unit = units.time_unit(table.headers[table.index("maturity")])
+        found[unit].append(Place(table.source, "maturity"))
+        if unit is not None:
+            frame["maturity"] = unit.convert(frame["maturity"].to_numpy(), units.YEARS)
+        if uses_maturity(model) and _unlike_years(years := frame["maturity"].to_numpy(), stated=unit is not None):
+            odd[table.source] = np.nanmax(years)
+    if odd:
+        warn(
+            "maturity_implausible",
+            f"{files(odd)}: maturities of up to {max(odd.values()):,.10g} years look like months, days or dates. "
+            'State the unit in the header, like "maturity (months)" or "maturity (years)".',
+        )
+    return _stated("Maturities", found, units.YEARS)
+
+
+def _unlike_years(years: Floats, stated: bool) -> bool:
+    if (years > LONGEST_MATURITY).sum() > 0.05 * (~np.isnan(years)).sum():
+        return True
+    distinct = np.unique(years[~np.isnan(years)][:1000])
+    return not stated and len(distinct) > 2 and bool((distinct % 3 == 0).all()) and distinct[-1] >= 12
+
+
+def convert_sales(tables: Sequence[Table], frames: Sequence[pd.DataFrame], model: Model) -> list[str]:
+    """To millions, which the IRB formula takes. The user's own function of sales is for the unit that they are in."""
+    given = [(table, frame) for table, frame in zip(tables, frames) if "sales" in frame]
+    stated = [units.amount_unit(table.headers[table.index("sales")]) for table, _ in given]
+    found: ByUnit = defaultdict(list)
+    for (table, _), unit in zip(given, stated):
+        found[unit].append(Place(table.source, "sales"))
+    own_function = isinstance(model.asset_correlation, SizeFunction)
+    if own_function and len(found) == 1:
+        if "irb" in model.methods and stated[0] not in (None, units.MILLIONS):
+            warn(
+                "sales_unit",
+                f"The {places(found[stated[0]])} are used as written, for [model] asset_correlation, but the method "
+                '"irb" takes them to be millions. Give sales in millions, and fit the intercept to that.',
+            )
+        return ["Sales: as written, which must be the unit that [model] asset_correlation was fitted to."]
+    large = []
+    for (table, frame), unit in zip(given, stated):
+        if unit is not None:
+            frame["sales"] = unit.convert(frame["sales"].to_numpy(), units.MILLIONS)
+        elif (frame["sales"] > LARGEST_SALES).sum() > frame["sales"].count() / 2:
+            large.append(table.source)
+    fixed_loading = isinstance(model.loading, float) or isinstance(model.asset_correlation, float)
+    if large and ("irb" in model.methods or not fixed_loading):
+        warn(
+            "sales_implausible",
+            f"{files(large)}: sales are read as millions, and most are then above {LARGEST_SALES:,} million, so no "
+            'borrower counts as small. State the unit in the header, like "sales (EUR thousand)".',
+        )
+    return _stated("Sales", found, units.MILLIONS)
+
+
+def _stated(what: str, found: ByUnit, ours: Unit, unless: str = "") -> list[str]:
+    """Notes each conversion, and returns a line for each unit."""
+    lines = []
+    for unit, where in found.items():
+        if unit is None:
+            lines.append(f"{what} with no unit stated, so {ours.name} assumed{unless}: {places(where)}.")
+        elif unit == ours:
+            lines.append(f"{what} stated in {ours.name}: {places(where)}.")
+        else:
+            lines.append(f"{what} stated in {unit.name}, and converted to {ours.name}: {places(where)}.")
+            note("unit_converted", f"Converted from {unit.name} to {ours.name}: {places(where)}.")
+    return lines

@@ -1,0 +1,65 @@
+"""Finding the few rows worth a closer look among millions, without a pass over them in Python or a hash table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from stressgrid.tables.table import Mask
+
+Hashes = NDArray[np.uint64]
+BATCH = 2**15  # Rows, so that the work stays in the processor's cache.
+ODD = np.uint64(0x9E3779B97F4A7C15)
+FIRST_BYTES = np.array([2 ** (8 * size) - 1 for size in range(9)], np.uint64)
+
+
+def batches(texts: pa.Array) -> Iterator[pa.Array]:
+    for chunk in texts.chunks if isinstance(texts, pa.ChunkedArray) else [texts]:
+        for start in range(0, len(chunk), BATCH):
+            yield chunk.slice(start, BATCH).cast(pa.large_string())
+
+
+def _offsets(batch: pa.Array) -> NDArray[np.int64]:
+    return np.frombuffer(batch.buffers()[1], np.int64)[batch.offset : batch.offset + len(batch) + 1]
+
+
+def joined(batch: pa.Array) -> bytes:
+    """The texts of a batch, end to end."""
+    offsets = _offsets(batch)
+    return bytes(batch.buffers()[2][offsets[0] : offsets[-1]]) if offsets[-1] > offsets[0] else b""
+
+
+def mixed(hashes: Hashes, values: Hashes) -> Hashes:
+    result = hashes ^ values
+    result *= ODD
+    result ^= result >> np.uint64(32)
+    return result
+
+
+def of_batch(batch: pa.Array) -> Hashes:
+    """Takes eight bytes of every text at a time. An empty text has the hash 0."""
+    offsets, text = _offsets(batch), joined(batch) + bytes(8)
+    words = np.ndarray(len(text) - 7, "<u8", text, strides=(1,))
+    start, size = offsets[:-1] - offsets[0], np.diff(offsets)
+    hashes = mixed(np.zeros(len(batch), np.uint64), words[start] & FIRST_BYTES[np.minimum(size, 8)])
+    done = 8
+    while len(rows := np.flatnonzero(size > done)):
+        word = words[start[rows] + done] & FIRST_BYTES[np.minimum(size[rows] - done, 8)]
+        hashes[rows] = mixed(hashes[rows] * ODD, word)
+        done += 8
+    return hashes
+
+
+def of_texts(texts: pa.Array) -> Hashes:
+    return np.concatenate([np.zeros(0, np.uint64), *map(of_batch, batches(texts))])
+
+
+def among(hashes: Hashes, wanted: Hashes) -> Mask:
+    return np.asarray(pd.Index(hashes, copy=False).isin(wanted)) if len(wanted) else np.zeros(len(hashes), bool)
+
+
+def repeated(hashes: Hashes) -> Mask:
+    ordered = np.sort(hashes)
+    return among(hashes, ordered[1:][ordered[1:] == ordered[:-1]])

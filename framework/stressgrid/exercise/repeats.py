@@ -1,0 +1,199 @@
+"""Loans that may count twice, and names that may be one. Nothing is left out here: only the user can know."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from stressgrid.errors import count, listing
+from stressgrid.exercise import hashes
+from stressgrid.exercise.hashes import Hashes
+from stressgrid.exercise.origins import Origins
+from stressgrid.findings import warn
+from stressgrid.models.arrays import Ints
+from stressgrid.tables.dates import parse_date
+from stressgrid.tables.options import header_key
+from stressgrid.tables.table import Mask, Table
+
+REFERENCE_DATE = re.compile(
+    r"(ref|reference|report|reporting|snapshot|position|observation|balancesheet|cutoff|data|asof|asat)?"
+    r"(date|dt|period|month|quarter|year)|asof|asat|snapshot|dtrfrnc|timeperiod|(melde|berichts)?(stichtag|datum)"
+)
+MOST_SHARED = 0.8  # Of a file's borrowers, that another file may also hold for the same bank and sector.
+CHECK_BITS = np.uint64(2**20 - 1)
+
+
+def warn_of_repeats(frame: pd.DataFrame, tables: list[Table], origins: Origins) -> None:
+    """`frame` holds the rows of `tables`, end to end."""
+    borrower = np.zeros(len(frame), np.uint64)
+    for column in ("bank", "sector"):
+        _warn_of_alike(column, pd.Series(frame[column].cat.categories))
+    if "borrower" in frame:
+        names = pa.array(frame["borrower"])
+        borrower = hashes.of_texts(names)
+        _warn_of_alike("borrower", frame["borrower"][_perhaps_alike(names, borrower)].drop_duplicates())
+    loan = hashes.mixed(borrower, frame["sector"].cat.codes.to_numpy().astype(np.uint64))
+    bank = frame["bank"].cat.codes.to_numpy().astype(np.uint64) << np.uint64(24)
+    content = hashes.mixed(loan, frame["ead"].to_numpy().view(np.uint64))
+    told = np.zeros(len(frame), bool)
+    if len(tables) > 1:
+        told = _warn_of_copies(frame, origins, content)
+        _warn_of_overlap(frame, origins, hashes.mixed(loan, bank), (borrower != 0) & ~told)
+    rows = np.flatnonzero(hashes.repeated(content ^ bank) & ~told)
+    if len(rows):
+        _warn_of_rows(frame, tables, origins, rows, borrower[rows] != 0)
+
+
+def _folded(names: pa.Array) -> pa.Array:
+    if not hashes.joined(names).isascii():
+        names = pc.replace_substring(pc.utf8_lower(pc.utf8_upper(names)), "ß", "ss")
+        names = pc.replace_substring(names, "\u00a0", "")
+    return pc.replace_substring(pc.ascii_lower(names), " ", "")
+
+
+def _perhaps_alike(names: pa.Array, exact: Hashes) -> Mask:
+    """Rows whose name has another spelling, and by chance a few more."""
+    texts = (hashes.joined(batch) for batch in hashes.batches(names))
+    if all(text.isascii() and b" " not in text and text == text.upper() for text in texts):  # Codes, as is usual.
+        return np.zeros(len(exact), bool)
+    folded = np.concatenate([hashes.of_batch(_folded(batch)) for batch in hashes.batches(names)]) | CHECK_BITS
+    # Sorted by the folded name and then by a few bits of the exact one, two spellings stand side by side.
+    ordered = np.sort(folded ^ (exact & CHECK_BITS))
+    change = ordered[1:] ^ ordered[:-1]
+    return hashes.among(folded, ordered[1:][(change != 0) & (change <= CHECK_BITS)] | CHECK_BITS)
+
+
+def _warn_of_alike(column: str, names: pd.Series) -> None:
+    folded = names.map(lambda name: "".join(name.casefold().split())).to_numpy()
+    groups = pd.DataFrame({"folded": folded, "name": names.to_numpy()}).sort_values(["folded", "name"])
+    if alike := list(groups["name"][groups["folded"].duplicated(keep=False)]):
+        warn(
+            "names_differ_in_case",
+            f"The {column}s {listing(alike, 6)} differ only in case or spacing, and are kept apart. "
+            "If they are one, spell them alike.",
+            banks=alike if column == "bank" else (),
+            borrowers=alike if column == "borrower" else (),
+        )
+
+
+def _warn_of_copies(frame: pd.DataFrame, origins: Origins, content: Hashes) -> Mask:
+    """Marks the files that repeat an earlier one. A copy's bank may differ, where it is the file's name."""
+    amounts, banks = frame["ead"].to_numpy(), frame["bank"].cat.codes.to_numpy()
+    first: dict[tuple[int, ...], int] = {}
+    copies, marked = [], np.zeros(len(frame), bool)
+    for file, rows in enumerate(origins.slices()):
+        if rows.start == rows.stop:
+            continue
+        # Two banks can have the same plain book by design, but hardly the same varied one.
+        varied = len(np.unique(amounts[rows][:1000])) > 2
+        key = (int(content[rows].sum()), rows.stop - rows.start, -1 if varied else int(banks[rows].sum()))
+        if first.setdefault(key, file) != file:
+            copies.append((file, first[key]))
+            marked[rows] = True
+    if copies:
+        copy, original = (origins.tables[file].source for file in copies[0])
+        more = f" {count(len(copies) - 1, 'more file')} like it." if len(copies) > 1 else ""
+        warn(
+            "file_repeated",
+            f"{copy} holds the same loans as {original}, and both count. "
+            f"If one is a copy, take it out of [data] exposures.{more}",
+            banks=frame["bank"][marked].unique(),
+        )
+    return marked
+
+
+def _warn_of_overlap(frame: pd.DataFrame, origins: Origins, loan: Hashes, named: Mask) -> None:
+    """Two deliveries of one book, whose amounts have moved."""
+    banks = frame["bank"].cat.codes.to_numpy()
+    files_of_bank = np.bincount(np.concatenate([np.unique(banks[rows]) for rows in origins.slices()]))
+    if files_of_bank.max() < 2:
+        return
+    held = [np.unique(loan[rows][named[rows]]) for rows in origins.slices()]
+    shared = np.split(hashes.repeated(np.concatenate(held)), np.cumsum([len(each) for each in held])[:-1])
+    if files := [file for file, marks in enumerate(shared) if len(marks) > 1 and marks.mean() >= MOST_SHARED]:
+        last = files[-1]
+        other = next(i for i, each in enumerate(held) if i != last and held[last][shared[last]][0] in each)
+        warn(
+            "files_overlap",
+            f"{origins.tables[last].source}: {shared[last].mean():.0%} of its borrowers also stand, for the same bank, "
+            f"in another file such as {origins.tables[other].source}, and both count. "
+            "If they are two versions of one book, keep one.",
+            banks=frame["bank"][np.isin(origins.file_of(np.arange(len(frame))), files)].unique(),
+        )
+
+
+def _warn_of_rows(frame: pd.DataFrame, tables: list[Table], origins: Origins, rows: Ints, named: Mask) -> None:
+    """Of `rows`, those that repeat another in every column, even in one that we do not use, such as a loan's number."""
+    banks = frame["bank"].cat.codes.to_numpy()
+    # Equal loans with no name are ordinary, unless they are pools or the bank's whole book stands twice.
+    doubled = np.bincount(banks[rows], minlength=banks.max() + 1) == np.bincount(banks)
+    pooled = frame["loans"].to_numpy()[rows] > 1 if "loans" in frame else np.zeros(len(rows), bool)
+    telling = named | pooled
+    rows, telling = (values[telling | doubled[banks[rows]]] for values in (rows, telling))
+    whole = banks[rows].astype(np.uint64)
+    for table, place in zip(tables, origins.slices()):
+        start, end = np.searchsorted(rows, [place.start, place.stop])
+        for header, column in zip(table.headers, table.columns) if end > start else ():
+            cells = column.take(rows[start:end] - place.start).cast(pa.large_string()).fill_null("")
+            name = hashes.of_texts(pa.array([header_key(header)]))
+            whole[start:end] += hashes.mixed(hashes.of_texts(cells) * hashes.ODD, name)
+    found = pd.DataFrame({"whole": whole, "bank": banks[rows], "ead": frame["ead"].to_numpy()[rows]})
+    twice = found.groupby("whole")["bank"].transform("size") == 2
+    pasted = twice.groupby(found["bank"]).transform("all") & (found.groupby("bank")["ead"].transform("nunique") > 2)
+    again = (found["whole"].duplicated() & (telling | pasted)).to_numpy()
+    if not again.any():
+        return
+    first = int(again.argmax())
+    original, extra = rows[np.argmax(whole == whole[first])], frame.iloc[rows[again]]
+    more = f" {count(len(extra) - 1, 'more row')} like it." if len(extra) > 1 else ""
+    warn(
+        "rows_repeated",
+        f"{origins.where(rows[first])} repeats {origins.where(original)} in every column, and both count.{more} "
+        f"The repeats add {extra['ead'].sum() / (frame['ead'].sum() or 1):.1%} of the exposure. "
+        "Delete them, or if they are separate loans, add a column that numbers them.",
+        banks=extra["bank"].unique(),
+        borrowers=[name for name in extra["borrower"].unique() if name] if "borrower" in extra else (),
+    )
+
+
+def warn_of_dates(tables: Sequence[Table], amounts: Sequence[np.ndarray]) -> None:
+    """A book delivered for several reference dates counts once for each."""
+    exposure: dict[str, float] = defaultdict(float)
+    first: dict[str, str] = {}
+    for table, ead in zip(tables, amounts):
+        columns = [at for at, header in enumerate(table.headers) if REFERENCE_DATE.fullmatch(header_key(header))]
+        # Beside "reference_date", a plain "date" is more likely that of the loan.
+        columns = [at for at in columns if not _is_plain(table.headers[at])] or columns
+        if not columns:
+            continue
+        labels = [table.labels(at) for at in columns]
+        combined = np.zeros(len(table), np.int64)
+        for column in labels:
+            combined = pd.factorize(combined * len(column.categories) + column.codes)[0]
+        starts = pd.Series(combined).drop_duplicates().index
+        for row, amount in zip(starts, np.bincount(combined, np.nan_to_num(ead))):
+            if date := " ".join(_as_date(str(column[row])) for column in labels).strip():
+                exposure[date] += amount
+                first.setdefault(date, f'{table.source}, column "{table.headers[columns[0]]}"')
+    if len(exposure) > 1:
+        dates = sorted(exposure)
+        shown = "; ".join(f"{date} has {exposure[date]:,.10g}" for date in dates[-4:])
+        warn(
+            "several_dates",
+            f"{first[dates[-1]]}: the exposures are of {len(dates):,} dates, and all are added up: {shown}. "
+            "Keep the rows of one date. If this is not the reference date, rename the column.",
+        )
+
+
+def _is_plain(header: str) -> bool:
+    return header_key(header) in ("date", "dt", "datum", "month", "quarter", "year")
+
+
+def _as_date(text: str) -> str:
+    """31.12.2024 and 2024-12-31 are one date. A year or a quarter stays as it was written."""
+    date = (parse_date(text, "dmy") or parse_date(text, "mdy")) if len(text) > 7 else None
+    return date.isoformat() if date else text
