@@ -62,8 +62,8 @@ class Money:
 
     def lines(self) -> list[str]:
         if self.unit is None:
-            label = f'"{self.label}"' if self.label else "one and the same"
-            return [f"Amounts: no table states a unit, so that of all is assumed to be {label}."]
+            assumed = f'be in "{self.label}"' if self.label else "share one"
+            return [f"Amounts: no table states a unit, so all are assumed to {assumed}."]
         lines = [f"Amounts: in {self.unit.name}."]
         for unit, where in self.columns.items():
             if unit is None:
@@ -87,11 +87,11 @@ class Money:
                 f"No unit is stated for {places(silent)}, though other amounts have one. "
                 f'It is taken to be {self.unit.name}. State it in the header, like "{silent[0].column} (million)".',
             )
-        if (labelled := units.amount_unit(self.label)) not in (None, self.unit):
+        if (labelled := units.amount_unit(self.label)) is not None and labelled != self.unit:
             warn(
                 "unit_label_disagrees",
                 f'The results are labelled unit = "{self.label}", but the tables state {self.unit.name}, and so the '
-                f"results are in {self.unit.name} and not in {labelled.name}. Correct the label.",  # type: ignore[union-attr]
+                f"results are in {self.unit.name} and not in {labelled.name}. Correct the label.",
             )
 
 

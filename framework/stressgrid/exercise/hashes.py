@@ -1,10 +1,10 @@
 """Finding the few rows worth a closer look among millions, without a pass over them in Python or a hash table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stressgrid.tables.table import Mask
@@ -29,6 +29,12 @@ def joined(batch: pa.Array) -> bytes:
     """The texts of a batch, end to end."""
     offsets = _offsets(batch)
     return bytes(batch.buffers()[2][offsets[0] : offsets[-1]]) if offsets[-1] > offsets[0] else b""
+
+
+def is_code(batch: pa.Array) -> bool:
+    """Whether the texts hold only digits, capitals and punctuation, with no space."""
+    text = np.frombuffer(joined(batch), np.uint8)
+    return not len(text) or bool(text.min() > ord(" ") and text.max() < ord("a"))
 
 
 def mixed(hashes: Hashes, values: Hashes) -> Hashes:
@@ -56,8 +62,23 @@ def of_texts(texts: pa.Array) -> Hashes:
     return np.concatenate([np.zeros(0, np.uint64), *map(of_batch, batches(texts))])
 
 
+def of_numbers(columns: Sequence[np.ndarray]) -> Hashes:
+    """One for each row, from columns of floats or of codes."""
+    hashes = np.zeros(len(columns[0]), np.uint64)
+    for start in range(0, len(hashes), BATCH):
+        part = hashes[start : start + BATCH]
+        for column in columns:
+            values = column[start : start + BATCH]
+            part ^= values.view(np.uint64) if values.itemsize == 8 else values.astype(np.uint64)
+            part *= ODD
+            part ^= part >> np.uint64(32)
+    return hashes
+
+
 def among(hashes: Hashes, wanted: Hashes) -> Mask:
-    return np.asarray(pd.Index(hashes, copy=False).isin(wanted)) if len(wanted) else np.zeros(len(hashes), bool)
+    if not len(wanted):
+        return np.zeros(len(hashes), bool)
+    return np.asarray(pc.is_in(pa.array(hashes), pa.array(wanted)))
 
 
 def repeated(hashes: Hashes) -> Mask:

@@ -41,14 +41,11 @@ def warn_of_defaulted(frame: pd.DataFrame, origins: Origins) -> None:
 
 def warn_of_implausible(exposures: pd.DataFrame, banks: pd.DataFrame, model: Model) -> None:
     """`banks` has a row for each of the exposures' banks, in their order."""
-    bank, ead, rate = (
-        exposures["bank"].cat.codes.to_numpy().astype(np.intp),
-        exposures["ead"].to_numpy(),
-        exposures["pd"].to_numpy(),
-    )
+    bank, ead, rate = exposures["bank"].cat.codes.to_numpy(), exposures["ead"].to_numpy(), exposures["pd"].to_numpy()
+    starts = np.flatnonzero(np.concatenate([[True], bank[1:] != bank[:-1]]))  # A bank's rows mostly stand together.
 
     def by_bank(values: np.ndarray) -> pd.Series:
-        return pd.Series(np.bincount(bank, values, len(banks)), banks.index)
+        return pd.Series(np.bincount(bank[starts], np.add.reduceat(values, starts), len(banks)), banks.index)
 
     exposure, lgd = by_bank(ead), exposures["lgd"].to_numpy()
     defaulted = by_bank(ead * (rate == 1)) if rate.max() == 1 else 0.0

@@ -24,28 +24,31 @@ REFERENCE_DATE = re.compile(
     r"(date|dt|period|month|quarter|year)|asof|asat|snapshot|dtrfrnc|timeperiod|(melde|berichts)?(stichtag|datum)"
 )
 MOST_SHARED = 0.8  # Of a file's borrowers, that another file may also hold for the same bank and sector.
-CHECK_BITS = np.uint64(2**20 - 1)
 
 
 def warn_of_repeats(frame: pd.DataFrame, tables: list[Table], origins: Origins) -> None:
     """`frame` holds the rows of `tables`, end to end."""
-    borrower = np.zeros(len(frame), np.uint64)
     for column in ("bank", "sector"):
         _warn_of_alike(column, pd.Series(frame[column].cat.categories))
     if "borrower" in frame:
-        names = pa.array(frame["borrower"])
-        borrower = hashes.of_texts(names)
-        _warn_of_alike("borrower", frame["borrower"][_perhaps_alike(names, borrower)].drop_duplicates())
-    loan = hashes.mixed(borrower, frame["sector"].cat.codes.to_numpy().astype(np.uint64))
-    bank = frame["bank"].cat.codes.to_numpy().astype(np.uint64) << np.uint64(24)
-    content = hashes.mixed(loan, frame["ead"].to_numpy().view(np.uint64))
+        _warn_of_alike("borrower", _perhaps_alike(frame["borrower"]))
+    bank, sector = (frame[name].cat.codes.to_numpy() for name in ("bank", "sector"))
+    numbers = [frame[name].to_numpy() for name in ("ead", "pd") if name in frame]
     told = np.zeros(len(frame), bool)
     if len(tables) > 1:
-        told = _warn_of_copies(frame, origins, content)
-        _warn_of_overlap(frame, origins, hashes.mixed(loan, bank), (borrower != 0) & ~told)
-    rows = np.flatnonzero(hashes.repeated(content ^ bank) & ~told)
+        told = _warn_of_copies(frame, origins, hashes.of_numbers([sector, *numbers]))
+        _warn_of_overlap(frame, origins, told)
+    pair = bank.astype(np.int32) * len(frame["sector"].cat.categories) + sector
+    rows = np.flatnonzero(hashes.repeated(hashes.of_numbers([pair, *numbers])) & ~told)
     if len(rows):
-        _warn_of_rows(frame, tables, origins, rows, borrower[rows] != 0)
+        borrower = _borrowers(frame.iloc[rows])
+        same = hashes.repeated(hashes.of_numbers([borrower, *(column[rows] for column in (pair, *numbers))]))
+        _warn_of_rows(frame, tables, origins, rows[same], borrower[same] != 0)
+
+
+def _borrowers(frame: pd.DataFrame) -> Hashes:
+    """0 where a row names none."""
+    return hashes.of_texts(pa.array(frame["borrower"])) if "borrower" in frame else np.zeros(len(frame), np.uint64)
 
 
 def _folded(names: pa.Array) -> pa.Array:
@@ -55,16 +58,15 @@ def _folded(names: pa.Array) -> pa.Array:
     return pc.replace_substring(pc.ascii_lower(names), " ", "")
 
 
-def _perhaps_alike(names: pa.Array, exact: Hashes) -> Mask:
-    """Rows whose name has another spelling, and by chance a few more."""
-    texts = (hashes.joined(batch) for batch in hashes.batches(names))
-    if all(text.isascii() and b" " not in text and text == text.upper() for text in texts):  # Codes, as is usual.
-        return np.zeros(len(exact), bool)
-    folded = np.concatenate([hashes.of_batch(_folded(batch)) for batch in hashes.batches(names)]) | CHECK_BITS
-    # Sorted by the folded name and then by a few bits of the exact one, two spellings stand side by side.
-    ordered = np.sort(folded ^ (exact & CHECK_BITS))
-    change = ordered[1:] ^ ordered[:-1]
-    return hashes.among(folded, ordered[1:][(change != 0) & (change <= CHECK_BITS)] | CHECK_BITS)
+def _perhaps_alike(names: pd.Series) -> pd.Series:
+    """The distinct names whose folded form has the hash of another's."""
+    texts = pa.array(names)
+    if all(map(hashes.is_code, hashes.batches(texts))):
+        return names[:0]
+    folded = np.concatenate([hashes.of_batch(_folded(batch)) for batch in hashes.batches(texts)])
+    rows = np.flatnonzero(hashes.repeated(folded))
+    rows = rows[~pd.Series(hashes.of_texts(texts.take(rows))).duplicated().to_numpy()]
+    return names.iloc[rows[hashes.repeated(folded[rows])]]
 
 
 def _warn_of_alike(column: str, names: pd.Series) -> None:
@@ -106,12 +108,14 @@ def _warn_of_copies(frame: pd.DataFrame, origins: Origins, content: Hashes) -> M
     return marked
 
 
-def _warn_of_overlap(frame: pd.DataFrame, origins: Origins, loan: Hashes, named: Mask) -> None:
+def _warn_of_overlap(frame: pd.DataFrame, origins: Origins, told: Mask) -> None:
     """Two deliveries of one book, whose amounts have moved."""
     banks = frame["bank"].cat.codes.to_numpy()
     files_of_bank = np.bincount(np.concatenate([np.unique(banks[rows]) for rows in origins.slices()]))
-    if files_of_bank.max() < 2:
+    if files_of_bank.max() < 2 or "borrower" not in frame:
         return
+    borrower = _borrowers(frame)
+    loan, named = hashes.of_numbers([banks, frame["sector"].cat.codes.to_numpy(), borrower]), (borrower != 0) & ~told
     held = [np.unique(loan[rows][named[rows]]) for rows in origins.slices()]
     shared = np.split(hashes.repeated(np.concatenate(held)), np.cumsum([len(each) for each in held])[:-1])
     if files := [file for file, marks in enumerate(shared) if len(marks) > 1 and marks.mean() >= MOST_SHARED]:
@@ -134,6 +138,8 @@ def _warn_of_rows(frame: pd.DataFrame, tables: list[Table], origins: Origins, ro
     pooled = frame["loans"].to_numpy()[rows] > 1 if "loans" in frame else np.zeros(len(rows), bool)
     telling = named | pooled
     rows, telling = (values[telling | doubled[banks[rows]]] for values in (rows, telling))
+    if not len(rows):
+        return
     whole = banks[rows].astype(np.uint64)
     for table, place in zip(tables, origins.slices()):
         start, end = np.searchsorted(rows, [place.start, place.stop])

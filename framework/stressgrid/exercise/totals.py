@@ -224,7 +224,7 @@ def _with_stem(column: pa.Array) -> Ints:
     for batch in hashes.batches(column):
         text = hashes.joined(batch).lower()
         # Looking for one byte is quicker still, and rules out most columns of codes.
-        if any(stem[:1] in text and stem in text for stem in STEMS.encode().split(b"|")):
+        if any(stem[:1] in text and stem[1:2] in text and stem in text for stem in STEMS.encode().split(b"|")):
             rows.append(start + np.flatnonzero(pc.match_substring_regex(batch, STEMS, ignore_case=True)))
         start += len(batch)
     return np.concatenate(rows)

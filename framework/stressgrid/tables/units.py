@@ -137,6 +137,8 @@ def scale(text: str) -> Unit | None:
 @lru_cache(maxsize=1024)
 def scale_in_title(title: str) -> Unit | None:
     """What the lines above a table say of its amounts. They are prose, so only "in millions" and "EUR m" count."""
+    if not title.strip():
+        return None
     money, scales = rf"(?:{_CURRENCY})", rf"(?:{_ANY_SCALE}|'?000s?)\b"
     phrase = (
         rf"(?:\bin +|\( *)(?:{money} +)?{scales}|(?<![a-z]){money} +(?:{scales}|[km]\b)"
