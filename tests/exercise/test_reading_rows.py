@@ -39,6 +39,8 @@ TOTALS = {
     "beside a loan's number": "id,bank,borrower,sector,ead\nL1,Alder,Kiln,Farms,100\nL2,Alder,Pond,Farms,250\n"
     "L3,Birch,Reed,Farms,0\nL4,Alder,Subtotal,Farms,350\n",
     "rounded": "bank,sector,ead,loans\nAlder,Farms,100.04,9\nAlder,Shops,249.96,9\nAlder,Alder total,350.1,18\n",
+    "in German": BOOK + "Alder,Zwischensumme,Shops,250\n",
+    "as a code": BOOK + "Alder,TOTAL_SHOPS,Shops,250\n",
     "as a bank": BOOK + "All banks,,Farms,100\nAll banks,,Shops,250\n",
     "with no sector": BOOK + "Total,,,350\n",
 }
@@ -57,6 +59,11 @@ def test_a_borrower_called_total_counts_with_a_warning(row, total, read):
     exercise = read(f"{BOOK}{row}\n")
     assert exercise.exposures["ead"].sum() == total
     assert found(exercise)["total_counted"].borrowers == ("Total",)
+
+
+def test_a_bank_or_a_residual_that_happens_to_equal_other_rows_is_kept(read):
+    book = "bank,sector,ead,loans\nTotal Bank,Farms,10,5\nBirch,Farms,10,5\nBirch,Shops,20,5\nBirch,All other,30,5\n"
+    assert read(book).exposures["ead"].sum() == 70
 
 
 def test_a_firm_whose_name_begins_with_total_is_a_part_of_the_real_total(read):
@@ -94,6 +101,7 @@ TWICE = {
     "a book pasted twice": ("rows_repeated", "bank,sector,ead\n" + NAMELESS * 2),
     "two dates": ("several_dates", DATED + "2024-06-30,Alder,Kiln,Farms,100\n2024-12-31,Alder,Kiln,Farms,95\n"),
     "two files' dates": ("several_dates", DATED + "2024Q2,Alder,Kiln,Farms,9\n", DATED + "2024Q4,Birch,Reed,Farms,8\n"),
+    "two scenarios": ("several_scenarios", "scenario,bank,sector,ead,loans\nbase,A,F,1,5\nadverse,A,F,2,5\n"),
     "an of-which row": ("part_counted", BOOK + "Alder,of which: SME,Shops,20\n"),
 }
 ONCE = {

@@ -143,6 +143,10 @@ def test_a_column_of_units_is_not_ignored_in_silence():
     assert list(found(read(loans(unit=["thousand"] * 3 + ["million"] * 2)))) == ["unit_column_ignored"]
 
 
+def test_a_ratio_under_the_name_of_an_amount_gets_a_warning():
+    assert list(found(read(loans(), banks=banks().assign(**{"Income (%)": 1.5})))) == ["ratio_as_amount"]
+
+
 def test_a_cell_that_lacks_the_percent_sign_of_its_neighbours_gets_a_warning():
     exercise = read(loans(pd=["1.2%", "0.8%", "0.5", "2%", "1%"]))
     assert 'row 3: pd is "0.5"' in found(exercise)["percent_sign_missing"]

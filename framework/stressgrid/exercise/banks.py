@@ -12,6 +12,7 @@ from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead
 from stressgrid.findings import note, warn
 from stressgrid.models.capital import Income
+from stressgrid.tables import units
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.table import Table
 
@@ -44,6 +45,11 @@ def read_banks(
     frame = pd.DataFrame(read_numbers(table, dict.fromkeys([*NUMBERS, *extra]), problems), index=names)
     for name in (name for name in AMOUNTS if name in frame):
         frame[name] = money.converted(frame[name].to_numpy(), table, name)
+        if unit := units.rate_unit(header := table.headers[table.index(name)]):
+            warn(
+                "ratio_as_amount",
+                f'{table.source}: "{header}" is in {unit.name}, but is read as an amount. Give {name} as an amount.',
+            )
     if "log_total_assets" in extra and "log_total_assets" not in frame and "total_assets" in frame:
         frame["log_total_assets"] = np.log(frame["total_assets"].where(frame["total_assets"] > 0))
     lending, spare = names.isin(banks), list(names.difference(banks))

@@ -12,7 +12,7 @@ from stressgrid.exercise.banks import amount_columns
 from stressgrid.exercise.exposures import BookFile, fill_defaults, join_books, read_books, read_sectors
 from stressgrid.exercise.origins import Origins
 from stressgrid.exercise.plausibility import warn_of_defaulted
-from stressgrid.exercise.repeats import warn_of_dates, warn_of_repeats
+from stressgrid.exercise.repeats import warn_of_dates, warn_of_repeats, warn_of_scenarios
 from stressgrid.exercise.settings import ExerciseFile, QualitySplit
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import Delivery, Step, exposure_lines, figure
@@ -102,6 +102,7 @@ def _delivered(
         raise InputError("The exposures hold nothing but totals. Add the loans.")
     warn_of_repeats(frame, tables, origins)
     warn_of_dates(tables, [each["ead"].to_numpy() for each in frames])
+    warn_of_scenarios(tables)
     _warn_of_sector_totals(frame)
     return Delivered(frame, origins, money, deliveries, unit_lines)
 

@@ -195,6 +195,20 @@ def warn_of_dates(tables: Sequence[Table], amounts: Sequence[np.ndarray]) -> Non
         )
 
 
+def warn_of_scenarios(tables: Sequence[Table]) -> None:
+    """A supervisory template holds the same book once for each of its scenarios."""
+    names: dict[str, str] = {}
+    for table in tables:
+        for at in (at for at, header in enumerate(table.headers) if header_key(header) in ("scenario", "szenario")):
+            names |= {name: table.source for name in table.labels(at).unique() if name}
+    if len(names) > 1:
+        warn(
+            "several_scenarios",
+            f"{next(reversed(names.values()))}: the exposures are of the scenarios {listing(list(names))}, and all "
+            "are added up. Keep the rows of the starting point.",
+        )
+
+
 def _is_plain(header: str) -> bool:
     return header_key(header) in ("date", "dt", "datum", "month", "quarter", "year")
 

@@ -16,9 +16,10 @@ from stressgrid.models.arrays import Floats, Ints
 from stressgrid.tables.header import TOTAL
 from stressgrid.tables.table import Mask, Table, is_coded, is_text
 
-EVERYTHING = r"alle?(?: (?:other|banks|sectors|industries|countries|regions|borrowers|loans|exposures|classes))?"
-ONLY_TOTAL = rf"^\W*(?:{TOTAL})\W*$"
-LIKE_TOTAL = rf"^\W*(?:{TOTAL})\b|\b(?:{TOTAL})\W*$|^\W*{EVERYTHING}\W*$"
+EVERYTHING = r"alle?(?: (?:banks|sectors|industries|countries|regions|borrowers|loans|exposures|classes))?"
+WORD = rf"(?:{TOTAL}|zwischensumme|teilsumme)"
+ONLY_TOTAL = rf"^\W*{WORD}\W*$"
+LIKE_TOTAL = rf"^\W*{WORD}(?:\b|_)|(?:\b|_){WORD}\W*$|^\W*{EVERYTHING}\W*$"
 OF_WHICH = r"^\W*(?:of which|o/w|thereof|davon|darunter)\b"
 STEMS = r"tota|sum|gesamt|all|of which|o/w|thereof|davon|darunter"  # One is in every label that the above match.
 KNOWN_LABELS = ("bank", "sector", "country", "borrower")
@@ -94,6 +95,7 @@ class Totals:
         marks = {at: _marked(both, at, _with_stem(columns[at]), LIKE_TOTAL) for at in labels}
         marks = {at: marked for at, marked in marks.items() if (marked & skipped).any() or not marked.all()}
         total, nearest = _verdicts(both, labels, marks, amounts)
+        total |= np.abs(nearest - amounts) <= _rounding(amounts, np.ones(1, int))  # It may have one part.
         self.unequal += _first(both, skipped & ~total & (amounts != 0), list(marks), amounts, nearest)
         return LeftOut(len(totals), stated.sum())
 
@@ -138,7 +140,7 @@ def _verdicts(table: Table, labels: list[int], marks: dict[int, Mask], amounts: 
     if not marks:
         return total, nearest
     depth = np.sum(list(marks.values()), axis=0, dtype=np.int16)
-    borrower = marks.get(table.index("borrower")) if "borrower" in table else None
+    firms = [marks[at] for name in ("bank", "borrower") if (at := table.find(name)) in marks]
     # First against plain rows alone. Then also against marked rows that proved no total, such as a firm called Total.
     for second in (False, True):
         rows = np.flatnonzero((depth > 0) & ~total)
@@ -146,8 +148,8 @@ def _verdicts(table: Table, labels: list[int], marks: dict[int, Mask], amounts: 
             break
         is_part = ~total if second else depth == 0
         fewest = np.full(len(rows), 2 if second else 1)
-        if borrower is not None and not second:  # A firm called Total may well owe as much as one other firm.
-            fewest[borrower[rows]] = 2
+        for marked in firms:  # A firm called Total may well owe as much as one other firm.
+            fewest[marked[rows]] = 2
         found = np.zeros(len(rows), bool)
         for sums, parts in _sums(table, labels, marks, rows, is_part, amounts):
             gap = np.abs(sums - amounts[rows])
@@ -155,8 +157,9 @@ def _verdicts(table: Table, labels: list[int], marks: dict[int, Mask], amounts: 
             closer = (parts > 0) & ~(gap >= np.abs(nearest[rows] - amounts[rows]))
             nearest[rows[closer]] = sums[closer]
         total[rows[found]] = True
-    if borrower is not None and (total & borrower).any():  # Unless the column is seen to hold totals.
-        total |= borrower & (np.abs(nearest - amounts) <= _rounding(amounts, np.ones(1, int)))
+    for marked in firms:  # One part is enough in a column that is seen to hold totals.
+        if (total & marked).any():
+            total |= marked & (np.abs(nearest - amounts) <= _rounding(amounts, np.ones(1, int)))
     return total, nearest
 
 
