@@ -73,7 +73,7 @@ def test_no_flipped_bit_in_any_file_goes_unseen(store):
 def test_a_large_store_checks_its_paths_by_size_and_then_as_they_are_read(store, monkeypatch):
     monkeypatch.setattr(store_module, "ALWAYS_READ", 0)
     flip(store / "bank_loss/c.0.0.0")
-    with pytest.raises(RuntimeError, match="(?i)zstd"):
+    with pytest.raises(sg.StoreError, match="damaged"):
         sg.open_results(store).bank_loss.compute()
     (store / "bank_loss/c.0.0.0").unlink()
     with pytest.raises(sg.StoreError):

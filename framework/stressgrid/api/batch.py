@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from stressgrid.api.forms import ExerciseLike, accepted, plan_for_store
+from stressgrid.api.destination import Destination
+from stressgrid.api.forms import ExerciseLike, accepted
 from stressgrid.api.places import Place
 from stressgrid.engine import backlog, paths
 from stressgrid.engine import run as engine
@@ -12,9 +13,10 @@ from stressgrid.engine.archive import load_plan
 from stressgrid.engine.backlog import Status
 from stressgrid.engine.run import Progress
 from stressgrid.errors import InputError, StoreError, count
+from stressgrid.store import replacement
 from stressgrid.store.files import StorePath
 from stressgrid.store.origin import Results, store_of
-from stressgrid.store.store import Store
+from stressgrid.store.store import PLAN, Store
 
 if TYPE_CHECKING:
     from stressgrid.cluster.batch import Submission
@@ -34,7 +36,7 @@ def prepare(
     chunk : int, optional
         The paths in one task. It never changes a result.
     overwrite : bool
-        Whether to replace a store of another exercise.
+        Whether to replace the run that the store holds. That run stays readable until the new one is finished.
     strict : bool
         Whether a warning raises `InputError`, before anything is written.
 
@@ -53,11 +55,17 @@ def prepare(
     >>> status.state, status.done
     ('unfinished', 0)
     """
-    store = Store(out)
-    plan = accepted(plan_for_store(exercise, chunk, store, overwrite), strict)
-    with store.files.lock():
-        engine.prepare(store, plan, overwrite)
-    return backlog.status(store)
+    destination = _in_steps(exercise, out, chunk, overwrite, strict)
+    with destination.store.files.lock():
+        destination.prepare()
+    return backlog.status(destination.store.url)
+
+
+def _in_steps(exercise: ExerciseLike, out: StorePath, chunk: int | None, overwrite: bool, strict: bool) -> Destination:
+    destination = Destination.of(exercise, out, chunk, overwrite)
+    accepted(destination.plan, strict, destination.unused_arguments())
+    destination.refuse_if_being_replaced()
+    return destination
 
 
 def work(store: Results, part: int = 1, parts: int = 1, *, progress: Progress | None = None) -> int:
@@ -133,19 +141,22 @@ def finish(
     >>> sg.finish("parts.zarr").sizes["path"]
     100000
     """
-    opened, place = store_of(store), Place(workers=workers, processes=processes, dashboard=dashboard)
-    with opened.files.lock():
-        if opened.damage() is None:
-            opened.check_versions()
-            plan = load_plan(opened)
-            lacking = backlog.missing(opened, plan, backlog.first_tasks(plan))
+    home, place = Store(store_of(store).url), Place(workers=workers, processes=processes, dashboard=dashboard)
+    with home.files.lock():
+        replacement.settle(home)
+        target = home.pending() or Store.attach(home.url)
+        if target.damage() is None:
+            target.check_versions()
+            plan = load_plan(target)
+            lacking = backlog.missing(target, plan, backlog.first_tasks(plan))
             if lacking and plan.paths == plan.design.simulation.paths:  # Later rounds of `precision` are ours to do.
                 raise StoreError(
-                    f"{opened.url} is unfinished: {count(len(lacking), 'task')} missing or damaged.\n"
+                    f"{home.url} is unfinished: {count(len(lacking), 'task')} missing or damaged.\n"
                     "  Submit it again, or run the missing parts. Only what is missing is redone."
                 )
-            engine.complete(opened, plan, place.connection(plan, opened.url), progress)
-    return paths.open_results(opened, verify=True)
+            engine.complete(target, plan, place.connection(plan, home.url), progress)
+        engine.put_in_place(home, target)
+    return paths.open_results(home, verify=True)
 
 
 def status(store: Results) -> Status:
@@ -171,7 +182,7 @@ def status(store: Results) -> Status:
     >>> status.state, status.done == status.tasks
     ('complete', True)
     """
-    return backlog.status(store_of(store))
+    return backlog.status(store_of(store).url)
 
 
 def verify(store: Results) -> Status:
@@ -197,7 +208,7 @@ def verify(store: Results) -> Status:
     >>> sg.verify("results.zarr").damaged
     []
     """
-    return backlog.status(store_of(store), thorough=True)
+    return backlog.verify(store_of(store).url)
 
 
 def submit(
@@ -226,7 +237,7 @@ def submit(
     chunk : int, optional
         The paths in one task. It never changes a result.
     overwrite : bool
-        Whether to replace a store of another exercise.
+        Whether to replace the run that the store holds. That run stays readable until the new one is finished.
     dry_run : bool
         Whether only to give the scripts, and write and queue nothing.
     strict : bool
@@ -252,22 +263,22 @@ def submit(
     from stressgrid.cluster import batch
     from stressgrid.cluster.profile import read_profile
 
-    profile, store = read_profile(cluster), Store(out)
-    plan = accepted(plan_for_store(exercise, chunk, store, overwrite), strict)
+    profile, destination = read_profile(cluster), _in_steps(exercise, out, chunk, overwrite, strict)
     if tasks is not None and tasks < 1:
         raise InputError(f"tasks is {tasks}. It must be at least 1.")
-    jobs = batch.Jobs(profile, store.url)
-    if not dry_run:
+    jobs = batch.Jobs(profile, destination.store.url)
+    if dry_run:
+        target = destination.earlier_work()
+        plan = load_plan(target) if target and target.holds(PLAN) else destination.plan
+    else:
         jobs.refuse_if_queued()
-        with store.files.lock():
-            if (stored := engine.prepare(store, plan, overwrite)) is None:
-                return batch.Submission([], 0, {}, [])
-            plan = stored
-    elif not overwrite and store.header().get("fingerprint") == plan.fingerprint:
-        store = Store.attach(out)
-        plan = load_plan(store)
+        with destination.store.files.lock():
+            target, unfinished = destination.prepare()
+        if unfinished is None:
+            return batch.Submission([], 0, {}, [])
+        plan = unfinished
     everything = backlog.first_tasks(plan)
-    lacking = set(backlog.missing(store, plan, everything) if store.run else everything)
+    lacking = set(backlog.missing(target, plan, everything) if target else everything)
     parts = min(tasks or profile.parts_for(plan.seconds), len(everything))
     needed = [part for part in range(1, parts + 1) if lacking.intersection(backlog.part_of(everything, part, parts))]
     return jobs.submit(needed, parts, dry_run)

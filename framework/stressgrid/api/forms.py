@@ -1,23 +1,25 @@
 """The forms in which a user may pass an exercise, and the plan behind each."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
 import xarray as xr
 
+from stressgrid.api.arguments import unused, warn_of
 from stressgrid.engine.archive import load_plan_with_names
-from stressgrid.engine.formats import FORMATS, LATEST, format_of
+from stressgrid.engine.formats import LATEST, format_of
 from stressgrid.engine.formats.latest import Format
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.planning import with_chunk
 from stressgrid.engine.unstored import Unstored
 from stressgrid.errors import InputError
 from stressgrid.exercise.exercise import Exercise
-from stressgrid.findings import refuse_warnings
+from stressgrid.findings import Finding, refuse_warnings
 from stressgrid.store.files import StorePath, locate
 from stressgrid.store.origin import UNSTORED, store_of
-from stressgrid.store.store import PLAN, ROOT, Store
+from stressgrid.store.store import NEXT, PLAN, ROOT, Store
 
 ExerciseLike: TypeAlias = Exercise | Plan | xr.Dataset | StorePath
 
@@ -38,8 +40,9 @@ def exercise_or_plan(exercise: ExerciseLike) -> Exercise | Plan:
         )
     files = locate(exercise)
     holds_exercise = files.read("exercise.toml") is not None
-    if files.read(f"work/{PLAN}") is not None or (files.read(ROOT) is not None and not holds_exercise):
-        return load_plan_with_names(Store.attach(exercise))
+    holds_plan = any(files.read(f"{folder}work/{PLAN}") is not None for folder in ("", f"{NEXT}/"))
+    if holds_plan or (files.read(ROOT) is not None and not holds_exercise):
+        return Store(exercise).steadily(lambda: load_plan_with_names(Store.attach(exercise)))
     return Exercise.load(exercise)
 
 
@@ -68,21 +71,15 @@ def plan_of(exercise: ExerciseLike, chunk: int | None = None, format: Format = L
     return found if chunk is None else with_chunk(found, chunk)
 
 
-def plan_for_store(exercise: ExerciseLike, chunk: int | None, store: Store, overwrite: bool) -> Plan:
-    """In the store's own format, if the store is to be resumed. Another exercise is refused later, by `claim`."""
-    header = {} if overwrite else store.header()
-    format = FORMATS[header["stressgrid_format"]] if header else LATEST
-    plan = plan_of(exercise, chunk, format)
-    if header.get("fingerprint", plan.fingerprint) != plan.fingerprint and store.holds(PLAN):
-        stored = load_plan_with_names(store)
-        if format.same_exercise(plan, stored):
-            return stored
-    return plan
+def unused_chunk(plan: Plan, chunk: int | None) -> list[Finding]:
+    return [] if plan.simulated else unused({"chunk": chunk}, "where nothing is simulated")
 
 
-def accepted(plan: Plan, strict: bool) -> Plan:
+def accepted(plan: Plan, strict: bool, of_arguments: Iterable[Finding] = ()) -> Plan:
     if strict:
-        refuse_warnings(plan.description.findings + format_of(plan).corrections(plan), "Nothing was run or written.")
+        of_plan = plan.description.findings + format_of(plan).corrections(plan)
+        refuse_warnings([*of_plan, *of_arguments], "Nothing was run or written.")
+    warn_of(list(of_arguments))
     return plan
 
 

@@ -6,12 +6,14 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from stressgrid.api.arguments import unused
 from stressgrid.cluster.machine import default_workers
 from stressgrid.engine.backlog import first_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.run import Connect
 from stressgrid.engine.schedulers import Cluster, Scheduler, Threads
 from stressgrid.errors import InputError, listing
+from stressgrid.findings import Finding
 from stressgrid.store.files import StorePath
 
 if TYPE_CHECKING:
@@ -19,6 +21,14 @@ if TYPE_CHECKING:
 
 WAIT_FOR_QUEUE, WAIT_LOCALLY = 6 * 3600.0, 60.0
 WORTH_PROCESSES = 10  # Seconds of work. Processes take seconds to start, which a shorter run would never win back.
+# By the argument that chooses a place: how to speak of it, and the other arguments that it uses.
+USES: dict[str | None, tuple[str, set[str]]] = {
+    None: ("on a local run", {"workers", "processes", "dashboard"}),
+    "client": ("with a client", {"wait", "dashboard"}),
+    "scheduler": ("with a scheduler that is up", {"tls", "wait", "dashboard"}),
+    "cluster": ("with workers as batch jobs", {"workers", "wait", "dashboard"}),
+    "mpi": ("with MPI", {"interface", "wait", "dashboard"}),
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class Place:
     mpi: bool = False
     wait: float | None = None
     dashboard: bool = False
+    interface: str | None = None
     started_here: bool = False  # Whether `client` is of a cluster that stressgrid started.
 
     def __post_init__(self) -> None:
@@ -51,6 +62,10 @@ class Place:
     def remote(self) -> str | None:
         return next(iter(self._remotes), None)
 
+    def unused_arguments(self) -> list[Finding]:
+        where, used = USES[self.remote]
+        return unused(vars(self), where, {*used, *self._remotes, "started_here"})
+
     def connection(self, plan: Plan, store_url: str) -> Connect:
         """Checks the arguments now, and connects only when the result is called."""
         connect: Callable[[], AbstractContextManager[Client]]
@@ -66,7 +81,7 @@ class Place:
             connect = queue_connection(self.cluster, self.workers, store_url, self.dashboard)
         else:
             return lambda: self._locally(plan)
-        return lambda: self._on_cluster(connect(), WAIT_FOR_QUEUE)
+        return lambda: self._on_cluster(connect(), self.wait or WAIT_FOR_QUEUE)
 
     def _locally(self, plan: Plan) -> AbstractContextManager[Scheduler]:
         workers = self.workers or min(default_workers(plan.memory_bytes), len(first_tasks(plan)))
@@ -85,4 +100,4 @@ class Place:
 
                 ours = self.started_here or (self.client is None and self.scheduler is None)
                 print(describe(client, ours), file=sys.stderr, flush=True)
-            yield Cluster(client, self.wait or patience)
+            yield Cluster(client, patience)

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from stressgrid.api.forms import ExerciseLike, accepted, plan_for_store, plan_of, remembering
+from stressgrid.api.arguments import unused, warn_of
+from stressgrid.api.destination import Destination
+from stressgrid.api.forms import ExerciseLike, accepted, plan_of, remembering, unused_chunk
 from stressgrid.api.places import Place
 from stressgrid.engine import paths, sampling
 from stressgrid.engine import run as engine
@@ -15,7 +17,7 @@ from stressgrid.engine.plan import Plan
 from stressgrid.engine.run import Progress
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError
-from stressgrid.findings import refuse_warnings
+from stressgrid.findings import Finding, refuse_warnings
 from stressgrid.store.files import StorePath
 from stressgrid.store.findings import from_attrs
 from stressgrid.store.store import Store, open_store
@@ -56,7 +58,8 @@ def check(exercise: ExerciseLike, chunk: int | None = None, *, strict: bool = Fa
       Rows            2 loans and 8 pools; expected loss 69.075
       ...
     """
-    return accepted(plan_of(exercise, chunk), strict)
+    plan = plan_of(exercise, chunk)
+    return accepted(plan, strict, unused_chunk(plan, chunk))
 
 
 def simulate(exercise: ExerciseLike, chunk: int | None = None) -> xr.Dataset:
@@ -91,6 +94,7 @@ def simulate(exercise: ExerciseLike, chunk: int | None = None) -> xr.Dataset:
     array([0.111, 0.073, 0.12 ])
     """
     plan = plan_of(exercise, chunk)
+    warn_of(unused_chunk(plan, chunk))
     return remembering(lazy_results(plan), plan, lazy=True)
 
 
@@ -115,7 +119,8 @@ def run(
 ) -> xr.Dataset:
     """Run an exercise into a store, or resume or repair it there, and open the results.
 
-    It works on this machine, unless one of `client`, `scheduler`, `cluster` and `mpi` is given.
+    It works on this machine, unless one of `client`, `scheduler`, `cluster` and `mpi` is given. An argument that
+    has no effect there gets a warning.
 
     Parameters
     ----------
@@ -143,9 +148,10 @@ def run(
     chunk : int, optional
         The paths in one task. It never changes a result, and a store that is resumed keeps its own.
     overwrite : bool
-        Whether to replace a store of another exercise. No other folder is ever replaced.
+        Whether to replace the run that the store holds. That run stays readable until the new one is whole, and the
+        same call resumes the new one. No other folder is ever replaced.
     wait : float, optional
-        The most seconds to go without any worker.
+        The most seconds to go without any worker, on a cluster.
     progress : callable, optional
         Called after each task with what is being done, and the share of the run that is done.
     dashboard : bool
@@ -172,38 +178,37 @@ def run(
     >>> results.capital_shortfall.sel(scenario="crisis").to_series().round(1).to_dict()
     {'Alpha Bank': 0.0, 'Beta Bank': 24.8, 'Gamma Bank': 0.0}
     """
-    place = Place(client, workers, processes, scheduler, tls, cluster, mpi, wait, dashboard)
+    place = Place(client, workers, processes, scheduler, tls, cluster, mpi, wait, dashboard, interface)
     if out is None and place.remote:
         raise InputError(f"A run on a {place.remote} needs `out`, a store that all workers can reach.")
+    idle = place.unused_arguments()
     if out is None:
-        results = _run_unstored(accepted(plan_of(exercise, chunk), strict), place, progress)
+        plan = plan_of(exercise, chunk)
+        idle += unused_chunk(plan, chunk) + unused({"overwrite": overwrite}, "without out")
+        results = _run_unstored(accepted(plan, strict, idle), place, progress)
     elif mpi:
         from stressgrid.cluster.mpi import mpi_client
 
         with mpi_client(interface, dashboard) as connected:  # Only one rank comes back from this.
             place = Place(connected, wait=wait or WAIT_FOR_RANKS, dashboard=dashboard, started_here=True)
-            results = _run_into(Store(out), exercise, place, chunk, overwrite, strict, progress)
+            results = _run_into(Destination.of(exercise, out, chunk, overwrite), place, idle, strict, progress)
     else:
-        results = _run_into(Store(out), exercise, place, chunk, overwrite, strict, progress)
+        results = _run_into(Destination.of(exercise, out, chunk, overwrite), place, idle, strict, progress)
     if strict:
         refuse_warnings(from_attrs(results.attrs), "" if out is None else f"The run is complete, in {out}.")
     return results
 
 
 def _run_into(
-    store: Store,
-    exercise: ExerciseLike,
-    place: Place,
-    chunk: int | None,
-    overwrite: bool,
-    strict: bool,
-    progress: Progress | None,
+    destination: Destination, place: Place, idle: list[Finding], strict: bool, progress: Progress | None
 ) -> xr.Dataset:
-    plan = accepted(plan_for_store(exercise, chunk, store, overwrite), strict)
+    store, plan = destination.store, accepted(destination.plan, strict, idle + destination.unused_arguments())
     connect = place.connection(plan, store.url)
     with store.files.lock():
-        if (unfinished := engine.prepare(store, plan, overwrite)) is not None:
-            engine.complete(store, unfinished, connect, progress)
+        target, unfinished = destination.prepare()
+        if unfinished is not None:
+            engine.complete(target, unfinished, connect, progress)
+            engine.put_in_place(store, target)
     return paths.open_results(store)
 
 
@@ -211,7 +216,7 @@ def _run_unstored(plan: Plan, place: Place, progress: Progress | None) -> xr.Dat
     """Through a temporary store that keeps no paths. They are recomputed from the plan when they are read."""
     with tempfile.TemporaryDirectory(prefix="stressgrid-") as folder:
         store = Store(folder)
-        lean = engine.prepare(store, replace(plan, keep="measures"), overwrite=False)
+        lean = engine.prepare(store, replace(plan, keep="measures"))
         assert lean is not None
         engine.complete(store, lean, place.connection(lean, store.url), progress)
         results = open_store(folder).drop_vars(sampling.VARIABLES, errors="ignore").load().drop_encoding()

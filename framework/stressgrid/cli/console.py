@@ -57,6 +57,12 @@ def show(text: str) -> None:
     print(_safe(text).encode(encoding, "replace").decode(encoding), flush=True)
 
 
+def chosen_format(form: Format | None, out: Path | None) -> Format:
+    if out is None:
+        return form or Format.text
+    return form or {".txt": Format.text, ".json": Format.json}.get(out.suffix.lower(), Format.csv)
+
+
 def emit(frame: "pd.DataFrame", form: Format | None, out: Path | None, text: Callable[[], str]) -> None:
     """A table in the chosen format, to a file or to standard output."""
     from stressgrid.report.text import as_json
@@ -66,9 +72,7 @@ def emit(frame: "pd.DataFrame", form: Format | None, out: Path | None, text: Cal
         raise InputError(
             f"{out.name}: this command writes text, CSV or JSON. `stressgrid report` writes Excel and HTML."
         )
-    form = form or (
-        Format.text if out is None else {".txt": Format.text, ".json": Format.json}.get(out.suffix.lower(), Format.csv)
-    )
+    form = chosen_format(form, out)
     content = text() + "\n" if form == Format.text else csv_text(frame) if form == Format.csv else as_json(frame)
     if out is not None:
         tell(f"Wrote {write_file(out, content)}.")

@@ -6,7 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import stressgrid as sg
-from stressgrid.cli.console import Exercise, FormatOption, OutOption, Store, emit, pairs, show, tell
+from stressgrid.api.arguments import unused, warn_of
+from stressgrid.cli.console import (
+    Exercise,
+    Format,
+    FormatOption,
+    OutOption,
+    Store,
+    chosen_format,
+    emit,
+    pairs,
+    show,
+    tell,
+)
 from stressgrid.cli.messages import point_to_notes, repeat_findings
 from stressgrid.errors import count
 
@@ -16,7 +28,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 Bank = Annotated[str | None, typer.Option(help="Default: the whole system.")]
-Top = Annotated[int, typer.Option(min=1, help="Rows to print.")]
+Top = Annotated[int | None, typer.Option(min=1, help="Rows to print as text. CSV and JSON hold them all.")]
+TOP_ROWS = {"explain": 10, "reverse": 8, "compare": 15}
 # What a terminal has no room for. CSV and JSON have it all.
 LEFT_OUT = {
     "bank": [
@@ -59,6 +72,12 @@ def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool
     else:
         text = as_text(frame, axes(results))
     return f"{text}\n{' '.join(notes)}"
+
+
+def _rows(top: int | None, command: str, form: Format = Format.text) -> int:
+    if form != Format.text:
+        warn_of(unused({"top": top}, f"on {form.upper()}, which holds every row"))
+    return top or TOP_ROWS[command]
 
 
 def show_summary(results: "xr.Dataset") -> None:
@@ -133,14 +152,16 @@ def explain(
     bank: Bank = None,
     scenario: Annotated[str, typer.Option(help="A scenario, or a cell of the grid.")] = "baseline",
     confidence: Annotated[float | None, typer.Option(help="Default: the highest.")] = None,
-    top: Top = 10,
+    top: Top = None,
     form: FormatOption = None,
     out: Annotated[Path | None, typer.Option("--out", help="Write every borrower's contribution to this file.")] = None,
 ) -> None:
     """Show the sectors and borrowers behind a bank's tail, or the system's."""
     from stressgrid.report import formats
+    from stressgrid.report.grid import opened
     from stressgrid.report.text import as_text
 
+    top = _rows(top, "explain", Format.text if out else chosen_format(form, out))  # With a file, text is shown too.
     found = sg.explain(store, bank, scenario, confidence)
 
     def text() -> str:
@@ -167,14 +188,16 @@ def explain(
     emit(found.borrowers[first + [name for name in found.borrowers if name not in first]], form, out, text)
     if out is not None:
         show(text())
+    repeat_findings(opened(store))
 
 
 @app.command()
-def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: Top = 8) -> None:
+def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: Top = None) -> None:
     """Find the most plausible factor values that take a bank, or the system, to its hurdle."""
     from stressgrid.report.text import as_text
     from stressgrid.tables.writer import write_file
 
+    top = _rows(top, "reverse")
     found = sg.reverse(exercise, bank)
     show(found.verdict)
     if found.sectors is not None:
@@ -189,11 +212,13 @@ def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: T
 
 
 @app.command()
-def compare(before: Store, after: Store, top: Top = 15, form: FormatOption = None, out: OutOption = None) -> None:
+def compare(before: Store, after: Store, top: Top = None, form: FormatOption = None, out: OutOption = None) -> None:
     """Show what changed between two stores, in inputs and in results."""
     from stressgrid.report import formats
+    from stressgrid.report.grid import opened
     from stressgrid.report.text import as_text
 
+    top = _rows(top, "compare", chosen_format(form, out))
     found = sg.compare(before, after)
 
     def text() -> str:
@@ -213,3 +238,5 @@ def compare(before: Store, after: Store, top: Top = 15, form: FormatOption = Non
         return "\n\n".join(parts)
 
     emit(found.results, form, out, text)
+    for store in (before, after):
+        repeat_findings(opened(store))

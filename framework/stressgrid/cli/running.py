@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import stressgrid as sg
+from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.console import Exercise, Store, progress, show, tell
 from stressgrid.cli.messages import Strict
 from stressgrid.cli.reading import show_summary
@@ -16,7 +17,7 @@ from stressgrid.errors import count, listing
 
 app = typer.Typer()
 Out = Annotated[str, typer.Option("--out", metavar="STORE", help="A folder, or s3://bucket/name.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a store of ours, once the inputs are valid.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a store of ours, once the new run is whole.")]
 PROFILE = "A shipped profile (slurm, pbs), or a file."
 
 
@@ -48,8 +49,19 @@ def run(
     strict: Strict = False,
 ) -> None:
     """Run an exercise. The same command resumes or repairs its store."""
-    loaded = load(exercise, paths, study)
+    loaded = load(exercise, paths, study, strict)
+    place: dict[str, Any] = {
+        "workers": workers,
+        "scheduler": scheduler,
+        "tls": tls,
+        "cluster": cluster,
+        "mpi": mpi,
+        "interface": interface,
+        "wait": wait,
+        "dashboard": dashboard,
+    }
     if prepare:
+        warn_of(unused(place, "with --prepare, which only makes the store"), strict)
         sg.prepare(loaded, out, chunk=chunk, overwrite=overwrite, strict=strict)
         store = shlex.quote(out)
         show(
@@ -58,22 +70,9 @@ def run(
         )
         return
     with progress() as report:
+        is_local = scheduler is None and cluster is None and not mpi
         results = sg.run(
-            loaded,
-            out,
-            workers=workers,
-            processes=True,
-            chunk=chunk,
-            overwrite=overwrite,
-            progress=report,
-            scheduler=scheduler,
-            tls=tls,
-            cluster=cluster,
-            mpi=mpi,
-            interface=interface,
-            wait=wait,
-            dashboard=dashboard,
-            strict=strict,
+            loaded, out, processes=is_local, chunk=chunk, overwrite=overwrite, progress=report, strict=strict, **place
         )
     show_summary(results)
     tell(f"\nNext: stressgrid table {shlex.quote(out)}, or stressgrid report {shlex.quote(out)} --out report.html")
@@ -96,7 +95,7 @@ def submit(
 ) -> None:
     """Queue a run as a job array with a closing job, and return. Submitting again queues only what is missing."""
     queued = sg.submit(
-        load(exercise, paths, study),
+        load(exercise, paths, study, strict),
         out,
         cluster,
         tasks=tasks,
@@ -140,6 +139,8 @@ def _report(store: str, status: Any, checked: str) -> None:
     show(f"{store} is complete{checked}." if status.state == "complete" else f"{store} is {status.state}: {done}.")
     if status.damaged:
         show(f"{count(len(status.damaged), 'file')} missing or changed: {listing(status.damaged, 10)}.")
+    if status.replacing:
+        show("An overwrite has begun and not ended. The earlier result stays until the new one is whole.")
     if status.state != "complete":
         tell("If no job is working on it, the command that made it resumes or repairs it.")
         raise typer.Exit(sg.StoreError.exit_status)

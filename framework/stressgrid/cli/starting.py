@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import stressgrid as sg
+from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.console import progress, show, tell
 
 app = typer.Typer()
@@ -30,11 +31,14 @@ USES = {
 }
 
 
-def load(exercise: str, paths: int | None, studies: list[str] | None = None) -> Any:
+def load(exercise: str, paths: int | None, studies: list[str] | None = None, strict: bool = False) -> Any:
     """The exercise with the command line's changes. Without any, it may also be a store."""
     if paths is None and not studies:
         return exercise
-    return sg.Exercise.load(exercise, studies=studies or [], **({"simulation": {"paths": paths}} if paths else {}))
+    loaded = sg.Exercise.load(exercise, studies=studies or [], **({"simulation": {"paths": paths}} if paths else {}))
+    if "simulation" not in loaded.settings.model.methods:
+        warn_of(unused({"paths": paths}, "where nothing is simulated"), strict)
+    return loaded
 
 
 @app.command()
@@ -42,9 +46,12 @@ def demo(
     folder: Folder = Path("stressgrid-demo"), paths: Paths = None, workers: Workers = None, dashboard: Dashboard = False
 ) -> None:
     """Write a synthetic exercise of 28 banks, run it, and write its report."""
+    from stressgrid.api.demo import refuse_another_store
     from stressgrid.cli.reading import show_summary
 
-    exercise, store = sg.write_demo(folder), folder / "results.zarr"
+    store = folder / "results.zarr"
+    refuse_another_store(store)
+    exercise = sg.write_demo(folder)
     tell(f"Wrote {exercise}. Running it; the first run also compiles the kernel.")
     with progress() as report:
         results = sg.run(

@@ -90,7 +90,10 @@ class Jobs:
         if shutil.which(self.submit_command[0]) is None:
             raise InputError(f"There is no {self.submit_command[0]} here. Run this on a login node, or add --dry-run.")
         record = self.folder / "jobs.json"
-        ids = json.loads(record.read_text()) if record.exists() else []
+        try:
+            ids = json.loads(record.read_text()) if record.exists() else []
+        except (OSError, ValueError):
+            raise InputError(f"{record} cannot be read. Make sure that its jobs have ended, and delete it.") from None
         if self.profile.scheduler == "slurm":
             queued = (
                 _call(["squeue", "--noheader", "--format=%F", f"--user={getpass.getuser()}"]).stdout.split()

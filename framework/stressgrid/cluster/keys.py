@@ -11,8 +11,10 @@ from distributed import Security
 
 from stressgrid.errors import InputError
 from stressgrid.store.files import StorePath
+from stressgrid.tables.writer import check_output
 
 FILES = ("certificate.pem", "key.pem")
+ROLES = ("client", "scheduler", "worker")
 
 
 def new_keys() -> tuple[str, str]:
@@ -24,12 +26,15 @@ def new_keys() -> tuple[str, str]:
 def write_keys(folder: StorePath, keys: tuple[str, str] | None = None) -> Path:
     """Readable by the owner alone from the first byte."""
     folder = Path(folder)
-    if any((folder / name).exists() for name in FILES):
+    if any(check_output(folder / name).exists() for name in FILES):
         raise InputError(f"{folder} already holds keys. Choose a new folder, as each run should have its own.")
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for name, text in zip(FILES, keys or new_keys()):
-        with open(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            file.write(text)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for name, text in zip(FILES, keys or new_keys()):
+            with open(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+                file.write(text)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another place.") from None
     return folder
 
 
@@ -42,20 +47,32 @@ def temporary_keys(parent: Path | None = None, keys: tuple[str, str] | None = No
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def _key_files(folder: StorePath) -> tuple[str, str]:
+    certificate, key = (str(Path(folder).absolute() / name) for name in FILES)
+    if not (os.path.isfile(certificate) and os.path.isfile(key)):
+        raise InputError(f"{folder} lacks {' or '.join(FILES)}. `stressgrid keys DIR` writes both.")
+    return certificate, key
+
+
 def tls_settings(folder: StorePath) -> dict[str, object]:
     """As Dask's configuration, under distributed.comm."""
-    certificate, key = (Path(folder).absolute() / name for name in FILES)
-    if not (certificate.is_file() and key.is_file()):
-        raise InputError(f"{folder} lacks {' or '.join(FILES)}. `stressgrid keys DIR` writes both.")
-    roles = {role: {"cert": str(certificate), "key": str(key)} for role in ("client", "scheduler", "worker")}
+    certificate, key = _key_files(folder)
+    roles = {role: {"cert": certificate, "key": key} for role in ROLES}
     return {
         "require-encryption": True,
-        "tls": {"ca-file": str(certificate), "ciphers": None, "min-version": 1.2, "max-version": None, **roles},
+        "tls": {"ca-file": certificate, "ciphers": None, "min-version": 1.2, "max-version": None, **roles},
     }
 
 
 def security_for(folder: StorePath, kind: type[Security] = Security) -> Security:
-    import dask
-
-    with dask.config.set({f"distributed.comm.{name}": value for name, value in tls_settings(folder).items()}):
-        return kind()
+    """Not by way of Dask's configuration, which other threads share."""
+    certificate, key = _key_files(folder)
+    files = {f"tls_{role}_{part}": file for role in ROLES for part, file in (("cert", certificate), ("key", key))}
+    return kind(
+        require_encryption=True,
+        tls_ca_file=certificate,
+        tls_ciphers=None,
+        tls_min_version=1.2,
+        tls_max_version=None,
+        **files,
+    )

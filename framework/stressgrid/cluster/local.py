@@ -3,8 +3,9 @@
 import logging
 import os
 import signal
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -12,6 +13,7 @@ import dask
 from distributed import Client, LocalCluster
 
 from stressgrid.cluster.dashboard import LOOPBACK, ROUTES, scheduler_options
+from stressgrid.engine.process import changed, one_thread_each
 
 SETTINGS = {
     # On a cluster, jobs end by wall time as a matter of course. That is no fault of the task.
@@ -21,21 +23,42 @@ SETTINGS = {
     "distributed.admin.large-graph-warning-threshold": "1GB",
     "distributed.worker.http.routes": [],
 }
+_starting = threading.Lock()  # A cluster reads the settings as it starts, and they may differ between two runs.
 
 
 @contextmanager
 def quiet_dask(dashboard: bool = False) -> Iterator[None]:
     """Dask logs a traceback for each failed task, which the run reports once and briefly."""
     level = "WARNING" if os.environ.get("STRESSGRID_DEBUG") else "CRITICAL"
+    own = {"logging.distributed": level, "distributed.scheduler.http.routes": ROUTES if dashboard else []}
+    with changed(lambda: _logging_at(level), _environment_kept, lambda: dask.config.set(SETTINGS | own)):
+        yield
+
+
+@contextmanager
+def _logging_at(level: str) -> Iterator[None]:
+    """Each cluster sets the levels of these handlers and puts back what it found, which may be another cluster's."""
     logger = logging.getLogger("distributed")
-    before = logger.level
-    logger.setLevel(level)
+    parts: list[logging.Logger | logging.Handler] = [logger, *logger.handlers, *logging.getLogger("bokeh").handlers]
+    with ExitStack() as undo:
+        for part in parts:
+            undo.callback(part.setLevel, part.level)
+        logger.setLevel(level)
+        yield
+
+
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    """Dask sets its workers' thread limits and hash seed in the environment of this process, and leaves them there."""
+    before = {name: os.environ.get(name) for name in dask.config.get("distributed.nanny.pre-spawn-environ")}
     try:
-        routes = ROUTES if dashboard else []
-        with dask.config.set(SETTINGS | {"logging.distributed": level, "distributed.scheduler.http.routes": routes}):
-            yield
+        yield
     finally:
-        logger.setLevel(before)
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 def _deaf_to_ctrl_c(**options: Any) -> LocalCluster:
@@ -53,8 +76,6 @@ def _deaf_to_ctrl_c(**options: Any) -> LocalCluster:
 @contextmanager
 def local_client(workers: int, processes: bool, dashboard: bool = False) -> Iterator[Client]:
     """Workers that are threads need a cluster only for its dashboard."""
-    from threadpoolctl import threadpool_limits
-
     cluster_options = {
         "n_workers": workers if processes else 1,
         "threads_per_worker": 1 if processes else workers,
@@ -66,10 +87,9 @@ def local_client(workers: int, processes: bool, dashboard: bool = False) -> Iter
         "memory_limit": 0,
         "silence_logs": logging.WARNING if os.environ.get("STRESSGRID_DEBUG") else logging.CRITICAL,
     }
-    with (
-        quiet_dask(dashboard),
-        threadpool_limits(1),
-        _deaf_to_ctrl_c(protocol="tcp://", **cluster_options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    with ExitStack() as stack:
+        with _starting:
+            stack.enter_context(quiet_dask(dashboard))
+            stack.enter_context(one_thread_each())
+            cluster = stack.enter_context(_deaf_to_ctrl_c(protocol="tcp://", **cluster_options))
+        yield stack.enter_context(Client(cluster, set_as_default=False))

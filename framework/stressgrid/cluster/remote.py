@@ -20,6 +20,7 @@ from stressgrid.cluster.dashboard import LOOPBACK, scheduler_options
 from stressgrid.cluster.keys import security_for, temporary_keys
 from stressgrid.cluster.local import quiet_dask
 from stressgrid.cluster.profile import Profile, jobs_folder, read_profile
+from stressgrid.engine.process import changed
 from stressgrid.errors import InputError, StressgridError, suggest
 from stressgrid.findings import warn
 from stressgrid.store.files import StorePath
@@ -46,7 +47,7 @@ def scheduler_connection(scheduler: str, tls: StorePath | None) -> Connect:
         address = json.loads(Path(scheduler).read_text())["address"] if Path(scheduler).is_file() else scheduler
         place = urlsplit(address if "://" in address else f"//{address}")
         host, port = place.hostname, place.port
-    except (ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError):
         host, port = None, None
     if not (host and port):
         raise InputError(f'"{scheduler}" is neither a scheduler file nor an address like tls://host:8786.')
@@ -175,11 +176,14 @@ def queue_connection(cluster: StorePath, workers: int | None, store_url: str, da
         from stressgrid.cluster.batch import check_accepted
 
         folder = jobs_folder(store_url)
-        folder.mkdir(exist_ok=True)
+        try:
+            folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be made for the jobs' logs: {error.strerror}.") from None
         most = -(-workers // profile.cores) if workers else profile.max_jobs
         with (
             quiet_dask(dashboard),
-            dask.config.set({"distributed.deploy.lost-worker-timeout": "3s"}),
+            changed(lambda: dask.config.set({"distributed.deploy.lost-worker-timeout": "3s"})),
             temporary_keys(folder) as keys,
             getattr(dask_jobqueue, name)(**queue_options(profile, folder, keys, dashboard)) as queue,
         ):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, cast
 
 from stressgrid.engine.archive import load_plan
@@ -68,6 +68,9 @@ class Status:
         How many tasks are done, and how many there are.
     damaged : list of str
         The files that are missing or changed.
+    replacing : bool
+        Whether an overwrite has begun and not ended. `status` then describes the new run, and `verify` the one that
+        readers get.
 
     Examples
     --------
@@ -79,9 +82,28 @@ class Status:
     done: int
     tasks: int
     damaged: list[str]
+    replacing: bool = False
 
 
-def status(store: Store, thorough: bool = False) -> Status:
+def status(url: str) -> Status:
+    """Of the latest work, so that whoever waits for an overwrite never takes the old result for its end."""
+    home = Store(url)
+
+    def look() -> Status:
+        if (new := home.pending()) is None:
+            return _status(Store.attach(url), thorough=False)
+        return replace(_status(new, thorough=False), state="unfinished", replacing=True)
+
+    return home.steadily(look)
+
+
+def verify(url: str) -> Status:
+    """Of the run that readers get."""
+    home = Store(url)
+    return home.steadily(lambda: replace(_status(Store.attach(url), thorough=True), replacing=bool(home.pending())))
+
+
+def _status(store: Store, thorough: bool) -> Status:
     """With `thorough`, every file is read. Otherwise work counts as done when its record is there."""
     damaged = store.damage(thorough)
     try:

@@ -18,17 +18,17 @@ from stressgrid.engine.stored import StoredRecords, StoredRun
 from stressgrid.engine.tasks import Contribute, Measure, StoredTask
 from stressgrid.errors import count
 from stressgrid.findings import note
+from stressgrid.store import replacement
 from stressgrid.store.store import PLAN, Store
 
 Progress = Callable[[str, float], None]  # What is being done, and the share of the run that is done.
 Connect = Callable[[], AbstractContextManager[Scheduler]]
 
 
-def prepare(store: Store, plan: Plan, overwrite: bool) -> Plan | None:
+def prepare(store: Store, plan: Plan) -> Plan | None:
     """Creates the store, or readies it to be resumed or repaired. None if it is finished and intact."""
     format = format_of(plan)
-    replacing = [*catalogue.all_variables(), *labels.COORDINATES] if overwrite else None
-    header = store.claim(format.rules.format, plan.fingerprint, plan.chunk, replacing)
+    header = store.claim(format.rules.format, plan.fingerprint, plan.chunk)
     if (damaged := store.damage()) == []:
         return None
     store.check_versions()
@@ -42,7 +42,7 @@ def prepare(store: Store, plan: Plan, overwrite: bool) -> Plan | None:
     else:
         plan = with_chunk(plan, header["chunk"])
         if not format.records_name_their_plan:
-            store.files.delete("work")
+            store.delete_records()
     archive.save_plan(store, plan, header)
     return plan
 
@@ -69,12 +69,19 @@ def complete(store: Store, plan: Plan, connect: Connect, progress: Progress | No
     assembly.close(store, run.open().with_paths(plan.paths), [format_of(plan).file_of(task) for task in tasks])
 
 
+def put_in_place(store: Store, finished: Store) -> None:
+    """Ends an overwrite. A run that worked in the store itself is in place already."""
+    if finished.url != store.url:
+        replacement.swap(store, finished, [*catalogue.all_variables(), *labels.COORDINATES])
+
+
 def work(store: Store, part: int, parts: int, progress: Progress | None = None) -> int:
     """Does one part of a prepared store in this process. Returns how many tasks it had to do."""
+    home, store = Store(store.url), store.pending() or store
     if store.damage(thorough=False) is not None:
         return 0
     store.check_versions("This worker")
-    with store.files.lock(shared=True), ExitStack() as stack:
+    with home.files.lock(shared=True), ExitStack() as stack:
         plan = archive.load_plan(store)
         records = StoredRecords(store, plan)
         lacking = [task for task in backlog.part_of(backlog.first_tasks(plan), part, parts) if not records.holds(task)]

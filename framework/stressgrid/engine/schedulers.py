@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Protocol
 import dask.local
 import dask.threaded
 from dask.typing import Key
-from threadpoolctl import threadpool_limits
 
 from stressgrid.engine.graph import Graph
+from stressgrid.engine.process import one_thread_each
 from stressgrid.engine.stored import StoredRun
 from stressgrid.errors import StressgridError
 
@@ -46,7 +46,7 @@ class Threads:
             on_done(key)
 
         callbacks = [(None, None, None, after_task, None)]  # As dask.callbacks has them, but for this call alone.
-        with threadpool_limits(1):
+        with one_thread_each():
             if self.count == 1:
                 dask.local.get_sync(graph, list(graph), callbacks=callbacks)
                 return

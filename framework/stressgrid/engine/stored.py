@@ -70,6 +70,9 @@ class StoredRun:
             return self._workspace
 
     def _load(self) -> Plan:
+        if not self.writing:
+            self.store.confirm()
+            return load_plan(self.store)
         url = self.store.url
         try:
             found = Store.attach(url)
@@ -79,11 +82,11 @@ class StoredRun:
             ) from None
         if found.run != self.store.run:
             raise StoreError(f"{url} was replaced by another run. Open or run it again.")
-        if self.writing:
-            found.check_versions("A worker")
+        found.check_versions("A worker")
         return load_plan(found)
 
     def confirm_paths(self, bundle: int) -> None:
+        self.store.confirm()
         if bundle in self._confirmed:
             return
         workspace = self.open()

@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 import zipfile
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -98,9 +97,8 @@ def dataset_blobs(dataset: "xr.Dataset", prefix: str = "") -> Blobs:
             chunks[at] = int(np.clip(CHUNK_VALUES * chunks[at] // np.prod(chunks), 1, chunks[at]))
         encoding[name] = {"compressors": [_zstd(1)], "chunks": tuple(chunks)}
     memory: dict[str, Any] = {}
-    with warnings.catch_warnings(action="ignore"):
-        store = zarr.storage.MemoryStore(memory)
-        dataset.to_zarr(store, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True)
+    store = zarr.storage.MemoryStore(memory)
+    dataset.to_zarr(store, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True)
     return {prefix + key: value.to_bytes() for key, value in memory.items()}
 
 

@@ -2,22 +2,35 @@
 
 import contextlib
 import errno
+import glob
 import os
 import re
 import shutil
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from stressgrid.errors import InputError, StressgridError
+from stressgrid.tables.writer import store_that_owns
 
 StorePath = str | os.PathLike[str]
 PARTIAL = ".partial"
+# What file managers, file systems and Git leave in a folder that its owner sees as empty.
+LITTER = re.compile(
+    r"\.DS_Store|\._.*|\.localized|Icon\r|(eh)?thumbs\.db|desktop\.ini|\.directory|lost\+found|\.nfs[0-9a-f]+"
+    r"|\.(git)?keep|\.ipynb_checkpoints",
+    re.IGNORECASE,
+)
 
 
 def locate(path: StorePath) -> "Folder | Bucket":
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A store needs a path, and not an object of type {type(path).__name__}.")
     url = os.fspath(path).removeprefix("file://")
+    if "\0" in url:
+        raise InputError(f"{url!r} holds a null character, which no path can. Choose another name.")
     if re.match(r"\w+://[^/]*@", url) or (re.match(r"\w+://", url) and "?" in url):
         raise InputError("The store's address holds a credential, which would reach logs. Set it in the environment.")
     return Bucket(url) if re.match(r"\w+://", url) else Folder(url)
@@ -32,14 +45,27 @@ def _cannot_write(url: str, error: Exception) -> StressgridError:
 
 class Folder:
     def __init__(self, path: str) -> None:
-        self.root = Path(path).expanduser().absolute()
+        self.root = Path(os.path.expanduser(path)).absolute()
         self.url = str(self.root)
 
     def read(self, key: str) -> bytes | None:
         try:
             return (self.root / key).read_bytes()
-        except (FileNotFoundError, NotADirectoryError):
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
+        except OSError as error:
+            raise self._unusable(error) from None
+
+    def stamp(self, key: str) -> object:
+        """Changes whenever the file is replaced, and is cheaper than reading it. None if there is no such file."""
+        try:
+            status = (self.root / key).stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns, status.st_size
+
+    def _unusable(self, error: OSError) -> InputError:
+        return InputError(f"{self.url} cannot be read: {error.strerror}. Check the path, and your right to it.")
 
     def write(self, key: str, data: bytes, exclusive: bool = False) -> None:
         """With `exclusive`, a file that is already there stays."""
@@ -66,27 +92,63 @@ class Folder:
         return found
 
     def entries(self) -> list[str]:
-        if self.root.is_file():
-            return [self.root.name]
-        return [path.name for path in self.root.glob("*") if not path.name.endswith(PARTIAL)]
+        try:
+            names = os.listdir(self.root)
+        except FileNotFoundError:
+            return []
+        except NotADirectoryError:
+            return [self.root.name] if self.root.exists() else []
+        except OSError as error:
+            raise self._unusable(error) from None
+        return [name for name in names if not (name.endswith(PARTIAL) or LITTER.fullmatch(name))]
 
     def delete(self, key: str) -> None:
         path = self.root / key
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+        try:
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+        except OSError as error:
+            raise _cannot_write(self.url, error) from None
+
+    def delete_files(self, keys: list[str]) -> None:
+        """And the folders that this leaves empty."""
+        for key in keys:
+            self.delete(key)
+        for folder in sorted({folder for key in keys for folder in Path(key).parents[:-1]}, reverse=True):
+            with contextlib.suppress(OSError):
+                (self.root / folder).rmdir()
+
+    def copy_from(self, folder: str, keys: list[str]) -> None:
+        """From a folder of the store to its root. As hard links, which take no room, where the system has them."""
+        for key in keys:
+            source, target = self.root / folder / key, self.root / key
+            if not source.exists():
+                continue
+            try:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                target.unlink(missing_ok=True)
+                try:
+                    os.link(source, target)
+                except OSError:
+                    shutil.copyfile(source, target)
+            except OSError as error:
+                raise _cannot_write(self.url, error) from None
 
     def sweep(self) -> None:
         """Removes what killed writers left."""
         for path in self.root.rglob(f".*{PARTIAL}"):
-            path.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                path.unlink()
 
     @contextlib.contextmanager
     def lock(self, shared: bool = False) -> Iterator[None]:
         """Keeps a second run out. The system lifts it when the process ends, however that happens."""
         try:
             if not self.root.exists():
+                if other := store_that_owns(self.root):
+                    raise InputError(f"{self.url} would be part of the store {other}. Choose a place outside it.")
                 self.root.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self.url} cannot be made: {error.strerror}. Choose another place.") from None
@@ -95,7 +157,10 @@ class Folder:
             return
         import fcntl
 
-        descriptor = os.open(self.root, os.O_RDONLY)
+        try:
+            descriptor = os.open(self.root, os.O_RDONLY)
+        except OSError as error:
+            raise self._unusable(error) from None
         try:
             try:
                 fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
@@ -116,7 +181,9 @@ class Bucket:
 
         self.url = url.rstrip("/")
         try:
-            self.system, self.root = fsspec.url_to_fs(self.url, use_listings_cache=False)
+            # fsspec would take "::" for a chain of file systems, so it gets a stand-in that no address can hold.
+            self.system, root = fsspec.url_to_fs(self.url.replace("::", "\0"), use_listings_cache=False)
+            self.root = root.replace("\0", "::")
         except (ImportError, ValueError) as error:
             raise InputError(f"{url} cannot be reached: {error}. For S3, install stressgrid's extra [s3].") from None
 
@@ -133,6 +200,9 @@ class Bucket:
     def read(self, key: str) -> bytes | None:
         return self._call("cat_file", f"{self.root}/{key}")
 
+    def stamp(self, key: str) -> object:
+        return self._call("info", f"{self.root}/{key}")
+
     def write(self, key: str, data: bytes, exclusive: bool = False) -> None:
         try:
             self.system.pipe_file(f"{self.root}/{key}", data, mode="create" if exclusive else "overwrite")
@@ -146,10 +216,27 @@ class Bucket:
         return {name.removeprefix(f"{self.root}/"): entry["size"] for name, entry in found.items()}
 
     def entries(self) -> list[str]:
-        return [name.rpartition("/")[2] for name in self._call("ls", self.root, detail=False) or []]
+        names = (name.rpartition("/")[2] for name in self._call("ls", self.root, detail=False) or [])
+        return [name for name in names if name and not LITTER.fullmatch(name)]  # A console's folder has no name.
 
     def delete(self, key: str) -> None:
-        self._call("rm", f"{self.root}/{key}", recursive=True)
+        found = self._call("find", f"{self.root}/{key}") or []
+        self.delete_files([name.removeprefix(f"{self.root}/") for name in found])
+
+    def delete_files(self, keys: list[str]) -> None:
+        paths = [f"{self.root}/{key}" for key in keys]
+        if any(map(glob.has_magic, paths)):  # `rm` would take these for patterns, and delete another store's files.
+            self._each("rm_file", [(path,) for path in paths])
+        elif paths:
+            self._call("rm", paths)
+
+    def copy_from(self, folder: str, keys: list[str]) -> None:
+        """From a folder of the store to its root, within the server."""
+        self._each("cp_file", [(f"{self.root}/{folder}/{key}", f"{self.root}/{key}") for key in keys])
+
+    def _each(self, method: str, calls: list[tuple[str, ...]]) -> None:
+        with ThreadPoolExecutor(8) as pool:
+            list(pool.map(lambda arguments: self._call(method, *arguments), calls))
 
     def sweep(self) -> None:
         """Objects appear whole, so nothing is ever left."""

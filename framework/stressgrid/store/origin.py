@@ -7,7 +7,7 @@ from typing import Protocol, TypeAlias
 
 import xarray as xr
 
-from stressgrid.errors import InputError, StoreError, StressgridError
+from stressgrid.errors import InputError, StressgridError
 from stressgrid.findings import Finding
 from stressgrid.store.files import StorePath
 from stressgrid.store.store import Store
@@ -68,7 +68,9 @@ def store_of(results: Results) -> Store:
             "These results no longer say where they came from, as can happen after arithmetic or a merge.\n"
             "  Pass the results as sg.run returned them, or the path of their store."
         )
-    store = Store.attach(results.encoding["source"])
-    if store.run != results.attrs.get("run", store.run):
-        raise StoreError(f"{store.url} was replaced by another run. Open or run it again.")
+    source = results.encoding["source"]
+    if "run" in results.attrs:
+        Store(source, results.attrs["run"]).confirm()
+    store = Store.attach(source)
+    store.run = results.attrs.get("run", store.run)  # No record of a run that has just replaced it may count.
     return store

@@ -6,13 +6,13 @@ wrote. A finished store has a manifest of all files, and its root, written last,
 
 import datetime as dt
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from stressgrid.errors import InputError, StoreError, StressgridError, count, listing
-from stressgrid.findings import announce
+from stressgrid.findings import announce, warn
 from stressgrid.store import corrections, encoding, findings
 from stressgrid.store.encoding import Arrays, Blobs, Packed, checksum
 from stressgrid.store.files import StorePath, locate
@@ -25,11 +25,13 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 ROOT, PLAN, MANIFEST = "zarr.json", "plan", "manifest"
+NEXT, MOVING = "work/next", "moving"  # The folder and the root's attribute of an overwrite. See replacement.py.
 HEADER = ("stressgrid_format", "fingerprint", "chunk", "versions", "run", "created")
 BULK = ("loss/c", "bank_loss/c", "factor_value/c", "work/chunk/")
 LIBRARIES = ("numpy", "scipy", "numba")
 ALWAYS_READ = 2**29  # A store up to this size is read in full whenever it is opened.
 REPAIR = "The command that made it repairs it, and redoes only what was lost."
+Found = TypeVar("Found")
 
 
 def versions() -> dict[str, str]:
@@ -42,6 +44,8 @@ class Store:
         """Opens the store at `path`. Records from another run, named by its fingerprint and chunk size, are ignored."""
         self.files, self.run = locate(path), run
         self.url = self.files.url
+        self._home = self.files  # For a reader, `files` are those under NEXT while a new run moves in.
+        self._confirmed: object = None
 
     def packed(self, arrays: Arrays, files: dict[str, list[int]], **header: Any) -> bytes:
         return encoding.pack(arrays, header | {"run": self.run, "files": files})
@@ -82,7 +86,7 @@ class Store:
     def read_checked(self, sums: dict[str, list[int]], prefix: str) -> Blobs:
         blobs = {key: self.files.read(key) or b"" for key in sums if key.startswith(prefix)}
         if wrong := [key for key, data in blobs.items() if checksum(data) != sums[key]]:
-            raise self._damaged(wrong)
+            raise self.damaged(wrong)
         return blobs
 
     def attrs(self) -> dict[str, Any]:
@@ -95,7 +99,7 @@ class Store:
 
     def header(self) -> dict[str, Any]:
         """What the store says of itself, from its plan or else its root. Empty if it is not ours."""
-        plan = Store(self.url).get(PLAN)
+        plan = Store(self.files.url).get(PLAN)
         header = plan.header if plan else self.attrs()
         if not plan and header.get("complete") and {"inputs", "work"}.isdisjoint(self.files.entries()):
             return {}  # A user's own export of results, which took their attributes along.
@@ -108,13 +112,66 @@ class Store:
 
     @classmethod
     def attach(cls, path: StorePath) -> "Store":
+        """The run that readers find at `path` now."""
         store = cls(path)
-        if not (header := store.header()):
-            there = "is not a stressgrid store" if store.files.entries() else "does not exist"
-            raise InputError(f"{store.url} {there}. `stressgrid run EXERCISE --out STORE` makes one.")
+        header = store.steadily(store._find_run)
         store.run = header.get("run")
         originals.record(store._originals(header))
         return store
+
+    def _find_run(self) -> dict[str, Any]:
+        self.files = self._home
+        if self.is_moving() and (new := self.pending()):
+            self.files = new.files
+        if not (header := self.header()):
+            there = "is not a stressgrid store" if self.files.entries() else "does not exist"
+            raise InputError(f"{self.url} {there}. `stressgrid run EXERCISE --out STORE` makes one.")
+        return header
+
+    def steadily(self, read: Callable[[], Found]) -> Found:
+        """Reads again if the root was replaced meanwhile, as it is before any file of a finished run changes."""
+        while True:
+            before = self._home.stamp(ROOT)
+            try:
+                found = read()
+            except StressgridError:
+                if self._home.stamp(ROOT) == before:
+                    raise
+            else:
+                if self._home.stamp(ROOT) == before:
+                    return found
+
+    def confirm(self) -> None:
+        """For results that are open: raises unless their run is still there, and follows it if it has moved in."""
+        stamp = self._home.stamp(ROOT)
+        if stamp is not None and stamp == self._confirmed:
+            return
+        found = Store(self.url)
+        try:
+            header = found.steadily(found._find_run)
+        except InputError:
+            raise StoreError(
+                f"{self.url} was deleted or moved after these results were opened, or is out of reach from here.\n"
+                "  Open the store where it is now, or run it again."
+            ) from None
+        if header.get("run") != self.run:
+            raise StoreError(f"{self.url} was replaced by another run. Open or run it again.")
+        self.files, self._confirmed = found.files, stamp
+
+    def incoming(self) -> "Store":
+        """Where an overwrite works."""
+        return Store(f"{self.files.url}/{NEXT}")
+
+    def pending(self) -> "Store | None":
+        """The run that is to replace this one, finished or not."""
+        new = self.incoming()
+        if not (attrs := new.attrs()) or (attrs.get("complete") and attrs == self.attrs()):  # Then it has moved in.
+            return None
+        new.run = attrs.get("run")
+        return new
+
+    def is_moving(self) -> bool:
+        return bool(self.attrs().get(MOVING))
 
     def originals(self) -> Originals:
         """The files that this store's exercise came from."""
@@ -124,32 +181,29 @@ class Store:
         about = header.get("about", header)  # The root has the exercise too, should the plan be lost.
         return Originals(tuple(about.get("read_from", ())), json.loads(about.get("exercise", "{}")), self.url)
 
-    def check_versions(self, who: str = "This installation") -> None:
+    def other_versions(self) -> list[str]:
         stored, own = self.header().get("versions", {}), versions()
-        if differences := [
+        return [
             f"{name} {own[name]}, and the store {stored.get(name)}"
             for name in LIBRARIES
             if own[name] != stored.get(name)
-        ]:
+        ]
+
+    def check_versions(self, who: str = "This installation") -> None:
+        if differences := self.other_versions():
             raise StressgridError(
                 f"{who} has {'; '.join(differences)}. Results could differ in their last digits.\n"
                 "  Install the store's versions, or start again with --overwrite."
             )
 
-    def claim(self, format: int, fingerprint: str, chunk: int, replacing: Iterable[str] | None) -> dict[str, Any]:
-        """Makes the store this exercise's, or refuses and touches nothing. Returns its header.
-
-        To overwrite an earlier run, `replacing` names the arrays that it may hold.
-        """
+    def claim(self, format: int, fingerprint: str, chunk: int) -> dict[str, Any]:
+        """Makes the store this exercise's, or refuses and touches nothing. Returns its header."""
         header = self.header()
         if not header and (entries := self.files.entries()):
             raise InputError(
                 f"{self.url} holds other files ({listing(sorted(entries), 3)}), and is not a stressgrid store.\n"
                 "  Choose a new or empty folder. Even --overwrite replaces only a store."
             )
-        if header and replacing is not None:
-            self._clear(replacing)
-            header = {}
         if not header:
             fresh = {"stressgrid_format": format, "fingerprint": fingerprint, "chunk": chunk, "versions": versions()}
             fresh |= {"run": f"{fingerprint}-{chunk}", "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds")}
@@ -163,16 +217,10 @@ class Store:
         self.run = header["run"]
         return {key: header[key] for key in HEADER}
 
-    def _clear(self, arrays: Iterable[str]) -> None:
-        """Removes only what is ours, and the root last, so that a kill leaves a store that can be replaced."""
-        ours = {"inputs", "work", *arrays, *self.attrs().get("axes", [])}
-        self.files.write(
-            ROOT, encoding.group_metadata({"stressgrid_format": FORMAT, "complete": False, "axes": sorted(ours)}, {})
-        )
-        self.files.delete(f"work/{PLAN}")
-        for entry in sorted(ours.intersection(self.files.entries())):
-            self.files.delete(entry)
-        self.files.delete(ROOT)
+    def delete_records(self) -> None:
+        """Those of this run, and not those of one that is to replace it."""
+        records = (key for key in self.files.sizes() if key.startswith("work/"))
+        self.files.delete_files([key for key in records if not key.startswith(f"{NEXT}/")])
 
     def reopen(self, header: dict[str, Any], damaged: Iterable[str]) -> None:
         """Marks the store unfinished before anything in it changes."""
@@ -223,9 +271,9 @@ class Store:
         if (damaged := self.damage(thorough)) is None:
             raise StoreError(f"{self.url} is unfinished. Run the same command again to resume it.")
         if damaged:
-            raise self._damaged(damaged)
+            raise self.damaged(damaged)
 
-    def _damaged(self, keys: list[str]) -> StoreError:
+    def damaged(self, keys: list[str]) -> StoreError:
         return StoreError(
             f"{self.url} is damaged: {count(len(keys), 'file')} missing or changed ({listing(keys, 3)}).\n  {REPAIR}"
         )
@@ -244,24 +292,36 @@ class Store:
 
 
 def open_store(path: StorePath, thorough: bool = False) -> "xr.Dataset":
-    """What a finished, intact store holds, read lazily."""
+    """What a finished, intact store holds, read lazily. A later read raises `StoreError` if the run is gone."""
+    return Store(path).steadily(lambda: _opened(Store.attach(path), thorough))
+
+
+def _opened(store: Store, thorough: bool) -> "xr.Dataset":
     import xarray as xr
 
+    from stressgrid.store.checked import CheckedFiles
     from stressgrid.store.selections import marked_whole
 
-    store = Store.attach(path)
     store.check(thorough)
-    results = xr.open_zarr(store.url, chunks=None)
+    files = CheckedFiles(store.url, store.run)
+    results = xr.open_zarr(files, chunks=None, zarr_format=3)
     for name, coordinate in list(results.coords.items()):  # As Python strings, which every library takes.
         labels = coordinate.values.astype(object) if coordinate.dtype.kind == "T" else coordinate.values
         results.coords[name] = (coordinate.dims, labels, coordinate.attrs)
     results.encoding["source"] = store.url
     if results.attrs["stressgrid_format"] == 1 and "value_at_risk" in results:
-        inputs = xr.open_zarr(store.url, group="inputs", chunks=None)
+        inputs = xr.open_zarr(files, group="inputs", chunks=None, zarr_format=3)
         cells = map(json.loads, inputs["cell"].values)
         wrong = corrections.of_format_1(cells, lambda name: inputs[f"row_{name}"].values)
         for finding in wrong:
             announce(finding)
         if wrong:
             results.attrs |= findings.as_attrs(findings.from_attrs(results.attrs) + wrong)
+    if store.pending():
+        warn(
+            "being_replaced",
+            "These are the earlier results: an overwrite of their store has begun, and is unfinished. "
+            f"The same command resumes it. To give it up, delete {NEXT} in the store.",
+            confidential=False,
+        )
     return marked_whole(results)

@@ -1,0 +1,88 @@
+"""The store that a run is aimed at: new, to be resumed, or to be replaced."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from stressgrid.api.arguments import unused
+from stressgrid.api.forms import ExerciseLike, exercise_or_plan, plan_of, unused_chunk
+from stressgrid.engine import run as engine
+from stressgrid.engine.archive import load_plan_with_names
+from stressgrid.engine.formats import FORMATS
+from stressgrid.engine.plan import Plan
+from stressgrid.engine.planning import with_chunk
+from stressgrid.errors import InputError
+from stressgrid.findings import Finding
+from stressgrid.store import replacement
+from stressgrid.store.files import StorePath
+from stressgrid.store.replacement import Wanted
+from stressgrid.store.store import NEXT, PLAN, Store
+from stressgrid.tables.writer import store_that_owns
+
+
+@dataclass(frozen=True)
+class Destination:
+    store: Store
+    plan: Plan
+    wanted: Wanted
+
+    @classmethod
+    def of(cls, exercise: ExerciseLike, out: StorePath, chunk: int | None, overwrite: bool) -> "Destination":
+        """Plans the run, and writes nothing."""
+        store = Store(out)
+        plan = plan_of(exercise, chunk) if overwrite else _plan_to_resume(exercise, chunk, store)
+        if overwrite:
+            _refuse_inputs_inside(store, plan)
+        asked = None if chunk is None else with_chunk(plan, chunk).chunk
+        return cls(store, plan, Wanted(plan.fingerprint, asked, overwrite))
+
+    def earlier_work(self) -> Store | None:
+        return replacement.resumable(self.store, self.wanted)
+
+    def unused_arguments(self) -> list[Finding]:
+        if self.wanted.chunk is None or not self.plan.simulated:
+            return unused_chunk(self.plan, self.wanted.chunk)
+        earlier = self.earlier_work()
+        if earlier is None or (kept := earlier.header()["chunk"]) == self.wanted.chunk:
+            return []
+        return unused({"chunk": self.wanted.chunk}, f"on a store that is begun, which keeps its own of {kept:,} paths")
+
+    def refuse_if_being_replaced(self) -> None:
+        """For a run in steps. `work` and `finish` are given only the store, and would go on with the other run."""
+        new = self.store.pending()
+        if new and not (self.wanted.overwrite or self.wanted.is_begun_in(new)):
+            raise InputError(
+                f"{self.store.url} is being replaced by a run of other inputs or settings.\n"
+                f"  Finish that run, give it up by deleting {NEXT} in the store, or replace both with --overwrite."
+            )
+
+    def prepare(self) -> tuple[Store, Plan | None]:
+        """Where the work goes, and its plan unless it is all done. The caller holds the store's lock."""
+        target = replacement.begin(self.store, self.wanted)
+        unfinished = engine.prepare(target, self.plan)
+        if unfinished is None:
+            engine.put_in_place(self.store, target)
+        return target, unfinished
+
+
+def _plan_to_resume(exercise: ExerciseLike, chunk: int | None, store: Store) -> Plan:
+    """In the format of the run that it resumes. Another exercise is refused later, by `claim`."""
+    exercise = exercise_or_plan(exercise)
+    for earlier in (store.pending(), store):
+        if earlier is None or not (header := earlier.header()):
+            continue
+        format = FORMATS[header["stressgrid_format"]]
+        plan = plan_of(exercise, chunk, format)
+        if header.get("fingerprint") == plan.fingerprint:
+            return plan
+        if earlier.holds(PLAN) and format.same_exercise(plan, stored := load_plan_with_names(earlier)):
+            return stored
+        if earlier is store:
+            return plan
+    return plan_of(exercise, chunk)
+
+
+def _refuse_inputs_inside(store: Store, plan: Plan) -> None:
+    for file in plan.description.files:
+        if os.path.exists(file) and store_that_owns(Path(file)) == Path(os.path.realpath(store.url)):
+            raise InputError(f"The input {file} lies among the store's own files, and would be lost. Move it out.")
