@@ -66,7 +66,8 @@ def test_an_earlier_edition_is_read_and_the_assumptions_are_written_down(edition
 
 def test_the_caveats_reach_the_results_and_the_report(edition_2020, cli):
     exercise, store = sg.import_eba(edition_2020, edition_2020 / "out").exercise, edition_2020 / "store"
-    status, printed, errors = cli("run", exercise, "--out", store, "--workers", 1, "--strict")
+    assert cli("check", exercise, "--strict")[0] == 0
+    status, printed, errors = cli("run", exercise, "--out", store, "--workers", 1)
     page = sg.write_report(store, edition_2020 / "report.html").read_text()
     assert status == 0
     for words in ("nothing about any real bank", "total capital", "real estate firms are filed under"):

@@ -175,3 +175,21 @@ def test_a_row_of_totals_is_no_sector_and_the_corner_may_state_the_unit(heard):
 def test_lgds_are_read_from_stata(case):
     case("binary-formats")
     pd.testing.assert_frame_equal(calibrate.lgd("lgd.dta").result, calibrate.lgd(pd.read_stata("lgd.dta")).result)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,quarter,default_rate\n2020.0,1.0,0.01\n2020.0,2.0,0.03\n",
+        "date,defaults,obligors\n2020,1,100\n2021,3,100\nTotal,4,200\n",
+        "sector,year,default_rate\nFarms,2020,0.01\nFARMS,2021,0.03\n",
+    ],
+)
+def test_float_years_a_total_and_a_second_spelling_leave_one_pd(text, tmp_path):
+    (tmp_path / "rates.csv").write_text(text)
+    assert list(calibrate.pd(tmp_path / "rates.csv").result["pd"]) == pytest.approx([0.02])
+
+
+def test_counts_with_no_base_are_not_taken_for_percent():
+    with pytest.raises(sg.InputError, match="no column obligors"):
+        calibrate.pd(pd.DataFrame({"year": [2020, 2021], "defaults": [3, 5], "Kunden": [80, 90]}))

@@ -15,8 +15,8 @@ from stressgrid.exercise.columns import ALL_SECTORS
 from stressgrid.findings import note, warn
 from stressgrid.tables import downloads
 from stressgrid.tables.header import drop_non_data
-from stressgrid.tables.options import ReadOptions
-from stressgrid.tables.periods import has_dates, row_dates
+from stressgrid.tables.options import ReadOptions, plain_name
+from stressgrid.tables.periods import DATE_HEADERS, has_dates, row_dates
 from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.series import Dated, coded_as_missing, read_dated
 from stressgrid.tables.table import Table
@@ -46,7 +46,8 @@ def per_year(rate: Rates, periods: "int | pd.Series") -> Rates:
 def read_history(source: Source, options: ReadOptions | None) -> Table:
     table = read_table(source, "history", NAMES, options=options, tidy=False)
     if not downloads.is_published(table):
-        table = drop_non_data(table, ["sector", "year"])
+        dates = [name for name in ("year", *DATE_HEADERS) if name in table]
+        table = drop_non_data(table, ["sector", *dates[:1]])
     if not len(table):
         raise InputError(f"{table.source} has no rows of data. Add some below the header.")
     return table
@@ -67,7 +68,12 @@ def sectors_of(table: Table, sector: str | None) -> np.ndarray:
         return np.full(len(table), sector or ALL_SECTORS, object)
     if sector:
         no_effect("--sector", f"{table.source} names its sectors")
-    return table.names("sector")
+    names = table.names("sector")
+    first: dict[str, str] = {}
+    spelling = {name: first.setdefault(" ".join(name.casefold().split()), name) for name in pd.unique(names)}
+    for name in (name for name in spelling if spelling[name] != name):
+        note("label_respelled", f'{table.source}: sector "{name}" is read as "{spelling[name]}".')
+    return np.array([spelling[name] for name in names], object)
 
 
 def counts(table: Table, flow: str, stock: str) -> tuple[np.ndarray, np.ndarray]:
@@ -150,6 +156,13 @@ def _from_rates(table: Table, sector: str | None, percent: bool | None) -> pd.Da
 
 def from_series(dated: Dated, sector: str | None, percent: bool | None, lone: str = ALL_SECTORS) -> pd.DataFrame:
     """A sector for each series. If there is just one, it is `sector`, or else `lone`."""
+    whole = [plain_name(name) for name, values in dated.values.items() if (values.dropna() % 1 == 0).all()]
+    for flow, stock in FLOWS:
+        if percent is None and flow in whole:
+            raise InputError(
+                f"{dated.source} has {flow}, but no column {stock} to divide them by.\n"
+                f"  Add it, or map yours with --columns {stock}=... If they are rates, pass --percent."
+            )
     series = rates.as_fractions(dated, percent, rates.high_for_default_rates)
     for name in series.columns[(series.abs() > 1).any()]:
         raise InputError(

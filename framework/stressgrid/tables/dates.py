@@ -31,6 +31,7 @@ WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+")
 def parse_date(text: str, order: str) -> dt.date | None:
     """`order` is "dmy" or "mdy", and matters only to the likes of 01/02/2024."""
     text = WEEKDAY.sub("", TIME.sub("", text.strip().lower()))
+    text = re.sub(r"^(\d{4})\.0$", r"\1", text)  # A year from a column of floats.
     try:
         return _parse(text, order)
     except (ValueError, OverflowError):

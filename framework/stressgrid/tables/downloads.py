@@ -39,9 +39,11 @@ class Observations:
 
 
 def published_header(rows: Sequence[Sequence[str]]) -> tuple[int, int] | None:
-    """As `find_header`, for the World Bank's and Eurostat's. The rows below theirs may hold no plain number."""
+    """As `find_header`, for the headers of downloads. The rows below them may hold no plain number."""
     for place, row in enumerate(rows):
         keys = {header_key(cell) for cell in row[:6]}
+        if {"timeperiod", "obsvalue"} <= {header_key(cell) for cell in row[:100]}:
+            return len(row), place
         known = {"countryname", "countrycode"} <= keys or (row and EUROSTAT_CORNER.search(row[0]))
         if known and (periods := sum(_period(cell) is not None for cell in row)):
             return periods, place

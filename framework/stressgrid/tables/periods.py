@@ -57,7 +57,7 @@ def part_beside_year(table: Table, at: int) -> str | None:
 
 
 def _place_in_year(text: str) -> int | None:
-    match = re.fullmatch(r"[qmhs]? ?(\d\d?)q?", text := text.lower().rstrip("."))
+    match = re.fullmatch(r"[qmhs]? ?(\d\d?)(?:q|\.0)?", text := text.lower().rstrip("."))
     return int(match[1]) if match else MONTHS.get(text) or {"i": 1, "ii": 2, "iii": 3, "iv": 4}.get(text)
 
 

@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 from pandas.io.sas.sas7bdat import SAS7BDATReader
+from pandas.io.sas.sas_constants import SASIndex
 
 from stressgrid.errors import InputError
 from stressgrid.findings import note
@@ -57,6 +58,10 @@ class _SasReader(SAS7BDATReader):
         """pandas stops a few bytes early, which cuts the last names short in the files of ReadStat and R's haven."""
         super()._process_columntext_subheader(offset, length)
         self.column_names_raw[-1] = self._read_bytes(offset + self._int_length, length - self._int_length)
+
+    if hasattr(SAS7BDATReader, "_subheader_processors"):  # Newer versions of pandas list these steps in the class.
+        _subheader_processors = list(SAS7BDATReader._subheader_processors)
+        _subheader_processors[SASIndex.column_text_index] = _process_columntext_subheader
 
 
 def _sas(file: BinaryIO) -> Labelled:
