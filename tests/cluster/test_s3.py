@@ -5,7 +5,9 @@ import uuid
 import pytest
 
 import stressgrid as sg
-from support import COMMAND, assert_same_bits, command, require
+from store import overwriting
+from stressgrid.store.store import MANIFEST, Store
+from support import COMMAND, assert_same_bits, command, contents, require
 
 SECRET = "a-dummy-secret"
 
@@ -68,3 +70,23 @@ def test_other_objects_are_never_replaced_and_a_missing_bucket_is_a_clear_error(
         sg.run(exercise, url, overwrite=True)
     with pytest.raises(sg.StressgridError, match="Cannot write to s3://absent"):
         sg.run(exercise, "s3://absent/store")
+
+
+def test_an_overwrite_on_s3_keeps_one_whole_run_when_it_is_stopped(s3, tmp_path, performed):
+    """The name would be a chain and a pattern to fsspec, and the pattern matches the neighbour."""
+    name = uuid.uuid4().hex
+    url, neighbour = f"s3://bucket/{name}::[1].zarr", f"s3://bucket/{name}::1.zarr/work/next/zarr.json"
+    s3.pipe_file(neighbour, b"mine")
+    sg.run(overwriting.old(), tmp_path, workers=1)
+    s3.pipe({f"{url}/{key}": (tmp_path / key).read_bytes() for key in contents(tmp_path)})
+    before = sg.open_results(url)
+    performed.clear()
+    for expected in overwriting.overwrite_in_fits(url, [overwriting.HALF_DONE, overwriting.HALF_MOVED]):
+        store = Store.attach(url)
+        manifest = store.need(MANIFEST).header["files"]
+        assert (store.attrs()["fingerprint"], set(manifest) - set(store.files.sizes())) == (expected, set())
+    assert set(store.files.sizes()) == {*manifest, f"work/{MANIFEST}"}
+    assert len(performed) == len(set(performed))
+    assert s3.cat_file(neighbour) == b"mine"
+    with pytest.raises(sg.StoreError, match="replaced by another run"):
+        before.value_at_risk.compute()

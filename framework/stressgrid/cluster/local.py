@@ -50,7 +50,8 @@ def _logging_at(level: str) -> Iterator[None]:
 @contextmanager
 def _environment_kept() -> Iterator[None]:
     """Dask sets its workers' thread limits and hash seed in the environment of this process, and leaves them there."""
-    before = {name: os.environ.get(name) for name in dask.config.get("distributed.nanny.pre-spawn-environ")}
+    names = ["PYTHONHASHSEED", *dask.config.get("distributed.nanny.pre-spawn-environ")]
+    before = {name: os.environ.get(name) for name in names}
     try:
         yield
     finally:

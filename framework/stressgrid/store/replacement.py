@@ -37,6 +37,8 @@ class Wanted:
 
 def resumable(store: Store, wanted: Wanted) -> Store | None:
     """Where there is earlier work that this run goes on with. Nothing is changed."""
+    if not store.header():
+        return None
     if (new := store.pending()) and wanted.is_begun_in(new):
         return new
     if store.is_moving() or not wanted.is_begun_in(store):
