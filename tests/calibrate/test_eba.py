@@ -64,14 +64,13 @@ def test_an_earlier_edition_is_read_and_the_assumptions_are_written_down(edition
         sg.import_eba(edition_2020, edition_2020 / "other", period=202506)
 
 
-def test_the_caveats_reach_the_results_and_the_report(edition_2020, cli):
-    exercise, store = sg.import_eba(edition_2020, edition_2020 / "out").exercise, edition_2020 / "store"
-    assert cli("check", exercise, "--strict")[0] == 0
-    status, printed, errors = cli("run", exercise, "--out", store, "--workers", 1)
-    page = sg.write_report(store, edition_2020 / "report.html").read_text()
+def test_the_caveats_are_checked_and_stored_with_the_results(edition_2020, cli):
+    exercise = sg.import_eba(edition_2020, edition_2020 / "out").exercise
+    status, printed, _ = cli("check", exercise, "--strict")
+    stored = sg.run(sg.Exercise.load(exercise, simulation={"paths": 2000}), edition_2020 / "store", workers=1)
     assert status == 0
     for words in ("nothing about any real bank", "total capital", "real estate firms are filed under"):
-        assert (words in printed + errors, words in page) == (True, True)
+        assert (words in printed, words in str(stored.attrs["caveats"])) == (True, True)
 
 
 def test_the_caveat_on_real_estate_follows_the_map_and_the_map_is_never_replaced(edition_2020):

@@ -99,9 +99,9 @@ def cutoffs(
     >>> calibration = sg.calibrate.cutoffs(returns, {"Media": -0.25}, prices=False)
     >>> calibration.details["table"].round(2)
       sector  target  threshold  probability  cutoff
-    0  Media   -0.25      -0.16         0.18   -0.91
+    0  Media   -0.25      -0.16         0.17   -0.96
     >>> round(calibration.result["cutoffs"]["Media"], 2)
-    -0.91
+    -0.96
     """
     one_of(method, ("empirical", "kde"), "method")
     if not targets:

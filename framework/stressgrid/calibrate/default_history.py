@@ -132,13 +132,15 @@ def _from_flows(table: Table, flow: tuple[str, str], sector: str | None, percent
 
 def rate_column(table: Table, name: str, percent: bool | None) -> np.ndarray:
     """A column of default rates as fractions, with NaN where one is missing."""
-    at, values = table.index(name), table.numbers(name)
-    header = table.headers[at]
+    at = table.index(name)
+    header, signed, values = table.headers[at], downloads.signed_cells(table, at), np.empty(len(table))
+    for part in (part for part in (signed, ~signed) if part.any()):  # Apart, since a mix is judged below.
+        values[part] = table.keep(part).numbers(at)
     table.refuse(np.isinf(values), f"{header} is infinite", "Correct it, or leave the cell empty.")
     column = pd.DataFrame({header: np.where(coded_as_missing(values, table.source), np.nan, values)})
     if column[header].isna().all():
         raise InputError(f'{table.source}: "{header}" is empty. Fill it in.')
-    dated = Dated(column, pd.DataFrame({header: downloads.signed_cells(table, at)}), {header: header}, {}, table)
+    dated = Dated(column, pd.DataFrame({header: signed}), {header: header}, {}, table)
     fractions = rates.as_fractions(dated, percent, rates.high_for_default_rates)[header].to_numpy()
     table.refuse(np.abs(fractions) > 1, lambda row: f"{header} comes to {fractions[row]:.0%}", "Check its unit.")
     return np.asarray(fractions)
