@@ -126,11 +126,25 @@ def test_what_only_looks_repeated_gets_none(way, read):
 
 @pytest.mark.parametrize(
     "names",
-    [("KILN WORKS", "Kiln Works"), ("Kiln  Works", "Kiln Works"), ("B1", "b1"), ("MÜLLER STRASSE", "Müller Straße")],
+    [
+        ("KILN WORKS", "Kiln Works"),
+        ("Kiln  Works", "Kiln Works"),
+        ("B1", "b1"),
+        ("Kiln Works", "KilnWorks"),
+        ("MÜLLER STRASSE", "Müller Straße"),
+    ],
 )
 def test_borrowers_that_differ_only_in_case_or_spacing_are_named(names, read):
     exercise = read(f"{BOOK}Alder,{names[0]},Farms,1\nBirch,{names[1]},Farms,2\nBirch,Kiln,Farms,3\n")
     assert found(exercise)["names_differ_in_case"].borrowers == names
+
+
+def test_a_large_book_has_its_names_trimmed_and_compared():
+    names = [f"Firm {number}" for number in range(500_000)] + ["FIRM  7", "Firm 8\u00a0"]
+    book = pd.DataFrame({"bank": "A", "sector": "S", "borrower": names, "ead": np.arange(len(names))})
+    exercise = sg.Exercise(exposures=book, model=MODEL)
+    assert found(exercise)["names_differ_in_case"].borrowers == ("FIRM  7", "Firm 7")
+    assert exercise.exposures["borrower"].iloc[-1] == "Firm 8"
 
 
 def test_texts_have_the_same_hash_only_if_they_are_the_same():

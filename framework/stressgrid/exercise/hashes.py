@@ -11,6 +11,7 @@ from stressgrid.tables.table import Mask
 
 Hashes = NDArray[np.uint64]
 BATCH = 2**15  # Rows, so that the work stays in the processor's cache.
+LOW_BITS = 2**20 - 1
 ODD = np.uint64(0x9E3779B97F4A7C15)
 FIRST_BYTES = np.array([2 ** (8 * size) - 1 for size in range(9)], np.uint64)
 
@@ -52,8 +53,9 @@ def of_batch(batch: pa.Array) -> Hashes:
     hashes = mixed(np.zeros(len(batch), np.uint64), words[start] & FIRST_BYTES[np.minimum(size, 8)])
     done = 8
     while len(rows := np.flatnonzero(size > done)):
-        word = words[start[rows] + done] & FIRST_BYTES[np.minimum(size[rows] - done, 8)]
-        hashes[rows] = mixed(hashes[rows] * ODD, word)
+        longer = slice(None) if len(rows) == len(batch) else rows
+        word = words[start[longer] + done] & FIRST_BYTES[np.minimum(size[longer] - done, 8)]
+        hashes[longer] = mixed(hashes[longer] * ODD, word)
         done += 8
     return hashes
 
@@ -78,7 +80,12 @@ def of_numbers(columns: Sequence[np.ndarray]) -> Hashes:
 def among(hashes: Hashes, wanted: Hashes) -> Mask:
     if not len(wanted):
         return np.zeros(len(hashes), bool)
-    return np.asarray(pc.is_in(pa.array(hashes), pa.array(wanted)))
+    # The lowest bits rule out most rows, through a table that fits the cache.
+    possible = np.zeros(LOW_BITS + 1, bool)
+    possible[wanted.view(np.int64) & LOW_BITS] = True
+    found = possible[hashes.view(np.int64) & LOW_BITS]
+    found[found] = np.asarray(pc.is_in(pa.array(hashes[found]), pa.array(wanted)))
+    return found
 
 
 def repeated(hashes: Hashes) -> Mask:

@@ -14,7 +14,7 @@ from stressgrid.models.irb import PD_FLOOR
 # The bounds are wide, so that an unusual bank passes and a factor of 100 or 1,000 does not.
 EXPOSURE_TO_RWA = (0.01, 25.0)
 MOST_EXPOSURE_TO_ASSETS = 2.0  # Commitments are exposure, and are not assets.
-RWA_TO_ASSETS = (0.01, 3.0)
+RWA_TO_ASSETS = (0.002, 3.0)
 CAPITAL_RATIO = (0.01, 5.0)
 TIER1_TO_CAPITAL = (0.1, 1.001)
 HURDLE = (0.01, 0.3)
@@ -71,7 +71,7 @@ def _check_sizes(exposure: pd.Series, accounts: pd.DataFrame) -> None:
     rwa, assets = accounts["rwa"], accounts["total_assets"]
     to_rwa, to_assets, density = exposure / rwa, exposure / assets, rwa / assets
     odd = _outside(to_rwa, EXPOSURE_TO_RWA)
-    _flag("exposure_implausible", to_rwa, odd, _times("the exposure", "RWA"), CHECK_UNITS)
+    _flag("exposure_implausible", to_rwa, odd, _times("the exposure", "RWA"), f"Is the book whole? {CHECK_UNITS}")
     beyond = (to_assets > MOST_EXPOSURE_TO_ASSETS) & ~odd
     fix = "Look for loans that count twice, and check the units."
     _flag("exposure_implausible", to_assets, beyond, _times("the exposure", "total assets"), fix)

@@ -23,6 +23,7 @@ REFERENCE_DATE = re.compile(
     r"(ref|reference|report|reporting|snapshot|position|observation|balancesheet|cutoff|data|asof|asat)?"
     r"(date|dt|period|month|quarter|year)|asof|asat|snapshot|dtrfrnc|timeperiod|(melde|berichts)?(stichtag|datum)"
 )
+MOST_RESPACED = 500_000  # Rows. Beyond, a missing space is not looked for: that would slow the reading by a fifth.
 MOST_SHARED = 0.8  # Of a file's borrowers, that another file may also hold for the same bank and sector.
 
 
@@ -51,11 +52,17 @@ def _borrowers(frame: pd.DataFrame) -> Hashes:
     return hashes.of_texts(pa.array(frame["borrower"])) if "borrower" in frame else np.zeros(len(frame), np.uint64)
 
 
-def _folded(names: pa.Array) -> pa.Array:
-    if not hashes.joined(names).isascii():
+def _folded(names: pa.Array, gaps: str) -> pa.Array:
+    """In small letters, and with `gaps` for each run of spaces."""
+    text = hashes.joined(names)
+    if not text.isascii():
         names = pc.replace_substring(pc.utf8_lower(pc.utf8_upper(names)), "ß", "ss")
-        names = pc.replace_substring(names, "\u00a0", "")
-    return pc.replace_substring(pc.ascii_lower(names), " ", "")
+        names = pc.replace_substring(names, "\u00a0", " ")
+        text = hashes.joined(names)
+    space = np.frombuffer(text, np.uint8) == ord(" ")
+    if not gaps or (space[1:] & space[:-1]).any():
+        names = pc.replace_substring_regex(names, " +", gaps)
+    return pc.ascii_lower(names)
 
 
 def _perhaps_alike(names: pd.Series) -> pd.Series:
@@ -63,7 +70,8 @@ def _perhaps_alike(names: pd.Series) -> pd.Series:
     texts = pa.array(names)
     if all(map(hashes.is_code, hashes.batches(texts))):
         return names[:0]
-    folded = np.concatenate([hashes.of_batch(_folded(batch)) for batch in hashes.batches(texts)])
+    gaps = " " if len(names) > MOST_RESPACED else ""
+    folded = np.concatenate([hashes.of_batch(_folded(batch, gaps)) for batch in hashes.batches(texts)])
     rows = np.flatnonzero(hashes.repeated(folded))
     rows = rows[~pd.Series(hashes.of_texts(texts.take(rows))).duplicated().to_numpy()]
     return names.iloc[rows[hashes.repeated(folded[rows])]]

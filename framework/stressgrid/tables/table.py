@@ -37,7 +37,23 @@ def coded(column: pa.Array) -> pa.DictionaryArray:
     return encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
 
 
+def _may_be_padded(cells: pa.Array) -> bool:
+    """From the first and last byte of each cell, which is far quicker than trimming millions of clean ones."""
+    if len(cells) < 10_000 or not pa.types.is_large_string(cells.type):
+        return True
+    for chunk in (chunk for chunk in getattr(cells, "chunks", [cells]) if len(chunk)):
+        _, offsets, text = chunk.buffers()
+        edges = np.frombuffer(offsets, np.int64)[chunk.offset : chunk.offset + len(chunk) + 1]
+        if edges[-1] > edges[0]:
+            signed = np.frombuffer(text, np.int8)  # Bytes beyond ASCII are negative.
+            if min(signed.take(places, mode="clip").min() for places in (edges[:-1], edges[1:] - 1)) <= ord(" "):
+                return True
+    return False
+
+
 def trimmed(cells: pa.Array) -> pa.Array:
+    if not _may_be_padded(cells):
+        return cells
     return pc.utf8_trim(cells, " \t\r\n\u00a0\ufeff\u200b")
 
 
