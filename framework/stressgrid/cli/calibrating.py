@@ -4,6 +4,7 @@ import functools
 import inspect
 import shlex
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,9 @@ import typer
 
 import stressgrid as sg
 from stressgrid.cli.console import Exercise, pairs, show, tell
+from stressgrid.cli.messages import Strict
 from stressgrid.errors import count
+from stressgrid.findings import collecting, refuse_warnings
 
 calibrate_app = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Estimate inputs from history, as files that `run` takes."
@@ -23,22 +26,29 @@ def option(kind: Any, text: str, *names: str, **settings: Any) -> Any:
     return Annotated[kind, typer.Option(*names, help=text, **settings)]
 
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="CSV, Excel or Parquet.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="CSV, Excel, Parquet, Stata or SAS.")]
 Start = Annotated[str | None, typer.Option("--from", metavar="DATE", help="Like 2005, 2005-01 or 2005-01-31.")]
 End = Annotated[str | None, typer.Option("--to", metavar="DATE", help="Counts in full: 2006 is to its last day.")]
 Prices = Annotated[
     bool | None, typer.Option("--prices/--returns", help="What the file holds. Default: told from its values.")
 ]
 Percent = Annotated[
-    bool | None, typer.Option("--percent/--fractions", help="The file's unit. Default: told from the file.")
+    bool | None,
+    typer.Option("--percent/--fractions", help="Of numbers with no % sign. Default: told from each column."),
 ]
 Block = Annotated[str | None, typer.Option("--table", help="Words from the title of one of several stacked tables.")]
 Rename = Annotated[list[str] | None, typer.Option(metavar="OLD=NEW", help="Give a series its sector's name.")]
 Sector = Annotated[str | None, typer.Option(help='The sector of a file that names none. Default: "*", for all.')]
-Variables = Annotated[str, typer.Option("--x", metavar="A,B", help="The explanatory variables.")]
+Variables = Annotated[list[str] | None, typer.Option("--x", metavar="A,B", help="The explanatory variables.")]
+Series = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Only these series.")]
+Covered = Annotated[
+    int | None,
+    typer.Option(min=1, help="4 if a row covers a quarter. Default: counts follow their dates, and rates are yearly."),
+]
 Macro = Annotated[str | None, typer.Option(metavar="FILE", help="Macro series by date, if FILE lacks them.")]
 Seed = Annotated[int, typer.Option(min=0)]
 OUT = {"out": option(Path | None, "The file to write.", "--out")}
+DETAILS = ("responses", "banks")  # Each names both a table in a result's details, and the option that writes it.
 READING = {
     "columns": option(list[str] | None, "Our name for one of your columns. May be repeated.", metavar="OURS=YOURS"),
     "sheet": option(str | None, "The sheet of a workbook."),
@@ -50,31 +60,47 @@ READING = {
 
 
 def calibration(function: Callable[..., Any]) -> Callable[..., None]:
-    """Adds --out, and the options of the reader where the function takes `options`. Prints and saves the result."""
+    """Adds --out, --strict, and the reader's options if the function takes `options`. Prints and saves the result."""
     signature = inspect.signature(function)
     reads = "options" in signature.parameters
 
     @functools.wraps(function)
-    def command(out: Path | None, **given: Any) -> None:
+    def command(out: Path | None, strict: bool, **given: Any) -> None:
         if reads:
             given["options"] = _read_options({name: given.pop(name) for name in READING})
-        if out is not None and any(
-            isinstance(value, str) and Path(value).resolve() == out.resolve() for value in given.values()
-        ):
-            raise sg.InputError(f"--out names the input {out.name}, which would be lost. Choose another file.")
-        found = function(**given)
-        saved = None if out is None else found.save(out)
+        with collecting() as findings:
+            found = function(**given)
+        if strict:
+            refuse_warnings(findings, "Nothing is written.")
+        details = [
+            (given[name], replace(found, result=found.details[name])) for name in DETAILS if given.get(name) is not None
+        ]
+        written = _save_all([*([] if out is None else [(out, found)]), *details])
         show(found.diagnostics)
-        tell(f"Wrote {saved}." if saved else "Add --out FILE to keep this.")
+        for path in written:
+            tell(f"Wrote {path}.")
+        if out is None:
+            tell("Add --out FILE to keep this.")
 
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
         for name, kind in (OUT | READING if reads else OUT).items()
     ]
+    added.append(inspect.Parameter("strict", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Strict))
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "options"] + added
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return calibrate_app.command()(command)
+
+
+def _save_all(outputs: list[tuple[Path, Any]]) -> list[Path]:
+    """Every path is checked before any is written."""
+    from stressgrid.calibrate.result import check_target
+
+    paths = [check_target(found, path) for path, found in outputs]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise sg.InputError(f"Two outputs would both be written to {paths[0]}. Give each its own file.")
+    return [found.save(path) for path, found in outputs]
 
 
 def _read_options(given: dict[str, Any]) -> Any:
@@ -90,15 +116,26 @@ def _read_options(given: dict[str, Any]) -> Any:
     return sg.calibrate.ReadOptions(**given)
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+def _names(lists: list[str] | None) -> list[str]:
+    return [name.strip() for text in lists or [] for name in text.split(",") if name.strip()]
+
+
+def _named(given: list[str] | None, flag: str) -> dict[str, str]:
+    """Split at the last equals sign, since a header may hold one, as "Index (2015=100)" does."""
+    found: dict[str, str] = {}
+    pairs(given, flag)  # Refuses an entry with none.
+    for entry in given or []:
+        name, _, value = (part.strip() for part in entry.rpartition("="))
+        if found.setdefault(name, value) != value:
+            raise sg.InputError(f'{flag} is given twice for "{name}". Keep one.')
+    return found
 
 
 def _numbers(given: list[str] | None, flag: str) -> dict[str, float]:
+    texts = _named(given, flag)
     try:
         return {
-            name: float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-            for name, text in pairs(given, flag)
+            name: float(text.removesuffix("%")) / (100 if text.endswith("%") else 1) for name, text in texts.items()
         }
     except ValueError as error:
         raise sg.InputError(f"{flag} must be written NAME=NUMBER, like Autos=-0.1 or Autos=-10%.") from error
@@ -112,7 +149,7 @@ def correlation(
     window: Annotated[int | None, typer.Option(metavar="PERIODS", help="Use one rolling window.")] = None,
     pick: Annotated[str, typer.Option(help="Which window: latest or highest.")] = "latest",
     focus: Annotated[str | None, typer.Option(help="Pick by this sector's correlations alone.")] = None,
-    series: Annotated[str, typer.Option(metavar="A,B", help="Only these series.")] = "",
+    series: Series = None,
     rename: Rename = None,
     household: Annotated[
         list[str] | None, typer.Option(metavar="SECTOR=WEIGHT", help="Add a household factor.")
@@ -123,7 +160,7 @@ def correlation(
     options: Any = None,
 ) -> Any:
     """A sector correlation matrix and its implied loading, from returns or prices by date."""
-    renamed, households = dict(pairs(rename, "--rename")), _numbers(household, "--household")
+    renamed, households = _named(rename, "--rename"), _numbers(household, "--household")
     return sg.calibrate.correlation(
         file,
         start,
@@ -166,7 +203,7 @@ def cutoffs(
     options: Any = None,
 ) -> Any:
     """A scenario whose cutoffs give each sector a stated bad year."""
-    targets, renamed = _numbers(target, "--target"), dict(pairs(rename, "--rename"))
+    targets, renamed = _numbers(target, "--target"), _named(rename, "--rename")
     return sg.calibrate.cutoffs(
         file, targets, method, start, end, detrend, prices, percent, periods_per_year, renamed, table, seed, options
     )
@@ -180,10 +217,12 @@ def pd(
     floor: Annotated[float | None, typer.Option(help="The lowest PD.")] = None,
     sector: Sector = None,
     percent: Percent = None,
+    periods_per_year: Covered = None,
+    series: Series = None,
     options: Any = None,
 ) -> Any:
     """A sectors table of PDs, from default counts, insolvencies, net write-downs or rates."""
-    return sg.calibrate.pd(file, mean, lgd, floor, sector, percent, options)
+    return sg.calibrate.pd(file, mean, lgd, floor, sector, percent, options, periods_per_year, _names(series))
 
 
 @calibration
@@ -202,7 +241,7 @@ def lgd(file: File, sector: Sector = None, options: Any = None) -> Any:
 def score(
     file: File,
     y: Annotated[str, typer.Option("--y", help="The default flag.")] = "default",
-    x: Variables = "",
+    x: Variables = None,
     default_rate: Annotated[float | None, typer.Option(help="Weight the sample to this default rate.")] = None,
     winsorize: Annotated[float, typer.Option(help="Hold each ratio within these quantiles.")] = 0.01,
     seed: Seed = 0,
@@ -218,25 +257,30 @@ def worst_year(
     way: Annotated[str, typer.Option(help="rise, shift, level or quantile.")] = "rise",
     rank: Annotated[int, typer.Option(help="2 for the second worst year.")] = 1,
     quantile: float = 0.9,
+    percent: Percent = None,
     options: Any = None,
 ) -> Any:
     """A scenario from yearly default_rate, lgd and asset_correlation."""
-    return sg.calibrate.worst_year(file, way, rank, quantile, options)
+    return sg.calibrate.worst_year(file, way, rank, quantile, options, percent)
 
 
 @calibration
 def satellite(
     file: File,
     macro: Macro = None,
-    x: Variables = "",
+    x: Variables = None,
     lags: Annotated[int, typer.Option(help="Lags of each variable, beside its present value.")] = 0,
     link: Annotated[str, typer.Option(help="identity, log, logit or probit.")] = "logit",
     sector: Sector = None,
     percent: Percent = None,
+    periods_per_year: Covered = None,
+    series: Series = None,
     options: Any = None,
 ) -> Any:
     """A pd_model, from sectors' default rates and macro series."""
-    return sg.calibrate.satellite(file, macro, _names(x), lags, link, sector, percent, options)
+    return sg.calibrate.satellite(
+        file, macro, _names(x), lags, link, sector, percent, options, periods_per_year, _names(series)
+    )
 
 
 @calibration
@@ -267,19 +311,12 @@ def gvar(
 ) -> Any:
     """A macro scenario, from a shock in a global VAR of country series."""
     regions = {
-        name: _numbers(_names(members.replace(":", "=")), "--region") if ":" in members else _names(members)
+        name: _numbers(_names([members.replace(":", "=")]), "--region") if ":" in members else _names([members])
         for name, members in pairs(region, "--region")
     }
-    found = sg.calibrate.gvar(
+    return sg.calibrate.gvar(
         file, shock, weights, world, regions, dominant, lags, rank, respond, period, horizon, draws, seed, options
     )
-    _save_detail(found, "responses", responses)
-    return found
-
-
-def _save_detail(found: Any, name: str, path: Path | None) -> None:
-    if path is not None:
-        tell(f"Wrote {sg.calibrate.Calibration(found.details[name], '', found.source).save(path)}.")
 
 
 @calibration
@@ -289,9 +326,13 @@ def panel(
     time: Annotated[str, typer.Option(help="The column of years.")],
     y: Annotated[str, typer.Option("--y", help="The dependent variable.")],
     lags: Annotated[int, typer.Option(help="Of the dependent variable.")] = 1,
-    x: Variables = "",
-    gmm: Annotated[str, typer.Option(metavar="n:2:4,w:1:3", help="Variables whose lags are instruments.")] = "",
-    iv: Annotated[str, typer.Option(metavar="A,B", help="Variables that are instruments as they stand.")] = "",
+    x: Variables = None,
+    gmm: Annotated[
+        list[str] | None, typer.Option(metavar="n:2:4,w:1:3", help="Variables whose lags are instruments.")
+    ] = None,
+    iv: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Variables that are instruments as they stand.")
+    ] = None,
     difference: Annotated[bool, typer.Option("--difference", help="Difference GMM, and not system GMM.")] = False,
     collapse: Annotated[bool, typer.Option("--collapse", help="One instrument for each lag.")] = False,
     steps: int = 2,
@@ -327,9 +368,7 @@ def income(
     options: Any = None,
 ) -> Any:
     """An income_model, from a panel of banks' accounts and macro series."""
-    found = sg.calibrate.income(file, macro, trim, first_lag, last_lag, options)
-    _save_detail(found, "banks", banks)
-    return found
+    return sg.calibrate.income(file, macro, trim, first_lag, last_lag, options)
 
 
 @calibration
@@ -346,10 +385,15 @@ def pd_volatility(
 @calibration
 def loading(exercise: Exercise) -> Any:
     """For each bank, the loading at which the model's capital equals IRB capital."""
+    from stressgrid.calibrate.guard import guarded
     from stressgrid.calibrate.result import provenance, shown
 
-    found = sg.matching_loading(exercise)
-    return sg.calibrate.Calibration(found, shown(found), provenance("calibrate loading", [exercise]))
+    @guarded
+    def match() -> Any:
+        found = sg.matching_loading(exercise)
+        return sg.calibrate.Calibration(found, shown(found), provenance("calibrate loading", [exercise]))
+
+    return match()
 
 
 @import_app.command()

@@ -61,6 +61,7 @@ def case_of(workspace: Workspace, cell: Cell) -> Case:
         irb_correlation=cell.irb_correlation,
         pd_volatility=inputs.pd_volatility * cell.pd_volatility_scale,
         factor_weights=inputs.factor_weights,
+        simulated=inputs.design.simulated,
     )
 
 

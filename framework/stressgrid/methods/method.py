@@ -44,6 +44,7 @@ class Case(Regime):
     irb_correlation: str
     pd_volatility: Floats  # By factor.
     factor_weights: FactorWeights
+    simulated: bool  # Whether the simulation runs too.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,10 @@ class Outcome:
 
     def warn(self, code: str, text: str) -> None:
         self.findings.append(Finding(code, "warning", text, confidential=False))
+
+    def doubt(self, case: Case, code: str, text: str) -> None:
+        """For an approximation that is out of its range. It can change the verdict only if nothing is simulated."""
+        (self.note if case.simulated else self.warn)(code, text)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ PLAIN_FINDINGS = frozenset(
         "edits_not_copied",
         "few_paths",
         "fixed_factors",
+        "format_1_income",
         "format_1_loading",
         "no_capital",
         "no_effect",
@@ -67,6 +68,16 @@ REWORDED = {
     ),
 }
 
+# The caveats that `import eba` writes. Its banks are real, so a report on one of them must not go without these.
+OUR_CAVEATS = (
+    r"These results illustrate the method\. They say nothing about any real bank\.",
+    rf"The EBA publishes no PDs or loan counts\. Each PD is assumed to be {NUMBER} times the non-performing share, "
+    rf"and each loan {NUMBER} million euros\.",
+    r"Capital is total capital \(own funds\), not CET1 or Tier 1\. Ratios and hurdles refer to it\.",
+    r"Capital and RWA cover the whole bank\. Losses cover only its performing corporate loans\.",
+    r'Loans to real estate firms are filed under "SECTOR"(, with finance and insurance)?\.',
+)
+
 # The attributes that only our code writes, and the settings that a report states.
 ATTRIBUTES = ("axes", "filtered_banks", "methods", "paths", "seed", "stressgrid_format")
 SETTINGS = {"model": ("methods", "confidence", "copula_df", "lgd_loading", "lgd_sd"), "simulation": ("sampling",)}
@@ -76,6 +87,11 @@ LIBRARIES = ("stressgrid", "numpy", "scipy", "numba")
 
 def is_unit(unit: str) -> bool:
     return UNIT_WORDS.issuperset(re.sub(r"[().,'’]", " ", unit).casefold().split())
+
+
+def is_our_caveat(text: str, sectors: Collection[str]) -> bool:
+    any_sector = f"({'|'.join(map(re.escape, sectors))})"
+    return any(re.fullmatch(form.replace("SECTOR", any_sector), text) for form in OUR_CAVEATS)
 
 
 def is_axis_value(value: str, sectors: Collection[str]) -> bool:

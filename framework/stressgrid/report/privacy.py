@@ -88,7 +88,10 @@ def _without_free_text(results: xr.Dataset, bank: str | None = None) -> xr.Datas
     cells = dict(zip(results["scenario"].values, _cell_labels(renamed)))
     renamed = _relabelled(renamed, {"scenario": cells})
 
-    unit, caveats = results.attrs["unit"], caveats_of(results)
+    unit = results.attrs["unit"]
+    caveats = [text for text in caveats_of(results) if harmless.is_our_caveat(text, sectors)]
+    if others := len(caveats_of(results)) - len(caveats):
+        caveats.append(_withheld(others, "caveat"))
     words = {alias: harmless.scenario_keys(written.get(name, {}), sectors) for name, alias in scenarios.items()}
     findings = _findings(stored_findings.from_attrs(results.attrs), cells, bank)
     replaced: dict[str, Any] = {
@@ -97,7 +100,7 @@ def _without_free_text(results: xr.Dataset, bank: str | None = None) -> xr.Datas
         "exercise": "{}",
         "scenarios": json.dumps(words),
         "defaults_taken": ["Withheld."] if results.attrs["defaults_taken"] else [],
-        "caveats": [_withheld(len(caveats), "caveat")] if caveats else [],
+        "caveats": caveats,
         "withheld": WITHHELD,
     }
     renamed.attrs = harmless.attributes(results.attrs) | stored_findings.as_attrs(findings) | replaced

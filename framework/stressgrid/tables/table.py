@@ -1,5 +1,6 @@
 """A table as it stood in its file, which can say where each value came from."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -13,8 +14,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stressgrid.errors import InputError, count, listing, suggest
-from stressgrid.findings import note
-from stressgrid.tables import numbers
+from stressgrid.findings import note, warn
+from stressgrid.tables import numbers, units
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.options import ReadOptions, header_key, setting
 
@@ -36,7 +37,23 @@ def coded(column: pa.Array) -> pa.DictionaryArray:
     return encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
 
 
+def _may_be_padded(cells: pa.Array) -> bool:
+    """From the first and last byte of each cell, which is far quicker than trimming millions of clean ones."""
+    if len(cells) < 10_000 or not pa.types.is_large_string(cells.type):
+        return True
+    for chunk in (chunk for chunk in getattr(cells, "chunks", [cells]) if len(chunk)):
+        _, offsets, text = chunk.buffers()
+        edges = np.frombuffer(offsets, np.int64)[chunk.offset : chunk.offset + len(chunk) + 1]
+        if edges[-1] > edges[0]:
+            signed = np.frombuffer(text, np.int8)  # Bytes beyond ASCII are negative.
+            if min(signed.take(places, mode="clip").min() for places in (edges[:-1], edges[1:] - 1)) <= ord(" "):
+                return True
+    return False
+
+
 def trimmed(cells: pa.Array) -> pa.Array:
+    if not _may_be_padded(cells):
+        return cells
     return pc.utf8_trim(cells, " \t\r\n\u00a0\ufeff\u200b")
 
 
@@ -50,6 +67,7 @@ class Table:
     preamble: str = ""
     comma_separated: bool = False
     workbook: bool = False
+    totals: "Table | None" = None  # The rows that were skipped as totals.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -150,20 +168,19 @@ class Table:
         return labels
 
     def numbers(self, name: str | int, rate: bool = False) -> NDArray[np.float64]:
-        """NaN where a cell is empty. A `rate` under a header that says percent is divided by 100."""
+        """NaN where a cell is empty. A `rate` comes as a fraction, whether its header or its cell states the unit."""
         at = self.index(name)
         column, header = self.columns[at], self.headers[at]
-        in_percent = rate and bool(re.search(r"%|percent", header, re.IGNORECASE))
+        unit = (units.rate_unit(header) if rate else None) or units.FRACTION
         if pa.types.is_temporal(column.type) or pa.types.is_boolean(column.type) and rate:
             raise InputError(f'{self.source}: column "{header}" holds {column.type} values. It must hold numbers.')
         if not is_text(column):
-            values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            values = values / 100 if in_percent else values
-        elif in_percent or (plain := self._plain_numbers(column)) is None:
-            values = self._written_numbers(column, header, in_percent)
+            values = unit.convert(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), units.FRACTION)
+        elif unit != units.FRACTION or (plain := self._plain_numbers(column)) is None:
+            values = self._written_numbers(column, header, unit)
         else:
             values = plain
-        if in_percent and (self.workbook or not is_text(column)) and not (values > 0.01).any():
+        if unit == units.PERCENT and (self.workbook or not is_text(column)) and not (values > 0.01).any():
             raise InputError(
                 f'{self.source}: the header "{header}" says percent, but no value is above 1, so they may be '
                 "fractions shown as percent.\n  Store fractions, and take the percent sign out of the header."
@@ -181,7 +198,7 @@ class Table:
         sure = self.options.decimal or numbers.votes(column[:1000])[0] or not numbers.ambiguous(column).any()
         return values.to_numpy(zero_copy_only=False) if sure else None
 
-    def _written_numbers(self, column: pa.Array, header: str, in_percent: bool) -> NDArray[np.float64]:
+    def _written_numbers(self, column: pa.Array, header: str, unit: units.Unit) -> NDArray[np.float64]:
         encoded = coded(trimmed(column))
         written, row_of = encoded.dictionary, encoded.indices.to_numpy()
         cells, absent = numbers.bare(written), numbers.missing(written)
@@ -209,8 +226,18 @@ class Table:
         )
         if len(signs := numbers.currencies(written)) > 1:
             raise InputError(f"{self.source}: {header} mixes {' and '.join(signs)}. Convert it to one currency.")
-        percent = numbers.has_percent(written) | in_percent
-        return numbers.convert(pc.if_else(absent, None, cells), mark, percent)[row_of]
+        # A cell's own percent sign stands in place of the header's unit, and not on top of it.
+        signed = numbers.has_percent(written)
+        places = np.where(signed, 2, round(math.log10(1 / unit.size)))
+        values = numbers.convert(pc.if_else(absent, None, cells), mark, places)
+        if signed.any() and (larger := ~signed & (values > 5 * np.abs(values[signed]).max()) & (places == 0)).any():
+            row = int(larger[row_of].argmax())
+            warn(
+                "percent_sign_missing",
+                f"{self.source}, row {self.rows[row]}: {shown(row)}, with no percent sign, and is far above the cells "
+                "that have one. It is read as written. If it is percent too, add the sign.",
+            )
+        return values[row_of]
 
     def full_numbers(self, name: str | int, rate: bool = False) -> NDArray[np.float64]:
         """Numbers that every row must have."""
