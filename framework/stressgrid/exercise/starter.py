@@ -13,7 +13,7 @@ STARTER = {
 # Check it:  stressgrid check exercise.toml
 # Run it:    stressgrid run exercise.toml --out results.zarr
 name = "My first stress test"
-unit = "million"                  # of all amounts; only a label
+unit = "million"                  # of all amounts, unless a header states its own
 
 [data]                            # paths are relative to this file: CSV, Excel or Parquet
 exposures = "exposures.csv"       # a file, a list of files, or a pattern like "books/*.xlsx"

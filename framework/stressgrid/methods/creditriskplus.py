@@ -70,7 +70,8 @@ def compute(case: Case, settings: Settings) -> Outcome:
             value_at_risk[bank, level], expected_shortfall[bank, level] = distribution.measures(confidence)
     expected_loss = book.ead * case.loss_rate
     if (book.by_bank(expected_loss * (case.pd > HIGH_PD)) > 0.1 * book.by_bank(expected_loss)).any():
-        outcome.doubt(case,
+        outcome.doubt(
+            case,
             "creditriskplus_high_pd",
             "PDs above 10% strain the Poisson approximation of CreditRisk+, which then overstates the tail",
         )

@@ -29,7 +29,9 @@ def compute(case: Case, settings: Settings) -> Outcome:
     outcome = Outcome({"irb_capital": settings.irb_scaling * book.by_bank(book.ead * rate)})
     if ((case.pd > HIGH_PD) & (case.pd > case.unstressed_pd) & (book.ead > 0)).any():
         outcome.doubt(
-            case, "irb_high_pd", "Some PDs rise past 30%, where IRB capital falls as PD rises; read it beside expected loss"
+            case,
+            "irb_high_pd",
+            "Some PDs rise past 30%, where IRB capital falls as PD rises; read it beside expected loss",
         )
     if changed := np.count_nonzero(maturity != book.maturity):
         outcome.note("irb_maturity_held", f"IRB holds maturity to 1 to 5 years, which changes {changed:,} rows")

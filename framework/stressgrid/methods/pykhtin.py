@@ -42,7 +42,8 @@ def compute(case: Case, settings: Section) -> Outcome:
             "Pykhtin's adjustments need systematic risk, so they give NaN for a bank that has none",
         )
     if (np.abs(adjusted - single) > 0.5 * np.abs(single) + 1e-9 * book.ead.max()).any():
-        outcome.doubt(case,
+        outcome.doubt(
+            case,
             "pykhtin_large_adjustment",
             "Pykhtin's adjustments pass half of the single-factor capital for some bank; trust the simulation there",
         )
