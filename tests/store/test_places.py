@@ -34,6 +34,8 @@ def test_a_bad_path_is_bad_input_wherever_it_is_given(tmp_path, cli, name):
         with pytest.raises(sg.InputError):
             call(path)
     assert cli("keys", path)[0] == 2
+    with pytest.raises(sg.InputError):
+        sg.submit(plan, tmp_path / "store", path, dry_run=True)
 
 
 def test_a_store_that_may_not_be_read_is_bad_input(tmp_path, monkeypatch):

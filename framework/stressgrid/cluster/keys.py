@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import ssl
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -64,15 +65,15 @@ def tls_settings(folder: StorePath) -> dict[str, object]:
     }
 
 
-def security_for(folder: StorePath, kind: type[Security] = Security) -> Security:
+def security_for(folder: StorePath) -> Security:
     """Not by way of Dask's configuration, which other threads share."""
     certificate, key = _key_files(folder)
     files = {f"tls_{role}_{part}": file for role in ROLES for part, file in (("cert", certificate), ("key", key))}
-    return kind(
+    return Security(
         require_encryption=True,
         tls_ca_file=certificate,
         tls_ciphers=None,
-        tls_min_version=1.2,
+        tls_min_version=ssl.TLSVersion.TLSv1_2,
         tls_max_version=None,
         **files,
     )

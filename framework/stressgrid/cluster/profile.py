@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from stressgrid.errors import InputError
 from stressgrid.exercise.settings import Section, read_toml, validated
 from stressgrid.exercise.sources import Sources
 from stressgrid.store.files import StorePath
@@ -57,7 +58,10 @@ class Profile(Section):
 
 
 def read_profile(given: StorePath) -> Profile:
-    path = Sources().one(given, "profile")
+    try:
+        path = Sources().one(given, "profile")
+    except (OSError, RuntimeError) as error:  # The second is for a home folder that does not exist.
+        raise InputError(f"The profile cannot be read: {error}. Check its path.") from None
     return validated(Profile, read_toml(path), path.name)
 
 

@@ -106,6 +106,13 @@ class _QuotedPaths(Security):
 
     __slots__ = ()
 
+    @classmethod
+    def like(cls, security: Security) -> "_QuotedPaths":
+        quoted = cls()
+        for name in Security.__slots__:
+            setattr(quoted, name, getattr(security, name))
+        return quoted
+
     def get_tls_config_for_role(self, role: str) -> dict[str, Any]:
         config = super().get_tls_config_for_role(role)
         return (
@@ -137,7 +144,7 @@ def queue_options(profile: Profile, folder: Path, keys: Path, dashboard: bool = 
         "memory": f"{profile.megabytes}MiB",
         "walltime": profile.walltime.rpartition(":")[0] if profile.scheduler == "lsf" else profile.walltime,
         "python": shlex.quote(profile.python or sys.executable),
-        "security": security_for(keys, _QuotedPaths),
+        "security": _QuotedPaths.like(security_for(keys)),
         "death_timeout": 30,
         "job_script_prologue": [
             log,

@@ -9,7 +9,7 @@ import xarray as xr
 
 from stressgrid.errors import InputError, StressgridError
 from stressgrid.findings import Finding
-from stressgrid.store.files import StorePath
+from stressgrid.store.files import StorePath, locate
 from stressgrid.store.store import Store
 from stressgrid.tables.originals import Originals
 
@@ -68,9 +68,10 @@ def store_of(results: Results) -> Store:
             "These results no longer say where they came from, as can happen after arithmetic or a merge.\n"
             "  Pass the results as sg.run returned them, or the path of their store."
         )
-    source = results.encoding["source"]
-    if "run" in results.attrs:
-        Store(source, results.attrs["run"]).confirm()
+    source, run = results.encoding["source"], results.attrs.get("run")
+    if not locate(source).entries():
+        raise Store(source).gone()
     store = Store.attach(source)
-    store.run = results.attrs.get("run", store.run)  # No record of a run that has just replaced it may count.
+    if run not in (None, store.run):
+        raise StoreError(f"{store.url} was replaced by another run. Open or run it again.")
     return store

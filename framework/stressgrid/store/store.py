@@ -150,13 +150,16 @@ class Store:
         try:
             header = found.steadily(found._find_run)
         except InputError:
-            raise StoreError(
-                f"{self.url} was deleted or moved after these results were opened, or is out of reach from here.\n"
-                "  Open the store where it is now, or run it again."
-            ) from None
+            raise self.gone() from None
         if header.get("run") != self.run:
             raise StoreError(f"{self.url} was replaced by another run. Open or run it again.")
         self.files, self._confirmed = found.files, stamp
+
+    def gone(self) -> StoreError:
+        return StoreError(
+            f"{self.url} was deleted or moved after these results were opened, or is out of reach from here.\n"
+            "  Open the store where it is now, or run it again."
+        )
 
     def incoming(self) -> "Store":
         """Where an overwrite works."""
