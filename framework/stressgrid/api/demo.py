@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from stressgrid.engine.archive import load_plan_with_names
-from stressgrid.engine.formats import format_of
+from stressgrid.engine.formats import LATEST, format_of
 from stressgrid.errors import InputError, StoreError
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.starter import write_demo
@@ -32,4 +32,6 @@ def _is_replaceable(store: Store) -> bool:
             demo = Exercise.load(write_demo(folder), simulation={"paths": stored.design.simulation.paths})
         except InputError:  # The demo does not run with so few paths.
             return False
-        return format_of(stored).same_exercise(format_of(stored).plan(demo), stored)
+        if (format := format_of(stored)) is LATEST:  # Its fingerprint needs no plan.
+            return demo.fingerprint == stored.fingerprint
+        return format.same_exercise(format.plan(demo), stored)

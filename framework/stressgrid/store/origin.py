@@ -7,7 +7,7 @@ from typing import Protocol, TypeAlias
 
 import xarray as xr
 
-from stressgrid.errors import InputError, StressgridError
+from stressgrid.errors import InputError, StoreError, StressgridError
 from stressgrid.findings import Finding
 from stressgrid.store.files import StorePath, locate
 from stressgrid.store.store import Store
