@@ -25,6 +25,8 @@ def test_warnings_come_last_and_once_and_only_they_follow_the_results(cli, quick
     for command in (["table", store], ["report", store, "--out", tmp_path / "report.html"], ["explain", store]):
         _, _, said = cli(*command)
         assert (said.count("Warning:"), said.count("Note:")) == (1, 0)
+    for command in (["table", "--format", "csv"], ["table"], ["explain"], ["compare", store], ["reverse"]):
+        assert "".join(cli(*command, store)[1:]).count("Caveat: Branches are left out.") == 1
     assert "Note: No bank has an income" in cli("table", store, "--notes")[2]
     status, shown, said = cli("check", store, "--strict")
     assert (status, "has 1 warning below" in shown, "Branches" in shown, said.count("Warning:")) == (2, True, True, 1)

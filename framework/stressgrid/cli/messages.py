@@ -61,3 +61,10 @@ def point_to_notes(results: "xr.Dataset") -> None:
     coded = [finding for finding in from_attrs(results.attrs) if finding.code != UNCODED]
     if notes := len(coded) - len(warnings_in(coded)):
         tell(f"--notes shows the run's {count(notes, 'note')}.")
+
+
+def tell_caveats(*runs: "xr.Dataset") -> None:
+    from stressgrid.report.notices import caveats_of
+
+    for text in dict.fromkeys(text for results in runs for text in caveats_of(results)):
+        tell(f"Caveat: {text}")

@@ -19,7 +19,7 @@ from stressgrid.cli.console import (
     show,
     tell,
 )
-from stressgrid.cli.messages import point_to_notes, repeat_findings
+from stressgrid.cli.messages import point_to_notes, repeat_findings, tell_caveats
 from stressgrid.errors import count
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool
         notes.append(
             f"Tail figures are at {formats.percent(top)}"
             + ", ± one standard error" * any(frame.columns.str.endswith("_se"))
-            + "."
+            + ", given each scenario."
         )
     if not whole and (by != "bank" or "economic_capital" in frame):
         frame = frame.drop(
@@ -127,6 +127,8 @@ def table(
         return f"{verdict}\n\n{_readable(frame, results, by, whole=bool(value or pivot))}"
 
     emit(frame, form, out, text)
+    if out is not None or chosen_format(form, out) != Format.text:  # As text, the verdict has them.
+        tell_caveats(results)
     repeat_findings(results, notes)
     if not notes:
         point_to_notes(results)
@@ -157,7 +159,7 @@ def explain(
     out: Annotated[Path | None, typer.Option("--out", help="Write every borrower's contribution to this file.")] = None,
 ) -> None:
     """Show the sectors and borrowers behind a bank's tail, or the system's."""
-    from stressgrid.report import formats
+    from stressgrid.report import chances, formats
     from stressgrid.report.grid import opened
     from stressgrid.report.text import as_text
 
@@ -168,7 +170,7 @@ def explain(
         shortfall = formats.with_error(found.expected_shortfall, found.expected_shortfall_se, 2)
         parts = [
             f"{bank or 'The system'}, {scenario}: expected shortfall at {formats.percent(found.confidence)} "
-            f"is {shortfall}."
+            f"is {shortfall}, {chances.GIVEN}."
         ]
         tables = {"Banks": found.banks, "Sectors": found.sectors, "Borrowers": found.borrowers}
         if "banks" in found.borrowers:
@@ -188,7 +190,8 @@ def explain(
     emit(found.borrowers[first + [name for name in found.borrowers if name not in first]], form, out, text)
     if out is not None:
         show(text())
-    repeat_findings(opened(store))
+    tell_caveats(results := opened(store))
+    repeat_findings(results)
 
 
 @app.command()
@@ -198,8 +201,9 @@ def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: T
     from stressgrid.tables.writer import write_file
 
     top = _rows(top, "reverse")
-    found = sg.reverse(exercise, bank)
-    show(found.verdict)
+    plan = sg.check(exercise)
+    found = sg.reverse(plan, bank)
+    show("\n".join([found.verdict, *(f"Caveat: {text}" for text in plan.design.caveats)]))
     if found.sectors is not None:
         show(
             "\nThe sectors that matter, with their factors in standard deviations:\n"
@@ -238,5 +242,7 @@ def compare(before: Store, after: Store, top: Top = None, form: FormatOption = N
         return "\n\n".join(parts)
 
     emit(found.results, form, out, text)
-    for store in (before, after):
-        repeat_findings(opened(store))
+    both = opened(before), opened(after)
+    tell_caveats(*both)
+    for results in both:
+        repeat_findings(results)
