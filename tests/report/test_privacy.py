@@ -71,13 +71,13 @@ def test_attributes_and_findings_that_are_not_on_the_list_are_withheld(named, al
         versions={"stressgrid": "1.2+zorbix", "zorbix": "3"},
         scenarios=json.dumps({"baseline": "Zorbix"}),
     )
-    assert "zorbix" not in str(privacy.anonymous(edited, []).attrs).lower()
+    assert "zorbix" not in str(privacy.anonymous(edited).attrs).lower()
     text = all_text(edited, "xlsx", anonymize=True)
     assert "zorbix" not in text and "later (1)" in text and "stressgrid 1.2" in text
 
 
 def test_scenarios_are_numbered_in_the_order_of_the_exercise_and_what_is_ours_is_kept(named):
-    hidden = privacy.anonymous(named, [])
+    hidden = privacy.anonymous(named)
     assert list(pd.unique(hidden.stress.values)) == [
         "baseline",
         "Scenario 1",

@@ -39,11 +39,8 @@ def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
     return _without_free_text(own.isel(sector=held if held.any() else [0]), bank)
 
 
-def anonymous(results: xr.Dataset, borrowers: Iterable[str] = ()) -> xr.Dataset:
-    """Banks and groups are numbered by size, since their order by name would give names away.
-
-    `borrowers` is not read, as no text that could hold one of them is kept.
-    """
+def anonymous(results: xr.Dataset) -> xr.Dataset:
+    """Banks and groups are numbered by size, since their order by name would give names away."""
     results = _without_free_text(results)
     names = list(results["bank"].values)
     prefix = next(

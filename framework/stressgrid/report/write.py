@@ -7,7 +7,7 @@ from stressgrid.errors import InputError
 from stressgrid.report import privacy
 from stressgrid.report.grid import computed, consistent
 from stressgrid.store import findings
-from stressgrid.store.origin import Results, has_origin, late_findings, origin_of, originals_of
+from stressgrid.store.origin import Results, late_findings, originals_of
 from stressgrid.tables.writer import check_output, write_file
 
 
@@ -53,7 +53,7 @@ def write_report(
     if bank is not None:
         dataset = privacy.one_bank(dataset, bank)
     if anonymize:
-        dataset = privacy.anonymous(dataset, origin_of(results).borrowers() if has_origin(results) else [])
+        dataset = privacy.anonymous(dataset)
     if ending == ".xlsx":
         from stressgrid.report.workbook import render_workbook
 
