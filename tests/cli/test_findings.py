@@ -81,3 +81,16 @@ def test_the_sample_of_a_large_book_gives_nearly_its_expected_loss(monkeypatch):
     assert (exact.attrs["sampled"], sampled.attrs["sampled"]) == (False, True)
     # PDs vary by about their own mean, so 5,000 independent draws would have an error of 1.4%.
     assert sampled["expected_loss"].values == pytest.approx(exact["expected_loss"].values, rel=4 * 0.014)
+
+
+def test_strict_refuses_an_idle_option_of_check(cli, tmp_path):
+    (tmp_path / "loans.csv").write_text("bank,sector,ead,pd,loans\nA,S,100,0.01,50\n")
+    (tmp_path / "exercise.toml").write_text('[data]\nexposures = "loans.csv"\n[model]\nmethods = ["irb"]\n')
+    assert [cli("check", tmp_path, "--strict", *more)[0] for more in ([], ["--chunk", 5], ["--paths", 9])] == [0, 2, 2]
+
+
+@pytest.mark.parametrize("path", ["x" * 300, "a\0b.csv", "~no-such-user/loans.csv"], ids=["long", "null", "user"])
+def test_a_path_that_cannot_be_looked_up_is_bad_input(path):
+    for read in (sg.Exercise.load, lambda path: sg.Exercise(exposures=path), sg.calibrate.pd):
+        with pytest.raises(sg.InputError):
+            read(path)

@@ -13,7 +13,7 @@ from stressgrid.cli.messages import Strict
 from stressgrid.cli.starting import Chunk, Paths, Studies, load
 from stressgrid.display import amount, duration
 from stressgrid.errors import count
-from stressgrid.findings import announce, refuse_warnings, warnings_in
+from stressgrid.findings import announce, collecting, refuse_warnings, warnings_in
 
 if TYPE_CHECKING:
     from stressgrid.engine.plan import Plan
@@ -38,13 +38,13 @@ def check(
     from stressgrid.tables.export import table_content
     from stressgrid.tables.writer import write_file
 
-    loaded = load(exercise, paths, study)
-    if exposures is not None and isinstance(loaded, str):
-        loaded = sg.Exercise.load(loaded)
-    plan = sg.check(loaded, chunk)
-    findings = plan.description.findings + format_of(plan).corrections(plan)
-    for finding in findings:  # Those of a store's plan have not been announced yet.
-        announce(finding)
+    with collecting() as findings:
+        loaded = load(exercise, paths, study)
+        if exposures is not None and isinstance(loaded, str):
+            loaded = sg.Exercise.load(loaded)
+        plan = sg.check(loaded, chunk)
+        for stored in plan.description.findings + format_of(plan).corrections(plan):
+            announce(stored)  # A store's plan has not announced its own.
     _show_overview(plan, len(warnings_in(findings)))
     _show_section("Caveats", plan.design.caveats)
     for title, lines in plan.description.understood.items():

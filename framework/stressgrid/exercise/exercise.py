@@ -31,6 +31,7 @@ from stressgrid.exercise.understood import column_lines
 from stressgrid.findings import collecting, note, texts_by_severity, warn
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.tables.options import ReadOptions
+from stressgrid.tables.reader import usable_path
 
 HIGHEST_IRB_CORRELATION = 0.24
 
@@ -122,12 +123,13 @@ class Exercise(display.Summarized):
         >>> exercise.cells[1].label
         'baseline, granularity=infinite'
         """
-        if (Path(path) / "work" / "plan").is_file():
+        path = usable_path(path)
+        if (path / "work" / "plan").is_file():
             raise InputError(
                 f"{path} is a store, which keeps its exercise only as it was run.\n"
                 "  This needs the exercise file itself. Name that instead."
             )
-        path = Path(path) / "exercise.toml" if Path(path).is_dir() else Path(path)
+        path = path / "exercise.toml" if path.is_dir() else path
         sections = read_toml(path)
         if "file" in sections or (stray := [key for key in sections if key in Data.model_fields]):
             key = "file" if "file" in sections else stray[0]

@@ -10,7 +10,7 @@ from stressgrid import shipped
 from stressgrid.errors import InputError, suggest
 from stressgrid.exercise.understood import TableRead
 from stressgrid.tables.options import ReadOptions
-from stressgrid.tables.reader import Source
+from stressgrid.tables.reader import Source, usable_path
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Sources:
     def one(self, given: Any, shipped_kind: str | None = None) -> Any:
         if not isinstance(given, str | os.PathLike):
             return given
-        path = self.folder / Path(given).expanduser()
+        path = usable_path(given, self.folder)
         if shipped_kind is None or path.is_file() or path.suffix:
             return path
         known = shipped.files(shipped_kind)

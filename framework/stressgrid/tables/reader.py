@@ -44,7 +44,7 @@ def read_table(
         wanted = {header_key(spelling) for name in names for spelling in (name, options.columns.get(name, name))}
         by_name = dict.fromkeys(numeric, "number") | dict.fromkeys(map(str, keys) if numeric else (), "label")
         kinds = {header_key(options.columns.get(name, name)): kind for name, kind in by_name.items()}
-        table = _from_file(Path(source), kind, wanted, kinds, options)
+        table = _from_file(usable_path(source), kind, wanted, kinds, options)
     else:
         raise InputError(f"{kind} is a {type(source).__name__}. It must be a file or a DataFrame.")
     used = [i for i, header in enumerate(table.headers) if header or not table.empty(i).all()]
@@ -53,6 +53,21 @@ def read_table(
     if not len(table) or not used:
         raise InputError(f"{table.source} has no rows of data. Add some below the header.")
     return table
+
+
+def usable_path(given: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """Refuses a path that the system cannot even look up. The file need not exist."""
+    path = folder / os.path.expanduser(given)
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{str(given)[:80]!r} cannot be read: {cause}. Check the path, and your right to it."
+        ) from None
+    return path
 
 
 def _from_file(path: Path, kind: str, wanted: set[str], kinds: dict[str, str], options: ReadOptions) -> Table:
