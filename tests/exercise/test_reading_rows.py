@@ -253,3 +253,32 @@ def test_the_account_of_many_files_is_short(read):
 @pytest.mark.parametrize("write", [sg.init, sg.write_demo])
 def test_the_shipped_exercises_are_read_with_no_warning(write, tmp_path):
     assert not found(sg.Exercise.load(write(tmp_path / "exercise")))
+
+
+@pytest.mark.parametrize(
+    ("label", "rows"),
+    [
+        ("repayment", "Annuity,100\nLump sum,100"),
+        ("product", "Term loan,100\nTotal return swap,100"),
+        ("product", "Term loan,60\nOverdraft,40\nTotal facility,100"),
+        ("recourse", "none,100\nall,100"),
+        ("recourse", "none,60\nnone,40\nall,100\nall,70\nall,30\nall,20"),
+        ("borrower", "Kiln,50\nPond,50\nTotal SA,100"),
+    ],
+)
+def test_a_loan_that_equals_others_by_chance_is_never_left_out(read, label, rows):
+    lines = [f"A,Farms,{line}" for line in rows.splitlines()]
+    assert len(read("\n".join([f"bank,sector,{label},ead", *lines])).exposures) == len(lines)
+
+
+@pytest.mark.parametrize("header", ["Maturity (M)", "Effective maturity (M)", "Durée d'amortissement"])
+def test_a_lone_letter_is_not_taken_for_months_or_days(read, header):
+    book, data = f"bank,borrower,sector,ead,{header}\nA,Kiln,Farms,1,{{}}\n", {"columns": {"maturity": header}}
+    assert read(book.format(2.5), data=data).exposures["maturity"].tolist() == [2.5]
+    assert ("maturity_unit_unclear" in found(read(book.format(18), data=data))) == header.endswith("(M)")
+
+
+@pytest.mark.parametrize(("title", "header", "sales"), [("thousand", "sales", 4), ("million", "sales (EUR)", 4000)])
+def test_sales_follow_the_tables_title_as_exposure_does(read, title, header, sales):
+    book = f"All amounts in EUR {title}\n\nbank,borrower,sector,ead,{header}\nA,Kiln,Farms,1,4000\n"
+    assert read(book).exposures["sales"].tolist() == [sales]

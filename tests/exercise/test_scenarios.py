@@ -131,3 +131,18 @@ def test_deeply_nested_toml_is_refused_with_its_cause(tmp_path, cli, text):
     (tmp_path / "exercise.toml").write_text(text)
     status, _, said = cli("check", tmp_path)
     assert (status, "nested too deeply" in said) == (2, True)
+
+
+def test_a_number_over_a_table_drops_its_sectors(tmp_path):
+    (tmp_path / "media.toml").write_text("pd_scale = { Media = 5 }")
+    loaded = two_sectors(scenarios={"s": {"use": str(tmp_path / "media.toml"), "pd_scale": 1.2}})
+    assert 'its own pd_scale for "Media"' in warned(loaded)["scenario_drops"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code"), [(",3\n", "%,3\n", "macro_percent_signs"), ("GDP", "L1.GDP", "macro_at_baseline")]
+)
+def test_a_macro_file_that_would_lose_its_shock_is_named(tmp_path, old, new, code):
+    folder = shutil.copytree(FAULTS / "macro-name-mismatch", tmp_path / "case")
+    (folder / "severe.csv").write_text((folder / "renamed.csv").read_text().replace(old, new))
+    assert list(warned(folder)) == [code]

@@ -177,3 +177,17 @@ def test_a_repeated_run_to_a_precision_is_as_the_first(tmp_path):
     assert first.attrs["paths"] == again.attrs["paths"] == sg.check(again).paths > 1000
     assert sg.status(again) == sg.status(first)
     assert sg.explain(again).borrowers.equals(sg.explain(first).borrowers)
+
+
+def test_a_users_files_stay_though_their_folder_has_the_name_of_a_variable(store):
+    (store / "irb_capital").mkdir()
+    (store / "irb_capital/notes.csv").write_text("mine")
+    sg.run(new(), store, workers=1, overwrite=True)
+    assert (store / "irb_capital/notes.csv").read_text() == "mine"
+
+
+def test_no_error_advises_deleting_the_only_whole_run(both):
+    stopped_at(HALF_MOVED, both, lambda: sg.finish(both))
+    with pytest.raises(sg.InputError, match="now holds a run of other inputs") as refusal:
+        sg.prepare(old(), both)
+    assert NEXT not in str(refusal.value)

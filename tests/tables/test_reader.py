@@ -15,7 +15,8 @@ import stressgrid as sg
 from stressgrid.tables import options as limits
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import read_table
-from stressgrid.tables.shapes import read_series, read_square
+from stressgrid.tables.series import read_dated
+from stressgrid.tables.shapes import read_square
 
 ROWS = [["007", "Café", 1234567.5, 0.012], ["7", "Autos, Parts", 1234.0, 0.0005], ["NA", "Café", 12.25, 0.5]]
 HEADER = ["bank", "sector", "ead", "pd"]
@@ -182,21 +183,21 @@ def test_files_that_unpack_without_end_are_refused(tmp_path):
 def test_the_usual_spellings_of_dates_are_read(form, tmp_path):
     dates = [dt.date(2024, 1, 2), dt.date(2024, 1, 31)]
     (tmp_path / "s.csv").write_text("Date;x\n" + "".join(f"{date:{form}};1\n" for date in dates))
-    assert list(read_series(tmp_path / "s.csv", "s")[0].index.date) == dates
+    assert list(read_dated(tmp_path / "s.csv", "s").values.index.date) == dates
 
 
 @pytest.mark.parametrize(
     "text", ["2024Q2", "2024 Q2", "Q2 2024", "202404", "2024-04", "2024M04", "Apr 2024", "04/2024", "45383"]
 )
 def test_a_period_is_its_first_day(text):
-    assert read_series(pd.DataFrame({"date": [text], "x": [1.0]}), "s")[0].index[0] == pd.Timestamp("2024-04-01")
+    assert read_dated(pd.DataFrame({"date": [text], "x": [1.0]}), "s").values.index[0] == pd.Timestamp("2024-04-01")
 
 
 def test_an_ambiguous_date_names_the_setting_that_decides_it():
     frame = pd.DataFrame({"date": ["01/02/2024", "01/03/2024"], "x": [1.0, -99.99]})
     with pytest.raises(sg.InputError, match="date_order"):
-        read_series(frame, "s")
-    series, _ = read_series(frame, "s", ReadOptions(date_order="dmy"))
+        read_dated(frame, "s")
+    series = read_dated(frame, "s", ReadOptions(date_order="dmy")).values
     assert (list(series.index.month), series["x"].isna().tolist()) == ([2, 3], [False, True])
 
 

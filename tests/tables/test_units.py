@@ -22,7 +22,7 @@ AMOUNTS = {
     None: ["ead", "EAD (12m)", "EAD (> 1 million)", "Capital (T1)", "EAD (2000)", "EAD (all)", "EAD (Annex B)", ""],
 }
 TIMES = {
-    units.MONTHS: ["Maturity (months)", "maturity_m", "Laufzeit (Monate)", "Maturity (months, at most 5 years)"],
+    units.MONTHS: ["Maturity (months)", "Laufzeit (Monate)", "Maturity (months, at most 5 years)"],
     units.DAYS: ["Maturity [days]"],
     units.YEARS: ["Maturity (yrs)", "M (years)"],
     None: ["maturity", "M", "Maturity (capped at 5 years)"],

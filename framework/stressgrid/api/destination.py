@@ -51,6 +51,11 @@ class Destination:
         """For a run in steps. `work` and `finish` are given only the store, and would go on with the other run."""
         new = self.store.pending()
         if new and not (self.wanted.overwrite or self.wanted.is_begun_in(new)):
+            if self.store.is_moving():  # The old run is partly gone, so the new one must not be given up.
+                raise InputError(
+                    f"{self.store.url} now holds a run of other inputs or settings.\n"
+                    "  Choose another --out, or replace it with --overwrite."
+                )
             raise InputError(
                 f"{self.store.url} is being replaced by a run of other inputs or settings.\n"
                 f"  Finish that run, give it up by deleting {NEXT} in the store, or replace both with --overwrite."

@@ -22,7 +22,8 @@ SIMULATED = ("loading", "lgd_sd")
 def miniature(workspace: Workspace, book: Book) -> Workspace:
     """The same exercise on a few rows of each sector, in one bank. Keys act by sector, so they act on these too."""
     order = np.flatnonzero(book.ead > 0) if book.ead.any() else np.arange(len(book))
-    order = order[np.argsort(book.sector[order], kind="stable")]
+    felt = (book.ead * book.pd * book.loading)[order] > 0  # A sector's first row is always taken, so these come first.
+    order = order[np.argsort(2 * book.sector[order].astype(np.int32) + ~felt, kind="stable")]
     by_sector = np.split(order, np.flatnonzero(np.diff(book.sector[order])) + 1)
     rows = np.concatenate([own[:: -(-len(own) // SAMPLE_ROWS)] for own in by_sector])
     few = book.take(rows)
@@ -61,7 +62,8 @@ class Comparer:
         if results_differ(small, unstructured(one), small, unstructured(other)):
             return True
         same_keys = (one.defaults, one.severity) == (other.defaults, other.severity)
-        return not same_keys and _books_differ(whole.stressed(one), whole.stressed(other), ALWAYS_READ)
+        columns = ALWAYS_READ + SIMULATED if whole.plan.simulated else ALWAYS_READ
+        return not same_keys and _books_differ(whole.stressed(one), whole.stressed(other), columns)
 
 
 def results_differ(first: Workspace, one: Cell, second: Workspace, other: Cell) -> bool:

@@ -106,7 +106,7 @@ def currencies(columns: Sequence[tuple[Table, str]], label: str) -> list[str]:
         warn(
             "currencies_mixed",
             f"The amounts are in {len(found):,} currencies, and are used as if they were one: {shown}. "
-            'Convert them. If they are converted already, name the currency in the header, like "ead (EUR)".',
+            'Convert them. If they are converted already, say so in the header, like "ead (EUR million)".',
         )
     elif found and (labelled := units.currency(label)) and labelled not in found:
         warn(

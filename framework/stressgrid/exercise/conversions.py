@@ -1,11 +1,13 @@
 """The units of rates, maturities and sales: converted where a header states one, and always said."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from stressgrid.exercise.amounts import stated_unit
 from stressgrid.exercise.columns import is_rate
 from stressgrid.exercise.places import Place, files, places
 from stressgrid.exercise.settings import Model, SizeFunction
@@ -18,7 +20,7 @@ from stressgrid.tables.table import Table
 from stressgrid.tables.units import Unit
 
 LONGEST_MATURITY = 40  # Years. A few loans are longer, but not one in twenty.
-LARGEST_SALES = 10_000  # Millions, for the middle borrower.
+SMALLEST_SALES, LARGEST_SALES = 0.01, 10_000  # Millions, for the middle borrower.
 
 ByUnit = dict[Unit | None, list[Place]]
 
@@ -38,17 +40,25 @@ def state_rates(read: Sequence[TableRead]) -> list[str]:
 
 def convert_maturities(tables: Sequence[Table], frames: Sequence[pd.DataFrame], model: Model) -> list[str]:
     found: ByUnit = defaultdict(list)
-    odd = {}
+    odd, unclear = {}, []
     for table, frame in zip(tables, frames):
         if "maturity" not in frame:
             continue
-        unit = units.time_unit(table.headers[table.index("maturity")])
+        unit = units.time_unit(header := table.headers[table.index("maturity")])
+        if unit is None and re.search(r"[(\[_ ]m\W*$", header.casefold()) and frame["maturity"].median() > 5:
+            unclear.append(table.source)
         found[unit].append(Place(table.source, "maturity"))
         if unit is not None:
             frame["maturity"] = unit.convert(frame["maturity"].to_numpy(), units.YEARS)
         if uses_maturity(model) and _unlike_years(years := frame["maturity"].to_numpy(), stated=unit is not None):
             odd[table.source] = np.nanmax(years)
-    if odd:
+    if unclear and uses_maturity(model):
+        warn(
+            "maturity_unit_unclear",
+            f"{files(unclear)}: the M in the header could be months, or Basel's symbol for the maturity. It is read as "
+            'years, and most are then above 5. Write "maturity (months)" or "maturity (years)".',
+        )
+    elif odd:
         warn(
             "maturity_implausible",
             f"{files(odd)}: maturities of up to {max(odd.values()):,.10g} years look like months, days or dates. "
@@ -67,7 +77,7 @@ def _unlike_years(years: Floats, stated: bool) -> bool:
 def convert_sales(tables: Sequence[Table], frames: Sequence[pd.DataFrame], model: Model) -> list[str]:
     """To millions, which the IRB formula takes. The user's own function of sales is for the unit that they are in."""
     given = [(table, frame) for table, frame in zip(tables, frames) if "sales" in frame]
-    stated = [units.amount_unit(table.headers[table.index("sales")]) for table, _ in given]
+    stated = [stated_unit(table, "sales") for table, _ in given]
     found: ByUnit = defaultdict(list)
     for (table, _), unit in zip(given, stated):
         found[unit].append(Place(table.source, "sales"))
@@ -80,10 +90,12 @@ def convert_sales(tables: Sequence[Table], frames: Sequence[pd.DataFrame], model
                 '"irb" takes them to be millions. Give sales in millions, and fit the intercept to that.',
             )
         return ["Sales: as written, which must be the unit that [model] asset_correlation was fitted to."]
-    large = []
+    large, small = [], []
     for (table, frame), unit in zip(given, stated):
         if unit is not None:
             frame["sales"] = unit.convert(frame["sales"].to_numpy(), units.MILLIONS)
+            if frame["sales"].median() < SMALLEST_SALES:
+                small.append(table.source)
         elif (frame["sales"] > LARGEST_SALES).sum() > frame["sales"].count() / 2:
             large.append(table.source)
     fixed_loading = isinstance(model.loading, float) or isinstance(model.asset_correlation, float)
@@ -92,6 +104,12 @@ def convert_sales(tables: Sequence[Table], frames: Sequence[pd.DataFrame], model
             "sales_implausible",
             f"{files(large)}: sales are read as millions, and most are then above {LARGEST_SALES:,} million, so no "
             'borrower counts as small. State the unit in the header, like "sales (EUR thousand)".',
+        )
+    if small and ("irb" in model.methods or not fixed_loading):
+        warn(
+            "sales_implausible",
+            f"{files(small)}: in the unit that is stated, most sales are below {SMALLEST_SALES * 1e6:,.0f} euros, so "
+            'every borrower counts as small. State their own unit in the header, like "sales (EUR million)".',
         )
     return _stated("Sales", found, units.MILLIONS)
 

@@ -1,18 +1,25 @@
 """Edits that a user makes in Python to the tables of an exercise. They count, so they are checked as a file is."""
 
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import Problems, listing
+from stressgrid.errors import InputError, Problems, listing
+from stressgrid.exercise.banks import NUMBERS as BANK_NUMBERS
 from stressgrid.exercise.columns import RULES
 from stressgrid.exercise.correlation import read_correlation
+from stressgrid.exercise.exposures import columns_in_use
+from stressgrid.exercise.plausibility import warn_of_implausible
+from stressgrid.exercise.settings import Model, SizeFunction
 from stressgrid.exercise.sources import Sources
-from stressgrid.findings import note
+from stressgrid.findings import note, warn
 from stressgrid.models.ranges import FINITE
+from stressgrid.tables.options import plain_name
 
 LABELS = ("bank", "sector")
+AFRESH = "Pass the edited table to sg.Exercise, or to replace()."
 
 
 class Tables(NamedTuple):
@@ -27,44 +34,70 @@ class Tables(NamedTuple):
     def edited(self, now: "Tables") -> list[str]:
         return [name for name, then, table in zip(self._fields, self, now) if not then.equals(table)]
 
-    def with_edits(self, now: "Tables") -> "Tables":
+    def with_edits(self, now: "Tables", model: Model) -> "Tables":
         """The tables as they stand `now`, ready to be built. These are the tables as they were read."""
         if not (edited := self.edited(now)):
             return self
-        problems = Problems()
-        problems += _wrong_numbers("exposures", self.exposures, now.exposures)
-        problems += _wrong_numbers("banks", self.banks, now.banks)
-        problems += self._wrong_labels(now)
+        problems = Problems(self._wrong_labels(now))
+        problems += _wrong_numbers("exposures", self.exposures, now.exposures, columns_in_use(model))
+        problems += _wrong_numbers("banks", self.banks, now.banks, BANK_NUMBERS)
         problems.raise_any()
-        exposures = now.exposures.assign(**{name: now.exposures[name].astype("category") for name in LABELS})
+        lenders = pd.CategoricalDtype(self.banks.index)
+        exposures = now.exposures.astype({"bank": "str", "sector": "str"}).astype(
+            {"bank": lenders, "sector": "category"}
+        )
+        if isinstance(size := model.asset_correlation, SizeFunction):
+            exposures["loading"] = self._loadings_after(exposures, size)
+        banks = now.banks.loc[self.banks.index]
         correlation = read_correlation(now.correlation, Sources()) if "correlation" in edited else self.correlation
         note("tables_edited", f"Edited in Python after reading: {listing(edited)}.", confidential=False)
-        return Tables(exposures, now.banks.loc[self.banks.index], correlation)
+        if int((exposures["pd"] == 1).sum() - (self.exposures["pd"] == 1).sum()) > 0:
+            warn("defaulted_rows", "Edits take some PDs to 1. Such rows count as new losses in every scenario.")
+        warn_of_implausible(exposures, banks, model)
+        return Tables(exposures, banks, correlation)
+
+    def _loadings_after(self, exposures: pd.DataFrame, size: SizeFunction) -> pd.Series:
+        """A loading that came from a row's sales follows them, unless it was edited itself."""
+        then = self.exposures.reindex(exposures.index)
+        follows = (exposures["loading"] == then["loading"]) & (
+            then["loading"] == np.sqrt(size.asset_correlation(then["sales"]).abs())
+        )
+        correlation = size.asset_correlation(exposures["sales"])
+        if len(wrong := exposures.index[follows & ~correlation.between(0, 1, "left")]):
+            raise InputError(f"Exercise.exposures, row {wrong[0]}: these sales give no asset correlation from 0 to 1.")
+        return exposures["loading"].mask(follows, np.sqrt(correlation.abs()))
 
     def _wrong_labels(self, now: "Tables") -> list[str]:
-        """The scenarios were resolved against these labels."""
-        compared = {f"exposures: the {name}s": (self.exposures[name], now.exposures.get(name, [])) for name in LABELS}
-        compared["banks: the banks"] = self.banks.index, now.banks.index
-        compared["correlation: the sectors"] = self.correlation.index, now.correlation.index
+        """The scenarios were resolved against these labels. Rows may be dropped, but no label is added."""
+
+        def unknown(labels: Iterable[object], known: Iterable[object]) -> set[object]:
+            return set(pd.Index(labels).unique()) - set(pd.Index(known).unique())
+
+        odd = {
+            f"exposures: the {name}": unknown(now.exposures.get(name, [None]), self.exposures[name]) for name in LABELS
+        }
+        odd["banks: the bank"] = set(self.banks.index) ^ set(now.banks.index)
+        odd["correlation: the sector"] = set(self.correlation.index) ^ set(now.correlation.index)
         return [
-            f"Exercise.{what} differ from those that were read, in {listing(sorted(map(str, odd)))}.\n"
-            "  To add or remove one, pass the edited table to sg.Exercise, or to replace()."
-            for what, (then, labels) in compared.items()
-            if (odd := set(pd.Index(then).unique()) ^ set(pd.Index(labels).unique()))
+            f"Exercise.{what} {listing(sorted(map(str, labels)))} was added or removed.\n  {AFRESH}"
+            for what, labels in odd.items()
+            if labels
         ]
 
 
-def _wrong_numbers(table: str, then: pd.DataFrame, now: pd.DataFrame) -> list[str]:
+def _wrong_numbers(table: str, then: pd.DataFrame, now: pd.DataFrame, read: Collection[str]) -> list[str]:
+    """`read` are the columns that count. Any other that is added is the user's own."""
     where, problems = f"Exercise.{table}", []
-    afresh = "Pass the edited table to sg.Exercise, or to replace()."
-    if odd := sorted(map(str, set(then) ^ set(now))):
-        return [f"{where}: the column {listing(odd)} was added or removed.\n  {afresh}"]
-    for name in then.select_dtypes("number"):
+    if removed := [name for name in then if name not in now and name in read]:
+        return [f"{where}: the column {listing(removed)} was removed.\n  {AFRESH}"]
+    if unread := [name for name in now if name not in then and name not in read and _is_ours(name, read)]:
+        warn("column_ignored", f"{where}: the added column {listing(unread)} is not used. {AFRESH}")
+    for name in (name for name in now if name in read or name in then.select_dtypes("number")):
         if not pd.api.types.is_numeric_dtype(now[name]):
-            problems.append(f"{where}: {name} no longer holds numbers.\n  {afresh}")
+            problems.append(f"{where}: {name} no longer holds numbers.\n  {AFRESH}")
             continue
         values, rule = now[name].to_numpy(float, na_value=np.nan), RULES.get(name, FINITE)
-        may_be_empty = np.isnan(values) & then[name].isna().any()
+        may_be_empty = np.isnan(values) & (name not in then or then[name].isna().any())
         if (wrong := np.flatnonzero(~rule.holds(values) & ~may_be_empty)).size:
             more = f" {len(wrong) - 1:,} more like it." if len(wrong) > 1 else ""
             problems.append(f"{where}, row {now.index[wrong[0]]}: {name} is {values[wrong[0]]:g}.\n  {rule.fix}{more}")
@@ -75,3 +108,8 @@ def _wrong_numbers(table: str, then: pd.DataFrame, now: pd.DataFrame) -> list[st
                 f"{where}, row {row}: lgd_sd is too large for its lgd.\n  It must be below √(lgd·(1 - lgd))."
             )
     return problems
+
+
+def _is_ours(name: object, read: Collection[str]) -> bool:
+    """Whether a file's column of this name would have been read."""
+    return plain_name(str(name)) in (*read, "asset_correlation")

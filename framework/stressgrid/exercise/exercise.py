@@ -90,6 +90,7 @@ class Exercise(display.Summarized):
             self._read()
         self.findings = list(self._found_in_reading)
         self._as_read = Tables(self.exposures, self.banks, self.correlation).snapshot()
+        self._sectors_as_read = self.sectors.copy()
         # Only the built book can show for sure that a scale is too large.
         highest = self.exposures["loading"].fillna(HIGHEST_IRB_CORRELATION**0.5).max() ** 2
         if any(np.max(cell.defaults.asset_correlation_scale) * highest > 0.999 for cell in self.cells):
@@ -298,7 +299,12 @@ class Exercise(display.Summarized):
         """Afresh each time, so that edits to the tables count. The engine calls this once for a plan."""
         tables = Tables(self.exposures, self.banks, self.correlation)
         with collecting() as found:
-            checked = self._as_read.with_edits(tables)
+            if not self.sectors.equals(self._sectors_as_read):
+                text = (
+                    "Edits to Exercise.sectors have no effect, as its values are in the exposures by now. Edit those."
+                )
+                warn("no_effect", text, confidential=False)
+            checked = self._as_read.with_edits(tables, self.settings.model)
             built = build(self.settings, checked, self._expander, self._volatility, self.factor_weights, rules)
         self.findings = self._found_in_reading + found
         return built
@@ -323,6 +329,8 @@ class Exercise(display.Summarized):
         {}
         """
         return self._expander.macro_values[cell.income]
+
+    # Each of these builds the book anew. To use several, take them from one plan of `sg.check`.
 
     @property
     def borrowers(self) -> pa.Array:

@@ -18,7 +18,7 @@ from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
 from stressgrid.tables.options import header_key, plain_name
 from stressgrid.tables.reader import read_table
-from stressgrid.tables.shapes import read_series
+from stressgrid.tables.series import read_dated
 
 LINKS: dict[str, Any] = {"identity": lambda x: x, "log": np.exp, "logit": expit, "probit": ndtr}
 
@@ -58,7 +58,14 @@ def read_values(given: Any, sources: Sources) -> dict[str, float]:
 
 def _first_year(given: Any, sources: Sources) -> dict[str, float]:
     source = sources.one(given)
-    series, table = read_series(source, "macro", sources.options_for("macro", source))
+    dated = read_dated(source, "macro", sources.options_for("macro", source)).only(())
+    series, table = dated.values, dated.table
+    if signed := list(series.columns[dated.signed.any()]):
+        warn(
+            "macro_percent_signs",
+            f"{table.source}: the cells of {listing(signed)} have percent signs, so 5% is read as 0.05. Most models, "
+            "and all that are shipped, take 5. If yours does, take the signs out.",
+        )
     year = series[series.index < series.index[0] + pd.DateOffset(years=1) - pd.Timedelta(days=3)]
     if len(series) > 1 and len(year) * (series.index[1] - series.index[0]).days < 330:
         raise InputError(f"{table.source} covers less than a year. It needs four quarters or twelve months.")
@@ -182,7 +189,9 @@ class MacroModels:
         if not self.any:
             return  # Then the key as a whole has no effect, which is reported as such.
         idle = [name for name in values if name not in self.variables]
-        lacking = sorted({unlagged(name) for name in self.variables} - {unlagged(name) for name in values})
+        terms = {name for model in (self.satellite, self.income) if model is not None for name in model["variable"]}
+        given = {name for name in terms if name in values or unlagged(name) in values}
+        lacking = sorted({unlagged(name) for name in (terms & self.variables) - given})
         for name in lacking:
             nearest = _nearest(name, idle)
             text = f'{where}: the model variable "{name}" stays at the baseline, as the scenario has no such series.'

@@ -41,10 +41,14 @@ def _combined(key: str, below: Any, above: Any, sectors: Sequence[str]) -> Any:
 
 
 def left_out(below: Keys, above: Keys) -> list[str]:
-    """In words, what `replaced` drops of the keys below in sectors that the keys above do not even name."""
+    """In words, what `replaced` drops of the keys below, beyond the very values that the keys above stand for."""
     dropped = []
     for key, value in above.items():
-        if key not in below or not isinstance(value, dict):
+        if key not in below:
+            continue
+        if not isinstance(value, dict):
+            if isinstance(below[key], dict) and below[key]:
+                dropped.append(f"its own {key} for {listing(list(below[key]), 3)}")
             continue
         if not isinstance(below[key], dict):
             if below[key] != KEYS[key].default:

@@ -22,7 +22,7 @@ INCOME_TO_RWA = (0.0001, 0.25)
 MEAN_PD = (PD_FLOOR, 0.2)
 LEAST_MEAN_LGD = 0.02
 CHECK_UNITS = 'Check the units, and state them in the headers, like "ead (EUR thousand)".'
-AMOUNTS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle"]
+ACCOUNTS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle"]
 
 
 def warn_of_defaulted(frame: pd.DataFrame, origins: Origins) -> None:
@@ -51,7 +51,7 @@ def warn_of_implausible(exposures: pd.DataFrame, banks: pd.DataFrame, model: Mod
     defaulted = by_bank(ead * (rate == 1)) if rate.max() == 1 else 0.0
     mean_lgd = by_bank(ead * lgd) / exposure if lgd.min() < LEAST_MEAN_LGD else exposure * np.nan
     _check_rates((by_bank(ead * rate) - defaulted) / (exposure - defaulted), mean_lgd)
-    accounts = banks.reindex(columns=AMOUNTS).astype(float)
+    accounts = banks.reindex(columns=ACCOUNTS).astype(float)
     _check_sizes(exposure.where(exposure > 0), accounts)
     _check_capital(accounts, accounts["hurdle"].fillna(model.hurdle))
     _check_income(banks, accounts["rwa"])

@@ -20,6 +20,9 @@ EVERYTHING = r"alle?(?: (?:banks|sectors|industries|countries|regions|borrowers|
 WORD = rf"(?:{TOTAL}|zwischensumme|teilsumme)"
 ONLY_TOTAL = rf"^\W*{WORD}\W*$"
 LIKE_TOTAL = rf"^\W*{WORD}(?:\b|_)|(?:\b|_){WORD}\W*$|^\W*{EVERYTHING}\W*$"
+NO_TOTAL = r"lump.?sum|sum insured|total return"  # Kinds of loan.
+# What may follow or precede "Total" in the label of a sure total, beside the row's own bank or sector.
+SUMMED = {"", "loans", "exposure", "exposures", "portfolio", "book", "banks", "sectors", "borrowers", "countries"}
 OF_WHICH = r"^\W*(?:of which|o/w|thereof|davon|darunter)\b"
 STEMS = r"tota|sum|gesamt|all|of which|o/w|thereof|davon|darunter"  # One is in every label that the above match.
 KNOWN_LABELS = ("bank", "sector", "country", "borrower")
@@ -64,14 +67,17 @@ class Totals:
         amounts = _amounts(table)
         parts = np.any([_marked(table, at, rows, OF_WHICH) for at, rows in near.items()], axis=0)
         self.of_which += _first(table, parts, list(near), amounts, amounts)
-        marks = {at: _marked(table, at, rows, LIKE_TOTAL) for at, rows in near.items()}
+        marks = {
+            at: _marked(table, at, rows, LIKE_TOTAL) & ~_marked(table, at, rows, NO_TOTAL) for at, rows in near.items()
+        }
         marks = {at: marked for at, marked in marks.items() if marked.any() and not marked.all()}
         if not marks:
             return table, skipped
         suspect = np.any(list(marks.values()), axis=0)
-        total, nearest = _verdicts(table, labels, marks, amounts)
+        adds_up, nearest = _verdicts(table, labels, marks, amounts)
+        total = _surely_totals(table, labels, marks, adds_up)
         # "Total SA" among a bank's many loans is too small to be their total.
-        doubtful = amounts >= 0.5 * nearest
+        doubtful = adds_up | (amounts >= 0.5 * nearest)
         for at, marked in marks.items():
             in_model = at in (table.find("bank"), table.find("sector"))
             doubtful |= marked if in_model else _marked(table, at, near[at], ONLY_TOTAL)
@@ -140,7 +146,7 @@ def _verdicts(table: Table, labels: list[int], marks: dict[int, Mask], amounts: 
     if not marks:
         return total, nearest
     depth = np.sum(list(marks.values()), axis=0, dtype=np.int16)
-    firms = [marks[at] for name in ("bank", "borrower") if (at := table.find(name)) in marks]
+    firms = [marked for at, marked in marks.items() if at not in (table.find("sector"), table.find("country"))]
     # First against plain rows alone. Then also against marked rows that proved no total, such as a firm called Total.
     for second in (False, True):
         rows = np.flatnonzero((depth > 0) & ~total)
@@ -161,6 +167,29 @@ def _verdicts(table: Table, labels: list[int], marks: dict[int, Mask], amounts: 
         if (total & marked).any():
             total |= marked & (np.abs(nearest - amounts) <= _rounding(amounts, np.ones(1, int)))
     return total, nearest
+
+
+def _surely_totals(table: Table, labels: list[int], marks: dict[int, Mask], adds_up: Mask) -> Mask:
+    """Round amounts add up by chance, so the label must leave no doubt either. "Total SA" is never left out."""
+    sure, rows = np.zeros(len(table), bool), np.flatnonzero(adds_up)
+    cells = {at: [_bare(text) for text in table.columns[at].take(rows).to_pylist()] for at in labels}
+    for at, marked in marks.items():
+        if at in (table.find("sector"), table.find("country")):
+            sure |= adds_up & marked
+            continue
+        plain = np.zeros(len(table), bool)
+        for place, text in enumerate(cells[at]):
+            rest = _bare(re.sub(LIKE_TOTAL, "", text))
+            plain[rows[place]] = rest in SUMMED or any(rest == cells[other][place] for other in labels if other != at)
+        # Where most such labels are no sums, as with "all" under "recourse", the others are so only by chance.
+        alike = _codes(table.columns[at], np.flatnonzero(plain & marked)) >= 0
+        if 2 * (plain & marked).sum() >= alike.sum():
+            sure |= plain & marked
+    return sure
+
+
+def _bare(label: object) -> str:
+    return " ".join(re.sub(r"[\W_]+", " ", str(label)).casefold().split())
 
 
 def _sums(
@@ -282,6 +311,8 @@ def _opening(rows: list[Row]) -> str:
 
 
 def _against(row: Row) -> str:
+    if np.isclose(row.parts, row.amount, rtol=MOST_ROUNDING):
+        return "its label could be a name, and it may equal other rows by chance"
     return "no other rows add up to it" if np.isnan(row.parts) else f"its parts come to {row.parts:,.10g}"
 
 

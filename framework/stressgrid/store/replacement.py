@@ -12,11 +12,15 @@ Neither S3 nor every file system can swap two folders at once, but each can repl
 The caller holds the store's lock. Every step may be done twice, so whoever comes next goes on after a kill.
 """
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from stressgrid.store import encoding
 from stressgrid.store.store import HEADER, MOVING, NEXT, ROOT, Store
+
+# A user's own file may lie in a folder with the name of a variable, and is none of these.
+ARRAY_FILE = re.compile(r"([^/]+)/(zarr\.json|c([./]\d+)*)")
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,13 @@ def _move(store: Store) -> None:
     marker = store.attrs()
     if not marker.get(MOVING):  # Where there are no locks, another process may have ended the swap by now.
         return
-    old = [key for key in store.files.sizes() if key.split("/")[0] in marker["axes"] and not key.startswith(f"{NEXT}/")]
+    old = [
+        key
+        for key in store.files.sizes()
+        if key.split("/")[0] in marker["axes"]
+        and not key.startswith(f"{NEXT}/")
+        and (key.startswith(("inputs/", "work/")) or ARRAY_FILE.fullmatch(key))
+    ]
     store.files.delete_files(sorted(set(old) - keys))
     store.files.copy_from(NEXT, sorted(keys))
     if root is None:  # The new run was damaged meanwhile. It is repaired like any other.

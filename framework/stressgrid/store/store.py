@@ -215,7 +215,8 @@ class Store:
         if header.get("fingerprint") != fingerprint:
             raise InputError(
                 f"{self.url} holds a run of other inputs or settings, so it cannot be resumed.\n"
-                "  Choose another --out, or replace it with --overwrite."
+                "  Choose another --out, or replace it with --overwrite. To resume or repair it as it was run, "
+                "give the store itself as the exercise."
             )
         self.run = header["run"]
         return {key: header[key] for key in HEADER}

@@ -9,7 +9,6 @@ from stressgrid.errors import InputError, listing
 from stressgrid.tables.header import drop_non_data
 from stressgrid.tables.options import ReadOptions, plain_name
 from stressgrid.tables.reader import Source, read_table
-from stressgrid.tables.series import read_dated
 from stressgrid.tables.table import Table
 
 
@@ -35,9 +34,3 @@ def read_square(source: Source, kind: str, options: ReadOptions | None = None) -
         )
     values = pd.DataFrame({name: table.numbers(at) for at, name in zip(columns, across)}, index=names)
     return values.loc[sorted(names), sorted(names)], replace(table, rows=table.rows[np.argsort(names)], columns=[])
-
-
-def read_series(source: Source, kind: str, options: ReadOptions | None = None) -> tuple[pd.DataFrame, Table]:
-    """Numeric columns by date, in order, for callers that need no more of `read_dated`."""
-    dated = read_dated(source, kind, options).only(())
-    return dated.values, dated.table

@@ -1,6 +1,6 @@
 """The unit that a header states. It belongs to that column alone, and whoever applies it does so once and says so.
 
-Ask for the kind of unit that the column can have: "m" is million for an amount, and months for a maturity.
+Ask for the kind of unit that the column can have: "m" is million for an amount, and nothing for a maturity.
 """
 
 import re
@@ -48,9 +48,9 @@ _RATES = {
     FRACTION: r"\b(?:fractions?|decimals?)\b",
 }
 _TIMES = {
-    DAYS: r"\b(?:days?|d|tagen?|jours?)\b",
+    DAYS: r"\b(?:days?|tagen?|jours?)\b|[(\[]d[)\]]| d$",
     WEEKS: r"\b(?:weeks?|wks?|wochen)\b",
-    MONTHS: r"\b(?:months?|mths?|mos?|m|monaten?|mois)\b",
+    MONTHS: r"\b(?:months?|mths?|mos?|monaten?|mois)\b",
     QUARTERS: r"\b(?:quarters?|qtrs?|quartalen?)\b",
     YEARS: r"\b(?:years?|yrs?|y|jahren?|ans|années)\b",
 }
@@ -85,8 +85,11 @@ def rate_unit(header: str) -> Unit | None:
 
 
 def time_unit(header: str) -> Unit | None:
-    """Days, months, years and the like. "Maturity (capped at 5 years)" states none."""
-    text = re.sub(r"\d\s*[^\W\d]+|^m\b", " ", _words(header))  # M alone is Basel's symbol for the maturity.
+    """Days, months, years and the like. "Maturity (capped at 5 years)" states none.
+
+    Nor does "Maturity (M)", since M is Basel's symbol for the maturity in years.
+    """
+    text = re.sub(r"\d\s*[^\W\d]+", " ", _words(header))
     found = [(match.start(), unit) for unit, pattern in _TIMES.items() if (match := re.search(pattern, text))]
     return min(found, key=lambda entry: entry[0])[1] if found else None
 
