@@ -213,3 +213,23 @@ def test_no_output_replaces_a_file_that_the_exercise_names(starter, cli):
     with pytest.raises(sg.InputError, match="is an input"):
         calibrate.pd_volatility(exercise, "bad", resamples=10).save(starter)
     assert (book.read_bytes(), starter.read_bytes()) == (loans, before)
+
+
+def test_a_calibration_replaces_an_exercises_parameters_but_not_its_books(cli, starter, tmp_path):
+    history = tmp_path / "history.csv"
+    history.write_text("year,default_rate (%)\n2019,1\n2020,2\n2021,1.5\n")
+    for kind, name in (("pd", "exposures.csv"), ("pd", "banks.csv"), ("worst-year", "exercise.toml")):
+        before = (starter.parent / name).read_bytes()
+        assert cli("calibrate", kind, history, "--out", starter.parent / name)[0] == 2
+        assert (starter.parent / name).read_bytes() == before
+    assert cli("calibrate", "pd", history, "--out", starter.parent / "sectors.csv")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("header", "more"), [("default_rate (% per quarter)", ""), ("defaults (year to date),obligors", ",900")]
+)
+def test_a_period_that_a_header_states_is_not_passed_over(cli, tmp_path, header, more):
+    rows = "".join(f"2020Q{quarter},{quarter}{more}\n" for quarter in range(1, 5))
+    (tmp_path / "history.csv").write_text(f"date,{header}\n{rows}")
+    status, _, said = cli("calibrate", "pd", tmp_path / "history.csv", "--strict")
+    assert (status, "period_guessed" in said) == (2, True)

@@ -62,6 +62,7 @@ def test_check_says_what_each_scenario_does_to_mean_pd_and_lgd(cli, starter):
     starter.write_text(starter.read_text() + "\n[scenarios.worse]\npd_scale = 2\nlgd_shift = 0.1\n")
     _, shown, _ = cli("check", starter)
     assert "worse: PDs are multiplied by 2; LGDs rise by 0.1." in shown
+    assert "1 name, with 1.3% of the exposure, found in more than one bank" in shown
     assert "is assumed, to equal expected loss without stress: 69.08 million" in shown
     found = sg.simulate(starter)
     mean_pd = ((found.stressed_pd * found.exposure).sum(["bank", "sector"]) / 15_500).to_series()

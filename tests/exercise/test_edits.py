@@ -31,6 +31,9 @@ def test_dropped_rows_and_an_edited_matrix_count(starter):
     exercise.correlation.iloc[:, :] = np.eye(18)
     inputs = sg.check(exercise).inputs
     assert inputs.book.ead.sum() == 15_500 - 5_200
+    assert (
+        sg.check(exercise).description.understood["Exposure"][-1] == "After edits in Python: 10,300 million in 9 rows"
+    )
     assert (inputs.matrices == np.eye(18)).all()
 
 

@@ -91,6 +91,7 @@ def test_totals_are_found_in_a_file_that_is_read_the_quick_way(read):
 
 NAMELESS = "Alder,Farms,1\nAlder,Farms,2\nAlder,Farms,3\nAlder,Farms,4\n"
 DATED = "date,bank,borrower,sector,ead\n"
+POOLS = "bank,sector,ead,loans\nAlder,Farms,{},9\nAlder,Shops,{},9\n"
 TWICE = {
     "a copy": ("file_repeated", BOOK, BOOK),
     "a copy in another order": ("file_repeated", BOOK, "\n".join(BOOK.split()[:1] + BOOK.split()[:0:-1])),
@@ -102,6 +103,10 @@ TWICE = {
     "two dates": ("several_dates", DATED + "2024-06-30,Alder,Kiln,Farms,100\n2024-12-31,Alder,Kiln,Farms,95\n"),
     "two files' dates": ("several_dates", DATED + "2024Q2,Alder,Kiln,Farms,9\n", DATED + "2024Q4,Birch,Reed,Farms,8\n"),
     "two scenarios": ("several_scenarios", "scenario,bank,sector,ead,loans\nbase,A,F,1,5\nadverse,A,F,2,5\n"),
+    "two month ends": ("several_dates", "month_end,bank,sector,ead,loans\n2024-06,A,F,9,5\n2024-12,A,F,8,5\n"),
+    "pools delivered twice": ("files_overlap", POOLS.format(100, 200), POOLS.format(102, 197)),
+    "a sum with no name": ("total_counted", BOOK + "Alder,,Shops,350\n"),
+    "a placeholder": ("borrower_placeholder", BOOK + "Alder,n/a,Shops,1\nBirch,n/a,Shops,2\n"),
     "an of-which row": ("part_counted", BOOK + "Alder,of which: SME,Shops,20\n"),
 }
 ONCE = {
@@ -109,6 +114,8 @@ ONCE = {
     "equal loans with their own numbers": ["id,bank,borrower,sector,ead\n1,A,Kiln,Farms,5\n2,A,Kiln,Farms,5\n"],
     "one date, written in two ways": [DATED + "31.12.2024,A,Kiln,Farms,9\n", DATED + "2024-12-31,B,Reed,Farms,8\n"],
     "dates of the loans": ["start_date,bank,borrower,sector,ead\n2020,A,Kiln,Farms,5\n2021,A,Reed,Farms,5\n"],
+    "other pools of the same sectors": [POOLS.format(100, 200), POOLS.format(40, 700)],
+    "a loan with no name": [BOOK + "Alder,,Shops,70\n"],
     "a bank in two files": [BOOK, "bank,borrower,sector,ead\nAlder,Reed,Farms,7\nAlder,Fen,Farms,8\n"],
 }
 
@@ -282,3 +289,23 @@ def test_a_lone_letter_is_not_taken_for_months_or_days(read, header):
 def test_sales_follow_the_tables_title_as_exposure_does(read, title, header, sales):
     book = f"All amounts in EUR {title}\n\nbank,borrower,sector,ead,{header}\nA,Kiln,Farms,1,4000\n"
     assert read(book).exposures["sales"].tolist() == [sales]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "doubted"), [("pd", "0.08", True), ("pd (%)", "0.08", False), ("pd", "1%", False)]
+)
+def test_a_title_that_says_percent_is_not_passed_over(read, header, cell, doubted):
+    book = f"PD in percent\n\nbank,borrower,sector,ead,{header}\nA,Kiln,Farms,1,{cell}\n"
+    assert ("unit_in_title" in found(read(book))) == doubted
+
+
+@pytest.mark.parametrize("header", ["net_income", "Pre-provision profit"])
+def test_an_income_under_another_name_is_not_passed_over(read, header):
+    banks = pd.DataFrame({"bank": ["Alder"], "capital": 36, "rwa": 300, header: -4})
+    assert header in found(read(BOOK, banks=banks))["column_ignored"].text
+
+
+@pytest.mark.parametrize(("name", "doubted"), [("shops", True), ("Shoops", True), ("Mining", False)])
+def test_an_equation_for_a_misspelt_sector_is_named(read, name, doubted):
+    model = pd.DataFrame({"sector": ["*", name], "variable": "const", "coefficient": -4, "link": "logit"})
+    assert ("satellite_sector_unknown" in found(read(BOOK, macro={"pd_model": model}))) == doubted

@@ -27,6 +27,8 @@ NAMES = ["year", "sector", "write_ups", *RATES, *(name for pair in FLOWS for nam
 SAYS_YEARLY = re.compile(
     r"(?i)annuali[sz]ed|annual rate|per annum|per year|\bp\.a\b|\b(?:12|twelve|one)[- ](?:month|year)"
 )
+SAYS_PART_OF_YEAR = re.compile(r"(?i)\b(?:per|each|a|one)[ _-](?:quarter|month|half.year)\b|\b[36][ -]month\b")
+SAYS_CUMULATIVE = re.compile(r"(?i)year.to.date|\bytd\b|cumulat")
 Rates = TypeVar("Rates", pd.Series, pd.DataFrame, float)
 
 
@@ -218,8 +220,20 @@ def periods_covered(
     words = " ".join(
         [table.preamble, table.headers[table.index(flow[0])]] if flow else [table.preamble, *table.headers]
     )
+    if flow and finest > 1 and SAYS_CUMULATIVE.search(words):
+        warn(
+            "period_guessed",
+            f"{source}: the {flow[0]} look cumulative within the year, but each row is taken to count only its own "
+            "period. Keep only the rows of each year's end.",
+        )
     if flow is None or SAYS_YEARLY.search(words):
-        if finest > 1:
+        if flow is None and (said := SAYS_PART_OF_YEAR.search(words)) and not SAYS_YEARLY.search(words):
+            warn(
+                "period_guessed",
+                f'{source} says "{said[0]}", but its rates are taken as yearly rates. '
+                "Pass --periods-per-year: 4 for rates of a quarter, 12 of a month, or 1 if they are yearly.",
+            )
+        elif finest > 1:
             period = history.period_name(finest)
             note(
                 "period_read",

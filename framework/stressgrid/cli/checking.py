@@ -49,6 +49,7 @@ def check(
     _show_section("Caveats", plan.design.caveats)
     for title, lines in plan.description.understood.items():
         _show_section(title, lines)
+    _show_section("Borrowers", _shared_borrowers(plan))
     _show_section("Capital and income", _capital_and_income(plan))
     scenarios = list(plan.description.scenarios.items())[:MOST_CELLS]
     _show_section("Scenarios", [f"{name}: {words}" for name, words in scenarios])
@@ -73,6 +74,21 @@ def _show_section(title: str, lines: Iterable[str]) -> None:
     wrapped = [textwrap.fill(line, WIDTH, initial_indent="  ", subsequent_indent="      ") for line in lines]
     if wrapped:
         show("\n".join([f"\n{title}:", *wrapped]))
+
+
+def _shared_borrowers(plan: "Plan") -> list[str]:
+    import numpy as np
+
+    book = plan.inputs.book
+    shared = np.zeros(len(book), bool)
+    shared[book.borrower[book.bank != book.bank[book.borrower]]] = True  # A borrower's number is its first row.
+    if not shared.any():
+        return []
+    share = book.ead[shared[book.borrower]].sum() / (book.ead.sum() or 1)
+    return [
+        f"{count(shared.sum(), 'name')}, with {share:.1%} of the exposure, found in more than one bank. Each is one "
+        "borrower. If each bank numbers its own customers, put the bank's name in front."
+    ]
 
 
 def _capital_and_income(plan: "Plan") -> list[str]:

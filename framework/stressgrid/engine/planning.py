@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from stressgrid.display import amount
 from stressgrid.engine import catalogue, costs, sharing
 from stressgrid.engine.guards import guard
 from stressgrid.engine.plan import About, Bundle, Plan
 from stressgrid.engine.workspace import law_of
-from stressgrid.errors import InputError
+from stressgrid.errors import InputError, count
 from stressgrid.exercise.cell import Factors, Structure
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.inputs import Design, Inputs, Names
@@ -44,7 +45,7 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules) -> Plan:
         exercise=json.dumps(exercise.sections, default=_as_written),
         findings=list(dict.fromkeys(exercise.findings)),
         defaults_taken=exercise.defaults_taken,
-        understood=exercise.understood,
+        understood=_with_edits(exercise, inputs),
         scenarios=scenarios_in_words(built.expander),
         files=files_of_exercise(exercise.sections, exercise.file),
     )
@@ -78,6 +79,14 @@ def with_more_paths(plan: Plan, worst_error: float) -> Plan | None:
         return None
     growth = float(np.clip(1.15 * (worst_error / simulation.precision) ** 2, LEAST_GROWTH, MOST_GROWTH))
     return replace(plan, paths=min(1000 * math.ceil(plan.paths * growth / 1000), simulation.max_paths))
+
+
+def _with_edits(exercise: Exercise, inputs: Inputs) -> dict[str, list[str]]:
+    """The account of the reading, with one more step if the tables were edited since."""
+    if not any(finding.code == "tables_edited" for finding in exercise.findings):
+        return exercise.understood
+    size = f"{amount(inputs.book.ead.sum(), inputs.design.unit)} in {count(len(inputs.book), 'row')}"
+    return exercise.understood | {"Exposure": [*exercise.understood["Exposure"], f"After edits in Python: {size}"]}
 
 
 def _as_written(value: Any) -> Any:

@@ -208,7 +208,8 @@ class Cell(Frozen):
             dict[str, Number] | str | Path,
             {"gdp_growth": -4.0},
             "the macro values are {}",
-            "a pd_model or an income_model under [macro]. Without the latter, income is not stressed",
+            "a pd_model or an income_model under [macro], and values off its baseline. Without an income model, "
+            "income is not stressed",
             name="macro",
         ),
     ] = 0

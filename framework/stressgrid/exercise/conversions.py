@@ -21,6 +21,7 @@ from stressgrid.tables.units import Unit
 
 LONGEST_MATURITY = 40  # Years. A few loans are longer, but not one in twenty.
 SMALLEST_SALES, LARGEST_SALES = 0.01, 10_000  # Millions, for the middle borrower.
+TITLE_OF_RATES = re.compile(r"(?i)\bin +(?:%|per ?cent|prozent|basis points|bps?\b)|\( *% *\)")
 
 ByUnit = dict[Unit | None, list[Place]]
 
@@ -36,6 +37,28 @@ def state_rates(read: Sequence[TableRead]) -> list[str]:
         for name in filter(is_rate, table.used):
             found[units.rate_unit(table.used[name])].append(Place(table.source, name))
     return _stated("Rates", found, units.FRACTION, ", except in cells with a percent sign")
+
+
+def warn_of_rates_in_titles(tables: Sequence[Table]) -> None:
+    """A title cannot say which columns it means, so it is not applied."""
+    unclear = [
+        table.source
+        for table in tables
+        if TITLE_OF_RATES.search(table.preamble)
+        and any(_states_no_unit(table, name) for name in ("pd", "lgd") if name in table)
+    ]
+    if unclear:
+        warn(
+            "unit_in_title",
+            f"{files(unclear)}: the title speaks of percent or basis points, but rates are read as fractions unless "
+            'their header or cell says otherwise. State the unit in each header, like "pd (%)" or "pd (fraction)".',
+        )
+
+
+def _states_no_unit(table: Table, name: str) -> bool:
+    at = table.index(name)
+    signs = any("%" in str(cell) for cell in table.columns[at][:100].to_pylist())
+    return units.rate_unit(table.headers[at]) is None and not signs
 
 
 def convert_maturities(tables: Sequence[Table], frames: Sequence[pd.DataFrame], model: Model) -> list[str]:

@@ -71,8 +71,7 @@ def _first_year(given: Any, sources: Sources) -> dict[str, float]:
         raise InputError(f"{table.source} covers less than a year. It needs four quarters or twelve months.")
     note(
         "macro_first_year",
-        f"{table.source}: the macro values are means over its first year, {year.index[0]:%Y-%m} to "
-        f"{year.index[-1]:%Y-%m}.",
+        f"{table.source}: the macro values are means over its first year, from {year.index[0]:%Y-%m}.",
     )
     return year.mean(skipna=False).dropna().to_dict()
 
@@ -194,7 +193,8 @@ class MacroModels:
         lacking = sorted({unlagged(name) for name in (terms & self.variables) - given})
         for name in lacking:
             nearest = _nearest(name, idle)
-            text = f'{where}: the model variable "{name}" stays at the baseline, as the scenario has no such series.'
+            text = f'{where}: the model variable "{name}" stays at the baseline, '
+            text += "as the scenario lacks it for some or all of its first year."
             if nearest:
                 mapping = f'columns = {{ {name} = "{nearest}" }}'
                 text += f' The nearest unused one is "{nearest}". If that is it, set {mapping} under [data].'
@@ -225,6 +225,14 @@ class MacroModels:
             note(
                 "satellite_fallback", f'{source} has no equation for {listing(absent)}, so they follow its sector "*".'
             )
+        for spare in sorted(set(equations) - {*factors, ALL_SECTORS}):
+            lacking = {sector.casefold(): sector for sector in held - set(equations)}
+            for near in difflib.get_close_matches(spare.casefold(), lacking, n=1, cutoff=0.75):
+                warn(
+                    "satellite_sector_unknown",
+                    f'{source}: the equation for "{spare}" is not used, and "{lacking[near]}" follows the sector "*". '
+                    "If they are one sector, spell them alike.",
+                )
         for sector in sorted(held):
             terms = equations.get(sector, equations.get(ALL_SECTORS))
             assert terms is not None

@@ -90,6 +90,7 @@ def _delivered(
     warn_of_unit_columns(amounts, money)
     unit_lines = money.lines() + currencies(amounts, settings.unit)
     deliveries = [_convert(book, money) for book in books]
+    conversions.warn_of_rates_in_titles(tables)
     unit_lines += conversions.convert_maturities(tables, frames, model)
     unit_lines += conversions.convert_sales(tables, frames, model)
 

@@ -21,8 +21,25 @@ from stressgrid.tables.table import Mask, Table
 
 REFERENCE_DATE = re.compile(
     r"(ref|reference|report|reporting|snapshot|position|observation|balancesheet|cutoff|data|asof|asat)?"
-    r"(date|dt|period|month|quarter|year)|asof|asat|snapshot|dtrfrnc|timeperiod|(melde|berichts)?(stichtag|datum)"
+    r"(date|dt|period|month|quarter|year)|(month|quarter|year|period)end(date)?|asof|asat|snapshot|dtrfrnc|timeperiod|(melde|berichts)?(stichtag|datum)"
 )
+PLACEHOLDERS = (
+    "n/a",
+    "n.a.",
+    "na",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "--",
+    "?",
+    ".",
+    "unknown",
+    "other",
+    "others",
+    "various",
+)
+MOST_MOVED = 0.1  # Of a bank's exposure to a sector, between two deliveries.
 MOST_RESPACED = 500_000  # Rows. Beyond, a missing space is not looked for: that would slow the reading by a fifth.
 MOST_SHARED = 0.8  # Of a file's borrowers, that another file may also hold for the same bank and sector.
 
@@ -33,12 +50,15 @@ def warn_of_repeats(frame: pd.DataFrame, tables: list[Table], origins: Origins) 
         _warn_of_alike(column, pd.Series(frame[column].cat.categories))
     if "borrower" in frame:
         _warn_of_alike("borrower", _perhaps_alike(frame["borrower"]))
+        _warn_of_placeholders(frame)
+        _warn_of_unnamed_sums(frame, origins)
     bank, sector = (frame[name].cat.codes.to_numpy() for name in ("bank", "sector"))
     numbers = [frame[name].to_numpy() for name in ("ead", "pd") if name in frame]
     told = np.zeros(len(frame), bool)
     if len(tables) > 1:
         told = _warn_of_copies(frame, origins, hashes.of_numbers([sector, *numbers]))
         _warn_of_overlap(frame, origins, told)
+        _warn_of_like_pools(frame, origins, told)
     pair = bank.astype(np.int32) * len(frame["sector"].cat.categories) + sector
     rows = np.flatnonzero(hashes.repeated(hashes.of_numbers([pair, *numbers])) & ~told)
     if len(rows):
@@ -88,6 +108,59 @@ def _warn_of_alike(column: str, names: pd.Series) -> None:
             banks=alike if column == "bank" else (),
             borrowers=alike if column == "borrower" else (),
         )
+
+
+def _warn_of_placeholders(frame: pd.DataFrame) -> None:
+    """Rows with one name default together, whatever the name is."""
+    marked = frame["borrower"].isin([spelt for word in PLACEHOLDERS for spelt in (word, word.upper(), word.title())])
+    if "loans" in frame:
+        marked &= ~(frame["loans"] > 1)  # On a pool, the name is only a label.
+    rows = frame.loc[marked, "borrower"].value_counts()
+    if len(rows := rows[rows > 1]):
+        warn(
+            "borrower_placeholder",
+            f"The borrower {listing(list(rows.index))} looks like a placeholder, but its {rows.sum():,} loans are "
+            "taken as one borrower's, and default together. If they are separate, leave their borrower empty.",
+        )
+
+
+def _warn_of_unnamed_sums(frame: pd.DataFrame, origins: Origins) -> None:
+    """A subtotal need not say so. One row may add up by chance, but hardly most of those with no name."""
+    blank = np.flatnonzero(frame["borrower"] == "")
+    if not 0 < len(blank) <= len(frame) / 3:
+        return
+    ead, start = frame["ead"].to_numpy(), np.append(0, blank[:-1] + 1)
+    running = np.append(0, np.cumsum(ead))
+    adds_up = (blank - start > 1) & np.isclose(running[blank] - running[start], ead[blank], rtol=1e-6, atol=0)
+    if adds_up.mean() >= 0.5:
+        more = f" {count(adds_up.sum() - 1, 'more row')} like it." if adds_up.sum() > 1 else ""
+        warn(
+            "total_counted",
+            f"{origins.where(blank[adds_up][0])} has no borrower, and is the sum of the rows above it, but counts as "
+            f'a loan. If it is a total, delete it, or call it "Total".{more}',
+        )
+
+
+def _warn_of_like_pools(frame: pd.DataFrame, origins: Origins, told: Mask) -> None:
+    """Two deliveries of one book that names no borrowers: the same banks and sectors, with nearly the same amounts."""
+    if "borrower" in frame:
+        return
+    pair = frame["bank"].cat.codes.to_numpy().astype(np.int64) * len(frame["sector"].cat.categories)
+    pair, ead = pair + frame["sector"].cat.codes.to_numpy(), frame["ead"].to_numpy()
+    earlier: dict[bytes, tuple[int, np.ndarray]] = {}
+    for file, rows in enumerate(origins.slices()):
+        amounts = np.bincount(pair[rows] - pair[rows].min(), ead[rows]) if rows.stop > rows.start else np.zeros(0)
+        if len(held := np.flatnonzero(amounts)) < 2 or told[rows].any():
+            continue
+        other, then = earlier.setdefault((held + pair[rows].min()).tobytes(), (file, amounts[held]))
+        if other != file and np.isclose(amounts[held], then, rtol=MOST_MOVED, atol=0).mean() >= MOST_SHARED:
+            warn(
+                "files_overlap",
+                f"{origins.tables[file].source} has the banks and sectors of {origins.tables[other].source}, with "
+                "nearly the same amounts, and both count. If they are two versions of one book, keep one.",
+                banks=frame["bank"].iloc[rows].unique(),
+            )
+            return
 
 
 def _warn_of_copies(frame: pd.DataFrame, origins: Origins, content: Hashes) -> Mask:

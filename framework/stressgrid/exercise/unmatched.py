@@ -63,7 +63,8 @@ def warn_of_ignored_columns(read: Sequence[TableRead], mapped: Collection[str], 
     lacking: dict[str, list[str]] = defaultdict(list)
     in_some = {name for table in read if table.kind == "exposures" for name in table.used}
     for table in read:
-        for name in (name for name in wanted.get(table.kind, []) if name not in table.used):
+        used = {*table.used, "income"} if "net_interest_income" in table.used else set(table.used)
+        for name in (name for name in wanted.get(table.kind, []) if name not in used):
             alike = [header for header in table.unused if _stands_for(header, name, table.kind)]
             for header in alike:
                 ignored[header, name].append(table.source)
@@ -86,4 +87,6 @@ def _stands_for(header: str, name: str, kind: str) -> bool:
     words = re.split(r"[\W_]+", header.lower())
     if {"date", "ratio", "growth", "type"} & set(words):
         return False
+    if name == "income":  # Interest or fee income is only a part of it.
+        return bool({"income", "profit", "earnings"} & set(words)) and not {"interest", "fee", "other"} & set(words)
     return words[0] == name if kind == "banks" else name in words

@@ -93,6 +93,17 @@ def files_of_exercise(sections: Mapping[str, Any], file: Path | None) -> tuple[s
     return tuple(dict.fromkeys(os.path.realpath(path) for path in [*([file] if file else []), *named]))
 
 
+def exercise_resting_on(target: Path) -> Path | None:
+    """An exercise nearby that is this file, or that takes its loans or banks from it."""
+    for folder in dict.fromkeys([*Path(os.path.abspath(target)).parents, Path().absolute()]):
+        for file in _toml_files(folder):
+            if isinstance(data := _keys(file).get("data"), dict) and "exposures" in data:
+                books = _files_named(_texts([data["exposures"], data.get("banks")]), folder)
+                if any(_same_file(target, each) for each in (file, *books)):
+                    return file
+    return None
+
+
 def _names(sections: Mapping[str, Any]) -> list[str]:
     """Any text counts, so that a new key which names a file needs no entry here."""
     return [text for section in SECTIONS_WITH_FILES for text in _texts(sections.get(section))]

@@ -1,4 +1,4 @@
-"""Tables with a shape of their own: square matrices, and series by date."""
+"""Square matrices, with the same names on both sides."""
 
 from dataclasses import replace
 
