@@ -95,3 +95,12 @@ def test_a_path_that_cannot_be_looked_up_is_bad_input(path):
     for read in (sg.Exercise.load, lambda path: sg.Exercise(exposures=path), sg.calibrate.pd):
         with pytest.raises(sg.InputError):
             read(path)
+
+
+def test_reverse_may_write_anew_its_own_scenario_that_the_exercise_uses_but_no_other_command_may(cli, starter):
+    out = starter.parent / "breaks.toml"
+    assert cli("reverse", starter, "--out", out)[0] == 0
+    starter.write_text(starter.read_text() + '\n[scenarios.breaks]\nuse = "breaks.toml"\n')
+    assert cli("reverse", starter, "--bank", "Beta Bank", "--out", out)[0] == 0
+    assert cli("check", starter, "--exposures", out)[0] == 2
+    assert "Beta Bank" in out.read_text().splitlines()[1]

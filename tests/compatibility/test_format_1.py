@@ -91,7 +91,7 @@ def test_an_old_store_and_a_new_one_of_the_same_exercise_compare_as_the_same(old
 
 def test_comparing_an_old_store_with_a_new_one_shows_what_a_correction_changed(old_store, tmp_path):
     found = sg.compare(old_store("precision"), sg.run(FOLDER / "exercises/precision.toml", tmp_path / "new"))
-    assert ["income" in line for line in found.inputs] == [True]
+    assert found.inputs[0].startswith("income changed in 3 banks")
     moved = set(found.results[found.results["beyond_noise"]]["figure"])
     assert "capital_ratio" in moved and "expected_loss" not in moved
 
@@ -158,10 +158,9 @@ def test_whoever_reads_figures_made_under_a_wrong_rule_is_told(old_store, read):
 
 def test_reports_carry_that_warning_only_where_it_holds(old_store, tmp_path):
     for name, wrong in (("random_lgd", True), ("macro", False)):
-        page = sg.write_report(old_store(name), tmp_path / "report.html").read_text()
-        assert ("are too high" in page) == wrong
-        page = sg.write_report(old_store(name), tmp_path / "report.html", anonymize=True).read_text()
-        assert ("format_1_lgd" in page or "format 1 lgd" in page) == wrong
+        for anonymize in (False, True):
+            page = sg.write_report(old_store(name), tmp_path / "report.html", anonymize=anonymize).read_text()
+            assert ("are too high" in page) == wrong
 
 
 def test_a_variable_that_an_old_store_lacks_is_absent(old_store, pinned, monkeypatch, tmp_path):

@@ -130,5 +130,6 @@ def test_the_paths_of_a_seed_never_change():
 def test_a_large_grid_of_many_chunks_opens_without_a_warning():
     grid = {"lgd": np.linspace(0.1, 0.9, 20)}
     exercise = mixed_exercise(paths=20_000, grid=grid, scenarios={})
+    plan = sg.check(exercise, chunk=1000)
     with warnings.catch_warnings(action="error"):
-        assert sg.simulate(exercise, chunk=1000).loss.data.npartitions == 400
+        assert sg.simulate(plan).loss.data.npartitions == 400

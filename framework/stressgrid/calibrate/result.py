@@ -11,8 +11,8 @@ import tomli_w
 
 from stressgrid.errors import InputError
 from stressgrid.tables.options import ReadOptions
-from stressgrid.tables.originals import Originals, exercise_resting_on
-from stressgrid.tables.writer import check_output, comments, csv_text, write_file
+from stressgrid.tables.originals import Originals, exercise_resting_on, is_exercise
+from stressgrid.tables.writer import check_output, comments, csv_text, is_our_output, write_file
 from stressgrid.version import __version__
 
 __all__ = ["Calibration", "ReadOptions", "provenance", "shown"]
@@ -115,19 +115,14 @@ class Calibration:
 
 def check_target(calibration: Calibration, path: str | os.PathLike[str]) -> Path:
     """Refuses what `save` would, so that a command with two outputs writes both or neither."""
-    path = check_output(path, calibration.originals)
+    path = check_output(path, calibration.originals, is_scenario=isinstance(calibration.result, dict))
     ending = ".csv" if isinstance(calibration.result, pd.DataFrame) else ".toml"
     if path.suffix.lower() != ending:
         raise InputError(f"{path.name}: this calibration is written as {ending}. Give the file that ending.")
     # Writing an exercise's parameters anew is what calibration is for, but its books are the user's own.
-    if path.is_file() and (exercise := exercise_resting_on(path)) and not _is_calibrated(path):
+    if path.is_file() and (exercise := exercise_resting_on(path)) and (is_exercise(path) or not is_our_output(path)):
         raise InputError(f"{path} is an input of the exercise {exercise.name}, and would be lost. Choose another file.")
     return path
-
-
-def _is_calibrated(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.readline(100).startswith(b"# Written by stressgrid")
 
 
 def provenance(what: str, sources: list[Any], **settings: Any) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressgrid.errors import InputError, count, listing
+from stressgrid.errors import InputError, count
 from stressgrid.exercise.cell import OWN_LGD, Cell, Defaults, Severity, Structure, on_rows
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Inputs
@@ -80,8 +80,8 @@ def _state_share_moved(inputs: Inputs, structure: Structure, rebuilt: Book) -> N
     names, worst = [inputs.design.banks[bank] for bank in off], np.nanargmax(np.abs(moved - asked))
     warn(
         "concentration_far_off",
-        f"{text} Borrowers move whole, so the share is far off for {listing(names)}: "
-        f'for "{inputs.design.banks[worst]}" it is {moved[worst]:.1%}.',
+        f"{text} Borrowers move whole, so the share is far off in {count(len(names), 'bank')}. "
+        f'The furthest is "{inputs.design.banks[worst]}", at {moved[worst]:.1%}.',
         banks=names,
     )
 

@@ -104,7 +104,8 @@ def _delivered(
     warn_of_repeats(frame, tables, origins)
     warn_of_dates(tables, [each["ead"].to_numpy() for each in frames])
     warn_of_scenarios(tables)
-    _warn_of_sector_totals(frame)
+    if model.methods != ["irb"]:  # Its formula takes every book to be infinitely granular.
+        _warn_of_sector_totals(frame)
     return Delivered(frame, origins, money, deliveries, unit_lines)
 
 

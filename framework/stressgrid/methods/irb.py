@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from stressgrid.errors import count
 from stressgrid.methods.method import CapitalCase, CapitalRatios, Case, Method, Outcome
 from stressgrid.models import irb
 from stressgrid.models.arrays import ratio
@@ -34,7 +35,9 @@ def compute(case: Case, settings: Settings) -> Outcome:
             "Some PDs rise past 30%, where IRB capital falls as PD rises; read it beside expected loss",
         )
     if changed := np.count_nonzero(maturity != book.maturity):
-        outcome.note("irb_maturity_held", f"IRB holds maturity to 1 to 5 years, which changes {changed:,} rows")
+        outcome.note(
+            "irb_maturity_held", f"IRB holds maturity to 1 to 5 years, which changes {count(int(changed), 'row')}"
+        )
     return outcome
 
 

@@ -93,6 +93,10 @@ def files_of_exercise(sections: Mapping[str, Any], file: Path | None) -> tuple[s
     return tuple(dict.fromkeys(os.path.realpath(path) for path in [*([file] if file else []), *named]))
 
 
+def is_exercise(file: Path) -> bool:
+    return "data" in _keys(file)
+
+
 def exercise_resting_on(target: Path) -> Path | None:
     """An exercise nearby that is this file, or that takes its loans or banks from it."""
     for folder in dict.fromkeys([*Path(os.path.abspath(target)).parents, Path().absolute()]):

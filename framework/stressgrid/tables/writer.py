@@ -11,8 +11,9 @@ from pathlib import Path
 import pandas as pd
 
 from stressgrid.errors import InputError
-from stressgrid.tables.originals import Originals, guarded
+from stressgrid.tables.originals import Originals, guarded, is_exercise
 
+OUR_MARK = "# Written by stressgrid"  # How calibrations and `reverse` begin their files.
 NOT_TEXT = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pdf", ".docx", ".zip", ".gz")
 
 
@@ -34,7 +35,7 @@ def csv_text(frame: pd.DataFrame, notes: Iterable[str] = ()) -> str:
 
 def write_file(path: str | os.PathLike[str], content: str | bytes, originals: Iterable[Originals] = ()) -> Path:
     """Refuses what `check_output` does. A file that is replaced keeps its mode, and a link its place."""
-    path = check_output(path, originals)
+    path = check_output(path, originals, is_scenario=isinstance(content, str) and content.startswith(OUR_MARK))
     if isinstance(content, str) and path.suffix.lower() in NOT_TEXT:
         raise InputError(f"{path.name}: this output is text, and not {path.suffix}. Give the file another ending.")
     data = content.encode() if isinstance(content, str) else content
@@ -48,8 +49,11 @@ def write_file(path: str | os.PathLike[str], content: str | bytes, originals: It
     return path
 
 
-def check_output(path: str | os.PathLike[str], originals: Iterable[Originals] = ()) -> Path:
-    """Refuses a folder, a file of a store, one of the `originals`, and whatever was read inside `guarding`."""
+def check_output(path: str | os.PathLike[str], originals: Iterable[Originals] = (), is_scenario: bool = False) -> Path:
+    """Refuses a folder, a file of a store, one of the `originals`, and whatever was read inside `guarding`.
+
+    A scenario that we wrote may be written anew, though the exercise that it comes from uses it.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The output must be a path, and not an object of type {type(path).__name__}.")
     if re.match(r"\w\w+://", os.fspath(path)):
@@ -65,9 +69,23 @@ def check_output(path: str | os.PathLike[str], originals: Iterable[Originals] = 
         raise InputError(f'"{path}" is a folder, and this output is a file. Give the name of a file.')
     if store := store_that_owns(path):
         raise InputError(f"{path} is part of the store {store}, which would be damaged. Choose a file outside it.")
-    if stat.S_ISREG(mode) and any(each.include(path) for each in [*originals, *guarded()]):
+    if not stat.S_ISREG(mode) or (is_scenario and _is_our_scenario(path)):
+        return path
+    if any(each.include(path) for each in [*originals, *guarded()]):
         raise InputError(f"{path} is an input of this work, and would be lost. Choose another file.")
     return path
+
+
+def is_our_output(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(OUR_MARK)) == OUR_MARK.encode()
+    except OSError:
+        return False
+
+
+def _is_our_scenario(path: Path) -> bool:
+    return path.suffix.lower() == ".toml" and is_our_output(path) and not is_exercise(path)
 
 
 def store_that_owns(path: Path) -> Path | None:
