@@ -76,7 +76,7 @@ def national(folder):
 
 
 def examples(folder):
-    """Every run that an example makes. It fails on any path that differs."""
+    """Every run that an example makes. Only a corrected rule may explain a variable that differs."""
     tools = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for side in SIDES:
         shutil.copytree(releases.ROOT / "examples", folder / side, ignore=shutil.ignore_patterns("out"))
@@ -90,9 +90,17 @@ def examples(folder):
                 file = file.parent / "out/results.zarr"
             subprocess.run([sys.executable, record.__file__, folder / "found.npz", file], **options)
             found[side] = dict(np.load(folder / "found.npz"))
-        difference = record.largest_difference(found["release"], found["ours"])
+        unlike = {name.partition("/")[2] for name in found["release"] if differs(name, found["release"], found["ours"])}
         cells = sum(len(values) for name, values in found["ours"].items() if name.endswith("/bank_loss"))
-        print(f"{script.parent.name}: the same paths in {cells} cells; other figures differ by {difference:.1g}")
+        print(f"{script.parent.name}, {cells} cells, differs in: {', '.join(sorted(unlike)) or 'nothing'}")
+
+
+def differs(name, then, now):
+    """In any bit of a path, or beyond twelve digits in a figure."""
+    try:
+        return record.largest_difference({name: then[name]}, now) > 1e-12
+    except AssertionError:
+        return True
 
 
 PARTS = {part.__name__: part for part in (small, grids, many_banks, national, examples)}
