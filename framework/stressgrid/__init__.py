@@ -34,6 +34,7 @@ __all__ = [
     "finish",
     "import_eba",
     "init",
+    "loan_register",
     "loss_distribution",
     "matching_loading",
     "national_system",
@@ -46,6 +47,7 @@ __all__ = [
     "simulate",
     "status",
     "submit",
+    "synthesize",
     "table",
     "unstack_grid",
     "verify",
@@ -69,6 +71,8 @@ if TYPE_CHECKING:
     from stressgrid.exercise.exercise import Exercise
     from stressgrid.exercise.starter import init, write_demo
     from stressgrid.exercise.synthetic import demo_system, national_system
+    from stressgrid.exercise.synthetic_files import synthesize
+    from stressgrid.exercise.synthetic_register import loan_register
     from stressgrid.findings import Finding
     from stressgrid.report import charts
     from stressgrid.report.compare import Comparison, compare
@@ -87,6 +91,8 @@ else:
         "report.compare": ["compare", "Comparison"],
         "report.write": ["write_report"],
         "exercise.synthetic": ["demo_system", "national_system"],
+        "exercise.synthetic_files": ["synthesize"],
+        "exercise.synthetic_register": ["loan_register"],
         "exercise.starter": ["init", "write_demo"],
         "calibrate.eba": ["import_eba"],
         "shipped": ["scenarios"],

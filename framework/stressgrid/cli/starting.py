@@ -1,6 +1,7 @@
 """Commands that come before a run: demo, init, synthesize and scenarios."""
 
 import shlex
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,6 +30,11 @@ USES = {
     "model": "Models, for pd_model or income_model = NAME under [macro]",
     "profile": "Cluster profiles, for --cluster NAME",
 }
+
+
+class Book(StrEnum):
+    corporate = "corporate"
+    all = "all"
 
 
 def load(exercise: str, paths: int | None, studies: list[str] | None = None, strict: bool = False) -> Any:
@@ -89,11 +95,12 @@ def synthesize(
     banks: Annotated[int, typer.Option(min=1)] = 1578,
     loans: Annotated[int, typer.Option(min=1)] = 1_000_000,
     seed: Annotated[int, typer.Option(min=0)] = 0,
+    book: Annotated[
+        Book, typer.Option(help="all: a credit register with every class, country and rating, and with collateral.")
+    ] = Book.corporate,
 ) -> None:
     """Write a synthetic national system of any size, to try a cluster on."""
-    from stressgrid.exercise.starter import write_national
-
-    show(f"Wrote {write_national(folder, banks, loans, seed)}.")
+    show(f"Wrote {sg.synthesize(folder, banks, loans, seed, book.value)}.")
 
 
 @app.command()

@@ -118,6 +118,11 @@ def demo_system(seed: int = 0) -> System:
     return System(pd.concat(books, ignore_index=True), pd.DataFrame(banks), pd.DataFrame({"sector": names, "pd": pds}))
 
 
+def check_size(banks: int, loans: int) -> None:
+    if not 1 <= banks <= loans:
+        raise InputError(f"{banks:,} banks and {loans:,} loans cannot be. Each bank needs at least one loan.")
+
+
 def national_system(banks: int = 1578, loans: int = 1_000_000, seed: int = 0) -> System:
     """Make a synthetic banking system of any size.
 
@@ -152,8 +157,7 @@ def national_system(banks: int = 1578, loans: int = 1_000_000, seed: int = 0) ->
     >>> print(f"{system.exposures['pd'].mean():.2%}")
     1.00%
     """
-    if not 1 <= banks <= loans:
-        raise InputError(f"{banks:,} banks and {loans:,} loans cannot be. Each bank needs at least one loan.")
+    check_size(banks, loans)
     rng, names = np.random.default_rng(seed), read_correlation("icb18_2007_2010", Sources()).index
     major = {"Private Households": 0.5, "Industrial Goods and Services": 0.16, "SME Retail": 0.09}
     shares = np.array([major.get(name, 0.25 / 15) for name in names])
