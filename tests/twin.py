@@ -4,17 +4,22 @@ import numpy as np
 from scipy import stats
 
 
-def naive_losses(book, correlation, paths, seed=1, copula_df=None):
-    """As (bank, path), for a frame with a loading on each row. `correlation` is a frame too."""
+def naive_losses(book, correlation, paths, seed=1, copula_df=None, mix=None, keep=None):
+    """As (bank, path), for a frame with a loading on each row. `correlation` is a frame too.
+
+    `mix` has the weights of the columns that name factors. `keep` marks the paths that count, given the factors.
+    """
     rng = np.random.default_rng(seed)
     factors = rng.multivariate_normal(np.zeros(len(correlation)), correlation, paths, method="eigh").T
-    factors = dict(zip(correlation.index, factors))
+    if keep is not None:
+        factors = factors[:, keep(dict(zip(correlation.index, factors)))]
+    factors, paths = dict(zip(correlation.index, factors)), factors.shape[1]
     scale = np.sqrt(rng.chisquare(copula_df, paths) / copula_df) if copula_df else 1.0
     banks, own = {bank: np.zeros(paths) for bank in sorted(set(book["bank"]))}, {}
     for row in book.itertuples():
         threshold = (stats.t.ppf(row.pd, copula_df) if copula_df else stats.norm.ppf(row.pd)) * scale
         systematic, rest, size = (
-            row.loading * factors[row.sector],
+            row.loading * mixed(row, mix or {"sector": 1}, factors, correlation),
             np.sqrt(1 - row.loading**2),
             getattr(row, "loans", 1),
         )
@@ -28,6 +33,21 @@ def naive_losses(book, correlation, paths, seed=1, copula_df=None):
             share = share if np.isinf(size) else rng.binomial(int(size), share) / size
         banks[row.bank] += row.ead * row.lgd * share
     return np.array(list(banks.values()))
+
+
+def mixed(row, mix, factors, correlation):
+    terms = [(getattr(row, column), weight) for column, weight in mix.items()]
+    variance = sum(v * w * correlation.loc[one, other] for one, v in terms for other, w in terms)
+    return sum(weight * factors[name] for name, weight in terms) / np.sqrt(variance)
+
+
+def naive_lgd(row, haircut, spread, floor, scale=1.0):
+    """By integrating over the sale price."""
+    if not row.collateral > 0:
+        return row.lgd
+    cover = row.collateral * scale * (1 - haircut) / row.ead
+    price = stats.lognorm(spread, scale=np.exp(-(spread**2) / 2))
+    return max(floor, row.lgd * price.expect(lambda sold: 1 - cover * sold, lb=0, ub=1 / cover))
 
 
 def one_factor_law(loans, pd, loading):

@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from stressgrid.errors import suggest
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
@@ -18,7 +18,7 @@ def _whole(value: Any) -> Any:
 
 
 T = TypeVar("T")
-Many = Annotated[list[T], BeforeValidator(_as_list), Field(min_length=1)]
+Many = Annotated[list[T], BeforeValidator(as_list), Field(min_length=1)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Size = Annotated[float, Field(ge=0, allow_inf_nan=False)]

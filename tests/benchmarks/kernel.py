@@ -40,7 +40,7 @@ def distinct_book(rows, banks=1, loans=1.0):
 def kernel_seconds(book, paths):
     """Per path, with the factors' draws."""
     law = factors.factor_law(CORRELATION, np.full(SECTORS, np.inf))
-    portfolio = arrange(book, lay_out(book), book.ead[None])
+    portfolio = arrange(book, lay_out(book), book.ead[None], np.eye(book.sectors))
     cell = np.zeros(1, int), np.ones((1, SECTORS))
     return best(lambda: bank_losses(portfolio, factors.draw(law, 0, np.arange(paths)), *cell)) / paths
 

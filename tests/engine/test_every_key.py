@@ -24,11 +24,15 @@ SATELLITE = pd.DataFrame(
 def without_and_with(name, lgd_sd=0.0, **model):
     """Two cells of one run, so that they share a simulation wherever the engine thinks that they can."""
     setting = {key: value for key, value in SETTING.items() if (name, key) != ("factors", "cutoffs")}
-    switches = {column.switch: True for column in SWITCHED.values()}
+    switches = {column.switch: True for column in SWITCHED.values() if column.switch.isidentifier()}
+    columns = {
+        name: each.choices[int(each.example)] if each.choices else each.example for name, each in SWITCHED.items()
+    }
     return mixed_exercise(
-        mixed_book(rows=150).assign(**{name: column.example for name, column in SWITCHED.items()}),
+        mixed_book(rows=150).assign(**columns),
         PATHS,
         model={"loading": 0.4, "confidence": [0.95], "lgd_sd": lgd_sd} | switches | model,
+        collateral={"spread": 0.2},
         macro={"baseline": {"gdp_growth": 1.0}, "pd_model": SATELLITE},
         scenarios={"without": setting, "with": setting | {name: KEYS[name].key.example}},
     )

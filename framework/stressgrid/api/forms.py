@@ -52,7 +52,7 @@ def need_whole(results: xr.Dataset, plan: Plan) -> None:
     of_run = {
         "bank": design.banks,
         "scenario": [cell.label for cell in design.cells],
-        "sector": [design.factors[index] for index in design.sectors],
+        "sector": design.held_sectors,
         "confidence": design.model.confidence,
     }
     for dim, labels in of_run.items():

@@ -1,6 +1,6 @@
 """Opening results, and the questions about them that need their paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import xarray as xr
@@ -15,6 +15,7 @@ from stressgrid.engine.tasks import Measure
 from stressgrid.engine.workspace import Source, Workspace
 from stressgrid.errors import InputError
 from stressgrid.report import grid
+from stressgrid.schema import as_list
 from stressgrid.store.origin import Results, origin_of, store_of
 
 
@@ -77,9 +78,13 @@ def unstack_grid(results: Results) -> xr.Dataset:
 
 
 def explain(
-    store: Results, bank: str | None = None, scenario: str = "baseline", confidence: float | None = None
+    store: Results,
+    bank: str | None = None,
+    scenario: str = "baseline",
+    confidence: float | None = None,
+    by: str | Sequence[str] | None = None,
 ) -> Explanation:
-    """Find the sectors and borrowers behind one bank's expected shortfall, or the system's.
+    """Find the sectors, segments and borrowers behind one bank's expected shortfall, or the system's.
 
     Parameters
     ----------
@@ -91,6 +96,8 @@ def explain(
         The label of a cell. Without a grid, that is the name of its scenario.
     confidence : float, optional
         One of the exercise's levels, by default the highest.
+    by : str or sequence of str, optional
+        The segment columns that ``Explanation.segments`` goes by. By default all of them.
 
     Returns
     -------
@@ -99,7 +106,7 @@ def explain(
     Raises
     ------
     InputError
-        If the bank, scenario or level is unknown, or nothing was simulated.
+        If the bank, scenario, level or column is unknown, or nothing was simulated.
     StoreError
         If the store is unfinished or damaged, or this installation does not reproduce its paths.
 
@@ -121,7 +128,8 @@ def explain(
         read = StoredRecords(opened, source.open().plan).read
     if isinstance(store, xr.Dataset):
         need_whole(store, source.open().plan)
-    found = explaining.explain(source, read, origin_of(store).borrowers(), bank, scenario, confidence)
+    columns = None if by is None else as_list(by)
+    found = explaining.explain(source, read, origin_of(store).borrowers(), bank, scenario, confidence, columns)
     if isinstance(store, xr.Dataset):
         _check_unchanged(store, found)
     return found

@@ -11,7 +11,7 @@ import pandas as pd
 from stressgrid.calibrate import history, rates
 from stressgrid.calibrate.guard import no_effect
 from stressgrid.errors import InputError, count, listing
-from stressgrid.exercise.columns import ALL_SECTORS
+from stressgrid.exercise.columns import ALL_OTHERS
 from stressgrid.findings import note, warn
 from stressgrid.tables import downloads
 from stressgrid.tables.header import drop_non_data
@@ -67,7 +67,7 @@ def _flow_of(table: Table) -> tuple[str, str] | None:
 
 def sectors_of(table: Table, sector: str | None) -> np.ndarray:
     if "sector" not in table:
-        return np.full(len(table), sector or ALL_SECTORS, object)
+        return np.full(len(table), sector or ALL_OTHERS, object)
     if sector:
         no_effect("--sector", f"{table.source} names its sectors")
     names = table.names("sector")
@@ -158,7 +158,7 @@ def _from_rates(table: Table, sector: str | None, percent: bool | None) -> pd.Da
     return pd.DataFrame({"sector": sectors_of(table, sector), "weight": weight, "rate": rate})
 
 
-def from_series(dated: Dated, sector: str | None, percent: bool | None, lone: str = ALL_SECTORS) -> pd.DataFrame:
+def from_series(dated: Dated, sector: str | None, percent: bool | None, lone: str = ALL_OTHERS) -> pd.DataFrame:
     """A sector for each series. If there is just one, it is `sector`, or else `lone`."""
     whole = [plain_name(name) for name, values in dated.values.items() if (values.dropna() % 1 == 0).all()]
     for flow, stock in FLOWS:

@@ -13,7 +13,7 @@ from stressgrid.calibrate.default_history import DefaultHistory
 from stressgrid.calibrate.guard import check_options, guarded, require_finite
 from stressgrid.calibrate.result import Calibration, provenance, shown
 from stressgrid.errors import InputError, count, listing, one_of
-from stressgrid.exercise.columns import ALL_SECTORS
+from stressgrid.exercise.columns import ALL_OTHERS
 from stressgrid.findings import note
 from stressgrid.tables.downloads import signed_cells
 from stressgrid.tables.options import ReadOptions, plain_name
@@ -174,9 +174,9 @@ def _from_one_table(
         raise InputError(f"{dated.source} has no default rates beside the macro variables. Add a column default_rate.")
     rates = history.chosen(dated, names)
     words = set(plain_name(rates.names[0]).split("_"))
-    lone = ALL_SECTORS if words <= RATE_WORDS | UNIT_WORDS else rates.names[0]
+    lone = ALL_OTHERS if words <= RATE_WORDS | UNIT_WORDS else rates.names[0]
     rows = default_history.from_series(rates, sector, percent, lone)
-    if (sectors := list(rows["sector"].unique())) not in ([sector], [ALL_SECTORS]):
+    if (sectors := list(rows["sector"].unique())) not in ([sector], [ALL_OTHERS]):
         note("sectors_named", f"{dated.source}: {listing(sectors)} taken as sectors, each with its default rates.")
     periods = default_history.periods_covered(rows, dated.table, None, periods_per_year)
     return DefaultHistory(rows, periods, dated.table, history.left_to_check(options, dated)), drivers

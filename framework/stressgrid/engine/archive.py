@@ -10,9 +10,8 @@ import xarray as xr
 from stressgrid.engine.formats import FORMATS, format_of
 from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, written_json
 from stressgrid.engine.plan import Plan
-from stressgrid.exercise.exposures import columns_in_use
 from stressgrid.exercise.inputs import Design, Inputs, Names
-from stressgrid.models.book import COLUMNS, INDICES, Book, FactorWeights
+from stressgrid.models.book import COLUMNS, INDICES, OPTIONAL_INDICES, Book, FactorWeights, Mixing
 from stressgrid.models.capital import Accounts
 from stressgrid.store import encoding
 from stressgrid.store.store import PLAN, Store
@@ -24,9 +23,12 @@ LABELS = ("cells", "banks", "factors")  # The parts of the design that are array
 def inputs_dataset(inputs: Inputs) -> xr.Dataset:
     """A column that the exercise did not turn on is left out, and so is a later account that no bank has."""
     design = inputs.design
-    variables: dict[str, Any] = {
-        f"row_{name}": ("row", getattr(inputs.book, name)) for name in (*INDICES, *columns_in_use(design.model))
-    }
+    variables: dict[str, Any] = {f"row_{name}": ("row", column) for name, column in inputs.row_columns().items()}
+    if design.segments:
+        variables["segment_label"] = (("segment", "segment_column"), inputs.book.segment_labels)
+    if (mixing := inputs.book.mixing) is not None:
+        variables["sector_weight"] = (("sector", "factor"), mixing.by_sector)
+        variables["mix_weight"] = (("mix", "factor"), mixing.by_mix)
     for name, column in vars(inputs.accounts).items():
         if name in FIRST_ACCOUNTS or not np.isnan(column).all():
             variables[f"bank_{name}"] = ("bank", column)
@@ -34,7 +36,7 @@ def inputs_dataset(inputs: Inputs) -> xr.Dataset:
     variables |= {
         "correlation": (("matrix", "factor", "other_factor"), inputs.matrices),
         "income": (("forecast", "component", "bank"), inputs.income),
-        "pd_volatility": ("factor", inputs.pd_volatility),
+        "pd_volatility": ("sector" if design.sector_names else "factor", inputs.pd_volatility),
         "cell": ("scenario", np.array([written_json(cell) for cell in design.cells], object)),
     }
     labels = {"bank": np.array(design.banks, object), "factor": np.array(design.factors, object)}
@@ -48,17 +50,27 @@ def _read_inputs(stored: xr.Dataset) -> Inputs:
     design = Design.model_validate(
         json.loads(stored.attrs["design"]) | {"banks": banks, "factors": factors, "cells": cells}
     )
-    rows = {name: stored[f"row_{name}"].values for name in (*INDICES, *COLUMNS) if f"row_{name}" in stored}
     unknown = xr.DataArray(np.full(len(banks), np.nan))
     return Inputs(
         design,
-        Book.of(len(banks), len(factors), **rows),
+        _read_book(stored, design),
         Accounts(*(stored.get(f"bank_{field.name}", unknown).values for field in fields(Accounts))),
         stored["correlation"].values,
         stored["income"].values,
         stored["pd_volatility"].values,
         FactorWeights(*(stored[f"weight_{name}"].values for name in FactorWeights._fields)),
     )
+
+
+def _read_book(stored: xr.Dataset, design: Design) -> Book:
+    names = [name for name in (*INDICES, *OPTIONAL_INDICES, *COLUMNS) if f"row_{name}" in stored]
+    parts: dict[str, Any] = {name: stored[f"row_{name}"].values for name in names}
+    parts["supplied"] = tuple(stored[f"row_supplied_{place}"].values for place in range(len(design.supplied)))
+    if design.segments:
+        parts["segment_labels"] = stored["segment_label"].values
+    if "mix_weight" in stored:
+        parts["mixing"] = Mixing(stored["sector_weight"].values, stored["mix_weight"].values)
+    return Book.of(len(design.banks), len(design.all_sectors), **parts)
 
 
 def save_plan(store: Store, plan: Plan, header: dict[str, Any]) -> None:

@@ -12,7 +12,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.typing import Key
 
-from stressgrid.engine import given, labels
+from stressgrid.engine import given, labels, segments
 from stressgrid.engine.formats import format_of
 from stressgrid.engine.graph import Graph, graph_in_memory, key_of
 from stressgrid.engine.outputs import OUTPUTS, Output, Reference, Values
@@ -106,8 +106,12 @@ def _variable(records: da.Array, name: str, variable: Variable, sizes: Mapping[s
         meta=np.empty((0,) * len(variable.dims)),
         variable=name,
         axis=variable.dims.index("scenario"),
+        sizes=others,
     )
 
 
-def _pick(values: Values, variable: str, axis: int) -> Floats:
-    return np.moveaxis(values.by_variable[variable], 0, axis).copy()
+def _pick(values: Values, variable: str, axis: int, sizes: Mapping[str, int]) -> Floats:
+    by_cell = values.by_variable[variable]
+    if variable in segments.VARIABLES:
+        return np.stack([cell.dense(variable, slice(0, sizes["bank"]), sizes["segment"]) for cell in by_cell], axis)
+    return np.moveaxis(by_cell, 0, axis).copy()

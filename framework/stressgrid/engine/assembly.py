@@ -1,9 +1,11 @@
 """Closing a store: its records become the result variables, and it is marked complete."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
-from stressgrid.engine import archive, catalogue, given, labels, sampling
+from stressgrid.engine import archive, catalogue, given, labels, sampling, segments
 from stressgrid.engine.outputs import Reference, output_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import worst_error
@@ -40,11 +42,18 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
         for name in set(plan.variables).intersection(task.variables(plan.inputs)):
             array = values.by_variable[name]
             if name not in by_cell:
-                by_cell[name] = np.full((len(plan.design.cells), *array.shape[1:]), np.nan)
+                by_cell[name] = np.full(
+                    (len(plan.design.cells), *array.shape[1:]), np.nan, np.result_type(array, float)
+                )
             by_cell[name][cells] = array
         for cell, own in zip(cells, values.findings):
             found.setdefault(cell, []).extend(own)
-    arrays = {name: np.moveaxis(array, 0, declared[name].dims.index("scenario")) for name, array in by_cell.items()}
+    arrays: dict[str, Any] = {}
+    for name, array in by_cell.items():
+        if name in segments.VARIABLES:
+            arrays[name] = segments.as_array(name, list(array), plan.inputs, encoding.CHUNK_VALUES)
+        else:
+            arrays[name] = np.moveaxis(array, 0, declared[name].dims.index("scenario"))
     arrays |= given.values(plan) | {"reference_capital_ratio": Reference().compute(workspace, records)}
     findings = labels.findings_of_cells(plan, found)
     findings += labels.findings_of_plan(plan) + _precision_missed(plan, arrays)

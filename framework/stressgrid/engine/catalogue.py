@@ -1,6 +1,6 @@
 """Every result variable. Each is declared beside the code that computes it, and gathered here."""
 
-from stressgrid.engine import closed, contributions, given, sampling, verdict
+from stressgrid.engine import closed, contributions, given, sampling, segments, verdict
 from stressgrid.engine.outputs import ECONOMIC_CAPITAL, OUTPUTS
 from stressgrid.engine.reducers.reduction import REDUCERS
 from stressgrid.exercise.inputs import Inputs
@@ -18,7 +18,7 @@ def variables_of(inputs: Inputs) -> dict[str, Variable]:
 
 def all_variables() -> dict[str, Variable]:
     """Those that any run could give."""
-    declared = [sampling.VARIABLES, closed.VARIABLES, ECONOMIC_CAPITAL, contributions.VARIABLES]
+    declared = [sampling.VARIABLES, closed.VARIABLES, segments.VARIABLES, ECONOMIC_CAPITAL, contributions.VARIABLES]
     declared += [
         verdict.RATIOS,
         verdict.BREAKDOWNS,

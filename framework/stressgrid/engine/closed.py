@@ -1,10 +1,11 @@
 """Everything about a bundle's cells that needs no simulation: expected loss, concentration and the closed forms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from stressgrid.engine.segments import BySegment, by_segment
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
@@ -36,6 +37,7 @@ class ClosedForms:
     values: dict[str, Floats]  # By variable: those above, and those of the methods.
     impairments: Floats | None  # (cell, bank, effect): the rise in expected loss. None without capital.
     findings: list[list[Finding]]  # By cell.
+    segments: list[BySegment] = field(default_factory=list)  # By cell; empty without segments.
 
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
@@ -59,6 +61,7 @@ def case_of(workspace: Workspace, cell: Cell) -> Case:
         copula_df=cell.defaults.copula_df,
         lgd_loading=cell.severity.lgd_loading,
         irb_correlation=cell.irb_correlation,
+        regulation=inputs.design.model.regulation,
         pd_volatility=inputs.pd_volatility * cell.pd_volatility_scale,
         factor_weights=inputs.factor_weights,
         simulated=inputs.design.simulated,
@@ -76,7 +79,7 @@ def reference_values(workspace: Workspace, method: Method[Any]) -> dict[str, Flo
 def closed_forms(workspace: Workspace, bundle: int) -> ClosedForms:
     plan = workspace.plan
     by_variable: dict[str, list[Floats]] = {}
-    impairments, findings = [], []
+    impairments, findings, segments = [], [], []
     for cell in plan.cells_of(bundle):
         case = case_of(workspace, cell)
         outcomes = [method.compute(case, plan.design.model) for method in plan.design.closed_forms]
@@ -84,10 +87,12 @@ def closed_forms(workspace: Workspace, bundle: int) -> ClosedForms:
             for name, array in values.items():
                 by_variable.setdefault(name, []).append(array)
         findings.append([finding for outcome in outcomes for finding in outcome.findings])
+        if plan.design.segments:
+            segments.append(by_segment(case.book, case.loss_rate))
         if plan.inputs.has_capital:
             impairments.append(_impairments(workspace, cell, case))
     stacked = {name: np.array(arrays) for name, arrays in by_variable.items()}
-    return ClosedForms(stacked, np.array(impairments) if impairments else None, findings)
+    return ClosedForms(stacked, np.array(impairments) if impairments else None, findings, segments)
 
 
 def _expected(workspace: Workspace, cell: Cell, case: Case) -> dict[str, Floats]:

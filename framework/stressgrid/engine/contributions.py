@@ -32,14 +32,14 @@ class _Entries:
 
 
 def sum_stripe(workspace: Workspace, bundle: int, stripe: range, blocks: Iterable[TailMeasures]) -> TailSums:
-    """Over the tail paths that lie in a stripe of all paths, as (cell, bank, factor, confidence)."""
+    """Over the tail paths that lie in a stripe of all paths, as (cell, bank, sector, confidence)."""
     plan = workspace.plan
     entries = _entries_by_path(plan, stripe, blocks)
     shape = (len(plan.bundles[bundle].cells), len(plan.design.banks), len(plan.design.model.confidence))
     tail = np.ravel_multi_index((entries.cell, entries.bank, entries.rank), shape)
     paths, position = np.unique(entries.path, return_inverse=True)
     arrangement, size = workspace.arrangement(bundle), int(np.prod(shape))
-    contribution, cross, square = np.zeros((3, len(plan.design.factors), size))
+    contribution, cross, square = np.zeros((3, len(plan.design.all_sectors), size))
     for sector, span, losses in sector_losses(
         arrangement.portfolio, sampling.draw_for_bundle(workspace, bundle, paths)
     ):

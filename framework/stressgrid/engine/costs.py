@@ -8,6 +8,7 @@ from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
+from stressgrid.models.drivers import drivers_of
 
 TASK_SECONDS = 2.0
 TASK_BYTES = 48e6
@@ -15,17 +16,21 @@ TASK_BYTES = 48e6
 PER_DEFAULT, PER_POOL, PER_INFINITE_POOL = 12e-9, 11e-9, 3e-9
 PER_FACTOR, PER_CUT_FACTOR = 120e-9, 200e-9
 PER_SUM, PER_SERIES = 0.25e-9, 4e-9
+PER_DRIVER = 100e-9
 PER_EXPECTED_ROW = 2e-7
 # Bytes.
 LIBRARY_BYTES, ROW_BYTES, STORED_ROW_BYTES = 400e6, 350, 40
+SEGMENT_PAIR_BYTES = 36  # Two figures, in the record and in the results.
 KEPT_LOSS_BYTES = 12  # A loss, and the number of its path.
 SHIFTED_KEPT = 0.35  # With tail sampling, the share of all paths that a series keeps.
 SERIES_OF_SYSTEM = 2  # Its loss, and the capital that it lacks.
 
 
-def row_seconds(cell: Cell, book: Book, pilot: Floats) -> float:
+def row_seconds(cell: Cell, book: Book, pilot: Floats, matrices: Floats) -> float:
     """For one path of a stressed book. `pilot` holds a few draws of the factors."""
-    mean, variance = pilot.mean(axis=1)[book.sector], pilot.var(axis=1)[book.sector]
+    drivers = drivers_of(book)
+    pilot = drivers.weights(cell.factors.correlation(matrices)) @ pilot
+    mean, variance = pilot.mean(axis=1)[drivers.of_row], pilot.var(axis=1)[drivers.of_row]
     pd = ndtr((ndtri(book.pd) - book.loading * mean) / np.sqrt(1 - book.loading**2 * (1 - variance)))
     finite = np.isfinite(book.loans)
     by_clock = pd[finite] * book.loans[finite] * PER_DEFAULT
@@ -36,6 +41,11 @@ def row_seconds(cell: Cell, book: Book, pilot: Floats) -> float:
     if np.isfinite(cell.defaults.copula_df) or cell.severity.lgd_loading > 0:  # No series can stand for the rows.
         seconds += np.count_nonzero(~finite) * PER_INFINITE_POOL
     return float(seconds)
+
+
+def mixing_seconds(book: Book) -> float:
+    """For one path. Each driver has bands of its own, which are costly where they are small."""
+    return 0.0 if book.mixing is None else len(drivers_of(book)) * PER_DRIVER
 
 
 def factor_seconds(design: Design, cell: Cell) -> float:
@@ -80,3 +90,9 @@ def measure_bytes(design: Design) -> float:
     """What is stored of one cell's measures."""
     by_sector = len(design.sectors) * (3 + 4 * len(design.model.confidence))
     return 8 * len(design.banks) * (by_sector + 2 * tails.LEVELS)
+
+
+def segment_bytes(inputs: Inputs) -> float:
+    """What is stored of one cell's results by segment, at most. Zeros take next to nothing."""
+    book = inputs.book
+    return SEGMENT_PAIR_BYTES * min(len(book), book.banks * book.segments) if inputs.design.segments else 0

@@ -12,20 +12,25 @@ from stressgrid.errors import InputError
 from stressgrid.exercise.cell import Cell, Structure
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book, FactorWeights
+from stressgrid.models.drivers import drivers_of
 
-SAMPLE_ROWS = 8  # Of each sector, in a miniature.
+SAMPLE_ROWS = 8  # Of each sector and mix, in a miniature.
 # The columns behind exposure, expected loss and concentration, which every run gives.
 ALWAYS_READ = ("sector", "ead", "pd", "lgd", "loans", "borrower")
 SIMULATED = ("loading", "lgd_sd")
 
 
 def miniature(workspace: Workspace, book: Book) -> Workspace:
-    """The same exercise on a few rows of each sector, in one bank. Keys act by sector, so they act on these too."""
+    """The same exercise on a few rows of each sector and mix, in one bank. Keys by sector act on these too.
+
+    A shock may miss them all. `Comparer.differ` then goes on to the whole books.
+    """
     order = np.flatnonzero(book.ead > 0) if book.ead.any() else np.arange(len(book))
-    felt = (book.ead * book.pd * book.loading)[order] > 0  # A sector's first row is always taken, so these come first.
-    order = order[np.argsort(2 * book.sector[order].astype(np.int32) + ~felt, kind="stable")]
-    by_sector = np.split(order, np.flatnonzero(np.diff(book.sector[order])) + 1)
-    rows = np.concatenate([own[:: -(-len(own) // SAMPLE_ROWS)] for own in by_sector])
+    felt = (book.ead * book.pd * book.loading)[order] > 0  # A lot's first row is always taken, so these come first.
+    lot = book.sector.astype(np.int32) * (int(book.mix.max()) + 1) + book.mix
+    order = order[np.argsort(2 * lot[order] + ~felt, kind="stable")]
+    by_lot = np.split(order, np.flatnonzero(np.diff(lot[order])) + 1)
+    rows = np.concatenate([own[:: -(-len(own) // SAMPLE_ROWS)] for own in by_lot])
     few = book.take(rows)
     few = replace(few, banks=1, bank=np.zeros_like(few.bank), borrower=np.arange(len(few)), name=np.full(len(few), -1))
     no_weights = FactorWeights(*(column[:0] for column in workspace.plan.inputs.factor_weights))
@@ -62,7 +67,9 @@ class Comparer:
         if results_differ(small, unstructured(one), small, unstructured(other)):
             return True
         same_keys = (one.defaults, one.severity) == (other.defaults, other.severity)
-        columns = ALWAYS_READ + SIMULATED if whole.plan.simulated else ALWAYS_READ
+        columns: tuple[str, ...] = ALWAYS_READ + SIMULATED if whole.plan.simulated else ALWAYS_READ
+        if one.defaults.shocks != other.defaults.shocks:  # The miniature cannot tell whether a method reads loadings.
+            columns += ("loading",)
         return not same_keys and _books_differ(whole.stressed(one), whole.stressed(other), columns)
 
 
@@ -98,14 +105,16 @@ def _books_differ(one: Book, other: Book, columns: tuple[str, ...]) -> bool:
 
 
 def _exposed(cell: Cell, book: Book) -> Ints:
-    """The sectors whose factors move some loss."""
-    return np.unique(book.sector[(book.loading > 0) | bool(cell.severity.lgd_loading)])
+    """The factors that move some loss."""
+    drivers = drivers_of(book)
+    felt = np.unique(drivers.of_row[(book.loading > 0) | bool(cell.severity.lgd_loading)])
+    return np.flatnonzero(drivers.shares[felt].any(axis=0))
 
 
 class _Conditions(NamedTuple):
     """The cutoffs or fixed factors that reach a book."""
 
-    values: dict[int, float]  # By sector.
+    values: dict[int, float]  # By factor.
     fixed: bool
     links: dict[tuple[int, int], float]  # The correlations through which they spill over.
 

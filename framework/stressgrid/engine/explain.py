@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from stressgrid.engine import sampling
+from stressgrid.engine import sampling, segments
 from stressgrid.engine.formats import format_of
 from stressgrid.engine.reducers.largest import SYSTEM_SERIES
 from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK, Measured
@@ -14,12 +15,16 @@ from stressgrid.engine.tasks import Measure
 from stressgrid.engine.workspace import Source, Workspace
 from stressgrid.errors import InputError, one_of
 from stressgrid.exercise.cell import Cell
+from stressgrid.exercise.inputs import Design
+from stressgrid.exercise.segments import combinations
 from stressgrid.findings import announce
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.book import Book
 from stressgrid.models.kernel.losses import Draws, sector_losses, weighted_sums
 from stressgrid.models.tails import TailSums
+
+FIGURES = {"exposure", "contribution", "contribution_se", "share"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,8 @@ class Explanation:
         With ``exposure``, ``contribution``, ``contribution_se`` and ``share``, from the largest contribution down.
     banks : pandas.DataFrame or None
         The same by bank, for the whole system only.
+    segments : pandas.DataFrame or None
+        The same by segment, with a column for each label. None where the exercise has no segments.
 
     Examples
     --------
@@ -56,6 +63,7 @@ class Explanation:
     sectors: pd.DataFrame
     borrowers: pd.DataFrame
     banks: pd.DataFrame | None
+    segments: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +80,14 @@ def explain(
     bank: str | None,
     scenario: str,
     confidence: float | None,
+    by: list[str] | None = None,
 ) -> Explanation:
-    """`read` gives the record of a task, and `names` are the borrowers'."""
+    """`read` gives the record of a task, and `names` are the borrowers'. `by` are segment columns, by default all."""
     workspace = source.open()
     plan, design = workspace.plan, workspace.plan.design
     if not plan.simulated:
         raise InputError('These results have no simulation to explain. Add "simulation" to [model] methods.')
-    index = design.find_cell(scenario)
+    index, columns = design.find_cell(scenario), _segment_columns(design, by)
     owner = None if bank is None else one_of(bank, design.banks, "bank")
     rank = one_of(confidence or max(design.model.confidence), design.model.confidence, "confidence")
     (bundle, place), cell = plan.locate(index), design.cells[index]
@@ -110,11 +119,11 @@ def explain(
     rows = np.arange(len(book)) if owner is None else np.flatnonzero(book.bank == owner)
     by_bank, by_sector = _banks_and_sectors(workspace, cell, draws, share, owner)
     borrowers = _borrowers(workspace, cell, book, rows, draws, share)
-    held, factors = np.unique(book.sector[rows]), np.array(design.factors, object)
-    sector_labels = {"sector": factors[held], "exposure": sum_by(book.sector[rows], book.ead[rows])[held]}
+    held, sectors = np.unique(book.sector[rows]), np.array(design.all_sectors, object)
+    sector_labels = {"sector": sectors[held], "exposure": sum_by(book.sector[rows], book.ead[rows])[held]}
     borrower_labels = {
         "borrower": _labels(book.take(borrowers.first_row), names, design.banks),
-        "sector": factors[book.sector[borrowers.first_row]],
+        "sector": sectors[book.sector[borrowers.first_row]],
         "exposure": sum_by(borrowers.of_row, book.ead[rows]),
     }
     banks = None
@@ -122,6 +131,17 @@ def explain(
         pairs = np.unique(borrowers.of_row.astype(np.int64) * book.banks + book.bank)
         borrower_labels["banks"] = np.bincount(pairs // book.banks)
         banks = table({"bank": design.banks, "exposure": book.by_bank(book.ead)}, by_bank)
+    by_segment = None
+    if columns:
+        places = [list(design.segments).index(column) for column in columns]
+        found = combinations(list(book.segment_labels[book.segment[rows]][:, places].T), len(rows))
+        headers = segments.free_names(columns, FIGURES).values()
+        labels: dict[str, object] = {
+            header: np.array(design.segments[column], object)[codes]
+            for header, column, codes in zip(headers, columns, found.codes.T)
+        }
+        labels["exposure"] = sum_by(found.of_row, book.ead[rows])
+        by_segment = table(labels, _across_sectors(workspace, cell, rows, found.of_row, draws, share))
     return Explanation(
         bank=bank,
         scenario=scenario,
@@ -131,7 +151,33 @@ def explain(
         sectors=table(sector_labels, by_sector[held]),
         borrowers=table(borrower_labels, borrowers.sums),
         banks=banks,
+        segments=by_segment,
     )
+
+
+def _segment_columns(design: Design, by: list[str] | None) -> list[str]:
+    if by and not design.segments:
+        raise InputError(
+            "These results have no segments to explain by. Name some under [data] segments, and run again."
+        )
+    for column in by or []:
+        one_of(column, design.segments, "segment column")
+    return list(dict.fromkeys(by or design.segments))
+
+
+def _across_sectors(workspace: Workspace, cell: Cell, rows: Ints, part: Ints, draws: Draws, share: Floats) -> TailSums:
+    """For each `part` of these rows. Its losses on a path are summed over the sectors first, as its error needs."""
+    account = np.zeros(len(workspace.restructured(cell.structure)), np.int64)  # The first takes all other rows.
+    account[rows] = 1 + part
+    arrangement, accounts = workspace.arrange([cell], account), int(account.max()) + 1
+    (multiplier,) = arrangement.multiplier
+    total = TailSums(*np.zeros((3, accounts)))
+    for paths, by_sector in groupby(sector_losses(arrangement.portfolio, draws), lambda yielded: yielded[1]):
+        loss = np.zeros((accounts, len(share[paths])))
+        for sector, _, (losses,) in by_sector:
+            loss[: len(losses)] += losses * multiplier[sector]
+        total += TailSums(*weighted_sums(loss, share[paths]))
+    return total[1:]
 
 
 def _banks_and_sectors(
@@ -139,7 +185,7 @@ def _banks_and_sectors(
 ) -> tuple[TailSums, TailSums]:
     design, arrangement = workspace.plan.design, workspace.arrange([cell])
     (multiplier,) = arrangement.multiplier
-    by_bank, by_sector = np.zeros((len(design.banks), len(share))), np.zeros((len(design.factors), len(share)))
+    by_bank, by_sector = np.zeros((len(design.banks), len(share))), np.zeros((len(design.all_sectors), len(share)))
     for sector, span, (losses,) in sector_losses(arrangement.portfolio, draws):
         loss = losses * multiplier[sector]
         by_bank[:, span] += loss

@@ -15,6 +15,7 @@ from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
 from stressgrid.exercise.cell import KEYS, Cell
 from stressgrid.exercise.grid import Expander, Stress
+from stressgrid.exercise.supplied import NotSupplied
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
 from stressgrid.models.book import COLUMNS
@@ -50,6 +51,13 @@ def _needs(keys: Iterable[str]) -> str:
 
 
 def _any_differ(comparer: effects.Comparer, pairs: Pairs) -> bool:
+    try:
+        return _some_pair_differs(comparer, pairs)
+    except NotSupplied:  # Only calling the user's function once more could tell.
+        return True
+
+
+def _some_pair_differs(comparer: effects.Comparer, pairs: Pairs) -> bool:
     """The first pair mostly settles it. The others are built only if it does not."""
     unlike = ((one, other) for one, other in (map(_unlabelled, pair) for pair in pairs) if one != other)
     if (first := next(unlike, None)) is None:
@@ -118,6 +126,8 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
     """The keys of [model] and [simulation] that are not at their defaults and that nothing takes up, with why."""
     design = plan.design
     given = design.model.model_dump(exclude_defaults=True)
+    if given.get("irb_pd_floor") == design.model.regulation.pd_floor:  # The rules have set it.
+        del given["irb_pd_floor"]
     for method in METHODS.values():
         if method not in design.closed_forms:
             for key in given.keys() & method.settings.model_fields.keys():
@@ -136,6 +146,8 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
 
 def _why_idle(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
     inputs, value = plan.inputs, getattr(plan.design.model, key)
+    if key == "factor_mix" and not plan.design.model.mixed_with:
+        return "it names the sector alone"
     dimension = {"confidence": "confidence", "bands": "band"}.get(key)
     if dimension and not any(dimension in dims for dims in plan.variables.values()):
         return f"no result of this exercise is by {dimension}"
@@ -146,7 +158,7 @@ def _why_idle(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
         in_rows = value**0.5 if key == "asset_correlation" else value
         rescaled = column == "pd" and "quality_split" in {finding.code for finding in plan.description.findings}
         if not rescaled and in_rows not in getattr(inputs.book, column):
-            return "every row has its own, or takes the sectors table's. A scenario's keys change those"
+            return "every row has its own, or takes a table's. A scenario's keys change those"
     if value != "irb" and not _is_read(comparer, plan, column):
         return f"it changes no result of the methods {listing(plan.design.model.methods)} in any cell"
     return None

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stressgrid.engine import catalogue, closed, verdict
+from stressgrid.engine import catalogue, closed, segments, verdict
 from stressgrid.engine.formats import format_of
 from stressgrid.engine.formats.keys import written
 from stressgrid.engine.plan import Plan
 from stressgrid.errors import count
+from stressgrid.exercise.inputs import Design
 from stressgrid.findings import Finding
 from stressgrid.methods.method import Regime
 from stressgrid.models import tails
@@ -22,7 +23,8 @@ COORDINATES = {
     "bank_group": "Group of the bank",
     "group": "Banking group",
     "sector": "Sector that some bank holds",
-    "factor": "Sector of the correlation matrix",
+    "segment": "Combination of labels that some bank holds",
+    "factor": "Factor of the correlation matrix",
     "scenario": "Cell: a scenario at a point of the grid",
     "stress": "Scenario",
     "confidence": "Confidence level",
@@ -33,6 +35,7 @@ COORDINATES = {
     "quartile": "Quantile over the group's banks",
     "band": "Band of capital ratios",
 }
+IN_STORE = {"path", "inputs", "work", "zarr.json"}  # Other names that results or their store may use.
 ALWAYS_LABELLED = {"factor", "confidence"}
 
 
@@ -49,7 +52,7 @@ def coordinates(plan: Plan) -> dict[str, xr.Variable]:
         "bank": ("bank", _text(design.banks)),
         "bank_group": ("bank", _text(groups)),
         "group": ("group", _text(sorted(set(groups)))),
-        "sector": ("sector", _text(design.factors[i] for i in design.sectors)),
+        "sector": ("sector", _text(design.held_sectors)),
         "factor": ("factor", _text(design.factors)),
         "scenario": ("scenario", _text(cell.label for cell in design.cells)),
         "stress": ("scenario", _text(cell.stress for cell in design.cells)),
@@ -64,10 +67,19 @@ def coordinates(plan: Plan) -> dict[str, xr.Variable]:
     for axis, points in zip(design.axes, zip(*(cell.point for cell in design.cells))):
         is_text = any(isinstance(point, str) for point in points)
         labels[axis] = ("scenario", _text(points) if is_text else np.array(points))
-    return {
-        name: xr.Variable(dim, values, {"long_name": COORDINATES.get(name, f"Axis of the grid: {name}")})
-        for name, (dim, values) in labels.items()
-    }
+    long_names = {axis: f"Axis of the grid: {axis}" for axis in design.axes} | COORDINATES
+    if design.segments:
+        by_segment = segments.labels_of(plan.inputs)
+        labels["segment"] = ("segment", _text(segments.names_of(by_segment)))
+        for column, name in segment_coordinates(design).items():
+            labels[name], long_names[name] = ("segment", _text(by_segment[column])), f"Label of the segment: {column}"
+    return {name: xr.Variable(dim, values, {"long_name": long_names[name]}) for name, (dim, values) in labels.items()}
+
+
+def segment_coordinates(design: Design) -> dict[str, str]:
+    """The name of each segment column's coordinate."""
+    taken = {*COORDINATES, *design.axes, *catalogue.all_variables(), *IN_STORE}
+    return segments.free_names(list(design.segments), taken)
 
 
 def sizes(plan: Plan) -> dict[str, int]:
@@ -97,6 +109,10 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
         "paths": plan.paths,
         "keep": plan.keep,
     }
+    if design.segments:
+        attrs["segments"] = json.dumps(segment_coordinates(design))
+    if design.capital_kind != "capital":
+        attrs["capital_kind"] = design.capital_kind
     return xr.Dataset(variables, labels, attrs | format_of(plan).attrs(plan, findings))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stressgrid.engine import closed, contributions, verdict
+from stressgrid.engine import closed, contributions, segments, verdict
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import reducers_for, reducers_of
 from stressgrid.engine.reducers.solvency import BREACH_VARIABLES
@@ -67,6 +67,21 @@ class Expected(Output):
         return Values(values, [own + outcome.findings for own, outcome in zip(forms.findings, outcomes)])
 
 
+class Segments(Output):
+    """Exposure and expected loss by segment. Whole arrays can be too large, so each cell has a `BySegment`."""
+
+    @staticmethod
+    def variables(inputs: Inputs) -> dict[str, Variable]:
+        return segments.variables_of(inputs)
+
+    def needs(self, plan: Plan) -> list[Closed]:
+        return [Closed(self.bundle)]
+
+    def compute(self, workspace: Workspace, records: Records) -> Values:
+        by_cell = np.array(records.read(Closed(self.bundle)).segments, object)
+        return Values(dict.fromkeys(segments.VARIABLES, by_cell))
+
+
 class Risk(Output):
     """What the reducers found."""
 
@@ -115,7 +130,7 @@ class Contributions(Output):
         return Values(contributions.values(plan, sums, blocks))
 
 
-OUTPUTS: tuple[type[Output], ...] = (Expected, Risk, Contributions)
+OUTPUTS: tuple[type[Output], ...] = (Expected, Segments, Risk, Contributions)
 
 
 @dataclass(frozen=True)

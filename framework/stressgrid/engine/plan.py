@@ -14,6 +14,7 @@ from stressgrid.exercise.inputs import Design, Inputs, Names
 from stressgrid.exercise.rules import Rules
 from stressgrid.findings import Finding, texts_by_severity
 from stressgrid.models import factors, importance, tails
+from stressgrid.models.drivers import drivers_of
 from stressgrid.models.factors import FactorLaw
 
 FAN_IN = range(32, 1025)  # How many summaries one task may merge.
@@ -202,7 +203,7 @@ class Plan(display.Summarized):
 
     @property
     def disk_bytes(self) -> float:
-        per_cell = costs.measure_bytes(self.design)
+        per_cell = costs.measure_bytes(self.design) + costs.segment_bytes(self.inputs)
         if self.simulated:
             per_cell += self.tail_bytes + self.paths * costs.path_bytes(self.design, self.keep)
         return len(self.design.cells) * per_cell + costs.STORED_ROW_BYTES * len(self.inputs.book)
@@ -231,6 +232,7 @@ class Plan(display.Summarized):
         lines = {
             "Banks": f"{len(design.banks):,}, with exposure {exposure} in {count(len(design.sectors), 'sector')}",
             "Rows": f"{rows}; expected loss {book.ead @ (book.pd * book.lgd):,.6g}",
+            **self._labels_overview(),
             "Defaults taken": "; ".join(self.description.defaults_taken) or "none",
             "Methods": ", ".join(design.model.methods),
             "Cells": f"{len(design.cells):,}",
@@ -249,6 +251,16 @@ class Plan(display.Summarized):
             "Memory": f"about {display.size(self.memory_bytes)} for each worker",
             "Time": f"about {display.duration(self.seconds)} on one core",
         }
+
+    def _labels_overview(self) -> dict[str, str]:
+        design, book, lines = self.design, self.inputs.book, {}
+        if design.segments:
+            columns = ", ".join(f"{name} ({len(labels):,})" for name, labels in design.segments.items())
+            lines["Segments"] = f"{book.segments:,}, from {columns}"
+        if book.mixing is not None:
+            weights = " + ".join(f"{weight:g} {column}" for column, weight in design.model.factor_mix.items())
+            lines["Factors"] = f"{len(design.factors):,}, in {len(drivers_of(book)):,} distinct mixes of {weights}"
+        return lines
 
     # The names that the first release gave to these. Users' programs may rely on them; ours use those above.
 

@@ -22,6 +22,7 @@ from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.wording import scenarios_in_words
 from stressgrid.findings import collecting
 from stressgrid.models import factors, importance
+from stressgrid.models.drivers import drivers_of
 from stressgrid.models.factors import FactorLaw
 from stressgrid.tables.originals import files_of_exercise
 
@@ -112,12 +113,13 @@ def _keep(design: Design) -> str:
 def _laws(inputs: Inputs) -> dict[Factors, FactorLaw]:
     """Factorized here, once, so that no worker's LAPACK can change a bit."""
     design, laws = inputs.design, {}
-    sensitivity = None
+    drivers, sensitivity = drivers_of(inputs.book), None
     if design.simulation.sampling == "tail":
-        sensitivity = importance.sensitivities(design.reference.apply(inputs.book))
+        sensitivity = importance.sensitivities(design.reference.apply(inputs.book), inputs.matrices[0])
     for cell in design.cells:
         if cell.factors not in laws:
             try:
+                drivers.weights(cell.factors.correlation(inputs.matrices))  # Refuses factors that cancel.
                 law = law_of(inputs, cell.factors)
                 if sensitivity is not None:
                     law = importance.toward_tails(law, sensitivity, design.model.confidence)
@@ -140,16 +142,16 @@ def _bundles(inputs: Inputs, laws: dict[Factors, FactorLaw], keep: str, rules: R
 
     bundles = []
     for structure, indices in by_structure.items():
-        book = structure.apply(inputs.book, inputs.accounts.capital, rules)
+        book = inputs.restructured(structure, rules)
         step = math.ceil(len(book) / PILOT_ROWS)
-        sample = book.take(slice(None, None, step))
+        sample, mixing_seconds = book.take(slice(None, None, step)), costs.mixing_seconds(book)
         alike: dict[Hashable, list[int]] = {}
         for index, key in zip(indices, sharing.sharing_keys([design.cells[i] for i in indices], book, rules)):
             alike.setdefault(key, []).append(index)
         for together in alike.values():
             cell = design.cells[min(together)]
-            seconds = step * costs.row_seconds(cell, cell.apply(sample), pilots[cell.factors])
-            seconds += costs.factor_seconds(design, cell)
+            seconds = step * costs.row_seconds(cell, cell.apply(sample), pilots[cell.factors], inputs.matrices)
+            seconds += costs.factor_seconds(design, cell) + mixing_seconds
             for start in range(0, len(together), most):
                 cells = together[start : start + most]
                 total = seconds + costs.summing_seconds(design, len(cells))

@@ -14,7 +14,7 @@ from stressgrid.quantities import AMOUNT, FRACTION, declare
 VARIABLES = {
     **declare("bank sector scenario path", AMOUNT, loss="Loss"),
     **declare("bank scenario path", AMOUNT, bank_loss="Loss of the bank"),
-    **declare("factor scenario path", FRACTION, factor_value="Sector factor, in standard deviations"),
+    **declare("factor scenario path", FRACTION, factor_value="Factor, in standard deviations"),
     **declare("scenario path", FRACTION, weight="Weight of the path"),
 }
 # By the setting `keep`: those that a store holds. It recomputes the others.

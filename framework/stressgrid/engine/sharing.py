@@ -71,11 +71,11 @@ class Arrangement:
 
     portfolio: Portfolio
     column: Ints  # By cell.
-    multiplier: Floats  # (cell, factor)
+    multiplier: Floats  # (cell, sector)
 
 
 def arrange_cells(
-    cells: list[Cell], restructured: Book, layout: Layout, rules: Rules, account: Ints | None = None
+    cells: list[Cell], restructured: Book, layout: Layout, matrices: Floats, rules: Rules, account: Ints | None = None
 ) -> Arrangement:
     """A cell is factored the same way whichever cells are beside it, so it has the same bits in a grid and alone."""
     first, *_ = cells
@@ -96,7 +96,8 @@ def arrange_cells(
         column_of.append(place)
         multipliers.append(multiplier)
     book = common if drawn else replace(common, lgd_sd=np.broadcast_to(0.0, len(common)))
-    portfolio = arrange(book, layout, np.array(columns), first.defaults.copula_df, first.severity.lgd_loading, account)
+    correlation, copula_df = first.factors.correlation(matrices), first.defaults.copula_df
+    portfolio = arrange(book, layout, np.array(columns), correlation, copula_df, first.severity.lgd_loading, account)
     return Arrangement(portfolio, np.array(column_of), np.array(multipliers))
 
 

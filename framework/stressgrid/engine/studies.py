@@ -15,7 +15,8 @@ from stressgrid.findings import warn
 from stressgrid.methods import creditriskplus, irb
 from stressgrid.models import pykhtin
 from stressgrid.models.capital import bearable_loss
-from stressgrid.models.reverse import loss_by_sector, nearest_factors
+from stressgrid.models.drivers import drivers_of
+from stressgrid.models.reverse import loss_by_driver, nearest_factors
 from stressgrid.tables.writer import comments
 
 
@@ -34,8 +35,9 @@ class ReverseStress:
     distance : float
         How far that year is from the median one: Mahalanobis, in standard deviations. ``probability`` is its rarity.
     sectors : pandas.DataFrame or None
-        Each sector's ``factor``, ``loss`` and ``share_of_rise``. None where no year breaks the bank. ``to_toml()``
-        writes the factors as a scenario file.
+        Each sector's ``factor``, ``loss`` and ``share_of_rise``. Under ``factor_mix`` there is a row for every
+        factor, a country too, and a loan's loss is shared among its factors by their weights. None where no year breaks
+        the bank. ``to_toml()`` writes the factors as a scenario file.
 
     Examples
     --------
@@ -70,10 +72,12 @@ def reverse(workspace: Workspace, bank: str | None) -> ReverseStress:
     book = book.take(np.flatnonzero(np.isin(book.bank, own)))
     buffer = float(bearable_loss(inputs.accounts, workspace.income(cell))[own].sum())
     who, model = "the system" if bank is None else bank, (cell.defaults.copula_df, cell.severity.lgd_loading)
-    most = loss_by_sector(book, np.full(book.sectors, -1e6), *model).sum()
-    found = (np.zeros(book.sectors), 0.0) if buffer <= 0 else None
+    drivers, correlation = drivers_of(book), cell.factors.correlation(inputs.matrices)
+    book, weights, median = drivers.as_sectors(book), drivers.weights(correlation), np.zeros(len(correlation))
+    most = loss_by_driver(book, np.full(book.sectors, -1e6), *model).sum()
+    found = (median, 0.0) if buffer <= 0 else None
     if 0 < buffer < most:
-        found = nearest_factors(book, cell.factors.correlation(inputs.matrices), buffer, *model)
+        found = nearest_factors(book, weights, correlation, buffer, *model)
     if found is None:
         reason = (
             f"the worst of all years costs {most:,.6g}"
@@ -88,8 +92,9 @@ def reverse(workspace: Workspace, bank: str | None) -> ReverseStress:
             None,
         )
     factors, distance = found
-    loss = loss_by_sector(book, factors, *model)
-    rise = loss - loss_by_sector(book, np.zeros(book.sectors), *model)
+    # A row's loss is shared among its factors by their weights.
+    loss = loss_by_driver(book, weights @ factors, *model) @ drivers.shares
+    rise = loss - loss_by_driver(book, weights @ median, *model) @ drivers.shares
     sectors = pd.DataFrame(
         {"sector": design.factors, "factor": factors, "loss": loss, "share_of_rise": rise / (rise.sum() or 1)}
     )
@@ -110,7 +115,7 @@ def loss_distribution(workspace: Workspace, bank: str, scenario: str) -> pd.Seri
     inputs, design = workspace.plan.inputs, workspace.plan.design
     # Where CreditRisk+ was not run, a plan holds a volatility of 0 for sectors that were given none.
     unchecked = creditriskplus.METHOD not in design.closed_forms and design.model.pd_volatility is None
-    if unchecked and (lacking := [design.factors[i] for i in design.sectors if not inputs.pd_volatility[i]]):
+    if unchecked and (lacking := [design.all_sectors[i] for i in design.sectors if not inputs.pd_volatility[i]]):
         raise InputError(f"CreditRisk+ needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector.")
     case = closed.case_of(workspace, design.cells[design.find_cell(scenario)])
     settings = cast(creditriskplus.Settings, design.model)

@@ -14,6 +14,7 @@ from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import expectation, factors
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book
+from stressgrid.models.drivers import drivers_of
 from stressgrid.models.factors import FactorLaw
 from stressgrid.models.kernel.layout import lay_out
 
@@ -92,7 +93,7 @@ class Workspace:
         return self.cache.get(
             "book",
             structure,
-            lambda: structure.apply(inputs.book, inputs.accounts.capital, self.plan.rules),
+            lambda: inputs.restructured(structure, self.plan.rules),
             self._books_kept,
         )
 
@@ -107,7 +108,7 @@ class Workspace:
         (structure,) = {cell.structure for cell in cells}
         book = self.restructured(structure)
         layout = self.cache.get("layout", structure, lambda: lay_out(book), self._books_kept)
-        return sharing.arrange_cells(cells, book, layout, self.plan.rules, account)
+        return sharing.arrange_cells(cells, book, layout, self.plan.inputs.matrices, self.plan.rules, account)
 
     def law(self, keys: Factors) -> FactorLaw:
         """The plan's own where it has one, since its factorization holds on any machine."""
@@ -122,11 +123,18 @@ class Workspace:
         """Of a book under the cell's law. Books that differ only in a fixed LGD share the integration."""
         law, copula_df, lgd_loading = self.law(cell.factors), cell.defaults.copula_df, cell.severity.lgd_loading
 
-        def rules_for(step: float) -> list[expectation.Rule]:
-            return self.cache.get("rules", (cell.factors, step), lambda: expectation.factor_rules(law, step))
-
         def integrated() -> Rates:
-            return Rates(*expectation.default_and_loss_rates(book, law, rules_for, copula_df, lgd_loading))
+            drivers = drivers_of(book)
+            weights, mixed = drivers.weights(cell.factors.correlation(self.plan.inputs.matrices)), bool(book.mixing)
+
+            def rules_for(step: float) -> list[expectation.Rule]:
+                key = cell.factors, step, sharing.digest(weights)
+                return self.cache.get("rules", key, lambda: expectation.driver_rules(law, weights, step, mixed))
+
+            by_driver = drivers.as_sectors(book)
+            return Rates(
+                *expectation.default_and_loss_rates(by_driver, law, weights, rules_for, copula_df, lgd_loading)
+            )
 
         if lgd_loading or not cell.factors.conditioned:
             return integrated()
@@ -154,6 +162,6 @@ def law_of(inputs: Inputs, keys: Factors) -> FactorLaw:
     size = len(inputs.design.factors)
     cutoffs, fixed = np.full(size, np.inf), np.full(size, np.nan)
     for values, pairs in ((cutoffs, keys.cutoffs), (fixed, keys.fixed)):
-        for sector, value in pairs:
-            values[sector] = value
+        for factor, value in pairs:
+            values[factor] = value
     return factors.factor_law(keys.correlation(inputs.matrices), cutoffs, keys.spillover, fixed)

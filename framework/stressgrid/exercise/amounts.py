@@ -96,7 +96,7 @@ class Money:
 
 
 def currencies(columns: Sequence[tuple[Table, str]], label: str) -> list[str]:
-    """Warns where amounts are in several currencies, which are never converted. Returns a line on what was found."""
+    """Warns where amounts are in several currencies, and there are no rates. Returns a line on what was found."""
     found: dict[str, list[Place]] = defaultdict(list)
     for table, name in columns:
         for code in _currencies_of(table, name):
@@ -106,7 +106,7 @@ def currencies(columns: Sequence[tuple[Table, str]], label: str) -> list[str]:
         warn(
             "currencies_mixed",
             f"The amounts are in {len(found):,} currencies, and are used as if they were one: {shown}. "
-            'Convert them. If they are converted already, say so in the header, like "ead (EUR million)".',
+            'Give rates with [data] fx. If they are converted already, say so in the header, like "ead (EUR million)".',
         )
     elif found and (labelled := units.currency(label)) and labelled not in found:
         warn(
@@ -118,13 +118,18 @@ def currencies(columns: Sequence[tuple[Table, str]], label: str) -> list[str]:
 
 def _currencies_of(table: Table, name: str) -> set[str]:
     """Under a header that names the currency, a column of currencies only says what each loan was made in."""
+    if stated := stated_currencies(table, name):
+        return stated
+    return {units.currency(text) or text.upper() for text in _labels_under(table, CURRENCY_COLUMN)}
+
+
+def stated_currencies(table: Table, name: str) -> set[str]:
+    """By the column's header, by the table's title, or by the signs in its cells."""
     at = table.index(name)
     column, titled = table.columns[at], units.scale_in_title(table.preamble)
     if code := units.currency(table.headers[at]) or (titled and units.currency(table.preamble)):
         return {code}
-    if is_text(column) and (signs := numbers.currencies(pa.array(column[:100].to_pylist(), pa.string()))):
-        return set(signs)
-    return {units.currency(text) or text.upper() for text in _labels_under(table, CURRENCY_COLUMN)}
+    return set(numbers.currencies(pa.array(column[:100].to_pylist(), pa.string()))) if is_text(column) else set()
 
 
 def warn_of_unit_columns(columns: Sequence[tuple[Table, str]], money: Money) -> None:

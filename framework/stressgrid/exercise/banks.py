@@ -1,5 +1,6 @@
 """The banks table, and the factor weights of CreditRisk+."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 from stressgrid.errors import Problems, count, listing, suggest
 from stressgrid.exercise.amounts import Money
 from stressgrid.exercise.columns import known_labels, read_numbers
+from stressgrid.exercise.exchange import Exchange
+from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead
 from stressgrid.findings import note, warn
@@ -18,33 +21,70 @@ from stressgrid.tables.table import Table
 
 INCOME_COMPONENTS = list(Income._fields)
 NUMBERS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", *INCOME_COMPONENTS]
-AMOUNTS = [name for name in NUMBERS if name != "hurdle"]
 
 
-def open_banks(given: Any, sources: Sources) -> Table:
-    source = sources.one(given)
-    table = read_table(source, "banks", ["bank", "group", *NUMBERS], ["bank"], sources.options_for("banks", source))
+@dataclass(frozen=True)
+class Terms:
+    """What reading the exposures has settled for the banks table too."""
+
+    money: Money
+    exchange: Exchange | None
+    subsidiaries: set[str]
+
+
+def bank_numbers(settings: ExerciseFile) -> list[str]:
+    return [*NUMBERS, "cet1"] if settings.capital else NUMBERS
+
+
+def open_banks(settings: ExerciseFile, sources: Sources) -> Table:
+    source, names = sources.one(settings.data.banks), ["bank", "group", *bank_numbers(settings)]
+    table = read_table(source, "banks", names, ["bank"], sources.options_for("banks", source))
     table.require("bank")
     return table
 
 
-def amount_columns(table: Table | None) -> list[tuple[Table, str]]:
+def amount_columns(table: Table | None, settings: ExerciseFile) -> list[tuple[Table, str]]:
     """Those that hold any value."""
-    return [(table, name) for name in AMOUNTS if table and name in table and not table.empty(name).all()]
+    amounts = [name for name in bank_numbers(settings) if name != "hurdle"]
+    return [(table, name) for name in amounts if table and name in table and not table.empty(name).all()]
+
+
+def as_judged(banks: pd.DataFrame, settings: ExerciseFile) -> pd.DataFrame:
+    """With `capital` of the kind that is judged, and a hurdle for every bank."""
+    judged = banks.assign(hurdle=banks["hurdle"].fillna(settings.hurdle) if "hurdle" in banks else settings.hurdle)
+    if settings.capital_kind == "capital":
+        return judged
+    return judged.assign(total_capital=banks.get("capital", np.nan), capital=banks.get(settings.capital_kind, np.nan))
 
 
 def read_banks(
-    table: Table | None, sources: Sources, money: Money, banks: list[str], extra: list[str], problems: Problems
+    table: Table | None,
+    sources: Sources,
+    settings: ExerciseFile,
+    terms: Terms,
+    banks: list[str],
+    extra: list[str],
+    problems: Problems,
 ) -> pd.DataFrame:
     """One row for each bank with exposures, and only the columns that were given. `extra` are the income model's."""
     if table is None:
+        if settings.capital:
+            warn("no_effect", "[capital] has no effect, as there is no banks table.", confidential=False)
         return pd.DataFrame(index=pd.Index(banks))
-    sources.read.append(TableRead.of("banks", table, ["bank", "group", *NUMBERS, *extra]))
+    numbers, judged = bank_numbers(settings), settings.capital_kind
+    labels = ["bank", "group"] + ["parent"] * settings.data.consolidate + ["currency"] * bool(terms.exchange)
+    sources.read.append(TableRead.of("banks", table, [*labels, *numbers, *extra]))
+    for name, switch in {"parent": "[data] consolidate", "cet1": "[capital] ratio"}.items():
+        if name not in (*labels, *numbers, *extra) and table.may_hold(name):
+            note("column_unused", f'{table.source}: column "{name}" is not used. {switch} would use it.')
     names = pd.Index(table.names("bank"))
     table.refuse_repeats(pd.DataFrame({"bank": names}))
-    frame = pd.DataFrame(read_numbers(table, dict.fromkeys([*NUMBERS, *extra]), problems), index=names)
-    for name in (name for name in AMOUNTS if name in frame):
-        frame[name] = money.converted(frame[name].to_numpy(), table, name)
+    frame = pd.DataFrame(read_numbers(table, dict.fromkeys([*numbers, *extra]), problems), index=names)
+    amounts = [name for name in numbers if name in frame and name != "hurdle"]
+    if terms.exchange:
+        terms.exchange.convert_banks(table, frame, amounts, problems)
+    for name in amounts:
+        frame[name] = terms.money.converted(frame[name].to_numpy(), table, name)
         if unit := units.rate_unit(header := table.headers[table.index(name)]):
             warn(
                 "ratio_as_amount",
@@ -52,7 +92,7 @@ def read_banks(
             )
     if "log_total_assets" in extra and "log_total_assets" not in frame and "total_assets" in frame:
         frame["log_total_assets"] = np.log(frame["total_assets"].where(frame["total_assets"] > 0))
-    lending, spare = names.isin(banks), list(names.difference(banks))
+    lending, spare = names.isin(banks), list(names.difference([*banks, *terms.subsidiaries]))
     if absent := [bank for bank in banks if bank not in names]:
         problems.append(
             f"{table.source}: no row for {listing(absent)}, though the exposures have loans for it.\n"
@@ -65,9 +105,9 @@ def read_banks(
             "Look for a missing file, or delete their rows.",
             banks=spare,
         )
-    if "capital" in table or "rwa" in table:
-        table.require("capital", "rwa")
-    for column in (column for column in ("capital", "rwa") if column in frame):
+    if settings.capital or "capital" in table or "rwa" in table:
+        table.require(judged, "rwa")
+    for column in (column for column in (judged, "rwa") if column in frame):
         gaps = frame[column].isna().to_numpy() & lending
         problems += table.problem(gaps, f"{listing(list(names[gaps]))} has exposures but no {column}", "Fill it in.")
     if "tier1" in frame and (gaps := frame["tier1"].isna().to_numpy() & lending).any():
@@ -85,7 +125,7 @@ def read_banks(
 
 
 def read_factor_weights(
-    given: Any, sources: Sources, factors: list[str], borrowers: pd.Series, problems: Problems
+    given: Any, sources: Sources, sectors: list[str], borrowers: pd.Series, problems: Problems
 ) -> pd.DataFrame:
     source, names = sources.one(given), ["borrower", "sector", "weight"]
     table = read_table(source, "factor_weights", names, ["sector"], sources.options_for("factor_weights", source))
@@ -95,7 +135,7 @@ def read_factor_weights(
     frame["borrower"], labels = table.names("borrower"), table.labels("sector")
     table.names("sector")
     frame["sector"] = np.asarray(
-        known_labels(table, labels, [*factors, "specific"], "sector", "the exercise", problems)
+        known_labels(table, labels, [*sectors, "specific"], "sector", "the exercise", problems)
     )
     table.refuse_repeats(frame[["borrower", "sector"]])
     problems.raise_any()
@@ -118,5 +158,5 @@ def read_factor_weights(
             f"{table.source}: the weights of {listing(list(short))} sum to less than 1. The rest is specific risk.",
             borrowers=short,
         )
-    frame.loc[frame["sector"] == "specific", ["sector", "weight"]] = [factors[0], 0.0]
+    frame.loc[frame["sector"] == "specific", ["sector", "weight"]] = [sectors[0], 0.0]
     return frame

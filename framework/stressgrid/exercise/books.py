@@ -8,12 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stressgrid.errors import listing
+from stressgrid.exercise.columns import columns_in_use
+from stressgrid.exercise.labels import Labels
+from stressgrid.exercise.mixing import check_drivers, mixing_of
 from stressgrid.exercise.rules import Rules
-from stressgrid.exercise.settings import Model, SizeFunction
+from stressgrid.exercise.segments import places, segments_of
+from stressgrid.exercise.settings import ExerciseFile, Model, SizeFunction
 from stressgrid.findings import warn
 from stressgrid.models import irb
 from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
-from stressgrid.models.book import COLUMNS, Book
+from stressgrid.models.book import Book, Column
 
 
 class BuiltBook(NamedTuple):
@@ -22,16 +26,27 @@ class BuiltBook(NamedTuple):
     given_loading: Floats  # By row of the book; NaN where a formula gave it.
 
 
-def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str], model: Model, rules: Rules) -> BuiltBook:
-    numbers = [name for name in COLUMNS if name in frame]
-    columns = {name: frame[name].to_numpy(float) for name in numbers}
-    for name, labels in (("bank", banks), ("sector", factors)):
-        place = pd.Index(labels).get_indexer(frame[name].cat.categories)
-        columns[name] = place[frame[name].cat.codes.to_numpy()].astype(np.int32)
+def build_book(
+    frame: pd.DataFrame, supplied: list[Floats], labels: Labels, settings: ExerciseFile, rules: Rules
+) -> BuiltBook:
+    """`supplied` are by row of the frame."""
+    model, in_use = settings.model, columns_in_use(settings)
+    segments = segments_of(frame, labels.segments)
+    mix, mixing = mixing_of(frame, labels, model)
+    unswitched = [name for name, column in in_use.items() if column.switch is None]
+    numbers = [*in_use, *(f"supplied {place}" for place in range(len(supplied)))]
+    values = [_as_numbers(frame[name], column) for name, column in in_use.items()] + supplied
+    columns = dict(zip(numbers, values))
+    columns |= {"bank": places(frame["bank"], labels.banks), "sector": places(frame["sector"], labels.sectors)}
     names, columns["name"] = _ranked_names(frame)
-    keys = {"pair": columns["bank"].astype(np.int64) * len(factors) + columns["sector"]}
+    optional = {"segment": segments.of_row} if labels.segments else {}
+    columns |= optional | ({"mix": mix} if mixing else {})
+
+    # What is turned on later only breaks ties, so that turning it on leaves each loan its luck.
+    sorted_by = dict.fromkeys([*unswitched, "name", *numbers, *optional])
     varying = [name for name, values in columns.items() if (values != values[0]).any() and not np.isnan(values).all()]
-    keys |= {name: columns[name] for name in (*numbers, "name") if name in varying}
+    keys = {"pair": columns["bank"].astype(np.int64) * len(labels.sectors) + columns["sector"]}
+    keys |= {name: columns[name] for name in sorted_by if name in varying}
     order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
     columns = {name: values[order] if name in varying else values.copy() for name, values in columns.items()}
     for name in numbers:
@@ -47,18 +62,52 @@ def build_book(frame: pd.DataFrame, banks: list[str], factors: list[str], model:
     borrower[named] = first[columns["name"][named]]
     ead = columns["ead"]
     columns["sector"] = _by_most_exposure(columns["sector"], borrower, ead, "sector", names, columns["name"])
+    if mixing:
+        what = " or ".join(model.mixed_with)
+        columns["mix"] = _by_most_exposure(columns["mix"], borrower, ead, what, names, columns["name"])
     # A stated loading belongs to the borrower. One from a formula follows each bank's own view of it.
-    owner = borrower
-    if rules.loading_by_bank:
-        owner = _within_banks(borrower, columns["bank"], np.isnan(given_loading))
-    from_irb = np.isnan(columns["loading"])
-    if from_irb.any():
-        known = ~np.isnan(columns["sales"])
-        mean_pd = _mean(columns["pd"], owner, ead)
-        sales = ratio(sum_by(owner, np.where(known, columns["sales"], 0)), sum_by(owner, known * 1.0))[owner]
-        columns["loading"][from_irb] = np.sqrt(irb.asset_correlation(mean_pd, sales))[from_irb]
+    owner, by_formula = borrower, np.isnan(given_loading)
+    if "irb_class" in columns:
+        owner = _apart_if_marked(borrower, by_formula)
+    elif rules.loading_by_bank:
+        owner = _within_banks(borrower, columns["bank"], by_formula)
+    if (from_irb := np.isnan(columns["loading"])).any():
+        columns["loading"][from_irb] = _irb_loading(columns, owner, model)[from_irb]
     columns["loading"] = _by_most_exposure(columns["loading"], owner, ead, "loading", names, columns["name"])
-    return BuiltBook(Book.of(len(banks), len(factors), borrower=borrower, **columns), names, given_loading)
+    supplied = [columns.pop(name) for name in numbers if name not in in_use]
+    book = Book.of(
+        len(labels.banks),
+        len(labels.sectors),
+        borrower=borrower,
+        supplied=tuple(supplied),
+        segment_labels=segments.codes,
+        mixing=mixing,
+        **columns,
+    )
+    check_drivers(book)
+    return BuiltBook(book, names, given_loading)
+
+
+def _as_numbers(values: pd.Series, column: Column) -> Floats:
+    return places(values, column.choices).astype(float) if column.choices else values.to_numpy(float)
+
+
+def _irb_loading(columns: dict[str, Floats], owner: Ints, model: Model) -> Floats:
+    """From the mean PD and sales of the rows that have one owner."""
+    known = ~np.isnan(columns["sales"])
+    mean_pd = _mean(columns["pd"], owner, columns["ead"])
+    sales = ratio(sum_by(owner, np.where(known, columns["sales"], 0)), sum_by(owner, known * 1.0))[owner]
+    irb_class = columns.get("irb_class", irb.CORPORATE)
+    return np.sqrt(irb.asset_correlation(mean_pd, sales, model.regulation.pd_floor, irb_class))
+
+
+def _apart_if_marked(borrower: Ints, marked: Ints) -> Ints:
+    """Each marked row alone, and a borrower's other rows together, numbered by their first."""
+    owner, others = np.arange(len(borrower)), np.flatnonzero(~marked)
+    first = np.full(len(borrower), len(borrower))
+    np.minimum.at(first, borrower[others], others)
+    owner[others] = first[borrower[others]]
+    return owner
 
 
 def _within_banks(borrower: Ints, bank: Ints, marked: Ints) -> Ints:

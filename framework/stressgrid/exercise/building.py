@@ -1,7 +1,8 @@
 """From the tables of an exercise to its inputs: arrays, in an order that does not depend on the order of the files."""
 
+import json
 from dataclasses import fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stressgrid.exercise import income
+from stressgrid.exercise.banks import as_judged
 from stressgrid.exercise.books import BuiltBook, build_book
 from stressgrid.exercise.cautions import check_cells
 from stressgrid.exercise.edits import Tables
-from stressgrid.exercise.exposures import columns_in_use
 from stressgrid.exercise.fingerprint import fingerprint
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Design, Inputs, Names
 from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.settings import ExerciseFile
-from stressgrid.models.book import INDICES, FactorWeights
+from stressgrid.models.arrays import Floats
+from stressgrid.models.book import FactorWeights
 from stressgrid.models.capital import Accounts, Income
 
 ACCOUNTS = [field.name for field in fields(Accounts)]
@@ -34,13 +36,14 @@ class Built(NamedTuple):
 def build(
     settings: ExerciseFile,
     tables: Tables,
+    supplied: list[Floats],
     expander: Expander,
     pd_volatility: pd.Series,
     factor_weights: pd.DataFrame | None,
     rules: Rules,
 ) -> Built:
-    banks, factors, macro = tables.banks, expander.factors, expander.macro
-    built = build_book(tables.exposures, list(banks.index), factors, settings.model, rules)
+    banks, labels, macro = tables.banks, expander.labels, expander.macro
+    built = build_book(tables.exposures, supplied, labels, settings, rules)
     design = Design(
         name=settings.name,
         unit=settings.unit,
@@ -49,13 +52,18 @@ def build(
         simulation=settings.simulation,
         banks=list(banks.index),
         groups=list(banks.get("group", [])),
-        factors=factors,
-        sectors=[i for i, name in enumerate(factors) if name in expander.held],
+        factors=labels.factors,
+        sectors=[i for i, name in enumerate(labels.sectors) if name in expander.held],
+        sector_names=labels.sectors if built.book.mixing else [],
+        segments=labels.segments,
+        supplied=[supply.description for supply in expander.supplies],
+        collateral=settings.collateral,
+        capital_kind=settings.capital_kind,
         axes=list(expander.axes),
         cells=expander.cells,
         reference=expander.reference(),
     )
-    accounts = banks.reindex(columns=ACCOUNTS).astype(float).fillna({"hurdle": settings.model.hurdle})
+    accounts = as_judged(banks, settings).reindex(columns=ACCOUNTS).astype(float)
     forecasts = np.zeros((0, len(Income._fields), len(banks)))
     if macro.income is not None:
         forecasts = np.array([macro.income_components(values, banks) for values in expander.macro_values])
@@ -71,33 +79,41 @@ def build(
         np.array([tables.correlation.to_numpy(), *other_matrices]),
         forecasts,
         pd_volatility.fillna(0.0).to_numpy(),
-        _factor_weights(factor_weights, built.names, factors),
+        _factor_weights(factor_weights, built.names, labels.sectors),
     )
     check_cells(inputs, expander, rules)
     income.state_assumed(inputs)
     return Built(inputs, built.names, _fingerprint(inputs, built, banks, expander), expander)
 
 
-def _factor_weights(weights: pd.DataFrame | None, borrowers: pa.Array, factors: list[str]) -> FactorWeights:
+def _factor_weights(weights: pd.DataFrame | None, borrowers: pa.Array, sectors: list[str]) -> FactorWeights:
     if weights is None:
         return FactorWeights(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
     weights = weights[weights["borrower"].isin(borrowers.to_pandas())].sort_values(["borrower", "sector", "weight"])
     name = pc.index_in(pa.array(list(weights["borrower"]), pa.large_string()), borrowers).to_numpy()
-    sector = pd.Index(factors).get_indexer(weights["sector"])
+    sector = pd.Index(sectors).get_indexer(weights["sector"])
     return FactorWeights(name.astype(np.int64), sector, weights["weight"].to_numpy())
+
+
+def _place(function: object, functions: list[Any]) -> int | None:
+    return functions.index(function) if function in functions else None
 
 
 def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander: Expander) -> str:
     design, macro = inputs.design, expander.macro
-    keys = design.model_dump(mode="json", exclude={"cells", "reference"}, exclude_defaults=True)
-    keys["scenarios"] = expander.given
-    rows = {name: getattr(inputs.book, name) for name in (*INDICES, *columns_in_use(design.model))}
-    rows["loading"] = built.given_loading
+    keys = design.model_dump(mode="json", exclude={"cells", "reference", "supplied"}, exclude_defaults=True)
+    # A function counts by the values that it returned, and by where it stands. Its name does not.
+    functions = [supply.source for supply in expander.supplies]
+    keys["scenarios"] = json.loads(
+        json.dumps(expander.given, default=lambda function: {"function": _place(function, functions)})
+    )
+    rows = inputs.row_columns() | {"loading": built.given_loading}
     arrays = {f"row_{name}": column for name, column in rows.items()}
     arrays |= {f"bank_{name}": inputs.accounts[name] for name in ACCOUNTS}
     arrays |= {f"weight_{name}": column for name, column in inputs.factor_weights._asdict().items()}
     arrays |= {f"name_{name}": column for name, column in Names.of(built.names)._asdict().items()}
     arrays |= {"correlation": inputs.matrices, "pd_volatility": inputs.pd_volatility}
+    arrays["segment_label"] = inputs.book.segment_labels
     if macro.any:
         keys["macro"] = macro.given() | {"values": expander.macro_values}
         arrays |= {f"income_{name}": column for name, column in macro.given_by_bank(banks).items()}

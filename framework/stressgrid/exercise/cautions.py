@@ -1,14 +1,17 @@
 """What a cell does to the book that its author may not have meant."""
 
+from typing import Any
+
 import numpy as np
 
-from stressgrid.errors import InputError, count
-from stressgrid.exercise.cell import OWN_LGD, Cell, Defaults, Severity, Structure, on_rows
+from stressgrid.errors import InputError, count, listing
+from stressgrid.exercise.cell import KEYS, OWN, Cell, Defaults, Severity, Structure, on_rows, with_shocks
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.exercise.rules import Rules
+from stressgrid.exercise.supplied import SUPPLIED_KEYS
 from stressgrid.findings import note, warn
-from stressgrid.models.arrays import Floats, ratio
+from stressgrid.models.arrays import ratio
 from stressgrid.models.book import Book
 
 FAR_OFF = 0.1  # Between the share that `concentration` asks for and the share that moves.
@@ -20,14 +23,14 @@ def check_cells(inputs: Inputs, expander: Expander, rules: Rules) -> None:
         by_structure.setdefault(cell.structure, []).append(cell)
     capped: dict[str, list[tuple[int, str]]] = {}
     for structure, cells in by_structure.items():
-        rebuilt = structure.apply(inputs.book, inputs.accounts.capital, rules)
+        rebuilt = inputs.restructured(structure, rules)
         if structure.concentration:
             _state_share_moved(inputs, structure, rebuilt)
         counts: dict[Defaults | Severity, dict[str, int]] = {}
         for cell in cells:
             if cell.defaults not in counts:
                 _refuse_impossible_correlation(cell, rebuilt)
-                counts[cell.defaults] = {"PD capped at 0 or 1": _outside(cell.defaults.uncapped_pd(rebuilt))}
+                counts[cell.defaults] = {"PD capped at 0 or 1": len(with_shocks(cell.defaults, rebuilt, "pd").capped)}
             if cell.severity not in counts:
                 counts[cell.severity] = _capped_lgds(cell.severity, rebuilt)
             for what, rows in (counts[cell.defaults] | counts[cell.severity]).items():
@@ -38,6 +41,8 @@ def check_cells(inputs: Inputs, expander: Expander, rules: Rules) -> None:
         others = f", and no more in {count(len(hits) - 1, 'other cell')}" if len(hits) > 1 else ""
         warn("values_capped", f'{what} for {count(rows, "row")} in cell "{label}"{others}.')
     _warn_of_replaced_lgds(inputs, expander)
+    _warn_of_limit_capital(inputs)
+    _warn_of_idle_shocks(inputs, expander)
 
 
 def _refuse_impossible_correlation(cell: Cell, book: Book) -> None:
@@ -49,14 +54,41 @@ def _refuse_impossible_correlation(cell: Cell, book: Book) -> None:
 
 
 def _capped_lgds(severity: Severity, book: Book) -> dict[str, int]:
-    return {
-        "LGD capped at 0 or 1": _outside(severity.uncapped_lgd(book)),
-        "lgd_sd cut to what the LGD allows": int((severity.apply(book).lgd_sd < book.lgd_sd).sum()),
-    }
+    unsecured, capped = with_shocks(severity, book, "lgd")
+    too_wide = (book.lgd_sd > 0) & (book.lgd_sd >= np.sqrt(unsecured.lgd * (1 - unsecured.lgd)))
+    return {"LGD capped at 0 or 1": len(capped), "lgd_sd cut to what the LGD allows": int(too_wide.sum())}
 
 
-def _outside(values: Floats) -> int:
-    return int(((values < 0) | (values > 1)).sum())
+def _warn_of_limit_capital(inputs: Inputs) -> None:
+    design = inputs.design
+    limited = any(cell.structure.granularity == "large_exposure_limit" for cell in design.cells)
+    if limited and inputs.has_capital and len(lacking := np.flatnonzero(np.isnan(inputs.limit_capital))):
+        names = [design.banks[bank] for bank in lacking]
+        warn(
+            "limit_capital_missing",
+            f"Large exposures are limited by {design.model.regulation.limit_capital}, which {listing(names)} does not "
+            f"give. Its {design.capital_kind} stands in.",
+            banks=names,
+        )
+
+
+def _warn_of_idle_shocks(inputs: Inputs, expander: Expander) -> None:
+    """The engine's guard tries a scenario's shocks together. This tries each key of each, on its own rows."""
+    for name, stress in expander.stresses.items():
+        for number, shock in enumerate(stress.keys.get("shocks", ()), start=1):
+            rows = inputs.book.take(expander.labels.where(shock["where"]).rows(inputs.book))
+            for key in (key for key in shock if key != "where"):
+                if shock[key] != KEYS[key].default and not _changes(rows, key, shock[key], expander):
+                    needs = f" It needs {KEYS[key].key.needs}." if key == "collateral_scale" else ""
+                    warn("no_effect", f'Scenario "{name}", shock {number}: {key} has no effect on its rows.{needs}')
+
+
+def _changes(rows: Book, key: str, value: object, expander: Expander) -> bool:
+    if key in SUPPLIED_KEYS:  # Even at the rows' own values, it undoes the scenario's keys.
+        return bool(len(rows))
+    owner: Any = KEYS[key].owner
+    plain, shocked = owner().uncapped(rows), expander.row_keys(owner, {key: value}, 0).uncapped(rows)
+    return any(not np.array_equal(plain[column], shocked[column]) for column in plain)
 
 
 def _state_share_moved(inputs: Inputs, structure: Structure, rebuilt: Book) -> None:
@@ -68,7 +100,7 @@ def _state_share_moved(inputs: Inputs, structure: Structure, rebuilt: Book) -> N
     into = (
         ""
         if structure.concentration_sector is None
-        else f" into {inputs.design.factors[structure.concentration_sector]}"
+        else f" into {inputs.design.all_sectors[structure.concentration_sector]}"
     )
     moved = 1 - ratio(after, before)
     text = (
@@ -88,7 +120,7 @@ def _state_share_moved(inputs: Inputs, structure: Structure, rebuilt: Book) -> N
 
 def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
     """One LGD for all is what a book without LGDs of its own wants. In any other it erases what the banks reported."""
-    if all(cell.severity.lgd == OWN_LGD for cell in inputs.design.cells):
+    if all(cell.severity.lgd == OWN for cell in inputs.design.cells):
         return
     book = inputs.book
     lowest, highest = np.full(book.sectors, np.inf), np.full(book.sectors, -np.inf)
@@ -98,17 +130,17 @@ def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
     for cell in {(cell.stress, cell.severity.lgd): cell for cell in inputs.design.cells}.values():
         lgd, from_grid = cell.severity.lgd, "lgd" in expander.axes
         who = "The axis lgd" if from_grid else f'Scenario "{cell.stress}"'
-        if lgd == OWN_LGD or who in told:
+        if lgd == OWN or who in told:
             continue
         if isinstance(lgd, tuple):
-            erases = ((lowest < highest) & (np.array(lgd) != OWN_LGD)).any()
+            erases = ((lowest < highest) & (np.array(lgd) != OWN)).any()
         else:
             erases = lowest.min() < highest.max()
         unseen = not from_grid and "lgd" in expander.stresses[cell.stress].used
         if not (erases or unseen):
             continue
         given = on_rows(lgd, book)
-        lowered = book.ead[(given != OWN_LGD) & (given < book.lgd)].sum() / (book.ead.sum() or 1)
+        lowered = book.ead[(given != OWN) & (given < book.lgd)].sum() / (book.ead.sum() or 1)
         if erases or lowered:
             told.add(who)
             shifting = "lgd_shift_sensitivity" if from_grid else "financial_crisis_lgd_shift"

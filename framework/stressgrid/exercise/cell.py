@@ -16,17 +16,19 @@ from pydantic import BaseModel, ConfigDict, Field
 from stressgrid.exercise.rules import Rules
 from stressgrid.models import restructuring
 from stressgrid.models.arrays import Floats, Ints
-from stressgrid.models.book import INDICES, Book
+from stressgrid.models.book import DEFAULTED, INDICES, OPTIONAL_INDICES, Book
+from stressgrid.models.collateral import after_collateral
 from stressgrid.schema import BelowOne, BySector, FactorValue, Freedom, Number, Rate, Shift, Size, Whole
 
-PerSector = float | tuple[float, ...]  # One value for all sectors, or one for each factor.
-SectorValues = tuple[tuple[int, float], ...]  # Pairs of factor and value.
+PerSector = float | tuple[float, ...]  # One value for all sectors, or one for each sector.
+FactorValues = tuple[tuple[int, float], ...]  # Pairs of factor and value.
 Granularity = Literal["actual", "infinite", "large_exposure_limit"] | Annotated[Whole, Field(ge=1, le=10**6)]
+Replacement = BySector[Rate] | str | Callable[..., Any]  # Values, a column of the exposures, or a function of them.
 Quantile = Annotated[float, Field(gt=0, le=1)]
-OWN_LGD = -1.0
+OWN = -1.0  # In place of a PD or an LGD: each row keeps its own.
 # What keys need in order to have an effect.
 FACTOR_MODEL = "the simulation, Pykhtin's formulas, or cutoffs or fixed factors"
-HELD_SECTOR = "a sector that some bank holds, or that spills over to one"
+HELD_FACTOR = "a factor that some loan loads on, or that spills over to one"
 WIDEST = 0.999  # Of the largest deviation that a beta law can have.
 
 
@@ -42,9 +44,10 @@ class Key:
     example: Any  # A value with a large effect, which the tests try. It may name the sector "Retail".
     says: str = ""  # What it does, in plain words, with {} for the value.
     needs: str = ""  # What else the exercise must have for it to have an effect.
-    on_top: Callable[[float, float], float] | None = None  # How two values combine. By default the later one holds.
+    on_top: Callable[[Any, Any], Any] | None = None  # How two values combine. By default the later one holds.
     name: str | None = None  # Where it differs from the field's.
     from_model: bool = False  # Whether [model]'s key of the same name stands in for the default.
+    by_row: bool = False  # Whether it acts on each row alone, so that a shock can aim it at some.
 
 
 class Frozen(BaseModel):
@@ -53,6 +56,33 @@ class Frozen(BaseModel):
 
 def on_rows(values: PerSector, book: Book) -> Any:
     return np.array(values)[book.sector] if isinstance(values, tuple) else values
+
+
+def _replaced(own: Floats, values: PerSector, column: int | None, book: Book) -> Floats:
+    if column is not None:
+        return np.where(np.isnan(book.supplied[column]), own, book.supplied[column])
+    if values == OWN:
+        return own
+    given = on_rows(values, book)
+    return np.where(given == OWN, own, given)
+
+
+class Where(Frozen):
+    """The rows that a shock is aimed at. Labels are given by their places, and None stands for all."""
+
+    banks: tuple[int, ...] | None = None
+    sectors: tuple[int, ...] | None = None
+    labels: tuple[tuple[int, tuple[int, ...]], ...] = ()  # Pairs of a segment column and its labels.
+
+    def rows(self, book: Book) -> Ints:
+        segments = np.ones(book.segments, bool)
+        for column, labels in self.labels:
+            segments &= np.isin(book.segment_labels[:, column], labels)
+        rows = np.flatnonzero(segments[book.segment])
+        for wanted, of_row in ((self.banks, book.bank), (self.sectors, book.sector)):
+            if wanted is not None:
+                rows = rows[np.isin(of_row[rows], wanted)]
+        return rows
 
 
 class Structure(Frozen):
@@ -73,11 +103,12 @@ class Structure(Frozen):
             return np.full(book.banks, self.concentration_sector)
         return book.by_bank_and_sector(book.ead).argmax(axis=1)
 
-    def apply(self, book: Book, capital: Floats, rules: Rules) -> Book:
+    def apply(self, book: Book, capital: Floats, total_limit: float, rules: Rules) -> Book:
+        """`capital` and `total_limit` are those of the large-exposure rules."""
         if self.concentration:
             book = rules.concentrate(book, self.concentration, self.targets(book))
         if self.granularity == "large_exposure_limit":
-            return rules.lumpiest(book, capital)
+            return rules.lumpiest(book, capital, total_limit)
         if self.granularity == "actual":
             return book
         return restructuring.split(book, np.inf if self.granularity == "infinite" else int(self.granularity))
@@ -100,23 +131,23 @@ class Factors(Frozen):
         ),
     ] = 0.0
     cutoffs: Annotated[
-        SectorValues,
-        Key(dict[str, FactorValue], {"Retail": -2.0}, "the factor, in standard deviations, is at most {}", HELD_SECTOR),
+        FactorValues,
+        Key(dict[str, FactorValue], {"Retail": -2.0}, "the factor, in standard deviations, is at most {}", HELD_FACTOR),
         Key(
             dict[str, Quantile],
             {"Retail": 0.02},
             "the factor is at most its quantile {}",
-            HELD_SECTOR,
+            HELD_FACTOR,
             name="quantiles",
         ),
     ] = ()
     fixed: Annotated[
-        SectorValues,
+        FactorValues,
         Key(
             dict[str, FactorValue],
             {"Retail": -2.0},
             "the factor, in standard deviations, is exactly {}",
-            HELD_SECTOR,
+            HELD_FACTOR,
             name="factors",
         ),
     ] = ()
@@ -138,52 +169,127 @@ class Factors(Frozen):
 class Defaults(Frozen):
     """Keys that change who defaults, given the factors."""
 
-    pd_scale: Annotated[PerSector, Key(BySector[Size], {"Retail": 3.0}, "PDs are multiplied by {}", on_top=mul)] = 1.0
-    pd_shift: Annotated[PerSector, Key(BySector[Shift], 0.03, "PDs rise by {}", on_top=add)] = 0.0
+    pd: Annotated[PerSector, Key(Replacement, {"Retail": 0.1}, "each loan's own PD is replaced by {}", by_row=True)] = (
+        OWN
+    )
+    pd_scale: Annotated[
+        PerSector, Key(BySector[Size], {"Retail": 3.0}, "PDs are multiplied by {}", on_top=mul, by_row=True)
+    ] = 1.0
+    pd_shift: Annotated[PerSector, Key(BySector[Shift], 0.03, "PDs rise by {}", on_top=add, by_row=True)] = 0.0
     asset_correlation_scale: Annotated[
-        PerSector, Key(BySector[Size], 2.5, "asset correlations are multiplied by {}", FACTOR_MODEL, on_top=mul)
+        PerSector,
+        Key(BySector[Size], 2.5, "asset correlations are multiplied by {}", FACTOR_MODEL, on_top=mul, by_row=True),
     ] = 1.0
     copula_df: Annotated[
         float, Key(Freedom, 3.0, "defaults follow a t copula with {} degrees of freedom", FACTOR_MODEL, from_model=True)
     ] = np.inf
+    # Each shock's keys of this set. Its other keys are in `Severity.shocks`.
+    shocks: Annotated[
+        tuple[tuple[Where, "Defaults"], ...],
+        Key(list[dict[str, Any]], [{"where": {"bank": "A"}, "pd_scale": 3.0, "lgd_shift": 0.2}], "{}", on_top=add),
+    ] = ()
+    # Which of the book's supplied columns hold the PDs, and the multiples from a pd_model that is a function.
+    pd_column: int | None = None
+    multiple_column: int | None = None
 
-    def uncapped_pd(self, book: Book) -> Floats:
-        return book.pd * on_rows(self.pd_scale, book) + on_rows(self.pd_shift, book)
+    def uncapped(self, book: Book) -> dict[str, Floats]:
+        """The columns that these keys change, before any shock."""
+        pd = _replaced(book.pd, self.pd, self.pd_column, book) * on_rows(self.pd_scale, book)
+        if self.multiple_column is not None:
+            pd = pd * book.supplied[self.multiple_column]
+        pd = pd + on_rows(self.pd_shift, book)
+        if (defaulted := book.stage == DEFAULTED).any():  # They cannot default again.
+            pd = np.where(defaulted, 0.0, pd)
+        return {"pd": pd, "loading": book.loading * np.sqrt(on_rows(self.asset_correlation_scale, book))}
 
     def apply(self, book: Book) -> Book:
-        loading = book.loading * np.sqrt(on_rows(self.asset_correlation_scale, book))
-        return replace(book, pd=np.clip(self.uncapped_pd(book), 0, 1), loading=loading)
+        return with_shocks(self, book, "pd").book
 
 
 class Severity(Frozen):
-    """Keys that change what a default costs."""
+    """Keys that change what a default costs. Those of the LGD act on that of the unsecured part."""
 
-    lgd: Annotated[PerSector, Key(BySector[Rate], {"Retail": 0.9}, "each loan's own LGD is replaced by {}")] = OWN_LGD
-    lgd_scale: Annotated[PerSector, Key(BySector[Size], 1.5, "LGDs are multiplied by {}", on_top=mul)] = 1.0
-    lgd_shift: Annotated[PerSector, Key(BySector[Shift], 0.3, "LGDs rise by {}", on_top=add)] = 0.0
+    lgd: Annotated[
+        PerSector, Key(Replacement, {"Retail": 0.9}, "each loan's own LGD is replaced by {}", by_row=True)
+    ] = OWN
+    lgd_scale: Annotated[PerSector, Key(BySector[Size], 1.5, "LGDs are multiplied by {}", on_top=mul, by_row=True)] = (
+        1.0
+    )
+    lgd_shift: Annotated[PerSector, Key(BySector[Shift], 0.3, "LGDs rise by {}", on_top=add, by_row=True)] = 0.0
     ead_scale: Annotated[
-        PerSector, Key(BySector[Size], {"Retail": 2.5}, "exposures are multiplied by {}", on_top=mul)
+        PerSector, Key(BySector[Size], {"Retail": 2.5}, "exposures are multiplied by {}", on_top=mul, by_row=True)
+    ] = 1.0
+    collateral_scale: Annotated[
+        PerSector,
+        Key(
+            BySector[Size],
+            0.3,
+            "collateral values are multiplied by {}",
+            "a section [collateral], and loans that have some",
+            on_top=mul,
+            by_row=True,
+        ),
     ] = 1.0
     lgd_loading: Annotated[
         float, Key(BelowOne, 0.6, "LGDs rise in bad years, with a loading of {}", from_model=True)
     ] = 0.0
+    shocks: tuple[tuple[Where, "Severity"], ...] = ()
+    lgd_column: int | None = None  # Which of the book's supplied columns holds the LGDs.
+    # These two are from [collateral].
+    collateral_spread: float = 0.0
+    secured_lgd_floor: float = 0.0
 
     @property
     def pure_lgd_scale(self) -> PerSector:
         """A guess at what each row's LGD is multiplied by. Where it is right, cells share more of their work."""
-        return self.lgd_scale if self.lgd == OWN_LGD and self.lgd_shift == 0 else 1.0
+        return self.lgd_scale if self.lgd == OWN and self.lgd_shift == 0 else 1.0
 
-    def uncapped_lgd(self, book: Book) -> Floats:
-        given = on_rows(self.lgd, book)
-        lgd = np.where(given == OWN_LGD, book.lgd, given)
-        return lgd * on_rows(self.lgd_scale, book) + on_rows(self.lgd_shift, book)
+    def uncapped(self, book: Book) -> dict[str, Floats]:
+        """The columns that these keys change, before any shock."""
+        lgd = _replaced(book.lgd, self.lgd, self.lgd_column, book)
+        columns = {
+            "lgd": lgd * on_rows(self.lgd_scale, book) + on_rows(self.lgd_shift, book),
+            "ead": book.ead * on_rows(self.ead_scale, book),
+        }
+        if book.collateral.any():
+            columns["collateral"] = book.collateral * on_rows(self.collateral_scale, book)
+        return columns
 
     def apply(self, book: Book) -> Book:
-        lgd, sd = np.clip(self.uncapped_lgd(book), 0, 1), book.lgd_sd
-        if sd.any():
-            most = np.sqrt(lgd * (1 - lgd))
-            sd = np.where(sd < most, sd, WIDEST * most)
-        return replace(book, lgd=lgd, lgd_sd=sd, ead=book.ead * on_rows(self.ead_scale, book))
+        stressed = with_shocks(self, book, "lgd").book
+        if book.collateral.any():
+            stressed = after_collateral(
+                _with_possible_sd(stressed), book.collateral > 0, self.collateral_spread, self.secured_lgd_floor
+            )
+        return _with_possible_sd(stressed)
+
+
+class Stressed(NamedTuple):
+    book: Book
+    capped: Ints  # The rows whose PD or LGD some step took outside 0 to 1.
+
+
+def with_shocks(keys: Defaults | Severity, book: Book, rate: str) -> Stressed:
+    """The scenario's own keys, and then each shock on its rows. After each step, `rate` is held from 0 to 1."""
+    columns = keys.uncapped(book)
+    capped = (columns[rate] < 0) | (columns[rate] > 1)
+    columns[rate] = np.clip(columns[rate], 0, 1)
+    stressed = replace(book, **columns)  # type: ignore[arg-type]
+    for where, shock in keys.shocks:
+        rows = where.rows(book)
+        changed = shock.uncapped(stressed.take(rows))
+        capped[rows] |= (changed[rate] < 0) | (changed[rate] > 1)
+        changed[rate] = np.clip(changed[rate], 0, 1)
+        for name, values in changed.items():
+            columns[name][rows] = values  # These arrays are new, and are those of `stressed`.
+    return Stressed(stressed, np.flatnonzero(capped))
+
+
+def _with_possible_sd(book: Book) -> Book:
+    if not book.lgd_sd.any():
+        return book
+    most = np.sqrt(book.lgd * (1 - book.lgd))
+    return replace(book, lgd_sd=np.where(book.lgd_sd < most, book.lgd_sd, WIDEST * most))
 
 
 class Cell(Frozen):
@@ -217,7 +323,11 @@ class Cell(Frozen):
     def apply(self, restructured: Book) -> Book:
         """The stressed book, from the book as `structure` left it. That step is costly, so callers keep its result."""
         stressed = self.severity.apply(self.defaults.apply(restructured))
-        for name in (*INDICES, "loans"):  # The simulation lays these out once, for all the cells of a structure.
+        for name in (
+            *INDICES,
+            *OPTIONAL_INDICES,
+            "loans",
+        ):  # The simulation lays these out once, for all the cells of a structure.
             if getattr(stressed, name) is not getattr(restructured, name):
                 raise TypeError(f"A key changed the column {name}. Only a key of Structure may, so move it there.")
         return stressed
@@ -238,3 +348,4 @@ KEYS = {
     for key in field.metadata
     if isinstance(key, Key)
 }
+BY_ROW = [name for name, declared in KEYS.items() if declared.key.by_row]  # The keys that a shock may have.

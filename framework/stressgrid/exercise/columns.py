@@ -1,25 +1,50 @@
 """The numeric columns of the input tables, and what values they may take."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, Problems, suggest
+from stressgrid.exercise.settings import Collateral, Model
 from stressgrid.findings import note
 from stressgrid.models.arrays import Floats
-from stressgrid.models.book import COLUMNS
+from stressgrid.models.book import COLUMNS, Column
 from stressgrid.models.ranges import AMOUNT, BELOW_ONE, FINITE, POSITIVE, RATE, Range
 from stressgrid.tables.table import Table
 
 # The exposures' own columns are declared in models/book.py.
 RULES = {name: column.allowed for name, column in COLUMNS.items()} | {
-    **dict.fromkeys(["pd_volatility", "obligors", "defaults"], AMOUNT),
+    **dict.fromkeys(["pd_volatility", "obligors", "defaults", "undrawn"], AMOUNT),
     **dict.fromkeys(["rwa", "total_assets"], POSITIVE),
-    **dict.fromkeys(["weight", "hurdle", "default_rate"], RATE),
+    **dict.fromkeys(["weight", "hurdle", "default_rate", "ccf"], RATE),
     "asset_correlation": BELOW_ONE,
 }
-ALL_SECTORS = "*"  # In a table by sector, the row for those that have none.
+ALL_OTHERS = "*"  # In a table by sector or by other labels, the row for those that have none.
+
+
+class Switches(Protocol):
+    """An exercise's settings, or its design."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def collateral(self) -> Collateral | None: ...
+
+
+def columns_in_use(switches: Switches) -> dict[str, Column]:
+    """Those that need no switch, and those whose switch the exercise sets."""
+    on = {None, *switches.model.model_dump(exclude_defaults=True)}
+    if switches.collateral is not None:
+        on.add("[collateral]")
+    return {name: column for name, column in COLUMNS.items() if column.switch in on}
+
+
+def as_written(names: Iterable[str]) -> list[str]:
+    """The columns that a file may have for these: a loading can also be given as an asset correlation."""
+    return [header for name in names for header in (["loading", "asset_correlation"] if name == "loading" else [name])]
 
 
 def is_rate(name: str) -> bool:
@@ -27,14 +52,17 @@ def is_rate(name: str) -> bool:
 
 
 def read_numbers(
-    table: Table, names: Iterable[str], problems: Problems, required: Iterable[str] = ()
+    table: Table, names: Iterable[str], problems: Problems, required: Iterable[str] = (), rates: Collection[str] = ()
 ) -> dict[str, Floats]:
-    """Those of the columns that the table has, checked. Asset correlations become loadings."""
+    """Those of the columns that the table has, checked. Asset correlations become loadings.
+
+    `rates` are columns that the user has named, and that hold PDs or LGDs.
+    """
     columns = {}
     for name in (name for name in names if name in table):
-        rule = RULES.get(name, FINITE)
+        rule = RULES.get(name, RATE if name in rates else FINITE)
         try:
-            values = columns[name] = table.numbers(name, rate=is_rate(name))
+            values = columns[name] = table.numbers(name, rate=rule in (RATE, BELOW_ONE))
         except InputError as error:
             problems.append(str(error))
             continue
@@ -56,6 +84,12 @@ def out_of_range(table: Table, name: str, values: Floats, rule: Range) -> list[s
         first = values[wrong][0]
         fix = f"These look like percent. Write {first:g}% or {first / 100:g}, and likewise in the whole column."
     return table.problem(wrong, lambda row: f"{name} is {values[row]:g}", fix)
+
+
+def read_choices(table: Table, name: str, problems: Problems) -> pd.Categorical:
+    """A column of words, such as `irb_class`."""
+    choices = COLUMNS[name].choices
+    return known_labels(table, table.labels(name), choices, name, f"the list {', '.join(choices)}", problems)
 
 
 def known_labels(

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, Problems, listing
-from stressgrid.exercise.banks import NUMBERS as BANK_NUMBERS
-from stressgrid.exercise.columns import RULES
+from stressgrid.exercise.banks import as_judged, bank_numbers
+from stressgrid.exercise.columns import RULES, columns_in_use
 from stressgrid.exercise.correlation import read_correlation
-from stressgrid.exercise.exposures import columns_in_use
 from stressgrid.exercise.plausibility import warn_of_implausible
-from stressgrid.exercise.settings import Model, SizeFunction
+from stressgrid.exercise.settings import ExerciseFile, SizeFunction
 from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.supplied import Supply
 from stressgrid.findings import note, warn
-from stressgrid.models.ranges import FINITE
+from stressgrid.models.ranges import FINITE, RATE, Range
 from stressgrid.tables.options import plain_name
 
 LABELS = ("bank", "sector")
@@ -34,13 +34,18 @@ class Tables(NamedTuple):
     def edited(self, now: "Tables") -> list[str]:
         return [name for name, then, table in zip(self._fields, self, now) if not then.equals(table)]
 
-    def with_edits(self, now: "Tables", model: Model) -> "Tables":
+    def with_edits(self, now: "Tables", settings: ExerciseFile, supplies: list[Supply]) -> "Tables":
         """The tables as they stand `now`, ready to be built. These are the tables as they were read."""
         if not (edited := self.edited(now)):
             return self
-        problems = Problems(self._wrong_labels(now))
-        problems += _wrong_numbers("exposures", self.exposures, now.exposures, columns_in_use(model))
-        problems += _wrong_numbers("banks", self.banks, now.banks, BANK_NUMBERS)
+        model, in_use = settings.model, columns_in_use(settings)
+        numbers = {name: RULES[name] for name, column in in_use.items() if not column.choices}
+        numbers |= {supply.source: RATE for supply in supplies if isinstance(supply.source, str)}
+        of_banks = {name: RULES.get(name, FINITE) for name in bank_numbers(settings)}
+        choices = {name: column.choices for name, column in in_use.items() if column.choices}
+        problems = Problems(self._wrong_labels(now, settings.segments, choices))
+        problems += _wrong_numbers("exposures", self.exposures, now.exposures, numbers)
+        problems += _wrong_numbers("banks", self.banks, now.banks, of_banks)
         problems.raise_any()
         lenders = pd.CategoricalDtype(self.banks.index)
         exposures = now.exposures.astype({"bank": "str", "sector": "str"}).astype(
@@ -53,7 +58,7 @@ class Tables(NamedTuple):
         note("tables_edited", f"Edited in Python after reading: {listing(edited)}.", confidential=False)
         if int((exposures["pd"] == 1).sum() - (self.exposures["pd"] == 1).sum()) > 0:
             warn("defaulted_rows", "Edits take some PDs to 1. Such rows count as new losses in every scenario.")
-        warn_of_implausible(exposures, banks, model)
+        warn_of_implausible(exposures, as_judged(banks, settings))
         return Tables(exposures, banks, correlation)
 
     def _loadings_after(self, exposures: pd.DataFrame, size: SizeFunction) -> pd.Series:
@@ -67,15 +72,15 @@ class Tables(NamedTuple):
             raise InputError(f"Exercise.exposures, row {wrong[0]}: these sales give no asset correlation from 0 to 1.")
         return exposures["loading"].mask(follows, np.sqrt(correlation.abs()))
 
-    def _wrong_labels(self, now: "Tables") -> list[str]:
+    def _wrong_labels(self, now: "Tables", segments: list[str], choices: dict[str, tuple[str, ...]]) -> list[str]:
         """The scenarios were resolved against these labels. Rows may be dropped, but no label is added."""
 
         def unknown(labels: Iterable[object], known: Iterable[object]) -> set[object]:
             return set(pd.Index(labels).unique()) - set(pd.Index(known).unique())
 
-        odd = {
-            f"exposures: the {name}": unknown(now.exposures.get(name, [None]), self.exposures[name]) for name in LABELS
-        }
+        known: dict[str, Iterable[object]] = {name: self.exposures[name] for name in (*LABELS, *segments)}
+        known |= {name: words for name, words in choices.items() if name not in segments}
+        odd = {f"exposures: the {name}": unknown(now.exposures.get(name, [None]), known[name]) for name in known}
         odd["banks: the bank"] = set(self.banks.index) ^ set(now.banks.index)
         odd["correlation: the sector"] = set(self.correlation.index) ^ set(now.correlation.index)
         return [
@@ -85,8 +90,8 @@ class Tables(NamedTuple):
         ]
 
 
-def _wrong_numbers(table: str, then: pd.DataFrame, now: pd.DataFrame, read: Collection[str]) -> list[str]:
-    """`read` are the columns that count. Any other that is added is the user's own."""
+def _wrong_numbers(table: str, then: pd.DataFrame, now: pd.DataFrame, read: dict[str, Range]) -> list[str]:
+    """`read` are the columns that count, with their ranges. Any other that is added is the user's own."""
     where, problems = f"Exercise.{table}", []
     if removed := [name for name in then if name not in now and name in read]:
         return [f"{where}: the column {listing(removed)} was removed.\n  {AFRESH}"]
@@ -96,7 +101,7 @@ def _wrong_numbers(table: str, then: pd.DataFrame, now: pd.DataFrame, read: Coll
         if not pd.api.types.is_numeric_dtype(now[name]):
             problems.append(f"{where}: {name} no longer holds numbers.\n  {AFRESH}")
             continue
-        values, rule = now[name].to_numpy(float, na_value=np.nan), RULES.get(name, FINITE)
+        values, rule = now[name].to_numpy(float, na_value=np.nan), read.get(name, FINITE)
         may_be_empty = np.isnan(values) & (name not in then or then[name].isna().any())
         if (wrong := np.flatnonzero(~rule.holds(values) & ~may_be_empty)).size:
             more = f" {len(wrong) - 1:,} more like it." if len(wrong) > 1 else ""

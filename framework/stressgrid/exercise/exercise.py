@@ -13,7 +13,7 @@ import pyarrow as pa
 from stressgrid import display
 from stressgrid.errors import InputError, Problems, count, listing
 from stressgrid.exercise import unmatched
-from stressgrid.exercise.banks import open_banks, read_banks, read_factor_weights
+from stressgrid.exercise.banks import as_judged, open_banks, read_banks, read_factor_weights
 from stressgrid.exercise.building import Built, build
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.conversions import state_rates
@@ -21,19 +21,23 @@ from stressgrid.exercise.correlation import is_number, read_correlation
 from stressgrid.exercise.edits import Tables
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Inputs
+from stressgrid.exercise.labels import Labels
 from stressgrid.exercise.macro import MacroModels
+from stressgrid.exercise.mixing import factors_named
 from stressgrid.exercise.plausibility import warn_of_implausible
 from stressgrid.exercise.reading import read_loans
 from stressgrid.exercise.rules import LATEST, Rules
 from stressgrid.exercise.settings import Data, ExerciseFile, read_toml, validated
 from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.supplied import evaluate
 from stressgrid.exercise.understood import column_lines
+from stressgrid.exercise.wanted import Wanted
 from stressgrid.findings import collecting, note, texts_by_severity, warn
 from stressgrid.methods import METHODS, SIMULATION
+from stressgrid.models import irb
+from stressgrid.models.arrays import Floats
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import usable_path
-
-HIGHEST_IRB_CORRELATION = 0.24
 
 
 class Exercise(display.Summarized):
@@ -55,7 +59,7 @@ class Exercise(display.Summarized):
     banks : pandas.DataFrame
         One row for each bank that has exposures.
     correlation : pandas.DataFrame
-        The sector correlation matrix.
+        The correlation matrix of the factors.
     cells : list of Cell
         Every scenario at every point of the grid. A cell's ``label`` is its name in the results.
     findings : list of Finding
@@ -91,8 +95,10 @@ class Exercise(display.Summarized):
         self.findings = list(self._found_in_reading)
         self._as_read = Tables(self.exposures, self.banks, self.correlation).snapshot()
         self._sectors_as_read = self.sectors.copy()
+        self._supplied: list[Floats] = []
+        self._supplied_to: pd.DataFrame | None = None
         # Only the built book can show for sure that a scale is too large.
-        highest = self.exposures["loading"].fillna(HIGHEST_IRB_CORRELATION**0.5).max() ** 2
+        highest = self.exposures["loading"].fillna(irb.HIGHEST_CORRELATION**0.5).max() ** 2
         if any(np.max(cell.defaults.asset_correlation_scale) * highest > 0.999 for cell in self.cells):
             self._build()
 
@@ -188,6 +194,8 @@ class Exercise(display.Summarized):
             "Exposure": f"{exposure} in {count(len(exposures), 'row')} and {count(sectors, 'sector')}",
             "Scenarios": display.first_few(dict.fromkeys(cell.stress for cell in self.cells)),
         }
+        if settings.segments:
+            lines["Segments"] = ", ".join(settings.segments)
         if self.axes:
             lines["Grid"] = f"{' × '.join(self.axes)}, in {count(len(self.cells), 'cell')}"
         methods = [
@@ -226,56 +234,33 @@ class Exercise(display.Summarized):
             if data.correlation is None or is_number(data.correlation)
             else read_correlation(data.correlation, sources)
         )
-        banks = None
+        banks, wanted = None, Wanted.by(settings, sources)
         try:
-            banks = None if data.banks is None else open_banks(data.banks, sources)
+            banks = None if data.banks is None else open_banks(settings, sources)
         except InputError as error:
             problems.append(str(error))
-        loans = read_loans(settings, sources, None if matrix is None else list(matrix.index), banks, problems)
+        loans = read_loans(settings, sources, None if matrix is None else list(matrix.index), banks, wanted, problems)
         self.exposures, self.sectors, self.defaults_taken = loans.exposures, loans.sectors, loans.defaults_taken
-        held = list(self.exposures["sector"].cat.categories)
-        macro = MacroModels.read(settings.macro, sources)
+        macro = MacroModels.read(settings.macro, sources, wanted.everything)
         try:
             lenders = list(self.exposures["bank"].cat.categories)
-            self.banks = read_banks(banks, sources, loans.money, lenders, macro.bank_variables, problems)
+            self.banks = read_banks(banks, sources, settings, loans.terms, lenders, macro.bank_variables, problems)
             macro.check_banks(self.banks, problems)
         except InputError as error:
             problems.append(str(error))
-        if data.correlation is None and len(held) > 1:
-            problems.append(
-                f"{self._where}: [data] correlation is missing, and the books hold {len(held)} sectors.\n"
-                "  Give a file, one number for all pairs, or a name from `stressgrid scenarios`."
-            )
-        problems.raise_any()
-        if matrix is None:
-            matrix = read_correlation(data.correlation or 0.0, sources, sorted({*held, *self.sectors.index}))
-        self.correlation, self.factors = matrix, list(matrix.index)
-        self.factor_weights = None
-        if data.factor_weights is not None:
-            borrowers = self.exposures.get("borrower", pd.Series([]))
-            self.factor_weights = read_factor_weights(data.factor_weights, sources, self.factors, borrowers, problems)
-            held += list(self.factor_weights["sector"][self.factor_weights["weight"] > 0])
-            if "creditriskplus" not in settings.model.methods:
-                text = '[data] factor_weights has no effect, as [model] methods lacks "creditriskplus".'
-                warn("no_effect", text, confidential=False)
-            else:
-                note(
-                    "factor_weights_scope",
-                    "Factor weights are for CreditRisk+ alone. In the other methods a borrower has one sector.",
-                )
+        self.correlation = self._matrix(matrix, problems)
+        self.factors = list(self.correlation.index)
+        labels = Labels.of(self.exposures, self.factors, list(self.sectors.index), settings)
+        held = list(self.exposures["sector"].cat.categories)
         self._expander = Expander(
-            self._where,
-            sources,
-            self.factors,
-            set(self.exposures["sector"].cat.categories),
-            settings.model,
-            macro,
-            [matrix.to_numpy()],
+            self._where, sources, labels, set(held), settings, macro, [self.correlation.to_numpy()]
         )
+        self.factor_weights = self._read_factor_weights(labels.sectors, problems)
+        if self.factor_weights is not None:
+            held += list(self.factor_weights["sector"][self.factor_weights["weight"] > 0])
         self.cells, self.axes = self._expander.expand(settings.scenarios, settings.grid)
-        self._volatility = self.sectors.reindex(index=self.factors, columns=["pd_volatility"])["pd_volatility"].astype(
-            float
-        )
+        by_sector = self.sectors.reindex(index=labels.sectors, columns=["pd_volatility"])
+        self._volatility = by_sector["pd_volatility"].astype(float)
         if settings.model.pd_volatility is not None:
             self._volatility = self._volatility.fillna(settings.model.pd_volatility)
         lacking = [sector for sector in sorted({*held, *self._expander.held}) if np.isnan(self._volatility[sector])]
@@ -288,12 +273,52 @@ class Exercise(display.Summarized):
         unmatched.warn_of_idle_columns(data, sources.read, macro)
         unmatched.warn_of_idle_sheets(data, sources)
         unmatched.warn_of_ignored_columns(sources.read, data.columns, settings.model)
-        warn_of_implausible(self.exposures, self.banks, settings.model)
+        warn_of_implausible(self.exposures, as_judged(self.banks, settings))
         self.understood: dict[str, list[str]] = {
             "Exposure": loans.exposure_lines,
             "Columns": column_lines(sources.read),
             "Units": loans.unit_lines + state_rates(sources.read),
         }
+
+    def _matrix(self, named: pd.DataFrame | None, problems: Problems) -> pd.DataFrame:
+        """The matrix of a file, or else one number's for all the factors that the exposures name."""
+        model, given = self.settings.model, self.settings.data.correlation
+        factors = factors_named(self.exposures, model)
+        if given is None and len(factors) > 1:
+            kind = "factors" if model.mixed_with else "sectors"
+            problems.append(
+                f"{self._where}: [data] correlation is missing, and the books hold {len(factors)} {kind}.\n"
+                "  Give a file, one number for all pairs, or a name from `stressgrid scenarios`."
+            )
+        problems.raise_any()
+        if named is not None:
+            return named
+        tabled = self.sectors.index if model.sectors_are_factors else []
+        return read_correlation(given or 0.0, self.sources, sorted({*factors, *tabled}))
+
+    def _read_factor_weights(self, sectors: list[str], problems: Problems) -> pd.DataFrame | None:
+        if (given := self.settings.data.factor_weights) is None:
+            return None
+        borrowers = self.exposures.get("borrower", pd.Series([]))
+        weights = read_factor_weights(given, self.sources, sectors, borrowers, problems)
+        if "creditriskplus" not in self.settings.model.methods:
+            text = '[data] factor_weights has no effect, as [model] methods lacks "creditriskplus".'
+            warn("no_effect", text, confidential=False)
+        else:
+            note(
+                "factor_weights_scope",
+                "Factor weights are for CreditRisk+ alone. In the other methods a borrower has one sector.",
+            )
+        return weights
+
+    def _supplied_for(self, exposures: pd.DataFrame) -> list[Floats]:
+        """The user's functions may be slow, so they are called again only for an edited table."""
+        expander = self._expander
+        if expander.supplies and not exposures.equals(self._supplied_to):
+            macros = [expander.macro.baseline | values for values in expander.macro_values]
+            self._supplied = evaluate(expander.supplies, exposures, macros)
+            self._supplied_to = exposures.copy(deep=False)
+        return self._supplied
 
     def _build(self, rules: Rules = LATEST) -> Built:
         """Afresh each time, so that edits to the tables count. The engine calls this once for a plan."""
@@ -304,8 +329,11 @@ class Exercise(display.Summarized):
                     "Edits to Exercise.sectors have no effect, as its values are in the exposures by now. Edit those."
                 )
                 warn("no_effect", text, confidential=False)
-            checked = self._as_read.with_edits(tables, self.settings.model)
-            built = build(self.settings, checked, self._expander, self._volatility, self.factor_weights, rules)
+            checked = self._as_read.with_edits(tables, self.settings, self._expander.supplies)
+            supplied = self._supplied_for(checked.exposures)
+            built = build(
+                self.settings, checked, supplied, self._expander, self._volatility, self.factor_weights, rules
+            )
         self.findings = self._found_in_reading + found
         return built
 

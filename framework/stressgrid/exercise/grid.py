@@ -14,14 +14,29 @@ from scipy.special import ndtri
 from stressgrid import shipped
 from stressgrid.errors import InputError, Problems, count, listing, suggest
 from stressgrid.exercise import overlay
-from stressgrid.exercise.cell import KEYS, Cell, Defaults, Factors, Frozen, PerSector, Severity, Structure
+from stressgrid.exercise.cell import (
+    BY_ROW,
+    KEYS,
+    OWN,
+    Cell,
+    Defaults,
+    Factors,
+    Frozen,
+    PerSector,
+    Severity,
+    Structure,
+    Where,
+)
 from stressgrid.exercise.correlation import is_number, read_correlation
+from stressgrid.exercise.labels import Labels, Patterns
 from stressgrid.exercise.macro import MacroModels, read_values
 from stressgrid.exercise.overlay import Keys
-from stressgrid.exercise.settings import Model, Scenario, read_toml, validated
+from stressgrid.exercise.settings import Collateral, ExerciseFile, Scenario, read_toml, validated
 from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.supplied import SUPPLIED_KEYS, NotSupplied, Supply, function_name, is_source
 from stressgrid.findings import warn
 from stressgrid.models.arrays import Floats
+from stressgrid.models.book import COLUMNS
 
 MOST_CELLS = 50_000
 KeySet = TypeVar("KeySet", bound=Frozen)
@@ -48,9 +63,9 @@ class Expander:
 
     file: str
     sources: Sources
-    factors: list[str]
-    held: set[str]
-    model: Model
+    labels: Labels
+    held: set[str]  # The sectors that banks hold, or that a scenario moves loans into.
+    settings: ExerciseFile
     macro: MacroModels
     matrices: list[Floats]
     uncovered: list[set[str]] = field(default_factory=lambda: [set()])  # By matrix: the factors that it lacks.
@@ -61,6 +76,13 @@ class Expander:
     stresses: dict[str, Stress] = field(default_factory=dict)
     axes: dict[str, list[Point]] = field(default_factory=dict)
     grid_on_top: bool = False
+    supplies: list[Supply] = field(default_factory=list)  # In the order of the book's supplied columns.
+    wheres: dict[str, Where] = field(default_factory=dict)
+    expanded: bool = False
+
+    @property
+    def factors(self) -> list[str]:
+        return self.labels.factors
 
     def expand(self, scenarios: dict[str, Keys], grid: Keys) -> tuple[list[Cell], list[str]]:
         """The cells, scenario by scenario with the last axis changing fastest, and the names of the axes."""
@@ -92,6 +114,7 @@ class Expander:
         if self.grid_on_top and not any(self._meets(stress.keys) for stress in stresses.values()):
             text = "[grid] on_top has no effect, as no scenario sets a key that is also an axis."
             warn("no_effect", text, confidential=False)
+        self.expanded = True
         return self.cells, list(axes)
 
     def cell_at(self, stress: str, keys: Keys, points: Sequence[Point]) -> Cell:
@@ -129,7 +152,7 @@ class Expander:
     def _over(self, below: Keys, above: Keys, on_top: bool) -> Keys:
         if not on_top:
             return overlay.replaced(below, above)
-        merged = overlay.stacked(self._spelt_out(below), self._spelt_out(above), self.factors)
+        merged = overlay.stacked(self._spelt_out(below), self._spelt_out(above), self.labels.sectors)
         if "macro" in merged:
             merged["macro"] = self._macro_index(merged["macro"])
         return merged
@@ -182,7 +205,7 @@ class Expander:
         elif all(isinstance(value, bool) for value in values):
             points = list(values)
         else:
-            points = [f"matrix {i + 1}" if isinstance(v, pd.DataFrame) else shown(v) for i, v in enumerate(values)]
+            points = [_point_name(value, place, values) for place, value in enumerate(values, start=1)]
         if len(set(map(shown, points))) < len(points):
             raise InputError(f"{where}: {key} lists a value twice. Keep one of them.")
         return list(map(Point, points, changes))
@@ -191,12 +214,10 @@ class Expander:
         scenario = validated(Scenario, given, where)
         keys = {key: getattr(scenario, key) for key in given if getattr(scenario, key) is not None}
         for key, value in keys.items():
-            names = [value] if key == "concentration_sector" else value if isinstance(value, dict) else []
-            if key != "macro" and (unknown := [name for name in names if name not in self.factors]):
-                raise InputError(
-                    f"{where}: {key} names {listing(unknown)}, which the correlation matrix lacks.\n"
-                    f"  {suggest(unknown[0], self.factors)}"
-                )
+            self._check_names(key, value, where)
+        if "shocks" in keys:
+            shocks = enumerate(keys["shocks"], start=1)
+            keys["shocks"] = tuple(self._shock(shock, f"{where}, shock {n}", sources) for n, shock in shocks)
         if twice := sorted(set(keys.get("cutoffs", ())) & set(keys.get("quantiles", ()))):
             raise InputError(f"{where}: {listing(twice)} has both a cutoff and a quantile. Keep one.")
         if "concentration_sector" in keys:
@@ -212,9 +233,52 @@ class Expander:
             keys["macro"] = self._macro_index(values)
         return keys
 
+    def _check_names(self, key: str, value: Any, where: str) -> None:
+        if key in SUPPLIED_KEYS and isinstance(value, str):
+            return self._check_column(key, value, where)
+        names = [value] if key == "concentration_sector" else value if isinstance(value, dict) else []
+        by_factor = KEYS[key].owner is Factors
+        known = self.labels.factors if by_factor else self.labels.sectors
+        if key in ("macro", "correlation") or not (unknown := [name for name in names if name not in known]):
+            return None
+        columns = [column for column, labels in self.labels.segments.items() if unknown[0] in labels]
+        if columns and not by_factor:
+            raise InputError(
+                f'{where}: {key} goes by sector, and "{unknown[0]}" is a label of {columns[0]}.\n'
+                f'  Use a shock, with where = {{ {columns[0]} = "{unknown[0]}" }}.'
+            )
+        in_matrix = by_factor or self.settings.model.sectors_are_factors
+        raise InputError(
+            f"{where}: {key} names {listing(unknown)}, which "
+            f"{'the correlation matrix lacks' if in_matrix else 'is no sector of the exposures'}.\n"
+            f"  {suggest(unknown[0], known)}"
+        )
+
+    def _check_column(self, key: str, name: str, where: str) -> None:
+        exposures = self.labels.exposures
+        if name in exposures and (name in SUPPLIED_KEYS or name not in (*COLUMNS, *self.labels.by_column, "borrower")):
+            return
+        if name in exposures:
+            raise InputError(f'{where}: {key} names the column "{name}", which is read as something else. Rename it.')
+        spare = [header for table in self.sources.read if table.kind == "exposures" for header in table.unused]
+        fix = suggest(name, spare) if spare else "Add it."
+        raise InputError(
+            f'{where}: {key} names the column "{name}", which the exposures lack.\n'
+            f"  {'Write a number as a fraction, without quotes.' if name[:1].isdigit() else fix}"
+        )
+
+    def _shock(self, given: Keys, where: str, sources: Sources) -> Keys:
+        keys = {key: value for key, value in given.items() if key != "where"}
+        if others := [key for key in keys if key not in BY_ROW]:
+            fix = "Set it in the scenario itself." if others[0] in KEYS else suggest(others[0], ["where", *BY_ROW])
+            raise InputError(f'{where}: a shock cannot have the key "{others[0]}". {fix}')
+        if not keys:
+            raise InputError(f"{where}: it changes nothing. Give it one of {listing(BY_ROW, len(BY_ROW))}.")
+        return {"where": self.labels.checked(given.get("where"), where)} | self._resolve(keys, where, sources, True)
+
     def _matrix(self, given: Any, where: str, sources: Sources) -> int:
         matrix = read_correlation(given, sources, self.factors)
-        if absent := sorted(self.held - set(matrix.index)):
+        if absent := sorted(self.labels.loaded - set(matrix.index)):
             raise InputError(f"{where}: this correlation matrix lacks {listing(absent)}, which banks hold. Add it.")
         values = matrix.reindex(index=self.factors, columns=self.factors, fill_value=0.0).to_numpy(copy=True)
         np.fill_diagonal(values, 1)
@@ -233,12 +297,12 @@ class Expander:
             raise InputError(f"{where}: it both fixes factors and cuts them off. Keep one of the two.")
         if absent := sorted(self.uncovered[matrix] & {*cutoffs, *fixed, keys.get("concentration_sector")}):
             raise InputError(f"{where}: its correlation matrix lacks {listing(absent)}, which it stresses.")
+        sectors = self.labels.sectors
         if macro not in self.multipliers:
             values = self.macro_values[macro]
-            self.multipliers[macro] = self.macro.pd_multipliers(values, self.factors, self.held, f'Scenario "{stress}"')
+            self.multipliers[macro] = self.macro.pd_multipliers(values, sectors, self.held, f'Scenario "{stress}"')
         target = keys.get("concentration_sector") if keys.get("concentration") else None
-        pd_scale = np.multiply(self._by_factor(keys.get("pd_scale", 1.0), 1.0), self.multipliers[macro])
-        structure = self._key_set(Structure, keys, concentration_sector=self.factors.index(target) if target else None)
+        structure = self._key_set(Structure, keys, concentration_sector=sectors.index(target) if target else None)
         factors = self._key_set(
             Factors,
             keys,
@@ -255,10 +319,47 @@ class Expander:
             point=point,
             structure=structure,
             factors=factors,
-            defaults=self._key_set(Defaults, keys, pd_scale=_per_sector(pd_scale.tolist())),
-            severity=self._key_set(Severity, keys),
+            defaults=self._defaults(keys, macro),
+            severity=self._severity(keys, macro),
             income=macro,
         )
+
+    def _defaults(self, keys: Keys, macro: int) -> Defaults:
+        pd_scale = np.multiply(self._by_sector(keys.get("pd_scale", 1.0), 1.0), self.multipliers[macro])
+        function = self.macro.pd_function
+        multiples = self._supplied(Supply("pd_model", function, macro)) if function and macro else None
+        scaled = {"pd_scale": _per_sector(pd_scale.tolist()), "multiple_column": multiples}
+        return self.row_keys(Defaults, keys, macro, **scaled)
+
+    def _severity(self, keys: Keys, macro: int) -> Severity:
+        terms = self.settings.collateral or Collateral()
+        return self.row_keys(Severity, keys, macro, collateral_spread=terms.spread, secured_lgd_floor=terms.lgd_floor)
+
+    def row_keys(self, owner: type[KeySet], keys: Keys, macro: int, **worked_out: Any) -> KeySet:
+        """`Defaults` or `Severity`, with its own part of each shock."""
+        rate = "pd" if owner is Defaults else "lgd"
+        if is_source(source := keys.get(rate, OWN)):
+            supply = Supply(rate, source, macro if callable(source) else 0)
+            worked_out |= {rate: OWN, f"{rate}_column": self._supplied(supply)}
+        worked_out["shocks"] = tuple(
+            (self._where(shock["where"]), self.row_keys(owner, shock, macro))
+            for shock in keys.get("shocks", ())
+            if any(KEYS[key].owner is owner for key in shock if key != "where")
+        )
+        return self._key_set(owner, keys, **worked_out)
+
+    def _where(self, patterns: Patterns) -> Where:
+        """Kept, since every point of a grid asks again."""
+        if (text := repr(patterns)) not in self.wheres:
+            self.wheres[text] = self.labels.where(patterns)
+        return self.wheres[text]
+
+    def _supplied(self, supply: Supply) -> int:
+        if supply not in self.supplies:
+            if self.expanded:
+                raise NotSupplied
+            self.supplies.append(supply)
+        return self.supplies.index(supply)
 
     def _key_set(self, owner: type[KeySet], keys: Keys, **worked_out: Any) -> KeySet:
         """One of a cell's sets of keys. A field that is not `worked_out` takes its key, or else [model]'s."""
@@ -269,14 +370,14 @@ class Expander:
             if name in keys:
                 given = keys[name]
                 if isinstance(given, dict):
-                    given = _per_sector(self._by_factor(given, declared.default))
+                    given = _per_sector(self._by_sector(given, declared.default))
                 fields[declared.field] = given
             elif declared.key.from_model:
-                fields[declared.field] = getattr(self.model, name)
+                fields[declared.field] = getattr(self.settings.model, name)
         return owner(**fields, **worked_out)
 
-    def _by_factor(self, given: float | dict[str, float], default: float) -> Any:
-        return [given.get(name, default) for name in self.factors] if isinstance(given, dict) else given
+    def _by_sector(self, given: float | dict[str, float], default: float) -> Any:
+        return [given.get(name, default) for name in self.labels.sectors] if isinstance(given, dict) else given
 
 
 def _beyond_defaults(keys: Keys) -> Keys:
@@ -296,6 +397,17 @@ def _on_top(given: Keys, where: str) -> bool:
     if not isinstance(on_top := given.get("on_top", False), bool):
         raise InputError(f"{where}: on_top must be true or false.")
     return on_top
+
+
+def _point_name(value: Any, place: int, values: Sequence[Any]) -> str:
+    if isinstance(value, pd.DataFrame):
+        return f"matrix {place}"
+    if isinstance(value, list):
+        return f"set {place}"
+    if not callable(value):
+        return shown(value)
+    namesakes = [other for other in values if callable(other) and function_name(other) == function_name(value)]
+    return function_name(value) + (f" {place}" if len(namesakes) > 1 else "")
 
 
 def shown(value: Any) -> str:

@@ -63,7 +63,7 @@ def state_assumed(inputs: Inputs) -> None:
     assumed = np.isnan(inputs.accounts.income)
     if inputs.has_income_model or not inputs.has_capital or not assumed.any():
         return
-    book, rwa, unit = inputs.book, inputs.accounts.rwa, inputs.design.unit
+    book, rwa, unit = inputs.design.reference.apply(inputs.book), inputs.accounts.rwa, inputs.design.unit
     loss, names = book.by_bank(book.ead * book.pd * book.lgd), np.array(inputs.design.banks, object)
     total = loss[assumed].sum()
     who = (

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stressgrid.errors import one_of
-from stressgrid.exercise.cell import Cell, Frozen
-from stressgrid.exercise.settings import Model, Simulation
+from stressgrid.exercise.cell import Cell, Frozen, Structure
+from stressgrid.exercise.columns import columns_in_use
+from stressgrid.exercise.rules import Rules
+from stressgrid.exercise.settings import Collateral, Model, Simulation
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.methods.method import Method
 from stressgrid.models.arrays import Floats, Ints
-from stressgrid.models.book import Book, FactorWeights
+from stressgrid.models.book import INDICES, Book, FactorWeights
 from stressgrid.models.capital import Accounts, Income
 
 
@@ -39,11 +41,25 @@ class Design(Frozen):
     banks: list[str]
     groups: list[str]  # By bank; empty where none were given.
     factors: list[str]
-    sectors: list[int]  # The factors that some bank holds.
+    sectors: list[int]  # Those of `all_sectors` that some bank holds.
     axes: list[str]
     cells: list[Cell]
     reference: Cell
     caveats: list[str] = []
+    sector_names: list[str] = []  # Given where the sectors are not just the factors.
+    segments: dict[str, list[str]] = {}  # The labels of each column.
+    supplied: list[str] = []  # Where each of the book's supplied columns came from.
+    collateral: Collateral | None = None
+    capital_kind: str = "capital"
+
+    @property
+    def all_sectors(self) -> list[str]:
+        """The names that the book's `sector` points into."""
+        return self.sector_names or self.factors
+
+    @property
+    def held_sectors(self) -> list[str]:
+        return [self.all_sectors[index] for index in self.sectors]
 
     @property
     def simulated(self) -> bool:
@@ -64,7 +80,7 @@ class Inputs:
     accounts: Accounts
     matrices: Floats  # (matrix, factor, factor)
     income: Floats  # (forecast, component, bank); empty without an income model.
-    pd_volatility: Floats  # By factor.
+    pd_volatility: Floats  # By sector.
     factor_weights: FactorWeights
 
     @property
@@ -74,6 +90,25 @@ class Inputs:
     @property
     def has_income_model(self) -> bool:
         return len(self.income) > 0
+
+    @property
+    def limit_capital(self) -> Floats:
+        """What large exposures are measured against. It is NaN for a bank that does not give it."""
+        if self.design.model.regulation.limit_capital == "tier1":
+            return self.accounts.tier1
+        return self.accounts.capital if self.design.capital_kind == "capital" else self.accounts.total_capital
+
+    def restructured(self, structure: Structure, rules: Rules) -> Book:
+        capital = np.where(np.isnan(self.limit_capital), self.accounts.capital, self.limit_capital)
+        return structure.apply(self.book, capital, self.design.model.regulation.total_limit, rules)
+
+    def row_columns(self) -> dict[str, Any]:
+        """The columns of the book that the exercise has turned on."""
+        design, book = self.design, self.book
+        optional = {"segment": bool(design.segments), "mix": book.mixing is not None}
+        names = [*INDICES, *columns_in_use(design), *(name for name, used in optional.items() if used)]
+        supplied = {f"supplied_{place}": column for place, column in enumerate(book.supplied)}
+        return {name: getattr(book, name) for name in names} | supplied
 
     def income_components(self, cell: Cell) -> Income:
         """Zeros without an income model."""

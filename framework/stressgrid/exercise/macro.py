@@ -11,9 +11,10 @@ from scipy.special import expit, ndtr
 
 from stressgrid.errors import InputError, Problems, listing, suggest
 from stressgrid.exercise.banks import INCOME_COMPONENTS
-from stressgrid.exercise.columns import ALL_SECTORS, known_labels
+from stressgrid.exercise.columns import ALL_OTHERS, known_labels
 from stressgrid.exercise.settings import Macro
 from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.supplied import Function
 from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
 from stressgrid.tables.options import header_key, plain_name
@@ -105,10 +106,14 @@ class MacroModels:
     baseline: dict[str, float]
     satellite: pd.DataFrame | None
     income: pd.DataFrame | None
+    pd_function: Function | None = None  # A pd_model that is no table.
+    functions: bool = False  # Whether the exercise has any function, which may use any variable.
 
     @classmethod
-    def read(cls, macro: Macro, sources: Sources) -> "MacroModels":
-        satellite = None if macro.pd_model is None else read_model(macro.pd_model, sources, "pd_model", "sector")
+    def read(cls, macro: Macro, sources: Sources, functions: bool = False) -> "MacroModels":
+        pd_function, satellite = macro.pd_model if callable(macro.pd_model) else None, None
+        if macro.pd_model is not None and pd_function is None:
+            satellite = read_model(macro.pd_model, sources, "pd_model", "sector")
         income = (
             None if macro.income_model is None else read_model(macro.income_model, sources, "income_model", "equation")
         )
@@ -124,7 +129,7 @@ class MacroModels:
                 + ".",
                 confidential=False,
             )
-        models = cls(taken | given, satellite, income)
+        models = cls(taken | given, satellite, income, pd_function, functions)
         if given and not models.any:
             text = "[macro] baseline has no effect, as there is no pd_model or income_model."
             warn("no_effect", text, confidential=False)
@@ -138,7 +143,10 @@ class MacroModels:
 
     @property
     def any(self) -> bool:
-        return self.satellite is not None or self.income is not None
+        return self.satellite is not None or self.income is not None or self.functions
+
+    def may_use(self, variable: str) -> bool:
+        return self.functions or variable in self.variables
 
     @property
     def bank_variables(self) -> list[str]:
@@ -176,7 +184,7 @@ class MacroModels:
     def check_typed(self, values: dict[str, float], where: str) -> None:
         """Values that the user typed must all be used."""
         known = self.variables | set(self.bank_variables)
-        if idle := [name for name in values if name not in known]:
+        if idle := [name for name in values if name not in known and not self.may_use(name)]:
             fix = suggest(idle[0], sorted(known)) if known else "Add a pd_model or an income_model under [macro]."
             raise InputError(f"{where}: no model uses the macro variable {listing(idle)}.\n  {fix}")
 
@@ -199,7 +207,7 @@ class MacroModels:
                 mapping = f'columns = {{ {name} = "{nearest}" }}'
                 text += f' The nearest unused one is "{nearest}". If that is it, set {mapping} under [data].'
             (warn if dated or idle else note)("macro_at_baseline", text)
-        if idle:
+        if idle and not self.functions:
             unstressed = " Income is not stressed." if self.income is None else ""
             note("macro_unused", f"{where}: no model uses {listing(idle, 20)}.{unstressed}")
 
@@ -211,21 +219,21 @@ class MacroModels:
                     return place[name]
         return 1.0  # The constant.
 
-    def pd_multipliers(self, values: dict[str, float], factors: list[str], held: set[str], where: str) -> Floats:
+    def pd_multipliers(self, values: dict[str, float], sectors: list[str], held: set[str], where: str) -> Floats:
         """The model's PD at these values over its PD at the baseline, by sector."""
-        multipliers = np.ones(len(factors))
+        multipliers = np.ones(len(sectors))
         if self.satellite is None:
             return multipliers
         equations, source = dict(list(self.satellite.groupby("sector"))), self.satellite.attrs["source"]
-        if ALL_SECTORS not in equations and (absent := sorted(held - set(equations))):
+        if ALL_OTHERS not in equations and (absent := sorted(held - set(equations))):
             raise InputError(
                 f'{source} has no equation for {listing(absent)}.\n  Add one, or a sector "*" for all the others.'
             )
-        if ALL_SECTORS in equations and len(equations) > 1 and (absent := sorted(held - set(equations))):
+        if ALL_OTHERS in equations and len(equations) > 1 and (absent := sorted(held - set(equations))):
             note(
                 "satellite_fallback", f'{source} has no equation for {listing(absent)}, so they follow its sector "*".'
             )
-        for spare in sorted(set(equations) - {*factors, ALL_SECTORS}):
+        for spare in sorted(set(equations) - {*sectors, ALL_OTHERS}):
             lacking = {sector.casefold(): sector for sector in held - set(equations)}
             for near in difflib.get_close_matches(spare.casefold(), lacking, n=1, cutoff=0.75):
                 warn(
@@ -234,7 +242,7 @@ class MacroModels:
                     "If they are one sector, spell them alike.",
                 )
         for sector in sorted(held):
-            terms = equations.get(sector, equations.get(ALL_SECTORS))
+            terms = equations.get(sector, equations.get(ALL_OTHERS))
             assert terms is not None
             predicted = []
             for place, label in (({}, "[macro] baseline"), (values, where)):
@@ -246,7 +254,7 @@ class MacroModels:
                         f'{label}: {source} predicts a PD of {predicted[-1]:.3g} for "{sector}".\n'
                         "  Check the units of the macro values, or fit the model with a log or logit link."
                     )
-            multipliers[factors.index(sector)] = predicted[1] / predicted[0]
+            multipliers[sectors.index(sector)] = predicted[1] / predicted[0]
             for term, value in zip(terms.itertuples(), x):
                 if max(term.low - value, value - term.high) > 0.25 * (term.high - term.low):
                     warn(

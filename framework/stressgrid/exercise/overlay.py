@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stressgrid.errors import count, listing
+from stressgrid.errors import InputError, count, listing
 from stressgrid.exercise.cell import KEYS
+from stressgrid.exercise.supplied import is_source, source_in_words
 
 Keys = dict[str, Any]  # The keys that a scenario or an axis sets, with sectors and files resolved.
 # A cutoff and a quantile say the same thing, so either overrides the other for its sector.
@@ -33,6 +34,11 @@ def stacked(below: Keys, above: Keys, sectors: Sequence[str]) -> Keys:
 
 def _combined(key: str, below: Any, above: Any, sectors: Sequence[str]) -> Any:
     combine = KEYS[key].key.on_top
+    if is_source(below) and isinstance(above, dict):
+        raise InputError(
+            f"With on_top, a table of {key} by sector cannot merge into {source_in_words(below)}.\n"
+            "  Give those sectors a shock instead."
+        )
     if not isinstance(above, dict) and not (combine and isinstance(below, dict)):
         return combine(below, above) if combine else above
     lower, upper = (value if isinstance(value, dict) else dict.fromkeys(sectors, value) for value in (below, above))
@@ -49,10 +55,13 @@ def left_out(below: Keys, above: Keys) -> list[str]:
         if not isinstance(value, dict):
             if isinstance(below[key], dict) and below[key]:
                 dropped.append(f"its own {key} for {listing(list(below[key]), 3)}")
+            elif key == "shocks" and below[key]:
+                dropped.append(f"its {count(len(below[key]), 'shock')}")
             continue
         if not isinstance(below[key], dict):
             if below[key] != KEYS[key].default:
-                dropped.append(f"{key} = {below[key]:g} in all other sectors")
+                before = source_in_words(below[key]) if is_source(below[key]) else f"{below[key]:g}"
+                dropped.append(f"{key} = {before} in all other sectors")
             continue
         named = {*value, *above.get(SAME_THING.get(key, key), ())}
         if lost := [name for name in below[key] if name not in named]:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from stressgrid.errors import count, listing
 from stressgrid.exercise.origins import Origins
-from stressgrid.exercise.settings import Model
 from stressgrid.findings import warn
 from stressgrid.models.irb import PD_FLOOR
 
@@ -22,7 +21,7 @@ INCOME_TO_RWA = (0.0001, 0.25)
 MEAN_PD = (PD_FLOOR, 0.2)
 LEAST_MEAN_LGD = 0.02
 CHECK_UNITS = 'Check the units, and state them in the headers, like "ead (EUR thousand)".'
-ACCOUNTS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle"]
+ACCOUNTS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", "total_capital"]
 
 
 def warn_of_defaulted(frame: pd.DataFrame, origins: Origins) -> None:
@@ -39,8 +38,8 @@ def warn_of_defaulted(frame: pd.DataFrame, origins: Origins) -> None:
     )
 
 
-def warn_of_implausible(exposures: pd.DataFrame, banks: pd.DataFrame, model: Model) -> None:
-    """`banks` has a row for each of the exposures' banks, in their order."""
+def warn_of_implausible(exposures: pd.DataFrame, banks: pd.DataFrame) -> None:
+    """`banks` is as judged, and has a row for each of the exposures' banks, in their order."""
     bank, ead, rate = exposures["bank"].cat.codes.to_numpy(), exposures["ead"].to_numpy(), exposures["pd"].to_numpy()
     starts = np.flatnonzero(np.concatenate([[True], bank[1:] != bank[:-1]]))  # A bank's rows mostly stand together.
 
@@ -53,7 +52,7 @@ def warn_of_implausible(exposures: pd.DataFrame, banks: pd.DataFrame, model: Mod
     _check_rates((by_bank(ead * rate) - defaulted) / (exposure - defaulted), mean_lgd)
     accounts = banks.reindex(columns=ACCOUNTS).astype(float)
     _check_sizes(exposure.where(exposure > 0), accounts)
-    _check_capital(accounts, accounts["hurdle"].fillna(model.hurdle))
+    _check_capital(accounts, of_total="total_capital" not in banks)
     _check_income(banks, accounts["rwa"])
 
 
@@ -78,9 +77,10 @@ def _check_sizes(exposure: pd.Series, accounts: pd.DataFrame) -> None:
     _flag("assets_implausible", density, _outside(density, RWA_TO_ASSETS), _times("RWA", "total assets"), CHECK_UNITS)
 
 
-def _check_capital(accounts: pd.DataFrame, hurdle: pd.Series) -> None:
-    capital = accounts["capital"]
-    ratio, tier1 = capital / accounts["rwa"], accounts["tier1"] / capital.where(capital > 0)
+def _check_capital(accounts: pd.DataFrame, of_total: bool) -> None:
+    capital, hurdle = accounts["capital"], accounts["hurdle"]
+    total = capital if of_total else accounts["total_capital"]
+    ratio, tier1 = capital / accounts["rwa"], accounts["tier1"] / total.where(total > 0)
     # One bank can hold more capital than RWA. Where most do, the two columns are more likely swapped.
     odd = _outside(ratio.where(ratio > 0), CAPITAL_RATIO) | ((ratio > 1) & (ratio.dropna().gt(1).mean() > 0.5))
     fix = "Both must be amounts, in one unit. Check that they are not swapped."
@@ -94,6 +94,10 @@ def _check_capital(accounts: pd.DataFrame, hurdle: pd.Series) -> None:
     )
     fix = "It must be an amount, and a part of capital."
     _flag("tier1_implausible", tier1, _outside(tier1, TIER1_TO_CAPITAL), _times("tier1", "capital"), fix)
+    if not of_total:
+        part = capital / accounts["tier1"].fillna(total).where(lambda wider: wider > 0)
+        words = _times("the capital that is judged", "the next wider kind")
+        _flag("tier1_implausible", part, _outside(part, TIER1_TO_CAPITAL), words, "It must be a part of that.")
     odd = _outside(hurdle.where((hurdle > 0) & ratio.notna()), HURDLE)
     _flag("hurdle_implausible", hurdle, odd, "the hurdle is {:.2%}".format, "A hurdle of 8% is 0.08.")
 

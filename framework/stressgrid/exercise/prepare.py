@@ -116,14 +116,23 @@ def apply_threshold(frame: pd.DataFrame, threshold: float, unit: str) -> pd.Data
 
 
 def _divided(rows: pd.DataFrame, shares: list[float]) -> list[pd.DataFrame]:
-    loans, amounts = _loans(rows), [name for name in AMOUNTS if name in rows]
+    loans, amounts = _loans(rows), [name for name in AMOUNTS if name in rows.select_dtypes("number")]
     return [
         rows.assign(**{name: rows[name] * share for name in amounts}, loans=np.maximum(np.rint(loans * share), 1))
         for share in shares
     ]
 
 
-def fill_missing(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+def add_undrawn(frame: pd.DataFrame, ccf: float) -> tuple[pd.DataFrame, list[str]]:
+    """Adds the share of each commitment that is expected to be drawn. Also returns the default that was taken."""
+    undrawn = frame["undrawn"].fillna(0.0)
+    factors = frame["ccf"] if "ccf" in frame else pd.Series(np.nan, frame.index)
+    gaps = int((factors.isna() & (undrawn > 0)).sum())
+    taken = [f"ccf = {ccf:g} for {count(gaps, 'row')}"] if gaps else []
+    return frame.assign(ead=frame["ead"] + factors.fillna(ccf) * undrawn), taken
+
+
+def fill_missing(frame: pd.DataFrame, column: str, in_model: bool) -> pd.DataFrame:
     """Splits the rows that lack a sector or a country by the average shares of all other rows."""
     if column not in frame or not (gaps := (frame[column] == "").to_numpy()).any():
         return frame
@@ -132,9 +141,9 @@ def fill_missing(frame: pd.DataFrame, column: str) -> pd.DataFrame:
         raise InputError(f"[prepare] fill_missing: no row has a {column} to take shares from.")
     shares, rows = known[known > 0] / known.sum(), frame[gaps]
     frame = frame if "borrower" in frame else frame.assign(borrower="")
-    if column == "sector":  # A borrower has one sector, so the parts are separate loans.
+    if in_model:  # A borrower has one sector and one mix of factors, so the parts are separate loans.
         rows = rows.assign(borrower="")
-    else:  # Country does not enter the model, so the parts of a loan must still default together.
+    else:  # The parts of a loan must still default together.
         labels = "loan of " + rows["bank"].astype(str) + " in " + rows["sector"].astype(str) + " no. "
         order = rows.assign(place=range(len(rows))).sort_values([name for name in ("ead", "pd") if name in rows])[
             "place"
@@ -152,12 +161,18 @@ def fill_missing(frame: pd.DataFrame, column: str) -> pd.DataFrame:
     return filled
 
 
-def split_by_quality(frame: pd.DataFrame, split: QualitySplit) -> pd.DataFrame:
-    """Each row becomes separate parts of higher, standard and lower quality (Castrén et al., section 5)."""
+def split_by_quality(frame: pd.DataFrame, split: QualitySplit, other_pds: list[str]) -> pd.DataFrame:
+    """Each row becomes separate parts of higher, standard and lower quality (Castrén et al., section 5).
+
+    `other_pds` are columns that scenarios take PDs from. They are split alike.
+    """
+    pds = ["pd", *other_pds]
     parts = _divided(frame.assign(borrower=""), split.shares)
-    result = pd.concat([part.assign(pd=part["pd"] * scale) for part, scale in zip(parts, split.pd_scale)])
-    capped = int((result["pd"] > 1).sum())
-    result["pd"] = result["pd"].clip(upper=1)
+    result = pd.concat(
+        [part.assign(**{name: part[name] * scale for name in pds}) for part, scale in zip(parts, split.pd_scale)]
+    )
+    capped = int((result[pds] > 1).sum().sum())
+    result[pds] = result[pds].clip(upper=1)
     before, after = ((rows["ead"] * rows["pd"] * rows["lgd"]).sum() for rows in (frame, result))
     (warn if capped else note)(
         "quality_split",

@@ -1,22 +1,26 @@
-"""From the files of the loan books to one prepared table, step by step."""
+"""From the delivered loans to one prepared table, step by step."""
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from stressgrid.errors import InputError, Problems
-from stressgrid.exercise import conversions, prepare
-from stressgrid.exercise.amounts import Money, currencies, stated_unit, warn_of_unit_columns
-from stressgrid.exercise.banks import amount_columns
-from stressgrid.exercise.exposures import BookFile, fill_defaults, join_books, read_books, read_sectors
+from stressgrid.errors import InputError, Problems, count, suggest
+from stressgrid.exercise import mixing, places, prepare
+from stressgrid.exercise.amounts import Money
+from stressgrid.exercise.banks import Terms
+from stressgrid.exercise.consolidation import LENDER, consolidate, ultimate_parents
+from stressgrid.exercise.defaults import fill_defaults
+from stressgrid.exercise.delivery import deliver
+from stressgrid.exercise.exposures import read_sectors
 from stressgrid.exercise.origins import Origins
+from stressgrid.exercise.parameters import Parameters, read_parameters, warn_of_near_labels
 from stressgrid.exercise.plausibility import warn_of_defaulted
-from stressgrid.exercise.repeats import warn_of_dates, warn_of_repeats, warn_of_scenarios
 from stressgrid.exercise.settings import ExerciseFile, QualitySplit
 from stressgrid.exercise.sources import Sources
-from stressgrid.exercise.understood import Delivery, Step, exposure_lines, figure
+from stressgrid.exercise.understood import Step, exposure_lines
+from stressgrid.exercise.wanted import SWITCHES, Wanted
 from stressgrid.findings import warn
+from stressgrid.models.book import DEFAULTED
 from stressgrid.tables import units
 from stressgrid.tables.table import Table
 
@@ -25,130 +29,126 @@ class Loans(NamedTuple):
     exposures: pd.DataFrame
     sectors: pd.DataFrame
     defaults_taken: list[str]
-    money: Money
+    terms: Terms
     exposure_lines: list[str]
     unit_lines: list[str]
 
 
-class Delivered(NamedTuple):
-    """All files as one frame, in the exercise's units."""
-
-    frame: pd.DataFrame
-    origins: Origins
-    money: Money
-    deliveries: list[Delivery]
-    unit_lines: list[str]
-
-
 def read_loans(
-    settings: ExerciseFile, sources: Sources, factors: list[str] | None, banks: Table | None, problems: Problems
+    settings: ExerciseFile,
+    sources: Sources,
+    factors: list[str] | None,
+    banks: Table | None,
+    wanted: Wanted,
+    problems: Problems,
 ) -> Loans:
-    """`banks` is needed only for the units that its headers state."""
-    data, wanted = settings.data, settings.prepare
-    frame, origins, money, deliveries, unit_lines = _delivered(settings, sources, factors, banks, problems)
-    steps = []
+    """`factors` are the matrix's, where it has names. `banks` gives the parents, and the units of its amounts."""
+    data, model, steps = settings.data, settings.model, []
+    known_sectors = factors if model.sectors_are_factors else None
+    delivered = deliver(settings, sources, known_sectors, banks, wanted, problems)
+    frame, origins, unit = delivered.frame, delivered.origins, delivered.money.unit
+    in_files = list(frame)
+    parameters = read_parameters(settings, sources, wanted, in_files, problems)
 
     def record(name: str) -> None:
         steps.append(Step(name, len(frame), frame["ead"].to_numpy().sum()))
 
+    if delivered.exchange:
+        record("converting currencies")
+    parents = ultimate_parents(banks) if data.consolidate else {}
+    if data.consolidate:
+        frame = consolidate(frame, parents)
+        record("loans within groups" if len(frame) < len(delivered.frame) else "consolidation")
+    ccf_taken: list[str] = []
+    if model.ccf is not None and "undrawn" in frame:
+        parameters.fill(frame, ["ccf"])
+        frame, ccf_taken = prepare.add_undrawn(frame, model.ccf)
+        record("adding undrawn amounts")
     if data.borrower_units is not None:
         frame = prepare.join_units(frame, data.borrower_units, sources)
-    if wanted.threshold:
-        frame = prepare.apply_threshold(frame, wanted.threshold, money.unit.name if money.unit else "")
-        record(f"the threshold of {wanted.threshold:,.10g}")
-    for column in wanted.fill_missing:
-        frame = prepare.fill_missing(frame, column)
+    if threshold := settings.prepare.threshold:
+        frame = prepare.apply_threshold(frame, threshold, unit.name if unit else "")
+        record(f"the threshold of {threshold:,.10g}")
+    for column in settings.prepare.fill_missing:
+        frame = prepare.fill_missing(frame, column, column in ("sector", *model.mixed_with))
         record(f"splitting rows with no {column}")
-    if wanted.threshold or wanted.fill_missing:
+    if steps:
         frame = frame.assign(**{name: frame[name].cat.remove_unused_categories() for name in ("bank", "sector")})
-    sectors = read_sectors(
-        data.sectors, sources, settings.model, list(frame["sector"].cat.categories), factors, problems
-    )
-    defaults_taken = fill_defaults(frame, origins, sectors, settings.model, problems)
+
+    sectors = read_sectors(settings, sources, list(frame["sector"].cat.categories), known_sectors, problems)
+    if parameters.tables:
+        _apply_parameters(frame, origins, parameters, sectors, wanted, problems)
+        record("the parameters tables")
+    _check_columns_found(frame, origins, settings, sources, wanted)
+    defaults_taken = fill_defaults(frame, origins, sectors, settings, in_files, problems)
+    mixing.check_labels(frame, origins, model, factors, problems)
     warn_of_defaulted(frame, origins)
-    if wanted.quality_split and not problems:
-        split = QualitySplit() if wanted.quality_split is True else wanted.quality_split
-        frame = prepare.split_by_quality(frame, split)
+    if settings.prepare.quality_split and not problems:
+        split = QualitySplit() if settings.prepare.quality_split is True else settings.prepare.quality_split
+        other_pds = [name for name, key in wanted.supplied.items() if key == "pd" and name in frame]
+        frame = prepare.split_by_quality(frame, split, other_pds)
         record("the quality split")
     record("Used")
-    lines = exposure_lines(deliveries, steps, _unit_name(money))
-    return Loans(frame.reset_index(drop=True), sectors, defaults_taken, money, lines, unit_lines)
+
+    # `ead` holds the undrawn amounts by now. Left in, they would invite edits that have no effect.
+    spent = [name for name in ("undrawn", "ccf") if name not in wanted.segments and not wanted.everything]
+    return Loans(
+        frame.drop(columns=[LENDER, *spent], errors="ignore").reset_index(drop=True),
+        sectors,
+        [*parameters.taken, *ccf_taken, *defaults_taken],
+        Terms(delivered.money, delivered.exchange, {bank for bank, head in parents.items() if bank != head}),
+        exposure_lines(delivered.deliveries, steps, _unit_name(delivered.money)),
+        delivered.unit_lines,
+    )
 
 
-def _delivered(
-    settings: ExerciseFile, sources: Sources, factors: list[str] | None, banks: Table | None, problems: Problems
-) -> Delivered:
-    data, model = settings.data, settings.model
-    sector_map = None if data.sector_map is None else prepare.SectorMap.read(data.sector_map, sources)
-    books = read_books(data.exposures, sources, model, factors, sector_map, problems)
-    tables, frames = [book.table for book in books], [book.frame for book in books]
-
-    amounts = [(table, "ead") for table in tables] + amount_columns(banks)
-    money = Money.of(amounts, settings.unit)
-    money.announce()
-    problems += _amounts_of_unknown_unit(settings, money)
-    warn_of_unit_columns(amounts, money)
-    unit_lines = money.lines() + currencies(amounts, settings.unit)
-    deliveries = [_convert(book, money) for book in books]
-    conversions.warn_of_rates_in_titles(tables)
-    unit_lines += conversions.convert_maturities(tables, frames, model)
-    unit_lines += conversions.convert_sales(tables, frames, model)
-
-    frame, origins = join_books(frames), Origins(tables)
-    if "sector" not in settings.prepare.fill_missing and not (sector_map and problems):
-        fix = 'Fill it in, or set fill_missing = ["sector"] under [prepare].'
-        problems += origins.problem(frame, frame["sector"] == "", "sector is empty", fix)
-    problems.raise_any()
-    if frame.empty:
-        raise InputError("The exposures hold nothing but totals. Add the loans.")
-    warn_of_repeats(frame, tables, origins)
-    warn_of_dates(tables, [each["ead"].to_numpy() for each in frames])
-    warn_of_scenarios(tables)
-    if model.methods != ["irb"]:  # Its formula takes every book to be infinitely granular.
-        _warn_of_sector_totals(frame)
-    return Delivered(frame, origins, money, deliveries, unit_lines)
+def _apply_parameters(
+    frame: pd.DataFrame,
+    origins: Origins,
+    parameters: Parameters,
+    sectors: pd.DataFrame,
+    wanted: Wanted,
+    problems: Problems,
+) -> None:
+    parameters.fill(frame, [name for name in wanted.names if name != "ccf"])
+    warn_of_near_labels(parameters, frame)
+    exempt = {"ccf": ~(frame["undrawn"] > 0) if "undrawn" in frame else True}
+    if "stage" in wanted.numbers and "stage" in frame:
+        exempt["pd"] = frame["stage"] == DEFAULTED
+    if parameters.check_unmatched(frame, origins, sectors, exempt, problems).any():
+        problems.raise_any()  # Or else the same rows would be named again, for having no PD.
 
 
-def _convert(book: BookFile, money: Money) -> Delivery:
-    """Puts the book's exposures into the exercise's unit, and returns what its file delivered."""
-    table, left_out, ead = book.table, book.left_out, book.frame["ead"].to_numpy()
-    written = np.array([ead.sum() + left_out.amount, left_out.amount])
-    amount, total_amount = money.converted(written, table, "ead")
-    as_written = ""
-    if (unit := stated_unit(table, "ead")) is not None and unit != money.unit:
-        book.frame["ead"] = money.converted(ead, table, "ead")
-        as_written = f"{figure(written[0])} {unit.name}"
-    return Delivery(table.source, len(table) + left_out.rows, amount, as_written, left_out.rows, total_amount)
-
-
-def _amounts_of_unknown_unit(settings: ExerciseFile, money: Money) -> list[str]:
-    """Keys that hold an amount are in the unit of the exposures. Once those are converted, that could be either."""
-    if money.unit is None or not money.converts_exposures or units.scale(settings.unit):
-        return []
-    keys = {
-        "[prepare] threshold": settings.prepare.threshold,
-        "[model] loss_unit": getattr(settings.model, "loss_unit", 0),
-    }
-    return [
-        f"{key} = {value:g} could be in {money.others[0].name} or in {money.unit.name}, as the tables state both.\n"
-        '  Say which at the top of the exercise, like unit = "million".'
-        for key, value in keys.items()
-        if value
-    ]
+def _check_columns_found(
+    frame: pd.DataFrame, origins: Origins, settings: ExerciseFile, sources: Sources, wanted: Wanted
+) -> None:
+    """Those that the exercise names or turns on."""
+    files = [table for table in sources.read if table.kind == "exposures"]
+    unused = list(dict.fromkeys(header for table in files for header in table.unused))
+    for name in wanted.segments:
+        key = "[data] segments" if name in settings.data.segments else "[model] factor_mix"
+        if name not in frame and name not in (*wanted.numbers, *wanted.choices):
+            fix = suggest(name, unused) if unused else "Add it."
+            raise InputError(f'{key} names the column "{name}", which the exposures lack.\n  {fix}')
+        if 0 < len(lacking := [table.source for table in files if name not in table.used]) < len(files):
+            warn("segment_missing", f'{places.files(lacking)}: no column "{name}", so its rows have no such label.')
+    for name in ("undrawn", "irb_class", "stage", "collateral"):
+        if name in (*wanted.numbers, *wanted.choices) and name not in frame:
+            text = f'{SWITCHES[name]} has no effect, as no table has a column "{name}". Map it with [data] columns.'
+            warn("no_effect", text, confidential=False)
+    for name, key in wanted.supplied.items():
+        gaps = frame[name].isna() if name in frame else pd.Series(False, frame.index)
+        if key == "pd" and "stage" in wanted.numbers and "stage" in frame:
+            gaps &= frame["stage"] != DEFAULTED
+        if gaps.any():
+            warn(
+                "supplied_values_missing",
+                f"{origins.where(frame.index[gaps][0])}: {name} is empty, in {count(int(gaps.sum()), 'row')} in all. "
+                f"They keep their own {key} where a scenario takes that column.",
+            )
 
 
 def _unit_name(money: Money) -> str:
     if money.unit is None or money.unit == units.amount_unit(money.label):
         return money.label
     return money.unit.name
-
-
-def _warn_of_sector_totals(frame: pd.DataFrame) -> None:
-    if "loans" in frame or "borrower" in frame or len(frame) >= 10**6:
-        return
-    if len(frame) <= 3 * len(frame[["bank", "sector"]].drop_duplicates()):
-        warn(
-            "totals_as_loans",
-            "The exposures look like sector totals, but each row is taken as one loan, which overstates the tail. "
-            'Add a column "loans" with the number of loans in each row, or inf.',
-        )

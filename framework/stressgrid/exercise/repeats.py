@@ -44,9 +44,9 @@ MOST_RESPACED = 500_000  # Rows. Beyond, a missing space is not looked for: that
 MOST_SHARED = 0.8  # Of a file's borrowers, that another file may also hold for the same bank and sector.
 
 
-def warn_of_repeats(frame: pd.DataFrame, tables: list[Table], origins: Origins) -> None:
+def warn_of_repeats(frame: pd.DataFrame, tables: list[Table], origins: Origins, segments: list[str]) -> None:
     """`frame` holds the rows of `tables`, end to end."""
-    for column in ("bank", "sector"):
+    for column in frame.select_dtypes("category").columns.intersection(["bank", "sector", *segments]):
         _warn_of_alike(column, pd.Series(frame[column].cat.categories))
     if "borrower" in frame:
         _warn_of_alike("borrower", _perhaps_alike(frame["borrower"]))
@@ -101,9 +101,10 @@ def _warn_of_alike(column: str, names: pd.Series) -> None:
     folded = names.map(lambda name: "".join(name.casefold().split())).to_numpy()
     groups = pd.DataFrame({"folded": folded, "name": names.to_numpy()}).sort_values(["folded", "name"])
     if alike := list(groups["name"][groups["folded"].duplicated(keep=False)]):
+        kind = f"{column}s" if column in ("bank", "sector", "borrower") else f"labels of {column}"
         warn(
             "names_differ_in_case",
-            f"The {column}s {listing(alike, 6)} differ only in case or spacing, and are kept apart. "
+            f"The {kind} {listing(alike, 6)} differ only in case or spacing, and are kept apart. "
             "If they are one, spell them alike.",
             banks=alike if column == "bank" else (),
             borrowers=alike if column == "borrower" else (),

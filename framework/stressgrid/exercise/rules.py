@@ -19,7 +19,7 @@ class Rules:
     # Whether each default draws an LGD of its own, given the book before and after a cell's keys.
     has_random_lgd: Callable[[Book, Book], bool]
     concentrate: Callable[[Book, float, Ints], Book]
-    lumpiest: Callable[[Book, Floats], Book]
+    lumpiest: Callable[[Book, Floats, float], Book]
     loading_by_bank: bool  # Whether a formula gives a shared borrower's loading from each bank's own rows.
     income_from_components: bool  # Whether interest, fees and expenses count without an income model.
     shortfall_digits: int  # In which the system's shortfall is summed over paths. See models/sums.py.

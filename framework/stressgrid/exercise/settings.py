@@ -6,17 +6,22 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import numpy as np
 import pydantic
-from pydantic import Field, create_model, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from stressgrid.errors import InputError, Problems
 from stressgrid.exercise.cell import KEYS
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.models.book import COLUMNS
-from stressgrid.schema import BelowOne, Freedom, Many, Number, Probability, Rate, Section, Size, Whole
+from stressgrid.models.irb import REGULATIONS, Regulation
+from stressgrid.schema import BelowOne, Freedom, Many, Number, Probability, Rate, Section, Size, Whole, as_list
 from stressgrid.tables import originals
+from stressgrid.tables.options import header_key, plain_name
 
 MOST_PATHS = 2**31 - 1
 DEEPEST = 20  # Of tables and lists in a TOML file.
+MOST_IN_MIX = 4  # Columns in a mix of factors.
+HURDLES = {"capital": 0.08, "tier1": 0.06, "cet1": 0.045}  # Basel's minimum ratios.
+OUR_LABELS = ("bank", "sector", "borrower", "country", "irb_class", "stage")
 if TYPE_CHECKING:
     MethodName = str
 else:
@@ -41,6 +46,10 @@ class Data(Section):
     factor_weights: Any = None
     sector_map: Any = None
     borrower_units: Any = None
+    segments: Annotated[list[str], BeforeValidator(as_list)] = []
+    parameters: Any = None
+    fx: Any = None
+    consolidate: bool = False
     columns: dict[str, str] = {}
     sheet: str | dict[Literal["exposures", "banks", "sectors", "correlation"], str] | None = None
     decimal: Literal[".", ","] | None = None
@@ -82,12 +91,31 @@ class _SharedModel(Section):
     copula_df: Freedom = float("inf")
     lgd_loading: BelowOne = 0.0
     pd_volatility: Size | None = None
+    ccf: Rate | None = None
+    factor_mix: Annotated[dict[str, Annotated[Number, Field(gt=0)]], Field(max_length=MOST_IN_MIX)] = {}
+    classes: bool = False
+    rules: Literal["basel2", "crr3"] = "basel2"
+
+    @property
+    def regulation(self) -> Regulation:
+        return REGULATIONS[self.rules]
+
+    @property
+    def mixed_with(self) -> list[str]:
+        """The columns besides `sector` whose labels name factors."""
+        return [column for column in self.factor_mix if column != "sector"]
+
+    @property
+    def sectors_are_factors(self) -> bool:
+        return not self.factor_mix or "sector" in self.factor_mix
 
     @model_validator(mode="after")
     def _consistent(self) -> "_SharedModel":
         if self.loading is not None and self.asset_correlation is not None:
             raise ValueError("loading and asset_correlation are both given. Keep one: the second is the first squared.")
         self.confidence, self.bands = sorted(set(self.confidence)), sorted(set(self.bands))
+        if "irb_pd_floor" not in self.model_fields_set:
+            self.irb_pd_floor = self.regulation.pd_floor
         return self
 
 
@@ -97,7 +125,9 @@ def _with_methods_and_switches() -> Any:
     parts.append(_SharedModel)
     declared = {key for part in parts for key in part.model_fields}
     switches: dict[str, Any] = {
-        column.switch: (bool, False) for column in COLUMNS.values() if column.switch and column.switch not in declared
+        column.switch: (bool, False)
+        for column in COLUMNS.values()
+        if column.switch and column.switch.isidentifier() and column.switch not in declared
     }
     return create_model("Model", __base__=tuple(parts), __module__=__name__, **switches)
 
@@ -125,6 +155,16 @@ class Simulation(Section):
         return self
 
 
+class Collateral(Section):
+    haircut: Rate = 0.0
+    spread: Annotated[Size, Field(le=5)] = 0.0
+    lgd_floor: Rate = 0.0
+
+
+class Capital(Section):
+    ratio: Literal["capital", "tier1", "cet1"] = "capital"
+
+
 class Macro(Section):
     baseline: dict[str, Number] | str | Path = {}
     pd_model: Any = None
@@ -143,10 +183,38 @@ class ExerciseFile(Section):
     data: Data
     prepare: Prepare = Prepare()
     model: Model = Model()
+    collateral: Collateral | None = None
+    capital: Capital | None = None
     simulation: Simulation = Simulation()
     macro: Macro = Macro()
     scenarios: dict[str, dict[str, Any]] = {}
     grid: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _labels_are_usable(self) -> "ExerciseFile":
+        if "bank" in self.segments:
+            raise ValueError('"bank" cannot be a segment or name a factor, as results are by bank already. Remove it.')
+        if len(set(map(header_key, self.segments))) < len(self.segments) or "" in map(header_key, self.segments):
+            raise ValueError("[data] segments and [model] factor_mix must name each column once, and spell it alike.")
+        for name in self.segments:
+            if name not in OUR_LABELS and header_key(name) in map(header_key, OUR_LABELS):
+                raise ValueError(f'the column "{name}" must be written "{plain_name(name)}" here.')
+        return self
+
+    @property
+    def segments(self) -> list[str]:
+        """A column that names factors is a segment even if it is not listed as one."""
+        return [*self.data.segments, *(name for name in self.model.mixed_with if name not in self.data.segments)]
+
+    @property
+    def capital_kind(self) -> str:
+        """The column of the banks table that is judged."""
+        return self.capital.ratio if self.capital else "capital"
+
+    @property
+    def hurdle(self) -> float:
+        """For banks that have none of their own."""
+        return self.model.hurdle if "hurdle" in self.model.model_fields_set else HURDLES[self.capital_kind]
 
 
 S = TypeVar("S", bound=Section)
@@ -183,6 +251,8 @@ def _explain(entries: list[Any]) -> str:
         return "this key is missing. Add it."
     if own := [entry for entry in entries if entry["type"] == "value_error"]:
         return str(own[0]["ctx"]["error"])
+    if entries[0]["type"] == "too_long":
+        return f"it has too many entries. The limit is {entries[0]['ctx']['max_length']}."
     if entries[0]["type"] == "too_short":
         return "the list is empty. Give at least one value."
     telling = [entry for entry in entries if not entry["type"].endswith("_type")] or entries[:1]

@@ -37,7 +37,7 @@ class Sources:
             raise InputError(f'"{given}" is neither a file nor a shipped {shipped_kind}. {suggest(str(given), known)}')
         return known[str(given)]
 
-    def many(self, given: Any) -> list[Source]:
+    def many(self, given: Any, key: str = "exposures") -> list[Source]:
         found: list[Source] = []
         for entry in given if isinstance(given, list | tuple) else [given]:
             source = self.one(entry)
@@ -54,7 +54,8 @@ class Sources:
         files = [source.resolve() for source in found if isinstance(source, Path)]
         if len(set(files)) < len(files):
             twice = next(path for path in files if files.count(path) > 1)
-            raise InputError(f"[data] exposures names {twice.name} twice, which would double its loans. Name it once.")
+            harm = ", which would double its loans" if key == "exposures" else ""
+            raise InputError(f"[data] {key} names {twice.name} twice{harm}. Name it once.")
         if not found:
-            raise InputError("[data] exposures is an empty list. Name at least one file.")
+            raise InputError(f"[data] {key} is an empty list. Name at least one file.")
         return found

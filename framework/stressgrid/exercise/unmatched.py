@@ -22,7 +22,7 @@ WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def warn_of_idle_columns(data: Data, read: Sequence[TableRead], macro: MacroModels) -> None:
     """`columns` also renames the series of macro files and the columns of models, which are read elsewhere."""
     for ours, theirs in data.columns.items():
-        if variable_name(ours) in macro.variables or (macro.any and ours in MODEL_COLUMNS):
+        if macro.may_use(variable_name(ours)) or (macro.any and ours in MODEL_COLUMNS):
             continue
         if any(header_key(table.used[ours]) == header_key(theirs) for table in read if ours in table.used):
             continue

@@ -7,14 +7,16 @@ import numpy as np
 from stressgrid.display import first_few
 from stressgrid.exercise.cell import KEYS
 from stressgrid.exercise.grid import Expander, shown
+from stressgrid.exercise.labels import in_words
+from stressgrid.exercise.supplied import SUPPLIED_KEYS, is_source, source_in_words
 
 
 def scenarios_in_words(expander: Expander) -> dict[str, str]:
     """By the scenario's name."""
-    words = {}
+    words, in_order = {}, sorted(KEYS, key=lambda key: key == "shocks")
     for name, stress in expander.stresses.items():
         keys = {key: value for key, value in stress.keys.items() if key != "macro" or expander.macro.any}
-        clauses = [_clause(expander, key, keys[key]) for key in KEYS if key in keys and keys[key] != {}]
+        clauses = [_clause(expander, key, keys[key]) for key in in_order if key in keys and keys[key] not in ({}, ())]
         sentence = "; ".join(clauses) or "no stress"
         words[name] = f"{sentence[0].upper()}{sentence[1:]}."
     return words
@@ -24,10 +26,19 @@ def _clause(expander: Expander, key: str, value: Any) -> str:
     return (KEYS[key].key.says or f"{key} is {{}}").format(_value(expander, key, value))
 
 
+def _shock(expander: Expander, shock: dict[str, Any]) -> str:
+    clauses = [_clause(expander, key, shock[key]) for key in KEYS if key in shock]
+    return f"for {in_words(shock['where'])}, {' and '.join(clauses)}"
+
+
 def _value(expander: Expander, key: str, value: Any) -> str:
+    if key == "shocks":
+        return "; ".join(_shock(expander, shock) for shock in value)
+    if key in SUPPLIED_KEYS and is_source(value):
+        return source_in_words(value)
     if key == "macro":
-        used = expander.macro.variables
-        values = [f"{name} = {number:.4g}" for name, number in expander.macro_values[value].items() if name in used]
+        given = expander.macro_values[value].items()
+        values = [f"{name} = {number:.4g}" for name, number in given if expander.macro.may_use(name)]
         return ", ".join(values) or "those of the baseline"
     if key == "correlation":
         matrix = expander.matrices[value]

@@ -75,6 +75,10 @@ def compute(case: Case, settings: Settings) -> Outcome:
             "creditriskplus_high_pd",
             "PDs above 10% strain the Poisson approximation of CreditRisk+, which then overstates the tail",
         )
+    if book.mixing is not None:
+        outcome.note(
+            "creditriskplus_by_sector", "CreditRisk+ has factors of its own, by sector, and ignores factor_mix"
+        )
     if rounding_error.max() > 0.01:
         outcome.warn(
             "creditriskplus_rounding",

@@ -9,6 +9,7 @@ from stressgrid.errors import count
 from stressgrid.methods.method import CapitalCase, CapitalRatios, Case, Method, Outcome
 from stressgrid.models import irb
 from stressgrid.models.arrays import ratio
+from stressgrid.models.book import DEFAULTED
 from stressgrid.quantities import AMOUNT, FRACTION, declare
 from stressgrid.schema import Section, Size
 
@@ -24,9 +25,11 @@ class Settings(Section):
 def compute(case: Case, settings: Settings) -> Outcome:
     book, floor = case.book, settings.irb_pd_floor
     rated_pd = case.unstressed_pd if case.irb_correlation == "frozen" else case.pd
-    correlation = irb.asset_correlation(rated_pd, book.sales, floor)
+    correlation = irb.asset_correlation(rated_pd, book.sales, floor, book.irb_class)
     maturity = np.clip(book.maturity, 1, 5)
-    rate = irb.capital_rate(case.pd, book.lgd, maturity, correlation, floor)
+    pd = irb.floored_pd(case.pd, book.irb_class, floor, case.regulation.revolving_pd_floor)
+    rate = irb.capital_rate(pd, book.lgd, maturity, correlation, floor, book.irb_class)
+    rate = np.where(book.stage == DEFAULTED, 0.0, rate)
     outcome = Outcome({"irb_capital": settings.irb_scaling * book.by_bank(book.ead * rate)})
     if ((case.pd > HIGH_PD) & (case.pd > case.unstressed_pd) & (book.ead > 0)).any():
         outcome.doubt(
@@ -34,7 +37,7 @@ def compute(case: Case, settings: Settings) -> Outcome:
             "irb_high_pd",
             "Some PDs rise past 30%, where IRB capital falls as PD rises; read it beside expected loss",
         )
-    if changed := np.count_nonzero(maturity != book.maturity):
+    if changed := np.count_nonzero((maturity != book.maturity) & ~np.isin(book.irb_class, irb.RETAIL)):
         outcome.note(
             "irb_maturity_held", f"IRB holds maturity to 1 to 5 years, which changes {count(int(changed), 'row')}"
         )

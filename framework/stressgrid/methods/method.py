@@ -9,6 +9,7 @@ import numpy as np
 from stressgrid.findings import Finding
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book, FactorWeights
+from stressgrid.models.irb import Regulation
 from stressgrid.quantities import Variable
 from stressgrid.schema import Section
 
@@ -39,10 +40,11 @@ class Case(Regime):
     unstressed_pd: Floats  # By row, before those keys.
     pd: Floats  # By row, under the cell's cutoffs or fixed factors too.
     loss_rate: Floats  # By row, the expected loss on a unit of exposure.
-    correlation: Floats
+    correlation: Floats  # Of the factors.
     confidences: list[float]
     irb_correlation: str
-    pd_volatility: Floats  # By factor.
+    regulation: Regulation
+    pd_volatility: Floats  # By sector.
     factor_weights: FactorWeights
     simulated: bool  # Whether the simulation runs too.
 

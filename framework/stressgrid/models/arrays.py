@@ -28,3 +28,18 @@ def run_starts(*keys: NDArray[Any]) -> Ints:
 def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
     return np.divide(top, bottom, out=np.full(shape, otherwise, float), where=bottom != 0)
+
+
+def is_constant(column: NDArray[Any]) -> bool:
+    """Whether it is one value that is broadcast to all rows, and so takes no memory."""
+    return len(column) > 1 and column.strides == (0,)
+
+
+def numbered(keys: Ints, bound: int) -> tuple[Ints, Ints]:
+    """The distinct keys in order, and each row's place among them. Keys lie from 0 to below `bound`."""
+    if bound > 16 * len(keys):
+        distinct, place = np.unique(keys, return_inverse=True)
+        return distinct, place.astype(np.int32)
+    occurs = np.zeros(bound, bool)  # Far quicker than sorting.
+    occurs[keys] = True
+    return np.flatnonzero(occurs), (np.cumsum(occurs, dtype=np.int32) - 1)[keys]

@@ -1,6 +1,6 @@
 """The loans of all banks, as arrays. Every numeric column of the exposures is declared here, and nowhere else."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Annotated, Any, NamedTuple, get_type_hints
 
@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from stressgrid.models import ranges
-from stressgrid.models.arrays import Floats, Ints, sum_by
+from stressgrid.models.arrays import Floats, Ints, is_constant, sum_by
 
 CERTAIN = 1e200  # Stands for an infinite threshold, and stays finite in arithmetic.
+IRB_CLASSES = ("corporate", "large_financial", "sovereign", "mortgage", "revolving", "other_retail")
+DEFAULTED = 3  # The stage of a loan that is in default already.
 
 
 class Merge(Enum):
@@ -27,8 +29,10 @@ class Column:
     merge: Merge
     default: float = np.nan  # For rows that give none. A key of the same name under [model] comes first.
     by_sector: bool = False  # Whether the sectors table can give it.
-    switch: str | None = None  # The key under [model] without which it is not read. Every new column needs one.
+    # Without this it is not read: a key under [model], or a section in brackets. Every new column needs one.
+    switch: str | None = None
     example: float | None = None  # For a column with a switch: a value with a large effect, which the tests try.
+    choices: tuple[str, ...] = ()  # For a column of words. The book holds each word's place among these.
 
 
 class FactorWeights(NamedTuple):
@@ -37,6 +41,13 @@ class FactorWeights(NamedTuple):
     name: Ints
     sector: Ints
     value: Floats
+
+
+class Mixing(NamedTuple):
+    """Weights on the factors. A row's are its sector's plus those of its `mix`, which stands for its other labels."""
+
+    by_sector: Floats  # (sector, factor)
+    by_mix: Floats  # (mix, factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +60,8 @@ class Book:
     sector: Ints
     borrower: Ints
     name: Ints  # Of the borrower, as an index into the exercise's names; -1 where none was given.
+    segment: Ints  # Its combination of labels, as an index into `segment_labels`.
+    mix: Ints
     ead: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM)]
     pd: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, by_sector=True)]
     lgd: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, by_sector=True)]
@@ -58,21 +71,45 @@ class Book:
     maturity: Annotated[Floats, Column(ranges.AMOUNT, Merge.KEEP)]
     sales: Annotated[Floats, Column(ranges.POSITIVE, Merge.KEEP)]
 
+    irb_class: Annotated[
+        Floats, Column(ranges.AMOUNT, Merge.KEEP, default=0.0, switch="classes", example=3.0, choices=IRB_CLASSES)
+    ]
+    stage: Annotated[Floats, Column(ranges.STAGE, Merge.KEEP, default=1.0, switch="stages", example=2.0)]
+    collateral: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM, default=0.0, switch="[collateral]", example=0.5)]
+    haircut: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, default=0.0, switch="[collateral]", example=0.2)]
+    supplied: tuple[Floats, ...] = ()  # More columns, from which scenarios take PDs or LGDs. NaN keeps the row's own.
+    # (segment, column): the place of each of a segment's labels among those of its column.
+    segment_labels: Ints = field(default_factory=lambda: np.zeros((1, 0), np.int32))
+    mixing: Mixing | None = None  # Without it, each sector is a factor, and a row loads on its sector's alone.
+
     @classmethod
     def of(cls, banks: int, sectors: int, **columns: Any) -> "Book":
-        """Numeric columns that are not given take their defaults, and no memory."""
+        """Columns that are not given take their defaults, and no memory."""
         rows = len(columns["ead"])
-        defaults = {name: np.broadcast_to(float(column.default), rows) for name, column in COLUMNS.items()}
+        defaults: dict[str, Any] = {
+            name: np.broadcast_to(float(column.default), rows) for name, column in COLUMNS.items()
+        }
+        defaults |= {name: np.broadcast_to(np.int32(0), rows) for name in OPTIONAL_INDICES}
         return cls(banks, sectors, **(defaults | columns))
 
     def __len__(self) -> int:
         return len(self.ead)
 
+    @property
+    def segments(self) -> int:
+        return len(self.segment_labels)
+
     def columns(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*INDICES, *COLUMNS)}
+        return {name: getattr(self, name) for name in (*INDICES, *OPTIONAL_INDICES, *COLUMNS)}
 
     def take(self, rows: Ints | slice) -> "Book":
-        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
+        size = len(self.ead[rows])
+
+        def taken(column: Floats) -> Floats:
+            return np.broadcast_to(column[0], size) if is_constant(column) else column[rows]
+
+        columns = {name: taken(column) for name, column in self.columns().items()}
+        return replace(self, supplied=tuple(map(taken, self.supplied)), **columns)  # type: ignore[arg-type]
 
     def by_bank(self, values: Floats) -> Floats:
         return sum_by(self.bank, values, self.banks)
@@ -98,6 +135,7 @@ class Book:
 
 
 INDICES = ("bank", "sector", "borrower", "name")
+OPTIONAL_INDICES = ("segment", "mix")
 COLUMNS: dict[str, Column] = {
     name: hint.__metadata__[0]
     for name, hint in get_type_hints(Book, include_extras=True).items()

@@ -15,12 +15,13 @@ ROUNDING = 1e-12  # Must not push a bank off its hurdle.
 class Accounts(Mapping[str, Floats]):
     """Columns of the banks table, by bank. They are NaN where none was given."""
 
-    capital: Floats
+    capital: Floats  # Of the kind that is judged.
     rwa: Floats
     tier1: Floats
     total_assets: Floats
     income: Floats
     hurdle: Floats
+    total_capital: Floats  # Where another kind is judged.
 
     def __getitem__(self, column: str) -> Floats:
         return vars(self)[column]

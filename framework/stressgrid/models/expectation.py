@@ -1,29 +1,41 @@
-"""Stressed PDs and expected loss, by integrating each loan against the law of its own factor."""
+"""Stressed PDs and expected loss, by integrating each loan against the law of its own driver."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import gammaincinv, log_ndtr, ndtri_exp
+from scipy.special import gammaincinv
 
 from stressgrid.models import tilting
-from stressgrid.models.arrays import Floats, Ints, sum_by
+from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book, probit_line
 from stressgrid.models.compiled import compiled
-from stressgrid.models.factors import FactorLaw
+from stressgrid.models.factors import FactorLaw, below_cutoff, symmetric_root
 from stressgrid.models.normal import normal_cdf
 
 Rule = tuple[Floats, Floats]  # Nodes and weights of a quadrature rule.
+LEAST_DEVIATION = 1e-6
+# Points over the cut factors. A mixed book has hundreds of drivers, and takes fewer: they are still good to 0.01%.
+POINTS, POINTS_IF_MIXED = 2**18, 2**16
+# By the number of a driver's factors that have cutoffs of their own: the nodes along each, and how far they reach.
+OWN_NODES = {1: (2**13, 8), 2: (129, 8), 3: (37, 7), 4: (17, 6)}
 
 
 def default_and_loss_rates(
-    book: Book, law: FactorLaw, rules_for: Callable[[float], list[Rule]], copula_df: float, lgd_loading: float
+    book: Book,
+    law: FactorLaw,
+    weights: Floats,
+    rules_for: Callable[[float], list[Rule]],
+    copula_df: float,
+    lgd_loading: float,
 ) -> tuple[Floats, Floats]:
     """For each row, its PD under the law, and its expected loss per unit of exposure.
 
-    `rules_for` gives this law's `factor_rules` for a step. They are costly, so the caller may keep them.
+    The book has its drivers as sectors, and `weights` are theirs. `rules_for` gives their `driver_rules` for a step.
+    Those are costly, so the caller may keep them.
     """
-    moved = np.full(book.sectors, bool(law.cut)) | np.isfinite(law.own_cutoffs) | (law.centre != 0)
-    moved |= np.abs(np.square(law.root).sum(axis=1) - 1) > 1e-8
+    stressed = bool(law.cut) | np.isfinite(law.own_cutoffs) | (law.centre != 0)
+    stressed |= np.abs(np.square(law.root).sum(axis=1) - 1) > 1e-8
+    moved = np.count_nonzero(weights[:, stressed], axis=1) > 0
     if not moved.any() and not lgd_loading:
         return book.pd, book.pd * book.lgd
     steepest = max(probit_line(book.pd[:1], loading)[1] for loading in (book.loading.max(), lgd_loading))
@@ -34,7 +46,7 @@ def default_and_loss_rates(
 
 
 def integrate_rows(book: Book, rules: list[Rule], copula_df: float, lgd_loading: float) -> tuple[Floats, Floats]:
-    """As `default_and_loss_rates`, given a quadrature rule for each factor."""
+    """As `default_and_loss_rates`, given a quadrature rule for each driver."""
     level, slope = probit_line(book.pd, book.loading, copula_df)
     lgd_level, lgd_slope = probit_line(book.lgd, lgd_loading) if lgd_loading else (np.empty(0), 0.0)
     starts = np.cumsum([0] + [len(nodes) for nodes, _ in rules])
@@ -46,30 +58,51 @@ def integrate_rows(book: Book, rules: list[Rule], copula_df: float, lgd_loading:
     return pd, np.clip(rate, 0, 1) if lgd_loading else pd * book.lgd
 
 
-def factor_rules(law: FactorLaw, step: float) -> list[Rule]:
-    """Each factor's distribution on a grid. What the cut factors leave of it is normal, and is convolved in."""
-    nodes, weights = np.zeros((0, 1)), np.ones(1)
+def driver_rules(law: FactorLaw, weights: Floats, step: float, mixed: bool) -> list[Rule]:
+    """Each driver's distribution on a grid: the part that cutoffs move, and a normal rest that is convolved in."""
+    nodes, mass = np.zeros((0, 1)), np.ones(1)
     if law.cut:
-        nodes, weights, _ = tilting.integrate(law.region, law.components[0].tilt, law.components[0].bound, 2**18)
+        plain, points = law.components[0], POINTS_IF_MIXED if mixed else POINTS
+        nodes, mass, _ = tilting.integrate(law.region, plain.tilt, plain.bound, points)
     rules = []
-    for row, centre, cutoff in zip(law.root, law.centre, law.own_cutoffs):
-        if np.isfinite(cutoff):
-            t = np.linspace(-8, 8, 2**13)
-            below = ndtri_exp(log_ndtr(t) + log_ndtr(cutoff))
-            rules.append(_on_grid(below, _normalized(np.exp(-t * t / 2)), step))
+    for own, row, centre in zip(weights, weights @ law.root, weights @ law.centre):
+        if np.isfinite(law.own_cutoffs[own != 0]).any():
+            rules.append(_under_own_cutoffs(law, own, step))
             continue
+        rule = centre + tilting.mix_factors(row[None, : law.cut], nodes)[0], mass
         rest = np.sqrt(np.square(row[law.cut :]).sum())
-        points, mass = centre + tilting.mix_factors(row[None, : law.cut], nodes)[0], weights
-        if law.cut:
-            points, mass = _on_grid(points, mass, step)
-        if rest > 1e-6:
-            t = np.linspace(-9, 9, 2 * int(9 / min(0.5, step / rest)) + 1)
-            density = _normalized(np.exp(-t * t / 2))
-            points, mass = np.add.outer(points, rest * t).ravel(), np.outer(mass, density).ravel()
-            if law.cut:
-                points, mass = _on_grid(points, mass, step)
-        rules.append((points, mass))
+        rules.append(_with_normal(_on_grid(*rule, step), rest, step) if law.cut else _plus_normal(rule, rest, step))
     return rules
+
+
+def _under_own_cutoffs(law: FactorLaw, weights: Floats, step: float) -> Rule:
+    """Without spill-over, a cut factor is squeezed below its cutoff. The others stay correlated with what it was."""
+    is_cut = np.isfinite(law.own_cutoffs) & (weights != 0)
+    count = int(is_cut.sum())
+    size, reach = OWN_NODES[count]
+    normals = np.array(np.meshgrid(*[np.linspace(-reach, reach, size)] * count)).reshape(count, -1)
+    mass = _normalized(np.exp(-(normals * normals).sum(axis=0) / 2))
+    cut_rows, others = law.root[is_cut], (weights * ~is_cut) @ law.root
+    correlation = cut_rows @ cut_rows.T
+    np.fill_diagonal(correlation, 1)
+    root = symmetric_root(correlation)
+    squeezed = below_cutoff(root @ normals, law.own_cutoffs[is_cut, None])
+    on_normals = np.linalg.pinv(root, rcond=1e-6, hermitian=True) @ cut_rows @ others
+    rest = np.sqrt(max(others @ others - on_normals @ on_normals, 0))
+    return _with_normal(_on_grid(weights[is_cut] @ squeezed + on_normals @ normals, mass, step), rest, step)
+
+
+def _with_normal(rule: Rule, deviation: float, step: float) -> Rule:
+    """As `_plus_normal`, for a rule on the grid that is to stay on it."""
+    return _on_grid(*_plus_normal(rule, deviation, step), step) if deviation > LEAST_DEVIATION else rule
+
+
+def _plus_normal(rule: Rule, deviation: float, step: float) -> Rule:
+    if deviation <= LEAST_DEVIATION:
+        return rule
+    points, mass = rule
+    t = np.linspace(-9, 9, 2 * int(9 / min(0.5, step / deviation)) + 1)
+    return np.add.outer(points, deviation * t).ravel(), np.outer(mass, _normalized(np.exp(-t * t / 2))).ravel()
 
 
 def _normalized(weights: Floats) -> Floats:
@@ -80,15 +113,27 @@ def _on_grid(points: Floats, mass: Floats, step: float) -> Rule:
     """Spreads each mass over six nodes by Lagrange's weights, which keeps every moment up to the fifth."""
     below = np.floor(points / step)
     offset, index = points / step - below, (below - below.min()).astype(np.int64)
-    total = np.zeros(index.max() + 6)
-    for node in range(6):
-        share = mass.copy()
-        for other in range(6):
-            if other != node:
-                share *= (offset + (2 - other)) / (node - other)
-        total += sum_by(index + node, share, len(total))
+    total = _spread(offset, index, mass)
     used = np.abs(total) > 1e-16
     return ((np.arange(len(total)) + below.min() - 2) * step)[used], total[used]
+
+
+@compiled
+def _spread(offset: Floats, index: Ints, mass: Floats) -> Floats:
+    total, share = np.zeros(index.max() + 6), np.empty(len(mass))
+    for node in range(6):
+        for i in range(len(share)):
+            share[i] = mass[i]
+        for other in range(6):
+            if other != node:
+                for i in range(len(share)):
+                    share[i] *= (offset[i] + (2 - other)) / (node - other)
+        at_node = np.zeros(len(total))
+        for i in range(len(share)):
+            at_node[index[i] + node] += share[i]
+        for k in range(len(total)):
+            total[k] += at_node[k]
+    return total
 
 
 def _scale_rule(copula_df: float) -> Rule:

@@ -1,4 +1,4 @@
-"""The law of the sector factors in a scenario, and draws from it."""
+"""The law of the factors in a scenario, and draws from it."""
 
 from dataclasses import dataclass, field
 
@@ -106,9 +106,14 @@ def factor_values(law: FactorLaw, normals: Floats) -> Floats:
     factors = mix_factors(law.root, normals)
     if law.centre.any():
         factors += law.centre[:, None]
-    for sector in np.flatnonzero(np.isfinite(law.own_cutoffs)):
-        factors[sector] = ndtri_exp(log_ndtr(factors[sector]) + log_ndtr(law.own_cutoffs[sector]))
+    for factor in np.flatnonzero(np.isfinite(law.own_cutoffs)):
+        factors[factor] = below_cutoff(factors[factor], law.own_cutoffs[factor])
     return factors
+
+
+def below_cutoff(normal: Floats, cutoff: Floats) -> Floats:
+    """The same quantile, of the normal law that is cut off there."""
+    return ndtri_exp(log_ndtr(normal) + log_ndtr(cutoff))
 
 
 def draw_normals(law: FactorLaw, keys: Bits) -> tuple[Floats, Floats]:

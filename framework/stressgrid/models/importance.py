@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from stressgrid.models import factors, streams
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book, conditional_pd
+from stressgrid.models.drivers import drivers_of
 from stressgrid.models.factors import FactorLaw
 
 # So many paths stay plain, which bounds every weight, and so the harm to any bank, by its inverse.
@@ -17,10 +18,11 @@ NARROW_SHARE, NARROW_SPREAD, NARROW_STEP = 0.7, 0.25, 0.1
 MOST_DIRECTIONS, CLOSE_ENOUGH = 8, 0.95
 
 
-def sensitivities(book: Book) -> Floats:
-    """As (bank, sector): how a bank's loss rises as a bad year gets worse."""
+def sensitivities(book: Book, correlation: Floats) -> Floats:
+    """As (bank, factor): how a bank's loss rises as a bad year gets worse."""
     rise = conditional_pd(book.pd, book.loading, -3.0) - conditional_pd(book.pd, book.loading, -2.0)
-    return book.by_bank_and_sector(book.ead * book.lgd * rise)
+    drivers = drivers_of(book)
+    return drivers.as_sectors(book).by_bank_and_sector(book.ead * book.lgd * rise) @ drivers.weights(correlation)
 
 
 def toward_tails(law: FactorLaw, sensitivity: Floats, confidences: list[float]) -> FactorLaw:

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
 from stressgrid.models.book import CERTAIN, Book, conditional_pd
 from stressgrid.models.compiled import compiled
+from stressgrid.models.drivers import drivers_of
 from stressgrid.models.normal import normal_cdf, normal_pdf
 
 
@@ -26,7 +27,8 @@ class Capital(NamedTuple):
 
 def economic_capital(book: Book, correlation: Floats, confidence: float) -> Capital:
     y = ndtri(1 - confidence)
-    book = book.by_name()
+    drivers = drivers_of(book)
+    book, correlation = drivers.as_sectors(book).by_name(), drivers.correlation(correlation)
     names = book.names_in_bank()
     severity = book.ead * book.lgd
     # The single factor is the mix of sectors that is closest to each bank's losses in a bad year.
@@ -66,10 +68,12 @@ def _moments(
     own, own_slope = np.empty(terms), np.empty(terms)
     for bank in range(len(alike)):
         series, series_slope = np.zeros((sectors, terms)), np.zeros((sectors, terms))
+        lends, held = np.zeros(sectors, np.int64), np.zeros(sectors, np.int64)
         for name in range(first_of_bank[bank], first_of_bank[bank + 1]):
             own[:], own_slope[:] = 0.0, 0.0
             lent, mean, mean_slope, square, square_slope = 0.0, 0.0, 0.0, 0.0, 0.0
             head = first_name[name]
+            lends[sector[head]] = 1
             for row in range(head, first_name[name + 1]):
                 w, g, density = severity[row], steepness[row], normal_pdf(z[row])
                 x, pd = z[row] if density > 0 else 0.0, normal_cdf(z[row])
@@ -93,8 +97,12 @@ def _moments(
                 variance, derivative = variance - own[k] ** 2, derivative - 2 * own[k] * own_slope[k]
             out[5, bank] += variance * per_loan[head]
             out[6, bank] += derivative * per_loan[head]
-        for s in range(sectors):
-            for t in range(sectors):
+        count = 0
+        for s in range(sectors):  # A mixed book has hundreds, of which a small bank holds few.
+            held[count] = s
+            count += lends[s]
+        for s in held[:count]:
+            for t in held[:count]:
                 spread = math.sqrt((1 - alike[bank, s] ** 2) * (1 - alike[bank, t] ** 2))
                 if spread > 1e-12:
                     partial = min(max((correlation[s, t] - alike[bank, s] * alike[bank, t]) / spread, -1.0), 1.0)

@@ -22,3 +22,4 @@ WHOLE = Range(
     lambda x: (x >= 1) & (x == np.floor(x)) & ((x < 1e12) | np.isinf(x)),
     'It must be a whole number from 1, or "inf".',
 )
+STAGE = Range(lambda x: np.isin(x, (1, 2, 3)), "It must be 1, 2 or 3.")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
+from stressgrid.models.arrays import Floats, Ints, numbered, ratio, run_starts, sum_by
 from stressgrid.models.book import AMOUNTS, COLUMNS, Book, Merge
 
 # As shares of capital: the most for one borrower, for all large exposures, and where "large" begins.
@@ -77,14 +77,17 @@ class Lumps(NamedTuple):
     sizes: list[tuple[float, int]]  # An exposure, and the number of equal borrowers who owe it together.
 
 
-def largest_borrowers(book: Book, capital: Floats) -> Iterator[Lumps]:
+def largest_borrowers(book: Book, capital: Floats, total_limit: float = TOTAL_LIMIT) -> Iterator[Lumps]:
     """The fewest that the large-exposure rules allow. A bank's largest sectors get its large exposures."""
     exposure = book.by_bank_and_sector(book.ead)
     capital = np.where(capital > 0, capital, ASSUMED_CAPITAL * exposure.sum(axis=1))
     for bank in range(book.banks):
-        room = TOTAL_LIMIT
+        room = total_limit
         for sector in np.argsort(-exposure[bank], kind="stable")[: np.count_nonzero(exposure[bank])]:
             left, sizes = exposure[bank, sector] / capital[bank], []
+            if min(left, room) > MOST_SINGLE * SINGLE_LIMIT:  # Only with no total limit, and next to no capital.
+                largest, left = divmod(left, SINGLE_LIMIT)
+                sizes.append((largest * SINGLE_LIMIT, int(largest)))
             while (size := min(SINGLE_LIMIT, left, room)) >= LARGE:
                 sizes.append((size, 1))
                 left, room = left - size, room - size
@@ -98,7 +101,7 @@ def largest_borrowers(book: Book, capital: Floats) -> Iterator[Lumps]:
             yield Lumps(bank, int(sector), [(size * capital[bank], borrowers) for size, borrowers in sizes])
 
 
-def lumpiest(book: Book, capital: Floats) -> Book:
+def lumpiest(book: Book, capital: Floats, total_limit: float = TOTAL_LIMIT) -> Book:
     """The same loans, lent to the largest borrowers that the rules allow.
 
     A sector's loans are laid end to end by PD, and cut where one borrower ends and the next begins. So a borrower
@@ -106,11 +109,17 @@ def lumpiest(book: Book, capital: Floats) -> Book:
     """
     if not book.ead.any():
         return book
+    if book.mixing is not None:  # A borrower has one mix as it has one sector, so each pair stands in for a sector.
+        mixes = len(book.mixing.by_mix)
+        pairs, pair = numbered(book.sector.astype(np.int64) * mixes + book.mix, book.sectors * mixes)
+        lumpy = lumpiest(replace(book, sector=pair, sectors=len(pairs), mixing=None), capital, total_limit)
+        sector = (pairs[lumpy.sector] // mixes).astype(book.sector.dtype)
+        return replace(lumpy, sector=sector, sectors=book.sectors, mixing=book.mixing)
     kinds = _merged_where_alike(book)
     pair = kinds.bank.astype(np.int64) * book.sectors + kinds.sector
     rows, ead, loans, borrower = [], [], [], []
     borrowers = 0
-    for lumps in largest_borrowers(book, capital):
+    for lumps in largest_borrowers(book, capital, total_limit):
         own = lumps.bank * book.sectors + lumps.sector
         first, end = np.searchsorted(pair, [own, own + 1])
         sizes, counts = (np.array(column) for column in zip(*lumps.sizes))
@@ -136,6 +145,7 @@ def _merged_where_alike(book: Book) -> Book:
     """One row for all that differ only in their amounts, sorted by bank, sector and PD."""
     book = book.take(np.flatnonzero(book.ead > 0))
     kept = [getattr(book, name) for name, column in COLUMNS.items() if column.merge is Merge.KEEP]
+    kept += [book.collateral / book.ead, *book.supplied, book.segment]  # An LGD rests on the cover, not the amount.
     comparable = [np.nan_to_num(values, nan=-1) for values in kept]
     keys = [book.bank, book.sector, *(values for values in comparable if np.ptp(values))]
     order = np.lexsort(keys[::-1])

@@ -92,13 +92,22 @@ def dataset_blobs(dataset: "xr.Dataset", prefix: str = "") -> Blobs:
     encoding = {}
     for name, variable in dataset.variables.items():
         chunks = [max(size, 1) for size in variable.shape]
-        if chunks:  # Split along scenarios, so that one of them is quick to read.
+        if variable.chunks:  # It is too large to hold, and is made as it is written.
+            chunks = [max(sizes) for sizes in variable.chunks]
+        elif chunks:  # Split along scenarios, so that one of them is quick to read.
             at = variable.dims.index("scenario") if "scenario" in variable.dims else 0
             chunks[at] = int(np.clip(CHUNK_VALUES * chunks[at] // np.prod(chunks), 1, chunks[at]))
         encoding[name] = {"compressors": [_zstd(1)], "chunks": tuple(chunks)}
     memory: dict[str, Any] = {}
     store = zarr.storage.MemoryStore(memory)
-    dataset.to_zarr(store, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True)
+    dataset.to_zarr(
+        store,
+        zarr_format=3,
+        consolidated=False,
+        encoding=encoding,
+        write_empty_chunks=True,
+        chunkmanager_store_kwargs={"scheduler": "synchronous"},  # The store is this process's memory.
+    )
     return {prefix + key: value.to_bytes() for key, value in memory.items()}
 
 

@@ -31,18 +31,22 @@ def read_table(
     options: ReadOptions | None = None,
     tidy: bool = True,
     numeric: Collection[str] = (),
+    labels: Collection[str] = (),
 ) -> Table:
     """Reads CSV, Excel, Parquet, Stata, SAS or a DataFrame. "book.xlsx#Loans" names a sheet.
 
     `names` are the columns that may be there, by which the header is found. `keys` are those that name a
-    row, by which totals are found. Naming the `numeric` ones lets a large, clean file be read faster.
+    row, by which totals are found. Naming the `numeric` ones, and further `labels` of few distinct values, lets a
+    large, clean file be read faster.
     """
     options = options or ReadOptions()
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, kind, options)
     elif isinstance(source, str | os.PathLike):
         wanted = {header_key(spelling) for name in names for spelling in (name, options.columns.get(name, name))}
-        by_name = dict.fromkeys(numeric, "number") | dict.fromkeys(map(str, keys) if numeric else (), "label")
+        by_name = dict.fromkeys(numeric, "number") | dict.fromkeys(
+            [*map(str, keys), *labels] if numeric else (), "label"
+        )
         kinds = {header_key(options.columns.get(name, name)): kind for name, kind in by_name.items()}
         table = _from_file(usable_path(source), kind, wanted, kinds, options)
     else:

@@ -93,6 +93,10 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return self.find(name) is not None
 
+    def may_hold(self, name: str) -> bool:
+        """For a column that is not read, and so may as well stand twice."""
+        return header_key(self.options.columns.get(name, name)) in map(header_key, self.headers)
+
     def require(self, *names: str) -> None:
         if absent := [name for name in names if name not in self]:
             wanted = [self.options.columns.get(name, name) for name in absent]

@@ -33,8 +33,9 @@ def _concentrate_by_count(book: Book, share: float, target: Ints) -> Book:
     )
 
 
-def _lumpiest_at_mean_values(book: Book, capital: Floats) -> Book:
-    rows = [(pair.bank, pair.sector, *size) for pair in largest_borrowers(book, capital) for size in pair.sizes]
+def _lumpiest_at_mean_values(book: Book, capital: Floats, total_limit: float) -> Book:
+    lumps = largest_borrowers(book, capital, total_limit)
+    rows = [(pair.bank, pair.sector, *size) for pair in lumps for size in pair.sizes]
     if not rows:
         return book
     banks, sectors, ead, loans = (np.array(column) for column in zip(*rows))

@@ -50,6 +50,6 @@ def written_json(keys: BaseModel, without: tuple[str, ...] = ()) -> str:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_plain(entry) for entry in value]
+    if isinstance(value, list | tuple):
+        return type(value)(map(_plain, value))
     return written(value) if hasattr(value, "model_dump") else value

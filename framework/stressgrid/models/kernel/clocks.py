@@ -37,6 +37,7 @@ class Bands(NamedTuple):
     first_row: Ints
     first_borrower: Ints
     copies: Ints
+    lot: Ints  # Counted from the first of its sector.
     top_level: Floats
     low_slope: Floats
     top_slope: Floats
@@ -70,15 +71,18 @@ def _arrival(state: Bits, slots: Bits) -> tuple[Bits, float]:
 
 @compiled
 def add_band_losses(
-    out: Floats, first: int, end: int, bands: Bands, rows: Rows, law: LgdLaw, keys: Bits, factor: Floats, scale: Floats
+    out: Floats, first: int, end: int, bands: Bands, rows: Rows, law: LgdLaw, keys: Bits, by_lot: Floats, scale: Floats
 ) -> None:
-    """Adds the losses in bands `first` to `end` to `out`, which is (column, account, path)."""
+    """Adds the losses in bands `first` to `end` to `out`, which is (column, account, path).
+
+    The bands are of one sector, and `by_lot` holds the values of its drivers, as (lot, path).
+    """
     paths, size = len(keys), BATCH + MOST_SLOTS + 1
     hit, hit_path, clock = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
     last_hit, states, ceiling = np.empty(MOST_SLOTS, np.uint32), np.empty(paths, np.uint64), np.empty(paths)
     for band in range(first, end):
         first_row = bands.first_row[bands.first_borrower[band] : bands.first_borrower[band + 1] + 1]
-        copies = bands.copies[band]
+        copies, factor = bands.copies[band], by_lot[bands.lot[band]]
         slots = (len(first_row) - 1) * copies
         top, low_slope, top_slope = bands.top_level[band], bands.low_slope[band], bands.top_slope[band]
         name = label(BAND, band)

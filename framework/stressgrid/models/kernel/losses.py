@@ -14,6 +14,7 @@ from stressgrid.models.kernel.clocks import Bands, Rows, add_band_losses
 from stressgrid.models.kernel.layout import Layout
 from stressgrid.models.kernel.pools import add_pool_losses
 from stressgrid.models.kernel.severity import LgdLaw, lgd_law
+from stressgrid.models.tilting import mix_factors
 
 
 class Draws(NamedTuple):
@@ -33,7 +34,8 @@ class Portfolio:
     rows: Rows
     bands: Bands
     lgd: LgdLaw
-    series: list[granular.Series | None]
+    weights: Floats  # (lot, factor), of each lot's driver.
+    series: list[granular.Series | None]  # By lot.
     accounts: Ints  # How many there are in each sector.
 
 
@@ -41,6 +43,7 @@ def arrange(
     book: Book,
     layout: Layout,
     severities: Floats,
+    correlation: Floats,
     copula_df: float = np.inf,
     lgd_loading: float = 0.0,
     account: Ints | None = None,
@@ -63,44 +66,54 @@ def arrange(
         extreme.reduceat(values[: edges[-1]], edges[:-1])
         for extreme, values in ((np.maximum, level), (np.minimum, slope), (np.maximum, slope))
     )
-    bands = Bands(layout.first_row, layout.first_borrower, layout.copies, top_level, low_slope, top_slope)
+    sector = np.repeat(np.arange(book.sectors), np.diff(layout.first_lot))
+    lot = np.repeat(np.arange(len(sector)) - layout.first_lot[sector], np.diff(layout.first_band))
+    bands = Bands(layout.first_row, layout.first_borrower, layout.copies, lot, top_level, low_slope, top_slope)
     smooth = np.isinf(copula_df) and not lgd_loading
     law = lgd_law(book.lgd[order], book.lgd_sd[order], lgd_loading)
     # Infinitely many draws of the LGD average to its mean.
     averaged = rows._replace(severity=severity * law.mean) if len(law.mean) else rows
-    spans = zip(layout.first_infinite[:-1], layout.first_infinite[1:], accounts)
+    spans = zip(layout.first_infinite[:-1], layout.first_infinite[1:], accounts[sector])
     series = [granular.expand(averaged, *span) if smooth else None for span in spans]
-    return Portfolio(layout, rows, bands, law, series, accounts)
+    weights = layout.drivers.weights(correlation)[layout.driver]
+    return Portfolio(layout, rows, bands, law, weights, series, accounts)
 
 
 def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, slice, Floats]]:
     """Yields a sector, a span of the paths, and losses as (column, account, path) in a buffer that is reused."""
-    layout, rows, law = portfolio.layout, portfolio.rows, portfolio.lgd
-    held = np.diff(layout.first_band) + np.diff(layout.first_pool) + np.diff(layout.first_infinite) > 0
-    # Few enough paths for the buffer to stay in cache. An odd count of cache lines keeps its rows from colliding.
-    step = int(np.clip(2**17 // portfolio.accounts.max(), 128, 4096)) // 64 * 64 - 8
+    layout, rows = portfolio.layout, portfolio.rows
+    lots = np.diff(layout.first_lot)
+    has_pools = np.diff(layout.first_pool) + np.diff(layout.first_infinite) > 0
+    # Few enough paths for the buffers to stay in cache. An odd count of cache lines keeps their rows from colliding.
+    step = int(np.clip(2**17 // max(portfolio.accounts.max(), lots.max()), 128, 4096)) // 64 * 64 - 8
     for start in range(0, len(draws.keys), step):
         span = slice(start, min(start + step, len(draws.keys)))
-        keys, scale = draws.keys[span], draws.scale[span]
+        keys, scale, factors = draws.keys[span], draws.scale[span], np.ascontiguousarray(draws.factors[:, span])
         buffer = np.empty((len(rows.severity) * portfolio.accounts.max(), len(keys)))
-        for sector in np.flatnonzero(held):
+        for sector in np.flatnonzero(lots):
             out = buffer[: len(rows.severity) * portfolio.accounts[sector]].reshape(len(rows.severity), -1, len(keys))
             out.fill(0.0)
-            factor = draws.factors[sector, span]
-            first, end = layout.first_band[sector : sector + 2]
+            first_lot, end_lot = layout.first_lot[sector : sector + 2]
+            by_lot = mix_factors(portfolio.weights[first_lot:end_lot], factors)
+            first, end = layout.first_band[first_lot], layout.first_band[end_lot]
             if end > first:
-                add_band_losses(out, first, end, portfolio.bands, rows, law, keys, factor, scale)
-            for starts, series in ((layout.first_pool, None), (layout.first_infinite, portfolio.series[sector])):
-                first, end = starts[sector : sector + 2]
-                if end > first:
-                    order = np.argsort(factor).astype(np.uint32)
-                    if series is not None:
-                        near = np.abs(factor[order]) < granular.REACH
-                        granular.add_series_losses(out, *series, factor, order[near])
-                        order = order[~near]
-                    if len(order):
-                        add_pool_losses(out, first, end, rows, law, keys, factor, scale, order)
+                add_band_losses(out, first, end, portfolio.bands, rows, portfolio.lgd, keys, by_lot, scale)
+            for place in np.flatnonzero(has_pools[first_lot:end_lot]):
+                _add_pools(out, portfolio, first_lot + place, keys, by_lot[place], scale)
             yield int(sector), span, out
+
+
+def _add_pools(out: Floats, portfolio: Portfolio, lot: int, keys: Bits, factor: Floats, scale: Floats) -> None:
+    layout, by_factor = portfolio.layout, np.argsort(factor).astype(np.uint32)
+    for starts, series in ((layout.first_pool, None), (layout.first_infinite, portfolio.series[lot])):
+        first, end = starts[lot : lot + 2]
+        order = by_factor
+        if series is not None:
+            near = np.abs(factor[order]) < granular.REACH
+            granular.add_series_losses(out, *series, factor, order[near])
+            order = order[~near]
+        if end > first and len(order):
+            add_pool_losses(out, first, end, portfolio.rows, portfolio.lgd, keys, factor, scale, order)
 
 
 def bank_losses(

@@ -1,0 +1,81 @@
+"""Results by segment. Most banks hold few of the segments, so records keep only the pairs that occur."""
+
+from dataclasses import dataclass
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+
+from stressgrid.exercise.inputs import Inputs
+from stressgrid.models.arrays import Floats, Ints, numbered, sum_by
+from stressgrid.models.book import Book
+from stressgrid.quantities import AMOUNT, Variable, declare
+
+VARIABLES = declare(
+    "bank segment scenario", AMOUNT, segment_exposure="Exposure at default", segment_expected_loss="Expected loss"
+)
+NO_LABEL = "(none)"
+
+
+@dataclass(frozen=True, eq=False)
+class BySegment:
+    """One cell's figures, for each pair of a bank and a segment that it holds."""
+
+    pair: Ints  # bank · segments + segment, in order.
+    values: dict[str, Floats]  # By variable.
+
+    def dense(self, name: str, banks: slice, segments: int) -> Floats:
+        """As (bank, segment)."""
+        first, end = banks.start * segments, banks.stop * segments
+        own = slice(*np.searchsorted(self.pair, [first, end]))
+        values = np.zeros(end - first)
+        values[self.pair[own] - first] = self.values[name][own]
+        return values.reshape(-1, segments)
+
+
+def variables_of(inputs: Inputs) -> dict[str, Variable]:
+    return VARIABLES if inputs.design.segments else {}
+
+
+def by_segment(book: Book, loss_rate: Floats) -> BySegment:
+    pairs, pair = numbered(book.bank.astype(np.int64) * book.segments + book.segment, book.banks * book.segments)
+    values = {"segment_exposure": sum_by(pair, book.ead), "segment_expected_loss": sum_by(pair, book.ead * loss_rate)}
+    return BySegment(pairs, values)
+
+
+def as_array(name: str, cells: list[BySegment], inputs: Inputs, most_values: int) -> da.Array:
+    """As (bank, segment, scenario), in chunks of at most so many values, which are made one at a time."""
+    banks, segments = inputs.book.banks, inputs.book.segments
+    bank_step = int(np.clip(most_values // segments, 1, banks))
+    cell_step = int(np.clip(most_values // (segments * banks), 1, len(cells)))
+
+    def chunk(block_info: dict) -> Floats:  # type: ignore[type-arg]
+        own_banks, _, own_cells = (slice(*edges) for edges in block_info[None]["array-location"])
+        return np.stack([cell.dense(name, own_banks, segments) for cell in cells[own_cells]], axis=-1)
+
+    chunks = da.core.normalize_chunks((bank_step, segments, cell_step), (banks, segments, len(cells)))
+    return da.map_blocks(chunk, chunks=chunks, meta=np.empty((0, 0, 0)), name=name)
+
+
+def labels_of(inputs: Inputs) -> pd.DataFrame:
+    """A row for each segment, and a column for each of its labels."""
+    columns = zip(inputs.design.segments.items(), inputs.book.segment_labels.T)
+    return pd.DataFrame({name: np.array(labels, object)[codes] for (name, labels), codes in columns})
+
+
+def names_of(labels: pd.DataFrame) -> list[str]:
+    """Like "IT / mortgage". Where labels that hold a slash would give two segments one name, all are in quotes."""
+    rows = list(zip(*(labels[column].tolist() for column in labels)))
+    names = [" / ".join(label or NO_LABEL for label in row) for row in rows]
+    return names if len(set(names)) == len(names) else [" / ".join(map(repr, row)) for row in rows]
+
+
+def free_names(columns: list[str], taken: set[str]) -> dict[str, str]:
+    """By column: its own name, or `segment_<name>` where that is `taken`. A slash would be a folder in a store."""
+    names: dict[str, str] = {}
+    for column in columns:
+        name = column.replace("/", "_").replace("\\", "_")
+        while name in taken or name in names.values() or name.startswith((".", "__")):
+            name = f"segment_{name}"
+        names[column] = name
+    return names

@@ -1,0 +1,123 @@
+"""Exchange rates: from each amount's own currency to the exercise's."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.errors import Problems, listing, suggest
+from stressgrid.exercise.amounts import stated_currencies
+from stressgrid.exercise.columns import out_of_range
+from stressgrid.exercise.places import files
+from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.understood import TableRead, figure
+from stressgrid.findings import note, warn
+from stressgrid.models.arrays import Floats, sum_by
+from stressgrid.models.ranges import POSITIVE
+from stressgrid.tables import units
+from stressgrid.tables.reader import read_table
+from stressgrid.tables.table import Table
+
+# No currency is worth this much in one of these, so such a rate is quoted the other way round.
+DEAR_CURRENCIES, HIGHEST_RATE = {"EUR", "USD", "GBP", "CHF"}, 5.0
+
+
+@dataclass
+class Exchange:
+    source: str
+    rates: dict[str, float]  # By code: what one unit is worth in the exercise's currency.
+    exposure: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # As written, by code.
+    unstated: list[str] = field(default_factory=list)  # The files of exposures that name no currency.
+
+    @classmethod
+    def read(cls, given: Any, sources: Sources, label: str) -> "Exchange":
+        """The currency that the exercise's `label` names needs no row."""
+        source, names = sources.one(given), ["currency", "rate"]
+        table = read_table(source, "fx", names, ["currency"], sources.options_for("fx", source))
+        table.require(*names)
+        sources.read.append(TableRead.of("fx", table, names))
+        codes, rates = np.array([_code(text) for text in table.names("currency")]), table.full_numbers("rate")
+        table.refuse_repeats(pd.DataFrame({"currency": codes}))
+        problems, home = Problems(out_of_range(table, "rate", rates, POSITIVE)), units.currency(label)
+        cause = f'{home} is the currency of unit = "{label}", but its rate is not 1'
+        problems += table.problem((codes == home) & (rates != 1), cause, f"Give each currency's worth in {home}.")
+        problems.raise_any()
+        if DEAR_CURRENCIES & {home, *codes[rates == 1]} and (high := rates > HIGHEST_RATE).any():
+            warn(
+                "rates_inverted",
+                f"{table.source}: one {codes[high][0]} is taken to be worth {rates[high][0]:g}, so the rates look "
+                "quoted the other way round. Give what one unit is worth in the exercise's currency.",
+            )
+        return cls(table.source, ({home: 1.0} if home else {}) | dict(zip(codes.tolist(), rates.tolist())))
+
+    def by_row(self, table: Table, name: str, problems: Problems, like: str = "") -> Floats:
+        """The rates for a column of amounts. One that states no currency of its own has that of the column `like`."""
+        stated = stated_currencies(table, name) or (stated_currencies(table, like) if like else set())
+        written = table.labels("currency") if "currency" in table else None
+        if stated and written is not None and name == "ead" and set(map(_code, written.unique())) - stated:
+            warn(
+                "currency_column_ignored",
+                f'{table.source}: "{table.headers[table.index(name)]}" is stated in {min(stated)}, so the column '
+                "currency is not applied. If each row is in its own currency, take that out of the header.",
+            )
+        if stated or written is None:
+            written = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [min(stated, default="")])
+        if not stated and "currency" not in table:
+            self.unstated += [table.source] if name == "ead" else []
+            return np.ones(len(table))
+        codes = [_code(text) for text in written.categories]
+        rates = np.array([self.rates.get(code, np.nan) for code in codes])[written.codes]
+        given = ~table.empty(name)
+        for text, code in zip(written.categories, codes):
+            if code not in self.rates:
+                cause = f'the currency "{text}" is not in {self.source}' if text else "currency is empty"
+                fix = f"{suggest(text, self.rates)} Or add its rate." if text else "Fill it in."
+                problems += table.problem((written == text) & given, cause, fix)
+        return rates
+
+    def tally(self, table: Table, ead: Floats) -> None:
+        """For the account of the reading."""
+        if stated := stated_currencies(table, "ead"):
+            self.exposure[min(stated)] += ead.sum()
+        elif "currency" in table:
+            written = table.labels("currency")
+            for text, amount in zip(written.categories, sum_by(written.codes, ead)):
+                self.exposure[_code(text)] += amount
+
+    def announce(self) -> None:
+        if not self.exposure:
+            warn(
+                "no_effect",
+                f'[data] fx has no effect on the loans, as {files(self.unstated)} has no column "currency". '
+                "Add it, or map it with [data] columns.",
+            )
+        elif self.unstated:
+            warn(
+                "currency_assumed",
+                f"{files(self.unstated)} names no currency, though other files do. It is taken to be in the "
+                'exercise\'s own. State it in the header, like "ead (EUR million)".',
+            )
+
+    def lines(self) -> list[str]:
+        return [
+            f"{code}: {figure(amount)} at {self.rates[code]:.10g} is {figure(amount * self.rates[code])}."
+            for code, amount in sorted(self.exposure.items())
+            if code in self.rates
+        ]
+
+    def convert_banks(self, table: Table, frame: pd.DataFrame, names: list[str], problems: Problems) -> None:
+        converted = []
+        for name in names:
+            rates = self.by_row(table, name, problems)
+            if (rates[frame[name].notna()] != 1).any():
+                frame[name] = frame[name] * rates
+                converted.append(name)
+        if converted:
+            note("currency_converted", f"{table.source}: {listing(converted)} converted by {self.source}.")
+
+
+def _code(text: str) -> str:
+    """ "usd" and "€" are USD and EUR. A longer name, such as "Canadian dollar", is only itself."""
+    return (units.currency(text) if len(text) == 1 else None) or text.upper()

@@ -1,0 +1,90 @@
+"""What the names in a scenario refer to: banks, sectors, segments and factors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.errors import InputError, listing, suggest
+from stressgrid.exercise.cell import Where
+from stressgrid.exercise.segments import as_labels, places
+from stressgrid.exercise.settings import ExerciseFile
+from stressgrid.schema import as_list
+
+Patterns = dict[str, list[str]]  # By column: the labels that a shock is aimed at, where "68*" is a prefix.
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Cells and the book refer to each name by its place here."""
+
+    banks: list[str]
+    sectors: list[str]  # Those that a key may name. No bank need hold them.
+    segments: dict[str, list[str]]  # By column.
+    factors: list[str]
+    loaded: set[str]  # The factors that some row loads on.
+    exposures: pd.DataFrame
+
+    @classmethod
+    def of(cls, exposures: pd.DataFrame, factors: list[str], tabled: list[str], settings: ExerciseFile) -> "Labels":
+        """`tabled` are the sectors of the sectors table."""
+        model, held = settings.model, set(exposures["sector"].cat.categories)
+        segments = {name: list(as_labels(exposures[name]).categories) for name in settings.segments}
+        others = {label for name in model.mixed_with for label in segments[name]}
+        if model.sectors_are_factors:
+            sectors, loaded = [name for name in factors if name in held or name not in others], held | others
+        else:
+            sectors, loaded = sorted({*held, *tabled}), others
+        banks = list(exposures["bank"].cat.categories)
+        return cls(banks, sectors, segments, factors, loaded, exposures.copy(deep=False))
+
+    @property
+    def by_column(self) -> dict[str, list[str]]:
+        return self.segments | {"bank": self.banks, "sector": self.sectors}
+
+    def checked(self, given: Any, place: str) -> Patterns:
+        """A shock's `where`, which must match some row. So must each of its labels, lest a slip go unseen."""
+        if not isinstance(given, dict) or not given:
+            raise InputError(f'{place}: it needs a where, like where = {{ sector = "Retail" }}.')
+        patterns = {column: self._checked_labels(column, as_list(value), place) for column, value in given.items()}
+        matched = np.ones(len(self.exposures), bool)
+        for column, own in patterns.items():
+            labels = self.by_column[column]
+            matched &= np.isin(places(self.exposures[column], labels), _matching(own, labels))
+        if not matched.any():
+            raise InputError(f"{place}: no row has {in_words(patterns)}.\n  Change where, or delete the shock.")
+        return patterns
+
+    def _checked_labels(self, column: str, values: list[Any], place: str) -> list[str]:
+        if column not in self.by_column:
+            raise InputError(
+                f'{place}: where names the column "{column}", which is not bank, sector or a segment.\n'
+                f"  Add it to [data] segments, or correct it. {suggest(column, self.by_column)}"
+            )
+        if not values or not all(isinstance(value, str | int) and not isinstance(value, bool) for value in values):
+            raise InputError(f"{place}: where needs a label in quotes for {column}, or a list of them.")
+        labels = self.by_column[column]
+        for pattern in map(str, values):
+            if not _matching([pattern], labels):
+                raise InputError(f'{place}: no row has the {column} "{pattern}".\n  {suggest(pattern, labels)}')
+        return sorted(set(map(str, values)))
+
+    def where(self, patterns: Patterns) -> Where:
+        found = {column: _matching(own, self.by_column[column]) for column, own in patterns.items()}
+        banks, sectors = found.pop("bank", None), found.pop("sector", None)
+        labels = sorted((list(self.segments).index(column), own) for column, own in found.items())
+        return Where(banks=banks, sectors=sectors, labels=tuple(labels))
+
+
+def _matching(patterns: list[str], labels: list[str]) -> tuple[int, ...]:
+    prefixes = tuple(pattern.removesuffix("*") for pattern in patterns if pattern.endswith("*"))
+    whole = set(patterns)
+    return tuple(place for place, label in enumerate(labels) if label in whole or label.startswith(prefixes))
+
+
+def in_words(patterns: Patterns) -> str:
+    either = {column: " or ".join(f'"{label}"' for label in own) for column, own in patterns.items()}
+    return " and ".join(
+        f"{column} {either[column] if len(own) < 4 else listing(own, 3)}" for column, own in patterns.items()
+    )
