@@ -1,5 +1,6 @@
 """Commands that ask questions of results: table, report, explain, reverse and compare."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from stressgrid.report.request import Request
+
 app = typer.Typer()
 Bank = Annotated[str | None, typer.Option(help="Default: the whole system.")]
 Top = Annotated[int | None, typer.Option(min=1, help="Rows to print as text. CSV and JSON hold them all.")]
@@ -47,17 +50,19 @@ LEFT_OUT = {
 }
 
 
-def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool = False) -> str:
-    """For the terminal: the highest confidence, and the labels that vary."""
+def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool = False, levels: int = 1) -> str:
+    """For the terminal: the labels that vary, and the highest confidence unless several `levels` were asked for."""
     from stressgrid.report import formats
-    from stressgrid.report.grid import axes
-    from stressgrid.report.text import as_text
+    from stressgrid.report.grid import capital_kind
 
-    notes = [f"Unit of amounts: {results.attrs['unit'] or 'that of the exposures'}."]
+    notes = [_unit(results)]
     if "confidence" in frame:
-        frame = frame[frame["confidence"] == (top := frame["confidence"].max())].drop(columns="confidence")
+        at = "the confidence shown"
+        if levels == 1:
+            frame = frame[frame["confidence"] == (top := frame["confidence"].max())].drop(columns="confidence")
+            at = formats.percent(top)
         notes.append(
-            f"Tail figures are at {formats.percent(top)}"
+            f"Tail figures are at {at}"
             + ", ± one standard error" * any(frame.columns.str.endswith("_se"))
             + ", given each scenario."
         )
@@ -65,13 +70,52 @@ def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool
         frame = frame.drop(
             columns=[name + end for name in LEFT_OUT.get(by, []) for end in ("", "_se")], errors="ignore"
         )
-    if "bank" in frame and "scenario" in frame and frame["bank"].nunique() > 1:
-        cell = ["scenario", "stress", *axes(results)]
-        blocks = frame.groupby("scenario", sort=False)
-        text = "\n\n".join(f"{label}\n{as_text(rows.drop(columns=cell, errors='ignore'))}" for label, rows in blocks)
-    else:
-        text = as_text(frame, axes(results))
-    return f"{text}\n{' '.join(notes)}"
+    if not whole and capital_kind(results) == "tier1":
+        frame = frame.drop(columns="tier1_ratio", errors="ignore")
+    in_blocks = "bank" in frame and frame["bank"].nunique() > 1
+    return f"{_laid_out(frame, results, in_blocks)}\n{' '.join(notes)}"
+
+
+def _readable_segments(frame: "pd.DataFrame", results: "xr.Dataset", request: "Request") -> str:
+    """In each cell, and for each bank, the largest losses come first."""
+    from stressgrid.report import by_segment, segments
+
+    headings = list(segments.coordinates(results))
+    frame = by_segment.for_people(frame, headings)
+    notes = [_unit(results)]
+    if "expected_loss" in frame:
+        owners = [name for name in ("scenario", "bank", "group") if name in frame]
+        block = frame.groupby(owners, sort=False).ngroup()
+        frame = frame.assign(figure=block).sort_values(["figure", "expected_loss"], ascending=[True, False])
+        frame = frame.drop(columns="figure")
+    if "share_of_loss" in frame:
+        whose = "each bank's" if "bank" in frame else "each group's" if "group" in frame else "these banks'"
+        notes.append(f"A share is of {whose} whole expected loss.")
+    if chosen := [f"{name} is {' or '.join(request.where[name])}" for name in request.where if name in headings]:
+        notes.append(f"The table has only the loans whose {' and '.join(chosen)}.")
+    if "bank" in frame and "group" not in request.by:
+        frame = frame.drop(columns="group", errors="ignore")
+    in_blocks = "figure" not in frame and "scenario" in frame and frame["scenario"].duplicated().any()
+    return f"{_laid_out(frame, results, in_blocks, headings)}\n{' '.join(notes)}"
+
+
+def _unit(results: "xr.Dataset") -> str:
+    return f"Unit of amounts: {results.attrs['unit'] or 'that of the exposures'}."
+
+
+def _laid_out(frame: "pd.DataFrame", results: "xr.Dataset", in_blocks: bool, headings: Sequence[str] = ()) -> str:
+    """As one table, or as one for each cell. `headings` are those of segments."""
+    from stressgrid.report.grid import axes, capital_kind
+    from stressgrid.report.text import as_text
+
+    capital = capital_kind(results)
+    if not (in_blocks and "scenario" in frame):
+        return as_text(frame, [*axes(results), *headings], capital)
+    cell = ["scenario", "stress", *axes(results)]
+    return "\n\n".join(
+        f"{label}\n{as_text(rows.drop(columns=cell, errors='ignore'), headings, capital)}"
+        for label, rows in frame.groupby("scenario", sort=False)
+    )
 
 
 def _rows(top: int | None, command: str, form: Format = Format.text) -> int:
@@ -96,23 +140,39 @@ def show_summary(results: "xr.Dataset") -> None:
 @app.command()
 def table(
     store: Store,
-    by: Annotated[str, typer.Option(help="bank, group, sector, system, method, cause, failures or quartile.")] = "bank",
+    by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="bank (the default), group, sector, system, method, cause, failures or quartile. Or segments, as in "
+            "country,rating or bank,country. `segment` stands for all of them.",
+        ),
+    ] = None,
     scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario or cell. May be repeated.")] = None,
     bank: Annotated[list[str] | None, typer.Option(help="Only this bank. May be repeated.")] = None,
     confidence: Annotated[
         float | None, typer.Option(help="Default: all in CSV and JSON, and the highest in text.")
     ] = None,
     where: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Only this point of an axis, or this group.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="Only this point of an axis, group, sector or label of a segment. IT,ES is a list, and 68* a prefix. "
+            "May be repeated.",
+        ),
     ] = None,
-    pivot: Annotated[str | None, typer.Option(metavar="AXIS", help="One column for each point of this axis.")] = None,
+    pivot: Annotated[
+        str | None, typer.Option(metavar="AXIS", help="One column for each point of this axis or segment.")
+    ] = None,
     value: Annotated[str | None, typer.Option(metavar="FIGURE", help="Only this figure.")] = None,
     form: FormatOption = None,
     out: OutOption = None,
     notes: Annotated[bool, typer.Option("--notes", help="Show the run's notes, as well as its warnings.")] = False,
 ) -> None:
     """Print results."""
+    from stressgrid.report import segments, views
     from stressgrid.report.grid import opened, select
+    from stressgrid.report.request import understood
     from stressgrid.report.text import verdict_lines
 
     chosen: dict[str, list[object]] = {}
@@ -120,11 +180,17 @@ def table(
     for name, label in [*pairs(where, "--where"), *flags, *[("confidence", confidence)] * (confidence is not None)]:
         chosen.setdefault(name, []).append(label)
     results = opened(store)
-    frame = sg.table(results, by, chosen, pivot, value)
+    request = understood(results, by or "bank", chosen, views.VIEWS)
+    frame = views.answer(results, request, pivot, value)
 
     def text() -> str:
-        verdict = verdict_lines(select(results, {name: labels for name, labels in chosen.items() if name != "sector"}))
-        return f"{verdict}\n\n{_readable(frame, results, by, whole=bool(value or pivot))}"
+        of_loans = ["sector", *segments.coordinates(results)]  # The verdict is on whole banks.
+        of_banks = {name: labels for name, labels in request.where.items() if name not in of_loans}
+        verdict = verdict_lines(select(segments.without_segments(results), of_banks))
+        if request.view is None:
+            return f"{verdict}\n\n{_readable_segments(frame, results, request)}"
+        levels = frame["confidence"].nunique() if "confidence" in chosen and "confidence" in frame else 1
+        return f"{verdict}\n\n{_readable(frame, results, request.view, bool(value or pivot), levels)}"
 
     emit(frame, form, out, text)
     if out is not None or chosen_format(form, out) != Format.text:  # As text, the verdict has them.
@@ -156,15 +222,24 @@ def explain(
     confidence: Annotated[float | None, typer.Option(help="Default: the highest.")] = None,
     top: Top = None,
     form: FormatOption = None,
-    out: Annotated[Path | None, typer.Option("--out", help="Write every borrower's contribution to this file.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", help="Write every borrower's contribution to this file, or with --by every segment's."),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Segments, as in country,rating. `segment` stands for all of them."),
+    ] = None,
 ) -> None:
-    """Show the sectors and borrowers behind a bank's tail, or the system's."""
-    from stressgrid.report import chances, formats
+    """Show the sectors, segments and borrowers behind a bank's tail, or the system's."""
+    from stressgrid.report import by_segment, chances, formats
     from stressgrid.report.grid import opened
     from stressgrid.report.text import as_text
 
     top = _rows(top, "explain", Format.text if out else chosen_format(form, out))  # With a file, text is shown too.
-    found = sg.explain(store, bank, scenario, confidence)
+    results = opened(store)
+    found = sg.explain(store, bank, scenario, confidence, _segment_columns(results, by) if by else None)
+    headings = [] if found.segments is None else list(found.segments.select_dtypes(exclude="number"))
 
     def text() -> str:
         shortfall = formats.with_error(found.expected_shortfall, found.expected_shortfall_se, 2)
@@ -172,7 +247,12 @@ def explain(
             f"{bank or 'The system'}, {scenario}: expected shortfall at {formats.percent(found.confidence)} "
             f"is {shortfall}, {chances.GIVEN}."
         ]
-        tables = {"Banks": found.banks, "Sectors": found.sectors, "Borrowers": found.borrowers}
+        tables = {
+            "Banks": found.banks,
+            "Sectors": found.sectors,
+            "Segments": None if found.segments is None else by_segment.for_people(found.segments, headings),
+            "Borrowers": found.borrowers,
+        }
         if "banks" in found.borrowers:
             tables["Borrowers that banks share"] = found.borrowers[found.borrowers["banks"] > 1]
         for title, frame in tables.items():
@@ -181,17 +261,30 @@ def explain(
                 and len(frame)
                 and not (title.endswith("share") and (found.borrowers["banks"][:top] > 1).all())
             ):
-                parts.append(
-                    f"{title}{f', the top {top} of {len(frame):,}' * (len(frame) > top)}:\n{as_text(frame.head(top))}"
-                )
+                rows = as_text(frame.head(top), headings if title == "Segments" else ())
+                parts.append(f"{title}{f', the top {top} of {len(frame):,}' * (len(frame) > top)}:\n{rows}")
         return "\n\n".join(parts)
 
     first = ["borrower", "sector", "contribution"]
-    emit(found.borrowers[first + [name for name in found.borrowers if name not in first]], form, out, text)
+    borrowers = found.borrowers[first + [name for name in found.borrowers if name not in first]]
+    emit(found.segments if by and found.segments is not None else borrowers, form, out, text)
     if out is not None:
         show(text())
-    tell_caveats(results := opened(store))
+    tell_caveats(results)
     repeat_findings(results)
+
+
+def _segment_columns(results: "xr.Dataset", by: list[str]) -> list[str]:
+    """The columns that --by names, which may be spelt as for `table`."""
+    from stressgrid.report import segments
+    from stressgrid.report.request import names_in
+
+    headings = segments.headings(results)
+    column_of = {heading: name for name, heading in headings.items()}
+    names = names_in(by, headings)
+    if headings and "segment" in names:
+        return list(headings)
+    return [column_of.get(segments.heading_of(results, name), name) for name in names]
 
 
 @app.command()
@@ -205,10 +298,13 @@ def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: T
     found = sg.reverse(plan, bank)
     show("\n".join([found.verdict, *(f"Caveat: {text}" for text in plan.design.caveats)]))
     if found.sectors is not None:
-        show(
-            "\nThe sectors that matter, with their factors in standard deviations:\n"
-            f"{as_text(found.sectors[found.sectors['loss'] > 0].head(top))}"
-        )
+        rows = found.sectors[found.sectors["loss"] > 0].head(top)
+        if plan.design.model.factor_mix:
+            rows = rows.rename(columns={"sector": "factor", "factor": "value"})
+            show(f"\nThe factors that matter, with their values in standard deviations:\n{as_text(rows)}")
+            show("A loan's loss is shared among its factors by their weights in the mix.")
+        else:
+            show(f"\nThe sectors that matter, with their factors in standard deviations:\n{as_text(rows)}")
         if out is not None:
             tell(f'Wrote {write_file(out, found.to_toml())}. Run it with use = "{out.name}" under [scenarios.reverse].')
     elif out is not None:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.report import formats, income, ratios
-from stressgrid.report.grid import axes
+from stressgrid.report.grid import axes, capital_kind, mixes_factors
 from stressgrid.report.views import has_capital
 
 # A store of format 1 does not hold its methods' titles.
@@ -47,8 +47,10 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
         "Confidence": ", ".join(map(formats.percent, model["confidence"])),
     }
     if has_capital(results):
-        found["Capital ratio"] = (
-            "Before, it is capital over risk-weighted assets, as reported. In the baseline and in every other "
+        name = formats.CAPITAL_NAMES.get(capital_kind(results))
+        found[formats.title("capital_ratio", capital_kind(results))] = (
+            f"Before, it is {f'{name} capital' if name else 'capital'} over risk-weighted assets, as reported. "
+            "In the baseline and in every other "
             "scenario, a year's income is added and expected loss is taken off. Risk-weighted assets stay as reported."
         )
         found["Income"] = income.in_words(results)
@@ -60,7 +62,11 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
             "of its own."
         )
     if isinstance(correlation := written.get("data", {}).get("correlation"), str | int | float):
-        found["Sector correlation"] = str(correlation)
+        found["Factor correlation" if mixes_factors(results) else "Sector correlation"] = str(correlation)
+    found["Factor mix"] = _keys(model.get("factor_mix") or {})
+    found["Collateral"] = _keys(written.get("collateral") or {})
+    if model.get("stages"):
+        found["Stage 3"] = "Loans in stage 3 count as exposure, and bring no new loss."
     found["Taken by default"] = "; ".join(results.attrs["defaults_taken"])
     found["Beyond the normal model"] = _keys(
         {key: model[key] for key in ("copula_df", "lgd_loading", "lgd_sd") if 0 < model[key] < np.inf}

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.errors import count, listing
+from stressgrid.report import compare_inputs
 from stressgrid.report.grid import computed, consistent
 from stressgrid.report.notices import caveats_of
+from stressgrid.report.segments import without_segments
 from stressgrid.report.views import RISK, other_methods_figures, totals
-from stressgrid.rounding import same_but_for_rounding
 from stressgrid.store.origin import Origin, Results, origin_of
 
 NOISE = 3.0  # Standard errors.
-NOT_AVERAGED = ("ead", "loans", "sales")  # A total, and columns that may be infinite or missing.
 FIGURES = [
     *RISK,
     "system_value_at_risk",
@@ -75,9 +74,9 @@ def compare(before: Results, after: Results) -> Comparison:
     >>> sg.compare("results.zarr", later).inputs[0]
     'model.hurdle: 0.08 → 0.1'
     """
-    old, new = computed(consistent(before)), computed(consistent(after))
+    old, new = (computed(without_segments(consistent(results))) for results in (before, after))
     old_origin, new_origin = origin_of(before), origin_of(after)
-    changes = _settings(old, new) + _inputs(old_origin.inputs(), new_origin.inputs())
+    changes = _settings(old, new) + compare_inputs.changes(old_origin.inputs(), new_origin.inputs())
     if (
         not changes
         and old.attrs["fingerprint"] != new.attrs["fingerprint"]
@@ -115,6 +114,8 @@ def _borrowers_differ(old: Origin, new: Origin) -> bool:
 
 
 def _flat(tree: Any, prefix: str = "") -> dict[str, Any]:
+    if isinstance(tree, list) and tree and all(isinstance(branch, dict) for branch in tree):  # Such as shocks.
+        tree = dict(enumerate(tree, start=1))
     if not isinstance(tree, dict) or not tree:
         return {prefix.rstrip("."): tree}
     return {name: value for key, branch in tree.items() for name, value in _flat(branch, f"{prefix}{key}.").items()}
@@ -140,86 +141,8 @@ def _settings(old: xr.Dataset, new: xr.Dataset) -> list[str]:
         if a.get(key) != b.get(key)
     ]
     for dim in ("bank", "scenario", "factor"):
-        for one, other, verb in ((new, old, "Added"), (old, new, "Removed")):
-            if names := sorted(set(one[dim].values) - set(other[dim].values)):
-                changes.append(f"{verb} {count(len(names), dim)}: {listing(names)}.")
+        changes += compare_inputs.added_and_removed(list(old[dim].values), list(new[dim].values), dim)
     return changes
-
-
-def _inputs(old: xr.Dataset, new: xr.Dataset) -> list[str]:
-    banks = sorted(set(old["bank"].values) & set(new["bank"].values))
-    columns = [name for name in _columns(old) if name in _columns(new)]
-    (a, a_rows), (b, b_rows) = (_by_bank(inputs, banks, columns) for inputs in (old, new))
-    a, b = a.align(b, axis="columns")
-    changes = [f"Only one of the runs reads the column {name}." for name in sorted({*_columns(old)} ^ {*_columns(new)})]
-    for column in a:
-        moved = ~np.isclose(a[column], b[column], rtol=1e-12, atol=0, equal_nan=True)
-        if moved.any():
-            bank = (b[column] - a[column]).abs().fillna(np.inf)[moved].idxmax()
-            changes.append(
-                f'{column} changed in {count(moved.sum(), "bank")}, most in "{bank}": {a[column][bank]:.6g} '
-                f"→ {b[column][bank]:.6g}"
-            )
-    same = np.isclose(a, b, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
-    same_rows = (a_rows["hash"] == b_rows["hash"]) & np.isclose(a_rows["loading"], b_rows["loading"], 1e-12, 0)
-    if reshaped := list(a.index[same & ~same_rows]):
-        changes.append(f"The loans of {listing(reshaped)} differ, though their totals do not.")
-    factors = sorted(set(old["factor"].values) & set(new["factor"].values))
-    one, other = (_matrix(inputs).loc[factors, factors] for inputs in (old, new))
-    if factors and (gap := (other - one).abs().stack()).max() > 0:
-        pair = gap.idxmax()
-        changes.append(
-            f'correlation changed, most for "{pair[0]}" and "{pair[1]}": {one.loc[pair]:g} → {other.loc[pair]:g}'
-        )
-    others = {
-        "correlation": "scenarios' correlation matrices",
-        "income": "forecasts of income",
-        "pd_volatility": "PD volatilities",
-    }
-    for name, what in (others | {"weight_value": "factor weights"}).items():
-        first = name == "correlation"
-        if old[name].shape == new[name].shape and not same_but_for_rounding(
-            old[name].values[first:], new[name].values[first:]
-        ):
-            changes.append(f"The {what} differ.")
-    before, after = ({cell["label"]: cell for cell in map(json.loads, inputs["cell"].values)} for inputs in (old, new))
-    if redefined := [
-        label for label, cell in before.items() if not same_but_for_rounding(cell, after.get(label, cell))
-    ]:
-        changes.append(f"Defined differently: {listing(redefined)}.")
-    if json.loads(old.attrs["design"])["groups"] != json.loads(new.attrs["design"])["groups"] and old["bank"].equals(
-        new["bank"]
-    ):
-        changes.append("The banks' groups differ.")
-    return changes
-
-
-def _matrix(inputs: xr.Dataset) -> pd.DataFrame:
-    return pd.DataFrame(inputs["correlation"].values[0], list(inputs["factor"].values), list(inputs["factor"].values))
-
-
-def _columns(inputs: xr.Dataset) -> list[str]:
-    """The numeric columns of the exposures."""
-    names = [
-        str(name) for name, values in inputs.data_vars.items() if values.dims == ("row",) and values.dtype.kind == "f"
-    ]
-    return sorted(name.removeprefix("row_") for name in names)
-
-
-def _by_bank(inputs: xr.Dataset, banks: list[str], columns: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Totals and exposure-weighted means, and sums that change with any one of a bank's rows."""
-    rows = pd.DataFrame({name: inputs[f"row_{name}"].values for name in columns})
-    rows["sector"] = pd.Categorical.from_codes(inputs["row_sector"].values, list(inputs["factor"].values))
-    owner = pd.Categorical.from_codes(inputs["row_bank"].values, list(inputs["bank"].values))
-    exposure = rows["ead"].groupby(owner).sum()
-    averaged = [name for name in columns if name not in NOT_AVERAGED]
-    means = {f"mean {name}": (rows[name] * rows["ead"]).groupby(owner).sum() / exposure for name in averaged}
-    accounts = {str(name)[5:]: inputs[name].values for name in inputs.data_vars if str(name).startswith("bank_")}
-    frame = pd.DataFrame({"exposure": exposure, "number of rows": rows.groupby(owner).size(), **means, **accounts})
-    # A loading may be computed, and then its last digits depend on the processor. So it is summed, and not hashed.
-    hashes = pd.util.hash_pandas_object(rows.drop(columns="loading"), index=False)
-    sums = pd.DataFrame({"hash": hashes, "loading": rows["loading"] * hashes}).groupby(owner).sum()
-    return frame.loc[banks], sums.loc[banks]
 
 
 def _results(old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:

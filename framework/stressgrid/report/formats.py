@@ -41,8 +41,24 @@ TITLES = {
     "var_over_tier1": "VaR over Tier 1",
     "var_over_capital": "VaR over capital",
     "rise_over_tier1": "Rise over Tier 1",
+    "loss_rise": "Rise over baseline",
 }
-PERCENT = re.compile(r"ratio|probability|^hurdle|^share|^fall_|_over_|^stressed_pd|^confidence")
+CAPITAL_NAMES = {"cet1": "CET1", "tier1": "Tier 1"}
+# Where the judged capital is one of those, its name stands in the braces.
+TITLES_BY_CAPITAL = {
+    "capital_ratio": "{} ratio",
+    "capital_shortfall": "{} shortfall",
+    "reported_capital_ratio": "{} ratio before (reported)",
+    "baseline_capital_ratio": "Baseline {} ratio",
+    "reference_capital_ratio": "{} ratio without stress",
+    "irb_capital_ratio": "{} ratio, RWA moving",
+    "median_ratio": "Median {} ratio",
+    "lower_quartile_ratio": "Lower quartile {} ratio",
+    "upper_quartile_ratio": "Upper quartile {} ratio",
+    "var_over_capital": "VaR over {}",
+    "rise_over_capital": "Rise over {}",
+}
+PERCENT = re.compile(r"ratio|probability|^hurdle|^share|^fall_|_over_|^stressed_pd|^confidence|^loss_rate")
 COUNTS = ("banks", "banks_below", "failures")
 # Columns that people read in this order, from where a ratio starts to where it ends. Programs get them as they were
 # added, so that none moves.
@@ -74,7 +90,14 @@ def scenario_title(name: str) -> str:
     return name if name.startswith("Scenario ") else f"Scenario {name}"
 
 
-def title(column: str) -> str:
+def ratio_name(capital: str) -> str:
+    """Within a sentence, the name of the ratio of this kind of capital."""
+    return f"{CAPITAL_NAMES.get(capital, 'capital')} ratio"
+
+
+def title(column: str, capital: str = "capital") -> str:
+    if capital in CAPITAL_NAMES and column in TITLES_BY_CAPITAL:
+        return TITLES_BY_CAPITAL[column].format(CAPITAL_NAMES[capital])
     if column.endswith("_se"):
         return f"{title(column[:-3])}, standard error"
     if "=" in column or column.startswith("share "):

@@ -1,6 +1,8 @@
 """Choosing among the cells of results, and giving each axis of the grid a dimension."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import InputError, count, listing, one_of, suggest
 from stressgrid.findings import Finding
+from stressgrid.report import segments
 from stressgrid.store import findings, selections
 from stressgrid.store.origin import Results, store_of
 from stressgrid.store.store import open_store
@@ -16,7 +19,7 @@ ALIASES = {"group": "bank_group"}
 
 
 def opened(results: Results) -> xr.Dataset:
-    """Without the variables by path, which no report reads."""
+    """Without the variables by path, which no report reads. Those by segment stay unread until they are shown."""
     dataset = results if isinstance(results, xr.Dataset) else open_store(store_of(results).url)
     if lost := [dim for dim in ("scenario", "bank", "sector") if dim not in dataset.dims]:
         raise InputError(
@@ -56,8 +59,24 @@ def without_shared_figures(results: xr.Dataset) -> xr.Dataset:
 
 
 def computed(dataset: xr.Dataset) -> xr.Dataset:
-    """Lazy results are computed once here, since a report reads each variable many times."""
-    return dataset.compute() if any(variable.chunks for variable in dataset.data_vars.values()) else dataset
+    """Lazy results are computed once here, since a report reads each variable many times. Not so those by segment."""
+    small = segments.without_segments(dataset)
+    is_lazy = any(variable.chunks for variable in small.data_vars.values())
+    return dataset.assign(small.compute().data_vars) if is_lazy else dataset
+
+
+def has_groups(results: xr.Dataset) -> bool:
+    return set(results["bank_group"].values) != {"all"}
+
+
+def capital_kind(results: xr.Dataset) -> str:
+    """The column of the banks table that is judged."""
+    return results.attrs.get("capital_kind", "capital")
+
+
+def mixes_factors(results: xr.Dataset) -> bool:
+    """Whether factors are more than sectors. A report that withholds the mix keeps this fact as an attribute."""
+    return bool(results.attrs.get("mixes_factors") or json.loads(results.attrs["settings"])["model"].get("factor_mix"))
 
 
 def axes(results: xr.Dataset) -> list[str]:
@@ -71,36 +90,70 @@ def unstacked(results: xr.Dataset) -> xr.Dataset:
     names = ["stress", *axes(results)]
     if len(names) == 1:
         return results.swap_dims(scenario="stress").drop_vars("scenario")
+    for name, variable in results.data_vars.items():
+        if "segment" in variable.dims and variable.chunks is None and "chunks" in variable.encoding:
+            # Unstacking would read it all from the store, unless it is a Dask array.
+            results = results.assign({name: variable.variable.chunk({"scenario": 1})})
     order = {name: pd.unique(results[name].values) for name in names}
     return results.drop_vars("scenario").set_index(scenario=names).unstack("scenario").reindex(order)
 
 
+def values_of(given: Any) -> list[Any]:
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+
+
 def select(results: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
     """Keeps the labels that match. `scenario` takes a cell's label or a scenario's name; a value may be a list."""
-    known = ["scenario", "stress", *axes(results), "bank", "group", "sector", "confidence"]
+    coordinates = {name: name for name in ["scenario", "stress", *axes(results), "bank", "sector", "confidence"]}
+    coordinates |= ALIASES | segments.coordinates(results)
+    kept: dict[Hashable, np.ndarray] = {}
     for name, wanted in where.items():
-        one_of(name, known, "coordinate")
-        coordinate = results[ALIASES.get(name, name)]
-        keep = np.zeros(coordinate.size, bool)
-        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
-            found = _matches(coordinate.values, value) | (
-                name == "scenario" and _matches(results["stress"].values, value)
-            )
-            if not found.any():
-                choices = [*results["stress"].values] * (name == "scenario") + [*coordinate.values]
-                raise InputError(f'No {name} is "{value}". {suggest(str(value), dict.fromkeys(map(str, choices)))}')
-            keep |= found
-        results = results.isel({coordinate.dims[0]: keep})
-    return results
+        one_of(name, coordinates, "coordinate")
+        coordinate = results[coordinates[name]]
+        spellings = [coordinate.values]
+        if name == "scenario":
+            spellings.insert(0, results["stress"].values)
+        elif coordinate.dims == ("segment",):
+            spellings = [np.array([label or segments.NO_LABEL for label in coordinate.values], object), *spellings]
+        if not (values := values_of(wanted)):
+            raise InputError(f"The filter on {name} is an empty list, and would keep nothing. Leave it out.")
+        found = np.any([_matching(name, spellings, value) for value in values], axis=0)
+        dim = coordinate.dims[0]
+        kept[dim] = kept.get(dim, True) & found
+        if not kept[dim].any():
+            together = [other for other in where if other in coordinates and dim in results[coordinates[other]].dims]
+            raise InputError(f"No {dim} matches the filters on {' and '.join(together)} together. Loosen one.")
+    return results.isel(kept)
 
 
-def _matches(labels: np.ndarray, value: object) -> np.ndarray:
+def _matching(name: str, spellings: list[np.ndarray], value: object) -> np.ndarray:
+    """A label as it is written comes first. Failing that, commas part a list, and "68*" stands for a prefix."""
+
+    def matches(text: str) -> np.ndarray:
+        found = np.any([_equal(labels, text) for labels in spellings], axis=0)
+        if found.any() or not text.endswith("*"):
+            return found
+        return np.array([str(label).startswith(text[:-1]) for label in spellings[-1]], bool)
+
+    if (whole := matches(str(value))).any():
+        return whole
+    parts = {part.strip(): matches(part.strip()) for part in str(value).split(",")}
+    unknown = [part for part, found in parts.items() if not found.any()]
+    if not unknown:
+        return np.any(list(parts.values()), axis=0)
+    # The label of a cell has commas of its own.
+    text = str(value) if len(unknown) == len(parts) or "=" in str(value) else unknown[0]
+    choices = dict.fromkeys(str(label) for labels in spellings for label in labels if label != "")
+    raise InputError(f'No {name} is "{text}". {suggest(text, choices)}')
+
+
+def _equal(labels: np.ndarray, text: str) -> np.ndarray:
     if labels.dtype.kind == "f":
         try:
-            return np.isclose(labels, float(str(value)), rtol=1e-9, atol=0)
+            return np.isclose(labels, float(text), rtol=1e-9, atol=0)
         except ValueError:
             return np.zeros(len(labels), bool)
-    text = str(value).capitalize() if labels.dtype.kind == "b" else str(value)
+    text = text.capitalize() if labels.dtype.kind == "b" else text
     return np.array([str(label) == text for label in labels], bool)
 
 

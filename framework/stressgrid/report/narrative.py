@@ -7,12 +7,16 @@ import xarray as xr
 
 from stressgrid.report import chances, formats, ratios, views
 from stressgrid.report.charts import capital
-from stressgrid.report.grid import baseline_of
+from stressgrid.report.grid import baseline_of, capital_kind, mixes_factors
 
 CAUSES = {
     "Direct losses": "losses in the stressed sectors themselves",
     "Spill-over": "spill-over between sectors",
     "Higher LGD": "higher losses on each default",
+}
+CAUSES_WITH_MIXES = CAUSES | {
+    "Direct losses": "losses on the stressed loans themselves",
+    "Spill-over": "spill-over between factors",
 }
 
 
@@ -58,7 +62,7 @@ def _on_capital(results: xr.Dataset, cell: int) -> list[str]:
         move = f"{verb} from the reported {ratio.reported:.2f}% to {ratio.after:.2f}%"
     if ratio.baseline is not None:
         move += f", against {ratio.baseline:.2f}% in the baseline"
-    sentences = [f"{_whose(results)} capital ratio {move}."]
+    sentences = [f"{_whose(results)} {formats.ratio_name(capital_kind(results))} {move}."]
     if ratio.after < ratio.unstressed:
         start = "the baseline" if ratio.baseline == ratio.unstressed else f"the {ratio.unstressed:.2f}% without stress"
         sentences.append(f"It ends {ratio.unstressed - ratio.after:.2f} points below {start}.")
@@ -70,7 +74,7 @@ def _largest_cause(results: xr.Dataset, cell: int) -> str:
     rwa = results["rwa"].values
     points = {name: 100 * part @ rwa / rwa.sum() for name, part in capital.fall_parts(results, cell).items()}
     largest = max(points, key=lambda name: points[name])
-    cause = CAUSES.get(largest, largest.lower())
+    cause = (CAUSES_WITH_MIXES if mixes_factors(results) else CAUSES).get(largest, largest.lower())
     if all(abs(size) < 1e-8 for name, size in points.items() if name != largest):
         return f"All of that gap comes from {cause}."
     return f"The largest cause of that gap is {cause}, at {points[largest]:.2f} points."

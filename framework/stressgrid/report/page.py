@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
-from stressgrid.report import about, chances, formats, narrative, ratios, views
+from stressgrid.report import about, chances, formats, narrative, page_segments, ratios, segments, views
 from stressgrid.report.charts import capital, risk, sensitivity
 from stressgrid.report.charts.blocks import Spec
-from stressgrid.report.grid import axes, worst_first
+from stressgrid.report.grid import axes, capital_kind, has_groups, mixes_factors, worst_first
 from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
 
@@ -36,6 +36,8 @@ def render_page(results: xr.Dataset) -> str:
     order = worst_first(results)
     most = int(np.clip(MOST_BANK_CELLS // results.sizes["bank"], 2, MOST_CELLS))
     shown = sorted({0, *order[: most - 1]}) if len(order) > most else sorted(order)
+    by_segment = page_segments.tables(results, shown)
+    results = segments.without_segments(results)
     results = results.assign(
         {
             name: results[name].compute()
@@ -48,12 +50,14 @@ def render_page(results: xr.Dataset) -> str:
     sentences, labels = verdicts(results), list(results["scenario"].values)
     words, notices = about.scenarios(results), notices_of(results)
     cells = [_cell(results, cell, sentences[cell], words[results["stress"].values[cell]]) for cell in shown]
+    for cell, tables in zip(cells, by_segment):
+        cell["tables"] |= tables
     # One line for each scenario: its worst cell.
     lines = {results["stress"].values[cell]: cell for cell in order[::-1]}
     overview = [{"name": labels[cell], "verdict": sentences[cell]} for cell in sorted(lines.values())]
     data = {
         "banks": list(results["bank"].values),
-        "groups": list(results["bank_group"].values) if views.has_groups(results) else None,
+        "groups": list(results["bank_group"].values) if has_groups(results) else None,
         "sectors": list(results["sector"].values),
         "first": shown.index(order[0]),
         "cells": _packed(json.dumps(cells, allow_nan=False).encode()),
@@ -76,6 +80,10 @@ def render_page(results: xr.Dataset) -> str:
         axes=axes(results),
         charts={name for cell in cells for name in cell["charts"]},
         tables={name for cell in cells for name in cell["tables"]},
+        segment_tables=list(by_segment[0]),
+        most_labels=page_segments.MOST_LABELS,
+        mixes=mixes_factors(results),
+        capital=formats.CAPITAL_NAMES.get(capital_kind(results), "Capital"),
         simulated="value_at_risk" in results,
         assumptions=about.assumptions(results),
         warnings=notices.warnings[:MOST_WARNINGS_FIRST],
@@ -106,6 +114,8 @@ def _bank_figures(results: xr.Dataset) -> list[dict[str, Any]]:
         results["reported_capital_ratio"].broadcast_like(results["capital_ratio"]).transpose("bank", ...)
     )
     names = [name for name in IN_TABLE + IN_VIEW if name in columns and columns[name].notnull().any()]
+    if capital_kind(results) == "tier1" and "tier1_ratio" in names:  # It is then the capital ratio over again.
+        names.remove("tier1_ratio")
     figures = []
     for name in names:
         values = columns[name].values
@@ -113,7 +123,7 @@ def _bank_figures(results: xr.Dataset) -> list[dict[str, Any]]:
         figures.append(
             {
                 "name": name,
-                "title": "Ratio after" if name == "capital_ratio" else formats.title(name),
+                "title": _title(name, capital_kind(results)),
                 "percent": formats.kind(name) == "percent",
                 "places": 2 if formats.kind(name) == "percent" else formats.decimals(values),
                 "inTable": name not in IN_VIEW,
@@ -168,12 +178,13 @@ def _cell(results: xr.Dataset, cell: int, verdict: str, words: str) -> dict[str,
         below = int((own["capital_shortfall"] > 0).sum())
         banks = views.by_bank(own.isel(bank=nearest[: min(max(below, 5), MOST_AT_RISK)]))
         names = ["bank", "group", *CAPITAL, "hurdle", "capital_shortfall", "breach_probability"]
-        tables["risk"] = _table(banks, names) | {"flagged": min(below, len(banks))}
+        tables["risk"] = _table(results, banks, names) | {"flagged": min(below, len(banks))}
         more = f" The table of banks below has the other {below - len(banks):,}." * (below > len(banks))
         tables["risk"]["caption"] = "The banks nearest to their hurdle, or furthest below it." + more
-    if views.has_groups(results):
+    if has_groups(results):
         groups = views.by_group(own)
         tables["groups"] = _table(
+            results,
             groups,
             [
                 name
@@ -194,7 +205,7 @@ def _cell(results: xr.Dataset, cell: int, verdict: str, words: str) -> dict[str,
             "name_hhi",
             "pykhtin_multi_factor_capital",
         )
-        tables["methods"] = _table(frame, [name for name in frame if name not in hidden])
+        tables["methods"] = _table(results, frame, [name for name in frame if name not in hidden])
     label = results["scenario"].values[cell]
     return {
         "label": label,
@@ -219,10 +230,16 @@ def _description(results: xr.Dataset, cell: int, words: str) -> str:
     return " ".join(sentences)
 
 
-def _table(frame: pd.DataFrame, names: list[str]) -> dict[str, Any]:
+def _title(name: str, capital: str) -> str:
+    if name != "capital_ratio":
+        return formats.title(name, capital)
+    return f"{formats.ratio_name(capital)} after" if capital in formats.CAPITAL_NAMES else "Ratio after"
+
+
+def _table(results: xr.Dataset, frame: pd.DataFrame, names: list[str]) -> dict[str, Any]:
     names = formats.in_reading_order([name for name in names if name in frame and not name.endswith("_se")])
     return {
-        "titles": ["Ratio after" if name == "capital_ratio" else formats.title(name) for name in names],
+        "titles": [_title(name, capital_kind(results)) for name in names],
         "numeric": [pd.api.types.is_numeric_dtype(frame[name]) for name in names],
         "rows": list(zip(*(formats.column_text(frame, name, name) for name in names))),
     }

@@ -14,12 +14,11 @@ import numpy as np
 import xarray as xr
 
 from stressgrid import shipped
-from stressgrid.errors import count
+from stressgrid.errors import InputError, count, suggest
 from stressgrid.findings import Finding
-from stressgrid.report import formats, harmless, income
-from stressgrid.report.grid import axes, select, without_shared_figures
+from stressgrid.report import formats, harmless, income, private_segments
+from stressgrid.report.grid import axes, capital_kind, has_groups, mixes_factors, without_shared_figures
 from stressgrid.report.notices import caveats_of
-from stressgrid.report.views import has_groups
 from stressgrid.store import findings as stored_findings
 
 PREFIXES = ("Bank", "Institution", "Lender", "Entity")
@@ -34,15 +33,19 @@ WITHHELD = object()
 
 
 def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
-    own = without_shared_figures(select(results, {"bank": bank}))
+    names = list(results["bank"].values)
+    if str(bank) not in names:
+        raise InputError(f'No bank is "{bank}". {suggest(str(bank), names)}')
+    others = [name for name in names if name != str(bank)]
+    own = private_segments.of_one_bank(without_shared_figures(results.sel(bank=[str(bank)])), others)
     held = (own["exposure"] > 0).any(["bank", "scenario"]).values
-    return _without_free_text(own.isel(sector=held if held.any() else [0]), bank)
+    return _without_free_text(own.isel(sector=held if held.any() else [0]), others, bank)
 
 
 def anonymous(results: xr.Dataset) -> xr.Dataset:
     """Banks and groups are numbered by size, since their order by name would give names away."""
-    results = _without_free_text(results)
     names = list(results["bank"].values)
+    results = _without_free_text(private_segments.anonymous(results), names).assign_attrs(anonymous=True)
     prefix = next(
         (p for p in PREFIXES if not any(re.match(rf"{p}\b[ \d]*$", name, re.IGNORECASE) for name in names)), "No."
     )
@@ -71,13 +74,15 @@ def _relabelled(results: xr.Dataset, aliases: Mapping[str, Mapping[str, str]]) -
     )
 
 
-def _without_free_text(results: xr.Dataset, bank: str | None = None) -> xr.Dataset:
-    """`bank` is the one that the report is for, if there is one."""
+def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None = None) -> xr.Dataset:
+    """`hidden` are the banks that must not be named, and `bank` is the one that the report is for, if there is one."""
     if results.attrs.get("withheld") is WITHHELD:
         return results
     results = income.with_source(results)
     written = json.loads(results.attrs["exercise"]).get("scenarios", {})
-    sectors = set(results["factor"].values)
+    # Under a mix, any column's labels may be factors.
+    names_a_bank = private_segments.namer(hidden)
+    sectors = {*results["sector"].values, *(name for name in results["factor"].values if not names_a_bank(name))}
     scenarios = _scenario_aliases([*written, *results["stress"].values])
     text_axes = [axis for axis in axes(results) if results[axis].dtype.kind in "OTU"]
     aliases = {axis: _axis_aliases(results[axis].values, sectors) for axis in text_axes}
@@ -99,6 +104,9 @@ def _without_free_text(results: xr.Dataset, bank: str | None = None) -> xr.Datas
         "defaults_taken": ["Withheld."] if results.attrs["defaults_taken"] else [],
         "caveats": caveats,
         "withheld": WITHHELD,
+        "segments": results.attrs.get("segments", "{}"),  # As `private_segments` left them.
+        "capital_kind": capital_kind(results),
+        "mixes_factors": mixes_factors(results),
     }
     renamed.attrs = harmless.attributes(results.attrs) | stored_findings.as_attrs(findings) | replaced
     return renamed

@@ -10,7 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.report import chances, formats, ratios
-from stressgrid.report.grid import worst_first
+from stressgrid.report.grid import capital_kind, worst_first
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import LABELS, has_capital, totals
 from stressgrid.rounding import same_but_for_rounding
@@ -27,30 +27,37 @@ def verdicts(results: xr.Dataset) -> list[str]:
             for loss in totals(results)["expected_loss"].sum("bank").values
         ]
     hurdles = np.unique(results["hurdle"].values)
-    hurdle = formats.percent(hurdles[0]) if len(hurdles) == 1 else None
+    hurdle = _level(results, hurdles[0]) if len(hurdles) == 1 else None
+    name = formats.CAPITAL_NAMES.get(capital_kind(results))
+    own = f"{name} hurdle" if name else "hurdle"
     sentences = []
     for shortfall, after in zip(results["capital_shortfall"].values.T, results["capital_ratio"].values.T):
         below, lack = int((shortfall > 0).sum()), formats.amount(shortfall.sum(), unit)
         if banks == 1:
             sentences.append(_of_one_bank(results, after[0], lack if below else None))
         elif below == 1:
-            sentences.append(f"1 of {banks:,} banks falls below {hurdle or 'its hurdle'}, and lacks {lack}.")
+            sentences.append(f"1 of {banks:,} banks falls below {hurdle or f'its {own}'}, and lacks {lack}.")
         elif below:
             sentences.append(
-                f"{below:,} of {banks:,} banks fall below {hurdle or 'their hurdle'}, and lack {lack} in all."
+                f"{below:,} of {banks:,} banks fall below {hurdle or f'their {own}'}, and lack {lack} in all."
             )
         else:
             sentences.append(
-                f"none of {count(banks, 'bank')} falls below {hurdle or 'its hurdle'}; the lowest ratio is "
+                f"none of {count(banks, 'bank')} falls below {hurdle or f'its {own}'}; the lowest ratio is "
                 f"{after.min():.2%}."
             )
     return sentences
 
 
+def _level(results: xr.Dataset, hurdle: float) -> str:
+    name = formats.CAPITAL_NAMES.get(capital_kind(results))
+    return f"a {name} ratio of {formats.percent(hurdle)}" if name else formats.percent(hurdle)
+
+
 def _of_one_bank(results: xr.Dataset, ratio: float, lack: str | None) -> str:
     """A bank that reported less than its hurdle neither falls below it nor stays above it."""
     level, reported = results["hurdle"].values[0], ratios.reported(results).values[0]
-    hurdle = formats.percent(level)
+    hurdle = _level(results, level)
     started_below = reported < level and not same_but_for_rounding(reported, level)
     if lack is None:
         return f"the bank {'rises' if started_below else 'stays'} above {hurdle}, at {ratio:.2%}."
@@ -70,11 +77,11 @@ def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
     return "\n".join([*lines, *(f"Caveat: {formats.printable(text)}" for text in caveats_of(results))])
 
 
-def as_text(frame: pd.DataFrame, axes: Collection[str] = ()) -> str:
+def as_text(frame: pd.DataFrame, axes: Collection[str] = (), capital: str = "capital") -> str:
     """Aligned columns under wrapped titles. An error stands beside its figure, and `axes` are shown as written."""
     like = frame["figure"].iloc[0] if "figure" in frame and len(frame) else None
     hidden = {"figure", *["scenario"] * ("stress" in frame)} | {f"{name}_se" for name in frame}
-    above, below = [f"{formats.title(like)}:"] if like else [], []
+    above, below = [f"{formats.title(like, capital)}:"] if like else [], []
     if "scenario_probability" in frame and frame.select_dtypes("float").columns.difference(list(axes)).size > 1:
         stored = frame["scenario_probability"]
         if np.isnan(chances.of_cutoffs(stored)).all():
@@ -82,13 +89,13 @@ def as_text(frame: pd.DataFrame, axes: Collection[str] = ()) -> str:
         elif "scenario" not in frame and stored.nunique() == 1:  # The rows are those of one cell.
             hidden.add("scenario_probability")
             below.append(f"Probabilities and tail figures are {chances.given(stored.iloc[0])}.")
-    if any(name.startswith("fall_") for name in ([like] if like else frame)):
+    if any(name.startswith("fall_") for name in ([like] if like else frame) if name not in axes):
         below.append(ratios.FALLS_FROM)
     names = formats.in_reading_order([name for name in frame if name not in hidden])
-    return "\n".join([*above, *_aligned(frame, names, axes, like), *below])
+    return "\n".join([*above, *_aligned(frame, names, axes, like, capital), *below])
 
 
-def _aligned(frame: pd.DataFrame, names: list[str], axes: Collection[str], like: str | None) -> list[str]:
+def _aligned(frame: pd.DataFrame, names: list[str], axes: Collection[str], like: str | None, capital: str) -> list[str]:
     """The lines of a table. `like` is the one figure that all its columns hold, if it was pivoted."""
     blocks = []
     for name in names:
@@ -101,7 +108,9 @@ def _aligned(frame: pd.DataFrame, names: list[str], axes: Collection[str], like:
         cells = cells or formats.column_text(frame, name, like if like and name != "confidence" else name)
         left = not pd.api.types.is_numeric_dtype(frame[name])
         is_label = plain or (like and not left and name not in LABELS)  # A pivot's columns are the user's own names.
-        title = formats.printable(name if is_label else formats.title("scenario" if name == "stress" else name))
+        title = formats.printable(
+            name if is_label else formats.title("scenario" if name == "stress" else name, capital)
+        )
         width = max(*map(len, cells), *map(len, title.split()), min(len(title) // 2, WIDEST_TITLE))
         blocks.append((textwrap.wrap(title, width, break_on_hyphens=False), cells, width, left))
     height = max(len(titles) for titles, *_ in blocks)

@@ -1,16 +1,18 @@
 """The tables of results. The terminal, the workbook and the page all show these."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.errors import InputError, one_of, suggest
-from stressgrid.report import ratios
-from stressgrid.report.grid import axes, baselines, computed, need_all_sectors, opened, select
+from stressgrid.errors import InputError, suggest
+from stressgrid.findings import Finding, announce
+from stressgrid.report import by_segment, ratios, segments
+from stressgrid.report.grid import axes, baselines, computed, has_groups, need_all_sectors, opened, select
+from stressgrid.report.request import BANK_AND_SECTOR, Request, understood
 from stressgrid.store import selections
 from stressgrid.store.origin import Results
 
@@ -50,10 +52,6 @@ def _frame(results: xr.Dataset, columns: Columns, *dims: str) -> pd.DataFrame:
             frame["group"] = flat(results["bank_group"])
     values = {name: flat(column) for name, column in columns.items()}
     return pd.DataFrame(frame | {name: column for name, column in values.items() if not pd.isna(column).all()})
-
-
-def has_groups(results: xr.Dataset) -> bool:
-    return set(results["bank_group"].values) != {"all"}
 
 
 def has_capital(results: xr.Dataset) -> bool:
@@ -225,9 +223,10 @@ LABELS = ["scenario", "stress", "bank", "group", "sector", "failures", "banks_at
 
 
 def filtered(results: xr.Dataset, by: str, where: Mapping[str, Any]) -> xr.Dataset:
-    if "sector" in where and by != "sector":
+    has_sectors = by in ("sector", BANK_AND_SECTOR)
+    if "sector" in where and not has_sectors:
         raise InputError("A bank's risk and capital are not split by sector. Filter by sector with --by sector.")
-    if by != "sector":
+    if not has_sectors:
         need_all_sectors(results)
         results = ratios.with_comparisons(results)
     some_banks = not selections.has_all_banks(results)
@@ -239,9 +238,24 @@ def filtered(results: xr.Dataset, by: str, where: Mapping[str, Any]) -> xr.Datas
     return chosen.assign_attrs(filtered_banks=some_banks or chosen.sizes["bank"] < results.sizes["bank"])
 
 
+def _of_view(results: xr.Dataset, view: str, where: Mapping[str, Any]) -> pd.DataFrame:
+    chosen = computed(filtered(segments.without_segments(results), view, where))
+    return by_bank_and_sector(chosen) if view == BANK_AND_SECTOR else VIEWS[view](chosen)
+
+
+def _of_segments(results: xr.Dataset, request: Request) -> pd.DataFrame:
+    """Cells are chosen last, since the rise needs the baseline even where that is not shown."""
+    need_all_sectors(results)
+    of_cells = {name: request.where[name] for name in request.where if name in ("scenario", "stress", *axes(results))}
+    cells = results.get_index("scenario").get_indexer(select(results, of_cells)["scenario"].values)
+    chosen = select(results, {name: labels for name, labels in request.where.items() if name not in of_cells})
+    (frame,) = by_segment.tables(chosen, [request.by], list(cells))
+    return frame
+
+
 def table(
     results: Results,
-    by: str = "bank",
+    by: str | Sequence[str] = "bank",
     where: Mapping[str, Any] | None = None,
     pivot: str | None = None,
     value: str | None = None,
@@ -252,13 +266,16 @@ def table(
     ----------
     results : xarray.Dataset or path
         Results, or their store.
-    by : {"bank", "group", "sector", "system", "method", "cause", "failures", "quartile"}
-        What a row stands for.
+    by : str or list of str
+        What a row stands for: "bank", "group", "sector", "system", "method", "cause", "failures" or "quartile". Or the
+        names of segments, alone or with "bank" or "group", where "segment" stands for all of them. A segment whose
+        name has another meaning here is ``segment_<name>``.
     where : dict, optional
-        Keep only these labels of ``scenario``, ``bank``, ``group``, ``sector``, ``confidence`` or an axis of the
-        grid. A value may be a list.
+        Keep only these labels of ``scenario``, ``bank``, ``group``, ``sector``, ``confidence``, a segment or an
+        axis of the grid. A value may be a list, and "68*" matches a prefix. A filter on a segment makes the table one
+        by segment.
     pivot : str, optional
-        Spread one figure over this axis, with a column for each of its points.
+        Spread one figure over this axis or segment, with a column for each of its points.
     value : str, optional
         Keep only this figure.
 
@@ -269,10 +286,13 @@ def table(
         at the same point of the grid. Falls by cause are from ``reference_capital_ratio``. Every probability is given
         the row's scenario, whose own ``scenario_probability`` is 1 if it has no cutoffs.
 
+        A table by segment has ``exposure``, ``expected_loss``, ``loss_rate``, ``share_of_loss`` and ``loss_rise``. The
+        share is of the whole expected loss of the row's banks, and the rise is the amount above the baseline's.
+
     Raises
     ------
     InputError
-        If a name is unknown, or the results lack what the table needs.
+        If a name is unknown, a filter matches nothing, or the results lack what the table needs.
     StoreError
         If the store is unfinished or damaged.
 
@@ -283,17 +303,31 @@ def table(
     0   crisis  Alpha Bank  Savings       0.999          0.111
     1   crisis   Beta Bank  Private       0.999          0.073
     2   crisis  Gamma Bank  Savings       0.999          0.120
+
+    >>> by_sector = sg.table("results.zarr", ["bank", "sector"], {"scenario": "crisis", "sector": "Auto*"})
+    >>> set(by_sector["sector"])
+    {'Automobiles and Parts'}
     """
-    one_of(by, VIEWS, "table by")
-    dataset = computed(filtered(opened(results), by, where or {}))
-    frame = VIEWS[by](dataset)
-    labels = [name for name in frame if name in (*LABELS, *axes(dataset))]
+    dataset = opened(results)
+    return answer(dataset, understood(dataset, by, where or {}, VIEWS), pivot, value)
+
+
+def answer(results: xr.Dataset, request: Request, pivot: str | None, value: str | None) -> pd.DataFrame:
+    by = ",".join(request.by)
+    frame = _of_view(results, request.view, request.where) if request.view else _of_segments(results, request)
+    if frame.empty and request.where:
+        raise InputError(f"No loans match the filters on {' and '.join(request.where)} together. Loosen one.")
+    if "confidence" in request.where and "confidence" not in frame:
+        text = "The filter on confidence has no effect, since this table has no tail figure. Leave it out."
+        announce(Finding("no_effect", "warning", text, confidential=False))
+    of_segments = [] if request.view else list(segments.coordinates(results))
+    labels = [name for name in frame if name in (*LABELS, *axes(results), *of_segments)]
     figures = [name for name in frame if name not in labels]
     if value is not None and value not in figures:
         raise InputError(f'The table by {by} has no figure "{value}". {suggest(value, figures)}')
     if pivot is None:
         return frame[[*labels, *(name for name in (value, f"{value}_se") if name in frame)]] if value else frame
-    pivot = {"stress": "scenario"}.get(pivot, pivot) if not axes(dataset) else pivot
+    pivot = "scenario" if pivot == "stress" and not axes(results) else segments.heading_of(results, pivot)
     if pivot not in labels:
         raise InputError(f'There is no axis "{pivot}" to pivot on. {suggest(pivot, labels)}')
     value = value or next(
@@ -301,11 +335,19 @@ def table(
         for name in ("economic_capital", "value_at_risk", "median_ratio", "expected_loss", figures[0])
         if name in frame
     )
-    cell = ["stress", *axes(dataset)] if pivot == "scenario" else ["scenario"] if axes(dataset) else []
-    index = [name for name in labels if name not in (pivot, *cell)]
+    # Labels that follow from the pivot's would give each of its points a row of its own.
+    implied = ["scenario"] if axes(results) else []
+    if pivot == "scenario":
+        implied = ["stress", *axes(results)]
+    if pivot in of_segments:
+        implied += of_segments if pivot == "segment" else ["segment"]
+    index = [name for name in labels if name not in (pivot, *implied)]
+    return _pivoted(frame, index, pivot, value, named=pivot in (*axes(results), *of_segments))
+
+
+def _pivoted(frame: pd.DataFrame, index: list[str], pivot: str, value: str, named: bool) -> pd.DataFrame:
+    """If `named`, the columns are headed like "lgd=0.3"."""
     wide = frame.assign(figure=value).pivot(index=[*index, "figure"], columns=pivot, values=value)
     rows = pd.MultiIndex.from_frame(frame.assign(figure=value)[[*index, "figure"]].drop_duplicates())
     wide = wide.reindex(index=rows if index else None, columns=frame[pivot].unique())
-    return wide.set_axis(
-        [f"{pivot}={point}" if pivot in axes(dataset) else str(point) for point in wide.columns], axis=1
-    ).reset_index()
+    return wide.set_axis([f"{pivot}={point}" if named else str(point) for point in wide.columns], axis=1).reset_index()

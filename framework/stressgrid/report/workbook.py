@@ -1,6 +1,8 @@
 """The report as a workbook: the same tables, as real numbers with formats and units."""
 
 import io
+import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +10,14 @@ import pandas as pd
 import xarray as xr
 import xlsxwriter
 
-from stressgrid.report import about, chances, formats, views
-from stressgrid.report.grid import axes
+from stressgrid.report import about, by_segment, chances, formats, segments, views
+from stressgrid.report.grid import axes, capital_kind, has_groups
 from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
 
 MOST_ROWS = 1_048_575  # On one sheet, below its header.
-MOST_SECTOR_ROWS = 200_000
+MOST_SECTOR_ROWS = 200_000  # Also of a sheet by segment.
+LONGEST_NAME = 31  # Of a sheet.
 WARNING_STYLE = {"bg_color": "#FDF1E7", "font_color": "#8A3A00", "bold": True}
 CAVEAT_STYLE = {"bg_color": "#E6F1F8"}
 
@@ -31,7 +34,7 @@ def render_workbook(results: xr.Dataset) -> bytes:
     several = results.sizes["bank"] > 1
     sheets = {
         "System": (views.by_system, several),
-        "Groups": (views.by_group, views.has_groups(results)),
+        "Groups": (views.by_group, has_groups(results)),
         "Banks": (views.by_bank, True),
         "Causes": (views.by_cause, "ratio_fall" in results),
         "Methods": (views.by_method, True),
@@ -39,17 +42,60 @@ def render_workbook(results: xr.Dataset) -> bytes:
         "Banks by sector": (views.by_bank_and_sector, several and results["exposure"].size <= MOST_SECTOR_ROWS),
         "Joint failures": (views.by_failures, several and "failure_count_probability" in results),
     }
+    of_segments, left_out = _segment_sheets(results, [*sheets, "Verdict", "About"])
+    results = segments.without_segments(results)
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         title = results.attrs["name"] if several else f"{results.attrs['name']} · {results['bank'].values[0]}"
         _write_text(book, "Verdict", title, _opening(results))
-        for name, frame in ((name, _for_people(view(results))) for name, (view, there) in sheets.items() if there):
+        for name, frame in (
+            (name, _for_people(view(results), results)) for name, (view, there) in sheets.items() if there
+        ):
             for page, start in enumerate(range(0, len(frame), MOST_ROWS), start=1):
                 _write_table(
                     book, name if page == 1 else f"{name} {page}", frame.iloc[start : start + MOST_ROWS], results
                 )
-        _write_text(book, "About", "Assumptions, notes and provenance", _closing(results))
+        for name, (frame, labels) in of_segments.items():
+            _write_table(book, name, frame, results, labels)
+        _write_text(book, "About", "Assumptions, notes and provenance", [*left_out, *_closing(results)])
     return content.getvalue()
+
+
+def _segment_sheets(
+    results: xr.Dataset, taken: list[str]
+) -> tuple[dict[str, tuple[pd.DataFrame, list[str]]], list[Line]]:
+    """By name, each sheet's table and its columns of labels. Then a line on each sheet that would be too long."""
+    headings = list(segments.headings(results).values())
+    if not headings:
+        return {}, []
+    wanted = {f"By {heading}": [heading] for heading in headings}
+    if len(headings) > 1:
+        wanted["Segments"] = ["segment"]
+    if results.sizes["bank"] > 1 and not results.attrs.get("anonymous"):
+        wanted |= {f"Banks by {heading}": ["bank", heading] for heading in headings if heading != "sector"}
+    cells = range(results.sizes["scenario"])
+    left_out = []
+    for (name, by), first in zip(list(wanted.items()), by_segment.tables(results, list(wanted.values()), [0])):
+        if len(first) * len(cells) > MOST_SECTOR_ROWS:
+            del wanted[name]
+            text = f'The sheet "{name}" would have more than {MOST_SECTOR_ROWS:,} rows.'
+            left_out.append(Line("Left out", f"{text} `stressgrid table --by {','.join(by)}` gives them as CSV."))
+    sheets: dict[str, tuple[pd.DataFrame, list[str]]] = {}
+    for name, frame in zip(wanted, by_segment.tables(results, list(wanted.values()), cells) if wanted else []):
+        sheets[_sheet_name(name, [*taken, *sheets])] = by_segment.for_people(frame, headings), headings
+    return sheets, left_out
+
+
+def _sheet_name(title: str, taken: Collection[str]) -> str:
+    """Excel wants it short, without certain characters, and unlike any other in either case."""
+    plain = re.sub(r"[\[\]:*?/\\']", " ", formats.printable(title))
+    used = {name.casefold() for name in taken}
+    name, number = plain[:LONGEST_NAME].rstrip(), 1
+    while name.casefold() in used:
+        number += 1
+        ending = f" ({number})"
+        name = plain[: LONGEST_NAME - len(ending)].rstrip() + ending
+    return name
 
 
 def _opening(results: xr.Dataset) -> list[Line]:
@@ -70,8 +116,10 @@ def _closing(results: xr.Dataset) -> list[Line]:
     return [Line(label, text) for label, text in facts.items()]
 
 
-def _for_people(frame: pd.DataFrame) -> pd.DataFrame:
-    """With no probability for a scenario that has no cutoffs."""
+def _for_people(frame: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
+    """With no probability for a scenario that has no cutoffs, and the Tier 1 ratio only once."""
+    if capital_kind(results) == "tier1":
+        frame = frame.drop(columns="tier1_ratio", errors="ignore")
     if "scenario_probability" not in frame:
         return frame
     own = chances.of_cutoffs(frame["scenario_probability"])
@@ -83,16 +131,26 @@ def _write_text(book: Any, name: str, title: str, lines: list[Line]) -> None:
     sheet.set_column(0, 0, min(max(len(line.label) for line in lines) + 2, 60))
     sheet.set_column(1, 1, 100)
     sheet.fit_to_pages(1, 0)  # Else the text would print on other pages than its label.
-    sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
+    _write_string(sheet, 0, 0, title, book.add_format({"bold": True, "font_size": 14}))
     sheet.freeze_panes(1, 0)
     for row, line in enumerate(lines, start=1):
         style = {"valign": "top", "text_wrap": True} | (line.style or {})
-        sheet.write_string(row, 0, line.label, book.add_format(style | {"bold": True}))
-        sheet.write_string(row, 1, line.text, book.add_format(style))
+        _write_string(sheet, row, 0, line.label, book.add_format(style | {"bold": True}))
+        _write_string(sheet, row, 1, line.text, book.add_format(style))
 
 
-def _write_table(book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset) -> None:
-    """Text goes through write_string, so that no name becomes a formula or a link."""
+def _write_string(sheet: Any, row: int, column: int, text: str, *style: Any) -> None:
+    """So that no name becomes a formula, a link or markup."""
+    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own XML.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style)
+    else:
+        sheet.write_string(row, column, text, *style)
+
+
+def _write_table(
+    book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset, headings: Collection[str] = ()
+) -> None:
+    """`headings` are those of segments, and are shown as written."""
     sheet, unit = book.add_worksheet(name), results.attrs["unit"]
     header = {"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1, "bg_color": "#F4F7FA"}
     numeric, styles = [frame[column].dtype.kind in "fiu" for column in frame], []
@@ -104,20 +162,21 @@ def _write_table(book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset)
         places = formats.decimals(frame[column].to_numpy(float)) if kind in ("amount", "index") else 0
         pattern = {"percent": "0.000%" if "probability" in column else "0.00%", "axis": "General", "text": "General"}
         styles.append(book.add_format({"num_format": pattern.get(kind, "#,##0" + "." * (places > 0) + "0" * places)}))
-        title = column if kind == "axis" else formats.title(column) + f" ({unit})" * (kind == "amount" and bool(unit))
+        title = column if kind == "axis" or column in headings else formats.title(column, capital_kind(results))
+        title += f" ({unit})" * (kind == "amount" and bool(unit))
         title = title.replace("Fall: ", "Fall from the ratio without stress: ")
         sheet.set_column(at, at, 15 if numeric[at] else min(max(frame[column].astype(str).str.len().max(), 8) + 3, 48))
-        sheet.write_string(0, at, title, book.add_format(header | {"align": "right" if numeric[at] else "left"}))
+        _write_string(sheet, 0, at, title, book.add_format(header | {"align": "right" if numeric[at] else "left"}))
     for row, cells in enumerate(frame.itertuples(index=False, name=None), start=1):
         for at, cell in enumerate(cells):
             if numeric[at] and np.isfinite(cell):
                 sheet.write_number(row, at, cell, styles[at])
             elif cell == cell:
-                sheet.write_string(row, at, str(cell))
+                _write_string(sheet, row, at, str(cell))
     labels = [
         at
         for at, column in enumerate(frame)
-        if column in ("scenario", "bank", "sector") or (column == "group" and "bank" not in frame)
+        if column in ("scenario", "bank", "sector", *headings) or (column == "group" and "bank" not in frame)
     ]
     sheet.freeze_panes(1, 1 if axes(results) else max(labels) + 1)
     sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)

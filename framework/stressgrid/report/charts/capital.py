@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from stressgrid.report import ratios
+from stressgrid.report import formats, ratios
 from stressgrid.report.charts.blocks import (
     BLUE,
     GREEN,
@@ -23,10 +23,9 @@ from stressgrid.report.charts.blocks import (
     percent_axis,
     row_chart,
 )
-from stressgrid.report.grid import baseline_of
-from stressgrid.report.views import has_capital, has_groups
+from stressgrid.report.grid import baseline_of, capital_kind, has_groups
+from stressgrid.report.views import has_capital
 
-RATIO_TITLE = "Capital ratio, with Before as reported"
 # Plotly's name for each mark of a box, and the quantile that it shows.
 BOX_QUANTILES = {"lowerfence": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "upperfence": 0.95}
 # The effects within impairments, and then the other causes, in the order of the results.
@@ -39,6 +38,10 @@ FALL_COLOURS = {
     "Expenses": YELLOW,
     "Other income": GREY,
 }
+
+
+def _ratio_title(results: xr.Dataset) -> str:
+    return f"{formats.title('capital_ratio', capital_kind(results))}, with Before as reported"
 
 
 def _baseline_ratios(results: xr.Dataset, cell: int) -> np.ndarray | None:
@@ -70,7 +73,7 @@ def capital_ratios(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spe
         ticks["legendrank"] = 2
         ticks["marker"] |= {"size": 12, "line": {"width": 2}}
         traces.append(ticks)
-    return row_chart(traces, results["bank"].values[shown], percent_axis(RATIO_TITLE))
+    return row_chart(traces, results["bank"].values[shown], percent_axis(_ratio_title(results)))
 
 
 def _connecting_lines(before: np.ndarray, after: np.ndarray) -> Spec:
@@ -123,9 +126,9 @@ def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
         traces.append(_boxes("Baseline", quantiles(baseline), GREEN, 0))
     # On a linear scale, a bank with hardly any RWA would squeeze all the other boxes.
     if 0 < 8 * quantiles_after.min() < quantiles_after.max():
-        x_axis = percent_axis(f"{RATIO_TITLE} (log scale)", type="log", dtick="D2")
+        x_axis = percent_axis(f"{_ratio_title(results)} (log scale)", type="log", dtick="D2")
     else:
-        x_axis = percent_axis(RATIO_TITLE)
+        x_axis = percent_axis(_ratio_title(results))
     return row_chart(traces, groups, x_axis, row_height=60 if len(groups) < 10 else 30)
 
 

@@ -153,6 +153,7 @@
       if (table.caption) holder.querySelector("caption").textContent = table.caption;
       const [, rows] = fill(holder.firstElementChild, table.titles, table.numeric, table.rows);
       rows.slice(0, table.flagged || 0).forEach((row) => row.classList.add("below"));
+      (table.shares || []).forEach((share, i) => rows[i].style.setProperty("--share", `${share}%`));
     }
     for (const section of all("section:not([id])")) section.hidden = !section.querySelector("figure:not([hidden]), .scroll:not([hidden])");
     showBanks();

@@ -1,0 +1,222 @@
+"""What changed between the normalized inputs of two runs, in words.
+
+Inputs give labels by their places, which one new label shifts. So everything is compared by name.
+"""
+
+import json
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stressgrid.errors import count, listing
+from stressgrid.report import formats, segments
+from stressgrid.rounding import same_but_for_rounding
+
+TOTALS = {"ead": "exposure", "collateral": "collateral"}
+KINDS = ("irb_class", "stage")  # Numbers that stand for labels.
+NOT_AVERAGED = (*TOTALS, *KINDS, "loans", "sales")  # The last two may be infinite or missing.
+SUPPLIED_PLACES = ("pd_column", "lgd_column", "multiple_column")
+
+
+class Inputs:
+    """One run's inputs, by name."""
+
+    def __init__(self, stored: xr.Dataset) -> None:
+        self.stored, self.design = stored, json.loads(stored.attrs["design"])
+        self.banks, self.factors = list(stored["bank"].values), list(stored["factor"].values)
+        self.sectors = self.design.get("sector_names") or self.factors
+        self.segments: dict[str, list[str]] = self.design.get("segments", {})
+        self.supplied = _told_apart(self.design.get("supplied", []))
+        self.owner = pd.Categorical.from_codes(stored["row_bank"].values, self.banks)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The numeric columns of the exposures, and those that scenarios supply."""
+        described = {f"supplied_{place}": text for place, text in enumerate(self.supplied)}
+        found = {
+            str(name).removeprefix("row_"): column.values
+            for name, column in self.stored.data_vars.items()
+            if column.dims == ("row",) and column.dtype.kind == "f"
+        }
+        return {described.get(name, name): found[name] for name in sorted(found)}
+
+    def labels(self, column: str) -> pd.Categorical:
+        """Each row's label in a segment column."""
+        codes = self.stored["segment_label"].values[:, list(self.segments).index(column)]
+        return pd.Categorical.from_codes(codes[self.stored["row_segment"].values], self.segments[column])
+
+    def cells(self) -> dict[str, Any]:
+        return {cell["label"]: self._named(cell) for cell in map(json.loads, self.stored["cell"].values)}
+
+    def _named(self, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        named = {name: self._named(value) for name, value in keys.items()}
+        named |= {name: self.supplied[keys[name]] for name in SUPPLIED_PLACES if keys.get(name) is not None}
+        if keys.get("shocks"):
+            named["shocks"] = [[self._aim(where), self._named(shock)] for where, shock in keys["shocks"]]
+        return named
+
+    def _aim(self, where: dict[str, Any]) -> dict[str, list[str]]:
+        columns = list(self.segments.items())
+        aim = {columns[at][0]: [columns[at][1][code] for code in codes] for at, codes in where.get("labels", [])}
+        for key, names in (("banks", self.banks), ("sectors", self.sectors)):
+            if where.get(key) is not None:
+                aim[f"[{key}]"] = [names[code] for code in where[key]]
+        return {name: sorted(labels) for name, labels in aim.items()}
+
+
+def _told_apart(descriptions: list[str]) -> list[str]:
+    """One function supplies a column for each set of macro values."""
+    seen: Counter[str] = Counter()
+    names = []
+    for text in descriptions:
+        seen[text] += 1
+        names.append(text if seen[text] == 1 else f"{text} ({seen[text]})")
+    return names
+
+
+def changes(before: xr.Dataset, after: xr.Dataset) -> list[str]:
+    old, new = Inputs(before), Inputs(after)
+    found = [*_capital(old, new), *_labels(old, new), *_loans(old, new), *_matrices(old, new)]
+    old_cells, new_cells = old.cells(), new.cells()
+    if redefined := [
+        label for label, cell in old_cells.items() if not same_but_for_rounding(cell, new_cells.get(label, cell))
+    ]:
+        found.append(f"Defined differently: {listing(redefined)}.")
+    if old.design["groups"] != new.design["groups"] and old.banks == new.banks:
+        found.append("The banks' groups differ.")
+    return found
+
+
+def added_and_removed(before: list[str], after: list[str], noun: str, ending: str = "") -> list[str]:
+    return [
+        f"{verb} {count(len(names), noun)}{ending}: {listing(names)}."
+        for one, other, verb in ((after, before, "Added"), (before, after, "Removed"))
+        if (names := sorted(set(one) - set(other)))
+    ]
+
+
+def _capital(old: Inputs, new: Inputs) -> list[str]:
+    before, after = (formats.ratio_name(inputs.design.get("capital_kind", "capital")) for inputs in (old, new))
+    if before == after:
+        return []
+    return [
+        f"The first run judges the {before}, and the second the {after}. Their ratios and shortfalls do not compare."
+    ]
+
+
+def _labels(old: Inputs, new: Inputs) -> list[str]:
+    found = added_and_removed(list(old.segments), list(new.segments), "segment column")
+    if old.design.get("sector_names") or new.design.get("sector_names"):  # Otherwise they are the factors.
+        held = [[inputs.sectors[place] for place in inputs.design["sectors"]] for inputs in (old, new)]
+        found += added_and_removed(held[0], held[1], "sector")
+    for name in old.segments:
+        if name in new.segments and name != "sector":
+            before, after = ([label or segments.NO_LABEL for label in run.segments[name]] for run in (old, new))
+            found += added_and_removed(before, after, "label", f" of {name}")
+    return found
+
+
+def _loans(old: Inputs, new: Inputs) -> list[str]:
+    banks = sorted(set(old.banks) & set(new.banks))
+    in_old, in_new = list(old.columns()), list(new.columns())
+    found = [
+        f"Only one of the runs {'takes' if name in (*old.supplied, *new.supplied) else 'reads the column'} {name}."
+        for name in sorted({*in_old} ^ {*in_new})
+    ]
+    numeric = [name for name in in_old if name in in_new]
+    labelled = [name for name in old.segments if name in new.segments]
+    (a, a_rows), (b, b_rows) = (_by_bank(inputs, banks, numeric, labelled) for inputs in (old, new))
+    a, b = a.align(b, axis="columns")
+    told = np.zeros(len(banks), bool)
+    for column in a:
+        moved = ~np.isclose(a[column], b[column], rtol=1e-12, atol=0, equal_nan=True)
+        told |= moved
+        if moved.any():
+            bank = (b[column] - a[column]).abs().fillna(np.inf)[moved].idxmax()
+            found.append(
+                f'{column} changed in {count(moved.sum(), "bank")}, most in "{bank}": {a[column][bank]:.6g} '
+                f"→ {b[column][bank]:.6g}"
+            )
+    for column in dict.fromkeys([*labelled, *(name for name in KINDS if name in numeric)]):
+        before, after = _shares(old, column, column in labelled).align(_shares(new, column, column in labelled))
+        before, after = (shares.fillna(0).loc[lambda own: own.index.isin(banks, level=0)] for shares in (before, after))
+        gap = (after - before).abs()
+        if len(gap := gap[gap > 1e-12]):
+            (bank, label), moved_banks = gap.idxmax(), gap.index.unique(level=0)
+            told |= pd.Index(banks).isin(moved_banks)
+            found.append(
+                f'The split by {column} changed in {count(len(moved_banks), "bank")}, most in "{bank}": '
+                f"{_part(column, label)} had {100 * before[bank, label]:.4g}% of its exposure, and has "
+                f"{100 * after[bank, label]:.4g}%."
+            )
+    same_rows = (a_rows["hash"] == b_rows["hash"]) & np.isclose(a_rows["loading"], b_rows["loading"], 1e-12, 0)
+    if reshaped := list(a.index[~told & ~same_rows]):
+        found.append(f"The loans of {listing(reshaped)} differ, though their totals do not.")
+    return found
+
+
+def _part(column: str, label: str | float) -> str:
+    if isinstance(label, str):
+        return f'"{label or segments.NO_LABEL}"'
+    return f"stage {label:g}" if column == "stage" else "one class"  # Inputs hold a class only by its number.
+
+
+def _shares(inputs: Inputs, column: str, is_segment: bool) -> pd.Series:
+    """By bank and label, the share of the bank's exposure."""
+    labels = inputs.labels(column) if is_segment else inputs.stored[f"row_{column}"].values
+    sums = pd.Series(inputs.stored["row_ead"].values).groupby([inputs.owner, labels], observed=True).sum()
+    sums.index = pd.MultiIndex.from_tuples(list(sums.index))  # As plain labels, which align between runs.
+    return sums / sums.groupby(level=0).transform("sum")
+
+
+def _by_bank(
+    inputs: Inputs, banks: list[str], numeric: list[str], labelled: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Totals and exposure-weighted means, and sums that change with any one of a bank's rows."""
+    stored, owner = inputs.stored, inputs.owner
+    rows = pd.DataFrame(inputs.columns())[numeric]
+    figures = {title: rows[name].groupby(owner).sum() for name, title in TOTALS.items() if name in numeric}
+    figures["number of rows"] = rows.groupby(owner).size()
+    for name in numeric:
+        if name not in NOT_AVERAGED:
+            # A supplied column is empty where a loan keeps its own value.
+            weight = rows["ead"].where(rows[name].notna()) if name in inputs.supplied else rows["ead"]
+            figures[f"mean {name}"] = (rows[name] * weight).groupby(owner).sum() / weight.groupby(owner).sum()
+    accounts = {str(name)[5:]: stored[name].values for name in stored.data_vars if str(name).startswith("bank_")}
+    rows["sector"] = pd.Categorical.from_codes(stored["row_sector"].values, inputs.sectors)
+    for name in labelled:
+        rows[f"label {name}"] = inputs.labels(name)
+    # A loading may be computed, and then its last digits depend on the processor. So it is summed, and not hashed.
+    hashes = pd.util.hash_pandas_object(rows.drop(columns="loading"), index=False)
+    sums = pd.DataFrame({"hash": hashes, "loading": rows["loading"] * hashes}).groupby(owner).sum()
+    return pd.DataFrame(figures | accounts).loc[banks], sums.loc[banks]
+
+
+def _matrices(old: Inputs, new: Inputs) -> list[str]:
+    found = []
+    factors = sorted(set(old.factors) & set(new.factors))
+    one, other = (
+        pd.DataFrame(inputs.stored["correlation"].values[0], inputs.factors, inputs.factors).loc[factors, factors]
+        for inputs in (old, new)
+    )
+    if factors and (gap := (other - one).abs().stack()).max() > 0:
+        pair = gap.idxmax()
+        found.append(
+            f'correlation changed, most for "{pair[0]}" and "{pair[1]}": {one.loc[pair]:g} → {other.loc[pair]:g}'
+        )
+    others = {
+        "correlation": "scenarios' correlation matrices",
+        "income": "forecasts of income",
+        "pd_volatility": "PD volatilities",
+        "weight_value": "factor weights",
+    }
+    for name, what in others.items():
+        first = name == "correlation"  # The exercise's own matrix is compared above.
+        before, after = old.stored[name].values, new.stored[name].values
+        if before.shape == after.shape and not same_but_for_rounding(before[first:], after[first:]):
+            found.append(f"The {what} differ.")
+    return found
