@@ -160,3 +160,21 @@ def test_the_page_gives_probabilities_under_their_scenario_and_none_for_a_scenar
 def test_one_banks_page_and_an_anonymous_one_work_too(show, store):
     assert "Who fails together" not in show(store, bank="=1+1").locator("main").inner_text()
     assert {row["Bank"] for row in table(show(store, anonymize=True), "#bank-table")} == {"Bank 1", "Bank 2", "Bank 3"}
+
+
+def test_the_page_sums_the_smaller_labels_of_a_segment_and_keeps_them_text(show):
+    labels = [f"<b>{number}</b>" for number in range(1, 13)]
+    given = exercise(
+        loans(12, desk=labels, ead=[100.0 * number for number in range(1, 13)]),
+        segments=["desk"],
+        model={"methods": ["irb"]},
+        scenarios={"aimed": {"shocks": [{"where": {"desk": labels[0]}, "pd_scale": 21}]}},
+    )
+    page = show(sg.simulate(given))
+    first, *_, last = rows = table(page, "#segments")
+    assert (len(rows), first["desk"], last["desk"]) == (9, "<b>1</b>", "4 others")
+    assert_shows(first["Rise over baseline"], 20)
+    assert_shows(last["Expected loss"], 2 + 3 + 4 + 5)
+    page.select_option("#scenario", label="baseline")
+    page.wait_for_selector('body[data-ready="baseline"]')
+    assert table(page, "#segments")[0]["desk"] == "<b>12</b>"
