@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import stressgrid as sg
-from stressgrid.report import workbook
+from stressgrid.report import privacy, workbook
 from stressgrid.store.checked import CheckedFiles
 
 COLUMNS = ["bank", "sector", "country", "asset_class", "nace", "group", "ead", "pd"]
@@ -74,7 +74,7 @@ def test_segment_stands_for_every_column_and_a_pivot_spreads_one(book):
     frame = sg.table(book, "segment", {"scenario": "baseline"})
     assert list(frame)[:6] == ["scenario", "segment", "country", "asset_class", "nace", "segment_group"]
     assert "DE / cre / 41 / (none)" in set(frame["segment"])
-    wide = sg.table(book, ["bank", "country"], {"scenario": "italy"}, pivot="country", value="exposure")
+    wide = sg.table(book, "bank", {"scenario": "italy"}, pivot="country", value="exposure")
     assert wide.set_index("bank")["country=IT"].to_dict() == {"North": 300, "Southbank": 400}
 
 
@@ -230,6 +230,12 @@ def test_a_label_or_column_that_names_another_bank_is_numbered(sheets, options):
     given = exercise(loans, banks=None, segments=["country", "sold by DE"], scenarios={})
     found = sheets(sg.simulate(given), **options)
     assert "By segment 2" in found and "'DE'" not in str(found) and "by DE" not in str(found)
+
+
+def test_two_capitals_pass_for_a_country_only_in_a_column_of_countries():
+    lazy = sg.simulate(exercise(LOANS.assign(type=LOANS["country"]), segments=["country", "type"], scenarios={}))
+    frame = sg.table(privacy.anonymous(lazy), "country,type")
+    assert dict(zip(frame["country"], frame["type"])) == {"IT": "label 1", "MT": "label 2", "DE": "label 3"}
 
 
 def test_the_verdict_and_tables_name_the_capital_that_is_judged(book, cli):

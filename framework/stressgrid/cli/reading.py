@@ -91,8 +91,8 @@ def _readable_segments(frame: "pd.DataFrame", results: "xr.Dataset", request: "R
     if "share_of_loss" in frame:
         whose = "each bank's" if "bank" in frame else "each group's" if "group" in frame else "these banks'"
         notes.append(f"A share is of {whose} whole expected loss.")
-    if chosen := [f"{name} is {' or '.join(request.where[name])}" for name in request.where if name in headings]:
-        notes.append(f"The table has only the loans whose {' and '.join(chosen)}.")
+    if chosen := [f"{name}={','.join(request.where[name])}" for name in request.where if name in headings]:
+        notes.append(f"The table has only the loans with {' and '.join(chosen)}.")
     if "bank" in frame and "group" not in request.by:
         frame = frame.drop(columns="group", errors="ignore")
     in_blocks = "figure" not in frame and "scenario" in frame and frame["scenario"].duplicated().any()
@@ -180,7 +180,7 @@ def table(
     for name, label in [*pairs(where, "--where"), *flags, *[("confidence", confidence)] * (confidence is not None)]:
         chosen.setdefault(name, []).append(label)
     results = opened(store)
-    request = understood(results, by or "bank", chosen, views.VIEWS)
+    request = understood(results, by or "bank", chosen, pivot, views.VIEWS)
     frame = views.answer(results, request, pivot, value)
 
     def text() -> str:

@@ -16,7 +16,7 @@ import xarray as xr
 from stressgrid import shipped
 from stressgrid.errors import InputError, count, suggest
 from stressgrid.findings import Finding
-from stressgrid.report import formats, harmless, income, private_segments
+from stressgrid.report import formats, harmless, income, private_segments, segments
 from stressgrid.report.grid import axes, capital_kind, has_groups, mixes_factors, without_shared_figures
 from stressgrid.report.notices import caveats_of
 from stressgrid.store import findings as stored_findings
@@ -28,6 +28,7 @@ LEGEND = (
     "Text that could hold a name is withheld, such as the title. Scenarios are numbered in the order of the exercise, "
     "without the baseline, and so are the values of an axis. Names that ship with stressgrid are kept."
 )
+SEGMENTS_LEGEND = 'Where the labels of a segment could hold a name, they are numbered by exposure, as in "label 1".'
 # Marks results whose text is already withheld. It is an object, so that no stored attribute can pass for it.
 WITHHELD = object()
 
@@ -96,6 +97,8 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None 
         caveats.append(_withheld(others, "caveat"))
     words = {alias: harmless.scenario_keys(written.get(name, {}), sectors) for name, alias in scenarios.items()}
     findings = _findings(stored_findings.from_attrs(results.attrs), cells, bank)
+    if segments.columns(results):
+        findings.append(Finding("withheld", "note", SEGMENTS_LEGEND, confidential=False))
     replaced: dict[str, Any] = {
         "name": TITLE,
         "unit": unit if harmless.is_unit(unit) else "",

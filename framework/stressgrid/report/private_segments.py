@@ -20,8 +20,9 @@ _WORDS = """
     non other others rest of the and by world domestic foreign unknown unrated unallocated performing default defaulted
 """
 WORDS = frozenset(_WORDS.split())
+# Two capitals could as well be a bank's initials, so they pass for a country only in a column with such a name.
+OF_COUNTRIES = frozenset({"country", "countries", "residence", "region"})
 CODES = (
-    r"[A-Z]{2}",  # A country.
     r"EUR|USD|GBP|CHF|JPY|CNY|HKD|SGD|AUD|NZD|CAD|MXN|BRL|ZAR|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|TRY",
     r"(A{1,3}|B{1,3}|C{1,3}|D|NR)[-+]?|(Aaa|Aa|A|Baa|Ba|B|Caa|Ca)[123]?",
     r"[A-U]|[A-U]?\d{1,2}(\.\d{1,2})?",  # A stage, a grade or an industry. A longer number could be a bank's.
@@ -54,7 +55,7 @@ def of_one_bank(results: xr.Dataset, others: Collection[str]) -> xr.Dataset:
     if not len(held):
         return segments.without_segments(results)
     names_a_bank = namer(set(others))
-    return _numbered(results.isel(segment=held), lambda text: not names_a_bank(text))
+    return _numbered(results.isel(segment=held), lambda text, _: not names_a_bank(text))
 
 
 def anonymous(results: xr.Dataset) -> xr.Dataset:
@@ -63,27 +64,31 @@ def anonymous(results: xr.Dataset) -> xr.Dataset:
         return segments.without_segments(results).assign_attrs(segments="{}")
     sectors, names_a_bank = set(results["sector"].values), namer(set(results["bank"].values))
 
-    def is_harmless(text: str) -> bool:
-        is_code = any(re.fullmatch(code, text) for code in CODES)
+    def is_harmless(text: str, column: str) -> bool:
+        codes = (*CODES, "[A-Z]{2}") if OF_COUNTRIES.intersection(_words(column)) else CODES
+        is_code = any(re.fullmatch(code, text) for code in codes)
         return text in sectors or ((is_code or WORDS.issuperset(_words(text))) and not names_a_bank(text))
 
     return _numbered(results, is_harmless)
 
 
-def _numbered(results: xr.Dataset, may_stay: Callable[[str], bool]) -> xr.Dataset:
-    """If one label of a column must go, all are numbered by size, since the others are likely of its kind."""
+def _numbered(results: xr.Dataset, may_stay: Callable[[str, str], bool]) -> xr.Dataset:
+    """If one label of a column must go, all are numbered by size, since the others are likely of its kind.
+
+    `may_stay` takes a text, and the name of its column.
+    """
     held = by_segment.holdings(results, 0)
     exposure = pd.Series(np.bincount(held.segment, held.exposure, results.sizes["segment"]))
     old = segments.columns(results)
     columns: dict[str, np.ndarray] = {}
     for place, (name, coordinate) in enumerate(old.items(), start=1):
         labels = segments.labels(results, coordinate)
-        if not all(may_stay(label) for label in set(labels) - {""}):
+        if not all(may_stay(label, name) for label in set(labels) - {""}):
             largest_first = exposure.groupby(labels).sum().sort_values(ascending=False, kind="stable").index
             width = len(str(len(largest_first)))
             aliases = {label: f"label {rank:0{width}d}" for rank, label in enumerate(largest_first, start=1)}
             labels = np.array([aliases[label] for label in labels], object)
-        columns[name if may_stay(name) and not name.startswith("segment ") else f"segment {place}"] = labels
+        columns[name if may_stay(name, "") and not name.startswith("segment ") else f"segment {place}"] = labels
     joined = [" / ".join(label or segments.NO_LABEL for label in labels) for labels in zip(*columns.values())]
     coordinates = {name: f"segment_{place}" for place, name in enumerate(columns, start=1)}
     renamed = {coordinates[name]: ("segment", labels) for name, labels in columns.items()}

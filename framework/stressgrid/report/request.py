@@ -31,11 +31,13 @@ def names_in(by: str | Sequence[str], known: Collection[str] = ()) -> list[str]:
 
 
 def understood(
-    results: xr.Dataset, by: str | Sequence[str], where: Mapping[str, Any], views: Collection[str]
+    results: xr.Dataset, by: str | Sequence[str], where: Mapping[str, Any], pivot: str | None, views: Collection[str]
 ) -> Request:
     """Refuses whatever the results cannot give, so that no part of a request goes unheeded."""
     labelled = segments.coordinates(results)
     names = list(dict.fromkeys(segments.heading_of(results, name) for name in names_in(by, labelled)))
+    if pivot and (across := segments.heading_of(results, pivot)) in labelled and not {across, "segment"} & set(names):
+        names.append(across)
     filters: dict[str, list[Any]] = {}
     for name, wanted in where.items():
         filters.setdefault(segments.heading_of(results, name), []).extend(values_of(wanted))

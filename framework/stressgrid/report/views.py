@@ -309,7 +309,7 @@ def table(
     {'Automobiles and Parts'}
     """
     dataset = opened(results)
-    return answer(dataset, understood(dataset, by, where or {}, VIEWS), pivot, value)
+    return answer(dataset, understood(dataset, by, where or {}, pivot, VIEWS), pivot, value)
 
 
 def answer(results: xr.Dataset, request: Request, pivot: str | None, value: str | None) -> pd.DataFrame:
@@ -339,6 +339,8 @@ def answer(results: xr.Dataset, request: Request, pivot: str | None, value: str 
     implied = ["scenario"] if axes(results) else []
     if pivot == "scenario":
         implied = ["stress", *axes(results)]
+    if pivot == "bank" and request.view in (None, BANK_AND_SECTOR):
+        implied.append("group")
     if pivot in of_segments:
         implied += of_segments if pivot == "segment" else ["segment"]
     index = [name for name in labels if name not in (pivot, *implied)]
