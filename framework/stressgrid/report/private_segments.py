@@ -12,7 +12,7 @@ from stressgrid.report import by_segment, segments
 
 _WORDS = """
     asset class classes country countries region sector industry nace rating grade stage currency irb product portfolio
-    type size segment exposure collateral maturity band bucket residence counterparty code
+    type size segment exposure collateral maturity band bucket residence counterparty code status 1 2 3
     corporate corporates sovereign sovereigns government governments public central regional local institution
     institutions bank banks financial financials large medium small micro sme smes retail household households consumer
     mortgage mortgages revolving card cards credit loan loans lending leasing specialised specialized project finance
