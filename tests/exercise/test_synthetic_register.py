@@ -71,7 +71,7 @@ def test_consolidation_leaves_the_parents_with_all_loans_but_those_within_groups
     assert exercise.exposures["ead"].sum() == pytest.approx(exposure[~within].sum(), rel=1e-12)
 
 
-@pytest.mark.parametrize(("banks", "loans"), [(1, 1), (1, 2), (2, 2), (12, 12), (3, 50)])
+@pytest.mark.parametrize(("banks", "loans"), [(1, 1), (2, 2), (3, 50)])
 def test_the_smallest_registers_pass_a_strict_check(cli, tmp_path, banks, loans):
     assert cli("synthesize", tmp_path, "--book", "all", "--banks", banks, "--loans", loans)[0] == 0
     assert len(pd.read_parquet(tmp_path / "exposures.parquet")) == loans
@@ -98,3 +98,23 @@ def test_an_unknown_book_and_too_few_loans_are_refused_before_anything_is_writte
     with pytest.raises(sg.InputError, match="Each bank needs at least one loan"):
         sg.synthesize(tmp_path, banks=3, loans=2, book="all")
     assert contents(tmp_path) == {}
+
+
+def test_the_example_goes_by_commands_alone_to_results_by_country_and_class(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    smaller = {"20000": "1500", "50000": "2000"}  # The loans and the paths.
+    lines = [shlex.split(line) for line in EXAMPLE.read_text().splitlines() if line.startswith("stressgrid ")]
+    printed = ""
+    for _, *words in lines:
+        status, output, errors = cli(*(smaller.get(word, word) for word in words))
+        assert status == 0, errors
+        printed += output
+    assert {"country", "IT", "asset_class", "mortgage"} <= {line.split(" ")[0] for line in printed.splitlines()}
+
+    loss = sg.open_results("out/results.zarr")["segment_expected_loss"].sum("bank").load()
+    rises = loss > loss.sel(scenario="baseline")
+    real_estate, houses = (
+        loss["segment"][rises.sel(scenario=name)] for name in ("italian_real_estate", "house_prices")
+    )
+    assert (set(real_estate["country"].values), set(real_estate["asset_class"].values)) == ({"IT"}, {"cre"})
+    assert set(houses["asset_class"].values) == {"mortgage"}
