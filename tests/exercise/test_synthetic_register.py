@@ -1,5 +1,6 @@
 """The synthetic credit register, the exercise that is written with it, and the example that runs it."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
