@@ -32,7 +32,7 @@ def warn_of_defaulted(frame: pd.DataFrame, origins: Origins) -> None:
         "defaulted_rows",
         f"{origins.where(rows.index[0])}: exposure of {rows['ead'].iloc[0]:,.10g} has a PD of 1, so it has already "
         f"defaulted.{more} Such rows count as new losses in every scenario, even if they are provisioned, and a "
-        "pd_scale below 1 cures some of them. Leave them out, or keep only what is not provisioned.",
+        "pd_scale below 1 cures some of them. Leave them out, or give them stage 3 with [model] stages = true.",
         banks=rows["bank"].unique(),
         borrowers=[name for name in rows["borrower"].unique() if name] if "borrower" in rows else (),
     )

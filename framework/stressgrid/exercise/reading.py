@@ -15,6 +15,7 @@ from stressgrid.exercise.exposures import read_sectors
 from stressgrid.exercise.origins import Origins
 from stressgrid.exercise.parameters import Parameters, read_parameters, warn_of_near_labels
 from stressgrid.exercise.plausibility import warn_of_defaulted
+from stressgrid.exercise.segments import as_labels
 from stressgrid.exercise.settings import ExerciseFile, QualitySplit
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import Step, exposure_lines
@@ -72,8 +73,8 @@ def read_loans(
     for column in settings.prepare.fill_missing:
         frame = prepare.fill_missing(frame, column, column in ("sector", *model.mixed_with))
         record(f"splitting rows with no {column}")
-    if steps:
-        frame = frame.assign(**{name: frame[name].cat.remove_unused_categories() for name in ("bank", "sector")})
+    # The labels of rows that were left out, such as totals, must not live on as banks or sectors.
+    frame = frame.assign(bank=as_labels(frame["bank"]), sector=as_labels(frame["sector"]))
 
     sectors = read_sectors(settings, sources, list(frame["sector"].cat.categories), known_sectors, problems)
     if parameters.tables:
