@@ -86,6 +86,7 @@ def test_totals_are_found_in_a_file_that_is_read_the_quick_way(read):
     rows = "".join(f"Alder,B{number},Farms,1.5\n" for number in range(70_000))
     exercise = read(f"bank,borrower,sector,ead\n{rows}Alder,TOTAL,Farms,105000\nAlder,Total,Total,105000\n")
     assert exercise.understood["Exposure"][1:] == ["Less totals: 210,000 in 2 rows", "Used: 105,000 in 70,000 rows"]
+    assert exercise.factors == ["Farms"]
     assert not found(exercise)
 
 
