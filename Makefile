@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes. Each keeps to one core, and none compiles the sources again.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 
 .PHONY: demo quick test lint benchmarks
 
@@ -7,10 +9,10 @@ demo: .venv/installed
 	$(BIN)/stressgrid demo
 
 quick: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal tests/models tests/engine tests/exercise tests/tables
+	$(PYTEST) tests/models tests/engine tests/exercise tests/tables
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -19,7 +21,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 benchmarks: .venv/installed-dev
-	for part in kernel engine sampling scaling estimation release; do $(BIN)/python tests/benchmarks/$$part.py || exit; done
+	for part in kernel engine sampling scaling estimation release book; do $(BIN)/python tests/benchmarks/$$part.py || exit; done
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,8 +7,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import stressgrid as sg
+from remembered import remembered
 from stressgrid.cli.main import main
 from stressgrid.engine.stored import StoredRecords
+from stressgrid.models import expectation, factors
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100, suppress_health_check=list(HealthCheck)
@@ -15,6 +18,26 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 dask.config.set(scheduler="synchronous")
+INTEGRALS = [(expectation, "factor_rules"), (factors, "component")]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each full collection would walk through all the libraries again.
+
+
+@pytest.fixture(scope="session", autouse=True)
+def integrals_remembered():
+    with pytest.MonkeyPatch.context() as patch:
+        for module, name in INTEGRALS:
+            patch.setattr(module, name, remembered(getattr(module, name)))
+        yield
+
+
+@pytest.fixture
+def afresh(monkeypatch):
+    """Each run integrates its cutoffs itself, as it does outside the tests."""
+    for module, name in INTEGRALS:
+        monkeypatch.setattr(module, name, getattr(module, name).__wrapped__)
 
 
 @pytest.fixture(scope="session")

@@ -99,6 +99,11 @@ def test_installed_outside_the_checkout_the_demo_runs(origin, tmp_path):
         run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT, folder=tmp_path)
     package = next(tmp_path.glob("dist/*.whl")) if origin == "wheel" else f"git+{ROOT.as_uri()}"
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path / "site", package, folder=tmp_path)
+    if origin == "git":  # The wheel compiles its own kernels. Numba takes these only if their sources are the same.
+        for kernel in ROOT.glob("framework/stressgrid/**/__pycache__/*.nb[ic]"):
+            copy = tmp_path / "site" / kernel.relative_to(ROOT / "framework")
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(kernel, copy)
     installed = ENVIRONMENT | {"PYTHONPATH": str(tmp_path / "site")}
     program = "from stressgrid import shipped; print(shipped.folder('profile') / 'templates')"
     templates = Path(run(sys.executable, "-c", program, folder=tmp_path, environment=installed).strip())

@@ -145,7 +145,7 @@ def test_a_type_checker_knows_every_public_name(tmp_path):
     (tmp_path / "user.py").write_text(
         "import stressgrid as sg\n" + "".join(f"reveal_type(sg.{name})\n" for name in names)
     )
-    line = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "user.py"]
+    line = [sys.executable, "-m", "mypy", tmp_path / "user.py"]  # With the options of `make lint`, and so its cache.
     done = subprocess.run(line, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     revealed = [line for line in done.stdout.splitlines() if "Revealed type" in line]
     assert (done.returncode, len(revealed)) == (0, len(names)), done.stdout

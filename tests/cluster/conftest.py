@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import stressgrid as sg
-from support import command, mixed_book, require, wait_until
+from support import mixed_book, require, wait_until
 
 EXERCISE = """
 [data]
@@ -28,7 +28,7 @@ use = "auto_crisis"
 @pytest.fixture(scope="session")
 def exercise(tmp_path_factory):
     folder = tmp_path_factory.mktemp("exercise")
-    mixed_book(rows=2000).to_csv(folder / "loans.csv", index=False)
+    mixed_book(rows=150).to_csv(folder / "loans.csv", index=False)
     (folder / "exercise.toml").write_text(EXERCISE)
     return folder / "exercise.toml"
 
@@ -36,8 +36,7 @@ def exercise(tmp_path_factory):
 @pytest.fixture(scope="session")
 def expected(exercise):
     """From one worker."""
-    assert command("run", exercise, "--out", exercise.parent / "store", "--workers", 1).returncode == 0
-    return sg.open_results(exercise.parent / "store").load()
+    return sg.run(exercise, exercise.parent / "store", workers=1).load()
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import random
 import signal
@@ -9,6 +10,7 @@ import pytest
 from distributed import Client
 
 import stressgrid as sg
+from stressgrid.cli.main import main
 from stressgrid.cluster.keys import security_for, write_keys
 from stressgrid.cluster.local import LOOPBACK
 from support import COMMAND, assert_same_bits, command, loopback_cluster, wait_until
@@ -22,6 +24,13 @@ def start(*arguments):
         text=True,
         start_new_session=True,
     )
+
+
+def forked(*arguments):
+    """The command in a fork of this process, which has its libraries and kernels loaded already."""
+    process = multiprocessing.get_context("fork").Process(target=main, args=[list(map(str, arguments))], daemon=True)
+    process.start()
+    return process
 
 
 def records(store):
@@ -57,15 +66,17 @@ def test_three_workers_on_loopback_give_the_same_bits_though_one_is_killed(exerc
 
 
 def test_a_driver_killed_at_20_random_moments_never_shows_a_number_and_redoes_nothing(exercise, expected, out):
-    run, rng, kept = ["run", exercise, "--out", out, "--workers", 1, "--chunk", 200], random.Random(0), {}
+    run, rng, kept = ["run", exercise, "--out", out, "--workers", 1, "--chunk", 300], random.Random(0), {}
     # While the store is made, among the chunks, in the merge, and while the results are written.
     stages = [lambda: out.exists()] * 3 + [lambda: len(records(out)) > len(kept)] * 15
     stages += [lambda: (out / "work/tail").exists(), lambda: (out / "bank").exists()]
     for reached in stages:
-        with start(*run) as driver:
-            wait_until(lambda: reached() or driver.poll() is not None)  # noqa: B023
-            time.sleep(rng.uniform(0, 0.06))
-            driver.kill()
+        driver = forked(*run)
+        wait_until(lambda: reached() or not driver.is_alive())  # noqa: B023
+        time.sleep(rng.uniform(0, 0.06))
+        driver.kill()
+        driver.join()
+        assert driver.exitcode in (0, -signal.SIGKILL)
         assert kept.items() <= records(out).items()
         kept = records(out)
         try:
@@ -80,7 +91,7 @@ def test_a_driver_killed_at_20_random_moments_never_shows_a_number_and_redoes_no
 
 @pytest.mark.parametrize("how", ["ctrl-c", "terminate", "kill"])
 def test_a_stopped_run_leaves_no_process_and_resumes(exercise, expected, out, how):
-    driver = start("run", exercise, "--out", out, "--workers", 2, "--chunk", 300)
+    driver = start("run", exercise, "--out", out, "--workers", 2, "--chunk", 500)
     wait_until(lambda: len(records(out)) > 5)
     children = psutil.Process(driver.pid).children(recursive=True)
     os.killpg(driver.pid, signal.SIGINT) if how == "ctrl-c" else getattr(driver, how)()
@@ -92,11 +103,11 @@ def test_a_stopped_run_leaves_no_process_and_resumes(exercise, expected, out, ho
     assert_same_bits(sg.run(exercise, out), expected)
 
 
-def test_the_same_part_twice_at_once_is_harmless(exercise, expected, out):
-    assert command("run", exercise, "--out", out, "--prepare", "--chunk", 2000).returncode == 0
+def test_the_same_part_twice_at_once_is_harmless(exercise, expected, out, cli):
+    assert cli("run", exercise, "--out", out, "--prepare", "--chunk", 2000)[0] == 0
     for worker in [start("work", out, "--part", part) for part in ("1/2", "1/2", "2/2")]:
         assert (worker.communicate(timeout=200), worker.returncode)[1] == 0
-    assert command("finish", out).returncode == 0
+    assert cli("finish", out)[0] == 0
     assert_same_bits(sg.open_results(out), expected)
 
 

@@ -1,5 +1,6 @@
 import importlib.util
 import subprocess
+import threading
 import uuid
 
 import pytest
@@ -16,13 +17,15 @@ SECRET = "a-dummy-secret"
 def s3():
     require(all(map(importlib.util.find_spec, ("moto", "s3fs"))), "moto or s3fs")
     import s3fs
-    from moto.server import ThreadedMotoServer
+    from moto.server import create_backend_app
+    from werkzeug.serving import make_server
 
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
+    # S3 alone: moto's own server looks through all of its services for each request, which doubles the cost.
+    server = make_server("127.0.0.1", 0, create_backend_app("s3"), threaded=True)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
     with pytest.MonkeyPatch.context() as patch:
         settings = {
-            "ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+            "ENDPOINT_URL": f"http://127.0.0.1:{server.port}",
             "ACCESS_KEY_ID": "dummy",
             "SECRET_ACCESS_KEY": SECRET,
         }
@@ -31,7 +34,7 @@ def s3():
         system = s3fs.S3FileSystem(use_listings_cache=False)
         system.mkdir("bucket")
         yield system
-    server.stop()
+    server.shutdown()
 
 
 @pytest.fixture

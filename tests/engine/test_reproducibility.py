@@ -24,7 +24,7 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_results_are_bit_identical_for_any_chunks_workers_and_order_of_rows(variant, tmp_path):
+def test_results_are_bit_identical_for_any_chunks_workers_and_order_of_rows(variant, tmp_path, afresh):
     one = sg.run(mixed_exercise(**VARIANTS[variant]), tmp_path / "one", workers=1)
     shuffled = mixed_exercise(mixed_book().sample(frac=1, random_state=1), **VARIANTS[variant])
     other = sg.run(shuffled, tmp_path / "other", workers=3, chunk=1777)
@@ -41,7 +41,7 @@ def test_paths_that_are_not_kept_are_recomputed_to_the_bit(keep, tmp_path):
     np.testing.assert_allclose(stored.loss.sum("sector"), stored.bank_loss, rtol=1e-13)
 
 
-def test_a_run_with_no_store_gives_the_same():
+def test_a_run_with_no_store_gives_the_same(afresh):
     assert_same_bits(sg.run(mixed_exercise()), sg.simulate(mixed_exercise()))
 
 

@@ -34,7 +34,7 @@ def module_state():
     return state
 
 
-def test_a_run_leaves_nothing_in_any_module(tmp_path):
+def test_a_run_leaves_nothing_in_any_module(tmp_path, afresh):
     before = module_state()
     sg.run(mixed_exercise(model=EVERY_METHOD, seed=41, simulation={"keep": "measures"}), tmp_path).compute()
     assert module_state() == before
