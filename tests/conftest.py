@@ -18,7 +18,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 dask.config.set(scheduler="synchronous")
-INTEGRALS = [(expectation, "factor_rules"), (factors, "component")]
+INTEGRALS = [(expectation, "driver_rules"), (factors, "component")]
 
 
 def pytest_collection_finish():

@@ -39,7 +39,8 @@ def miniature(workspace: Workspace, book: Book) -> Workspace:
 
 def with_inputs(workspace: Workspace, **changes: object) -> Workspace:
     plan = workspace.plan
-    return Workspace(replace(plan, inputs=replace(plan.inputs, **changes)))  # type: ignore[arg-type]
+    inputs = replace(plan.inputs, **changes)  # type: ignore[arg-type]
+    return Workspace(replace(plan, inputs=inputs), workspace.cache.sharing("rules"))
 
 
 def unstructured(cell: Cell) -> Cell:

@@ -47,6 +47,11 @@ class Cache:
                 entry.value = build()
             return entry.value
 
+    def sharing(self, kind: str) -> "Cache":
+        """An empty cache but for this kind, which the two then have in common."""
+        with self.changing:
+            return Cache({kind: self.by_kind.setdefault(kind, {})}, self.changing)
+
 
 @dataclass(frozen=True, eq=False)
 class Rates:

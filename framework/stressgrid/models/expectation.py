@@ -113,27 +113,23 @@ def _on_grid(points: Floats, mass: Floats, step: float) -> Rule:
     """Spreads each mass over six nodes by Lagrange's weights, which keeps every moment up to the fifth."""
     below = np.floor(points / step)
     offset, index = points / step - below, (below - below.min()).astype(np.int64)
-    total = _spread(offset, index, mass)
+    total = _spread(offset, index, mass).sum(axis=0)
     used = np.abs(total) > 1e-16
     return ((np.arange(len(total)) + below.min() - 2) * step)[used], total[used]
 
 
 @compiled
 def _spread(offset: Floats, index: Ints, mass: Floats) -> Floats:
-    total, share = np.zeros(index.max() + 6), np.empty(len(mass))
-    for node in range(6):
-        for i in range(len(share)):
-            share[i] = mass[i]
-        for other in range(6):
-            if other != node:
-                for i in range(len(share)):
-                    share[i] *= (offset[i] + (2 - other)) / (node - other)
-        at_node = np.zeros(len(total))
-        for i in range(len(share)):
-            at_node[index[i] + node] += share[i]
-        for k in range(len(total)):
-            total[k] += at_node[k]
-    return total
+    """As (which of a point's six nodes, place on the grid)."""
+    by_node = np.zeros((6, index.max() + 6))
+    for i in range(len(mass)):
+        for node in range(6):
+            share = mass[i]
+            for other in range(6):
+                if other != node:
+                    share *= (offset[i] + (2 - other)) / (node - other)
+            by_node[node, index[i] + node] += share
+    return by_node
 
 
 def _scale_rule(copula_df: float) -> Rule:
