@@ -13,7 +13,6 @@ import typer
 import stressgrid as sg
 from stressgrid.cli.console import Exercise, pairs, show, tell
 from stressgrid.cli.messages import Strict
-from stressgrid.errors import count
 from stressgrid.findings import collecting, refuse_warnings
 
 calibrate_app = typer.Typer(
@@ -401,22 +400,32 @@ def eba(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Holds tr_cre.csv, tr_oth.csv and TR_Metadata.xlsx.")],
     out: Annotated[Path, typer.Option("--out", metavar="DIR")],
     period: Annotated[int | None, typer.Option(help="Like 202506. Default: the latest.")] = None,
-    pd_share: Annotated[float, typer.Option(help="PD as a share of the non-performing ratio.", show_default="1/3")] = 1
-    / 3,
+    book: Annotated[
+        str, typer.Option(metavar="corporate|all", help="Corporate loans by industry, or every class and stage.")
+    ] = "corporate",
+    capital: Annotated[
+        str | None,
+        typer.Option(metavar="cet1|tier1|total", help="What is judged. Default: total, or cet1 with --book all."),
+    ] = None,
+    pd_share: Annotated[
+        float, typer.Option(help="Corporate book: PD as a share of the non-performing ratio.", show_default="1/3")
+    ] = 1 / 3,
     pd_floor: float = 0.0005,
     pd_cap: float = 0.2,
-    loan_size: Annotated[float, typer.Option(help="The average loan, in millions.")] = 5.0,
+    loan_size: Annotated[float, typer.Option(help="The average loan to a firm, in millions.")] = 5.0,
     sector_map: Annotated[
-        str, typer.Option(help="From NACE sections to the sectors of icb18_2007_2010.")
+        str, typer.Option(help="Corporate book: from NACE sections to the sectors of icb18_2007_2010.")
     ] = "nace_icb18",
+    tax_rate: Annotated[float, typer.Option(help="Whole book: grosses up profit after tax.")] = 0.3,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that differ.")] = False,
 ) -> None:
     """The EBA's transparency exercise, from 2020 on, as exposures.csv, banks.csv and exercise.toml."""
-    found = sg.import_eba(folder, out, period, pd_share, pd_floor, pd_cap, loan_size, sector_map, overwrite)
-    show(
-        f"{count(len(found.banks), 'bank')}, with {found.exposures['ead'].sum():,.0f} million of performing "
-        "corporate loans."
+    from stressgrid.calibrate.eba.summary import summary
+
+    found = sg.import_eba(
+        folder, out, period, pd_share, pd_floor, pd_cap, loan_size, sector_map, overwrite, book, capital, tax_rate
     )
+    show(summary(found))
     for reason, banks in found.left_out.groupby("reason")["bank"]:
         show(
             f"\nLeft out, as {'it is' if reason.startswith('an ') else 'they have'} {reason}:\n  " + "\n  ".join(banks)

@@ -6,9 +6,11 @@ Everything here allows by list. No text is searched for names, since a name has 
 import json
 import re
 from collections.abc import Collection, Mapping
+from string import Formatter
 from typing import Any
 
 from stressgrid import shipped
+from stressgrid.calibrate import caveats
 from stressgrid.report.formats import as_written
 
 _UNIT_WORDS = """
@@ -68,16 +70,6 @@ REWORDED = {
     ),
 }
 
-# The caveats that `import eba` writes. Its banks are real, so a report on one of them must not go without these.
-OUR_CAVEATS = (
-    r"These results illustrate the method\. They say nothing about any real bank\.",
-    rf"The EBA publishes no PDs or loan counts\. Each PD is assumed to be {NUMBER} times the non-performing share, "
-    rf"and each loan {NUMBER} million euros\.",
-    r"Capital is total capital \(own funds\), not CET1 or Tier 1\. Ratios and hurdles refer to it\.",
-    r"Capital and RWA cover the whole bank\. Losses cover only its performing corporate loans\.",
-    r'Loans to real estate firms are filed under "SECTOR"(, with finance and insurance)?\.',
-)
-
 # The attributes that only our code writes, and the settings that a report states.
 ATTRIBUTES = ("axes", "filtered_banks", "methods", "paths", "seed", "stressgrid_format")
 SETTINGS = {"model": ("methods", "confidence", "copula_df", "lgd_loading", "lgd_sd"), "simulation": ("sampling",)}
@@ -90,8 +82,14 @@ def is_unit(unit: str) -> bool:
 
 
 def is_our_caveat(text: str, sectors: Collection[str]) -> bool:
-    any_sector = f"({'|'.join(map(re.escape, sectors))})"
-    return any(re.fullmatch(form.replace("SECTOR", any_sector), text) for form in OUR_CAVEATS)
+    """Whether `import eba` wrote it. Its banks are real, so a report on one of them must not go without these."""
+    return any(re.fullmatch(_pattern(form, sectors), text) for form in caveats.ALL)
+
+
+def _pattern(form: str, sectors: Collection[str]) -> str:
+    """The form's own words, with a sector or a number in each of its fields."""
+    fields = {None: "", "sector": f"({'|'.join(map(re.escape, sectors))})"}
+    return "".join(re.escape(words) + fields.get(field, NUMBER) for words, field, _, _ in Formatter().parse(form))
 
 
 def is_axis_value(value: str, sectors: Collection[str]) -> bool:
