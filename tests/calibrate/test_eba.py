@@ -1,3 +1,4 @@
+import hashlib
 import tomllib
 
 import pandas as pd
@@ -89,3 +90,40 @@ def test_the_caveat_on_real_estate_follows_the_map_and_the_map_is_never_replaced
     with pytest.raises(sg.InputError, match="is an input"):
         sg.import_eba(edition_2020, edition_2020, sector_map=path, overwrite=True)
     assert (path.read_bytes(), (edition_2020 / "exposures.csv").exists()) == (before, False)
+
+
+def digests(folder):
+    """Of all but each file's first line, which has the version."""
+    return {
+        name: hashlib.sha256((folder / name).read_bytes().split(b"\n", 1)[1]).hexdigest()[:16]
+        for name in ("exposures.csv", "banks.csv", "exercise.toml")
+    }
+
+
+def test_the_corporate_book_of_the_published_files_keeps_its_bytes(data, tmp_path):
+    sg.import_eba(data / "eba_2025/raw", tmp_path)
+    assert digests(tmp_path) == {
+        "exposures.csv": "e5ed53df361d8d1f",
+        "banks.csv": "5a07dffddf53bba9",
+        "exercise.toml": "f869dccff9c39c46",
+    }
+
+
+@pytest.mark.parametrize("options", [[], ["--book", "corporate", "--capital", "total"]])
+def test_the_corporate_book_keeps_its_bytes(edition_2020, cli, options):
+    cli("import", "eba", edition_2020, "--out", edition_2020 / "out", *options)
+    assert digests(edition_2020 / "out") == {
+        "exposures.csv": "4f3a9c462cdb3981",
+        "banks.csv": "5d326f1abfd8f5e0",
+        "exercise.toml": "c990b9df481ce331",
+    }
+
+
+def test_the_corporate_book_can_judge_cet1_and_leaves_out_banks_without_it(edition_2020):
+    with (edition_2020 / "tr_oth.csv").open("a") as file:
+        file.write("L1,NA,202006,2020102,0,6\nL2,NA,202006,2020101,0,9\nL2,NA,202006,2020138,0,80\n")
+    found = sg.import_eba(edition_2020, edition_2020 / "out", capital="cet1")
+    assert found.left_out.values.tolist() == [["Two", "no cet1 capital in this period"]]
+    results = sg.simulate(found.exercise)
+    assert float(results["capital_ratio"].sel(bank="One", scenario="baseline")) == pytest.approx(6 / 80)
+    assert "Capital is common equity (CET1)" in str(results.attrs["caveats"])

@@ -38,7 +38,7 @@ COUNTRIES = (
     "Countries are estimated from each bank's regulatory exposures, and {share:.1f}% of loans are in none that it "
     "lists. A bank's class has the same PDs, LGD and mix of stages in every country."
 )
-FACTORS = "Each class and each country is a factor. Their correlation of {correlation:g} is assumed, and so are the scenarios."
+FACTORS = "Each class and country is a factor. Their correlation of {correlation:g} is assumed, as are the scenarios."
 INCOME_FROM_PROFIT = (
     "Where only profit after tax is known, income is that profit at a yearly rate, grossed up for tax of {tax:g}%."
 )

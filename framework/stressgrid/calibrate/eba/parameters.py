@@ -21,9 +21,9 @@ def implied(cells: pd.DataFrame) -> pd.DataFrame:
     """By bank and class: `lgd`, and the one-year PDs `stage_1` and `stage_2`, before any floor or cap."""
     table = cells.pivot(index=["lei", "asset_class"], columns="status", values=["ead", "provision"])
     ead, provision = (table[name].reindex(columns=list(STAGES)) for name in ("ead", "provision"))
-    # Loans whose provision is unknown say nothing, and none can lose more than itself.
+    # Loans whose provision is unknown say nothing.
     evidence = ead.where(provision.notna()).fillna(0.0)
-    provision = provision.fillna(0.0).clip(upper=evidence)
+    provision = provision.fillna(0.0)
 
     lgd = _lgd(evidence["stage_3"], provision["stage_3"])
     has_stages = pd.Series(~ead.index.get_level_values("lei").isin(without_stages(cells)), ead.index)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from stressgrid.errors import listing
-from stressgrid.findings import warn
+from stressgrid.findings import note, warn
 
 # Each line's column among the published amounts, and the statuses that make it up.
 LINES = {
@@ -39,15 +39,24 @@ def reconcile(
     return pd.DataFrame(rows, list(lines), ["published", "imported", "difference", "left_out"]).round(3)
 
 
-def warn_of_differences(cells: pd.DataFrame, loans: pd.DataFrame, names: pd.Series) -> None:
+def state_differences(cells: pd.DataFrame, loans: pd.DataFrame, provisions: pd.DataFrame, names: pd.Series) -> None:
     """Sums over banks can hide a small bank whose parts do not add up."""
+    ours = cells.groupby("lei")[["ead", "provision"]].sum(skipna=False).reindex(names.index)
     stated = loans["total"].reindex(names.index)
-    gap = (cells.groupby("lei")["ead"].sum().reindex(names.index) - stated).abs()
+    gap = (ours["ead"] - stated).abs()
     if (odd := gap > 1 + TOLERANCE * stated).any():
         warn(
             "totals_differ",
             f"The stages of {listing(list(names[odd]))} differ from its reported loans, by {gap[odd].sum():,.0f} "
             "million in all. The stages are used.",
+            banks=names[odd],
+        )
+    gap = (ours["provision"] - provisions["total"].reindex(names.index)).abs()
+    if (odd := gap > 1).any():
+        note(
+            "provisions_fitted",
+            f"Some provisions of {listing(list(names[odd]))} are negative, or above their loans. They are kept "
+            f"between 0 and the loans, which moves their totals by {gap[odd].sum():,.0f} million.",
             banks=names[odd],
         )
 

@@ -1,6 +1,5 @@
 """Loans and provisions by bank, class and status, from the nested totals of the sheet NPE."""
 
-import numpy as np
 import pandas as pd
 
 from stressgrid.calibrate.eba.classes import COUNTERPARTIES, PARTS
@@ -43,7 +42,18 @@ def warn_of_blanks(rows: pd.DataFrame, names: pd.Series, source: str) -> None:
         warn(
             "blank_amounts",
             f"{first_of(blank, source)}: Amount is blank, for {listing(list(banks))}. Blank loans count as 0, unless "
-            "their total tells them. Where a provision is blank, the PD or LGD is the class's.",
+            "their total tells them.",
+            banks=banks,
+        )
+
+
+def warn_of_unknown_provisions(cells: pd.DataFrame, names: pd.Series, source: str) -> None:
+    if len(unknown := cells[cells["provision"].isna()]):
+        banks = names[unknown["lei"].unique()]
+        warn(
+            "provisions_missing",
+            f"{source} lacks the provisions on {unknown['ead'].sum():,.0f} million of loans of {listing(list(banks))}. "
+            "These take their class's PD or LGD, and their provision is left empty.",
             banks=banks,
         )
 
@@ -67,12 +77,14 @@ def by_counterparty(table: pd.DataFrame) -> pd.DataFrame:
 
 def by_class(loans: pd.DataFrame, provisions: pd.DataFrame) -> pd.DataFrame:
     """`ead` and `provision` by bank, class and status, in cells that do not overlap. An unknown provision is NaN."""
-    ead, provision = _by_status(loans.fillna(0.0)), _by_status(provisions)
+    loans = loans.fillna(0.0)
+    provisions = provisions.mask(provisions.isna() & (loans == 0), 0.0)
+    ead, provision = _by_status(loans), _by_status(provisions)
     cells, overlap = [], 0.0
     for whole, rest in COUNTERPARTIES.items():
         parts = PARTS.get(whole, {})
         class_ead = _take_out(ead, whole, parts, rest)
-        class_provision = _on_loans(_take_out(provision, whole, parts, rest), class_ead)
+        class_provision = _within_loans(_take_out(provision, whole, parts, rest), class_ead)
         cells.append(pd.DataFrame({"ead": class_ead.stack(), "provision": class_provision.stack()}))
         overlap += sum((ead[code] - class_ead[name]).sum() for code, name in parts.items())
     if overlap > 1:
@@ -104,12 +116,13 @@ def _take_out(amounts: pd.DataFrame, whole: int, parts: dict[int, str], rest: st
     left, classes = amounts[whole], {}
     for code, name in parts.items():
         classes[name] = amounts[code].clip(upper=left)
-        left = (left - classes[name].fillna(0.0)).round(6)
+        left = (left - classes[name]).round(6)
     return pd.DataFrame(classes | {rest: left})
 
 
-def _on_loans(provision: pd.DataFrame, ead: pd.DataFrame) -> pd.DataFrame:
-    """A class that is left with no loans passes its provision to the others of its counterparty, by their size."""
-    stranded = provision.where(ead == 0).sum(axis=1)
-    shares = ead.div(ead.sum(axis=1).replace(0, np.nan), axis=0)
-    return provision + shares.mul(stranded, axis=0)
+def _within_loans(provision: pd.DataFrame, ead: pd.DataFrame) -> pd.DataFrame:
+    """Where parts overlap, what they leave can hold more provisions than loans. The other classes take the excess."""
+    held = provision.clip(upper=ead)
+    excess, room = (provision - held).sum(axis=1), ead - held
+    filled = (excess / room.sum(axis=1)).fillna(0.0).clip(upper=1)
+    return held + room.mul(filled, axis=0)

@@ -34,7 +34,8 @@ def whole_book(request: Request) -> Draft:
         )
     stages.warn_of_blanks(staged, banks["bank"], credit.source)
     cells = stages.by_class(loans.loc[banks.index], provisions.loc[banks.index])
-    reconciliation.warn_of_differences(cells, bank_loans, banks["bank"])
+    stages.warn_of_unknown_provisions(cells, banks["bank"], credit.source)
+    reconciliation.state_differences(cells, bank_loans, bank_provisions, banks["bank"])
 
     implied = parameters.implied(cells)
     regulatory = countries.regulatory_exposures(credit, request.folder, period, banks)
