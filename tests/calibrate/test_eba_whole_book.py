@@ -195,6 +195,13 @@ def test_an_unused_place_among_the_ten_countries_is_not_a_second_total(edition):
     assert edition.findings == {}
 
 
+def test_codes_with_a_decimal_point_or_in_lower_case_give_the_same_rows(edition):
+    expected = edition.load().exposures
+    edition.credit = edition.credit.astype({"Portfolio": float, "Country": float, "Exposure": float})
+    edition.credit["NSA"] = edition.credit["NSA"].str.lower()
+    pd.testing.assert_frame_equal(edition.load(overwrite=True).exposures, expected)
+
+
 def test_pds_and_lgds_give_back_the_provisions_of_a_class_with_one_lender(edition):
     imported = edition.load()
     first, second = risk(imported, "cre", 1), risk(imported, "cre", 2)
@@ -390,7 +397,9 @@ def test_the_published_files_match_the_reference_totals_and_run_unedited(data, t
     assert areas - set(rows["country"]) == {"EA", "EU", "WR"}
 
     exercise = sg.Exercise.load(imported.exercise)
-    assert [finding.text for finding in exercise.findings if finding.severity == "warning"] == []
+    # This one lends to municipalities, at a risk weight of zero.
+    warnings = [(finding.code, finding.banks) for finding in exercise.findings if finding.severity == "warning"]
+    assert warnings == [("exposure_implausible", ("Kommuninvest - Grupp",))]
     results = sg.simulate(exercise)
     assert float(results["exposure"].sel(scenario="baseline").sum()) == pytest.approx(17_009_392, abs=0.5)
     assert float(results["expected_loss"].sel(scenario="baseline").sum()) == pytest.approx(41_000, rel=0.05)

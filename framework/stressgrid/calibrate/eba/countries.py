@@ -17,7 +17,7 @@ EXPOSURE_VALUE = 20522
 ITEMS = [EXPOSURE_VALUE, 20523, 20524, 20525, 20526]  # By class, and by the parts of classes.
 TOTAL = 0
 OTHER = "other"
-ISO_SPELLING = {"UK": "GB", "EL": "GR", "": OTHER}  # Of supervisors' countries.
+ISO_SPELLING = {"UK": "GB", "EL": "GR"}  # Of supervisors' countries.
 LEAST_COVER = 0.1  # Of a class's loans. Regulatory classes that hold less say nothing of where they are.
 LEAST_SHARE = 0.001  # Of a class. A smaller country joins the others, which saves thousands of empty rows.
 
@@ -74,7 +74,8 @@ def _located(exposures: pd.DataFrame, name: str, lent: float) -> pd.Series:
 
 
 def _homes(banks: pd.DataFrame) -> pd.Series:
-    return banks["group"].replace(ISO_SPELLING)
+    codes = banks["group"].str.upper().replace(ISO_SPELLING)
+    return codes.where(codes.str.fullmatch("[A-Z]{2}"), OTHER)
 
 
 def _warn_of_gaps(rows: pd.DataFrame, names: pd.Series, source: str) -> None:

@@ -12,6 +12,7 @@ from stressgrid.tables.table import Table
 
 COLUMNS = ["LEI_Code", "Period", "Item", "Amount"]
 BREAKDOWNS = ["Portfolio", "Country", "Exposure", "Status", "ASSETS_FV", "ASSETS_Stages", "Financial_instruments"]
+NO_BREAKDOWN = ["", "0", "00", "000", "0.0"]
 EDITION = 100_000  # An item's first two digits are its edition. This package knows items by the other five.
 
 
@@ -42,7 +43,7 @@ def read_items(table: Table, items: Collection[int], dimensions: Sequence[str] =
     table = table.keep(np.isin(table.numbers("Item") % EDITION, list(items)))
     for name in BREAKDOWNS:
         if name in table and name not in dimensions and len(table):
-            table = table.keep(np.isin(np.asarray(table.labels(name)), ["", "0", "00", "000"]))
+            table = table.keep(np.isin(np.asarray(table.labels(name)), NO_BREAKDOWN))
     codes = ["Period", "Item", *dimensions]
     if not len(table):
         return pd.DataFrame(columns=["lei", *codes, "Amount", "country", "row"])

@@ -41,7 +41,7 @@ ratio = "{ratio}"
 paths = 100_000
 """
 RECESSION = """
-# An illustration: the factors of firms and households are all in their worst tenth, and recoveries fall.
+# An illustration: the factors of firms and households are all in their worst fifth, and recoveries fall.
 [scenarios.recession]
 quantiles = {{ {quantiles} }}
 lgd_shift = 0.05
@@ -65,7 +65,7 @@ def exercise_text(request: Request, period: int, exposures: pd.DataFrame, earned
     # A scenario may name only what the book holds.
     held = set(exposures.loc[exposures["stage"] < 3, "asset_class"])
     if cyclical := [name for name in CYCLICAL if name in held]:
-        text += RECESSION.format(quantiles=", ".join(f"{name} = 0.1" for name in cyclical))
+        text += RECESSION.format(quantiles=", ".join(f"{name} = 0.2" for name in cyclical))
     if real_estate := [name for name in PROPERTY if name in held]:
         text += PROPERTY_SLUMP.format(classes=json.dumps(real_estate))
     return text
