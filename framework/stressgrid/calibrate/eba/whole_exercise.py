@@ -38,7 +38,7 @@ confidence = [0.99, 0.999]
 ratio = "{ratio}"
 
 [simulation]
-paths = 100_000
+paths = 50_000
 """
 RECESSION = """
 # An illustration: the factors of firms and households are all in their worst fifth, and recoveries fall.
