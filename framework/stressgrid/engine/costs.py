@@ -40,6 +40,8 @@ def row_seconds(cell: Cell, book: Book, pilot: Floats, matrices: Floats) -> floa
         seconds *= 2
     if np.isfinite(cell.defaults.copula_df) or cell.severity.lgd_loading > 0:  # No series can stand for the rows.
         seconds += np.count_nonzero(~finite) * PER_INFINITE_POOL
+    elif book.mixing is not None:  # Most lots have too few rows for a series.
+        seconds += np.count_nonzero(~finite & (book.pd > 0)) * PER_INFINITE_POOL
     return float(seconds)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
+from stressgrid.models.book import CERTAIN
 from stressgrid.models.compiled import compiled
 from stressgrid.models.kernel.clocks import Rows
 from stressgrid.models.kernel.severity import LgdLaw, scale_by_lgd
@@ -30,6 +31,8 @@ def add_pool_losses(
     pd, defaults, scratch = np.empty(paths), np.empty(paths), np.empty((3, paths))
     for row in range(first, end):
         level, slope, loans, name = rows.level[row], rows.slope[row], rows.loans[row], label(POOL, row)
+        if level <= -CERTAIN:  # A PD of 0, as in stage 3.
+            continue
         finite = loans < np.inf
         share = pd if finite else defaults
         for path in range(paths):
