@@ -215,6 +215,13 @@ def test_a_banks_own_report_has_its_labels_and_none_that_only_others_hold(book, 
         all_text(book, ending, bank="*")
 
 
+def test_a_banks_own_report_names_no_factor_that_only_other_banks_hold():
+    model = {"loading": 0.4, "methods": ["irb"], "factor_mix": {"sector": 0.5, "country": 0.5}}
+    lazy = sg.simulate(exercise(model=model, scenarios={name: {"cutoffs": {name: -2}} for name in ("MT", "DE")}))
+    words = json.loads(privacy.one_bank(lazy, "North").attrs["scenarios"])
+    assert (words["Scenario 1"], words["Scenario 2"]) == ("cutoffs = (withheld).", "cutoffs = -2 in DE.")
+
+
 def test_an_anonymous_report_keeps_known_labels_and_splits_no_bank(book, sheets):
     found = sheets(book, anonymize=True)
     assert {row[1] for row in found["By country"][1:]} == {"DE", "IT", "MT"}

@@ -39,6 +39,9 @@ def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
         raise InputError(f'No bank is "{bank}". {suggest(str(bank), names)}')
     others = [name for name in names if name != str(bank)]
     own = private_segments.of_one_bank(without_shared_figures(results.sel(bank=[str(bank)])), others)
+    # A country that only other banks hold is a factor too, and would show in a scenario's keys.
+    foreign = segments.all_labels(results) - segments.all_labels(own) - set(results["sector"].values)
+    own = own.isel(factor=[name not in foreign for name in own["factor"].values])
     held = (own["exposure"] > 0).any(["bank", "scenario"]).values
     return _without_free_text(own.isel(sector=held if held.any() else [0]), others, bank)
 

@@ -54,5 +54,9 @@ def labels(results: xr.Dataset, coordinate: str) -> np.ndarray:
     return np.array(results[coordinate].values.tolist(), object)
 
 
+def all_labels(results: xr.Dataset) -> set[str]:
+    return {label for coordinate in columns(results).values() for label in labels(results, coordinate)}
+
+
 def without_segments(results: xr.Dataset) -> xr.Dataset:
     return results.drop_dims("segment", errors="ignore")

@@ -352,4 +352,5 @@ def _pivoted(frame: pd.DataFrame, index: list[str], pivot: str, value: str, name
     wide = frame.assign(figure=value).pivot(index=[*index, "figure"], columns=pivot, values=value)
     rows = pd.MultiIndex.from_frame(frame.assign(figure=value)[[*index, "figure"]].drop_duplicates())
     wide = wide.reindex(index=rows if index else None, columns=frame[pivot].unique())
-    return wide.set_axis([f"{pivot}={point}" if named else str(point) for point in wide.columns], axis=1).reset_index()
+    points = [str(point) or segments.NO_LABEL for point in wide.columns]
+    return wide.set_axis([f"{pivot}={point}" if named else point for point in points], axis=1).reset_index()
