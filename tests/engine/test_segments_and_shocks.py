@@ -38,6 +38,7 @@ def test_segments_are_the_sums_of_their_rows_and_sum_to_their_bank(tmp_path):
     for name in ("exposure", "expected_loss"):
         xr.testing.assert_allclose(found[f"segment_{name}"].sum("segment"), found[name].sum("sector"), rtol=1e-12)
     assert_same_bits(found, sg.simulate(planned))
+    assert_same_bits(found, sg.run(planned))
 
 
 @pytest.mark.parametrize("own_keys", [{}, {"cutoffs": {"Retail": -1.0}, "lgd_loading": 0.2}])

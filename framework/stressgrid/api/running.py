@@ -10,7 +10,7 @@ from stressgrid.api.arguments import unused, warn_of
 from stressgrid.api.destination import Destination
 from stressgrid.api.forms import ExerciseLike, accepted, plan_of, remembering, unused_chunk
 from stressgrid.api.places import Place
-from stressgrid.engine import paths, sampling
+from stressgrid.engine import assembly, paths, sampling
 from stressgrid.engine import run as engine
 from stressgrid.engine.arrays import lazy_results
 from stressgrid.engine.plan import Plan
@@ -219,7 +219,11 @@ def _run_unstored(plan: Plan, place: Place, progress: Progress | None) -> xr.Dat
         lean = engine.prepare(store, replace(plan, keep="measures"))
         assert lean is not None
         engine.complete(store, lean, place.connection(lean, store.url), progress)
-        results = open_store(folder).drop_vars(sampling.VARIABLES, errors="ignore").load().drop_encoding()
+        by_segment = assembly.segment_arrays(store, lean)  # These can be too large to load.
+        stored = open_store(folder)
+        results = stored.drop_vars([*sampling.VARIABLES, *by_segment], errors="ignore").load()
+        results = results.assign({name: stored[name].variable.copy(data=each) for name, each in by_segment.items()})
+        results = results.drop_encoding()
     plan = replace(plan, paths=results.attrs["paths"])
     return remembering(
         paths.with_paths(results, paths.as_node(Workspace(plan)), plan.variables_by_path, plan.chunk), plan

@@ -2,15 +2,16 @@
 
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
 from stressgrid.engine import archive, catalogue, given, labels, sampling, segments
-from stressgrid.engine.outputs import Reference, output_tasks
+from stressgrid.engine.outputs import Reference, Segments, output_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import worst_error
 from stressgrid.engine.stored import StoredRecords
-from stressgrid.engine.tasks import Merge
+from stressgrid.engine.tasks import Closed, Merge
 from stressgrid.engine.workspace import Workspace
 from stressgrid.findings import Finding, announce
 from stressgrid.models.arrays import Floats
@@ -37,7 +38,7 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
     records, declared = StoredRecords(store, plan), catalogue.variables_of(plan.inputs)
     by_cell: dict[str, Floats] = {}
     found: dict[int, list[Finding]] = {}
-    for task in output_tasks(plan):
+    for task in (task for task in output_tasks(plan) if not isinstance(task, Segments)):
         cells, values = plan.bundles[task.bundle].cells, task.compute(workspace, records)
         for name in set(plan.variables).intersection(task.variables(plan.inputs)):
             array = values.by_variable[name]
@@ -48,16 +49,23 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
             by_cell[name][cells] = array
         for cell, own in zip(cells, values.findings):
             found.setdefault(cell, []).extend(own)
-    arrays: dict[str, Any] = {}
-    for name, array in by_cell.items():
-        if name in segments.VARIABLES:
-            arrays[name] = segments.as_array(name, list(array), plan.inputs, encoding.CHUNK_VALUES)
-        else:
-            arrays[name] = np.moveaxis(array, 0, declared[name].dims.index("scenario"))
+    arrays: dict[str, Any] = segment_arrays(store, plan)
+    arrays |= {name: np.moveaxis(array, 0, declared[name].dims.index("scenario")) for name, array in by_cell.items()}
     arrays |= given.values(plan) | {"reference_capital_ratio": Reference().compute(workspace, records)}
     findings = labels.findings_of_cells(plan, found)
     findings += labels.findings_of_plan(plan) + _precision_missed(plan, arrays)
     return labels.labelled(plan, arrays, findings), findings
+
+
+def segment_arrays(store: Store, plan: Plan) -> dict[str, da.Array]:
+    """They hold only the pairs that occur, and become dense one chunk at a time."""
+    if not plan.design.segments:
+        return {}
+    records, by_cell = StoredRecords(store, plan), dict[int, segments.BySegment]()
+    for index, bundle in enumerate(plan.bundles):
+        by_cell |= zip(bundle.cells, records.read(Closed(index)).segments)
+    cells = [by_cell[cell] for cell in sorted(by_cell)]
+    return {name: segments.as_array(name, cells, plan, encoding.CHUNK_VALUES) for name in segments.VARIABLES}
 
 
 def _precision_missed(plan: Plan, arrays: dict[str, Floats]) -> list[Finding]:

@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
+from stressgrid.engine.plan import Plan
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats, Ints, numbered, sum_by
 from stressgrid.models.book import Book
@@ -43,9 +44,9 @@ def by_segment(book: Book, loss_rate: Floats) -> BySegment:
     return BySegment(pairs, values)
 
 
-def as_array(name: str, cells: list[BySegment], inputs: Inputs, most_values: int) -> da.Array:
+def as_array(name: str, cells: list[BySegment], plan: Plan, most_values: int) -> da.Array:
     """As (bank, segment, scenario), in chunks of at most so many values, which are made one at a time."""
-    banks, segments = inputs.book.banks, inputs.book.segments
+    banks, segments = plan.inputs.book.banks, plan.inputs.book.segments
     bank_step = int(np.clip(most_values // segments, 1, banks))
     cell_step = int(np.clip(most_values // (segments * banks), 1, len(cells)))
 
@@ -54,7 +55,7 @@ def as_array(name: str, cells: list[BySegment], inputs: Inputs, most_values: int
         return np.stack([cell.dense(name, own_banks, segments) for cell in cells[own_cells]], axis=-1)
 
     chunks = da.core.normalize_chunks((bank_step, segments, cell_step), (banks, segments, len(cells)))
-    return da.map_blocks(chunk, chunks=chunks, meta=np.empty((0, 0, 0)), name=name)
+    return da.map_blocks(chunk, chunks=chunks, meta=np.empty((0, 0, 0)), name=f"{name}-{plan.fingerprint}")
 
 
 def labels_of(inputs: Inputs) -> pd.DataFrame:

@@ -131,20 +131,12 @@ def _write_text(book: Any, name: str, title: str, lines: list[Line]) -> None:
     sheet.set_column(0, 0, min(max(len(line.label) for line in lines) + 2, 60))
     sheet.set_column(1, 1, 100)
     sheet.fit_to_pages(1, 0)  # Else the text would print on other pages than its label.
-    _write_string(sheet, 0, 0, title, book.add_format({"bold": True, "font_size": 14}))
+    write_text(sheet, 0, 0, title, book.add_format({"bold": True, "font_size": 14}))
     sheet.freeze_panes(1, 0)
     for row, line in enumerate(lines, start=1):
         style = {"valign": "top", "text_wrap": True} | (line.style or {})
-        _write_string(sheet, row, 0, line.label, book.add_format(style | {"bold": True}))
-        _write_string(sheet, row, 1, line.text, book.add_format(style))
-
-
-def _write_string(sheet: Any, row: int, column: int, text: str, *style: Any) -> None:
-    """So that no name becomes a formula, a link or markup."""
-    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own XML.
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style)
-    else:
-        sheet.write_string(row, column, text, *style)
+        write_text(sheet, row, 0, line.label, book.add_format(style | {"bold": True}))
+        write_text(sheet, row, 1, line.text, book.add_format(style))
 
 
 def _write_table(
@@ -166,13 +158,13 @@ def _write_table(
         title += f" ({unit})" * (kind == "amount" and bool(unit))
         title = title.replace("Fall: ", "Fall from the ratio without stress: ")
         sheet.set_column(at, at, 15 if numeric[at] else min(max(frame[column].astype(str).str.len().max(), 8) + 3, 48))
-        _write_string(sheet, 0, at, title, book.add_format(header | {"align": "right" if numeric[at] else "left"}))
+        write_text(sheet, 0, at, title, book.add_format(header | {"align": "right" if numeric[at] else "left"}))
     for row, cells in enumerate(frame.itertuples(index=False, name=None), start=1):
         for at, cell in enumerate(cells):
             if numeric[at] and np.isfinite(cell):
                 sheet.write_number(row, at, cell, styles[at])
             elif cell == cell:
-                _write_string(sheet, row, at, str(cell))
+                write_text(sheet, row, at, str(cell))
     labels = [
         at
         for at, column in enumerate(frame)

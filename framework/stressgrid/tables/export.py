@@ -4,6 +4,7 @@ import gzip
 import io
 import math
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -25,8 +26,15 @@ def table_content(frame: pd.DataFrame, path: Path) -> str | bytes:
     return gzip.compress(csv_text(frame).encode()) if ending == ".gz" else csv_text(frame)
 
 
+def write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> None:
+    """Into a cell of an XlsxWriter sheet, so that no name becomes a formula, a link, a number or markup."""
+    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own XML.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style)
+    else:
+        sheet.write_string(row, column, text, *style)
+
+
 def _workbook(frame: pd.DataFrame, path: Path) -> bytes:
-    """Text goes through write_string, so that no name becomes a formula, a link or a number."""
     import xlsxwriter
 
     too_large = InputError(f"{path.name}: this table is more than a sheet can hold. End the file in .parquet or .csv.")
@@ -37,7 +45,7 @@ def _workbook(frame: pd.DataFrame, path: Path) -> bytes:
         sheet = book.add_worksheet()
         sheet.freeze_panes(1, 0)
         for column, name in enumerate(frame.columns):
-            sheet.write_string(0, column, str(name))
+            write_text(sheet, 0, column, str(name))
         for row, cells in enumerate(frame.itertuples(index=False, name=None), start=1):
             for column, cell in enumerate(cells):
                 if isinstance(cell, int | float) and math.isfinite(cell):
@@ -45,5 +53,5 @@ def _workbook(frame: pd.DataFrame, path: Path) -> bytes:
                 elif len(str(cell)) > LONGEST_TEXT:
                     raise too_large
                 elif not pd.isna(cell) and cell != "":
-                    sheet.write_string(row, column, str(cell))
+                    write_text(sheet, row, column, str(cell))
     return content.getvalue()
