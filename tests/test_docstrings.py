@@ -16,9 +16,10 @@ import pytest
 import stressgrid as sg
 from stressgrid.calibrate.eba import Imported
 from stressgrid.exercise.synthetic import System
+from stressgrid.exercise.synthetic_register import Register
 
 # Users meet these as what a public function returns.
-RETURNED = [Imported, System]
+RETURNED = [Imported, System, Register]
 
 
 def public_objects():

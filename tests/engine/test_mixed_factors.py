@@ -67,6 +67,15 @@ def test_with_no_spread_collateral_covers_its_value_after_the_rows_own_haircut()
     assert found.expected_loss.values.ravel() / 0.01 == pytest.approx([0.5 * 0.6, 0.5 * 0.8, 0])
 
 
+@pytest.mark.parametrize("floor", [0.0, 0.05])
+def test_a_random_lgd_can_be_drawn_under_any_cover(floor):
+    book = loans(60, pd=0.3, lgd=0.5, loading=0.2, collateral=np.geomspace(0.5, 3, 60))
+    terms, model = {"spread": 0.02, "lgd_floor": floor}, {"lgd_sd": 0.2, "lgd_loading": 0.3, "confidence": [0.9]}
+    found = sg.simulate(sg.Exercise(exposures=book, collateral=terms, model=model, simulation={"paths": 10_000}))
+    losses = found.bank_loss.values.ravel()
+    assert_close(losses.mean(), found.expected_loss.values.ravel(), losses.std() / 100)
+
+
 SCENARIOS = {
     "both cut": {"cutoffs": {"IT": -1.5, "Retail": -1.0}},
     "each alone": {"cutoffs": {"IT": -1.5, "Retail": -1.0}, "spillover": False},

@@ -172,6 +172,7 @@ def test_every_step_of_prepare_keeps_the_labels_and_the_collateral(read):
         ({"banks": GROUP["banks"].replace("Head,,90", "Head,,")}, 'row 2: "Head" has exposures but no capital'),
         ({"banks": None}, "no parents to consolidate by"),
         ({"segments": ["rating", "product", "curency"]}, '"curency", which the exposures lack'),
+        ({"scenarios": {"s": {"shocks": [{"where": {"bank": "Child"}, "pd": 0.1}]}}}, 'consolidated into "Head"'),
         ({"segments": ["bank"]}, "cannot be a segment"),
     ],
 )

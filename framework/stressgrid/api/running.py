@@ -222,7 +222,8 @@ def _run_unstored(plan: Plan, place: Place, progress: Progress | None) -> xr.Dat
         by_segment = assembly.segment_arrays(store, lean)  # These can be too large to load.
         stored = open_store(folder)
         results = stored.drop_vars([*sampling.VARIABLES, *by_segment], errors="ignore").load()
-        results = results.assign({name: stored[name].variable.copy(data=each) for name, each in by_segment.items()})
+        for name, array in by_segment.items():
+            results[name] = (stored[name].dims, array, stored[name].attrs)
         results = results.drop_encoding()
     plan = replace(plan, paths=results.attrs["paths"])
     return remembering(

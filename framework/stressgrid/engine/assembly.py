@@ -43,9 +43,7 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
         for name in set(plan.variables).intersection(task.variables(plan.inputs)):
             array = values.by_variable[name]
             if name not in by_cell:
-                by_cell[name] = np.full(
-                    (len(plan.design.cells), *array.shape[1:]), np.nan, np.result_type(array, float)
-                )
+                by_cell[name] = np.full((len(plan.design.cells), *array.shape[1:]), np.nan)
             by_cell[name][cells] = array
         for cell, own in zip(cells, values.findings):
             found.setdefault(cell, []).extend(own)

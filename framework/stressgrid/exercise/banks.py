@@ -29,7 +29,7 @@ class Terms:
 
     money: Money
     exchange: Exchange | None
-    subsidiaries: set[str]
+    subsidiaries: dict[str, str]  # The ultimate parent of each.
 
 
 def bank_numbers(settings: ExerciseFile) -> list[str]:

@@ -250,7 +250,7 @@ class Exercise(display.Summarized):
             problems.append(str(error))
         self.correlation = self._matrix(matrix, problems)
         self.factors = list(self.correlation.index)
-        labels = Labels.of(self.exposures, self.factors, list(self.sectors.index), settings)
+        labels = Labels.of(self.exposures, self.factors, list(self.sectors.index), loans.terms.subsidiaries, settings)
         held = list(self.exposures["sector"].cat.categories)
         self._expander = Expander(
             self._where, sources, labels, set(held), settings, macro, [self.correlation.to_numpy()]

@@ -25,9 +25,17 @@ class Labels:
     factors: list[str]
     loaded: set[str]  # The factors that some row loads on.
     exposures: pd.DataFrame
+    subsidiaries: dict[str, str]  # The ultimate parent of each.
 
     @classmethod
-    def of(cls, exposures: pd.DataFrame, factors: list[str], tabled: list[str], settings: ExerciseFile) -> "Labels":
+    def of(
+        cls,
+        exposures: pd.DataFrame,
+        factors: list[str],
+        tabled: list[str],
+        subsidiaries: dict[str, str],
+        settings: ExerciseFile,
+    ) -> "Labels":
         """`tabled` are the sectors of the sectors table."""
         model, held = settings.model, set(exposures["sector"].cat.categories)
         segments = {name: list(as_labels(exposures[name]).categories) for name in settings.segments}
@@ -37,7 +45,7 @@ class Labels:
         else:
             sectors, loaded = sorted({*held, *tabled}), others
         banks = list(exposures["bank"].cat.categories)
-        return cls(banks, sectors, segments, factors, loaded, exposures.copy(deep=False))
+        return cls(banks, sectors, segments, factors, loaded, exposures.copy(deep=False), subsidiaries)
 
     @property
     def by_column(self) -> dict[str, list[str]]:
@@ -66,6 +74,11 @@ class Labels:
             raise InputError(f"{place}: where needs a label in quotes for {column}, or a list of them.")
         labels = self.by_column[column]
         for pattern in map(str, values):
+            if column == "bank" and pattern in self.subsidiaries:
+                raise InputError(
+                    f'{place}: the loans of "{pattern}" are consolidated into "{self.subsidiaries[pattern]}".\n'
+                    "  Name that bank, or keep the lender as a segment, in a column of its own."
+                )
             if not _matching([pattern], labels):
                 raise InputError(f'{place}: no row has the {column} "{pattern}".\n  {suggest(pattern, labels)}')
         return sorted(set(map(str, values)))

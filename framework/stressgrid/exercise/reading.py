@@ -97,7 +97,7 @@ def read_loans(
         frame.drop(columns=[LENDER, *spent], errors="ignore").reset_index(drop=True),
         sectors,
         [*parameters.taken, *ccf_taken, *defaults_taken],
-        Terms(delivered.money, delivered.exchange, {bank for bank, head in parents.items() if bank != head}),
+        Terms(delivered.money, delivered.exchange, {bank: head for bank, head in parents.items() if bank != head}),
         exposure_lines(delivered.deliveries, steps, _unit_name(delivered.money)),
         delivered.unit_lines,
     )

@@ -62,8 +62,9 @@ def warn_of_ignored_columns(read: Sequence[TableRead], mapped: Collection[str], 
     ignored: dict[tuple[str, str], list[str]] = defaultdict(list)
     lacking: dict[str, list[str]] = defaultdict(list)
     in_some = {name for table in read if table.kind == "exposures" for name in table.used}
+    tabled = {name for table in read if table.kind == "parameters" for name in table.used}
     for table in read:
-        used = {*table.used, "income"} if "net_interest_income" in table.used else set(table.used)
+        used = {*table.used, *tabled, *(["income"] if "net_interest_income" in table.used else [])}
         for name in (name for name in wanted.get(table.kind, []) if name not in used):
             alike = [header for header in table.unused if _stands_for(header, name, table.kind)]
             for header in alike:

@@ -8,6 +8,8 @@ from scipy.special import ndtr
 from stressgrid.models.arrays import Floats, Ints, ratio
 from stressgrid.models.book import Book
 
+LEAST_SD = 1e-6  # Ample collateral takes a deviation so near 0 that no beta law could be drawn. It is then fixed.
+
 
 def uncovered_share(cover: Floats, spread: float) -> Floats:
     """E[(1 - cover·S)⁺], for a sale price S that is lognormal with mean 1 and log deviation `spread`.
@@ -27,4 +29,7 @@ def after_collateral(book: Book, secured: Ints, spread: float, lgd_floor: float)
     share = np.ones(len(book))
     share[secured] = uncovered_share(cover, spread)
     lgd = np.maximum(book.lgd * share, lgd_floor * secured)
-    return replace(book, lgd=lgd, lgd_sd=book.lgd_sd * share if book.lgd_sd.any() else book.lgd_sd)
+    if not book.lgd_sd.any():
+        return replace(book, lgd=lgd)
+    sd = book.lgd_sd * share
+    return replace(book, lgd=lgd, lgd_sd=np.where(secured & (sd < LEAST_SD), 0.0, sd))

@@ -14,6 +14,7 @@ from stressgrid.report import about, by_segment, chances, formats, segments, vie
 from stressgrid.report.grid import axes, capital_kind, has_groups
 from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
+from stressgrid.tables.export import write_text
 
 MOST_ROWS = 1_048_575  # On one sheet, below its header.
 MOST_SECTOR_ROWS = 200_000  # Also of a sheet by segment.
@@ -47,7 +48,7 @@ def render_workbook(results: xr.Dataset) -> bytes:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         title = results.attrs["name"] if several else f"{results.attrs['name']} · {results['bank'].values[0]}"
-        _write_text(book, "Verdict", title, _opening(results))
+        _write_lines(book, "Verdict", title, _opening(results))
         for name, frame in (
             (name, _for_people(view(results), results)) for name, (view, there) in sheets.items() if there
         ):
@@ -57,7 +58,7 @@ def render_workbook(results: xr.Dataset) -> bytes:
                 )
         for name, (frame, labels) in of_segments.items():
             _write_table(book, name, frame, results, labels)
-        _write_text(book, "About", "Assumptions, notes and provenance", [*left_out, *_closing(results)])
+        _write_lines(book, "About", "Assumptions, notes and provenance", [*left_out, *_closing(results)])
     return content.getvalue()
 
 
@@ -126,7 +127,7 @@ def _for_people(frame: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
     return frame.drop(columns="scenario_probability") if np.isnan(own).all() else frame.assign(scenario_probability=own)
 
 
-def _write_text(book: Any, name: str, title: str, lines: list[Line]) -> None:
+def _write_lines(book: Any, name: str, title: str, lines: list[Line]) -> None:
     sheet = book.add_worksheet(name)
     sheet.set_column(0, 0, min(max(len(line.label) for line in lines) + 2, 60))
     sheet.set_column(1, 1, 100)

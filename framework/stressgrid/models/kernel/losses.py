@@ -13,7 +13,7 @@ from stressgrid.models.kernel import granular
 from stressgrid.models.kernel.clocks import Bands, Rows, add_band_losses
 from stressgrid.models.kernel.layout import Layout
 from stressgrid.models.kernel.pools import add_pool_losses
-from stressgrid.models.kernel.severity import LgdLaw, lgd_law
+from stressgrid.models.kernel.severity import ROWS_FOR_A_TABLE, LgdLaw, lgd_law
 from stressgrid.models.tilting import mix_factors
 
 
@@ -70,7 +70,8 @@ def arrange(
     lot = np.repeat(np.arange(len(sector)) - layout.first_lot[sector], np.diff(layout.first_band))
     bands = Bands(layout.first_row, layout.first_borrower, layout.copies, lot, top_level, low_slope, top_slope)
     smooth = np.isinf(copula_df) and not lgd_loading
-    law = lgd_law(book.lgd[order], book.lgd_sd[order], lgd_loading)
+    fewest_rows = ROWS_FOR_A_TABLE if book.collateral.any() else 1
+    law = lgd_law(book.lgd[order], book.lgd_sd[order], lgd_loading, fewest_rows)
     # Infinitely many draws of the LGD average to its mean.
     averaged = rows._replace(severity=severity * law.mean) if len(law.mean) else rows
     spans = zip(layout.first_infinite[:-1], layout.first_infinite[1:], accounts[sector])

@@ -15,6 +15,7 @@ from stressgrid.models.streams import GOLDEN, U, beta, mix, uniform
 KNOT_BITS = 11
 KNOTS = 2**KNOT_BITS
 MOST_TABLES = 128
+ROWS_FOR_A_TABLE = 16  # In a book with collateral, where most rows have an LGD of their own.
 FIXED, UNTABULATED = -1, -2
 
 
@@ -44,7 +45,7 @@ def beta_shapes(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
     return mean * size, (1 - mean) * size
 
 
-def lgd_law(mean: Floats, sd: Floats, lgd_loading: float) -> LgdLaw:
+def lgd_law(mean: Floats, sd: Floats, lgd_loading: float, fewest_rows: int = 1) -> LgdLaw:
     """Beta quantiles are tabulated for the commonest pairs of mean and deviation; others are drawn directly."""
     if not lgd_loading and not sd.any():
         return LgdLaw(np.empty(0), np.empty(0), np.empty(0, np.int32), np.empty(0), np.empty(0), 0.0)
@@ -53,7 +54,7 @@ def lgd_law(mean: Floats, sd: Floats, lgd_loading: float) -> LgdLaw:
     tables: list[Floats] = []
     for pair in np.argsort(-counts, kind="stable")[:MOST_TABLES]:
         m, s = pairs[pair].real, pairs[pair].imag
-        if s > 0:
+        if s > 0 and counts[pair] >= fewest_rows:
             knots = betaincinv(*beta_shapes(m, s), np.arange(KNOTS + 1) / KNOTS)
             knots[[0, -1]] = _end_knots(m, s, knots)
             low, high = knots[:-1], knots[1:]
