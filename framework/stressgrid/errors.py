@@ -139,6 +139,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def more_like_it(rows: int) -> str:
+    """To follow a message on the first of so many rows."""
+    return f" {count(rows - 1, 'more row')} like it." if rows > 1 else ""
+
+
 def one_of(value: object, choices: Iterable[object], what: str) -> int:
     """The place of `value` among the choices. Any other is refused, with the nearest."""
     known = list(choices)

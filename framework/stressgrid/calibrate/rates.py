@@ -18,6 +18,7 @@ from stressgrid.tables.periods import is_date_header
 from stressgrid.tables.series import Dated
 from stressgrid.tables.table import Table, is_text
 from stressgrid.tables.units import FRACTION, PERCENT, Unit
+from stressgrid.tables.writer import OUR_MARK
 
 HIGHEST_USUAL_DEFAULT_RATE = 0.1
 TooLarge = Callable[[pd.Series], bool]  # Whether values are unusually large, if they are fractions.
@@ -131,7 +132,7 @@ def _doubt(name: str, values: pd.Series, dated: Dated, titled: Unit | None, too_
 
 
 def _unit_in_title(table: Table) -> Unit | None:
-    if table.preamble.startswith("# Written by stressgrid"):
+    if table.preamble.startswith(OUR_MARK):
         return FRACTION
     return units.rate_unit(re.sub(r"(?i)\d\s*(?:%|per ?cent|bps?\b|basis points?)|\bdecimals?\b", " ", table.preamble))
 

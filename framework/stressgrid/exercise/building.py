@@ -56,7 +56,7 @@ def build(
         sectors=[i for i, name in enumerate(labels.sectors) if name in expander.held],
         sector_names=labels.sectors if built.book.mixing else [],
         segments=labels.segments,
-        supplied=[supply.description for supply in expander.supplies],
+        supplied=[supply.description for supply in expander.maker.supplies],
         collateral=settings.collateral,
         capital_kind=settings.capital_kind,
         axes=list(expander.axes),
@@ -103,7 +103,7 @@ def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander
     design, macro = inputs.design, expander.macro
     keys = design.model_dump(mode="json", exclude={"cells", "reference", "supplied"}, exclude_defaults=True)
     # A function counts by the values that it returned, and by where it stands. Its name does not.
-    functions = [supply.source for supply in expander.supplies]
+    functions = [supply.source for supply in expander.maker.supplies]
     keys["scenarios"] = json.loads(
         json.dumps(expander.given, default=lambda function: {"function": _place(function, functions)})
     )

@@ -87,7 +87,7 @@ def _changes(rows: Book, key: str, value: object, expander: Expander) -> bool:
     if key in SUPPLIED_KEYS:  # Even at the rows' own values, it undoes the scenario's keys.
         return bool(len(rows))
     owner: Any = KEYS[key].owner
-    plain, shocked = owner().uncapped(rows), expander.row_keys(owner, {key: value}, 0).uncapped(rows)
+    plain, shocked = owner().uncapped(rows), expander.maker.row_keys(owner, {key: value}, 0).uncapped(rows)
     return any(not np.array_equal(plain[column], shocked[column]) for column in plain)
 
 

@@ -314,9 +314,9 @@ class Exercise(display.Summarized):
     def _supplied_for(self, exposures: pd.DataFrame) -> list[Floats]:
         """The user's functions may be slow, so they are called again only for an edited table."""
         expander = self._expander
-        if expander.supplies and not exposures.equals(self._supplied_to):
+        if expander.maker.supplies and not exposures.equals(self._supplied_to):
             macros = [expander.macro.baseline | values for values in expander.macro_values]
-            self._supplied = evaluate(expander.supplies, exposures, macros)
+            self._supplied = evaluate(expander.maker.supplies, exposures, macros)
             self._supplied_to = exposures.copy(deep=False)
         return self._supplied
 
@@ -329,7 +329,7 @@ class Exercise(display.Summarized):
                     "Edits to Exercise.sectors have no effect, as its values are in the exposures by now. Edit those."
                 )
                 warn("no_effect", text, confidential=False)
-            checked = self._as_read.with_edits(tables, self.settings, self._expander.supplies)
+            checked = self._as_read.with_edits(tables, self.settings, self._expander.maker.supplies)
             supplied = self._supplied_for(checked.exposures)
             built = build(
                 self.settings, checked, supplied, self._expander, self._volatility, self.factor_weights, rules

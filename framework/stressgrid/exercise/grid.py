@@ -5,11 +5,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from stressgrid import shipped
 from stressgrid.errors import InputError, Problems, count, listing, suggest
@@ -17,29 +16,21 @@ from stressgrid.exercise import overlay
 from stressgrid.exercise.cell import (
     BY_ROW,
     KEYS,
-    OWN,
     Cell,
-    Defaults,
-    Factors,
-    Frozen,
-    PerSector,
-    Severity,
-    Structure,
-    Where,
 )
+from stressgrid.exercise.cell_maker import CellMaker
 from stressgrid.exercise.correlation import is_number, read_correlation
-from stressgrid.exercise.labels import Labels, Patterns
+from stressgrid.exercise.labels import Labels
 from stressgrid.exercise.macro import MacroModels, read_values
 from stressgrid.exercise.overlay import Keys
-from stressgrid.exercise.settings import Collateral, ExerciseFile, Scenario, read_toml, validated
+from stressgrid.exercise.references import check_names
+from stressgrid.exercise.settings import ExerciseFile, Scenario, read_toml, validated
 from stressgrid.exercise.sources import Sources
-from stressgrid.exercise.supplied import SUPPLIED_KEYS, NotSupplied, Supply, function_name, is_source
+from stressgrid.exercise.supplied import function_name
 from stressgrid.findings import warn
 from stressgrid.models.arrays import Floats
-from stressgrid.models.book import COLUMNS
 
 MOST_CELLS = 50_000
-KeySet = TypeVar("KeySet", bound=Frozen)
 
 
 class Stress(NamedTuple):
@@ -59,7 +50,7 @@ class Point(NamedTuple):
 
 @dataclass
 class Expander:
-    """Resolves names and files once, and builds cells from them."""
+    """Resolves names and files once, and has a cell made for each scenario at each point."""
 
     file: str
     sources: Sources
@@ -70,15 +61,14 @@ class Expander:
     matrices: list[Floats]
     uncovered: list[set[str]] = field(default_factory=lambda: [set()])  # By matrix: the factors that it lacks.
     macro_values: list[dict[str, float]] = field(default_factory=lambda: [{}])
-    multipliers: dict[int, Floats] = field(default_factory=dict)
     given: list[Any] = field(default_factory=list)  # The scenarios and axes as resolved, for the fingerprint.
     cells: list[Cell] = field(default_factory=list)
     stresses: dict[str, Stress] = field(default_factory=dict)
     axes: dict[str, list[Point]] = field(default_factory=dict)
     grid_on_top: bool = False
-    supplies: list[Supply] = field(default_factory=list)  # In the order of the book's supplied columns.
-    wheres: dict[str, Where] = field(default_factory=dict)
-    expanded: bool = False
+
+    def __post_init__(self) -> None:
+        self.maker = CellMaker(self.labels, self.settings, self.macro, self.held, self.uncovered, self.macro_values)
 
     @property
     def factors(self) -> list[str]:
@@ -114,18 +104,18 @@ class Expander:
         if self.grid_on_top and not any(self._meets(stress.keys) for stress in stresses.values()):
             text = "[grid] on_top has no effect, as no scenario sets a key that is also an axis."
             warn("no_effect", text, confidential=False)
-        self.expanded = True
+        self.maker.closed = True
         return self.cells, list(axes)
 
     def cell_at(self, stress: str, keys: Keys, points: Sequence[Point]) -> Cell:
         for point in points:
             keys = self._over(keys, point.keys, self.grid_on_top)
         named = [f"{axis}={shown(point.coordinate)}" for axis, point in zip(self.axes, points)]
-        return self._cell(", ".join([stress, *named]), stress, tuple(point.coordinate for point in points), keys)
+        return self.maker.cell(", ".join([stress, *named]), stress, tuple(point.coordinate for point in points), keys)
 
     def reference(self) -> Cell:
         """The exercise with no scenario or grid applied."""
-        return self._cell("", "", (), {})
+        return self.maker.cell("", "", (), {})
 
     def _scenario(self, name: str, given: Keys) -> Stress:
         where = f"{self.file}, [scenarios.{name}]"
@@ -214,7 +204,7 @@ class Expander:
         scenario = validated(Scenario, given, where)
         keys = {key: getattr(scenario, key) for key in given if getattr(scenario, key) is not None}
         for key, value in keys.items():
-            self._check_names(key, value, where)
+            check_names(key, value, where, self.labels, self.sources.read)
         if "shocks" in keys:
             shocks = enumerate(keys["shocks"], start=1)
             keys["shocks"] = tuple(self._shock(shock, f"{where}, shock {n}", sources) for n, shock in shocks)
@@ -232,40 +222,6 @@ class Expander:
                 self.macro.check_typed(values, where)
             keys["macro"] = self._macro_index(values)
         return keys
-
-    def _check_names(self, key: str, value: Any, where: str) -> None:
-        if key in SUPPLIED_KEYS and isinstance(value, str):
-            return self._check_column(key, value, where)
-        names = [value] if key == "concentration_sector" else value if isinstance(value, dict) else []
-        by_factor = KEYS[key].owner is Factors
-        known = self.labels.factors if by_factor else self.labels.sectors
-        if key in ("macro", "correlation") or not (unknown := [name for name in names if name not in known]):
-            return None
-        columns = [column for column, labels in self.labels.segments.items() if unknown[0] in labels]
-        if columns and not by_factor:
-            raise InputError(
-                f'{where}: {key} goes by sector, and "{unknown[0]}" is a label of {columns[0]}.\n'
-                f'  Use a shock, with where = {{ {columns[0]} = "{unknown[0]}" }}.'
-            )
-        in_matrix = by_factor or self.settings.model.sectors_are_factors
-        raise InputError(
-            f"{where}: {key} names {listing(unknown)}, which "
-            f"{'the correlation matrix lacks' if in_matrix else 'is no sector of the exposures'}.\n"
-            f"  {suggest(unknown[0], known)}"
-        )
-
-    def _check_column(self, key: str, name: str, where: str) -> None:
-        exposures = self.labels.exposures
-        if name in exposures and (name in SUPPLIED_KEYS or name not in (*COLUMNS, *self.labels.by_column, "borrower")):
-            return
-        if name in exposures:
-            raise InputError(f'{where}: {key} names the column "{name}", which is read as something else. Rename it.')
-        spare = [header for table in self.sources.read if table.kind == "exposures" for header in table.unused]
-        fix = suggest(name, spare) if spare else "Add it."
-        raise InputError(
-            f'{where}: {key} names the column "{name}", which the exposures lack.\n'
-            f"  {'Write a number as a fraction, without quotes.' if name[:1].isdigit() else fix}"
-        )
 
     def _shock(self, given: Keys, where: str, sources: Sources) -> Keys:
         keys = {key: value for key, value in given.items() if key != "where"}
@@ -286,99 +242,6 @@ class Expander:
         self.uncovered.append(set(self.factors) - set(matrix.index))
         return len(self.matrices) - 1
 
-    def _cell(self, label: str, stress: str, point: tuple[Any, ...], keys: Keys) -> Cell:
-        def pairs(values: dict[str, float]) -> tuple[tuple[int, float], ...]:
-            return tuple(sorted((self.factors.index(name), value) for name, value in values.items()))
-
-        where, matrix = f'Cell "{label}"', keys.get("correlation", 0)
-        cutoffs = keys.get("cutoffs", {}) | {s: float(ndtri(q)) for s, q in keys.get("quantiles", {}).items() if q < 1}
-        fixed, macro = keys.get("factors", {}), keys.get("macro", 0)
-        if cutoffs and fixed:
-            raise InputError(f"{where}: it both fixes factors and cuts them off. Keep one of the two.")
-        if absent := sorted(self.uncovered[matrix] & {*cutoffs, *fixed, keys.get("concentration_sector")}):
-            raise InputError(f"{where}: its correlation matrix lacks {listing(absent)}, which it stresses.")
-        sectors = self.labels.sectors
-        if macro not in self.multipliers:
-            values = self.macro_values[macro]
-            self.multipliers[macro] = self.macro.pd_multipliers(values, sectors, self.held, f'Scenario "{stress}"')
-        target = keys.get("concentration_sector") if keys.get("concentration") else None
-        structure = self._key_set(Structure, keys, concentration_sector=sectors.index(target) if target else None)
-        factors = self._key_set(
-            Factors,
-            keys,
-            matrix=matrix,
-            cutoffs=pairs(cutoffs),
-            fixed=pairs(fixed),
-            spillover=keys.get("spillover", True) or not (cutoffs or fixed),
-        )
-        return self._key_set(
-            Cell,
-            keys,
-            label=label,
-            stress=stress,
-            point=point,
-            structure=structure,
-            factors=factors,
-            defaults=self._defaults(keys, macro),
-            severity=self._severity(keys, macro),
-            income=macro,
-        )
-
-    def _defaults(self, keys: Keys, macro: int) -> Defaults:
-        pd_scale = np.multiply(self._by_sector(keys.get("pd_scale", 1.0), 1.0), self.multipliers[macro])
-        function = self.macro.pd_function
-        multiples = self._supplied(Supply("pd_model", function, macro)) if function and macro else None
-        scaled = {"pd_scale": _per_sector(pd_scale.tolist()), "multiple_column": multiples}
-        return self.row_keys(Defaults, keys, macro, **scaled)
-
-    def _severity(self, keys: Keys, macro: int) -> Severity:
-        terms = self.settings.collateral or Collateral()
-        return self.row_keys(Severity, keys, macro, collateral_spread=terms.spread, secured_lgd_floor=terms.lgd_floor)
-
-    def row_keys(self, owner: type[KeySet], keys: Keys, macro: int, **worked_out: Any) -> KeySet:
-        """`Defaults` or `Severity`, with its own part of each shock."""
-        rate = "pd" if owner is Defaults else "lgd"
-        if is_source(source := keys.get(rate, OWN)):
-            supply = Supply(rate, source, macro if callable(source) else 0)
-            worked_out |= {rate: OWN, f"{rate}_column": self._supplied(supply)}
-        worked_out["shocks"] = tuple(
-            (self._where(shock["where"]), self.row_keys(owner, shock, macro))
-            for shock in keys.get("shocks", ())
-            if any(KEYS[key].owner is owner for key in shock if key != "where")
-        )
-        return self._key_set(owner, keys, **worked_out)
-
-    def _where(self, patterns: Patterns) -> Where:
-        """Kept, since every point of a grid asks again."""
-        if (text := repr(patterns)) not in self.wheres:
-            self.wheres[text] = self.labels.where(patterns)
-        return self.wheres[text]
-
-    def _supplied(self, supply: Supply) -> int:
-        if supply not in self.supplies:
-            if self.expanded:
-                raise NotSupplied
-            self.supplies.append(supply)
-        return self.supplies.index(supply)
-
-    def _key_set(self, owner: type[KeySet], keys: Keys, **worked_out: Any) -> KeySet:
-        """One of a cell's sets of keys. A field that is not `worked_out` takes its key, or else [model]'s."""
-        fields = {}
-        for name, declared in KEYS.items():
-            if declared.owner is not owner or declared.field in worked_out:
-                continue
-            if name in keys:
-                given = keys[name]
-                if isinstance(given, dict):
-                    given = _per_sector(self._by_sector(given, declared.default))
-                fields[declared.field] = given
-            elif declared.key.from_model:
-                fields[declared.field] = getattr(self.settings.model, name)
-        return owner(**fields, **worked_out)
-
-    def _by_sector(self, given: float | dict[str, float], default: float) -> Any:
-        return [given.get(name, default) for name in self.labels.sectors] if isinstance(given, dict) else given
-
 
 def _beyond_defaults(keys: Keys) -> Keys:
     """A key that falls back on [model] has no default of its own, so it always counts."""
@@ -387,10 +250,6 @@ def _beyond_defaults(keys: Keys) -> Keys:
         for name, value in keys.items()
         if KEYS[name].key.from_model or value not in (KEYS[name].default, {})
     }
-
-
-def _per_sector(values: list[float]) -> PerSector:
-    return values[0] if len(set(values)) == 1 else tuple(values)
 
 
 def _on_top(given: Keys, where: str) -> bool:

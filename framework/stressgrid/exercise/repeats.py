@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stressgrid.errors import count, listing
+from stressgrid.errors import count, listing, more_like_it
 from stressgrid.exercise import hashes
 from stressgrid.exercise.hashes import Hashes
 from stressgrid.exercise.origins import Origins
@@ -134,7 +134,7 @@ def _warn_of_unnamed_sums(frame: pd.DataFrame, origins: Origins) -> None:
     running = np.append(0, np.cumsum(ead))
     adds_up = (blank - start > 1) & np.isclose(running[blank] - running[start], ead[blank], rtol=1e-6, atol=0)
     if adds_up.mean() >= 0.5:
-        more = f" {count(adds_up.sum() - 1, 'more row')} like it." if adds_up.sum() > 1 else ""
+        more = more_like_it(adds_up.sum())
         warn(
             "total_counted",
             f"{origins.where(blank[adds_up][0])} has no borrower, and is the sum of the rows above it, but counts as "
@@ -237,7 +237,7 @@ def _warn_of_rows(frame: pd.DataFrame, tables: list[Table], origins: Origins, ro
         return
     first = int(again.argmax())
     original, extra = rows[np.argmax(whole == whole[first])], frame.iloc[rows[again]]
-    more = f" {count(len(extra) - 1, 'more row')} like it." if len(extra) > 1 else ""
+    more = more_like_it(len(extra))
     warn(
         "rows_repeated",
         f"{origins.where(rows[first])} repeats {origins.where(original)} in every column, and both count.{more} "

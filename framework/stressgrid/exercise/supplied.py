@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import InputError, count, suggest
+from stressgrid.errors import InputError, count, more_like_it, suggest
 from stressgrid.exercise.settings import ExerciseFile, read_toml
 from stressgrid.exercise.sources import Sources
 from stressgrid.models.arrays import Floats, ratio
@@ -131,7 +131,7 @@ def _called(supply: Supply, loans: pd.DataFrame, macro: dict[str, float]) -> Flo
 def _refuse(supply: Supply, loans: pd.DataFrame, values: Floats, wrong: Any, fix: str) -> None:
     if not len(rows := np.flatnonzero(wrong)):
         return
-    more = f" {count(len(rows) - 1, 'more row')} like it." if len(rows) > 1 else ""
+    more = more_like_it(len(rows))
     raise InputError(
         f"The {supply.description} is {values[rows[0]]:g} for row {loans.index[rows[0]]} of the loans, "
         f'in the bank "{loans["bank"].iloc[rows[0]]}".\n  {fix}{more}'

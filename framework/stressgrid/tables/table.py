@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from stressgrid.errors import InputError, count, listing, suggest
+from stressgrid.errors import InputError, listing, more_like_it, suggest
 from stressgrid.findings import note, warn
 from stressgrid.tables import numbers, units
 from stressgrid.tables.dates import parse_date
@@ -121,7 +121,7 @@ class Table:
         where = np.flatnonzero(wrong)
         if not len(where):
             return []
-        more = f" {count(len(where) - 1, 'more row')} like it." if len(where) > 1 else ""
+        more = more_like_it(len(where))
         text = cause if isinstance(cause, str) else cause(int(where[0]))
         return [f"{self.source}, row {self.rows[where[0]]}: {text}.\n  {fix}{more}"]
 

@@ -1,0 +1,131 @@
+"""From a scenario's keys, which name things, to a cell, which refers to them by their places."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from stressgrid.errors import InputError, listing
+from stressgrid.exercise.cell import KEYS, OWN, Cell, Defaults, Factors, Frozen, PerSector, Severity, Structure, Where
+from stressgrid.exercise.labels import Labels, Patterns
+from stressgrid.exercise.macro import MacroModels
+from stressgrid.exercise.overlay import Keys
+from stressgrid.exercise.settings import Collateral, ExerciseFile
+from stressgrid.exercise.supplied import NotSupplied, Supply, is_source
+from stressgrid.models.arrays import Floats
+
+KeySet = TypeVar("KeySet", bound=Frozen)
+
+
+@dataclass
+class CellMaker:
+    """`held`, `uncovered` and `macro_values` are the `Expander`'s own, which adds to them as it resolves keys."""
+
+    labels: Labels
+    settings: ExerciseFile
+    macro: MacroModels
+    held: set[str]
+    uncovered: list[set[str]]
+    macro_values: list[dict[str, float]]
+    supplies: list[Supply] = field(default_factory=list)  # In the order of the book's supplied columns.
+    closed: bool = False  # Once all cells are made, no supply is added.
+    multipliers: dict[int, Floats] = field(default_factory=dict)  # Of the PDs by sector, for each set of macro values.
+    wheres: dict[str, Where] = field(default_factory=dict)
+
+    def cell(self, label: str, stress: str, point: tuple[Any, ...], keys: Keys) -> Cell:
+        def pairs(values: dict[str, float]) -> tuple[tuple[int, float], ...]:
+            return tuple(sorted((self.labels.factors.index(name), value) for name, value in values.items()))
+
+        where, matrix = f'Cell "{label}"', keys.get("correlation", 0)
+        cutoffs = keys.get("cutoffs", {}) | {s: float(ndtri(q)) for s, q in keys.get("quantiles", {}).items() if q < 1}
+        fixed, macro = keys.get("factors", {}), keys.get("macro", 0)
+        if cutoffs and fixed:
+            raise InputError(f"{where}: it both fixes factors and cuts them off. Keep one of the two.")
+        if absent := sorted(self.uncovered[matrix] & {*cutoffs, *fixed, keys.get("concentration_sector")}):
+            raise InputError(f"{where}: its correlation matrix lacks {listing(absent)}, which it stresses.")
+        sectors = self.labels.sectors
+        if macro not in self.multipliers:
+            values = self.macro_values[macro]
+            self.multipliers[macro] = self.macro.pd_multipliers(values, sectors, self.held, f'Scenario "{stress}"')
+        target = keys.get("concentration_sector") if keys.get("concentration") else None
+        structure = self._key_set(Structure, keys, concentration_sector=sectors.index(target) if target else None)
+        factors = self._key_set(
+            Factors,
+            keys,
+            matrix=matrix,
+            cutoffs=pairs(cutoffs),
+            fixed=pairs(fixed),
+            spillover=keys.get("spillover", True) or not (cutoffs or fixed),
+        )
+        return self._key_set(
+            Cell,
+            keys,
+            label=label,
+            stress=stress,
+            point=point,
+            structure=structure,
+            factors=factors,
+            defaults=self._defaults(keys, macro),
+            severity=self._severity(keys, macro),
+            income=macro,
+        )
+
+    def _defaults(self, keys: Keys, macro: int) -> Defaults:
+        pd_scale = np.multiply(self._by_sector(keys.get("pd_scale", 1.0), 1.0), self.multipliers[macro])
+        function = self.macro.pd_function
+        multiples = self._supplied(Supply("pd_model", function, macro)) if function and macro else None
+        scaled = {"pd_scale": _per_sector(pd_scale.tolist()), "multiple_column": multiples}
+        return self.row_keys(Defaults, keys, macro, **scaled)
+
+    def _severity(self, keys: Keys, macro: int) -> Severity:
+        terms = self.settings.collateral or Collateral()
+        return self.row_keys(Severity, keys, macro, collateral_spread=terms.spread, secured_lgd_floor=terms.lgd_floor)
+
+    def row_keys(self, owner: type[KeySet], keys: Keys, macro: int, **worked_out: Any) -> KeySet:
+        """`Defaults` or `Severity`, with its own part of each shock."""
+        rate = "pd" if owner is Defaults else "lgd"
+        if is_source(source := keys.get(rate, OWN)):
+            supply = Supply(rate, source, macro if callable(source) else 0)
+            worked_out |= {rate: OWN, f"{rate}_column": self._supplied(supply)}
+        worked_out["shocks"] = tuple(
+            (self._where(shock["where"]), self.row_keys(owner, shock, macro))
+            for shock in keys.get("shocks", ())
+            if any(KEYS[key].owner is owner for key in shock if key != "where")
+        )
+        return self._key_set(owner, keys, **worked_out)
+
+    def _where(self, patterns: Patterns) -> Where:
+        """Kept, since every point of a grid asks again."""
+        if (text := repr(patterns)) not in self.wheres:
+            self.wheres[text] = self.labels.where(patterns)
+        return self.wheres[text]
+
+    def _supplied(self, supply: Supply) -> int:
+        if supply not in self.supplies:
+            if self.closed:
+                raise NotSupplied
+            self.supplies.append(supply)
+        return self.supplies.index(supply)
+
+    def _key_set(self, owner: type[KeySet], keys: Keys, **worked_out: Any) -> KeySet:
+        """One of a cell's sets of keys. A field that is not `worked_out` takes its key, or else [model]'s."""
+        fields = {}
+        for name, declared in KEYS.items():
+            if declared.owner is not owner or declared.field in worked_out:
+                continue
+            if name in keys:
+                given = keys[name]
+                if isinstance(given, dict):
+                    given = _per_sector(self._by_sector(given, declared.default))
+                fields[declared.field] = given
+            elif declared.key.from_model:
+                fields[declared.field] = getattr(self.settings.model, name)
+        return owner(**fields, **worked_out)
+
+    def _by_sector(self, given: float | dict[str, float], default: float) -> Any:
+        return [given.get(name, default) for name in self.labels.sectors] if isinstance(given, dict) else given
+
+
+def _per_sector(values: list[float]) -> PerSector:
+    return values[0] if len(set(values)) == 1 else tuple(values)
