@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import stressgrid as sg
-from support import warned
+from support import noted, warned
 
 RATINGS = "rating,pd\nA,0.001\nB,0.02\n"
 FX = "currency,rate\nEUR,1\nUSD,0.8\n"
@@ -79,6 +79,7 @@ def test_a_table_can_give_a_class_a_label_and_a_scenarios_column_and_a_later_one
         ("rating,chance\nA,0.1\n", "gives no values"),
         ("rating,pd\nA,0.1\n,0.2\n", "row 3: rating is empty"),
         ("rating,pd\nA,0.1\nB,2\n", "row 3: pd is 2"),
+        ("rating,pd\nB*,0.1\n*,0.2\n", "row 2: rating ends in a star"),
     ],
 )
 def test_a_bad_parameters_table_is_refused_with_its_rows(read, parameters, message):
@@ -93,6 +94,8 @@ def test_a_bad_parameters_table_is_refused_with_its_rows(read, parameters, messa
         ("rating,lgd\nA,0.2\n", "parameters_unmatched", 'row 3: parameters.csv lacks rating "B"'),
         ("rating,lgd\nb,0.2\n*,0.3\n", "parameters_unmatched", 'does not hold for "B"'),
         ("rating,country,lgd\nA,IT,0.2\nB,IT,0.3\n", "column_ignored", "each row holds for every country"),
+        ("bank,rating,lgd\nX,b,0.2\nY,B,0.2\n*,*,0.3\n", "parameters_unmatched", 'does not hold for "B"'),
+        ("rating,lgd\nCCC,0.2\n*,0.3\n", "parameters_unmatched", "no loan has any rating"),
         ("rating,pd\nA,0.2\nB,0.3\n", "no_effect", "its pd has no effect"),
     ],
 )
@@ -103,7 +106,7 @@ def test_a_table_that_may_not_do_what_was_meant_gets_a_warning(read, parameters,
 
 def test_a_star_row_with_empty_cells_says_that_the_default_is_meant(read):
     book = "bank,sector,ead,pd,rating\nX,S,1,0.01,A\nX,S,2,0.01,B\n"
-    exercise = read(exposures=book, segments=["rating"], parameters="rating,lgd\nA,0.2\n*,\n")
+    exercise = read(exposures=book, segments=["rating"], parameters="rating,bank,lgd,lgd_sd\nA,X,0.2,0\n*,*,,\n")
     assert (exercise.exposures["lgd"].tolist(), warned(exercise)) == ([0.2, 0.45], {})
 
 
@@ -163,6 +166,9 @@ def test_every_step_of_prepare_keeps_the_labels_and_the_collateral(read):
     [
         ({"fx": "currency,rate\nEUR,1\n"}, r'exposures.csv, row 4: the currency "USD" is not in fx.csv'),
         ({"fx": FX + "usd,0.9\n"}, 'fx.csv, row 4: currency "USD" also stands in row 3'),
+        ({"fx": FX.replace("rate", "rate (per EUR)")}, "quoted the other way round"),
+        ({"fx": "currency,units,rate\nEUR,1,1\nUSD,100,80\n"}, 'row 3: "units" is not 1'),
+        ({"exposures": GROUP["exposures"].replace("400000", "")}, "row 6: ead is empty"),
         ({"fx": FX + "GBP,0\n"}, "fx.csv, row 4: rate is 0"),
         ({"unit": "million USD"}, "row 3: USD is the currency of unit"),
         ({"exposures": GROUP["exposures"].replace("usd", "")}, "row 3: currency is empty"),
@@ -225,3 +231,91 @@ def test_edits_to_labels_and_to_a_scenarios_column_count_and_a_new_label_is_refu
     exercise.exposures["country"] = "FR"
     with pytest.raises(sg.InputError, match='the country "FR" was added'):
         sg.check(exercise)
+
+
+def test_an_empty_class_or_stage_takes_the_parameters_of_its_default(read):
+    exercise = read(
+        exposures="bank,sector,ead,irb_class,stage\nX,S,1,corporate,1\nX,S,2,,\nX,S,3,mortgage,2\n",
+        segments=["irb_class", "stage"],
+        parameters="irb_class,stage,pd\ncorporate,1,0.01\n*,*,0.2\n",
+        model={"classes": True, "stages": True},
+    )
+    assert exercise.exposures["pd"].tolist() == [0.01, 0.01, 0.2]
+
+
+def test_a_subsidiary_takes_its_own_row_and_for_other_keys_its_parents(read):
+    parameters = "bank,rating,pd\nGrandchild,B,0.3\nChild,A,0.001\nHead,B,0.08\n*,*,0.02\n"
+    assert read(**GROUP | {"parameters": parameters}).exposures["pd"].tolist() == [0.02, 0.08, 0.3, 0.02]
+
+
+def test_a_borrower_that_only_shares_its_lenders_number_stays_and_another_banks_gets_a_warning(read):
+    exercise = read(
+        exposures="bank,borrower,sector,ead,pd\n1,1,S,10,0.01\n1,2,S,20,0.01\n3,3,S,40,0.01\n",
+        banks="bank,parent\n1,\n2,1\n3,\n",
+        consolidate=True,
+    )
+    assert exercise.exposures["ead"].tolist() == [10, 40]
+    assert list(warned(exercise)) == ["consolidated_by_number"]
+
+
+def test_a_column_that_is_only_a_label_stays_out_of_the_model_and_says_so(read):
+    book = "bank,sector,ead,rating,stage,undrawn\nX,S,1,A,3,some\nX,S,2,B,1,none\n"
+    given = {"exposures": book, "segments": ["rating", "stage", "undrawn"], "parameters": RATINGS}
+    assert 'column "stage" is only a label. [model] stages' in noted(read(**given))["column_unused"]
+    with pytest.raises(sg.InputError, match="is nan for row 0"):
+        sg.check(read(**given, scenarios={"own": {"pd": lambda rows, macro: [np.nan, 0.1]}}))
+
+
+def test_a_function_gets_each_rows_exchange_rate(read):
+    exercise = read(**GROUP, scenarios={"own": {"pd": lambda rows, macro: rows["fx_rate"] / 10}})
+    assert sorted(exercise.inputs.book.supplied[0]) == pytest.approx([0.08, 0.08, 0.1, 0.1])
+
+
+def test_a_register_may_spell_stages_classes_and_no_parent_as_banks_do(read):
+    exercise = read(
+        exposures="bank,sector,ead,undrawn,pd,stage,irb_class,currency,collateral,collateral_currency\n"
+        "X,S,,10,0.01,Stage 2,Other retail,USD,5,EUR\nY,S,5,,0.01,S3,large-financial,EUR,,\n",
+        banks="bank,parent\nX,-\nY,X\n",
+        **{key: GROUP[key] for key in ("fx", "consolidate", "collateral")},
+        model={"ccf": 0.5, "classes": True, "stages": True},
+    )
+    found = exercise.exposures[["bank", "ead", "collateral", "stage", "irb_class"]].to_numpy().tolist()
+    assert found == [["X", 4, 5, 2, "other_retail"], ["X", 5, 0, 3, "large_financial"]]
+
+
+HEAD = "bank,sector,ead,pd,"
+
+
+@pytest.mark.parametrize(
+    ("given", "code"),
+    [
+        ({"exposures": HEAD + "collateral\nX,S,1,0.01,500\n", "collateral": {}}, "collateral_implausible"),
+        ({"exposures": HEAD + "undrawn\nX,S,1000,0.01,0.5\n", "model": {"ccf": 0.4}}, "undrawn_implausible"),
+        ({"exposures": HEAD + "bad\nX,S,1,0.001,0.2\n", "scenarios": {"s": {"pd": "bad"}}}, "pd_implausible"),
+        (
+            {
+                "exposures": [HEAD + "collateral\nX,S,1,0.01,1\n", HEAD + "pledged\nY,S,2,0.01,1\n"],
+                "collateral": {},
+            },
+            "column_ignored",
+        ),
+        (
+            {
+                "exposures": HEAD + "nace\nX,S,1,0.01,68.20\nX,S,2,0.01,L68.20\n",
+                "segments": ["nace"],
+                "scenarios": {"s": {"shocks": [{"where": {"nace": "68*"}, "pd_scale": 2}]}},
+            },
+            "shock_misses",
+        ),
+        (
+            {
+                "exposures": HEAD + "rating\nX,S,1,0.01,1.0\nX,S,2,0.01,2\n",
+                "segments": ["rating"],
+                "parameters": "rating,lgd\n1,0.1\n2,0.2\n*,0.5\n",
+            },
+            "parameters_unmatched",
+        ),
+    ],
+)
+def test_a_likely_slip_in_a_register_gets_a_warning(read, given, code):
+    assert list(warned(read(**given))) == [code]

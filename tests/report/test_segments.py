@@ -224,8 +224,8 @@ def test_a_banks_own_report_names_no_factor_that_only_other_banks_hold():
 
 def test_an_anonymous_report_keeps_known_labels_and_splits_no_bank(book, sheets):
     found = sheets(book, anonymize=True)
-    assert {row[1] for row in found["By country"][1:]} == {"DE", "IT", "MT"}
-    assert [row[1:3] for row in found["By asset_class"][1:4]] == [("label 1", 800), ("label 2", 500), ("label 3", 200)]
+    assert {row[1:3] for row in found["By country"][1:]} == {("IT", 700), ("(rare)", 800)}  # One bank holds DE, one MT.
+    assert {row[1:3] for row in found["By asset_class"][1:]} == {("cre", 800), ("(rare)", 700)}
     assert "Banks by country" not in found
     assert not any(word in str(found).lower() for word in ("southbank", "north", "zorbix"))
     assert not any(name.startswith(("By ", "Segments")) for name in sheets(book, anonymize=True, bank="North"))
@@ -239,8 +239,19 @@ def test_a_label_or_column_that_names_another_bank_is_numbered(sheets, options):
     assert "By segment 2" in found and "'DE'" not in str(found) and "by DE" not in str(found)
 
 
+@pytest.mark.parametrize("options", [{"bank": "North"}, {"anonymize": True}], ids=str)
+def test_a_private_report_names_no_subsidiary_of_another_bank(sheets, options):
+    banks = pd.concat([BANKS, pd.DataFrame({"bank": ["Narwhal"], "parent": "Southbank"})])
+    loans = LOANS.assign(bank=[*LOANS["bank"][:-1], "Narwhal"], agent="Narwhal")
+    model = {"methods": ["irb"], "factor_mix": {"sector": 1, "agent": 1}}
+    given = exercise(loans, banks=banks, consolidate=True, model=model, scenarios={"s": {"factors": {"Narwhal": -2}}})
+    assert "Narwhal" in str(sheets(sg.simulate(given)))
+    assert "Narwhal" not in str(sheets(sg.simulate(given), **options))
+
+
 def test_two_capitals_pass_for_a_country_only_in_a_column_of_countries():
-    lazy = sg.simulate(exercise(LOANS.assign(type=LOANS["country"]), segments=["country", "type"], scenarios={}))
+    in_both_banks = pd.concat([LOANS.assign(bank=bank, type=LOANS["country"]) for bank in BANKS["bank"]])
+    lazy = sg.simulate(exercise(in_both_banks, segments=["country", "type"], scenarios={}))
     frame = sg.table(privacy.anonymous(lazy), "country,type")
     assert dict(zip(frame["country"], frame["type"])) == {"IT": "label 1", "MT": "label 2", "DE": "label 3"}
 

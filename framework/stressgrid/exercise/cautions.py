@@ -42,6 +42,13 @@ def check_cells(inputs: Inputs, expander: Expander, rules: Rules) -> None:
         warn("values_capped", f'{what} for {count(rows, "row")} in cell "{label}"{others}.')
     _warn_of_replaced_lgds(inputs, expander)
     _warn_of_limit_capital(inputs)
+    if "sector" in inputs.design.segments and any(structure.concentration for structure in by_structure):
+        warn(
+            "segment_sector_unmoved",
+            "concentration moves loans to another sector, but their segment keeps the sector that they were read with. "
+            "So a table by sector differs once it is filtered or split by a segment.",
+            confidential=False,
+        )
     _warn_of_idle_shocks(inputs, expander)
 
 

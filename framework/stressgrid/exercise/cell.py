@@ -92,7 +92,10 @@ class Structure(Frozen):
         float,
         Key(Rate, 0.8, "a share of {} of each bank's other loans moves into one sector", "loans in other sectors"),
     ] = 0.0
-    concentration_sector: Annotated[int | None, Key(str, "Retail", "loans move into {}", "concentration")] = None
+    concentration_sector: Annotated[
+        int | None,
+        Key(str, "Retail", "loans move into {}", "concentration, and a sector other than each bank's largest"),
+    ] = None
     granularity: Annotated[
         str | int, Key(Granularity, "large_exposure_limit", "the granularity of the books is {}")
     ] = "actual"

@@ -1,5 +1,6 @@
 """The numeric columns of the input tables, and what values they may take."""
 
+import re
 from collections.abc import Collection, Iterable
 from typing import Protocol
 
@@ -11,7 +12,8 @@ from stressgrid.exercise.settings import Collateral, Model
 from stressgrid.findings import note
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import COLUMNS, Column
-from stressgrid.models.ranges import AMOUNT, BELOW_ONE, FINITE, POSITIVE, RATE, Range
+from stressgrid.models.ranges import AMOUNT, BELOW_ONE, FINITE, POSITIVE, RATE, STAGE, Range
+from stressgrid.tables.options import plain_name
 from stressgrid.tables.table import Table
 
 # The exposures' own columns are declared in models/book.py.
@@ -62,7 +64,8 @@ def read_numbers(
     for name in (name for name in names if name in table):
         rule = RULES.get(name, RATE if name in rates else FINITE)
         try:
-            values = columns[name] = table.numbers(name, rate=rule in (RATE, BELOW_ONE))
+            values = _stages(table) if name == "stage" else table.numbers(name, rate=rule in (RATE, BELOW_ONE))
+            columns[name] = values
         except InputError as error:
             problems.append(str(error))
             continue
@@ -78,6 +81,15 @@ def read_numbers(
     return columns
 
 
+def _stages(table: Table) -> Floats:
+    """Banks write 2, "Stage 2" or "S2"."""
+    labels = table.labels("stage")
+    found = [re.fullmatch(r"(?i)(?:stage|s)?[ _]?(\d+)(?:[.,]0+)?", label) for label in labels.categories]
+    stages = np.array([float(match[1]) if match else np.nan for match in found])[labels.codes]
+    table.refuse(np.isnan(stages) & ~labels.isin(["", "-", "NA"]), lambda row: f'stage is "{labels[row]}"', STAGE.fix)
+    return stages
+
+
 def out_of_range(table: Table, name: str, values: Floats, rule: Range) -> list[str]:
     wrong, fix = ~rule.holds(values) & ~np.isnan(values), rule.fix
     if wrong.any() and rule in (RATE, BELOW_ONE) and 1 < values[wrong][0] <= 100:
@@ -89,7 +101,9 @@ def out_of_range(table: Table, name: str, values: Floats, rule: Range) -> list[s
 def read_choices(table: Table, name: str, problems: Problems) -> pd.Categorical:
     """A column of words, such as `irb_class`."""
     choices = COLUMNS[name].choices
-    return known_labels(table, table.labels(name), choices, name, f"the list {', '.join(choices)}", problems)
+    labels = table.labels(name)
+    plain = {label: plain_name(label) if plain_name(label) in choices else label for label in labels.categories}
+    return known_labels(table, relabelled(labels, plain), choices, name, f"the list {', '.join(choices)}", problems)
 
 
 def known_labels(

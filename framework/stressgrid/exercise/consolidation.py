@@ -9,6 +9,7 @@ from stressgrid.findings import note, warn
 from stressgrid.tables.table import Mask, Table
 
 LENDER = "bank before consolidation"  # A column of the exposures while they are prepared.
+NO_PARENT = {"-", "n/a", "N/A", "NA", "none", "None"}
 FIX = "Give a banks table with the column parent, or take consolidate out of [data]."
 
 
@@ -20,6 +21,7 @@ def ultimate_parents(banks: Table | None) -> dict[str, str]:
         )
     names, given = banks.names("bank"), np.asarray(banks.labels("parent"), object)
     banks.refuse_repeats(pd.DataFrame({"bank": names}))
+    given = np.where(np.isin(given, list(NO_PARENT - set(names))), "", given)
     parent = {bank: above or bank for bank, above in zip(names, given)}
     problems = Problems()
     for unknown in sorted(set(parent.values()) - set(names)):
@@ -65,18 +67,26 @@ def consolidate(frame: pd.DataFrame, parents: dict[str, str]) -> pd.DataFrame:
         f"must hold the groups' consolidated capital, RWA and income. {removed}",
         banks=[*subsidiaries, *groups],
     )
+    if within.any() and frame["borrower"][within].str.isdecimal().any():
+        warn(
+            "consolidated_by_number",
+            f"Loans to the borrowers {listing(sorted(set(frame['borrower'][within])))} are removed as loans within a "
+            "group, since banks have those numbers. If the two are numbered apart, give the banks a prefix.",
+        )
     if within.all():
         raise InputError("[data] consolidate leaves no loan, as all are within groups. Add the loans to others.")
     return frame[~within]
 
 
 def _within_group(frame: pd.DataFrame, parents: dict[str, str]) -> Mask:
-    """The rows whose borrower is a bank of the lender's group. Capitals and small letters count alike."""
+    """The rows whose borrower is another bank of the lender's group. Capitals and small letters count alike."""
     if "borrower" not in frame:
         return np.zeros(len(frame), bool)
     heads = {bank.lower(): head for bank, head in parents.items()}
     borrower = frame["borrower"].str.lower()
     within = borrower.isin(list(heads)).to_numpy(copy=True)
     own_head = frame["borrower"][within].map(parents).fillna(borrower[within].map(heads))
-    within[within] = own_head.to_numpy(object) == frame["bank"][within].to_numpy(object)
+    lender = frame[LENDER][within].astype("str").str.lower()
+    in_group = own_head.to_numpy(object) == frame["bank"][within].to_numpy(object)
+    within[within] = in_group & (borrower[within] != lender).to_numpy()
     return within

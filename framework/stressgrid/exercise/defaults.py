@@ -13,7 +13,7 @@ from stressgrid.exercise.settings import ExerciseFile, Model, SizeFunction
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
 from stressgrid.models import irb
-from stressgrid.models.book import COLUMNS, DEFAULTED
+from stressgrid.models.book import COLUMNS, DEFAULTED, IRB_CLASSES
 
 
 def fill_defaults(
@@ -104,7 +104,7 @@ def _take_foundation_lgd(frame: pd.DataFrame, model: Model) -> Any:
     """Marks the rows for which the rules have another default than [model]'s. An lgd given there holds for all."""
     if "lgd" in model.model_fields_set or model.regulation.corporate_lgd == model.lgd:
         return False
-    return (frame["irb_class"] == irb.CLASSES[irb.CORPORATE]).to_numpy() if model.classes else True
+    return (frame["irb_class"] == IRB_CLASSES[irb.CORPORATE]).to_numpy() if model.classes else True
 
 
 def _fill_loadings(frame: pd.DataFrame, origins: Origins, model: Model, problems: Problems) -> list[str]:

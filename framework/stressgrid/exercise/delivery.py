@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import InputError, Problems
+from stressgrid.errors import InputError, Problems, listing
 from stressgrid.exercise import conversions, prepare
 from stressgrid.exercise.amounts import Money, currencies, stated_unit, warn_of_unit_columns
 from stressgrid.exercise.banks import amount_columns
@@ -17,7 +17,7 @@ from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import Delivery, figure
 from stressgrid.exercise.wanted import Wanted
-from stressgrid.findings import warn
+from stressgrid.findings import note, warn
 from stressgrid.tables import units
 from stressgrid.tables.table import Table
 
@@ -98,7 +98,17 @@ def _exchange(books: list[BookFile], exchange: Exchange, wanted: Wanted, problem
     for table, frame, _ in books:
         exchange.tally(table, frame["ead"].to_numpy())
         for name in (name for name in wanted.amounts if name in frame):
-            frame[name] = frame[name] * exchange.by_row(table, name, problems, like="ead")
+            rates = exchange.by_row(table, name, problems, like="ead")
+            frame[name] = frame[name] * rates
+            if name == "ead" and wanted.everything:
+                frame["fx_rate"] = rates
+    if wanted.everything:
+        note(
+            "function_sees_other_currencies",
+            f"Functions get {listing(wanted.amounts)} converted, and any other amount in its own currency. "
+            'The column "fx_rate" has the rate of each row.',
+            confidential=False,
+        )
     exchange.announce()
     return exchange.lines()
 

@@ -1,5 +1,6 @@
 """Exchange rates: from each amount's own currency to the exercise's."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import Problems, listing, suggest
+from stressgrid.errors import InputError, Problems, listing, suggest
 from stressgrid.exercise.amounts import stated_currencies
 from stressgrid.exercise.columns import out_of_range
 from stressgrid.exercise.places import files
@@ -17,11 +18,13 @@ from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats, sum_by
 from stressgrid.models.ranges import POSITIVE
 from stressgrid.tables import units
+from stressgrid.tables.options import header_key
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.table import Table
 
 # No currency is worth this much in one of these, so such a rate is quoted the other way round.
 DEAR_CURRENCIES, HIGHEST_RATE = {"EUR", "USD", "GBP", "CHF"}, 5.0
+QUANTITY = re.compile(r"units?|per|quantity|amount|nominal|multiplier")
 
 
 @dataclass
@@ -50,12 +53,19 @@ class Exchange:
                 f"{table.source}: one {codes[high][0]} is taken to be worth {rates[high][0]:g}, so the rates look "
                 "quoted the other way round. Give what one unit is worth in the exercise's currency.",
             )
+        _refuse_other_quotes(table, {home, *codes[rates == 1]})
         return cls(table.source, ({home: 1.0} if home else {}) | dict(zip(codes.tolist(), rates.tolist())))
 
     def by_row(self, table: Table, name: str, problems: Problems, like: str = "") -> Floats:
-        """The rates for a column of amounts. One that states no currency of its own has that of the column `like`."""
-        stated = stated_currencies(table, name) or (stated_currencies(table, like) if like else set())
-        written = table.labels("currency") if "currency" in table else None
+        """The rates for a column of amounts. One with no currency of its own has that of the column `like`.
+
+        Its own is in its header, or in a column such as `collateral_currency`.
+        """
+        column = f"{name}_currency" if name != "ead" and f"{name}_currency" in table else "currency"
+        stated = stated_currencies(table, name)
+        if like and not stated and column == "currency":
+            stated = stated_currencies(table, like)
+        written = table.labels(column) if column in table else None
         if stated and written is not None and name == "ead" and set(map(_code, written.unique())) - stated:
             warn(
                 "currency_column_ignored",
@@ -64,7 +74,7 @@ class Exchange:
             )
         if stated or written is None:
             written = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [min(stated, default="")])
-        if not stated and "currency" not in table:
+        if not stated and column not in table:
             self.unstated += [table.source] if name == "ead" else []
             return np.ones(len(table))
         codes = [_code(text) for text in written.categories]
@@ -72,7 +82,7 @@ class Exchange:
         given = ~table.empty(name)
         for text, code in zip(written.categories, codes):
             if code not in self.rates:
-                cause = f'the currency "{text}" is not in {self.source}' if text else "currency is empty"
+                cause = f'the currency "{text}" is not in {self.source}' if text else f"{column} is empty"
                 fix = f"{suggest(text, self.rates)} Or add its rate." if text else "Fill it in."
                 problems += table.problem((written == text) & given, cause, fix)
         return rates
@@ -116,6 +126,18 @@ class Exchange:
                 converted.append(name)
         if converted:
             note("currency_converted", f"{table.source}: {listing(converted)} converted by {self.source}.")
+
+
+def _refuse_other_quotes(table: Table, home: set[str | None]) -> None:
+    """Central banks publish dollars per euro, and some the price of 100 yen."""
+    fix = "Give what one unit is worth in the exercise's currency"
+    header = table.headers[table.index("rate")]
+    if (per := re.search(r"(?i)(?:\bper\b|/)(.*)", header)) and units.currency(per[1]) in home - {None}:
+        raise InputError(f'{table.source}: "{header}" is quoted the other way round.\n  {fix}: 1 over these rates.')
+    for at, name in enumerate(table.headers):
+        if QUANTITY.fullmatch(header_key(name)) and table.is_numeric(at):
+            several = np.nan_to_num(table.numbers(at), nan=1) != 1
+            table.refuse(several, f'"{name}" is not 1', f"{fix}, and delete that column.")
 
 
 def _code(text: str) -> str:

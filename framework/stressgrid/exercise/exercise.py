@@ -316,7 +316,7 @@ class Exercise(display.Summarized):
         expander = self._expander
         if expander.maker.supplies and not exposures.equals(self._supplied_to):
             macros = [expander.macro.baseline | values for values in expander.macro_values]
-            self._supplied = evaluate(expander.maker.supplies, exposures, macros)
+            self._supplied = evaluate(expander.maker.supplies, exposures, macros, self.settings.model.stages)
             self._supplied_to = exposures.copy(deep=False)
         return self._supplied
 

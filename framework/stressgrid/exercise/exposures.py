@@ -64,7 +64,11 @@ def read_books(
         if "borrower" in table:
             columns["borrower"] = pd.array(table.strings("borrower"), dtype="str")
         columns |= {name: read_choices(table, name, problems) for name in wanted.choices if name in table}
-        columns |= read_numbers(table, wanted.numbers, problems, required=["ead"], rates=wanted.supplied)
+        columns |= read_numbers(table, wanted.numbers, problems, rates=wanted.supplied)
+        if "ead" in columns and (empty := np.isnan(columns["ead"])).any():
+            committed = columns.get("undrawn", 0) > 0 if "undrawn" in wanted.numbers else False
+            problems += table.problem(empty & ~np.asarray(committed), "ead is empty", "Fill it in, or delete the row.")
+            columns["ead"] = np.where(empty & committed, 0.0, columns["ead"])
         if wanted.everything:
             columns |= _other_columns(table, wanted)
         books.append(BookFile(table, pd.DataFrame(columns, copy=False), left_out))
@@ -109,7 +113,7 @@ def _read_one(
     if "bank" in table and "sector" not in table and "ead" not in table:
         table = _unstacked(table, wanted.names, None if mapped else factors)
     table.require("bank", "sector", "ead")
-    note_unused(table, wanted.names)
+    note_unused(table, wanted)
     sources.read.append(TableRead.of("exposures", table, wanted.names))
     return table
 

@@ -1,5 +1,6 @@
 """What the names in a scenario refer to: banks, sectors, segments and factors."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,9 @@ import pandas as pd
 
 from stressgrid.errors import InputError, listing, suggest
 from stressgrid.exercise.cell import Where
-from stressgrid.exercise.segments import as_labels, places
+from stressgrid.exercise.segments import as_labels, loosely, places
 from stressgrid.exercise.settings import ExerciseFile
+from stressgrid.findings import warn
 from stressgrid.schema import as_list
 
 Patterns = dict[str, list[str]]  # By column: the labels that a shock is aimed at, where "68*" is a prefix.
@@ -81,7 +83,9 @@ class Labels:
                 )
             if not _matching([pattern], labels):
                 raise InputError(f'{place}: no row has the {column} "{pattern}".\n  {suggest(pattern, labels)}')
-        return sorted(set(map(str, values)))
+        patterns = sorted(set(map(str, values)))
+        _warn_of_near_misses(column, patterns, labels, place)
+        return patterns
 
     def where(self, patterns: Patterns) -> Where:
         found = {column: _matching(own, self.by_column[column]) for column, own in patterns.items()}
@@ -94,6 +98,27 @@ def _matching(patterns: list[str], labels: list[str]) -> tuple[int, ...]:
     prefixes = tuple(pattern.removesuffix("*") for pattern in patterns if pattern.endswith("*"))
     whole = set(patterns)
     return tuple(place for place, label in enumerate(labels) if label in whole or label.startswith(prefixes))
+
+
+def _warn_of_near_misses(column: str, patterns: list[str], labels: list[str], place: str) -> None:
+    """Banks write one code as 68.20, L68.20 or 68.2, and a shock takes only the spelling that it names."""
+
+    def as_code(label: str) -> str:
+        return "".join(re.sub(r"^(?=\d\.\d)", "0", label).casefold().split())
+
+    def without_letter(label: str) -> str:
+        return as_code(re.sub(r"^[A-Za-z][ .]?(?=\d\d)", "", label))
+
+    # Only one side loses its letter at a time, since A10 is not B10.
+    near = {*_matching([*map(as_code, patterns)], [*map(without_letter, labels)])}
+    near |= {*_matching([*map(without_letter, patterns)], [*map(as_code, labels)])}
+    near |= {*_matching([loosely(each) for each in patterns if not each.endswith("*")], [*map(loosely, labels)])}
+    if missed := sorted(near - set(_matching(patterns, labels))):
+        warn(
+            "shock_misses",
+            f"{place}: where leaves out the {column} {listing([labels[at] for at in missed])}, which is spelt almost "
+            "like one that it takes. If it is meant too, add it, or spell them alike.",
+        )
 
 
 def in_words(patterns: Patterns) -> str:

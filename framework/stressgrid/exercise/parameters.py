@@ -12,7 +12,7 @@ from stressgrid.exercise import conversions
 from stressgrid.exercise.columns import ALL_OTHERS, read_choices, read_numbers
 from stressgrid.exercise.consolidation import LENDER
 from stressgrid.exercise.origins import Origins
-from stressgrid.exercise.segments import as_labels, combinations
+from stressgrid.exercise.segments import as_labels, combinations, loosely
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead
@@ -25,6 +25,7 @@ from stressgrid.tables.table import Mask, Table
 
 NO_ROW = -1
 MOST_NAMED = 20
+IF_EMPTY = {"irb_class": "corporate", "stage": "1"}  # The defaults of these columns, as labels.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,37 +33,40 @@ class ParameterTable:
     table: Table
     keys: pd.DataFrame  # Labels, or "*".
     values: pd.DataFrame  # NaN where a cell is empty.
+    if_empty: dict[str, str]  # For keys such as irb_class: the label of a loan that gives none.
 
     def labels_of(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
         """The distinct labels that the frame has under these keys, and each row's place among them."""
-        columns = {key: as_labels(self._banks(frame) if key == "bank" else frame[key]) for key in self.keys}
+        names = [*self.keys, *([LENDER] if "bank" in self.keys and LENDER in frame else [])]
+        columns = {name: as_labels(frame[name]) for name in names}
         found = combinations([labels.codes for labels in columns.values()], len(frame))
-        distinct = {key: labels.categories[codes] for (key, labels), codes in zip(columns.items(), found.codes.T)}
-        return pd.DataFrame(distinct), found.of_row
+        distinct = pd.DataFrame({name: columns[name].categories[codes] for name, codes in zip(names, found.codes.T)})
+        return distinct.replace({key: {"": label} for key, label in self.if_empty.items()}), found.of_row
 
-    def _banks(self, frame: pd.DataFrame) -> pd.Series:
-        """A subsidiary's loans go by its own name where the table has it, and otherwise by the group's."""
-        if LENDER not in frame:
-            return frame["bank"]
-        return frame[LENDER].astype("str").where(frame[LENDER].isin(self.keys["bank"]), frame["bank"].astype("str"))
-
-    def matches(self, labels: pd.DataFrame) -> Iterable[tuple[int, Ints]]:
-        """For each pattern of stars, from the fewest: how many, and the table's row for each of these labels."""
+    def matches(self, labels: pd.DataFrame, among: Any = True) -> Iterable[tuple[int, Ints]]:
+        """For each pattern of stars, from the fewest: how many, and the row `among` the table's for these labels."""
         stars = (self.keys == ALL_OTHERS).to_numpy()
         for pattern in sorted(np.unique(stars, axis=0), key=np.sum):
-            rows, named = np.flatnonzero((stars == pattern).all(axis=1)), self.keys.columns[~pattern]
-            found = np.zeros(len(labels), np.int64)
-            if len(named):
-                own = pd.MultiIndex.from_frame(self.keys.iloc[rows][named])
-                found = own.get_indexer(pd.MultiIndex.from_frame(labels[named]))
-            yield int(pattern.sum()), np.where(found == NO_ROW, NO_ROW, rows[found])
+            rows, named = np.flatnonzero((stars == pattern).all(axis=1) & among), list(self.keys.columns[~pattern])
+            found = self._look_up(rows, labels[named])
+            if "bank" in named and LENDER in labels:  # A subsidiary's own row comes before its parent's.
+                own = self._look_up(rows, labels.assign(bank=labels[LENDER])[named])
+                found = np.where(own == NO_ROW, found, own)
+            yield int(pattern.sum()), found
+
+    def _look_up(self, rows: Ints, labels: pd.DataFrame) -> Ints:
+        if not len(rows) or labels.columns.empty:
+            return np.full(len(labels), rows[0] if len(rows) else NO_ROW)
+        own = pd.MultiIndex.from_frame(self.keys.iloc[rows][labels.columns])
+        found = own.get_indexer(pd.MultiIndex.from_frame(labels))
+        return np.where(found == NO_ROW, NO_ROW, rows[found])
 
     def rows_for(self, labels: pd.DataFrame, name: str, needed: Mask) -> Ints:
         """The row with the fewest stars that has a value. Two that tie must agree, where the value is `needed`."""
         values = self.values[name].to_numpy()
         best, best_stars = np.full(len(labels), NO_ROW), np.zeros(len(labels), int)
-        for stars, rows in self.matches(labels):
-            gives = (rows != NO_ROW) & pd.notna(values[rows])
+        for stars, rows in self.matches(labels, pd.notna(values)):
+            gives = rows != NO_ROW
             torn = gives & needed & (best != NO_ROW) & (best_stars == stars) & (values[rows] != values[best])
             for at in np.flatnonzero(torn)[:1]:
                 first, second = sorted(self.table.rows[[best[at], rows[at]]])
@@ -122,7 +126,9 @@ class Parameters:
                 lacking &= np.all([rows == NO_ROW for _, rows in each.matches(labels)], axis=0)[of_row]
             by_sector = frame["sector"].isin(sectors[name].dropna().index if name in sectors else []).to_numpy()
             for each, (labels, of_row) in zip(giving, found):
-                labelled = (labels.drop(columns=["bank", "sector"], errors="ignore") != "").any(axis=1).to_numpy()
+                labelled = (
+                    (labels.drop(columns=["bank", LENDER, "sector"], errors="ignore") != "").any(axis=1).to_numpy()
+                )
                 unknown = lacking & labelled[of_row]
                 fatal = unknown & ~by_sector & (name == "pd")
                 for at in np.unique(of_row[fatal])[:MOST_NAMED]:
@@ -160,7 +166,7 @@ def _read_one(
     table = read_table(source, "parameters", names, known, sources.options_for("parameters", source))
     read = TableRead.of("parameters", table, names)
     sources.read.append(read)
-    note_unused(table, [*names, *wanted.numbers])
+    note_unused(table, wanted)
     as_segments = f"If {listing(read.unused)} is a key, add it to [data] segments." if read.unused else ""
     if not (keyed_by := [name for name in known if name in table]):
         raise InputError(f"{table.source} has none of the keys {listing(known, 12)}.\n  {as_segments or 'Add one.'}")
@@ -181,7 +187,8 @@ def _read_one(
     if values.columns.empty and not problems:
         raise InputError(f"{table.source} gives no values.\n  Add a column such as {listing([*numbers, *words], 12)}.")
     _warn_of_ignored_keys(table, read, sources)
-    return ParameterTable(table, keys, values)
+    in_model = [key for key in keyed_by if key in (*wanted.numbers, *wanted.choices)]
+    return ParameterTable(table, keys, values, {key: IF_EMPTY[key] for key in in_model if key in IF_EMPTY})
 
 
 def _warn_of_ignored_keys(table: Table, read: TableRead, sources: Sources) -> None:
@@ -197,19 +204,27 @@ def _warn_of_ignored_keys(table: Table, read: TableRead, sources: Sources) -> No
             )
 
 
-def warn_of_near_labels(parameters: Parameters, frame: pd.DataFrame) -> None:
-    """Such a label would take the row "*", or a later table's."""
+def check_keys(parameters: Parameters, frame: pd.DataFrame, problems: Problems) -> None:
+    """A row that no loan matches is spare, unless it was meant for loans that now take a row "*" or a default."""
     for each in parameters.tables:
         for key in each.keys:
-            held, listed = set(as_labels(frame[key]).categories), set(each.keys[key])
-            folded = {"".join(label.casefold().split()): label for label in listed}
-            for label in sorted(held - listed):
-                if near := folded.get("".join(label.casefold().split())):
-                    warn(
-                        "parameters_unmatched",
-                        f'{each.table.source} has the {key} "{near}", which does not hold for "{label}" in the '
-                        "exposures. If they are one, spell them alike.",
-                    )
+            held = {*as_labels(frame[key]).categories, *(frame[LENDER].unique() if LENDER in frame else [])}
+            listed = set(each.keys[key]) - {ALL_OTHERS}
+            spare = {loosely(label): label for label in sorted(listed - held)}
+            patterns = each.keys[key].isin(spare.values()) & each.keys[key].str.endswith("*")
+            fix = 'Only "*" alone stands for other labels here. Give each label a row.'
+            problems += each.table.problem(patterns.to_numpy(), f"{key} ends in a star", fix)
+            for label in [label for label in sorted(held) if loosely(label) in spare][:1]:
+                warn(
+                    "parameters_unmatched",
+                    f'{each.table.source} has the {key} "{spare[loosely(label)]}", which does not hold for "{label}" '
+                    "in the exposures. If they are one, spell them alike.",
+                )
+            if listed and not listed & held and not patterns.any():
+                text = (
+                    f"{each.table.source}: no loan has any {key} that it lists, such as {listing(sorted(listed), 3)}."
+                )
+                warn("parameters_unmatched", text)
 
 
 def _gaps(frame: pd.DataFrame, name: str) -> Mask:
@@ -231,11 +246,11 @@ def _put(frame: pd.DataFrame, name: str, filled: Mask, values: pd.Series, rows: 
 
 
 def _in_words(labels: pd.Series) -> str:
-    return " with ".join(f'{key} "{label}"' for key, label in labels.items())
+    return " with ".join(f'{key} "{label}"' for key, label in labels.items() if key != LENDER)
 
 
 def _fix(each: ParameterTable, labels: pd.Series) -> str:
-    unknown = [key for key, label in labels.items() if not each.keys[key].isin([label, ALL_OTHERS]).any()]
+    unknown = [key for key in each.keys if not each.keys[key].isin([labels[key], ALL_OTHERS]).any()]
     near = f"{suggest(labels[unknown[0]], each.keys[unknown[0]])} " if unknown else ""
     return f'{near}Correct it, or add a row for it, or a row "*" for all others.'
 

@@ -20,6 +20,8 @@ HURDLE = (0.01, 0.3)
 INCOME_TO_RWA = (0.0001, 0.25)
 MEAN_PD = (PD_FLOOR, 0.2)
 LEAST_MEAN_LGD = 0.02
+TO_DRAWN = (0.005, 25.0)  # Collateral or undrawn amounts, over what is drawn on the same loans.
+MOST_PD_RISE = 30.0  # Of a bank's mean PD, from its own to that of a scenario's column.
 CHECK_UNITS = 'Check the units, and state them in the headers, like "ead (EUR thousand)".'
 ACCOUNTS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", "total_capital"]
 
@@ -36,6 +38,30 @@ def warn_of_defaulted(frame: pd.DataFrame, origins: Origins) -> None:
         banks=rows["bank"].unique(),
         borrowers=[name for name in rows["borrower"].unique() if name] if "borrower" in rows else (),
     )
+
+
+def warn_of_odd_amounts(frame: pd.DataFrame, amounts: list[str]) -> None:
+    """Before undrawn amounts are added to `ead`. One loan may be all undrawn, but hardly a bank's book."""
+    for name in (name for name in amounts if name != "ead" and name in frame):
+        given = frame[name] > 0
+        total, of_book, of_same = _by_bank(frame, frame[name], frame["ead"], frame["ead"] * given)
+        high, low = total / of_book.where(of_book > 0), total / of_same.where(of_same > 0)
+        _flag(f"{name}_implausible", high, high > TO_DRAWN[1], _times(name, "ead"), CHECK_UNITS)
+        _flag(f"{name}_implausible", low, low < TO_DRAWN[0], _times(name, "the ead of its loans"), CHECK_UNITS)
+
+
+def warn_of_odd_pds(frame: pd.DataFrame, names: list[str]) -> None:
+    """Of the columns that scenarios take PDs from."""
+    for name in names:
+        weight = frame["ead"] * (frame[name].notna() & (frame["pd"] > 0) & (frame["pd"] < 1))
+        stressed, own = _by_bank(frame, weight * frame[name], weight * frame["pd"])
+        rise = stressed / own.where(own > 0)
+        odd = _outside(rise, (1 / MOST_PD_RISE, MOST_PD_RISE))
+        _flag("pd_implausible", rise, odd, _times(name, "pd on average"), 'State each unit in its header, like "(%)".')
+
+
+def _by_bank(frame: pd.DataFrame, *columns: pd.Series) -> list[pd.Series]:
+    return [column.groupby(frame["bank"].array, observed=True).sum() for column in columns]
 
 
 def warn_of_implausible(exposures: pd.DataFrame, banks: pd.DataFrame) -> None:

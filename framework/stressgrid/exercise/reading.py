@@ -13,8 +13,8 @@ from stressgrid.exercise.defaults import fill_defaults
 from stressgrid.exercise.delivery import deliver
 from stressgrid.exercise.exposures import read_sectors
 from stressgrid.exercise.origins import Origins
-from stressgrid.exercise.parameters import Parameters, read_parameters, warn_of_near_labels
-from stressgrid.exercise.plausibility import warn_of_defaulted
+from stressgrid.exercise.parameters import Parameters, check_keys, read_parameters
+from stressgrid.exercise.plausibility import warn_of_defaulted, warn_of_odd_amounts, warn_of_odd_pds
 from stressgrid.exercise.segments import as_labels
 from stressgrid.exercise.settings import ExerciseFile, QualitySplit
 from stressgrid.exercise.sources import Sources
@@ -24,6 +24,8 @@ from stressgrid.findings import warn
 from stressgrid.models.book import DEFAULTED
 from stressgrid.tables import units
 from stressgrid.tables.table import Table
+
+SWITCHED_ON = ("undrawn", "irb_class", "stage", "collateral")  # Without these, their switches do nothing.
 
 
 class Loans(NamedTuple):
@@ -60,8 +62,10 @@ def read_loans(
     if data.consolidate:
         frame = consolidate(frame, parents)
         record("loans within groups" if len(frame) < len(delivered.frame) else "consolidation")
+    warn_of_odd_amounts(frame, wanted.amounts)
     ccf_taken: list[str] = []
     if model.ccf is not None and "undrawn" in frame:
+        _warn_of_early_ccf(frame, parameters, settings)
         parameters.fill(frame, ["ccf"])
         frame, ccf_taken = prepare.add_undrawn(frame, model.ccf)
         record("adding undrawn amounts")
@@ -84,9 +88,10 @@ def read_loans(
     defaults_taken = fill_defaults(frame, origins, sectors, settings, in_files, problems)
     mixing.check_labels(frame, origins, model, factors, problems)
     warn_of_defaulted(frame, origins)
+    other_pds = [name for name, key in wanted.supplied.items() if key == "pd" and name in frame]
+    warn_of_odd_pds(frame, other_pds)
     if settings.prepare.quality_split and not problems:
         split = QualitySplit() if settings.prepare.quality_split is True else settings.prepare.quality_split
-        other_pds = [name for name, key in wanted.supplied.items() if key == "pd" and name in frame]
         frame = prepare.split_by_quality(frame, split, other_pds)
         record("the quality split")
     record("Used")
@@ -103,6 +108,18 @@ def read_loans(
     )
 
 
+def _warn_of_early_ccf(frame: pd.DataFrame, parameters: Parameters, settings: ExerciseFile) -> None:
+    """The threshold needs the undrawn amounts, so these are added before any missing label is filled in."""
+    for each in parameters.tables:
+        for column in (name for name in settings.prepare.fill_missing if name in each.keys and "ccf" in each.values):
+            if rows := int(((frame[column] == "") & (frame["undrawn"] > 0)).sum()):
+                warn(
+                    "parameters_unmatched",
+                    f"{each.table.source} gives the ccf by {column}, which {count(rows, 'row')} will get only from "
+                    f'fill_missing. They take its row "*", or [model] ccf. Give them a {column} or a ccf of their own.',
+                )
+
+
 def _apply_parameters(
     frame: pd.DataFrame,
     origins: Origins,
@@ -112,8 +129,8 @@ def _apply_parameters(
     problems: Problems,
 ) -> None:
     parameters.fill(frame, [name for name in wanted.names if name != "ccf"])
-    warn_of_near_labels(parameters, frame)
-    exempt = {"ccf": ~(frame["undrawn"] > 0) if "undrawn" in frame else True}
+    check_keys(parameters, frame, problems)
+    exempt = {"ccf": ~(frame["undrawn"] > 0) if "undrawn" in wanted.numbers and "undrawn" in frame else True}
     if "stage" in wanted.numbers and "stage" in frame:
         exempt["pd"] = frame["stage"] == DEFAULTED
     if parameters.check_unmatched(frame, origins, sectors, exempt, problems).any():
@@ -133,10 +150,18 @@ def _check_columns_found(
             raise InputError(f'{key} names the column "{name}", which the exposures lack.\n  {fix}')
         if 0 < len(lacking := [table.source for table in files if name not in table.used]) < len(files):
             warn("segment_missing", f'{places.files(lacking)}: no column "{name}", so its rows have no such label.')
-    for name in ("undrawn", "irb_class", "stage", "collateral"):
-        if name in (*wanted.numbers, *wanted.choices) and name not in frame:
+    for name in (name for name in SWITCHED_ON if name in (*wanted.numbers, *wanted.choices)):
+        # A file with no spare column has nothing that could be this one under another name.
+        lacking = [table.source for table in files if name not in table.used and table.unused]
+        if name not in frame:
             text = f'{SWITCHES[name]} has no effect, as no table has a column "{name}". Map it with [data] columns.'
             warn("no_effect", text, confidential=False)
+        elif lacking and any(name in table.used for table in files):
+            warn(
+                "column_ignored",
+                f'{places.files(lacking)}: no column "{name}", which other files have. If one of its unused columns '
+                "is that, rename it. Otherwise add it, with empty cells.",
+            )
     for name, key in wanted.supplied.items():
         gaps = frame[name].isna() if name in frame else pd.Series(False, frame.index)
         if key == "pd" and "stage" in wanted.numbers and "stage" in frame:

@@ -1,5 +1,6 @@
 """Segments: the combinations of labels that occur in the exposures."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,6 +30,12 @@ def as_labels(column: pd.Series) -> pd.Categorical:
 
 def _as_text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def loosely(label: str) -> str:
+    """What spellings of one label share. A spreadsheet turns 01.10 into 1.1, and pandas turns 1 into 1.0."""
+    folded = "".join(label.casefold().split())
+    return f"{float(folded):.15g}" if re.fullmatch(r"[0-9]+(\.[0-9]*)?", folded) else folded
 
 
 def places(column: pd.Series, labels: Sequence[str]) -> Ints:

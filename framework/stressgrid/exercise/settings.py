@@ -94,6 +94,7 @@ class _SharedModel(Section):
     ccf: Rate | None = None
     factor_mix: Annotated[dict[str, Annotated[Number, Field(gt=0)]], Field(max_length=MOST_IN_MIX)] = {}
     classes: bool = False
+    stages: bool = False
     rules: Literal["basel2", "crr3"] = "basel2"
 
     @property

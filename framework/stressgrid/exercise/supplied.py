@@ -80,16 +80,19 @@ def _sources_in(value: Any, key: str = "") -> Iterator[tuple[str, str | Function
         yield key, value
 
 
-def evaluate(supplies: Sequence[Supply], loans: pd.DataFrame, macros: Sequence[dict[str, float]]) -> list[Floats]:
+def evaluate(
+    supplies: Sequence[Supply], loans: pd.DataFrame, macros: Sequence[dict[str, float]], stages: bool
+) -> list[Floats]:
     """A value for each row of `loans`. `macros` are whole sets of macro values, of which the first is the baseline."""
     columns, at_baseline = [], None
+    defaulted = (loans["stage"] == DEFAULTED).to_numpy() if stages else False
     for supply in supplies:
         if isinstance(supply.source, str):
             columns.append(loans[supply.source].to_numpy(float))
             continue
-        values = _called(supply, loans, macros[supply.macro])
+        values = _called(supply, loans, macros[supply.macro], defaulted)
         if supply.key == "pd_model":
-            at_baseline = _called(supply, loans, macros[0]) if at_baseline is None else at_baseline
+            at_baseline = _called(supply, loans, macros[0], defaulted) if at_baseline is None else at_baseline
             wrong = (at_baseline == 0) & (values > 0) & (loans["pd"].to_numpy() > 0)
             _refuse(supply, loans, at_baseline, wrong, "At the baseline it must be above 0, to give a multiple.")
             values = ratio(values, at_baseline, 1)
@@ -97,7 +100,7 @@ def evaluate(supplies: Sequence[Supply], loans: pd.DataFrame, macros: Sequence[d
     return columns
 
 
-def _called(supply: Supply, loans: pd.DataFrame, macro: dict[str, float]) -> Floats:
+def _called(supply: Supply, loans: pd.DataFrame, macro: dict[str, float], defaulted: Any) -> Floats:
     assert callable(supply.source)
     try:
         returned = supply.source(loans.copy(deep=False), dict(macro))
@@ -119,8 +122,8 @@ def _called(supply: Supply, loans: pd.DataFrame, macro: dict[str, float]) -> Flo
             f"  It must return a number for each of the {count(len(loans), 'row')}."
         )
     values = np.broadcast_to(values, len(loans))
-    if supply.key != "lgd" and "stage" in loans:  # A model need have no PD for loans that are in default.
-        values = np.where(np.isnan(values) & (loans["stage"] == DEFAULTED), 0.0, values)
+    if supply.key != "lgd":  # A model need have no PD for loans that are in default.
+        values = np.where(np.isnan(values) & defaulted, 0.0, values)
     if supply.key == "pd_model":  # Only its ratio to the baseline counts.
         _refuse(supply, loans, values, ~(np.isfinite(values) & (values >= 0)), "It must be 0 or more.")
     else:

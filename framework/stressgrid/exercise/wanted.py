@@ -48,14 +48,21 @@ class Wanted:
 
     @property
     def names(self) -> list[str]:
-        return [*self.labels, *self.choices, *self.numbers, *(["currency"] if self.currency else [])]
+        currencies = ["currency", *(f"{name}_currency" for name in self.amounts if name != "ead")]
+        return [*self.labels, *self.choices, *self.numbers, *(currencies if self.currency else [])]
 
     @property
     def amounts(self) -> list[str]:
         return [name for name in (*AMOUNTS, "undrawn") if name in self.numbers]
 
 
-def note_unused(table: Table, read: list[str]) -> None:
+def note_unused(table: Table, wanted: Wanted) -> None:
     for name, switch in SWITCHES.items():
-        if name not in read and table.may_hold(name):
+        if name in (*wanted.numbers, *wanted.choices) or not table.may_hold(name):
+            continue
+        if name not in wanted.segments:
             note("column_unused", f'{table.source}: column "{name}" is not used. {switch} would use it.')
+        elif name != "rating":
+            note(
+                "column_unused", f'{table.source}: column "{name}" is only a label. {switch} would put it in the model.'
+            )

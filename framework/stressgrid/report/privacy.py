@@ -37,7 +37,7 @@ def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
     names = list(results["bank"].values)
     if str(bank) not in names:
         raise InputError(f'No bank is "{bank}". {suggest(str(bank), names)}')
-    others = [name for name in names if name != str(bank)]
+    others = [name for name in _with_subsidiaries(results) if name != str(bank)]
     own = private_segments.of_one_bank(without_shared_figures(results.sel(bank=[str(bank)])), others)
     # A country that only other banks hold is a factor too, and would show in a scenario's keys.
     foreign = segments.all_labels(results) - segments.all_labels(own) - set(results["sector"].values)
@@ -49,7 +49,12 @@ def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
 def anonymous(results: xr.Dataset) -> xr.Dataset:
     """Banks and groups are numbered by size, since their order by name would give names away."""
     names = list(results["bank"].values)
-    results = _without_free_text(private_segments.anonymous(results), names).assign_attrs(anonymous=True)
+    hidden = _with_subsidiaries(results)
+    results = private_segments.anonymous(results, hidden)
+    if mixes_factors(results):  # Any label can be a factor, and would show in a scenario's keys.
+        shown = {*results["sector"].values, *segments.all_labels(results)}
+        results = results.isel(factor=[name in shown for name in results["factor"].values])
+    results = _without_free_text(results, hidden).assign_attrs(anonymous=True)
     prefix = next(
         (p for p in PREFIXES if not any(re.match(rf"{p}\b[ \d]*$", name, re.IGNORECASE) for name in names)), "No."
     )
@@ -61,6 +66,12 @@ def anonymous(results: xr.Dataset) -> xr.Dataset:
         largest_first = sorted(dict.fromkeys(group_of[order]), key=lambda group: -size[group_of == group].sum())
         aliases["bank_group"] = aliases["group"] = _numbered("Group", largest_first)
     return _relabelled(results.isel(bank=order), aliases)
+
+
+def _with_subsidiaries(results: xr.Dataset) -> list[str]:
+    """The banks of the results, and those that were consolidated into them."""
+    consolidated = [each.banks for each in stored_findings.from_attrs(results.attrs) if each.code == "consolidated"]
+    return [*results["bank"].values, *(name for names in consolidated for name in names)]
 
 
 def _numbered(prefix: str, names: list[str]) -> dict[str, str]:

@@ -19,6 +19,7 @@ _WORDS = """
     cre rre real estate commercial residential property secured unsecured equity covered bonds qualifying
     non other others rest of the and by world domestic foreign unknown unrated unallocated performing default defaulted
 """
+RARE = "(rare)"
 WORDS = frozenset(_WORDS.split())
 # Two capitals could as well be a bank's initials, so they pass for a country only in a column with such a name.
 OF_COUNTRIES = frozenset({"country", "countries", "residence", "region"})
@@ -58,18 +59,30 @@ def of_one_bank(results: xr.Dataset, others: Collection[str]) -> xr.Dataset:
     return _numbered(results.isel(segment=held), lambda text, _: not names_a_bank(text))
 
 
-def anonymous(results: xr.Dataset) -> xr.Dataset:
+def anonymous(results: xr.Dataset, banks: Collection[str]) -> xr.Dataset:
     """Labels stay only if they are known to be harmless. One bank goes without, as its countries would give it away."""
     if results.sizes["bank"] == 1 or not segments.columns(results):
         return segments.without_segments(results).assign_attrs(segments="{}")
-    sectors, names_a_bank = set(results["sector"].values), namer(set(results["bank"].values))
+    sectors, names_a_bank = set(results["sector"].values), namer(set(banks))
 
     def is_harmless(text: str, column: str) -> bool:
         codes = (*CODES, "[A-Z]{2}") if OF_COUNTRIES.intersection(_words(column)) else CODES
         is_code = any(re.fullmatch(code, text) for code in codes)
         return text in sectors or ((is_code or WORDS.issuperset(_words(text))) and not names_a_bank(text))
 
-    return _numbered(results, is_harmless)
+    return _numbered(_rare_labels_pooled(results), is_harmless)
+
+
+def _rare_labels_pooled(results: xr.Dataset) -> xr.Dataset:
+    """The figures of a country that one bank alone lends to are that bank's, and would tell which it is."""
+    held = by_segment.holdings(results, 0)
+    pooled = {}
+    for coordinate in segments.columns(results).values():
+        labels = segments.labels(results, coordinate)
+        lenders = pd.Series(held.bank).groupby(labels[held.segment]).nunique()
+        is_rare = ~np.isin(labels, lenders.index[lenders > 1])
+        pooled[coordinate] = ("segment", np.where(is_rare, RARE, labels).astype(object))
+    return results.assign_coords(pooled)
 
 
 def _numbered(results: xr.Dataset, may_stay: Callable[[str, str], bool]) -> xr.Dataset:
@@ -83,7 +96,7 @@ def _numbered(results: xr.Dataset, may_stay: Callable[[str, str], bool]) -> xr.D
     columns: dict[str, np.ndarray] = {}
     for place, (name, coordinate) in enumerate(old.items(), start=1):
         labels = segments.labels(results, coordinate)
-        if not all(may_stay(label, name) for label in set(labels) - {""}):
+        if not all(may_stay(label, name) for label in set(labels) - {"", RARE}):
             largest_first = exposure.groupby(labels).sum().sort_values(ascending=False, kind="stable").index
             width = len(str(len(largest_first)))
             aliases = {label: f"label {rank:0{width}d}" for rank, label in enumerate(largest_first, start=1)}

@@ -8,7 +8,8 @@ import xarray as xr
 VARIABLES = ["segment_exposure", "segment_expected_loss"]
 FIGURES = ["exposure", "expected_loss", "loss_rate", "share_of_loss", "loss_rise"]
 NO_LABEL = "(none)"
-# These keep the meaning that they have without segments. `sector` is not among them, as its labels are the same.
+# These keep the meaning that they have without segments. `sector` is not among them: its labels are the same, and
+# where `concentration` makes them differ, the exercise has a warning.
 TAKEN = frozenset(
     {"bank", "group", "system", "method", "cause", "failures", "quartile"}
     | {"scenario", "stress", "confidence", "segment", "figure", *FIGURES}

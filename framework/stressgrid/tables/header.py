@@ -87,6 +87,8 @@ def _footer(table: Table, empty: Mask, filled: np.ndarray, total: Mask) -> Mask:
             continue
         first = table.columns[int(empty[:, row].argmin())]
         text = str(first[row]).strip()
+        if text == "*":  # The row for all others, whose other cells may be empty.
+            break
         remark = re.match(r"(?i)#|\*|(source|note|quelle|generated|exported|printed|page|copyright|end of)s?\b.", text)
         if (
             usual < 2
