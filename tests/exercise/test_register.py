@@ -136,7 +136,8 @@ def test_a_register_is_converted_consolidated_and_drawn_down_and_each_step_recon
     assert rows["collateral"].tolist() == pytest.approx([10, 16, 0, 0])
     assert rows["lgd"].tolist() == [0.2, 0.3, 0.2, 0.45]
     assert exercise.banks["capital"].to_dict() == {"Head": 90, "Other": 50}
-    assert exercise.understood["Exposure"][1:] == [
+    assert exercise.understood["Exposure"] == [
+        "exposures.csv: 1,070 before conversion in 5 rows, written as 1,070,000 thousands",
         "After converting currencies: 970 millions in 5 rows",
         "Less loans within groups: 70 millions in 1 row",
         "After adding undrawn amounts: 1,008 millions in 4 rows",

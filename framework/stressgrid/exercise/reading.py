@@ -103,7 +103,7 @@ def read_loans(
         sectors,
         [*parameters.taken, *ccf_taken, *defaults_taken],
         Terms(delivered.money, delivered.exchange, {bank: head for bank, head in parents.items() if bank != head}),
-        exposure_lines(delivered.deliveries, steps, _unit_name(delivered.money)),
+        exposure_lines(delivered.deliveries, steps, _unit_name(delivered.money), bool(delivered.exchange)),
         delivered.unit_lines,
     )
 

@@ -46,8 +46,12 @@ class Step(NamedTuple):
     amount: float
 
 
-def exposure_lines(deliveries: Sequence[Delivery], steps: Sequence[Step], unit: str) -> list[str]:
-    def size(amount: float, rows: int) -> str:
+def exposure_lines(deliveries: Sequence[Delivery], steps: Sequence[Step], unit: str, exchanged: bool) -> list[str]:
+    """Where currencies are `exchanged`, the deliveries are sums of several, and only the steps are in `unit`."""
+
+    as_delivered = "before conversion" if exchanged else unit
+
+    def size(amount: float, rows: int, unit: str = as_delivered) -> str:
         return f"{figure(amount)} {unit}".rstrip() + f" in {count(rows, 'row')}"
 
     shown = deliveries if len(deliveries) <= MOST_LINES else sorted(deliveries, key=lambda file: -file.amount)[:5]
@@ -68,11 +72,11 @@ def exposure_lines(deliveries: Sequence[Delivery], steps: Sequence[Step], unit: 
         rows, amount = rows - total_rows, amount - total_amount
     for step in steps[:-1]:
         if step.rows < rows:
-            lines.append(f"Less {step.name}: {size(amount - step.amount, rows - step.rows)}")
+            lines.append(f"Less {step.name}: {size(amount - step.amount, rows - step.rows, unit)}")
         else:
-            lines.append(f"After {step.name}: {size(step.amount, step.rows)}")
+            lines.append(f"After {step.name}: {size(step.amount, step.rows, unit)}")
         rows, amount = step.rows, step.amount
-    return [*lines, f"{steps[-1].name}: {size(steps[-1].amount, steps[-1].rows)}"]
+    return [*lines, f"{steps[-1].name}: {size(steps[-1].amount, steps[-1].rows, unit)}"]
 
 
 def figure(amount: float) -> str:
