@@ -66,7 +66,7 @@ def test_a_key_that_changes_the_loans_outside_structure_is_refused(monkeypatch):
 def test_a_key_that_leaves_nan_is_not_simulated_as_no_loss(monkeypatch):
     monkeypatch.setattr(Severity, "apply", lambda keys, book: replace(book, ead=book.ead * np.nan))
     with pytest.raises(ValueError, match="holds NaN"):
-        sg.simulate(mixed_exercise()).bank_loss.compute()
+        sg.simulate(mixed_exercise(banks=None)).bank_loss.compute()
 
 
 @pytest.mark.parametrize("reached", ["simulation", "expected loss"])

@@ -72,7 +72,7 @@ class Book:
     sales: Annotated[Floats, Column(ranges.POSITIVE, Merge.KEEP)]
 
     irb_class: Annotated[
-        Floats, Column(ranges.AMOUNT, Merge.KEEP, default=0.0, switch="classes", example=3.0, choices=IRB_CLASSES)
+        Floats, Column(ranges.AMOUNT, Merge.KEEP, default=0.0, switch="classes", example=5.0, choices=IRB_CLASSES)
     ]
     stage: Annotated[Floats, Column(ranges.STAGE, Merge.KEEP, default=1.0, switch="stages", example=2.0)]
     collateral: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM, default=0.0, switch="[collateral]", example=0.5)]
