@@ -326,11 +326,8 @@ class Cell(Frozen):
     def apply(self, restructured: Book) -> Book:
         """The stressed book, from the book as `structure` left it. That step is costly, so callers keep its result."""
         stressed = self.severity.apply(self.defaults.apply(restructured))
-        for name in (
-            *INDICES,
-            *OPTIONAL_INDICES,
-            "loans",
-        ):  # The simulation lays these out once, for all the cells of a structure.
+        # The simulation lays these out once, for all the cells of a structure.
+        for name in (*INDICES, *OPTIONAL_INDICES, "loans"):
             if getattr(stressed, name) is not getattr(restructured, name):
                 raise TypeError(f"A key changed the column {name}. Only a key of Structure may, so move it there.")
         return stressed

@@ -9,6 +9,7 @@ import pandas as pd
 from stressgrid.errors import Problems, count
 from stressgrid.exercise.columns import columns_in_use, relabelled
 from stressgrid.exercise.origins import Origins
+from stressgrid.exercise.segments import same_label
 from stressgrid.exercise.settings import ExerciseFile, Model, SizeFunction
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
@@ -80,8 +81,8 @@ def _fallbacks(settings: ExerciseFile) -> dict[str, Any]:
 
 
 def _fill_choice(frame: pd.DataFrame, name: str) -> list[str]:
-    default = COLUMNS[name].choices[int(COLUMNS[name].default)]
-    words = frame[name].array if name in frame else pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [""])
+    default = COLUMNS[name].default_label
+    words = frame[name].array if name in frame else same_label("", len(frame))
     gaps = int((words == "").sum())
     frame[name] = relabelled(words, {word: word or default for word in words.categories})
     return [f"{name} = {default} for {count(gaps, 'row')}"] if gaps else []

@@ -12,6 +12,7 @@ from stressgrid.errors import InputError, Problems, listing, suggest
 from stressgrid.exercise.amounts import stated_currencies
 from stressgrid.exercise.columns import out_of_range
 from stressgrid.exercise.places import files
+from stressgrid.exercise.segments import same_label
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead, figure
 from stressgrid.findings import note, warn
@@ -73,7 +74,7 @@ class Exchange:
                 "currency is not applied. If each row is in its own currency, take that out of the header.",
             )
         if stated or written is None:
-            written = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [min(stated, default="")])
+            written = same_label(min(stated, default=""), len(table))
         if not stated and column not in table:
             self.unstated += [table.source] if name == "ead" else []
             return np.ones(len(table))

@@ -12,20 +12,21 @@ from stressgrid.exercise import conversions
 from stressgrid.exercise.columns import ALL_OTHERS, read_choices, read_numbers
 from stressgrid.exercise.consolidation import LENDER
 from stressgrid.exercise.origins import Origins
-from stressgrid.exercise.segments import as_labels, combinations, loosely
+from stressgrid.exercise.segments import as_labels, combinations, loosely, same_label
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead
 from stressgrid.exercise.wanted import Wanted, note_unused
 from stressgrid.findings import warn
 from stressgrid.models.arrays import Ints
+from stressgrid.models.book import COLUMNS
 from stressgrid.tables.options import header_key
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.table import Mask, Table
 
 NO_ROW = -1
 MOST_NAMED = 20
-IF_EMPTY = {"irb_class": "corporate", "stage": "1"}  # The defaults of these columns, as labels.
+IF_EMPTY = {name: COLUMNS[name].default_label for name in ("irb_class", "stage")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +240,7 @@ def _put(frame: pd.DataFrame, name: str, filled: Mask, values: pd.Series, rows: 
         frame[name] = np.where(filled, values.to_numpy()[rows], frame.get(name, np.nan))
         return
     given = as_labels(values)
-    own = frame[name].array if name in frame else pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [""])
+    own = frame[name].array if name in frame else same_label("", len(frame))
     words = given.categories.union(own.categories)
     codes = np.where(filled, given.set_categories(words).codes[rows], own.set_categories(words).codes)
     frame[name] = as_labels(pd.Series(pd.Categorical.from_codes(codes, words)))

@@ -28,6 +28,11 @@ def as_labels(column: pd.Series) -> pd.Categorical:
     return pd.Categorical.from_codes(code[place], pd.Index(labels, dtype=str), validate=False)
 
 
+def same_label(label: str, rows: int) -> pd.Categorical:
+    """A column with one label in all its rows."""
+    return pd.Categorical.from_codes(np.zeros(rows, np.int8), [label])
+
+
 def _as_text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 

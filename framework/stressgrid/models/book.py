@@ -34,6 +34,11 @@ class Column:
     example: float | None = None  # For a column with a switch: a value with a large effect, which the tests try.
     choices: tuple[str, ...] = ()  # For a column of words. The book holds each word's place among these.
 
+    @property
+    def default_label(self) -> str:
+        """The default as a table would write it."""
+        return self.choices[int(self.default)] if self.choices else f"{self.default:g}"
+
 
 class FactorWeights(NamedTuple):
     """CreditRisk+'s weights of borrowers on sectors, sorted by name."""

@@ -11,9 +11,11 @@ import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints, numbered, ratio, run_starts, sum_by
 from stressgrid.models.book import AMOUNTS, COLUMNS, Book, Merge
+from stressgrid.models.irb import REGULATIONS
 
 # As shares of capital: the most for one borrower, for all large exposures, and where "large" begins.
-SINGLE_LIMIT, TOTAL_LIMIT, LARGE = 0.25, 8.0, 0.1
+SINGLE_LIMIT, LARGE = 0.25, 0.1
+TOTAL_LIMIT = REGULATIONS["basel2"].total_limit
 JUST_BELOW_LARGE = LARGE * 47 / 48  # As in the paper.
 ASSUMED_CAPITAL = 0.08  # Of the book, where a bank's capital is not known.
 MOST_SINGLE = 500  # More equal borrowers than this become a pool.
