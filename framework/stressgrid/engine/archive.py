@@ -32,6 +32,8 @@ def inputs_dataset(inputs: Inputs) -> xr.Dataset:
     for name, column in vars(inputs.accounts).items():
         if name in FIRST_ACCOUNTS or not np.isnan(column).all():
             variables[f"bank_{name}"] = ("bank", column)
+    if len(inputs.bank_paths):
+        variables["bank_paths"] = (("table", "item", "year", "bank"), inputs.bank_paths)
     variables |= {f"weight_{name}": ("weight", part) for name, part in inputs.factor_weights._asdict().items()}
     variables |= {
         "correlation": (("matrix", "factor", "other_factor"), inputs.matrices),
@@ -59,6 +61,7 @@ def _read_inputs(stored: xr.Dataset) -> Inputs:
         stored["income"].values,
         stored["pd_volatility"].values,
         FactorWeights(*(stored[f"weight_{name}"].values for name in FactorWeights._fields)),
+        stored["bank_paths"].values if "bank_paths" in stored else np.zeros((0, 0, 0, 0)),
     )
 
 

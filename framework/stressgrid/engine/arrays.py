@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import groupby
+from operator import getitem
 
 import dask.array as da
 import numpy as np
@@ -12,7 +13,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.typing import Key
 
-from stressgrid.engine import given, labels, segments
+from stressgrid.engine import given, labels
 from stressgrid.engine.formats import format_of
 from stressgrid.engine.graph import Graph, graph_in_memory, key_of
 from stressgrid.engine.outputs import OUTPUTS, Output, Reference, Values
@@ -38,10 +39,10 @@ def lazy_results(plan: Plan) -> xr.Dataset:
         layers = HighLevelGraph.from_collections(name, graph, [source])  # type: ignore[list-item]
         return da.Array(layers, name, da.core.normalize_chunks(chunk, (size,)), meta=np.empty(0, dtype))
 
-    reference = f"reference_capital_ratio-{token}"
-    graph = graph_in_memory(plan, [Reference()], token, source.key)
-    graph[reference, 0] = task_spec.Alias((reference, 0), key_of(Reference(), token))
-    arrays["reference_capital_ratio"] = array_of(reference, graph, sizes["bank"], -1, float)
+    for variable in Reference.variables(plan.inputs):
+        name, graph = f"{variable}-{token}", graph_in_memory(plan, [Reference()], token, source.key)
+        graph[name, 0] = task_spec.Task((name, 0), getitem, task_spec.TaskRef(key_of(Reference(), token)), variable)
+        arrays[variable] = array_of(name, graph, sizes["bank"], -1, float)
 
     step = _cells_in_step(plan)
     for output in OUTPUTS:
@@ -112,6 +113,6 @@ def _variable(records: da.Array, name: str, variable: Variable, sizes: Mapping[s
 
 def _pick(values: Values, variable: str, axis: int, sizes: Mapping[str, int]) -> Floats:
     by_cell = values.by_variable[variable]
-    if variable in segments.VARIABLES:
+    if "segment" in sizes:
         return np.stack([cell.dense(variable, slice(0, sizes["bank"]), sizes["segment"]) for cell in by_cell], axis)
     return np.moveaxis(by_cell, 0, axis).copy()

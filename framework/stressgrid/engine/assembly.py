@@ -49,7 +49,7 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
             found.setdefault(cell, []).extend(own)
     arrays: dict[str, Any] = segment_arrays(store, plan)
     arrays |= {name: np.moveaxis(array, 0, declared[name].dims.index("scenario")) for name, array in by_cell.items()}
-    arrays |= given.values(plan) | {"reference_capital_ratio": Reference().compute(workspace, records)}
+    arrays |= given.values(plan) | Reference().compute(workspace, records)
     findings = labels.findings_of_cells(plan, found)
     findings += labels.findings_of_plan(plan) + _precision_missed(plan, arrays)
     return labels.labelled(plan, arrays, findings), findings
@@ -63,7 +63,9 @@ def segment_arrays(store: Store, plan: Plan) -> dict[str, da.Array]:
     for index, bundle in enumerate(plan.bundles):
         by_cell |= zip(bundle.cells, records.read(Closed(index)).segments)
     cells = [by_cell[cell] for cell in sorted(by_cell)]
-    return {name: segments.as_array(name, cells, plan, encoding.CHUNK_VALUES) for name in segments.VARIABLES}
+    return {
+        name: segments.as_array(name, cells, plan, encoding.CHUNK_VALUES) for name in segments.variables_of(plan.inputs)
+    }
 
 
 def _precision_missed(plan: Plan, arrays: dict[str, Floats]) -> list[Finding]:

@@ -1,7 +1,7 @@
 """Every result variable. Each is declared beside the code that computes it, and gathered here."""
 
-from stressgrid.engine import closed, contributions, given, sampling, segments, verdict
-from stressgrid.engine.outputs import ECONOMIC_CAPITAL, OUTPUTS
+from stressgrid.engine import closed, contributions, given, projection, provisions, sampling, segments, verdict
+from stressgrid.engine.outputs import ECONOMIC_CAPITAL, OUTPUTS, Reference
 from stressgrid.engine.reducers.reduction import REDUCERS
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.methods import METHODS
@@ -10,10 +10,10 @@ from stressgrid.quantities import Variable
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
     """Those that a new run of this exercise gives."""
-    variables = dict(sampling.VARIABLES) if inputs.design.simulated else {}
+    variables = sampling.variables_of(inputs.design)
     for output in OUTPUTS:
         variables |= output.variables(inputs)
-    return variables | given.variables_of(inputs) | verdict.REFERENCE
+    return variables | given.variables_of(inputs) | Reference.variables(inputs)
 
 
 def all_variables() -> dict[str, Variable]:
@@ -24,6 +24,7 @@ def all_variables() -> dict[str, Variable]:
         verdict.BREAKDOWNS,
         verdict.REFERENCE,
     ]
+    declared += [projection.VARIABLES, provisions.VARIABLES, provisions.OPENING, segments.BY_YEAR]
     declared += [given.ACCOUNTS, given.REPORTED, given.PROBABILITY, given.INCOME]
     declared += [reducer.variables for reducer in REDUCERS]
     declared += [method.variables for method in METHODS.values()]

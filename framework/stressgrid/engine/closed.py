@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from stressgrid.engine.projection import ProjectedRows, Projection
 from stressgrid.engine.segments import BySegment, by_segment
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.findings import Finding
-from stressgrid.methods.method import Case, Method
+from stressgrid.methods.method import Case, Method, Outcome
 from stressgrid.models import concentration
 from stressgrid.models.arrays import Floats, ratio
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
@@ -35,9 +36,10 @@ class ClosedForms:
     """Arrays have the bundle's cells on their first axis."""
 
     values: dict[str, Floats]  # By variable: those above, and those of the methods.
-    impairments: Floats | None  # (cell, bank, effect): the rise in expected loss. None without capital.
+    impairments: Floats | None  # (cell, bank, effect): the rise in impairments. None without capital.
     findings: list[list[Finding]]  # By cell.
     segments: list[BySegment] = field(default_factory=list)  # By cell; empty without segments.
+    projections: list[Projection] = field(default_factory=list)  # By cell; empty unless results are by year.
 
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
@@ -79,30 +81,40 @@ def reference_values(workspace: Workspace, method: Method[Any]) -> dict[str, Flo
 def closed_forms(workspace: Workspace, bundle: int) -> ClosedForms:
     plan = workspace.plan
     by_variable: dict[str, list[Floats]] = {}
-    impairments, findings, segments = [], [], []
+    impairments, findings, segments, projections = [], [], [], []
     for cell in plan.cells_of(bundle):
-        case = case_of(workspace, cell)
-        outcomes = [method.compute(case, plan.design.model) for method in plan.design.closed_forms]
-        for values in (_expected(workspace, cell, case), *(outcome.values for outcome in outcomes)):
+        rows, outcomes = workspace.projected_rows(cell), _outcomes(workspace, cell)
+        for values in (_expected(workspace, cell, rows), *(outcome.values for outcome in outcomes)):
             for name, array in values.items():
                 by_variable.setdefault(name, []).append(array)
         findings.append([finding for outcome in outcomes for finding in outcome.findings])
         if plan.design.segments:
-            segments.append(by_segment(case.book, case.loss_rate))
+            segments.append(by_segment(rows, plan.design.projected))
         if plan.inputs.has_capital:
-            impairments.append(_impairments(workspace, cell, case))
+            impairments.append(_impairments(workspace, cell, rows))
+        if plan.design.projected:
+            projections.append(rows.by_bank)
     stacked = {name: np.array(arrays) for name, arrays in by_variable.items()}
-    return ClosedForms(stacked, np.array(impairments) if impairments else None, findings, segments)
+    return ClosedForms(stacked, np.array(impairments) if impairments else None, findings, segments, projections)
 
 
-def _expected(workspace: Workspace, cell: Cell, case: Case) -> dict[str, Floats]:
-    book, held = case.book, workspace.plan.design.sectors
+def _outcomes(workspace: Workspace, cell: Cell) -> list[Outcome]:
+    """Of the methods, which look at the first year alone."""
+    design = workspace.plan.design
+    if not design.closed_forms:
+        return []
+    case = case_of(workspace, cell)
+    return [method.compute(case, design.model) for method in design.closed_forms]
+
+
+def _expected(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> dict[str, Floats]:
+    book, held = rows.books[0], workspace.plan.design.sectors
     exposure = book.by_bank_and_sector(book.ead)[:, held]
     sector_hhi, sector_hhi_pd_weighted, name_hhi = concentration.indices(book)
     return {
         "exposure": exposure,
-        "expected_loss": book.by_bank_and_sector(book.ead * case.loss_rate)[:, held],
-        "stressed_pd": ratio(book.by_bank_and_sector(book.ead * case.pd)[:, held], exposure),
+        "expected_loss": book.by_bank_and_sector(sum(rows.default_loss))[:, held],
+        "stressed_pd": ratio(book.by_bank_and_sector(book.ead * sum(rows.defaulting))[:, held], exposure),
         "income": workspace.income(cell),
         "sector_hhi": sector_hhi,
         "sector_hhi_pd_weighted": sector_hhi_pd_weighted,
@@ -110,19 +122,22 @@ def _expected(workspace: Workspace, cell: Cell, case: Case) -> dict[str, Floats]
     }
 
 
-def _impairments(workspace: Workspace, cell: Cell, case: Case) -> Floats:
-    """Expected loss in steps from the reference: each sector's own stress, then spill-over, then the LGD."""
-    total = case.book.by_bank(case.book.ead * case.loss_rate)
-    old_severity = workspace.plan.design.reference.severity
-    old_lgd = old_severity.apply(workspace.restructured(cell.structure)).lgd
-    at_old_lgd = cell.model_copy(update={"severity": old_severity})
-    book = replace(case.book, lgd=old_lgd)
-    if old_severity.lgd_loading == case.lgd_loading and np.array_equal(old_lgd, case.book.lgd):
-        with_spillover = total
-    else:
-        with_spillover = workspace.expected_loss(at_old_lgd, book)
+def _impairments(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> Floats:
+    """Impairments in steps from the reference: each sector's own stress, then spill-over, then the LGD."""
+    reference = workspace.plan.design.reference
+    old = reference.severity
+    old_lgd = old.apply(workspace.restructured(cell.structure)).lgd
+    later = tuple(year.model_copy(update={"severity": old}) for year in cell.later)
+    at_old_lgd = cell.model_copy(update={"severity": old, "later": later})
+    books = [replace(book, lgd=old_lgd) for book in rows.books]
+
+    total = with_spillover = rows.by_bank
+    same_loading = all(year.severity.lgd_loading == old.lgd_loading for year in cell.each_year())
+    if not (same_loading and all(np.array_equal(old_lgd, book.lgd) for book in rows.books)):
+        with_spillover = workspace.projected_rows(at_old_lgd, books).by_bank
     direct = with_spillover
     if cell.factors.conditioned and cell.factors.spillover:
         alone = cell.factors.model_copy(update={"spillover": False})
-        direct = workspace.expected_loss(at_old_lgd.model_copy(update={"factors": alone}), book)
-    return np.diff([workspace.reference_loss(), direct, with_spillover, total], axis=0).T
+        direct = workspace.projected_rows(at_old_lgd.model_copy(update={"factors": alone}), books).by_bank
+    steps = [workspace.projection(reference), direct, with_spillover, total]
+    return np.diff([step.impairment.sum(axis=0) for step in steps], axis=0).T

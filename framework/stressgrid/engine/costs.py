@@ -27,7 +27,13 @@ SERIES_OF_SYSTEM = 2  # Its loss, and the capital that it lacks.
 
 
 def row_seconds(cell: Cell, book: Book, pilot: Floats, matrices: Floats) -> float:
-    """For one path of a stressed book. `pilot` holds a few draws of the factors."""
+    """For one path of a restructured book, in all years. `pilot` holds a few draws of the factors."""
+    years = cell.each_year()
+    by_year = zip(years, np.split(pilot, len(years)))
+    return sum(_year_seconds(year, year.apply(book), factors, matrices) for year, factors in by_year)
+
+
+def _year_seconds(cell: Cell, book: Book, pilot: Floats, matrices: Floats) -> float:
     drivers = drivers_of(book)
     pilot = drivers.weights(cell.factors.correlation(matrices)) @ pilot
     mean, variance = pilot.mean(axis=1)[drivers.of_row], pilot.var(axis=1)[drivers.of_row]
@@ -38,7 +44,8 @@ def row_seconds(cell: Cell, book: Book, pilot: Floats, matrices: Floats) -> floa
     seconds = np.minimum(by_clock, by_binomial).sum()
     if book.lgd_sd.any():
         seconds *= 2
-    if np.isfinite(cell.defaults.copula_df) or cell.severity.lgd_loading > 0:  # No series can stand for the rows.
+    if np.isfinite(cell.defaults.copula_df) or cell.severity.lgd_loading > 0 or cell.factors.years > 1:
+        # No series can stand for the rows.
         seconds += np.count_nonzero(~finite) * PER_INFINITE_POOL
     elif book.mixing is not None:  # Most lots have too few rows for a series.
         seconds += np.count_nonzero(~finite & (book.pd > 0)) * PER_INFINITE_POOL
@@ -52,19 +59,21 @@ def mixing_seconds(book: Book) -> float:
 
 def factor_seconds(design: Design, cell: Cell) -> float:
     """For the draws of one path."""
-    return len(design.factors) * PER_FACTOR + len(cell.factors.cutoffs) * PER_CUT_FACTOR
+    return len(design.factors) * len(design.years) * PER_FACTOR + len(cell.factors.cutoffs) * PER_CUT_FACTOR
 
 
 def summing_seconds(design: Design, cells: int) -> float:
     """For adding up one path's losses, in a bundle of so many cells."""
-    return len(design.banks) * ((cells + 1) * len(design.sectors) * PER_SUM + cells * PER_SERIES)
+    sums = (cells + 1) * len(design.sectors) * len(design.years)
+    return len(design.banks) * (sums * PER_SUM + cells * PER_SERIES)
 
 
 def closed_form_seconds(inputs: Inputs) -> float:
     """For one cell."""
     rows, banks = len(inputs.book), len(inputs.design.banks)
     methods = inputs.design.closed_forms
-    return rows * PER_EXPECTED_ROW + sum(rows * m.seconds_per_row + banks * m.seconds_per_bank for m in methods)
+    expected = rows * len(inputs.design.years) * PER_EXPECTED_ROW
+    return expected + sum(rows * m.seconds_per_row + banks * m.seconds_per_bank for m in methods)
 
 
 def path_bytes(design: Design, keep: str) -> int:
@@ -72,6 +81,8 @@ def path_bytes(design: Design, keep: str) -> int:
     if keep == "measures":
         return 0
     values = len(design.banks) + len(design.factors)
+    if design.projected:
+        values *= 1 + len(design.years)
     if keep == "cube":
         values += len(design.banks) * len(design.sectors)
     return 8 * values

@@ -9,10 +9,11 @@ import numpy as np
 from stressgrid.engine import closed
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError
-from stressgrid.exercise.cell import Cell, Structure
+from stressgrid.exercise.cell import Cell, Policy, Structure
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book, FactorWeights
 from stressgrid.models.drivers import drivers_of
+from stressgrid.models.persistence import over_years
 
 SAMPLE_ROWS = 8  # Of each sector and mix, in a miniature.
 # The columns behind exposure, expected loss and concentration, which every run gives.
@@ -59,6 +60,13 @@ class Comparer:
         return whole.cache.get("miniature", structure, lambda: miniature(whole, whole.restructured(structure)))
 
     def differ(self, one: Cell, other: Cell) -> bool:
+        if self.workspace.plan.inputs.has_capital and _policies(one) != _policies(other):
+            return True
+        if one.factors.persistence != other.factors.persistence and self.workspace.stressed(one).loading.any():
+            return True
+        return any(self._differ_in_a_year(*pair) for pair in zip(one.each_year(), other.each_year()))
+
+    def _differ_in_a_year(self, one: Cell, other: Cell) -> bool:
         whole, inputs = self.workspace, self.workspace.plan.inputs
         if inputs.has_income_model and not np.array_equal(inputs.income[one.income], inputs.income[other.income]):
             return True
@@ -72,6 +80,10 @@ class Comparer:
         if one.defaults.shocks != other.defaults.shocks:  # The miniature cannot tell whether a method reads loadings.
             columns += ("loading",)
         return not same_keys and _books_differ(whole.stressed(one), whole.stressed(other), columns)
+
+
+def _policies(cell: Cell) -> list[Policy]:
+    return [year.policy for year in cell.each_year()]
 
 
 def results_differ(first: Workspace, one: Cell, second: Workspace, other: Cell) -> bool:
@@ -122,8 +134,10 @@ class _Conditions(NamedTuple):
 
 def _conditions(workspace: Workspace, cell: Cell, book: Book) -> _Conditions:
     keys = cell.factors
-    linked = keys.correlation(workspace.plan.inputs.matrices) * keys.spillover
-    values, felt = dict(keys.cutoffs or keys.fixed), set(_exposed(cell, book).tolist())
+    within_a_year = keys.correlation(workspace.plan.inputs.matrices)
+    linked = over_years(within_a_year, keys.years, keys.persistence) * keys.spillover
+    values = dict(keys.cutoffs or keys.fixed)
+    felt = set((cell.year * len(within_a_year) + _exposed(cell, book)).tolist())
     while reaching := {sector for sector in values.keys() - felt if linked[sector, sorted(felt)].any()}:
         felt |= reaching
     stressed = sorted(felt & values.keys())

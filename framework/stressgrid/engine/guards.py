@@ -15,6 +15,7 @@ from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
 from stressgrid.exercise.cell import KEYS, Cell
 from stressgrid.exercise.grid import Expander, Stress
+from stressgrid.exercise.inputs import Design
 from stressgrid.exercise.supplied import NotSupplied
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
@@ -129,12 +130,14 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
     if given.get("irb_pd_floor") == design.model.regulation.pd_floor:  # The rules have set it.
         del given["irb_pd_floor"]
     for method in METHODS.values():
-        if method not in design.closed_forms:
+        if method not in design.closed_forms and not (method.name == "irb" and _rwa_move(design)):
             for key in given.keys() & method.settings.model_fields.keys():
                 yield f"[model] {key}", f'methods lacks "{method.name}"'
     for key in given:
         if reason := _why_idle(comparer, plan, key):
             yield f"[model] {key}", reason
+    if design.horizon and design.horizon.persistence and design.horizon.years == 1:
+        yield "[horizon] persistence", "there is only one year"
     simulation = design.simulation.model_dump(exclude_defaults=True)
     if simulation and not plan.simulated:
         yield f"[simulation] {', '.join(simulation)}", 'methods lacks "simulation"'
@@ -142,6 +145,10 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
         yield "[simulation] max_paths", "there is no precision"
     if plan.simulated and "cutoff_sampler" in simulation and not any(law.cut for law in plan.laws):
         yield "[simulation] cutoff_sampler", "no cell has cutoffs with spill-over"
+
+
+def _rwa_move(design: Design) -> bool:
+    return design.capital is not None and design.capital.rwa == "model"
 
 
 def _why_idle(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
@@ -167,10 +174,14 @@ def _why_idle(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
 def _is_read(comparer: effects.Comparer, plan: Plan, name: str) -> bool:
     """Whether another value of this column or setting would change some cell."""
     if name in KEYS and KEYS[name].key.from_model:
-        cells = plan.design.cells
+        cells = [year for cell in plan.design.cells for year in cell.each_year()]
         return _any_differ(
             comparer, zip(cells, (_at_default(cell, name, getattr(plan.design.model, name)) for cell in cells))
         )
+    if name in ("maturity", "loading") and (plan.design.provisions or _rwa_move(plan.design)):
+        return True
+    if name == "loading" and any(cell.factors.persistence for cell in plan.design.cells):
+        return True
     small = comparer.small(plan.design.reference.structure)
     inputs = small.plan.inputs
     if name == "pd_volatility":

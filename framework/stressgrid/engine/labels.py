@@ -35,6 +35,15 @@ COORDINATES = {
     "quartile": "Quantile over the group's banks",
     "band": "Band of capital ratios",
 }
+# A segment column of one of these names keeps it, unless the results have that dimension.
+BY_YEAR = {
+    "year": "Year of the horizon",
+    "stage": "Stage under IFRS 9",
+    "to_rating": "Rating at the year's end",
+    "source": "Source of the depletion",
+}
+SOURCES = ["income", "default_losses", "provisions", "other_losses", "tax", "dividends", "rwa"]
+AXIS_COORDINATES = {"hurdle": "grid_hurdle"}  # For axes whose own names are variables.
 IN_STORE = {"path", "inputs", "work", "zarr.json"}  # Other names that results or their store may use.
 ALWAYS_LABELLED = {"factor", "confidence"}
 
@@ -64,10 +73,17 @@ def coordinates(plan: Plan) -> dict[str, xr.Variable]:
         "quartile": ("quartile", verdict.QUARTILES),
         "band": ("band", _text([f"below {edges[0]}%", *between, f"{edges[-1]}% and above"])),
     }
-    for axis, points in zip(design.axes, zip(*(cell.point for cell in design.cells))):
+    if design.projected:
+        labels |= {"year": ("year", design.years), "source": ("source", _text(SOURCES))}
+    if design.provisions:
+        labels["stage"] = ("stage", [1, 2, 3])
+    if design.ratings:
+        labels["to_rating"] = ("to_rating", _text(design.ratings.names))
+    for axis, points in zip(axis_coordinates(design), zip(*(cell.point for cell in design.cells))):
         is_text = any(isinstance(point, str) for point in points)
         labels[axis] = ("scenario", _text(points) if is_text else np.array(points))
-    long_names = {axis: f"Axis of the grid: {axis}" for axis in design.axes} | COORDINATES
+    long_names = {name: f"Axis of the grid: {axis}" for name, axis in zip(axis_coordinates(design), design.axes)}
+    long_names |= COORDINATES | BY_YEAR
     if design.segments:
         by_segment = segments.labels_of(plan.inputs)
         labels["segment"] = ("segment", _text(segments.names_of(by_segment)))
@@ -76,9 +92,20 @@ def coordinates(plan: Plan) -> dict[str, xr.Variable]:
     return {name: xr.Variable(dim, values, {"long_name": long_names[name]}) for name, (dim, values) in labels.items()}
 
 
+def axis_coordinates(design: Design) -> list[str]:
+    return [AXIS_COORDINATES.get(axis, axis) for axis in design.axes]
+
+
 def segment_coordinates(design: Design) -> dict[str, str]:
     """The name of each segment column's coordinate."""
-    taken = {*COORDINATES, *design.axes, *catalogue.all_variables(), *IN_STORE}
+    taken = {*COORDINATES, *axis_coordinates(design), *catalogue.all_variables(), *IN_STORE}
+    in_use = {
+        "year": design.projected,
+        "source": design.projected,
+        "stage": design.provisions,
+        "to_rating": design.ratings,
+    }
+    taken |= {name for name, used in in_use.items() if used}
     return segments.free_names(list(design.segments), taken)
 
 
@@ -102,7 +129,7 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
     attrs = {
         "name": design.name,
         "unit": design.unit,
-        "axes": design.axes,
+        "axes": axis_coordinates(design),
         "settings": json.dumps({"model": written(design.model), "simulation": written(design.simulation)}),
         "fingerprint": plan.fingerprint,
         "seed": design.simulation.seed,

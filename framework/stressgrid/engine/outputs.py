@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stressgrid.engine import closed, contributions, segments, verdict
+from stressgrid.engine import closed, contributions, projection, provisions, segments, verdict
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import reducers_for, reducers_of
 from stressgrid.engine.reducers.solvency import BREACH_VARIABLES
@@ -53,14 +53,16 @@ class Expected(Output):
 
     @staticmethod
     def variables(inputs: Inputs) -> dict[str, Variable]:
-        return closed.variables_of(inputs) | verdict.variables_of(inputs)
+        return closed.variables_of(inputs) | projection.variables_of(inputs) | verdict.variables_of(inputs)
 
     def needs(self, plan: Plan) -> list[Closed]:
         return [Closed(self.bundle)]
 
     def compute(self, workspace: Workspace, records: Records) -> Values:
         plan, forms = workspace.plan, records.read(Closed(self.bundle))
-        values = forms.values | verdict.ratios(plan.inputs, plan.cells_of(self.bundle), forms)
+        by_year = [each.values() for each in forms.projections]
+        values = forms.values | {name: np.array([own[name] for own in by_year]) for name in next(iter(by_year), {})}
+        values |= verdict.ratios(workspace, plan.cells_of(self.bundle), forms)
         outcomes = verdict.method_ratios(workspace, forms)
         for name in {name for outcome in outcomes for name in outcome.values}:
             values[name] = np.array([outcome.values[name] for outcome in outcomes])
@@ -79,7 +81,7 @@ class Segments(Output):
 
     def compute(self, workspace: Workspace, records: Records) -> Values:
         by_cell = np.array(records.read(Closed(self.bundle)).segments, object)
-        return Values(dict.fromkeys(segments.VARIABLES, by_cell))
+        return Values(dict.fromkeys(self.variables(workspace.plan.inputs), by_cell))
 
 
 class Risk(Output):
@@ -89,7 +91,9 @@ class Risk(Output):
     def variables(inputs: Inputs) -> dict[str, Variable]:
         if not inputs.design.simulated:
             return {}
-        reduced = {name: variable for kind in reducers_for(inputs) for name, variable in kind.variables.items()}
+        reduced = {
+            name: variable for kind in reducers_for(inputs) for name, variable in kind.variables_of(inputs).items()
+        }
         return reduced | ECONOMIC_CAPITAL | BREACH_VARIABLES
 
     def needs(self, plan: Plan) -> list[Task[Any]]:
@@ -134,11 +138,20 @@ OUTPUTS: tuple[type[Output], ...] = (Expected, Segments, Risk, Contributions)
 
 
 @dataclass(frozen=True)
-class Reference(Task[Floats]):
-    """`reference_capital_ratio`, which belongs to no cell."""
+class Reference(Task[dict[str, Floats]]):
+    """The variables by bank that belong to no cell."""
 
-    def compute(self, workspace: Workspace, records: Records) -> Floats:
-        return verdict.reference_ratio(workspace)
+    @staticmethod
+    def variables(inputs: Inputs) -> dict[str, Variable]:
+        return verdict.REFERENCE | provisions.opening_variables(inputs.design)
+
+    def compute(self, workspace: Workspace, records: Records) -> dict[str, Floats]:
+        design = workspace.plan.design
+        values = {"reference_capital_ratio": verdict.reference_ratio(workspace)}
+        if provisions.opening_variables(design):
+            books = projection.stressed_books(workspace, design.reference)
+            values |= provisions.opening_values(projection.outlook_of(workspace, design, design.reference, books))
+        return values
 
 
 def output_tasks(plan: Plan) -> list[Output]:

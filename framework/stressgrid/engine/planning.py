@@ -150,7 +150,7 @@ def _bundles(inputs: Inputs, laws: dict[Factors, FactorLaw], keep: str, rules: R
             alike.setdefault(key, []).append(index)
         for together in alike.values():
             cell = design.cells[min(together)]
-            seconds = step * costs.row_seconds(cell, cell.apply(sample), pilots[cell.factors], inputs.matrices)
+            seconds = step * costs.row_seconds(cell, sample, pilots[cell.factors], inputs.matrices)
             seconds += costs.factor_seconds(design, cell) + mixing_seconds
             for start in range(0, len(together), most):
                 cells = together[start : start + most]
@@ -164,7 +164,8 @@ def _chunk(design: Design, bundles: list[Bundle], keep: str, given: int | None) 
     paths = design.simulation.paths
     if given is None:
         cells = max(len(bundle.cells) for bundle in bundles)
-        by_memory = costs.TASK_BYTES / (costs.working_path_bytes(design, keep) * cells + 32 * len(design.factors))
+        factor_count = len(design.factors) * len(design.years)
+        by_memory = costs.TASK_BYTES / (costs.working_path_bytes(design, keep) * cells + 32 * factor_count)
         by_time = costs.TASK_SECONDS / np.mean([bundle.seconds for bundle in bundles])
         fewest = max(FEWEST_PATHS, len(bundles) * paths / MOST_CHUNKS)
         chunk = int(max(min(by_memory, by_time, USUAL_MOST_PATHS), fewest))

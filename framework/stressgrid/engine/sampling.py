@@ -6,10 +6,11 @@ import numpy as np
 
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
+from stressgrid.exercise.inputs import Design
 from stressgrid.models import factors
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.kernel.losses import Draws, bank_losses
-from stressgrid.quantities import AMOUNT, FRACTION, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 VARIABLES = {
     **declare("bank sector scenario path", AMOUNT, loss="Loss"),
@@ -30,7 +31,12 @@ class Sample:
     paths: Ints  # Their numbers.
     draws: Draws
     bank_loss: Floats  # (cell, bank, path)
+    bank_loss_by_year: Floats  # (cell, year, bank, path)
     loss: Floats | None  # (cell, bank, sector, path), where it was asked for.
+
+
+def variables_of(design: Design) -> dict[str, Variable]:
+    return dict(VARIABLES) if design.simulated else {}
 
 
 def draw(workspace: Workspace, cell: Cell, paths: Ints) -> Draws:
@@ -54,7 +60,7 @@ def sample(workspace: Workspace, bundle: int, paths: Ints, by_sector: bool = Fal
     bank_loss, loss = bank_losses(
         arrangement.portfolio, draws, arrangement.column[chosen], arrangement.multiplier[chosen], sectors
     )
-    return Sample(paths, draws, bank_loss, loss)
+    return Sample(paths, draws, bank_loss, bank_loss[:, None], loss)
 
 
 def recompute(workspace: Workspace, variable: str, cell: int, paths: Ints) -> Floats:

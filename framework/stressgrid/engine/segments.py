@@ -1,5 +1,6 @@
 """Results by segment. Most banks hold few of the segments, so records keep only the pairs that occur."""
 
+import math
 from dataclasses import dataclass
 
 import dask.array as da
@@ -7,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.engine.plan import Plan
+from stressgrid.engine.projection import ProjectedRows
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats, Ints, numbered, sum_by
-from stressgrid.models.book import Book
 from stressgrid.quantities import AMOUNT, Variable, declare
 
 VARIABLES = declare(
     "bank segment scenario", AMOUNT, segment_exposure="Exposure at default", segment_expected_loss="Expected loss"
 )
+BY_YEAR = declare("bank segment scenario year", AMOUNT, segment_impairment_by_year="Impairment")
 NO_LABEL = "(none)"
 
 
@@ -23,39 +25,48 @@ class BySegment:
     """One cell's figures, for each pair of a bank and a segment that it holds."""
 
     pair: Ints  # bank · segments + segment, in order.
-    values: dict[str, Floats]  # By variable.
+    values: dict[str, Floats]  # By variable, with the pairs on the first axis.
 
     def dense(self, name: str, banks: slice, segments: int) -> Floats:
-        """As (bank, segment)."""
+        """As (bank, segment), and then any other axis."""
         first, end = banks.start * segments, banks.stop * segments
         own = slice(*np.searchsorted(self.pair, [first, end]))
-        values = np.zeros(end - first)
+        others = self.values[name].shape[1:]
+        values = np.zeros((end - first, *others))
         values[self.pair[own] - first] = self.values[name][own]
-        return values.reshape(-1, segments)
+        return values.reshape(-1, segments, *others)
 
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
-    return VARIABLES if inputs.design.segments else {}
+    if not inputs.design.segments:
+        return {}
+    return VARIABLES | BY_YEAR if inputs.design.projected else VARIABLES
 
 
-def by_segment(book: Book, loss_rate: Floats) -> BySegment:
+def by_segment(rows: ProjectedRows, by_year: bool) -> BySegment:
+    book = rows.books[0]
     pairs, pair = numbered(book.bank.astype(np.int64) * book.segments + book.segment, book.banks * book.segments)
-    values = {"segment_exposure": sum_by(pair, book.ead), "segment_expected_loss": sum_by(pair, book.ead * loss_rate)}
+    values = {"segment_exposure": sum_by(pair, book.ead), "segment_expected_loss": sum_by(pair, sum(rows.default_loss))}
+    if by_year:
+        impairments = [sum_by(pair, rows.impairment(year)) for year in range(len(rows.books))]
+        values["segment_impairment_by_year"] = np.stack(impairments, axis=1)
     return BySegment(pairs, values)
 
 
 def as_array(name: str, cells: list[BySegment], plan: Plan, most_values: int) -> da.Array:
-    """As (bank, segment, scenario), in chunks of at most so many values, which are made one at a time."""
+    """With its declared dimensions, in chunks of at most so many values, which are made one at a time."""
     banks, segments = plan.inputs.book.banks, plan.inputs.book.segments
+    years = cells[0].values[name].shape[1:]
+    most_values //= math.prod(years)
     bank_step = int(np.clip(most_values // segments, 1, banks))
     cell_step = int(np.clip(most_values // (segments * banks), 1, len(cells)))
 
     def chunk(block_info: dict) -> Floats:  # type: ignore[type-arg]
-        own_banks, _, own_cells = (slice(*edges) for edges in block_info[None]["array-location"])
-        return np.stack([cell.dense(name, own_banks, segments) for cell in cells[own_cells]], axis=-1)
+        own_banks, _, own_cells, *_ = (slice(*edges) for edges in block_info[None]["array-location"])
+        return np.stack([cell.dense(name, own_banks, segments) for cell in cells[own_cells]], axis=2)
 
-    chunks = da.core.normalize_chunks((bank_step, segments, cell_step), (banks, segments, len(cells)))
-    return da.map_blocks(chunk, chunks=chunks, meta=np.empty((0, 0, 0)), name=f"{name}-{plan.fingerprint}")
+    chunks = da.core.normalize_chunks((bank_step, segments, cell_step, *years), (banks, segments, len(cells), *years))
+    return da.map_blocks(chunk, chunks=chunks, meta=np.empty((0,) * len(chunks)), name=f"{name}-{plan.fingerprint}")
 
 
 def labels_of(inputs: Inputs) -> pd.DataFrame:

@@ -66,7 +66,8 @@ def position_of(inputs: Inputs, forms: ClosedForms) -> Position:
     return capital_after(inputs.accounts, forms.values["income"], forms.values["expected_loss"].sum(axis=2))
 
 
-def ratios(inputs: Inputs, cells: list[Cell], forms: ClosedForms) -> dict[str, Floats]:
+def ratios(workspace: Workspace, cells: list[Cell], forms: ClosedForms) -> dict[str, Floats]:
+    inputs = workspace.plan.inputs
     position = position_of(inputs, forms)
     values = {
         "capital_ratio": position.ratio,

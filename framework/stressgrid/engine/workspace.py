@@ -9,17 +9,21 @@ import numpy as np
 
 from stressgrid.engine import sharing
 from stressgrid.engine.plan import Plan
+from stressgrid.engine.projection import ProjectedRows, Projection, project, stressed_books
 from stressgrid.exercise.cell import Cell, Factors, Structure
 from stressgrid.exercise.inputs import Inputs
-from stressgrid.models import expectation, factors
+from stressgrid.models import expectation, survival
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book
 from stressgrid.models.drivers import drivers_of
+from stressgrid.models.expectation import Rates
 from stressgrid.models.factors import FactorLaw
 from stressgrid.models.kernel.layout import lay_out
+from stressgrid.models.persistence import law_over_years
 
 T = TypeVar("T")
 ROWS_KEPT, MOST_BOOKS, MOST_SMALL = 2_000_000, 8, 16
+MOST_PROJECTIONS = 64  # They are by bank, and so are small. A bundle's cells and the reference fit.
 
 
 @dataclass
@@ -51,14 +55,6 @@ class Cache:
         """An empty cache but for this kind, which the two then have in common."""
         with self.changing:
             return Cache({kind: self.by_kind.setdefault(kind, {})}, self.changing)
-
-
-@dataclass(frozen=True, eq=False)
-class Rates:
-    """By row, under a cell's law of the factors."""
-
-    pd: Floats
-    loss: Floats  # Expected, on a unit of exposure.
 
 
 class Source(Protocol):
@@ -103,6 +99,7 @@ class Workspace:
         )
 
     def stressed(self, cell: Cell) -> Book:
+        """In the cell's first year."""
         return cell.apply(self.restructured(cell.structure))
 
     def arrangement(self, bundle: int) -> sharing.Arrangement:
@@ -125,32 +122,60 @@ class Workspace:
         return {cells[cell].factors: self.plan.laws[each.law] for each in self.plan.bundles for cell in each.cells}
 
     def rates(self, cell: Cell, book: Book) -> Rates:
-        """Of a book under the cell's law. Books that differ only in a fixed LGD share the integration."""
+        """Of a book in one year, under the cell's law. Books that differ only in a fixed LGD share the integration."""
         law, copula_df, lgd_loading = self.law(cell.factors), cell.defaults.copula_df, cell.severity.lgd_loading
 
         def integrated() -> Rates:
-            drivers = drivers_of(book)
-            weights, mixed = drivers.weights(cell.factors.correlation(self.plan.inputs.matrices)), bool(book.mixing)
+            drivers, mixed = drivers_of(book), bool(book.mixing)
+            weights = drivers.weights(cell.factors.correlation(self.plan.inputs.matrices))
+            all_years = law.before_carry(np.kron(np.eye(cell.factors.years), weights))
+            own = slice(cell.year * len(drivers), (cell.year + 1) * len(drivers))
 
             def rules_for(step: float) -> list[expectation.Rule]:
                 key = cell.factors, step, sharing.digest(weights)
-                return self.cache.get("rules", key, lambda: expectation.driver_rules(law, weights, step, mixed))
+                return self.cache.get("rules", key, lambda: expectation.driver_rules(law, all_years, step, mixed))[own]
 
             by_driver = drivers.as_sectors(book)
             return Rates(
-                *expectation.default_and_loss_rates(by_driver, law, weights, rules_for, copula_df, lgd_loading)
+                *expectation.default_and_loss_rates(by_driver, law, all_years[own], rules_for, copula_df, lgd_loading)
             )
 
         if lgd_loading or not cell.factors.conditioned:
             return integrated()
-        key = cell.structure, cell.factors, copula_df, sharing.digest(book.pd), sharing.digest(book.loading)
-        pd = self.cache.get("pd", key, lambda: integrated().pd, 2 * self._books_kept)
+        key = cell.structure, cell.factors, cell.year, copula_df, sharing.digest(book.pd), sharing.digest(book.loading)
+        pd = self.cache.get("pd", key, lambda: integrated().pd, 2 * self._books_kept * cell.factors.years)
         return Rates(pd, pd * book.lgd)
 
-    def expected_loss(self, cell: Cell, book: Book | None = None) -> Floats:
-        """By bank, of the cell's stressed book unless another is given."""
-        book = self.stressed(cell) if book is None else book
-        return book.by_bank(book.ead * self.rates(cell, book).loss)
+    def rates_of_survivors(self, cell: Cell, books: list[Book]) -> list[Rates]:
+        """For each year, among the loans that are alive at its start."""
+        keys, years = cell.factors, cell.each_year()
+        of_new_loans = [self.rates(year, book) for year, book in zip(years, books)]
+        if not keys.persistence:
+            return of_new_loans
+        drivers, process = drivers_of(books[0]), keys.process(self.plan.inputs.matrices)
+        by_driver = [
+            survival.Year(drivers.as_sectors(book), year.defaults.copula_df, year.severity.lgd_loading)
+            for year, book in zip(years, books)
+        ]
+        weights, nodes = drivers.weights(process.correlation), survival.nodes_needed(by_driver)
+        chains = self.cache.get(
+            "chains",
+            (keys, nodes, sharing.digest(weights)),
+            lambda: survival.driver_chains(process, self.law(keys), weights, nodes, bool(books[0].mixing)),
+        )
+        multiples = zip(of_new_loans, *survival.selection(by_driver, chains))
+        return [Rates(np.minimum(new.pd * pd, 1), np.minimum(new.loss * loss, 1)) for new, pd, loss in multiples]
+
+    def projected_rows(self, cell: Cell, stressed: list[Book] | None = None) -> ProjectedRows:
+        """Of the cell's stressed books, unless others are given."""
+        return project(self, self.plan.design, cell, stressed or stressed_books(self, cell))
+
+    def projection(self, cell: Cell) -> Projection:
+        return self.cache.get("projection", cell, lambda: self.projected_rows(cell).by_bank, MOST_PROJECTIONS)
+
+    def expected_loss(self, cell: Cell) -> Floats:
+        """By bank, over the horizon."""
+        return self.projection(cell).default_loss.sum(axis=0)
 
     def reference_loss(self) -> Floats:
         return self.cache.get("reference loss", None, lambda: self.expected_loss(self.plan.design.reference))
@@ -164,9 +189,4 @@ class Workspace:
 
 
 def law_of(inputs: Inputs, keys: Factors) -> FactorLaw:
-    size = len(inputs.design.factors)
-    cutoffs, fixed = np.full(size, np.inf), np.full(size, np.nan)
-    for values, pairs in ((cutoffs, keys.cutoffs), (fixed, keys.fixed)):
-        for factor, value in pairs:
-            values[factor] = value
-    return factors.factor_law(keys.correlation(inputs.matrices), cutoffs, keys.spillover, fixed)
+    return law_over_years(keys.process(inputs.matrices))

@@ -13,12 +13,14 @@ from stressgrid.exercise import income
 from stressgrid.exercise.banks import as_judged
 from stressgrid.exercise.books import BuiltBook, build_book
 from stressgrid.exercise.cautions import check_cells
+from stressgrid.exercise.cell import Cell, Policy
 from stressgrid.exercise.edits import Tables
 from stressgrid.exercise.fingerprint import fingerprint
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.exercise.ratings import Ratings
 from stressgrid.exercise.rules import Rules
-from stressgrid.exercise.settings import ExerciseFile
+from stressgrid.exercise.settings import Capital, ExerciseFile
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import FactorWeights
 from stressgrid.models.capital import Accounts, Income
@@ -40,10 +42,12 @@ def build(
     expander: Expander,
     pd_volatility: pd.Series,
     factor_weights: pd.DataFrame | None,
+    ratings: Ratings | None,
     rules: Rules,
 ) -> Built:
     banks, labels, macro = tables.banks, expander.labels, expander.macro
     built = build_book(tables.exposures, supplied, labels, settings, rules)
+    accounts = as_judged(banks, settings).reindex(columns=ACCOUNTS).astype(float)
     design = Design(
         name=settings.name,
         unit=settings.unit,
@@ -58,12 +62,15 @@ def build(
         segments=labels.segments,
         supplied=[supply.description for supply in expander.maker.supplies],
         collateral=settings.collateral,
-        capital_kind=settings.capital_kind,
+        horizon=settings.horizon,
+        provisions=settings.provisions,
+        ratings=ratings,
+        capital=settings.capital,
+        projected=_is_projected(settings, accounts, expander.cells),
         axes=list(expander.axes),
         cells=expander.cells,
         reference=expander.reference(),
     )
-    accounts = as_judged(banks, settings).reindex(columns=ACCOUNTS).astype(float)
     forecasts = np.zeros((0, len(Income._fields), len(banks)))
     if macro.income is not None:
         forecasts = np.array([macro.income_components(values, banks) for values in expander.macro_values])
@@ -80,10 +87,21 @@ def build(
         forecasts,
         pd_volatility.fillna(0.0).to_numpy(),
         _factor_weights(factor_weights, built.names, labels.sectors),
+        expander.bank_paths.stacked(),
     )
     check_cells(inputs, expander, rules)
     income.state_assumed(inputs)
     return Built(inputs, built.names, _fingerprint(inputs, built, banks, expander), expander)
+
+
+def _is_projected(settings: ExerciseFile, accounts: pd.DataFrame, cells: list[Cell]) -> bool:
+    """Whether anything asks for more than a year's income less its losses."""
+    if settings.horizon or settings.provisions or settings.data.transitions is not None:
+        return True
+    if settings.capital and settings.capital != Capital(ratio=settings.capital.ratio):
+        return True
+    own_terms = accounts[["buffer", "payout", "tax_rate"]].notna().any(axis=None)
+    return bool(own_terms) or any(cell.policy != Policy() for cell in cells)
 
 
 def _factor_weights(weights: pd.DataFrame | None, borrowers: pa.Array, sectors: list[str]) -> FactorWeights:
@@ -113,7 +131,7 @@ def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander
     arrays |= {f"weight_{name}": column for name, column in inputs.factor_weights._asdict().items()}
     arrays |= {f"name_{name}": column for name, column in Names.of(built.names)._asdict().items()}
     arrays |= {"correlation": inputs.matrices, "pd_volatility": inputs.pd_volatility}
-    arrays["segment_label"] = inputs.book.segment_labels
+    arrays |= {"segment_label": inputs.book.segment_labels, "bank_paths": inputs.bank_paths}
     if macro.any:
         keys["macro"] = macro.given() | {"values": expander.macro_values}
         arrays |= {f"income_{name}": column for name, column in macro.given_by_bank(banks).items()}

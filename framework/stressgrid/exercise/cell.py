@@ -18,6 +18,7 @@ from stressgrid.models import restructuring
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import DEFAULTED, INDICES, OPTIONAL_INDICES, Book
 from stressgrid.models.collateral import after_collateral
+from stressgrid.models.persistence import Process
 from stressgrid.schema import BelowOne, BySector, FactorValue, Freedom, Number, Rate, Shift, Size, Whole
 
 PerSector = float | tuple[float, ...]  # One value for all sectors, or one for each sector.
@@ -29,6 +30,7 @@ OWN = -1.0  # In place of a PD or an LGD: each row keeps its own.
 # What keys need in order to have an effect.
 FACTOR_MODEL = "the simulation, Pykhtin's formulas, or cutoffs or fixed factors"
 HELD_FACTOR = "a factor that some loan loads on, or that spills over to one"
+CAPITAL = "a banks table with capital and rwa"
 WIDEST = 0.999  # Of the largest deviation that a beta law can have.
 
 
@@ -46,7 +48,7 @@ class Key:
     needs: str = ""  # What else the exercise must have for it to have an effect.
     on_top: Callable[[Any, Any], Any] | None = None  # How two values combine. By default the later one holds.
     name: str | None = None  # Where it differs from the field's.
-    from_model: bool = False  # Whether [model]'s key of the same name stands in for the default.
+    from_model: bool = False  # Whether the key of the same name under [model] or [horizon] stands in for the default.
     by_row: bool = False  # Whether it acts on each row alone, so that a shock can aim it at some.
 
 
@@ -118,7 +120,7 @@ class Structure(Frozen):
 
 
 class Factors(Frozen):
-    """Keys that change the law of the factors."""
+    """Keys that change the law of the factors. Those of all years are numbered in one run, year after year."""
 
     matrix: Annotated[
         int, Key(Any, 0.1, "sector correlations are {}", f"several sectors, and {FACTOR_MODEL}", name="correlation")
@@ -158,6 +160,17 @@ class Factors(Frozen):
         bool,
         Key(bool, False, "spill-over to other sectors is {}", "cutoffs, quantiles or factors, and correlated sectors"),
     ] = True
+    persistence: Annotated[
+        float,
+        Key(
+            BelowOne,
+            0.9,
+            "factors persist from year to year with a correlation of {}",
+            "a [horizon] of two years or more, and loadings above 0",
+            from_model=True,
+        ),
+    ] = 0.0
+    years: int = 1
 
     @property
     def conditioned(self) -> bool:
@@ -167,6 +180,15 @@ class Factors(Frozen):
         matrix = (1 - self.blend) * matrices[self.matrix] + self.blend
         np.fill_diagonal(matrix, 1)
         return matrix
+
+    def process(self, matrices: Floats) -> Process:
+        correlation = self.correlation(matrices)
+        shape = (self.years, len(correlation))
+        cutoffs, fixed = np.full(shape, np.inf), np.full(shape, np.nan)
+        for values, pairs in ((cutoffs, self.cutoffs), (fixed, self.fixed)):
+            for place, value in pairs:
+                values.flat[place] = value
+        return Process(correlation, self.persistence, cutoffs, fixed, self.spillover)
 
 
 class Defaults(Frozen):
@@ -295,7 +317,32 @@ def _with_possible_sd(book: Book) -> Book:
     return replace(book, lgd_sd=np.where(book.lgd_sd < most, book.lgd_sd, WIDEST * most))
 
 
+class Policy(Frozen):
+    """Keys that change how capital is rolled forward and judged. None leaves each bank its own."""
+
+    hurdle: Annotated[float | None, Key(BelowOne, 0.2, "every bank's hurdle is {}", CAPITAL)] = None
+    payout: Annotated[
+        float | None, Key(Rate, 0.9, "every bank pays out a share of {} of its profit", f"{CAPITAL}, and a profit")
+    ] = None
+    tax_rate: Annotated[float | None, Key(BelowOne, 0.5, "every bank's tax rate is {}", f"{CAPITAL}, and a profit")] = (
+        None
+    )
+    # Which of the exercise's tables by bank and year holds.
+    bank_paths: Annotated[int | None, Key(Any, None, "banks' own figures by year come from {}", CAPITAL)] = None
+
+
+class Year(Frozen):
+    """The keys of a year after the first. Its cutoffs and fixed factors are in the cell's `factors`."""
+
+    defaults: Defaults = Defaults()
+    severity: Severity = Severity()
+    policy: Policy = Policy()
+    income: int = 0
+
+
 class Cell(Frozen):
+    """Its own `defaults`, `severity`, `policy` and `income` are those of the first year."""
+
     label: str = ""
     stress: str = ""
     point: tuple[float | bool | str, ...] = ()  # Its value on each axis.
@@ -303,6 +350,7 @@ class Cell(Frozen):
     factors: Factors = Factors()
     defaults: Defaults = Defaults()
     severity: Severity = Severity()
+    policy: Policy = Policy()
     irb_correlation: Annotated[
         str,
         Key(Literal["following", "frozen"], "frozen", "IRB correlations are {}", 'the method "irb", and stressed PDs'),
@@ -322,6 +370,18 @@ class Cell(Frozen):
             name="macro",
         ),
     ] = 0
+    later: Annotated[
+        tuple[Year, ...], Key(dict[str | int, dict[str, Any]], {"2": {"pd_scale": 3.0}}, "{}", name="years")
+    ] = ()
+    year: int = 0  # Its place in the horizon, for a cell from `each_year`.
+
+    def each_year(self) -> list["Cell"]:
+        """A cell of one year for each year of the horizon."""
+        if not self.later:
+            return [self]
+        first = self.model_copy(update={"later": ()})
+        later = enumerate(self.later, start=1)
+        return [first, *(first.model_copy(update={**vars(keys), "year": year}) for year, keys in later)]
 
     def apply(self, restructured: Book) -> Book:
         """The stressed book, from the book as `structure` left it. That step is costly, so callers keep its result."""
@@ -335,7 +395,7 @@ class Cell(Frozen):
 
 class DeclaredKey(NamedTuple):
     key: Key
-    owner: type[Frozen]  # Cell, or one of the four sets of keys in it.
+    owner: type[Frozen]  # Cell, or one of the sets of keys in it.
     field: str
     default: Any
 
@@ -343,9 +403,12 @@ class DeclaredKey(NamedTuple):
 # By the name that users write.
 KEYS = {
     key.name or name: DeclaredKey(key, owner, name, field.default)
-    for owner in (Factors, Defaults, Severity, Structure, Cell)
+    for owner in (Factors, Defaults, Severity, Structure, Policy, Cell)
     for name, field in owner.model_fields.items()
     for key in field.metadata
     if isinstance(key, Key)
 }
 BY_ROW = [name for name, declared in KEYS.items() if declared.key.by_row]  # The keys that a shock may have.
+# The keys that a year may have.
+BY_YEAR = [name for name, declared in KEYS.items() if declared.owner in (Defaults, Severity)]
+BY_YEAR += ["cutoffs", "quantiles", "factors", "macro", "payout", "tax_rate"]

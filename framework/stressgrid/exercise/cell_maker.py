@@ -7,11 +7,26 @@ import numpy as np
 from scipy.special import ndtri
 
 from stressgrid.errors import InputError, listing
-from stressgrid.exercise.cell import KEYS, OWN, Cell, Defaults, Factors, Frozen, PerSector, Severity, Structure, Where
+from stressgrid.exercise import years
+from stressgrid.exercise.cell import (
+    KEYS,
+    OWN,
+    Cell,
+    Defaults,
+    Factors,
+    FactorValues,
+    Frozen,
+    PerSector,
+    Policy,
+    Severity,
+    Structure,
+    Where,
+    Year,
+)
 from stressgrid.exercise.labels import Labels, Patterns
 from stressgrid.exercise.macro import MacroModels
 from stressgrid.exercise.overlay import Keys
-from stressgrid.exercise.settings import Collateral, ExerciseFile
+from stressgrid.exercise.settings import ONE_YEAR, Collateral, ExerciseFile
 from stressgrid.exercise.supplied import NotSupplied, Supply, is_source
 from stressgrid.models.arrays import Floats
 
@@ -34,41 +49,55 @@ class CellMaker:
     wheres: dict[str, Where] = field(default_factory=dict)
 
     def cell(self, label: str, stress: str, point: tuple[Any, ...], keys: Keys) -> Cell:
-        def pairs(values: dict[str, float]) -> tuple[tuple[int, float], ...]:
-            return tuple(sorted((self.labels.factors.index(name), value) for name, value in values.items()))
-
-        where, matrix = f'Cell "{label}"', keys.get("correlation", 0)
-        cutoffs = keys.get("cutoffs", {}) | {s: float(ndtri(q)) for s, q in keys.get("quantiles", {}).items() if q < 1}
-        fixed, macro = keys.get("factors", {}), keys.get("macro", 0)
-        if cutoffs and fixed:
-            raise InputError(f"{where}: it both fixes factors and cuts them off. Keep one of the two.")
-        if absent := sorted(self.uncovered[matrix] & {*cutoffs, *fixed, keys.get("concentration_sector")}):
-            raise InputError(f"{where}: its correlation matrix lacks {listing(absent)}, which it stresses.")
-        sectors = self.labels.sectors
-        if macro not in self.multipliers:
-            values = self.macro_values[macro]
-            self.multipliers[macro] = self.macro.pd_multipliers(values, sectors, self.held, f'Scenario "{stress}"')
+        labels, sectors = self.settings.years, self.labels.sectors
+        by_year = [years.in_year(keys, year, labels[0]) for year in labels]
+        first, *later = (self._year(own, stress) for own in by_year)
         target = keys.get("concentration_sector") if keys.get("concentration") else None
-        structure = self._key_set(Structure, keys, concentration_sector=sectors.index(target) if target else None)
-        factors = self._key_set(
-            Factors,
-            keys,
-            matrix=matrix,
-            cutoffs=pairs(cutoffs),
-            fixed=pairs(fixed),
-            spillover=keys.get("spillover", True) or not (cutoffs or fixed),
-        )
         return self._key_set(
             Cell,
             keys,
             label=label,
             stress=stress,
             point=point,
-            structure=structure,
-            factors=factors,
-            defaults=self._defaults(keys, macro),
-            severity=self._severity(keys, macro),
-            income=macro,
+            structure=self._key_set(Structure, keys, concentration_sector=sectors.index(target) if target else None),
+            factors=self._factors(keys, by_year, f'Cell "{label}"'),
+            later=tuple(later),
+            **vars(first),
+        )
+
+    def _factors(self, keys: Keys, by_year: list[Keys], where: str) -> Factors:
+        names, matrix = self.labels.factors, keys.get("correlation", 0)
+
+        def pairs(values: list[dict[str, float]]) -> FactorValues:
+            places = ((year, name, value) for year, own in enumerate(values) for name, value in own.items())
+            return tuple(sorted((year * len(names) + names.index(name), value) for year, name, value in places))
+
+        cutoffs, fixed = [_cutoffs(own) for own in by_year], [own.get("factors", {}) for own in by_year]
+        if any(cutoffs) and any(fixed):
+            raise InputError(f"{where}: it both fixes factors and cuts them off. Keep one of the two.")
+        stressed = {keys.get("concentration_sector")}.union(*cutoffs, *fixed)
+        if absent := sorted(self.uncovered[matrix] & stressed):
+            raise InputError(f"{where}: its correlation matrix lacks {listing(absent)}, which it stresses.")
+        horizon = self.settings.horizon or ONE_YEAR
+        return self._key_set(
+            Factors,
+            keys,
+            matrix=matrix,
+            cutoffs=pairs(cutoffs),
+            fixed=pairs(fixed),
+            spillover=keys.get("spillover", True) or not any([*cutoffs, *fixed]),
+            persistence=keys.get("persistence", horizon.persistence) if horizon.years > 1 else 0.0,
+            years=horizon.years,
+        )
+
+    def _year(self, keys: Keys, stress: str) -> Year:
+        macro = keys.get("macro", 0)
+        if macro not in self.multipliers:
+            values, sectors = self.macro_values[macro], self.labels.sectors
+            self.multipliers[macro] = self.macro.pd_multipliers(values, sectors, self.held, f'Scenario "{stress}"')
+        policy = self._key_set(Policy, keys)
+        return Year(
+            defaults=self._defaults(keys, macro), severity=self._severity(keys, macro), policy=policy, income=macro
         )
 
     def _defaults(self, keys: Keys, macro: int) -> Defaults:
@@ -129,3 +158,8 @@ class CellMaker:
 
 def _per_sector(values: list[float]) -> PerSector:
     return values[0] if len(set(values)) == 1 else tuple(values)
+
+
+def _cutoffs(keys: Keys) -> dict[str, float]:
+    quantiles = keys.get("quantiles", {})
+    return keys.get("cutoffs", {}) | {name: float(ndtri(share)) for name, share in quantiles.items() if share < 1}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, Problems, suggest
-from stressgrid.exercise.settings import Collateral, Model
+from stressgrid.exercise.settings import Capital, Collateral, Model, Provisions
 from stressgrid.findings import note
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import COLUMNS, Column
@@ -35,12 +35,17 @@ class Switches(Protocol):
     @property
     def collateral(self) -> Collateral | None: ...
 
+    @property
+    def provisions(self) -> Provisions | None: ...
+
+    @property
+    def capital(self) -> Capital | None: ...
+
 
 def columns_in_use(switches: Switches) -> dict[str, Column]:
     """Those that need no switch, and those whose switch the exercise sets."""
     on = {None, *switches.model.model_dump(exclude_defaults=True)}
-    if switches.collateral is not None:
-        on.add("[collateral]")
+    on |= {f"[{name}]" for name in ("collateral", "provisions", "capital") if getattr(switches, name) is not None}
     return {name: column for name, column in COLUMNS.items() if column.switch in on}
 
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 from stressgrid import display
 from stressgrid.errors import InputError, Problems, count, listing
 from stressgrid.exercise import unmatched
+from stressgrid.exercise.bank_paths import BankPaths
 from stressgrid.exercise.banks import as_judged, open_banks, read_banks, read_factor_weights
 from stressgrid.exercise.building import Built, build
 from stressgrid.exercise.cell import Cell
@@ -99,7 +100,8 @@ class Exercise(display.Summarized):
         self._supplied_to: pd.DataFrame | None = None
         # Only the built book can show for sure that a scale is too large.
         highest = self.exposures["loading"].fillna(irb.HIGHEST_CORRELATION**0.5).max() ** 2
-        if any(np.max(cell.defaults.asset_correlation_scale) * highest > 0.999 for cell in self.cells):
+        years = (year for cell in self.cells for year in (cell, *cell.later))
+        if any(np.max(year.defaults.asset_correlation_scale) * highest > 0.999 for year in years):
             self._build()
 
     @classmethod
@@ -196,6 +198,8 @@ class Exercise(display.Summarized):
         }
         if settings.segments:
             lines["Segments"] = ", ".join(settings.segments)
+        if settings.horizon:
+            lines["Horizon"] = settings.horizon.in_words()
         if self.axes:
             lines["Grid"] = f"{' × '.join(self.axes)}, in {count(len(self.cells), 'cell')}"
         methods = [
@@ -252,8 +256,9 @@ class Exercise(display.Summarized):
         self.factors = list(self.correlation.index)
         labels = Labels.of(self.exposures, self.factors, list(self.sectors.index), loans.terms.subsidiaries, settings)
         held = list(self.exposures["sector"].cat.categories)
+        self._ratings, bank_paths = loans.ratings, BankPaths(settings, list(self.banks.index), loans.terms)
         self._expander = Expander(
-            self._where, sources, labels, set(held), settings, macro, [self.correlation.to_numpy()]
+            self._where, sources, labels, set(held), settings, macro, [self.correlation.to_numpy()], bank_paths
         )
         self.factor_weights = self._read_factor_weights(labels.sectors, problems)
         if self.factor_weights is not None:
@@ -332,7 +337,14 @@ class Exercise(display.Summarized):
             checked = self._as_read.with_edits(tables, self.settings, self._expander.maker.supplies)
             supplied = self._supplied_for(checked.exposures)
             built = build(
-                self.settings, checked, supplied, self._expander, self._volatility, self.factor_weights, rules
+                self.settings,
+                checked,
+                supplied,
+                self._expander,
+                self._volatility,
+                self.factor_weights,
+                self._ratings,
+                rules,
             )
         self.findings = self._found_in_reading + found
         return built

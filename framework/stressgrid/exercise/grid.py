@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,8 @@ import pandas as pd
 
 from stressgrid import shipped
 from stressgrid.errors import InputError, Problems, count, listing, suggest
-from stressgrid.exercise import overlay
+from stressgrid.exercise import overlay, years
+from stressgrid.exercise.bank_paths import BankPaths
 from stressgrid.exercise.cell import (
     BY_ROW,
     KEYS,
@@ -59,6 +61,7 @@ class Expander:
     settings: ExerciseFile
     macro: MacroModels
     matrices: list[Floats]
+    bank_paths: BankPaths
     uncovered: list[set[str]] = field(default_factory=lambda: [set()])  # By matrix: the factors that it lacks.
     macro_values: list[dict[str, float]] = field(default_factory=lambda: [{}])
     given: list[Any] = field(default_factory=list)  # The scenarios and axes as resolved, for the fingerprint.
@@ -140,6 +143,9 @@ class Expander:
         return Stress(self._over(used, own, on_top), frozenset(used.keys() - own.keys()), is_shipped)
 
     def _over(self, below: Keys, above: Keys, on_top: bool) -> Keys:
+        return years.over(below, above, self.settings.years[0], partial(self._over_in_a_year, on_top=on_top))
+
+    def _over_in_a_year(self, below: Keys, above: Keys, on_top: bool) -> Keys:
         if not on_top:
             return overlay.replaced(below, above)
         merged = overlay.stacked(self._spelt_out(below), self._spelt_out(above), self.labels.sectors)
@@ -159,12 +165,14 @@ class Expander:
         return self.macro_values.index(values)
 
     def _meets(self, keys: Keys) -> bool:
-        return any(axis in keys or overlay.SAME_THING.get(axis) in keys for axis in self.axes)
+        named = set().union(*years.all_keys(keys))
+        return any(axis in named or overlay.SAME_THING.get(axis) in named for axis in self.axes)
 
     def _warn_of_overrides(self, name: str, keys: Keys) -> None:
-        below, lost = self._spelt_out(keys), []
-        for point in itertools.chain(*self.axes.values()):
-            lost += overlay.overridden(below, self._spelt_out(point.keys), self.grid_on_top)
+        labels, lost = self.settings.years, []
+        for point, label in itertools.product(itertools.chain(*self.axes.values()), labels):
+            below, above = (self._spelt_out(years.in_year(each, label, labels[0])) for each in (keys, point.keys))
+            lost += overlay.overridden(below, above, self.grid_on_top)
         if not lost:
             return
         text = f'The grid overrides {"; ".join(dict.fromkeys(lost))} of scenario "{name}".'
@@ -221,7 +229,35 @@ class Expander:
             else:
                 self.macro.check_typed(values, where)
             keys["macro"] = self._macro_index(values)
+        if "bank_paths" in keys:
+            keys["bank_paths"] = self.bank_paths.add(keys["bank_paths"], sources, where)
+        if "years" in keys:
+            by_year = [self._year(*entry, keys, where, sources, typed) for entry in keys["years"].items()]
+            if len(dict(by_year)) < len(by_year):
+                raise InputError(f"{where}: years lists a year twice. Keep one of them.")
+            keys["years"] = tuple(sorted(by_year))
         return keys
+
+    def _year(
+        self, written: Any, given: Keys, scenario: Keys, where: str, sources: Sources, typed: bool
+    ) -> tuple[int, Keys]:
+        """A year's label and its own keys. They replace the `scenario`'s, unless it says `on_top`."""
+        label = years.label_of(written, self.settings, where)
+        where, keys = f"{where}, year {label}", {key: value for key, value in given.items() if key != "on_top"}
+        years.refuse_keys_of_whole_horizon(keys, where)
+        own, below = (
+            self._resolve(keys, where, sources, typed),
+            years.lasting(scenario, label == self.settings.years[0]),
+        )
+        if _on_top(given, where):
+            return label, {key: value for key, value in self._over_in_a_year(below, own, True).items() if key in own}
+        if dropped := overlay.left_out(self._spelt_out(below), self._spelt_out(own)):
+            warn(
+                "scenario_drops",
+                f"{where}: it replaces whole tables of the scenario, and so drops {'; and '.join(dropped)}. "
+                "To keep them, set on_top = true in that year.",
+            )
+        return label, own
 
     def _shock(self, given: Keys, where: str, sources: Sources) -> Keys:
         keys = {key: value for key, value in given.items() if key != "where"}
@@ -260,7 +296,7 @@ def _on_top(given: Keys, where: str) -> bool:
 
 def _point_name(value: Any, place: int, values: Sequence[Any]) -> str:
     if isinstance(value, pd.DataFrame):
-        return f"matrix {place}"
+        return f"{'table' if 'bank' in value else 'matrix'} {place}"
     if isinstance(value, list):
         return f"set {place}"
     if not callable(value):

@@ -8,8 +8,9 @@ import numpy as np
 from stressgrid.errors import one_of
 from stressgrid.exercise.cell import Cell, Frozen, Structure
 from stressgrid.exercise.columns import columns_in_use
+from stressgrid.exercise.ratings import Ratings
 from stressgrid.exercise.rules import Rules
-from stressgrid.exercise.settings import Collateral, Model, Simulation
+from stressgrid.exercise.settings import ONE_YEAR, Capital, Collateral, Horizon, Model, Provisions, Simulation
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.methods.method import Method
 from stressgrid.models.arrays import Floats, Ints
@@ -50,7 +51,25 @@ class Design(Frozen):
     segments: dict[str, list[str]] = {}  # The labels of each column.
     supplied: list[str] = []  # Where each of the book's supplied columns came from.
     collateral: Collateral | None = None
-    capital_kind: str = "capital"
+    horizon: Horizon | None = None
+    provisions: Provisions | None = None
+    ratings: Ratings | None = None
+    capital: Capital | None = None
+    projected: bool = False  # Whether there are results by year, as there may be for one year too.
+
+    @property
+    def years(self) -> list[int]:
+        """Their labels."""
+        return (self.horizon or ONE_YEAR).labels
+
+    @property
+    def migrates(self) -> bool:
+        """Whether loans move between stages or ratings."""
+        return self.provisions is not None or self.ratings is not None
+
+    @property
+    def capital_kind(self) -> str:
+        return self.capital.ratio if self.capital else "capital"
 
     @property
     def all_sectors(self) -> list[str]:
@@ -82,6 +101,7 @@ class Inputs:
     income: Floats  # (forecast, component, bank); empty without an income model.
     pd_volatility: Floats  # By sector.
     factor_weights: FactorWeights
+    bank_paths: Floats  # (table, item, year, bank); NaN where nothing is given.
 
     @property
     def has_capital(self) -> bool:

@@ -15,6 +15,7 @@ from stressgrid.exercise.exposures import read_sectors
 from stressgrid.exercise.origins import Origins
 from stressgrid.exercise.parameters import Parameters, check_keys, read_parameters
 from stressgrid.exercise.plausibility import warn_of_defaulted, warn_of_odd_amounts, warn_of_odd_pds
+from stressgrid.exercise.ratings import Ratings
 from stressgrid.exercise.segments import as_labels
 from stressgrid.exercise.settings import ExerciseFile, QualitySplit
 from stressgrid.exercise.sources import Sources
@@ -35,6 +36,7 @@ class Loans(NamedTuple):
     terms: Terms
     exposure_lines: list[str]
     unit_lines: list[str]
+    ratings: Ratings | None = None
 
 
 def read_loans(

@@ -17,7 +17,9 @@ def check_names(key: str, value: Any, where: str, labels: Labels, read: list[Tab
     names = [value] if key == "concentration_sector" else value if isinstance(value, dict) else []
     by_factor = KEYS[key].owner is Factors
     known = labels.factors if by_factor else labels.sectors
-    if key in ("macro", "correlation") or not (unknown := [name for name in names if name not in known]):
+    if key in ("macro", "correlation", "years", "bank_paths") or not (
+        unknown := [name for name in names if name not in known]
+    ):
         return
     columns = [column for column, own in labels.segments.items() if unknown[0] in own]
     if columns and not by_factor:

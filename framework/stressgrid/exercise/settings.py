@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
-from stressgrid.errors import InputError, Problems
+from stressgrid.errors import InputError, Problems, count
 from stressgrid.exercise.cell import KEYS
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.models.book import COLUMNS
@@ -18,6 +18,7 @@ from stressgrid.tables import originals
 from stressgrid.tables.options import header_key, plain_name
 
 MOST_PATHS = 2**31 - 1
+MOST_YEARS = 10
 DEEPEST = 20  # Of tables and lists in a TOML file.
 MOST_IN_MIX = 4  # Columns in a mix of factors.
 HURDLES = {"capital": 0.08, "tier1": 0.06, "cet1": 0.045}  # Basel's minimum ratios.
@@ -49,6 +50,7 @@ class Data(Section):
     segments: Annotated[list[str], BeforeValidator(as_list)] = []
     parameters: Any = None
     fx: Any = None
+    transitions: Any = None
     consolidate: bool = False
     columns: dict[str, str] = {}
     sheet: str | dict[Literal["exposures", "banks", "sectors", "correlation"], str] | None = None
@@ -160,16 +162,46 @@ class Collateral(Section):
     haircut: Rate = 0.0
     spread: Annotated[Size, Field(le=5)] = 0.0
     lgd_floor: Rate = 0.0
+    series: str | None = None
+
+
+class Horizon(Section):
+    years: Annotated[Whole, Field(ge=1, le=MOST_YEARS)]
+    start: Annotated[Whole, Field(ge=0, le=9999)] = 1
+    persistence: BelowOne = 0.0
+
+    @property
+    def labels(self) -> list[int]:
+        return list(range(self.start, self.start + self.years))
+
+    def in_words(self) -> str:
+        span = count(self.years, "year") + (f" from {self.start}" if self.start != 1 else "")
+        return f"{span}, with a persistence of {self.persistence:g}" if self.years > 1 else span
+
+
+ONE_YEAR = Horizon(years=1)
+
+
+class Provisions(Section):
+    rule: Literal["ifrs9", "cecl"] = "ifrs9"
+    reversion: Annotated[Size, Field(le=100)] = 6.0
 
 
 class Capital(Section):
     ratio: Literal["capital", "tier1", "cet1"] = "capital"
+    tax_rate: BelowOne = 0.0
+    payout: Rate = 0.0
+    buffer: BelowOne = 0.0
+    rwa: Literal["reported", "model"] = "reported"
 
 
 class Macro(Section):
     baseline: dict[str, Number] | str | Path = {}
     pd_model: Any = None
     income_model: Any = None
+    history: Any = None
+    apply: Literal["multiple", "shift"] = "multiple"
+    fallback: dict[Literal["country"], str] = {}
 
 
 # Every key is optional, and any of them can be an axis of the grid. They are declared in cell.py.
@@ -185,6 +217,8 @@ class ExerciseFile(Section):
     prepare: Prepare = Prepare()
     model: Model = Model()
     collateral: Collateral | None = None
+    horizon: Horizon | None = None
+    provisions: Provisions | None = None
     capital: Capital | None = None
     simulation: Simulation = Simulation()
     macro: Macro = Macro()
@@ -201,6 +235,19 @@ class ExerciseFile(Section):
             if name not in OUR_LABELS and header_key(name) in map(header_key, OUR_LABELS):
                 raise ValueError(f'the column "{name}" must be written "{plain_name(name)}" here.')
         return self
+
+    @model_validator(mode="after")
+    def _provisions_need_stages(self) -> "ExerciseFile":
+        if self.provisions is not None:
+            if "stages" in self.model.model_fields_set and not self.model.stages:
+                raise ValueError("[provisions] needs the loans' stages. Remove stages = false from [model].")
+            self.model = self.model.model_copy(update={"stages": True})
+        return self
+
+    @property
+    def years(self) -> list[int]:
+        """Their labels."""
+        return (self.horizon or ONE_YEAR).labels
 
     @property
     def segments(self) -> list[str]:

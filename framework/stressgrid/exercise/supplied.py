@@ -73,6 +73,8 @@ def _sources_in(value: Any, key: str = "") -> Iterator[tuple[str, str | Function
     if isinstance(value, dict) and key in ("", "shocks"):
         for name, entry in value.items():
             yield from _sources_in(entry, name)
+    elif isinstance(value, dict) and key == "years":
+        yield from _sources_in(list(value.values()))
     elif isinstance(value, list | tuple):
         for entry in value:
             yield from _sources_in(entry, key)

@@ -13,13 +13,21 @@ from stressgrid.exercise.supplied import SUPPLIED_KEYS, is_source, source_in_wor
 
 def scenarios_in_words(expander: Expander) -> dict[str, str]:
     """By the scenario's name."""
-    words, in_order = {}, sorted(KEYS, key=lambda key: key == "shocks")
+    words = {}
     for name, stress in expander.stresses.items():
-        keys = {key: value for key, value in stress.keys.items() if key != "macro" or expander.macro.any}
-        clauses = [_clause(expander, key, keys[key]) for key in in_order if key in keys and keys[key] not in ({}, ())]
-        sentence = "; ".join(clauses) or "no stress"
+        sentence = "; ".join(_clauses(expander, stress.keys)) or "no stress"
         words[name] = f"{sentence[0].upper()}{sentence[1:]}."
     return words
+
+
+def _clauses(expander: Expander, keys: dict[str, Any]) -> list[str]:
+    said = [key for key in KEYS if keys.get(key, ()) not in ({}, ()) and (key != "macro" or expander.macro.any)]
+    said.sort(key=lambda key: (key == "years", key == "shocks"))
+    return [_clause(expander, key, keys[key]) for key in said]
+
+
+def _year(expander: Expander, label: int, keys: dict[str, Any]) -> str:
+    return f"in year {label}, {' and '.join(_clauses(expander, keys)) or 'nothing else changes'}"
 
 
 def _clause(expander: Expander, key: str, value: Any) -> str:
@@ -34,6 +42,10 @@ def _shock(expander: Expander, shock: dict[str, Any]) -> str:
 def _value(expander: Expander, key: str, value: Any) -> str:
     if key == "shocks":
         return "; ".join(_shock(expander, shock) for shock in value)
+    if key == "years":
+        return "; ".join(_year(expander, label, own) for label, own in value)
+    if key == "bank_paths":
+        return expander.bank_paths.in_words(value)
     if key in SUPPLIED_KEYS and is_source(value):
         return source_in_words(value)
     if key == "macro":

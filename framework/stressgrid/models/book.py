@@ -82,6 +82,11 @@ class Book:
     stage: Annotated[Floats, Column(ranges.STAGE, Merge.KEEP, default=1.0, switch="stages", example=2.0)]
     collateral: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM, default=0.0, switch="[collateral]", example=0.5)]
     haircut: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, default=0.0, switch="[collateral]", example=0.2)]
+    provision: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM, switch="[provisions]", example=0.01)]
+    stage2_multiple: Annotated[Floats, Column(ranges.POSITIVE, Merge.KEEP, switch="[provisions]", example=4.0)]
+    to_stage2: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, switch="[provisions]", example=0.08)]
+    to_stage1: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, switch="[provisions]", example=0.3)]
+    risk_weight: Annotated[Floats, Column(ranges.AMOUNT, Merge.KEEP, switch="[capital]", example=0.75)]
     supplied: tuple[Floats, ...] = ()  # More columns, from which scenarios take PDs or LGDs. NaN keeps the row's own.
     # (segment, column): the place of each of a segment's labels among those of its column.
     segment_labels: Ints = field(default_factory=lambda: np.zeros((1, 0), np.int32))

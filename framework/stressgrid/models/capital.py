@@ -22,6 +22,10 @@ class Accounts(Mapping[str, Floats]):
     income: Floats
     hurdle: Floats
     total_capital: Floats  # Where another kind is judged.
+    buffer: Floats
+    payout: Floats
+    tax_rate: Floats
+    leverage_exposure: Floats
 
     def __getitem__(self, column: str) -> Floats:
         return vars(self)[column]

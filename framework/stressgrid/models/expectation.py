@@ -1,6 +1,7 @@
 """Stressed PDs and expected loss, by integrating each loan against the law of its own driver."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -18,6 +19,14 @@ LEAST_DEVIATION = 1e-6
 POINTS, POINTS_IF_MIXED = 2**18, 2**16
 # By the number of a driver's factors that have cutoffs of their own: the nodes along each, and how far they reach.
 OWN_NODES = {1: (2**13, 8), 2: (129, 8), 3: (37, 7), 4: (17, 6)}
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """By row, under a law of the factors."""
+
+    pd: Floats
+    loss: Floats  # Expected, on a unit of exposure.
 
 
 def default_and_loss_rates(
@@ -52,7 +61,7 @@ def integrate_rows(book: Book, rules: list[Rule], copula_df: float, lgd_loading:
     starts = np.cumsum([0] + [len(nodes) for nodes, _ in rules])
     nodes, weights = (np.concatenate(part) for part in zip(*rules))
     pd, rate = _integrate(
-        level, slope, lgd_level, float(lgd_slope), book.sector, starts, nodes, weights, *_scale_rule(copula_df)
+        level, slope, lgd_level, float(lgd_slope), book.sector, starts, nodes, weights, *scale_rule(copula_df)
     )
     pd = np.where((book.pd == 0) | (book.pd == 1), book.pd, np.clip(pd, 0, 1))
     return pd, np.clip(rate, 0, 1) if lgd_loading else pd * book.lgd
@@ -132,7 +141,7 @@ def _spread(offset: Floats, index: Ints, mass: Floats) -> Floats:
     return by_node
 
 
-def _scale_rule(copula_df: float) -> Rule:
+def scale_rule(copula_df: float) -> Rule:
     """The trapezoid rule in log χ², for the t copula's scale √(χ²/df)."""
     if np.isinf(copula_df):
         return np.ones(1), np.ones(1)

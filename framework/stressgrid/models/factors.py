@@ -37,10 +37,15 @@ class FactorLaw:
     own_cutoffs: Floats  # Felt by their sector alone; infinite where there is none.
     log_probability: float
     components: list[Component] = field(default_factory=list)
+    carry: Floats | None = None  # A last linear step, by which factors with no spill-over pass on to their later years.
 
     @property
     def cut(self) -> int:
         return len(self.region.upper)
+
+    def before_carry(self, weights: Floats) -> Floats:
+        """Weights on the factors, as weights on what `root` and `own_cutoffs` give."""
+        return weights if self.carry is None else weights @ self.carry
 
 
 def symmetric_root(covariance: Floats) -> Floats:
@@ -108,7 +113,7 @@ def factor_values(law: FactorLaw, normals: Floats) -> Floats:
         factors += law.centre[:, None]
     for factor in np.flatnonzero(np.isfinite(law.own_cutoffs)):
         factors[factor] = below_cutoff(factors[factor], law.own_cutoffs[factor])
-    return factors
+    return factors if law.carry is None else mix_factors(law.carry, factors)
 
 
 def below_cutoff(normal: Floats, cutoff: Floats) -> Floats:

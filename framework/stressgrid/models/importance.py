@@ -27,7 +27,9 @@ def sensitivities(book: Book, correlation: Floats) -> Floats:
 
 def toward_tails(law: FactorLaw, sensitivity: Floats, confidences: list[float]) -> FactorLaw:
     """Adds components centred on the banks' quantiles. Banks that fear like years share one."""
-    bad = -np.vstack([sensitivity.sum(axis=0), sensitivity]) @ law.root
+    bad = -np.vstack([sensitivity.sum(axis=0), sensitivity])
+    years = len(law.root) // sensitivity.shape[1]
+    bad = law.before_carry(np.tile(bad, years)) @ law.root  # A bad year is bad whenever it comes.
     size = np.linalg.norm(bad, axis=1)
     if not size.max() > 0:
         return law

@@ -63,6 +63,8 @@ class Format1(Format):
 
     def encode_plan(self, plan: Plan) -> Packed:
         laws = json.loads(json.dumps([dataclasses.asdict(law) for law in plan.laws], default=np.ndarray.tolist))
+        for law in laws:
+            del law["carry"]  # It came with the horizon.
         groups = [dataclasses.asdict(bundle) for bundle in plan.bundles]
         return Packed({}, {"laws": laws, "groups": groups, "keep": plan.keep, "about": plan.about})
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
 from stressgrid.engine.sampling import Sample
+from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
 from stressgrid.models.tails import Sampling
 from stressgrid.quantities import Variable
@@ -38,6 +39,11 @@ class Reducer(ABC, Generic[Summarized, Finished]):
     variables: ClassVar[dict[str, Variable]]
     by_block: ClassVar[bool] = False  # Whether it takes the banks a block at a time, or all together.
     needs_capital: ClassVar[bool] = False
+
+    @classmethod
+    def variables_of(cls, inputs: Inputs) -> dict[str, Variable]:
+        """Those of its `variables` that this exercise gets."""
+        return cls.variables
 
     @abstractmethod
     def summarize(self, sample: Sample, keep: float) -> Summarized:

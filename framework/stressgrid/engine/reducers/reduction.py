@@ -100,7 +100,7 @@ def _yardsticks(workspace: Workspace, bundle: int) -> Yardsticks:
     for cell in workspace.plan.cells_of(bundle):
         book = workspace.stressed(cell)
         room = bearable_loss(workspace.plan.inputs.accounts, workspace.income(cell))
-        expected.append(workspace.expected_loss(cell, book))
+        expected.append(workspace.expected_loss(cell))
         bearable.append(room)
         bounds.append(book.ead.sum() + np.maximum(-room, 0).sum())
     return Yardsticks(np.array(expected), np.array(bearable), np.array(bounds), workspace.plan.rules.shortfall_digits)

@@ -1,0 +1,141 @@
+"""A cell's expected figures in each year of the horizon. Without [horizon] there is one year.
+
+stressed books ─▶ PDs of the survivors' stages ─▶ survival and default losses ─▶ provisions, RWA
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from stressgrid.engine import provisions, risk_weights
+from stressgrid.engine.provisions import Outlook, Provided
+from stressgrid.exercise.cell import Cell, Structure
+from stressgrid.exercise.inputs import Design, Inputs
+from stressgrid.models.arrays import Floats, ratio
+from stressgrid.models.book import Book
+from stressgrid.models.expectation import Rates
+from stressgrid.quantities import AMOUNT, Variable, declare
+
+VARIABLES = declare(
+    "bank scenario year",
+    AMOUNT,
+    default_loss_by_year="Expected loss on the year's defaults",
+    impairment_by_year="Default loss, the rise in provisions, and the cost of stage 3",
+    provision_by_year="Provision on performing loans at the year's end",
+)
+
+
+class Integrals(Protocol):
+    """What a projection needs of a workspace."""
+
+    def restructured(self, structure: Structure) -> Book: ...
+
+    def rates(self, cell: Cell, book: Book) -> Rates: ...
+
+    def rates_of_survivors(self, cell: Cell, books: list[Book]) -> list[Rates]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Arrays are (year, bank)."""
+
+    default_loss: Floats
+    provision_charge: Floats  # The rise in provisions on performing loans, and the cost of stage 3.
+    provision: Floats  # On performing loans, at the year's end.
+    rwa_change: Floats  # From the reported RWA, by the year's end.
+    by_stage: dict[str, Floats] = field(default_factory=dict)  # The variables of `provisions`, as they are declared.
+
+    @property
+    def impairment(self) -> Floats:
+        return self.default_loss + self.provision_charge
+
+    def values(self) -> dict[str, Floats]:
+        by_year = {
+            "default_loss_by_year": self.default_loss,
+            "impairment_by_year": self.impairment,
+            "provision_by_year": self.provision,
+        }
+        return {name: array.T for name, array in by_year.items()} | self.by_stage
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectedRows:
+    """The same by row. Lists have an entry for each year."""
+
+    books: list[Book]  # Stressed.
+    defaulting: list[Floats]  # The share of the row that defaults in the year.
+    default_loss: list[Floats]
+    provided: Provided | None
+    by_bank: Projection
+
+    def impairment(self, year: int) -> Floats:
+        return self.default_loss[year] + (self.provided.charge[year] if self.provided else 0)
+
+
+def variables_of(inputs: Inputs) -> dict[str, Variable]:
+    return VARIABLES | provisions.variables_of(inputs.design) if inputs.design.projected else {}
+
+
+def stressed_books(integrals: Integrals, cell: Cell) -> list[Book]:
+    restructured = integrals.restructured(cell.structure)
+    return [year.apply(restructured) for year in cell.each_year()]
+
+
+def outlook_of(integrals: Integrals, design: Design, cell: Cell, stressed: list[Book]) -> Outlook:
+    unstressed = design.reference.apply(integrals.restructured(cell.structure))
+    years = cell.each_year()
+    felt = [integrals.rates(year, book) for year, book in zip(years, stressed)]
+    return Outlook(
+        design=design,
+        unstressed=unstressed,
+        unstressed_lgd=_felt_lgd(design.reference, unstressed, integrals.rates(design.reference, unstressed)),
+        stressed=stressed,
+        felt_pd=[rates.pd for rates in felt],
+        felt_lgd=[_felt_lgd(*each) for each in zip(years, stressed, felt)],
+    )
+
+
+def _felt_lgd(year: Cell, book: Book, rates: Rates) -> Floats:
+    """The mean LGD of the loans that default."""
+    if not year.severity.lgd_loading:
+        return book.lgd
+    return np.where(rates.pd > 0, np.minimum(ratio(rates.loss, rates.pd), 1), book.lgd)
+
+
+def books_of_survivors(outlook: Outlook) -> list[Book]:
+    """Each year's stressed book, with the PDs of the stages that its survivors are in. The kernel takes these."""
+    return [replace(book, pd=pd) for book, pd in zip(outlook.stressed, provisions.survivor_pds(outlook))]
+
+
+def project(integrals: Integrals, design: Design, cell: Cell, stressed: list[Book]) -> ProjectedRows:
+    outlook = outlook_of(integrals, design, cell, stressed) if design.migrates else None
+    books = books_of_survivors(outlook) if outlook else stressed
+    among_survivors = integrals.rates_of_survivors(cell, books)
+
+    alive: Floats | float = 1.0
+    defaulting, default_loss, survival = [], [], []
+    for book, rates in zip(books, among_survivors):
+        defaulting.append(alive * rates.pd)
+        default_loss.append(book.ead * (alive * rates.loss))
+        alive = alive * (1 - rates.pd)
+        survival.append(alive)
+
+    provided = provisions.provide(outlook, survival) if outlook else None
+    nothing = np.zeros((len(books), books[0].banks))
+
+    def by_bank(by_year: list[Floats] | Floats) -> Floats:
+        return np.array([books[0].by_bank(values) for values in by_year])
+
+    rwa_change = nothing
+    if design.capital and design.capital.rwa == "model":
+        unstressed = design.reference.apply(integrals.restructured(cell.structure))
+        rwa_change = risk_weights.rwa_change(design, cell, unstressed, books, among_survivors, survival)
+    projection = Projection(
+        default_loss=by_bank(default_loss),
+        provision_charge=by_bank(provided.charge) if provided else nothing,
+        provision=by_bank(provided.provision) if provided else nothing,
+        rwa_change=rwa_change,
+        by_stage=provided.values if provided else {},
+    )
+    return ProjectedRows(stressed, defaulting, default_loss, provided, projection)
