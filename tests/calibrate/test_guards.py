@@ -42,6 +42,7 @@ def ordinary():
         "lgd": (pd.DataFrame({"lgd": rng.beta(2, 3, 50)}), {}),
         "score": (pd.DataFrame({"default": 1 * (rng.logistic(size=300) < 3 * leverage - 3), "ratio": leverage}), {}),
         "satellite": (rates.assign(growth=growth), {"x": ["growth"]}),
+        "transitions": (pd.DataFrame({"from": ["A", "BB"], "A": [90, 9], "BB": [9, 60], "NR": 5, "D": [1.0, 9.0]}), {}),
         "gvar": (months.assign(country="DE", y=rng.normal(size=120)), {"shock": "DE:y:-1"}),
         "panel": (accounts, {"id": "bank", "time": "year", "y": "operating_expenses", "collapse": True}),
         "income": (accounts, {}),
@@ -141,7 +142,10 @@ GIVEN = {
     "asset_correlation": {"sector": "a"},
     "lgd": {"sector": "a"},
     "score": {"x": ["ratio"], "default_rate": 0.02},
-    "satellite": {"sector": "a", "percent": False, "periods_per_year": 1, "series": ["a"]},
+    "satellite": {"sector": "a", "percent": False, "periods_per_year": 1, "series": ["a"]}
+    | {"frequency": "yearly", "x_for": {"a": ["L1.g"]}, "define": {"g": "growth"}, "annualized": ["growth"]}
+    | {"lgd": 0.5, "start": "2001", "end": "2018"},
+    "transitions": {"ratings": ["A", "BB"], "default": ["D"], "withdrawn": ["NR"], "floor": 0.02},
     "gvar": {"regions": {"DE": {"DE": 1.0}}, "dominant": "DE", "rank": 1, "respond": "DE", "draws": 0},
     "panel": {"x": ["net_fee_income"]},
 }

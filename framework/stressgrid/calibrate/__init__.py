@@ -14,6 +14,7 @@ __all__ = [
     "pd_volatility",
     "score",
     "satellite",
+    "transitions",
     "gvar",
     "panel",
     "income",
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from stressgrid.calibrate.defaults import asset_correlation, pd
     from stressgrid.calibrate.incomes import income
     from stressgrid.calibrate.matrices import correlation, repair
+    from stressgrid.calibrate.migrations import transitions
     from stressgrid.calibrate.panels import panel
     from stressgrid.calibrate.result import Calibration, ReadOptions
     from stressgrid.calibrate.satellites import satellite
@@ -42,6 +44,7 @@ else:
         "defaults": ["asset_correlation", "pd"],
         "incomes": ["income"],
         "matrices": ["correlation", "repair"],
+        "migrations": ["transitions"],
         "panels": ["panel"],
         "result": ["Calibration", "ReadOptions"],
         "satellites": ["satellite"],

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -21,7 +21,8 @@ from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.series import Dated, coded_as_missing, read_dated
 from stressgrid.tables.table import Table
 
-FLOWS = [("defaults", "obligors"), ("insolvencies", "firms"), ("write_downs", "exposure")]
+COUNTS = [("defaults", "obligors"), ("insolvencies", "firms")]
+FLOWS = [*COUNTS, ("write_downs", "exposure")]
 RATES = ["default_rate", "pd"]
 NAMES = ["year", "sector", "write_ups", *RATES, *(name for pair in FLOWS for name in pair)]
 SAYS_YEARLY = re.compile(
@@ -29,6 +30,8 @@ SAYS_YEARLY = re.compile(
 )
 SAYS_PART_OF_YEAR = re.compile(r"(?i)\b(?:per|each|a|one)[ _-](?:quarter|month|half.year)\b|\b[36][ -]month\b")
 SAYS_CUMULATIVE = re.compile(r"(?i)year.to.date|\bytd\b|cumulat")
+BY_SECTOR = ("sector",)
+BETWEEN_LABELS = " / "
 Rates = TypeVar("Rates", pd.Series, pd.DataFrame, float)
 
 
@@ -38,6 +41,12 @@ class DefaultHistory:
     periods: dict[str, int]  # For each sector, how many of the periods that its rates cover make a year.
     table: Table
     options: ReadOptions | None  # Those that `check_options` has yet to see.
+    by: tuple[str, ...] = BY_SECTOR  # The key columns, whose labels `sector` holds, joined.
+    parts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # The labels that were joined, if several.
+    counted: bool = False  # Whether `weight` is a number of borrowers.
+
+    def labels(self, sector: str) -> dict[str, str]:
+        return dict(zip(self.by, self.parts.get(sector, (sector,)), strict=True))
 
 
 def per_year(rate: Rates, periods: "int | pd.Series") -> Rates:
@@ -45,11 +54,11 @@ def per_year(rate: Rates, periods: "int | pd.Series") -> Rates:
     return rate if np.all(periods == 1) else 1 - (1 - rate) ** periods
 
 
-def read_history(source: Source, options: ReadOptions | None) -> Table:
-    table = read_table(source, "history", NAMES, options=options, tidy=False)
+def read_history(source: Source, options: ReadOptions | None, by: tuple[str, ...] = BY_SECTOR) -> Table:
+    table = read_table(source, "history", [*NAMES, *by], options=options, tidy=False)
     if not downloads.is_published(table):
         dates = [name for name in ("year", *DATE_HEADERS) if name in table]
-        table = drop_non_data(table, ["sector", *dates[:1]])
+        table = drop_non_data(table, [*by, *dates[:1]])
     if not len(table):
         raise InputError(f"{table.source} has no rows of data. Add some below the header.")
     return table
@@ -65,17 +74,34 @@ def _flow_of(table: Table) -> tuple[str, str] | None:
     return next((pair for pair in FLOWS if all(name in table for name in pair)), None)
 
 
-def sectors_of(table: Table, sector: str | None) -> np.ndarray:
-    if "sector" not in table:
+def sectors_of(table: Table, sector: str | None, key: str = "sector") -> np.ndarray:
+    if key not in table:
         return np.full(len(table), sector or ALL_OTHERS, object)
     if sector:
-        no_effect("--sector", f"{table.source} names its sectors")
-    names = table.names("sector")
+        what = "names its sectors" if key == "sector" else f'has a column "{key}"'
+        no_effect("--sector" if key == "sector" else f'The label "{sector}"', f"{table.source} {what}")
+    names = table.names(key)
     first: dict[str, str] = {}
     spelling = {name: first.setdefault(" ".join(name.casefold().split()), name) for name in pd.unique(names)}
     for name in (name for name in spelling if spelling[name] != name):
-        note("label_respelled", f'{table.source}: sector "{name}" is read as "{spelling[name]}".')
+        note("label_respelled", f'{table.source}: {key} "{name}" is read as "{spelling[name]}".')
     return np.array([spelling[name] for name in names], object)
+
+
+def _labels_of(table: Table, label: str | None, by: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """Each row's labels. The caller's `label` stands for the one key column that the table lacks."""
+    absent = [key for key in by if key not in table]
+    if by != BY_SECTOR and len(absent) > (label is not None):
+        table.require(*absent)
+    return list(zip(*(sectors_of(table, label if key in absent or not absent else None, key) for key in by)))
+
+
+def refuse_several_keys(by: tuple[str, ...], source: str) -> None:
+    if len(by) > 1:
+        raise InputError(
+            f"{source} has series by date, whose names can stand for one column of --by, and not for {len(by)}.\n"
+            f"  Give it a row for each {', '.join(by)} and date, with a column default_rate."
+        )
 
 
 def counts(table: Table, flow: str, stock: str) -> tuple[np.ndarray, np.ndarray]:
@@ -101,35 +127,42 @@ def default_rates(
     options: ReadOptions | None,
     periods_per_year: int | None,
     series: Sequence[str] = (),
+    by: tuple[str, ...] = BY_SECTOR,
 ) -> DefaultHistory:
-    table = read_history(source, options)
+    table = read_history(source, options, by)
+    parts: dict[str, tuple[str, ...]] = {}
     flow = _flow_of(table) if names_its_rates(table) else None
     if names_its_rates(table):
-        rows = _from_flows(table, flow, sector, percent) if flow else _from_rates(table, sector, percent)
+        rows = _from_flows(table, flow, percent) if flow else _from_rates(table, percent)
+        labels = _labels_of(table, sector, by)
+        rows.insert(0, "sector", [BETWEEN_LABELS.join(each) for each in labels])
+        parts = dict(zip(rows["sector"], labels))
         if has_dates(table):
             rows["date"] = row_dates(table)
         rows = _known(_of_sectors(rows, series, table.source), table.source)
-    elif "sector" in table and not downloads.is_published(table):
+    elif any(key in table for key in by) and not downloads.is_published(table):
         ways = "; ".join(" and ".join(pair) for pair in FLOWS)
         raise InputError(
             f"{table.source} needs the columns {ways}; or default_rate.\n  Rename yours, or map them with --columns."
         )
     else:
+        refuse_several_keys(by, table.source)
         dated = history.with_our_names(read_dated(source, "history", options))
         names = series or [name for name in RATES if name in dated.values][:1]
         rows, table = from_series(history.chosen(dated, names), sector, percent), dated.table
         options = history.left_to_check(options, dated)
-    return DefaultHistory(rows, periods_covered(rows, table, flow, periods_per_year), table, options)
+    periods = periods_covered(rows, table, flow, periods_per_year)
+    return DefaultHistory(rows, periods, table, options, by, parts, counted=flow in COUNTS)
 
 
-def _from_flows(table: Table, flow: tuple[str, str], sector: str | None, percent: bool | None) -> pd.DataFrame:
+def _from_flows(table: Table, flow: tuple[str, str], percent: bool | None) -> pd.DataFrame:
     if percent is not None:
         no_effect("--percent" if percent else "--fractions", f"{table.source} holds {' and '.join(flow)}, and no rates")
     events, base = counts(table, *flow)
     if "write_ups" in table:
         table.full_numbers("write_ups")
         events = events - rates.amounts(table, ["write_ups"], like=flow[1])["write_ups"].to_numpy()
-    return pd.DataFrame({"sector": sectors_of(table, sector), "weight": base, "rate": events / base})
+    return pd.DataFrame({"weight": base, "rate": events / base})
 
 
 def rate_column(table: Table, name: str, percent: bool | None) -> np.ndarray:
@@ -148,14 +181,14 @@ def rate_column(table: Table, name: str, percent: bool | None) -> np.ndarray:
     return np.asarray(fractions)
 
 
-def _from_rates(table: Table, sector: str | None, percent: bool | None) -> pd.DataFrame:
+def _from_rates(table: Table, percent: bool | None) -> pd.DataFrame:
     rate = rate_column(table, next(name for name in RATES if name in table), percent)
     weight = table.numbers("exposure") if "exposure" in table else np.ones(len(table))
     table.refuse(~np.isfinite(weight) & ~np.isnan(rate), "exposure is not given", "Fill it in.")
     table.refuse(weight < 0, "exposure is negative", "Correct it, or delete the row.")
     if gaps := int(np.isnan(rate).sum()):
         note("values_missing", f"{table.source}: {count(gaps, 'value')} missing, and left out.")
-    return pd.DataFrame({"sector": sectors_of(table, sector), "weight": weight, "rate": rate})
+    return pd.DataFrame({"weight": weight, "rate": rate})
 
 
 def from_series(dated: Dated, sector: str | None, percent: bool | None, lone: str = ALL_OTHERS) -> pd.DataFrame:

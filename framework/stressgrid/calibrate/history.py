@@ -52,17 +52,27 @@ def refuse_mixed_frequencies(series: pd.DataFrame, source: str) -> None:
         raise InputError(f"{source}: {each}.\n  Take series of one frequency.")
 
 
-def by_period(series: pd.DataFrame, periods: int, source: str) -> pd.DataFrame:
-    """Means over each of so many periods a year, with a row for every period, so that no lag reaches across a gap."""
+def by_period(series: pd.DataFrame, periods: int, source: str, whole: bool = False) -> pd.DataFrame:
+    """Means over each of so many periods a year, with a row for every period, so that no lag reaches across a gap.
+
+    With `whole`, a period that a series covers only in part has no mean.
+    """
     periods = 1 if periods == 2 else periods
     groups = series.groupby(series.index.to_period(FREQUENCIES[periods]))
     finer = {name: own for name, own in own_frequencies(series).items() if own > periods}
+    means = groups.mean()
     if finer:
         counts = groups.count()[list(finer)]
-        short = int(((counts > 0) & (counts < 0.8 * counts.median())).any(axis=1).sum())
+        needed = 0.8 * counts.median()
+        if whole:  # Months and quarters can be counted, where weeks and trading days vary.
+            needed.update(pd.Series({name: own / periods for name, own in finer.items() if own <= 12}))
+        partial = (counts > 0) & (counts < needed)
+        short = int(partial.any(axis=1).sum())
         partly = f" Of these, {count(short, 'mean')} cover only a part of it." if short else ""
+        if whole and short:
+            means[list(finer)] = means[list(finer)].mask(partial)
+            partly = f" Left out, as covered only in part: {listing(list(partial.index[partial.any(axis=1)]))}."
         note("periods_averaged", f"{source}: {listing(list(finer))} averaged by {period_name(periods)}.{partly}")
-    means = groups.mean()
     return means.reindex(pd.period_range(means.index[0], means.index[-1]))
 
 

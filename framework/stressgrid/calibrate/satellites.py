@@ -1,36 +1,42 @@
-"""The satellite model: each sector's default rate on macro series."""
+"""The satellite model: the default rate of each sector or segment on macro series."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 
-from stressgrid.calibrate import default_history, history
-from stressgrid.calibrate.default_history import DefaultHistory
+from stressgrid.calibrate import default_history, history, satellite_rates
 from stressgrid.calibrate.guard import check_options, guarded, require_finite
+from stressgrid.calibrate.residuals import residual_cycle
 from stressgrid.calibrate.result import Calibration, provenance, shown
-from stressgrid.errors import InputError, count, listing, one_of
-from stressgrid.exercise.columns import ALL_OTHERS
+from stressgrid.calibrate.satellite_data import Reader
+from stressgrid.calibrate.satellite_rates import Rates, Sources
+from stressgrid.calibrate.satellite_terms import Wanted, design_of, series_by_period
+from stressgrid.errors import InputError, count, one_of
 from stressgrid.findings import note
-from stressgrid.tables.downloads import signed_cells
 from stressgrid.tables.options import ReadOptions, plain_name
-from stressgrid.tables.periods import row_dates
 from stressgrid.tables.reader import Source
-from stressgrid.tables.series import Dated, coded_as_missing, read_dated
-from stressgrid.tables.table import Table
+from stressgrid.tables.series import Dated
+from stressgrid.tables.transforms import FREQUENCIES
 
-# A series whose name has no other words says what it measures, and not of which sector.
-RATE_WORDS = {"default", "loss", "npl", "npe", "pd", "odr", "charge", "off", "rate", "rates", "ratio", "obs", "value"}
-UNIT_WORDS = {"in", "pct", "percent", "bp", "bps", "annual", "yearly"}
 LINKS = {"identity": "Identity", "log": "Log", "logit": "Logit", "probit": "Probit"}
+COLUMNS = ["variable", "coefficient", "link", "std_error", "low", "high"]
+
+
+@dataclass(frozen=True)
+class Equation:
+    terms: pd.DataFrame  # Its rows of the model.
+    figures: dict[str, Any]  # Its row of details["fit"].
+    summary: str
 
 
 @guarded
 def satellite(
-    source: Source,
+    source: Sources,
     macro: Source | None = None,
     x: Sequence[str] = (),
     lags: int = 0,
@@ -40,21 +46,32 @@ def satellite(
     options: ReadOptions | None = None,
     periods_per_year: int | None = None,
     series: Sequence[str] = (),
+    by: Sequence[str] = ("sector",),
+    frequency: str | None = None,
+    x_for: Mapping[str, Sequence[str]] | None = None,
+    define: Mapping[str, str] | None = None,
+    annualized: Sequence[str] = (),
+    lgd: float | Mapping[str, float] | None = None,
+    start: str | None = None,
+    end: str | None = None,
 ) -> Calibration:
-    """Estimate how each sector's default rate follows macro variables.
+    """Estimate how the default rate of each sector or segment follows macro variables.
 
     The fit is least squares of the linked rate on the variables and their lags, with Newey-West errors. If some rates
     have no link, as 0 has no logit, the same curve is fitted to the rates themselves, so that none is dropped.
 
     Parameters
     ----------
-    source : str, path or pandas.DataFrame
+    source : str, path or pandas.DataFrame, or a list or dict of them
         Default rates in any form that `calibrate.pd` takes, with one rate for each sector and date. Without `macro`, it
-        also has a column for each variable in `x`.
+        also has a column for each variable in `x`. A dict gives each table its label, like ``{"cards": "cards.xls"}``.
     macro : str, path or pandas.DataFrame, optional
-        Macro variables by date. The finer of the two tables is averaged to the other's periods.
+        Macro variables by date. The finer of the two tables is averaged to the other's periods. If `by` has
+        "country" and this table has that column, each equation takes its own country's series.
     x : sequence of str, optional
-        The macro variables. The default is all those in `macro`.
+        The macro variables of every equation. Each is a series, ``growth(series)`` in percent over a year, or
+        ``change(series)`` over a year, with an optional lag in the fit's periods, like ``L2.growth(house_prices)``. The
+        default is those of `define`, or else all the series in `macro`.
     lags : int, default 0
         How many lags of each variable to add, named like ``L1.gdp_growth``.
     link : {"logit", "probit", "log", "identity"}, default "logit"
@@ -72,12 +89,33 @@ def satellite(
         counts twelve months'. By default counts and amounts cover the time between their dates, and rates are yearly.
     series : sequence of str, optional
         The sectors, or the series of rates, to use. The default is all.
+    by : sequence of str, default ("sector",)
+        The columns that key the equations: "sector", or any segments of the loan book. The label of a table, or the
+        names of its series, stand for one that it lacks.
+    frequency : {"monthly", "quarterly", "yearly"}, optional
+        Fit on means over these periods. The default is the coarsest frequency in the data. A yearly scenario needs a
+        yearly fit.
+    x_for : mapping of str to sequence of str, optional
+        Further variables of single equations, by label. Labels of several columns are joined, like "DE / mortgage".
+    define : mapping of str to str, optional
+        Series to make from others, so that the model names what the scenario publishes, like
+        ``{"property_prices": "growth(House Price Index)"}``.
+    annualized : sequence of str, optional
+        Series that are growth over the period before, in percent at a yearly rate. For a coarser fit they are
+        compounded into the growth of one period's mean level over the last's, and not averaged.
+    lgd : float or mapping of str to float, optional
+        Rates are divided by this, which turns loss rates into default rates. A mapping has a value for each label.
+    start, end : str, optional
+        Fit on the rates from and to these dates, like "2005" or "2019Q4". Lags may reach before `start`.
 
     Returns
     -------
     Calibration
-        `result` is a `pd_model` table of `sector`, `variable`, `coefficient`, `link` and `std_error`, with each
-        variable's range in the history in `low` and `high`.
+        `result` is a `pd_model` table of the key columns, `variable`, `coefficient`, `link`, `std_error` and
+        `frequency`, with each variable's range in the history in `low` and `high`. ``details["fit"]`` has a row for
+        each equation: its `periods` and `r_squared`, the `loading` and yearly `persistence` that its residuals imply,
+        with standard errors, and as `pd` its mean prediction over the last year of the macro history.
+        ``details["parameters"]`` has that `pd` and `loading` as a parameters table.
 
     Raises
     ------
@@ -101,117 +139,143 @@ def satellite(
     1  Retail  gdp_growth         -0.2
     """
     one_of(link, LINKS, "link")
-    if lags < 0 or (macro is None and not x):
+    if lags < 0 or (macro is None and not (x or x_for or define)):
         raise InputError("Name the macro variables with --x, or their file with --macro. Lags cannot be negative.")
-    if macro is None:
-        past, read = _from_one_table(source, x, sector, percent, options, periods_per_year, series)
+    keys = _key_columns(by)
+    reader = Reader(keys, percent, options, periods_per_year, series)
+    tables = satellite_rates.labelled(source, sector)
+
+    def parse(is_series: Callable[[str], bool]) -> Wanted:
+        return Wanted.parse(x, x_for or {}, define or {}, annualized, is_series)
+
+    if macro is not None:
+        pasts = [reader.rates(table, label) for label, table in tables]
+        macro_table = reader.macro(macro)
+        wanted = parse(macro_table.has)
+    elif len(tables) == 1:
+        label, table = tables[0]
+        past, macro_table, wanted = reader.both(table, label, parse)
+        pasts = [past]
     else:
-        past = default_history.default_rates(source, sector, percent, options, periods_per_year, series)
-        read = history.chosen(history.with_our_names(read_dated(macro, "macro", options)), x)
-    table, names = past.table, [*default_history.NAMES, *history.DATE_NAMES]
-    check_options(history.left_to_check(past.options, read), [table, read.table], names)
-    if "date" not in past.rows or past.rows.duplicated(["sector", "date"]).any():
-        raise InputError(f"{table.source} needs one default rate for each sector and date.")
-    rates = past.rows.pivot(index="date", columns="sector", values="rate").sort_index()
-    rates = rates[list(past.rows["sector"].unique())] if macro is None else rates
-    rates = default_history.per_year(rates, pd.Series(past.periods)[rates.columns])
-    drivers = _drivers(read)
-    periods = min(*history.own_frequencies(rates).values(), *history.own_frequencies(drivers).values())
-    rates, drivers = history.by_period(rates, periods, table.source), history.by_period(drivers, periods, read.source)
-    design = pd.concat([drivers.shift(lag).add_prefix(f"L{lag}." * (lag > 0)) for lag in range(lags + 1)], axis=1)
-    tables, lines = [], []
-    for name, rate in rates.items():
-        rows = design.reindex(rate.dropna().index).dropna()
-        if dropped := rate.count() - len(rows):
-            note(
-                "periods_left_out",
-                f'"{name}": left out {count(dropped, "period")} for which a macro variable or its lag is missing.',
-            )
-        history.refuse_poor(rows.assign(**{str(name): rate}), max(10, design.shape[1] + 5), table.source)
-        fit = _fit(rate[rows.index], sm.add_constant(rows), link, str(name))
-        terms = {"coefficient": fit.params, "link": link, "std_error": fit.bse, "low": rows.min(), "high": rows.max()}
-        tables.append(
-            pd.DataFrame(terms).reindex(fit.params.index).rename_axis("variable").reset_index().assign(sector=name)
-        )
-        explained = 1 - np.var(fit.model.endog - fit.fittedvalues) / np.var(fit.model.endog)
-        lines.append(f"{name}: {len(rows)} periods, {rows.index[0]} to {rows.index[-1]}, R² {explained:.3f}.")
-    found = pd.concat(tables, ignore_index=True)[
-        ["sector", "variable", "coefficient", "link", "std_error", "low", "high"]
+        raise InputError("Several files of default rates share one file of macro variables. Name it with --macro.")
+    rates = satellite_rates.equations(pasts, lgd, ordered=macro is None)
+    satellite_rates.refuse_unknown(wanted.own, [each.name for each in rates], "--x-for")
+    countries = [each.labels["country"] if macro_table.by_country else None for each in rates]
+    read = {country: macro_table.read(wanted.series, country) for country in dict.fromkeys(countries)}
+    check_options(
+        reader.unchecked(pasts, list(read.values())),
+        [*(past.table for past in pasts), macro_table.table],
+        [*default_history.NAMES, *history.DATE_NAMES, *keys],
+    )
+
+    periods = _periods(rates, list(read.values()), frequency, wanted)
+    whole = frequency is not None or wanted.transformed  # The growth of half a year's mean is not a year's.
+    drivers = {country: series_by_period(dated, wanted, periods, whole) for country, dated in read.items()}
+    equations = []
+    for each, country in zip(rates, countries):
+        design = design_of(each.name, drivers[country], read[country], wanted, lags, periods)
+        equations.append(_equation(each, _in_sample(each, periods, whole, start, end), design, link, periods))
+
+    model = pd.concat([equation.terms for equation in equations], ignore_index=True)[[*keys, *COLUMNS]]
+    require_finite(model, rates[0].source)
+    for name in (name for name in FREQUENCIES if FREQUENCIES[name] == periods):
+        model["frequency"] = name
+    fit = pd.DataFrame([equation.figures for equation in equations])
+    lines = [equation.summary for equation in equations]
+    residuals = [
+        "The factor that the residuals imply, and the model's PD in the last year of the macro history:",
+        shown(fit.drop(columns=["periods", "r_squared"]).round(3).assign(pd=fit["pd"])),
     ]
-    require_finite(found, table.source)
     notes = provenance(
         "calibrate satellite",
-        [source, macro],
-        x=list(drivers),
+        [*(table for _, table in tables), macro],
+        x=list(dict.fromkeys(map(str, wanted.common))) if wanted.terms else list(drivers[countries[0]]),
         lags=lags,
         link=link,
         sector=sector,
+        labels=[label for label, _ in tables] if isinstance(source, Mapping) else None,
         percent=percent,
         periods_per_year=periods_per_year,
         series=series,
+        by=list(keys),
+        frequency=frequency,
+        x_for=x_for,
+        define=define,
+        annualized=annualized,
+        lgd=lgd,
+        start=start,
+        end=end,
         options=options,
     )
-    return Calibration(found, "\n".join([shown(found), *lines]), notes + lines)
+    details = {"fit": fit, "parameters": fit[[*keys, "pd", "loading"]]}
+    return Calibration(model, "\n".join([shown(model), *lines, "", *residuals]), notes + lines + residuals, details)
 
 
-def _from_one_table(
-    source: Source,
-    x: Sequence[str],
-    sector: str | None,
-    percent: bool | None,
-    options: ReadOptions | None,
-    periods_per_year: int | None,
-    series: Sequence[str],
-) -> tuple[DefaultHistory, Dated]:
-    """The default rates and the macro variables, where they stand side by side."""
-    table = default_history.read_history(source, options)
-    if default_history.names_its_rates(table):
-        past = default_history.default_rates(source, sector, percent, options, periods_per_year, series)
-        return past, _beside_the_rates(table, x)
-    dated = history.with_our_names(read_dated(source, "macro", options))
-    drivers = history.chosen(dated, x)
-    if not (names := series or [name for name in dated.names if name not in drivers.values]):
-        raise InputError(f"{dated.source} has no default rates beside the macro variables. Add a column default_rate.")
-    rates = history.chosen(dated, names)
-    words = set(plain_name(rates.names[0]).split("_"))
-    lone = ALL_OTHERS if words <= RATE_WORDS | UNIT_WORDS else rates.names[0]
-    rows = default_history.from_series(rates, sector, percent, lone)
-    if (sectors := list(rows["sector"].unique())) not in ([sector], [ALL_OTHERS]):
-        note("sectors_named", f"{dated.source}: {listing(sectors)} taken as sectors, each with its default rates.")
-    periods = default_history.periods_covered(rows, dated.table, None, periods_per_year)
-    return DefaultHistory(rows, periods, dated.table, history.left_to_check(options, dated)), drivers
+def _key_columns(by: Sequence[str]) -> tuple[str, ...]:
+    keys = tuple(dict.fromkeys(plain_name(key) for key in ([by] if isinstance(by, str) else by))) or ("sector",)
+    for key in keys:
+        if key in ("", *COLUMNS, "frequency", "baseline", "pd", "loading", *history.DATE_NAMES):
+            raise InputError(f'--by is "{key}". It must name "sector" or a segment of the loan book, like asset_class.')
+    return keys
 
 
-def _beside_the_rates(table: Table, x: Sequence[str]) -> Dated:
-    """With a row for each sector and date, a date's macro values stand in several rows."""
-    dates, values, signed = row_dates(table), {}, {}
-    for name in history.columns_meant(x, table):
-        at = table.index(name)
-        label = name if name in table.options.columns else table.headers[at]
-        column = pd.Series(table.numbers(at), dates)
-        column = column.mask(coded_as_missing(column.to_numpy(), table.source))
-        table.refuse(
-            (column.notna() & (column != column.groupby(level=0).transform("first"))).to_numpy(),
-            f"{label} differs from that in an earlier row of the same date",
-            "A macro variable has one value for each date.",
-        )
-        values[label] = column.groupby(level=0).first()
-        signed[label] = pd.Series(signed_cells(table, at), dates).groupby(level=0).any()
-    return history.chosen(Dated(pd.DataFrame(values), pd.DataFrame(signed), {}, {}, table), ())
-
-
-def _drivers(read: Dated) -> pd.DataFrame:
-    """Under the names that a scenario will use."""
-    for name in read.values.columns[read.signed.any()]:
-        if (read.values[name].abs().gt(0) & ~read.signed[name]).any():
+def _periods(rates: list[Rates], read: list[Dated], frequency: str | None, wanted: Wanted) -> int:
+    """How many periods of the fit make a year."""
+    own = {f'{each.source}: "{each.name}"': history.periods_per_year(each.values.index) for each in rates}
+    for dated in read:
+        own |= {f'{dated.source}: "{name}"': each for name, each in history.own_frequencies(dated.values).items()}
+    coarsest = min(own, key=own.__getitem__)
+    if frequency is not None:
+        one_of(frequency, FREQUENCIES, "frequency")
+        if FREQUENCIES[frequency] > own[coarsest]:
             raise InputError(
-                f'{read.source}: some values of "{name}" have a percent sign, and some not. Write all alike.'
+                f"{coarsest} is by {history.period_name(own[coarsest])}, so no {frequency} model can be fitted.\n"
+                "  Leave --frequency out, or choose a coarser one."
             )
-        note("unit_read", f'{read.source}: "{name}" has percent signs, so a scenario must give 2% as 0.02.')
-    drivers = read.values.rename(columns=plain_name)
-    for name in drivers.columns[drivers.columns.duplicated() | (drivers.columns == "const")]:
-        raise InputError(f'{read.source}: the variable "{name}" would stand twice in the model. Rename one.')
-    return drivers
+        return FREQUENCIES[frequency]
+    periods = 1 if own[coarsest] == 2 else own[coarsest]
+    if periods not in FREQUENCIES.values():
+        text = f"The data are by {history.period_name(periods)}, and a scenario's path by month, quarter or year."
+        if wanted.transformed:
+            raise InputError(f"{text}\n  Choose one with --frequency.")
+        note("no_frequency", f"{text} To follow a path, choose one with --frequency.")
+    return periods
+
+
+def _in_sample(rates: Rates, periods: int, whole: bool, start: str | None, end: str | None) -> pd.Series:
+    if periods == 12:
+        satellite_rates.warn_of_repeated_quarters(rates)
+    values = history.between(rates.values.to_frame(), start, end)
+    if values.empty:
+        raise InputError(f'{rates.source}: "{rates.name}" has no rate between --from and --to. Take a longer period.')
+    return history.by_period(values, periods, rates.source, whole)[rates.name].dropna()
+
+
+def _equation(rates: Rates, rate: pd.Series, design: pd.DataFrame, link: str, periods: int) -> Equation:
+    name = rates.name
+    rows = design.reindex(rate.index).dropna()
+    if dropped := len(rate) - len(rows):
+        note(
+            "periods_left_out",
+            f'"{name}": left out {count(dropped, "period")} for which a macro variable or its lag is missing.',
+        )
+    history.refuse_poor(rows.assign(**{name: rate}), max(10, design.shape[1] + 5), rates.source)
+    fit = _fit(rate[rows.index], sm.add_constant(rows), link, name)
+    columns = {"coefficient": fit.params, "link": link, "std_error": fit.bse, "low": rows.min(), "high": rows.max()}
+    terms = pd.DataFrame(columns).reindex(fit.params.index).rename_axis("variable").reset_index()
+    explained = 1 - np.var(fit.model.endog - fit.fittedvalues) / np.var(fit.model.endog)
+
+    known = design.dropna()
+    linked = fit.params["const"] + known @ fit.params.drop("const")
+    predicted = pd.Series(getattr(sm.families.links, LINKS[link])().inverse(linked), known.index)
+    borrowers = rates.borrowers
+    if borrowers is not None:
+        borrowers = borrowers.groupby(borrowers.index.to_period(history.FREQUENCIES[periods])).mean()
+    cycle = residual_cycle(rate[rows.index], predicted, borrowers, periods, len(terms))
+    latest = float(predicted.tail(periods).mean())
+    figures = {"periods": len(rows), "r_squared": explained, **asdict(cycle), "pd": latest}
+    summary = f"{name}: {len(rows)} periods, {rows.index[0]} to {rows.index[-1]}, R² {explained:.3f}."
+    return Equation(terms.assign(**rates.labels), rates.labels | figures, summary)
 
 
 def _fit(rate: pd.Series, design: pd.DataFrame, link: str, name: str) -> Any:
@@ -235,5 +299,8 @@ def _fit(rate: pd.Series, design: pd.DataFrame, link: str, name: str) -> Any:
             start, 500, tol=1e-9, tol_criterion="params", **errors
         )
     if not fit.converged:
-        raise InputError(f'The fit for "{name}" does not converge. Take fewer variables, or --link identity.')
+        raise InputError(
+            f'The fit for "{name}" does not converge. Take fewer variables, or --link identity, or only the other '
+            "rates with --series."
+        )
     return fit

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import shlex
 from collections.abc import Callable
 from dataclasses import replace
@@ -47,7 +48,8 @@ Covered = Annotated[
 Macro = Annotated[str | None, typer.Option(metavar="FILE", help="Macro series by date, if FILE lacks them.")]
 Seed = Annotated[int, typer.Option(min=0)]
 OUT = {"out": option(Path | None, "The file to write.", "--out")}
-DETAILS = ("responses", "banks")  # Each names both a table in a result's details, and the option that writes it.
+# Each names both a table in a result's details, and the option that writes it.
+DETAILS = ("responses", "banks", "parameters", "factors")
 READING = {
     "columns": option(list[str] | None, "Our name for one of your columns. May be repeated.", metavar="OURS=YOURS"),
     "sheet": option(str | None, "The sheet of a workbook."),
@@ -265,21 +267,121 @@ def worst_year(
 
 @calibration
 def satellite(
-    file: File,
+    file: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Default rates. LABEL=FILE gives a file's rates their label.")
+    ],
     macro: Macro = None,
-    x: Variables = None,
+    x: Annotated[
+        list[str] | None,
+        typer.Option("--x", metavar="A,B", help="Variables, like gdp, change(rate), L2.growth(prices)."),
+    ] = None,
+    x_for: Annotated[
+        list[str] | None, typer.Option(metavar="LABEL=A,B", help="Further variables of one equation.")
+    ] = None,
     lags: Annotated[int, typer.Option(help="Lags of each variable, beside its present value.")] = 0,
     link: Annotated[str, typer.Option(help="identity, log, logit or probit.")] = "logit",
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="The segments that key the equations. Default: sector.")
+    ] = None,
+    frequency: Annotated[
+        str | None, typer.Option(help="monthly, quarterly or yearly. Default: the coarsest in the data.")
+    ] = None,
+    define: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=TERM", help="A series as the scenario has it, like gdp=growth(GDP)."),
+    ] = None,
+    annualized: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B", help="Growth over the period before, at a yearly rate: compound, and don't average."
+        ),
+    ] = None,
+    lgd: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[LABEL=]LGD", help="Divide loss rates by this, to make them default rates."),
+    ] = None,
+    start: Start = None,
+    end: End = None,
     sector: Sector = None,
     percent: Percent = None,
     periods_per_year: Covered = None,
     series: Series = None,
+    parameters: Annotated[
+        Path | None, typer.Option(help="Write each equation's latest PD and residual loading to this file.")
+    ] = None,
     options: Any = None,
 ) -> Any:
-    """A pd_model, from sectors' default rates and macro series."""
+    """A pd_model, from default rates by sector or segment and macro series."""
+    own: dict[str, list[str]] = {}
+    for label, terms in pairs(x_for, "--x-for"):
+        own.setdefault(label, []).extend(_names([terms]))
+    defined = dict(pairs(define, "--define"))
+    if len(defined) < len(define or []):
+        raise sg.InputError("--define is given twice for one name. Keep one.")
     return sg.calibrate.satellite(
-        file, macro, _names(x), lags, link, sector, percent, options, periods_per_year, _names(series)
+        _labelled_files(file),
+        macro,
+        _names(x),
+        lags,
+        link,
+        sector,
+        percent,
+        options,
+        periods_per_year,
+        _names(series),
+        by=_names(by),
+        frequency=frequency,
+        x_for=own,
+        define=defined,
+        annualized=_names(annualized),
+        lgd=_lgds(lgd),
+        start=start,
+        end=end,
     )
+
+
+def _labelled_files(given: list[str]) -> list[str] | dict[str, str]:
+    """A file's own name may hold an equals sign."""
+    labelled = [text for text in given if "=" in text and not os.path.exists(text.partition("#")[0])]
+    if not labelled:
+        return given
+    files = dict(pairs(labelled, "FILE"))
+    if len(files) < len(given):
+        raise sg.InputError("Give every file a label of its own, like cards=FILE, or give none a label.")
+    return files
+
+
+def _lgds(given: list[str] | None) -> float | dict[str, float] | None:
+    if not given or any("=" in text for text in given):
+        return _numbers(given, "--lgd") or None
+    if len(given) > 1:
+        raise sg.InputError("--lgd is given twice. Give one for all, or one for each label, like cards=0.8.")
+    return _numbers([f"all={given[0]}"], "--lgd")["all"]
+
+
+@calibration
+def transitions(
+    file: File,
+    ratings: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="From best to worst. Default: an agency's scale, or the file's."),
+    ] = None,
+    default: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="The labels of default. Default: default, D, SD or RD.")
+    ] = None,
+    withdrawn: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="The labels of a withdrawn rating. Default: NR, WR and the like."),
+    ] = None,
+    floor: Annotated[float | None, typer.Option(help="The lowest chance of default.")] = None,
+    factors: Annotated[Path | None, typer.Option(help="Write each year's factor to this file.")] = None,
+    options: Any = None,
+) -> Any:
+    """A yearly rating transition matrix from counts, and the factor that explains each year's."""
+    found = sg.calibrate.transitions(file, _names(ratings), _names(default), _names(withdrawn), floor, options)
+    if factors is not None and "factors" not in found.details:
+        raise sg.InputError(f"--factors needs counts of several years, and {file} has one. Give it a column year.")
+    return found
 
 
 @calibration
