@@ -1,7 +1,7 @@
 """The kernel's naive twin: one normal draw for each borrower and path, straight from the definition."""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 
 def naive_losses(book, correlation, paths, seed=1, copula_df=None, mix=None, keep=None):
@@ -32,6 +32,37 @@ def naive_losses(book, correlation, paths, seed=1, copula_df=None, mix=None, kee
             share = stats.norm.cdf((threshold - systematic) / rest)
             share = share if np.isinf(size) else rng.binomial(int(size), share) / size
         banks[row.bank] += row.ead * row.lgd * share
+    return np.array(list(banks.values()))
+
+
+def naive_factors(correlation, years, persistence, paths, rng):
+    """As (year, factor, path), by the recursion that defines them."""
+    news = rng.multivariate_normal(np.zeros(len(correlation)), correlation, (years, paths), method="eigh")
+    for year in range(1, years):
+        news[year] = persistence * news[year - 1] + np.sqrt(1 - persistence**2) * news[year]
+    return news.swapaxes(1, 2)
+
+
+def naive_losses_by_year(books, correlation, factors, rng, copula_df=None):
+    """As (bank, year, path), for a frame of each year's loans. A borrower has one uniform draw for all the years."""
+    years, _, paths = factors.shape
+    scale = np.sqrt(rng.chisquare(copula_df, (years, paths)) / copula_df) if copula_df else np.ones(years)
+    banks, own = {bank: np.zeros((years, paths)) for bank in sorted(set(books[0]["bank"]))}, {}
+    for by_year in zip(*(book.itertuples() for book in books)):
+        size, survival, alive = by_year[0].loans, np.ones(paths), np.ones(paths)
+        for year, row in enumerate(by_year):
+            threshold = (stats.t.ppf(row.pd, copula_df) if copula_df else stats.norm.ppf(row.pd)) * scale[year]
+            factor = factors[year, correlation.index.get_loc(row.sector)]
+            pd = special.ndtr((threshold - row.loading * factor) / np.sqrt(1 - row.loading**2))
+            survival = survival * (1 - pd)
+            if size == 1:
+                if row.borrower not in own:
+                    own[row.borrower] = rng.random(paths)
+                left = 1.0 * (own[row.borrower] < survival)
+            else:
+                left = survival if np.isinf(size) else rng.binomial(np.rint(alive * size).astype(int), 1 - pd) / size
+            banks[row.bank][year] += row.ead * row.lgd * (alive - left)
+            alive = left
     return np.array(list(banks.values()))
 
 

@@ -10,6 +10,7 @@ from timing import best, show
 from stressgrid.models import factors
 from stressgrid.models.book import Book
 from stressgrid.models.kernel.layout import lay_out
+from stressgrid.models.book_year import BookYear
 from stressgrid.models.kernel.losses import arrange, bank_losses
 
 SECTORS = 16
@@ -40,8 +41,8 @@ def distinct_book(rows, banks=1, loans=1.0):
 def kernel_seconds(book, paths):
     """Per path, with the factors' draws."""
     law = factors.factor_law(CORRELATION, np.full(SECTORS, np.inf))
-    portfolio = arrange(book, lay_out(book), book.ead[None], np.eye(book.sectors))
-    cell = np.zeros(1, int), np.ones((1, SECTORS))
+    portfolio = arrange([BookYear(book)], lay_out(book), book.ead[None, None], np.eye(book.sectors))
+    cell = np.zeros(1, int), np.ones((1, 1, SECTORS))
     return best(lambda: bank_losses(portfolio, factors.draw(law, 0, np.arange(paths)), *cell)) / paths
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from stressgrid.models import streams
-from stressgrid.models.kernel.pools import draw_binomials
+from stressgrid.models.kernel.binomial import draw_binomials
 from stressgrid.models.normal import normal_cdf
 
 KEYS = streams.path_keys(5, np.arange(400_000))

@@ -11,7 +11,7 @@ from stressgrid.engine.reducers.largest import TailMeasures
 from stressgrid.engine.workspace import Workspace
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
-from stressgrid.models.kernel.losses import sector_losses
+from stressgrid.models.kernel.losses import over_horizon, sector_losses
 from stressgrid.models.tails import TailSums
 from stressgrid.quantities import AMOUNT, declare
 
@@ -45,8 +45,8 @@ def sum_stripe(workspace: Workspace, bundle: int, stripe: range, blocks: Iterabl
     ):
         these = slice(*np.searchsorted(position, [span.start, span.stop]))
         cell, share = entries.cell[these], entries.share[these]
-        loss = losses[arrangement.column[cell], entries.bank[these], position[these] - span.start]
-        weighted = share * loss * arrangement.multiplier[cell, sector]
+        by_year = losses[arrangement.column[cell], :, entries.bank[these], position[these] - span.start].T
+        weighted = over_horizon(share * by_year, arrangement.multiplier[cell, :, sector].T)
         contribution[sector] += sum_by(tail[these], weighted, size)
         cross[sector] += sum_by(tail[these], weighted * share, size)
         square[sector] += sum_by(tail[these], weighted**2, size)

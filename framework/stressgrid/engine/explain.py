@@ -21,7 +21,7 @@ from stressgrid.findings import announce
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.book import Book
-from stressgrid.models.kernel.losses import Draws, sector_losses, weighted_sums
+from stressgrid.models.kernel.losses import Draws, over_horizon, sector_losses, weighted_sums
 from stressgrid.models.tails import TailSums
 
 FIGURES = {"exposure", "contribution", "contribution_se", "share"}
@@ -175,7 +175,7 @@ def _across_sectors(workspace: Workspace, cell: Cell, rows: Ints, part: Ints, dr
     for paths, by_sector in groupby(sector_losses(arrangement.portfolio, draws), lambda yielded: yielded[1]):
         loss = np.zeros((accounts, len(share[paths])))
         for sector, _, (losses,) in by_sector:
-            loss[: len(losses)] += losses * multiplier[sector]
+            loss[: losses.shape[1]] += over_horizon(losses, multiplier[:, sector])
         total += TailSums(*weighted_sums(loss, share[paths]))
     return total[1:]
 
@@ -187,7 +187,7 @@ def _banks_and_sectors(
     (multiplier,) = arrangement.multiplier
     by_bank, by_sector = np.zeros((len(design.banks), len(share))), np.zeros((len(design.all_sectors), len(share)))
     for sector, span, (losses,) in sector_losses(arrangement.portfolio, draws):
-        loss = losses * multiplier[sector]
+        loss = over_horizon(losses, multiplier[:, sector])
         by_bank[:, span] += loss
         by_sector[sector, span] = loss.sum(axis=0) if bank is None else loss[bank]
     return TailSums(*weighted_sums(by_bank, share)), TailSums(*weighted_sums(by_sector, share))
@@ -208,12 +208,10 @@ def _borrowers(workspace: Workspace, cell: Cell, book: Book, rows: Ints, draws: 
     (multiplier,) = arrangement.multiplier
     total = TailSums(*np.zeros((3, len(first))))
     for sector, paths, (losses,) in sector_losses(arrangement.portfolio, draws):
-        _, own_losses = np.split(losses, [1])
-        sums, own, times = (
-            TailSums(*weighted_sums(own_losses, share[paths])),
-            slice(*starts[sector : sector + 2]),
-            multiplier[sector],
-        )
+        own, own_losses, times = slice(*starts[sector : sector + 2]), losses[0, 1:], multiplier[0, sector]
+        if len(losses) > 1:
+            own_losses, times = over_horizon(losses[:, 1:], multiplier[:, sector]), 1.0
+        sums = TailSums(*weighted_sums(own_losses, share[paths]))
         total.contribution[own] += sums.contribution * times
         total.cross[own] += sums.cross * times
         total.square[own] += sums.square * times**2

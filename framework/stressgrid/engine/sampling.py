@@ -1,6 +1,8 @@
 """Simulating some paths of a bundle. Every path that a run measures, stores or recomputes comes from here."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -17,11 +19,14 @@ VARIABLES = {
     **declare("bank scenario path", AMOUNT, bank_loss="Loss of the bank"),
     **declare("factor scenario path", FRACTION, factor_value="Factor, in standard deviations"),
     **declare("scenario path", FRACTION, weight="Weight of the path"),
+    **declare("bank scenario year path", AMOUNT, bank_loss_by_year="Loss of the bank on the year's defaults"),
+    **declare("factor scenario year path", FRACTION, factor_value_by_year="Factor, in standard deviations"),
 }
+BY_YEAR = [name for name, variable in VARIABLES.items() if "year" in variable.dims]
 # By the setting `keep`: those that a store holds. It recomputes the others.
 KEPT = {
-    "cube": ("loss", "bank_loss", "factor_value", "weight"),
-    "banks": ("bank_loss", "factor_value", "weight"),
+    "cube": ("loss", "bank_loss", "factor_value", *BY_YEAR, "weight"),
+    "banks": ("bank_loss", "factor_value", *BY_YEAR, "weight"),
     "measures": ("weight",),
 }
 
@@ -34,16 +39,31 @@ class Sample:
     bank_loss_by_year: Floats  # (cell, year, bank, path)
     loss: Floats | None  # (cell, bank, sector, path), where it was asked for.
 
+    def of_cell(self, variable: str, place: int) -> Floats:
+        """With the variable's declared dimensions less `scenario`."""
+        if variable == "bank_loss_by_year":
+            return self.bank_loss_by_year[place].swapaxes(0, 1)
+        if variable in ("bank_loss", "loss"):
+            return getattr(self, variable)[place]
+        return _of_draws(variable, self.draws)
+
+
+def _of_draws(variable: str, draws: Draws) -> Floats:
+    return {"factor_value": draws.by_year[:, 0], "factor_value_by_year": draws.by_year}[variable]
+
 
 def variables_of(design: Design) -> dict[str, Variable]:
-    return dict(VARIABLES) if design.simulated else {}
+    if not design.simulated:
+        return {}
+    return {name: variable for name, variable in VARIABLES.items() if design.projected or name not in BY_YEAR}
 
 
 def draw(workspace: Workspace, cell: Cell, paths: Ints) -> Draws:
     simulation = workspace.plan.design.simulation
     gibbs = simulation.cutoff_sampler == "gibbs"
     law = workspace.law(cell.factors)
-    return factors.draw(law, simulation.seed, paths.astype(np.int64), cell.defaults.copula_df, gibbs)
+    copula_df = [year.defaults.copula_df for year in cell.each_year()]
+    return factors.draw(law, simulation.seed, paths.astype(np.int64), copula_df, gibbs)
 
 
 def draw_for_bundle(workspace: Workspace, bundle: int, paths: Ints) -> Draws:
@@ -57,25 +77,18 @@ def sample(workspace: Workspace, bundle: int, paths: Ints, by_sector: bool = Fal
     chosen = slice(None) if only is None else slice(only, only + 1)
     draws = draw_for_bundle(workspace, bundle, paths)
     sectors = np.array(workspace.plan.design.sectors) if by_sector else None
-    bank_loss, loss = bank_losses(
+    by_year, loss = bank_losses(
         arrangement.portfolio, draws, arrangement.column[chosen], arrangement.multiplier[chosen], sectors
     )
-    return Sample(paths, draws, bank_loss, bank_loss[:, None], loss)
+    return Sample(paths, draws, reduce(add, by_year.swapaxes(0, 1)), by_year, loss)
 
 
 def recompute(workspace: Workspace, variable: str, cell: int, paths: Ints) -> Floats:
     """One variable of one cell, with its declared dimensions less `scenario`."""
     plan = workspace.plan
     bundle, place = plan.locate(cell)
-    match variable:
-        case "factor_value":
-            return draw_for_bundle(workspace, bundle, paths).factors
-        case "weight":
-            return draw_for_bundle(workspace, bundle, paths).weight / plan.paths
-        case "bank_loss":
-            return sample(workspace, bundle, paths, only=place).bank_loss.squeeze(axis=0)
-        case "loss":
-            loss = sample(workspace, bundle, paths, by_sector=True, only=place).loss
-            assert loss is not None
-            return loss.squeeze(axis=0)
-    raise NotImplementedError(f"{variable} is declared by path, but nothing recomputes it.")
+    if variable == "weight":
+        return draw_for_bundle(workspace, bundle, paths).weight / plan.paths
+    if "factor" in VARIABLES[variable].dims:
+        return _of_draws(variable, draw_for_bundle(workspace, bundle, paths))
+    return sample(workspace, bundle, paths, by_sector=variable == "loss", only=place).of_cell(variable, 0)

@@ -4,8 +4,9 @@ So a key needs no code here. Whatever it does to the book, the simulation follow
 """
 
 import hashlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,17 @@ from stressgrid.exercise.cell import Cell, Defaults, PerSector, Severity
 from stressgrid.exercise.rules import Rules
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book
+from stressgrid.models.book_year import BookYear
 from stressgrid.models.kernel.layout import Layout
 from stressgrid.models.kernel.losses import Portfolio, arrange
 
 
 def digest(values: Floats) -> bytes:
     return hashlib.sha256(np.ascontiguousarray(values).data).digest()
+
+
+def book_year(year: Cell, book: Book) -> BookYear:
+    return BookYear(book, year.defaults.copula_df, year.severity.lgd_loading)
 
 
 def _lgd_is_drawn(cell: Cell, restructured: Book, stressed: Book, rules: Rules) -> bool:
@@ -31,18 +37,25 @@ def _kernel_columns(drawn: bool) -> tuple[str, ...]:
     return ("pd", "loading", "lgd", "lgd_sd") if drawn else ("pd", "loading")
 
 
+class _Effect(NamedTuple):
+    """What some keys do to the columns that the kernel reads."""
+
+    drawn: bool
+    digests: tuple[bytes | None, ...]  # None for a column that is unchanged.
+
+
 def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> list[Hashable]:
     """Equal for those cells of one structure that can share a simulation.
 
     Each distinct `Defaults` and `Severity` is applied once, since a grid has far fewer of them than cells.
     """
-    effects: dict[Defaults | Severity, Hashable] = {}
+    effects: dict[Defaults | Severity, _Effect] = {}
 
-    def effect(cell: Cell, keys: Defaults | Severity) -> Hashable:
+    def effect(cell: Cell, keys: Defaults | Severity) -> _Effect:
         if keys not in effects:
             changed = keys.apply(restructured)
             drawn = keys is cell.severity and _lgd_is_drawn(cell, restructured, changed, rules)
-            effects[keys] = (
+            effects[keys] = _Effect(
                 drawn,
                 tuple(
                     None
@@ -53,16 +66,22 @@ def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> lis
             )
         return effects[keys]
 
-    return [
-        (
-            cell.factors,
-            cell.defaults.copula_df,
-            cell.severity.lgd_loading,
-            effect(cell, cell.defaults),
-            effect(cell, cell.severity),
+    def key_of(cell: Cell) -> Hashable:
+        years = cell.each_year()
+        severities = [effect(year, year.severity) for year in years]
+        # An LGD that is drawn in one year is the kernel's in all, so it cannot only scale the others' losses.
+        partly_drawn = len({each.drawn for each in severities}) > 1
+        return cell.factors, *(
+            (
+                year.defaults.copula_df,
+                year.severity.lgd_loading,
+                effect(year, year.defaults),
+                year.severity if partly_drawn else severity,
+            )
+            for year, severity in zip(years, severities)
         )
-        for cell in cells
-    ]
+
+    return list(map(key_of, cells))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,39 +90,60 @@ class Arrangement:
 
     portfolio: Portfolio
     column: Ints  # By cell.
-    multiplier: Floats  # (cell, sector)
+    multiplier: Floats  # (cell, year, sector)
 
 
 def arrange_cells(
-    cells: list[Cell], restructured: Book, layout: Layout, matrices: Floats, rules: Rules, account: Ints | None = None
+    cells: list[Cell],
+    restructured: Book,
+    layout: Layout,
+    matrices: Floats,
+    rules: Rules,
+    of_survivors: Callable[[Cell, list[Book]], list[Book]],
+    account: Ints | None = None,
 ) -> Arrangement:
-    """A cell is factored the same way whichever cells are beside it, so it has the same bits in a grid and alone."""
+    """A cell is factored the same way whichever cells are beside it, so it has the same bits in a grid and alone.
+
+    `of_survivors` gives a cell's stressed books the PDs of the stages that their loans have moved to.
+    """
     first, *_ = cells
-    common = first.apply(restructured)
-    drawn = _lgd_is_drawn(first, restructured, common, rules)
+    common = [year.apply(restructured) for year in first.each_year()]
+    drawn = _drawn_in_some_year(first, restructured, common, rules)
     columns: list[Floats] = []
     column_of, multipliers = [], []
     for cell in cells:
-        stressed = common if cell is first else cell.apply(restructured)
+        books = common if cell is first else [year.apply(restructured) for year in cell.each_year()]
         if cell is not first:
-            _check_shared(cell, stressed, common, drawn, _lgd_is_drawn(cell, restructured, stressed, rules))
-        column, multiplier = _factored(cell, restructured, stressed, drawn)
-        if np.isnan(column.sum() + multiplier.sum() + stressed.pd.sum() + stressed.loading.sum()):
+            _check_shared(cell, books, common, drawn, _drawn_in_some_year(cell, restructured, books, rules))
+        factored = [_factored(year, restructured, book, drawn) for year, book in zip(cell.each_year(), books)]
+        column, multiplier = map(np.array, zip(*factored))
+        if np.isnan(column.sum() + multiplier.sum() + sum(book.pd.sum() + book.loading.sum() for book in books)):
             raise ValueError(f'The stressed book of "{cell.label}" holds NaN, which would be simulated as no loss.')
         place = next((i for i, other in enumerate(columns) if np.array_equal(column, other)), len(columns))
         if place == len(columns):
             columns.append(column)
         column_of.append(place)
         multipliers.append(multiplier)
-    book = common if drawn else replace(common, lgd_sd=np.broadcast_to(0.0, len(common)))
-    correlation, copula_df = first.factors.correlation(matrices), first.defaults.copula_df
-    portfolio = arrange(book, layout, np.array(columns), correlation, copula_df, first.severity.lgd_loading, account)
+    no_spread = np.broadcast_to(0.0, len(restructured))
+    years = [
+        book_year(year, book if drawn else replace(book, lgd_sd=no_spread))
+        for year, book in zip(first.each_year(), of_survivors(first, common))
+    ]
+    portfolio = arrange(years, layout, np.array(columns), first.factors.correlation(matrices), account)
     return Arrangement(portfolio, np.array(column_of), np.array(multipliers))
 
 
-def _check_shared(cell: Cell, stressed: Book, common: Book, drawn: bool, own_drawn: bool) -> None:
+def _drawn_in_some_year(cell: Cell, restructured: Book, books: list[Book], rules: Rules) -> bool:
+    return any(_lgd_is_drawn(year, restructured, book, rules) for year, book in zip(cell.each_year(), books))
+
+
+def _check_shared(cell: Cell, books: list[Book], common: list[Book], drawn: bool, own_drawn: bool) -> None:
     """`sharing_keys` tried `Defaults` and `Severity` apart. A key on the other's columns could mislead it."""
-    same = all(np.array_equal(getattr(stressed, name), getattr(common, name)) for name in _kernel_columns(drawn))
+    same = all(
+        np.array_equal(getattr(book, name), getattr(other, name))
+        for book, other in zip(books, common)
+        for name in _kernel_columns(drawn)
+    )
     if own_drawn != drawn or not same:
         raise StressgridError(
             f'Cell "{cell.label}" was planned to share a simulation with a cell whose defaults differ. '

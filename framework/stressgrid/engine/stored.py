@@ -20,7 +20,7 @@ from stressgrid.store.store import Store
 class StoredRecords:
     def __init__(self, store: Store, plan: Plan) -> None:
         self.store, self.plan, self.format = store, plan, format_of(plan)
-        self.kept = sampling.KEPT[plan.keep]
+        self.kept = tuple(name for name in sampling.KEPT[plan.keep] if name in plan.variables)
         self._blobs: encoding.Blobs = {}  # They are written with the record, which lists their checksums.
 
     def holds(self, task: StoredTask[Any]) -> bool:
@@ -33,7 +33,8 @@ class StoredRecords:
         return self.format.decode(self.plan, task, packed)
 
     def write_paths(self, variable: str, cell: int, chunk: int, values: Floats) -> None:
-        self._blobs |= encoding.path_chunk(variable, values, cell, chunk, self.plan.chunk)
+        dims = sampling.VARIABLES[variable].dims
+        self._blobs |= encoding.path_chunk(variable, dims, values, cell, chunk, self.plan.chunk)
 
     def save(self, task: StoredTask[Record], record: Record) -> None:
         stamp = self.format.stamp(self.plan, task)

@@ -122,12 +122,9 @@ class Chunk(StoredTask[list[Summary]]):
         plan = workspace.plan
         sample = self.sample(workspace, by_sector="loss" in records.kept)
         for place, cell in enumerate(plan.bundles[self.bundle].cells):
-            if "bank_loss" in records.kept:
-                records.write_paths("bank_loss", cell, self.chunk, sample.bank_loss[place])
-            if "factor_value" in records.kept:
-                records.write_paths("factor_value", cell, self.chunk, sample.draws.factors)
-            if sample.loss is not None:
-                records.write_paths("loss", cell, self.chunk, sample.loss[place])
+            for variable in records.kept:
+                if variable != "weight":  # `Measure` writes that.
+                    records.write_paths(variable, cell, self.chunk, sample.of_cell(variable, place))
         keep = plan.sampling(self.bundle).to_keep(len(sample.paths))
         return [Reduction(workspace, self.bundle, block).summarize(sample, keep) for block in range(plan.blocks)]
 

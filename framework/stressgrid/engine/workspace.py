@@ -9,7 +9,14 @@ import numpy as np
 
 from stressgrid.engine import sharing
 from stressgrid.engine.plan import Plan
-from stressgrid.engine.projection import ProjectedRows, Projection, project, stressed_books
+from stressgrid.engine.projection import (
+    ProjectedRows,
+    Projection,
+    books_of_survivors,
+    outlook_of,
+    project,
+    stressed_books,
+)
 from stressgrid.exercise.cell import Cell, Factors, Structure
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import expectation, survival
@@ -110,7 +117,12 @@ class Workspace:
         (structure,) = {cell.structure for cell in cells}
         book = self.restructured(structure)
         layout = self.cache.get("layout", structure, lambda: lay_out(book), self._books_kept)
-        return sharing.arrange_cells(cells, book, layout, self.plan.inputs.matrices, self.plan.rules, account)
+        matrices, rules = self.plan.inputs.matrices, self.plan.rules
+        return sharing.arrange_cells(cells, book, layout, matrices, rules, self._of_survivors, account)
+
+    def _of_survivors(self, cell: Cell, stressed: list[Book]) -> list[Book]:
+        design = self.plan.design
+        return books_of_survivors(outlook_of(self, design, cell, stressed)) if design.migrates else stressed
 
     def law(self, keys: Factors) -> FactorLaw:
         """The plan's own where it has one, since its factorization holds on any machine."""
@@ -153,10 +165,7 @@ class Workspace:
         if not keys.persistence:
             return of_new_loans
         drivers, process = drivers_of(books[0]), keys.process(self.plan.inputs.matrices)
-        by_driver = [
-            survival.Year(drivers.as_sectors(book), year.defaults.copula_df, year.severity.lgd_loading)
-            for year, book in zip(years, books)
-        ]
+        by_driver = [sharing.book_year(year, drivers.as_sectors(book)) for year, book in zip(years, books)]
         weights, nodes = drivers.weights(process.correlation), survival.nodes_needed(by_driver)
         chains = self.cache.get(
             "chains",

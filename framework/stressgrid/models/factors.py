@@ -1,5 +1,6 @@
 """The law of the factors in a scenario, and draws from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -95,15 +96,16 @@ def component(region: Region, share: float, mean: Floats) -> Component:
     return Component(share, mean, tilt, bound, tilting.integrate(moved, tilt, bound, 2**16)[2])
 
 
-def draw(law: FactorLaw, seed: int, paths: Ints, copula_df: float = np.inf, gibbs: bool = False) -> Draws:
-    """Each path's draws depend on the seed and its number alone."""
+def draw(law: FactorLaw, seed: int, paths: Ints, copula_df: Sequence[float] = (np.inf,), gibbs: bool = False) -> Draws:
+    """Each path's draws depend on the seed and its number alone. `copula_df` has an entry for each year."""
     keys = streams.path_keys(seed, paths)
     normals, weight = draw_normals(law, keys)
     if gibbs and law.cut:
         normals[: law.cut] = _gibbs(law.region, seed, paths)
-    scale = np.ones(len(paths))
-    if np.isfinite(copula_df):
-        scale = np.sqrt(2 * gammaincinv(copula_df / 2, streams.uniforms(keys, streams.COPULA, 0, 1)[0]) / copula_df)
+    scale = np.ones((len(copula_df), len(paths)))
+    for year, df in enumerate(copula_df):
+        if np.isfinite(df):
+            scale[year] = np.sqrt(2 * gammaincinv(df / 2, streams.uniforms(keys, streams.COPULA, year, 1)[0]) / df)
     return Draws(keys, factor_values(law, normals), scale, weight)
 
 

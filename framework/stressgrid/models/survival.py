@@ -18,7 +18,8 @@ from scipy.special import ndtri
 
 from stressgrid.models import tilting
 from stressgrid.models.arrays import Floats, ratio, run_starts
-from stressgrid.models.book import Book, probit_line
+from stressgrid.models.book import probit_line
+from stressgrid.models.book_year import BookYear
 from stressgrid.models.compiled import compiled
 from stressgrid.models.expectation import Rule, scale_rule
 from stressgrid.models.factors import FactorLaw, below_cutoff
@@ -47,14 +48,6 @@ class Chain(NamedTuple):
     rest: list[Link]
 
 
-class Year(NamedTuple):
-    """A book in one year, with its drivers as sectors."""
-
-    book: Book
-    copula_df: float
-    lgd_loading: float
-
-
 class Selection(NamedTuple):
     """As (year, row): the survivors' rates, as multiples of those of a loan that is new in that year."""
 
@@ -62,7 +55,7 @@ class Selection(NamedTuple):
     loss: Floats
 
 
-def nodes_needed(years: Sequence[Year]) -> int:
+def nodes_needed(years: Sequence[BookYear]) -> int:
     """A steeper conditional PD needs more. There are few distinct answers, so that chains can be kept."""
     loading = max(max(year.book.loading.max(), year.lgd_loading) for year in years)
     wanted = FEWEST_NODES * max(1.0, 2 * loading**2 / (1 - loading**2))
@@ -172,8 +165,8 @@ def _run_free(early: list[Link], deviation: float, persistence: float, years: in
     return links
 
 
-def selection(years: Sequence[Year], chains: list[Chain]) -> Selection:
-    """Only multiples are returned, so that most of the chain's own error cancels."""
+def selection(years: Sequence[BookYear], chains: list[Chain]) -> Selection:
+    """The books have their drivers as sectors. In a multiple, most of the chain's own error cancels."""
     driver = years[0].book.sector
     pd = np.ones((len(years), len(driver)))
     found = Selection(pd, pd.copy() if any(year.lgd_loading for year in years) else pd)
@@ -189,7 +182,7 @@ def selection(years: Sequence[Year], chains: list[Chain]) -> Selection:
     return found
 
 
-def _follow(found: Selection, rows: Floats, years: Sequence[Year], scales: list[Rule], chain: Chain) -> None:
+def _follow(found: Selection, rows: Floats, years: Sequence[BookYear], scales: list[Rule], chain: Chain) -> None:
     """Carries the survivors of some rows through the years, and fills in those rows of `found`."""
     alive = np.ones((1, 1, len(rows)))  # (held node, rest node, row)
     for index, (year, held, rest) in enumerate(zip(years, *chain)):

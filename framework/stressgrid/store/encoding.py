@@ -56,11 +56,11 @@ def split_text(end: np.ndarray, text: np.ndarray) -> list[str]:
     return [data[start:stop].decode() for start, stop in zip([0, *ends], ends)]
 
 
-def path_chunk(name: str, values: np.ndarray, scenario: int, chunk: int, size: int) -> Blobs:
-    """One Zarr chunk of an array whose last dimensions are scenario and path. `values` has no scenario."""
+def path_chunk(name: str, dims: tuple[str, ...], values: np.ndarray, scenario: int, chunk: int, size: int) -> Blobs:
+    """One Zarr chunk of an array by scenario whose last dimension is path. `values` has no scenario."""
     if values.shape[-1] < size:
         values = np.concatenate([values, np.full((*values.shape[:-1], size - values.shape[-1]), np.nan)], axis=-1)
-    key = ".".join(map(str, [*[0] * (values.ndim - 1), scenario, chunk]))
+    key = ".".join(str({"scenario": scenario, "path": chunk}.get(dim, 0)) for dim in dims)
     return {f"{name}/c.{key}": bytes(Zstd(level=FAST, checksum=True).encode(np.ascontiguousarray(values, "<f8")))}
 
 
@@ -75,7 +75,7 @@ def path_array(
         zarr.storage.MemoryStore(memory),
         name=name,
         shape=shape,
-        chunks=(*shape[:-2], 1, size),
+        chunks=tuple({"scenario": 1, "path": size}.get(dim, whole) for dim, whole in zip(dims, shape)),
         dtype="<f8",
         fill_value=fill,
         compressors=_zstd(FAST),

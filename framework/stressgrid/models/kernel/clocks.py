@@ -3,34 +3,23 @@
 Each borrower has an Exp(1) clock, and a loan defaults when the clock is below its hazard, -log(1 - p),
 with p its PD given the factor. For a band of n borrowers, a Poisson stream of rate n hits borrowers at
 random, and a borrower's first hit is its clock. The stream ends at the band's highest hazard, so the
-many who survive are never visited.
+many who survive are never visited. Over several years the hazards add up, and one stream serves all.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from stressgrid.models.arrays import Bits, Floats, Ints
 from stressgrid.models.compiled import compiled, inlined, rarely
 from stressgrid.models.kernel.layout import MOST_SLOTS
-from stressgrid.models.kernel.severity import FIXED, LgdLaw, in_that_year, tabulated, untabulated
+from stressgrid.models.kernel.rows import HAZARDS, Rows, hazard, hazard_step
+from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd
+from stressgrid.models.kernel.years import settle_years
 from stressgrid.models.streams import BAND, GOLDEN, REMAINDER, U, exponential, label, mix
 
 STREAM_END = 0.5  # Past this hazard most hits are repeats, and a draw for each borrower is cheaper.
 BATCH = 1024
-STEPS, LOWEST = 512, -9.0
-# HAZARDS[k] and HAZARDS[k + 1] bound the hazard of every z in step k.
-HAZARDS = np.concatenate([[0.0], -log_ndtr(-(LOWEST + np.arange(1, 18 * STEPS) / STEPS)), [np.inf]])
-
-
-class Rows(NamedTuple):
-    level: Floats
-    slope: Floats
-    account: Ints
-    severity: Floats  # (column, row): the loss when one of the row's loans defaults.
-    loans: Floats
 
 
 class Bands(NamedTuple):
@@ -38,27 +27,16 @@ class Bands(NamedTuple):
     first_borrower: Ints
     copies: Ints
     lot: Ints  # Counted from the first of its sector.
-    top_level: Floats
+    top_level: Floats  # (year, band); so too the slopes.
     low_slope: Floats
     top_slope: Floats
 
 
 @inlined
-def _step(z: float) -> Bits:
-    return U(np.int64(min(max((z - LOWEST) * STEPS, 0.0), 18.0 * STEPS - 1)))
-
-
-@compiled
-def _hazard(z: float) -> float:
-    tail = 0.5 * math.erfc(abs(z) / math.sqrt(2))
-    return -math.log1p(-tail) if z < 0 else -math.log(tail)
-
-
-@inlined
 def _defaults(clock: float, z: float) -> bool:
-    step = _step(z)
+    step = hazard_step(z)
     surely, possibly = clock < HAZARDS[step], clock < HAZARDS[step + U(1)]
-    return clock < _hazard(z) if rarely(surely != possibly) else surely
+    return clock < hazard(z) if rarely(surely != possibly) else surely
 
 
 @inlined
@@ -73,9 +51,9 @@ def _arrival(state: Bits, slots: Bits) -> tuple[Bits, float]:
 def add_band_losses(
     out: Floats, first: int, end: int, bands: Bands, rows: Rows, law: LgdLaw, keys: Bits, by_lot: Floats, scale: Floats
 ) -> None:
-    """Adds the losses in bands `first` to `end` to `out`, which is (column, account, path).
+    """Adds the losses in bands `first` to `end` to `out`, which is (column, year, account, path).
 
-    The bands are of one sector, and `by_lot` holds the values of its drivers, as (lot, path).
+    The bands are of one sector, and `by_lot` holds the values of its drivers, as (lot, year, path).
     """
     paths, size = len(keys), BATCH + MOST_SLOTS + 1
     hit, hit_path, clock = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
@@ -84,13 +62,20 @@ def add_band_losses(
         first_row = bands.first_row[bands.first_borrower[band] : bands.first_borrower[band + 1] + 1]
         copies, factor = bands.copies[band], by_lot[bands.lot[band]]
         slots = (len(first_row) - 1) * copies
-        top, low_slope, top_slope = bands.top_level[band], bands.low_slope[band], bands.top_slope[band]
         name = label(BAND, band)
         for path in range(paths):
             states[path] = mix(keys[path] ^ name)
-        for path in range(paths):
-            x = factor[path]
-            ceiling[path] = HAZARDS[_step(top * scale[path] - min(low_slope * x, top_slope * x)) + U(1)]
+        ceiling[:] = 0.0
+        for year in range(len(factor)):
+            top, low_slope, top_slope = (
+                bands.top_level[year, band],
+                bands.low_slope[year, band],
+                bands.top_slope[year, band],
+            )
+            factors, scales = factor[year], scale[year]
+            for path in range(paths):
+                x = factors[path]
+                ceiling[path] += HAZARDS[hazard_step(top * scales[path] - min(low_slope * x, top_slope * x)) + U(1)]
         last_hit[:slots] = paths
         done = 0
         while done < paths:
@@ -98,7 +83,10 @@ def add_band_losses(
             if copies > 1:
                 for i in range(hits):
                     hit[i] = np.uint32((hit[i] + 0.5) * (1 / copies))
-            _settle(out, hit[:hits], hit_path, clock, first_row, rows, law, factor, scale)
+            if len(factor) == 1:
+                _settle(out, hit[:hits], hit_path, clock, first_row, rows, law, factor[0], scale[0])
+            else:
+                settle_years(out, hit[:hits], hit_path, clock, first_row, rows, law, factor, scale)
 
 
 @compiled
@@ -143,26 +131,18 @@ def _settle(
     factor: Floats,
     scale: Floats,
 ) -> None:
-    """Decides which loans of the borrowers that were hit default, and books their losses."""
+    """Decides which loans of the borrowers that were hit default, and books their losses, for a single year."""
     level, slope, account = rows.level, rows.slope, rows.account
     mean, sd, table, quantiles, lgd_level = law.mean, law.sd, law.table, law.quantiles, law.level
-    base = first_row[0]
+    lgd_slope, base = law.slope[0], first_row[0]
     one_each = first_row[-1] - first_row[0] == len(first_row) - 1
     for column in range(len(out)):
-        losses, severity = out[column], rows.severity[column]
+        losses, severity = out[column, 0], rows.severity[column]
         if len(mean):
             for i in range(len(hit)):
                 path = hit_path[i]
                 for row in range(U(first_row[hit[i]]), U(first_row[hit[i] + U(1)])):
-                    # The clock's bits seed the LGD: they are as reproducible as the default itself.
-                    bits = mix(np.float64(clock[i]).view(np.uint64) + U(row) * GOLDEN)
-                    start = table[row]
-                    if start >= 0:
-                        lgd = tabulated(quantiles, start, bits)
-                    else:
-                        lgd = mean[row] if start == FIXED else untabulated(mean[row], sd[row], bits)
-                    if law.slope != 0:
-                        lgd = in_that_year(lgd, mean[row], lgd_level[row], law.slope, factor[path])
+                    lgd = drawn_lgd(clock[i], row, mean, sd, table, quantiles, lgd_level, lgd_slope, factor[path])
                     z = level[row] * scale[path] - slope[row] * factor[path]
                     losses[account[row], path] += severity[row] * lgd * _defaults(clock[i], z)
         elif one_each:

@@ -1,7 +1,8 @@
 """Many infinitely granular rows at once.
 
 A bank's loss in a sector is then a smooth function of one factor. Its Taylor series on short panels
-gives it to about 12 digits, at a cost per path that does not grow with the rows.
+gives it to about 12 digits, at a cost per path that does not grow with the rows. That holds for the first year alone,
+since survival ties a later year's loss to the earlier factors.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.compiled import compiled
-from stressgrid.models.kernel.clocks import Rows
+from stressgrid.models.kernel.rows import Rows
 from stressgrid.models.normal import normal_cdf, normal_pdf
 
 TERMS = 12
@@ -56,13 +57,13 @@ def _sum_series(out: Floats, rows: Rows, first: int, end: int) -> None:
 
 @compiled
 def add_series_losses(out: Floats, coefficients: Floats, width: float, factor: Floats, order: Ints) -> None:
-    """Adds the losses on the paths in `order`, which lie within reach and are sorted by factor."""
+    """Adds the first year's losses on the paths in `order`, which lie within reach and are sorted by factor."""
     panel = np.minimum(((factor[order] + REACH) / width).astype(np.int64), coefficients.shape[2] - 1)
     offset = factor[order] + REACH - (panel + 0.5) * width
     edges = np.searchsorted(panel, np.arange(coefficients.shape[2] + 1))
     values = np.empty(len(order))
     for column in range(len(out)):
-        for account in range(out.shape[1]):
+        for account in range(out.shape[2]):
             for k in range(len(edges) - 1):
                 terms = coefficients[column, account, k]
                 these, offsets = values[edges[k] : edges[k + 1]], offset[edges[k] : edges[k + 1]]
@@ -71,6 +72,6 @@ def add_series_losses(out: Floats, coefficients: Floats, width: float, factor: F
                     for n in range(TERMS):
                         total = total * offsets[i] + terms[TERMS - 1 - n]
                     these[i] = max(total, 0.0)
-            losses = out[column, account]
+            losses = out[column, 0, account]
             for i in range(len(order)):
                 losses[order[i]] += values[i]

@@ -1,19 +1,21 @@
 """The one simulation of losses: every row of every bank, on the same paths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.book import Book, probit_line
+from stressgrid.models.book import probit_line
+from stressgrid.models.book_year import BookYear
 from stressgrid.models.compiled import compiled
 from stressgrid.models.kernel import granular
-from stressgrid.models.kernel.clocks import Bands, Rows, add_band_losses
+from stressgrid.models.kernel.clocks import Bands, add_band_losses
 from stressgrid.models.kernel.layout import Layout
 from stressgrid.models.kernel.pools import add_pool_losses
-from stressgrid.models.kernel.severity import ROWS_FOR_A_TABLE, LgdLaw, lgd_law
+from stressgrid.models.kernel.rows import Rows
+from stressgrid.models.kernel.severity import ROWS_FOR_A_TABLE, LgdLaw, fixed_lgds, joined, lgd_law
 from stressgrid.models.tilting import mix_factors
 
 
@@ -21,9 +23,15 @@ class Draws(NamedTuple):
     """What is systematic about some paths."""
 
     keys: Bits
-    factors: Floats  # (factor, path)
-    scale: Floats  # Of the default thresholds.
+    factors: Floats  # (factor, path), year after year.
+    scale: Floats  # (year, path), of the default thresholds.
     weight: Floats  # Relative to a path of plain sampling.
+
+    @property
+    def by_year(self) -> Floats:
+        """The factors as (factor, year, path)."""
+        years, paths = self.scale.shape
+        return self.factors.reshape(years, len(self.factors) // years, paths).swapaxes(0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,62 +48,68 @@ class Portfolio:
 
 
 def arrange(
-    book: Book,
-    layout: Layout,
-    severities: Floats,
-    correlation: Floats,
-    copula_df: float = np.inf,
-    lgd_loading: float = 0.0,
-    account: Ints | None = None,
+    years: Sequence[BookYear], layout: Layout, severities: Floats, correlation: Floats, account: Ints | None = None
 ) -> Portfolio:
-    """`severities` is (column, row): the row's loss if all of it defaults, or its exposure if LGD is drawn.
+    """`severities` is (column, year, row): the row's loss if all of it defaults, or its exposure if LGD is drawn.
 
     Losses are summed by `account`, which is the bank unless given. Each sector may number its own.
     """
-    order = layout.order
-    level, slope = probit_line(book.pd[order], book.loading[order], copula_df)
+    first, order = years[0], layout.order
+    book = first.book
+    level, slope = np.empty((2, len(years), len(book)))
+    for index, year in enumerate(years):
+        level[index], slope[index] = probit_line(year.book.pd[order], year.book.loading[order], year.copula_df)
     loans = book.loans[order]
     owner = (book.bank if account is None else account)[order].astype(np.uint32)
     accounts = np.full(book.sectors, book.banks if account is None else 1)
     if account is not None:
         np.maximum.at(accounts, book.sector, account + 1)
-    severity = np.ascontiguousarray(severities[:, order] / np.where(np.isinf(loans), 1, loans))
-    rows = Rows(level, slope, owner, severity, loans)
+    severity = np.ascontiguousarray(severities[..., order] / np.where(np.isinf(loans), 1, loans))
+    rows = Rows(level.ravel(), slope.ravel(), owner, severity.reshape(len(severity), -1), loans)
     edges = layout.first_row[layout.first_borrower].astype(np.int64)
     top_level, low_slope, top_slope = (
-        extreme.reduceat(values[: edges[-1]], edges[:-1])
+        extreme.reduceat(values[:, : edges[-1]], edges[:-1], axis=1)
         for extreme, values in ((np.maximum, level), (np.minimum, slope), (np.maximum, slope))
     )
     sector = np.repeat(np.arange(book.sectors), np.diff(layout.first_lot))
     lot = np.repeat(np.arange(len(sector)) - layout.first_lot[sector], np.diff(layout.first_band))
     bands = Bands(layout.first_row, layout.first_borrower, layout.copies, lot, top_level, low_slope, top_slope)
-    smooth = np.isinf(copula_df) and not lgd_loading
-    fewest_rows = ROWS_FOR_A_TABLE if book.collateral.any() else 1
-    law = lgd_law(book.lgd[order], book.lgd_sd[order], lgd_loading, fewest_rows)
+    smooth, law = np.isinf(first.copula_df) and not first.lgd_loading, _lgd_law(years, order)
     # Infinitely many draws of the LGD average to its mean.
-    averaged = rows._replace(severity=severity * law.mean) if len(law.mean) else rows
+    averaged = rows._replace(severity=rows.severity * law.mean) if len(law.mean) else rows
     spans = zip(layout.first_infinite[:-1], layout.first_infinite[1:], accounts[sector])
     series = [granular.expand(averaged, *span) if smooth else None for span in spans]
     weights = layout.drivers.weights(correlation)[layout.driver]
     return Portfolio(layout, rows, bands, law, weights, series, accounts)
 
 
+def _lgd_law(years: Sequence[BookYear], order: Ints) -> LgdLaw:
+    if not any(year.lgd_loading or year.book.lgd_sd.any() for year in years):
+        return fixed_lgds(len(years))
+    laws = []
+    for book, _, lgd_loading in years:
+        fewest_rows = ROWS_FOR_A_TABLE if book.collateral.any() else 1
+        laws.append(lgd_law(book.lgd[order], book.lgd_sd[order], lgd_loading, fewest_rows))
+    return joined(laws)
+
+
 def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, slice, Floats]]:
-    """Yields a sector, a span of the paths, and losses as (column, account, path) in a buffer that is reused."""
-    layout, rows = portfolio.layout, portfolio.rows
-    lots = np.diff(layout.first_lot)
+    """Yields a sector, a span of the paths, and losses as (column, year, account, path) in a buffer that is reused."""
+    layout, rows, years = portfolio.layout, portfolio.rows, len(draws.scale)
+    lots, columns = np.diff(layout.first_lot), len(rows.severity)
     has_pools = np.diff(layout.first_pool) + np.diff(layout.first_infinite) > 0
     # Few enough paths for the buffers to stay in cache. An odd count of cache lines keeps their rows from colliding.
-    step = int(np.clip(2**17 // max(portfolio.accounts.max(), lots.max()), 128, 4096)) // 64 * 64 - 8
+    step = int(np.clip(2**17 // (years * max(portfolio.accounts.max(), lots.max())), 128, 4096)) // 64 * 64 - 8
     for start in range(0, len(draws.keys), step):
         span = slice(start, min(start + step, len(draws.keys)))
-        keys, scale, factors = draws.keys[span], draws.scale[span], np.ascontiguousarray(draws.factors[:, span])
-        buffer = np.empty((len(rows.severity) * portfolio.accounts.max(), len(keys)))
+        keys, scale = draws.keys[span], np.ascontiguousarray(draws.scale[:, span])
+        factors = np.ascontiguousarray(draws.by_year[:, :, span]).reshape(-1, years * len(keys))
+        buffer = np.empty((columns * years * portfolio.accounts.max(), len(keys)))
         for sector in np.flatnonzero(lots):
-            out = buffer[: len(rows.severity) * portfolio.accounts[sector]].reshape(len(rows.severity), -1, len(keys))
+            out = buffer[: columns * years * portfolio.accounts[sector]].reshape(columns, years, -1, len(keys))
             out.fill(0.0)
             first_lot, end_lot = layout.first_lot[sector : sector + 2]
-            by_lot = mix_factors(portfolio.weights[first_lot:end_lot], factors)
+            by_lot = mix_factors(portfolio.weights[first_lot:end_lot], factors).reshape(-1, years, len(keys))
             first, end = layout.first_band[first_lot], layout.first_band[end_lot]
             if end > first:
                 add_band_losses(out, first, end, portfolio.bands, rows, portfolio.lgd, keys, by_lot, scale)
@@ -105,43 +119,58 @@ def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, sli
 
 
 def _add_pools(out: Floats, portfolio: Portfolio, lot: int, keys: Bits, factor: Floats, scale: Floats) -> None:
-    layout, by_factor = portfolio.layout, np.argsort(factor).astype(np.uint32)
-    for starts, series in ((layout.first_pool, None), (layout.first_infinite, portfolio.series[lot])):
+    layout, first_factor = portfolio.layout, factor[0]
+    by_factor = np.argsort(first_factor).astype(np.uint32)
+
+    def add(starts: Ints, order: Ints, first_year: int = 0) -> None:
         first, end = starts[lot : lot + 2]
-        order = by_factor
-        if series is not None:
-            near = np.abs(factor[order]) < granular.REACH
-            granular.add_series_losses(out, *series, factor, order[near])
-            order = order[~near]
-        if end > first and len(order):
-            add_pool_losses(out, first, end, portfolio.rows, portfolio.lgd, keys, factor, scale, order)
+        if end > first and len(order) and first_year < len(factor):
+            add_pool_losses(out, first, end, portfolio.rows, portfolio.lgd, keys, factor, scale, order, first_year)
+
+    add(layout.first_pool, by_factor)
+    if (series := portfolio.series[lot]) is None:
+        add(layout.first_infinite, by_factor)
+        return
+    near = np.abs(first_factor[by_factor]) < granular.REACH
+    granular.add_series_losses(out, *series, first_factor, by_factor[near])
+    add(layout.first_infinite, by_factor[near], first_year=1)
+    add(layout.first_infinite, by_factor[~near])
+
+
+def over_horizon(losses: Floats, multiplier: Floats) -> Floats:
+    """The sum over the years of a sector's `losses`, each times its `multiplier`. Both have the years first."""
+    return sum((loss * times for loss, times in zip(losses[1:], multiplier[1:])), losses[0] * multiplier[0])
 
 
 def bank_losses(
     portfolio: Portfolio, draws: Draws, column: Ints, multiplier: Floats, cube_sectors: Ints | None = None
 ) -> tuple[Floats, Floats | None]:
-    """Losses as (cell, bank, path) and, for `cube_sectors`, as (cell, bank, sector, path).
+    """Losses as (cell, year, bank, path) and, for `cube_sectors`, over all years as (cell, bank, sector, path).
 
-    A cell's loss is one column's times `multiplier[cell, sector]`, so cells share the simulation.
+    A cell's loss is one column's times `multiplier[cell, year, sector]`, so cells share the simulation.
     """
-    shape = (len(column), portfolio.accounts[0])
-    total = np.zeros((*shape, len(draws.keys)))
-    cube = None if cube_sectors is None else np.zeros((*shape, len(cube_sectors), len(draws.keys)))
-    by_sector = np.ascontiguousarray(multiplier.T)
+    cells, years, banks, paths = len(column), len(draws.scale), portfolio.accounts[0], len(draws.keys)
+    total = np.zeros((cells, years, banks, paths))
+    cube = None if cube_sectors is None else np.zeros((cells, banks, len(cube_sectors), paths))
+    by_sector = np.ascontiguousarray(np.moveaxis(multiplier, 2, 0))
     for sector, span, losses in sector_losses(portfolio, draws):
         _add_scaled(total, span.start, losses, column, by_sector[sector])
         if cube is not None and cube_sectors is not None:
-            cube[:, :, np.searchsorted(cube_sectors, sector), span] = losses[column] * by_sector[sector, :, None, None]
+            for cell, (own, times) in enumerate(zip(column, by_sector[sector])):
+                cube[cell, :, np.searchsorted(cube_sectors, sector), span] = over_horizon(losses[own], times)
     return total, cube
 
 
 @compiled
 def _add_scaled(total: Floats, start: int, losses: Floats, column: Ints, multiplier: Floats) -> None:
-    for account in range(total.shape[1]):
-        for cell in range(len(total)):
-            source, target, times = losses[column[cell], account], total[cell, account, start:], multiplier[cell]
-            for path in range(len(source)):
-                target[path] += times * source[path]
+    cells, years, accounts, _ = total.shape
+    for year in range(years):
+        for account in range(accounts):
+            for cell in range(cells):
+                source, target = losses[column[cell], year, account], total[cell, year, account, start:]
+                times = multiplier[cell, year]
+                for path in range(len(source)):
+                    target[path] += times * source[path]
 
 
 @compiled

@@ -30,14 +30,14 @@ NORMAL_KNOTS = _normal_knots()
 
 
 class LgdLaw(NamedTuple):
-    """By row. The arrays are empty where every LGD is fixed."""
+    """By row, year after year. The arrays are empty where every LGD is fixed."""
 
     mean: Floats
     sd: Floats
     table: Ints  # Where the row's quantiles start, or FIXED, or UNTABULATED.
     quantiles: Floats
     level: Floats  # The mean LGD given the factor is Φ(level - slope·factor).
-    slope: float
+    slope: Floats  # By year.
 
 
 def beta_shapes(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
@@ -45,10 +45,19 @@ def beta_shapes(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
     return mean * size, (1 - mean) * size
 
 
+def fixed_lgds(years: int) -> LgdLaw:
+    return LgdLaw(np.empty(0), np.empty(0), np.empty(0, np.int32), np.empty(0), np.empty(0), np.zeros(years))
+
+
+def joined(by_year: list[LgdLaw]) -> LgdLaw:
+    """The years' laws, end to end."""
+    offsets = np.cumsum([0, *(len(law.quantiles) for law in by_year)], dtype=np.int32)
+    moved = [law._replace(table=law.table + offset * (law.table >= 0)) for law, offset in zip(by_year, offsets)]
+    return LgdLaw(*map(np.concatenate, zip(*moved)))
+
+
 def lgd_law(mean: Floats, sd: Floats, lgd_loading: float, fewest_rows: int = 1) -> LgdLaw:
     """Beta quantiles are tabulated for the commonest pairs of mean and deviation; others are drawn directly."""
-    if not lgd_loading and not sd.any():
-        return LgdLaw(np.empty(0), np.empty(0), np.empty(0, np.int32), np.empty(0), np.empty(0), 0.0)
     pairs, which, counts = np.unique(mean + 1j * sd, return_inverse=True, return_counts=True)
     start = np.where(pairs.imag > 0, UNTABULATED, FIXED).astype(np.int32)
     tables: list[Floats] = []
@@ -64,7 +73,7 @@ def lgd_law(mean: Floats, sd: Floats, lgd_loading: float, fewest_rows: int = 1) 
                 start[pair] = len(tables) * (KNOTS + 1)
                 tables.append(knots)
     level, slope = probit_line(mean, lgd_loading)
-    return LgdLaw(mean, sd, start[which], np.concatenate([np.empty(0), *tables]), level, float(slope))
+    return LgdLaw(mean, sd, start[which], np.concatenate([np.empty(0), *tables]), level, np.array([slope]))
 
 
 def _end_knots(mean: Floats, sd: Floats, knots: Floats) -> Floats:
@@ -95,8 +104,31 @@ def in_that_year(drawn: float, mean: float, level: float, slope: float, factor: 
     return year + (drawn - mean) * min(year / mean, (1 - year) / (1 - mean))
 
 
+@inlined
+def drawn_lgd(
+    clock: float,
+    row: Bits,
+    mean: Floats,
+    sd: Floats,
+    table: Ints,
+    quantiles: Floats,
+    level: Floats,
+    slope: float,
+    factor: float,
+) -> float:
+    """Of a single loan. The clock's bits seed it: they are as reproducible as the default itself."""
+    bits, start = mix(np.float64(clock).view(np.uint64) + U(row) * GOLDEN), table[row]
+    if start >= 0:
+        lgd = tabulated(quantiles, start, bits)
+    else:
+        lgd = mean[row] if start == FIXED else untabulated(mean[row], sd[row], bits)
+    return in_that_year(lgd, mean[row], level[row], slope, factor) if slope != 0 else lgd
+
+
 @compiled
-def scale_by_lgd(defaults: Floats, pooled: bool, law: LgdLaw, row: int, name: Bits, keys: Bits, factor: Floats) -> None:
+def scale_by_lgd(
+    defaults: Floats, pooled: bool, law: LgdLaw, row: int, slope: float, name: Bits, keys: Bits, factor: Floats
+) -> None:
     """Turns a pool's defaults on each path into the sum of their LGDs."""
     mean, sd, start, quantiles, level = law.mean[row], law.sd[row], law.table[row], law.quantiles, law.level[row]
     random = pooled and start != FIXED
@@ -118,6 +150,6 @@ def scale_by_lgd(defaults: Floats, pooled: bool, law: LgdLaw, row: int, name: Bi
                     bits = mix(state)
                     total += untabulated(mean, sd, bits) if rarely(start < 0) else tabulated(quantiles, start, bits)
                 drawn = total / count
-        if law.slope != 0:
-            drawn = in_that_year(drawn, mean, level, law.slope, factor[path])
+        if slope != 0:
+            drawn = in_that_year(drawn, mean, level, slope, factor[path])
         defaults[path] = count * drawn
