@@ -9,10 +9,12 @@ import pytest
 import stressgrid as sg
 from stressgrid.engine import backlog, catalogue, tasks
 from stressgrid.engine.formats.keys import FIRST_COLUMNS
+from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.reducers.reduction import REDUCERS
+from stressgrid.engine.workspace import Workspace
 from stressgrid.methods import METHODS
 from stressgrid.models.book import COLUMNS
-from stressgrid.models.capital import capital_after
+from stressgrid.models.capital import roll_forward
 from stressgrid.models.sums import UNIT, sum_in_units
 from support import mixed_exercise
 
@@ -61,9 +63,10 @@ def test_run_and_simulate_perform_the_same_tasks(tmp_path, monkeypatch):
 def test_simulated_breaches_are_those_of_the_one_capital_function(sampling):
     plan = sg.check(mixed_exercise(simulation={"sampling": sampling}))
     found = sg.simulate(plan).sel(scenario="autos").compute()
-    position = capital_after(plan.inputs.accounts, found.income.values, found.bank_loss.values.T)
+    ledger = ledger_of(Workspace(plan), plan.design.cells[plan.design.find_cell("autos")])
+    position = roll_forward(ledger, found.bank_loss.values.T[None])
     weight = found.weight.values
-    assert weight @ position.shortfall.sum(axis=1) == pytest.approx(found.system_shortfall_mean.item(), rel=1e-6)
+    assert weight @ position.shortfall[0].sum(axis=1) == pytest.approx(found.system_shortfall_mean.item(), rel=1e-6)
     assert found.system_shortfall_mean > 0
 
 

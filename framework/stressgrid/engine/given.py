@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stressgrid.engine import ledger
 from stressgrid.engine.plan import Plan
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
@@ -11,7 +12,10 @@ ACCOUNTS = {
     **declare("bank", AMOUNT, capital="Reported capital", rwa="Risk-weighted assets", tier1="Reported Tier 1 capital"),
     **declare("bank", FRACTION, hurdle="Lowest acceptable capital ratio"),
 }
-REPORTED = declare("bank", FRACTION, reported_capital_ratio="Reported capital over RWA")
+# Without capital these are absent.
+REPORTED = declare(
+    "bank", FRACTION, reported_capital_ratio="Reported capital over RWA", buffer="Buffer above the hurdle"
+)
 PROBABILITY = declare("scenario", FRACTION, scenario_probability="Probability of the cutoffs")
 INCOME = declare(
     "bank scenario",
@@ -24,9 +28,10 @@ INCOME = declare(
 
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
-    return (
-        ACCOUNTS | PROBABILITY | (REPORTED if inputs.has_capital else {}) | (INCOME if inputs.has_income_model else {})
-    )
+    variables = ACCOUNTS | PROBABILITY | (REPORTED if inputs.has_capital else {})
+    if not inputs.design.projected:
+        variables.pop("buffer", None)
+    return variables | (INCOME if inputs.has_income_model else {})
 
 
 def values(plan: Plan) -> dict[str, Floats]:
@@ -34,11 +39,12 @@ def values(plan: Plan) -> dict[str, Floats]:
     inputs, cells = plan.inputs, plan.design.cells
     found = {name: inputs.accounts[name] for name in ACCOUNTS}
     found["reported_capital_ratio"] = inputs.accounts.capital / inputs.accounts.rwa
+    found["buffer"] = ledger.own_rate(inputs, "buffer")
     probability = np.zeros(len(cells))
     for bundle in plan.bundles:
         probability[bundle.cells] = np.exp(plan.laws[bundle.law].log_probability)
     found["scenario_probability"] = np.where([bool(cell.factors.fixed) for cell in cells], np.nan, probability)
     if inputs.has_income_model:
-        by_cell = [inputs.income_components(cell) for cell in cells]
+        by_cell = [ledger.income_components(inputs, cell) for cell in cells]
         found |= {name: np.transpose([getattr(income, name) for income in by_cell]) for name in INCOME}
     return found

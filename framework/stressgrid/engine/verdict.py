@@ -1,15 +1,17 @@
-"""Capital ratios and shortfalls after expected loss: by bank, by cause, by group and for the system."""
+"""Capital after expected losses: each bank's ratios and shortfalls, and the breakdowns that are gathered with them."""
 
 import numpy as np
 
-from stressgrid.engine import closed
+from stressgrid.engine import closed, depletion, falls, groups, outturn
 from stressgrid.engine.closed import ClosedForms
+from stressgrid.engine.outturn import Outturn
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
-from stressgrid.exercise.inputs import Design, Inputs
+from stressgrid.exercise.income import assumed_in
+from stressgrid.exercise.inputs import Inputs
 from stressgrid.methods.method import CapitalCase, Outcome
 from stressgrid.models.arrays import Floats
-from stressgrid.models.capital import ROUNDING, Position, capital_after
+from stressgrid.models.capital import lack
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 # Without capital these are NaN.
@@ -24,66 +26,76 @@ RATIOS = {
     **declare("scenario", FRACTION, system_capital_ratio="Capital over RWA, all banks together"),
 }
 REFERENCE = declare("bank", FRACTION, reference_capital_ratio="Capital ratio with no scenario or grid applied")
-# Without capital these are absent.
-BREAKDOWNS = {
-    **declare("bank scenario cause", FRACTION, ratio_fall="Fall from the reference capital ratio, by cause"),
+PROJECTED = {
     **declare(
-        "bank scenario effect", FRACTION, impairment_fall="Fall in the capital ratio from impairments, by effect"
+        "bank scenario year",
+        AMOUNT,
+        income_by_year="Income before impairments",
+        other_loss_by_year="Other losses, before tax",
+        other_capital_loss_by_year="Losses taken from capital directly",
+        tax_by_year="Tax",
+        dividend_by_year="Dividend",
+        capital_by_year="Capital at the year's end",
+        rwa_by_year="Risk-weighted assets at the year's end",
     ),
-    **declare("group scenario quartile", FRACTION, group_capital_ratio="Quartiles of the capital ratio in the group"),
+    **declare("bank scenario year", FRACTION, leverage_ratio_by_year="Tier 1 capital over the leverage exposure"),
+    **declare("bank scenario", AMOUNT, buffer_shortfall="Most capital missing in any year to the hurdle and buffer"),
     **declare(
-        "group scenario band", FRACTION, group_band_share="Share of the group's banks in the band of capital ratios"
+        "bank scenario",
+        FRACTION,
+        scenario_hurdle="Hurdle that holds in the cell",
+        income_assumed="1 if income is assumed in some year, and otherwise 0",
     ),
-    **declare("group scenario", AMOUNT, group_capital_shortfall="Capital that the group's banks lack"),
-    **declare("group scenario", FRACTION, group_banks_below="Number of the group's banks below their hurdle"),
+    **depletion.VARIABLES,
 }
-CAUSES = ["impairments", "interest", "fees", "expenses", "other"]  # After the first, the fields of `Income`.
-QUARTILES = [0.25, 0.5, 0.75]
-NO_GROUPS = "all"
+# Without capital these are absent.
+BREAKDOWNS = falls.VARIABLES | groups.VARIABLES | PROJECTED
+# The labels of their dimensions.
+CAUSES, QUARTILES, SOURCES, bank_groups = falls.CAUSES, groups.QUARTILES, depletion.SOURCES, groups.bank_groups
 
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
     if not inputs.has_capital:
         return dict(RATIOS)
-    variables = RATIOS | BREAKDOWNS
+    variables = RATIOS | falls.VARIABLES | groups.VARIABLES | (PROJECTED if inputs.design.projected else {})
     for method in inputs.design.closed_forms:
         if method.ratios:
             variables |= method.ratios.variables
     return variables
 
 
-def bank_groups(design: Design) -> list[str]:
-    return design.groups or [NO_GROUPS] * len(design.banks)
-
-
 def reference_ratio(workspace: Workspace) -> Floats:
-    income = workspace.income(workspace.plan.design.reference)
-    return capital_after(workspace.plan.inputs.accounts, income, workspace.reference_loss()).ratio
-
-
-def position_of(inputs: Inputs, forms: ClosedForms) -> Position:
-    """As (cell, bank)."""
-    return capital_after(inputs.accounts, forms.values["income"], forms.values["expected_loss"].sum(axis=2))
+    """By bank, at the horizon's end."""
+    return outturn.of_reference(workspace).position.ratio[-1].squeeze(axis=0)
 
 
 def ratios(workspace: Workspace, cells: list[Cell], forms: ClosedForms) -> dict[str, Floats]:
-    inputs = workspace.plan.inputs
-    position = position_of(inputs, forms)
+    """Ratios are those at the horizon's end, unless their names say otherwise."""
+    inputs, rolled = workspace.plan.inputs, outturn.of_cells(workspace, cells, forms)
+    position, rwa, projected = rolled.position, rolled.ledger.rwa[-1], inputs.design.projected
     values = {
-        "capital_ratio": position.ratio,
-        "tier1_ratio": position.tier1_ratio,
-        "capital_shortfall": position.shortfall,
-        "system_capital_ratio": position.capital.sum(axis=1) / inputs.accounts.rwa.sum(),
+        "income": rolled.ledger.income.sum(axis=0),
+        "capital_ratio": position.ratio[-1],
+        "tier1_ratio": (inputs.accounts.tier1 + position.retained[-1]) / rwa,
+        "capital_shortfall": rolled.shortfall,
+        "system_capital_ratio": position.capital[-1].sum(axis=1) / rwa.sum(axis=1),
     }
-    if forms.impairments is not None:
-        values |= _falls(inputs, cells, forms.impairments) | _by_group(inputs.design, position)
+    if forms.impairments is None:
+        return values
+    reference = outturn.of_reference(workspace) if projected else None
+    values |= falls.values(inputs, cells, forms.impairments, rolled, reference) | groups.values(inputs.design, rolled)
+    if projected:
+        values |= _projected(inputs, cells, rolled) | depletion.values(inputs, rolled)
     return values
 
 
-def method_ratios(workspace: Workspace, forms: ClosedForms) -> list[Outcome]:
-    """By cell, the capital ratios that methods derive from their own figures."""
+def method_ratios(workspace: Workspace, forms: ClosedForms, cells: list[Cell] | None = None) -> list[Outcome]:
+    """By cell, the capital ratios that methods derive from their own figures. Like those, they are the first year's."""
     inputs = workspace.plan.inputs
-    capital = position_of(inputs, forms).capital
+    if cells is None:
+        capital = inputs.accounts.capital + (forms.values["income"] - forms.values["expected_loss"].sum(axis=2))
+    else:
+        capital = outturn.of_cells(workspace, cells, forms).position.capital[0]
     outcomes = [Outcome({}) for _ in capital]
     for method in inputs.design.closed_forms:
         if method.ratios is None or not inputs.has_capital:
@@ -97,24 +109,21 @@ def method_ratios(workspace: Workspace, forms: ClosedForms) -> list[Outcome]:
     return outcomes
 
 
-def _falls(inputs: Inputs, cells: list[Cell], impairments: Floats) -> dict[str, Floats]:
-    rwa = inputs.accounts.rwa[:, None]
-    income = np.array([inputs.income_components(cell).signed() for cell in cells])
-    income_lost = inputs.income_components(inputs.design.reference).signed() - income
-    by_effect = impairments / rwa
-    by_cause = np.concatenate([by_effect.sum(axis=2, keepdims=True), income_lost / rwa], axis=2)
-    return {"impairment_fall": by_effect, "ratio_fall": by_cause}
-
-
-def _by_group(design: Design, position: Position) -> dict[str, Floats]:
-    groups, edges = np.array(bank_groups(design)), design.model.bands
-    members = [groups == name for name in sorted(set(groups))]
-    band = np.searchsorted(edges, position.ratio + ROUNDING, "right")
-    in_band = band[..., None] == np.arange(len(edges) + 1)
-    by_group = {
-        "group_capital_ratio": [np.quantile(position.ratio[:, own], QUARTILES, axis=1).T for own in members],
-        "group_band_share": [in_band[:, own].mean(axis=1) for own in members],
-        "group_capital_shortfall": [position.shortfall[:, own].sum(axis=1) for own in members],
-        "group_banks_below": [(position.shortfall[:, own] > 0).sum(axis=1, dtype=float) for own in members],
+def _projected(inputs: Inputs, cells: list[Cell], rolled: Outturn) -> dict[str, Floats]:
+    accounts, ledger, position = inputs.accounts, rolled.ledger, rolled.position
+    by_year = {
+        "income_by_year": ledger.income,
+        "other_loss_by_year": ledger.other_loss,
+        "other_capital_loss_by_year": ledger.other_capital_loss,
+        "tax_by_year": position.tax,
+        "dividend_by_year": position.dividend,
+        "capital_by_year": position.capital,
+        "rwa_by_year": ledger.rwa,
+        "leverage_ratio_by_year": (accounts.tier1 + position.retained) / accounts.leverage_exposure,
     }
-    return {name: np.stack(values, axis=1) for name, values in by_group.items()}
+    above_buffer = position.headroom - ledger.buffer * ledger.rwa
+    return {name: np.moveaxis(array, 0, -1) for name, array in by_year.items()} | {
+        "buffer_shortfall": lack(above_buffer, position.ratio, ledger.hurdle + ledger.buffer).max(axis=0),
+        "scenario_hurdle": ledger.hurdle[0],
+        "income_assumed": np.array([assumed_in(inputs, cell).any(axis=0) for cell in cells], float),
+    }

@@ -6,21 +6,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import Problems, count, listing, suggest
+from stressgrid.errors import InputError, Problems, count, listing, suggest
 from stressgrid.exercise.amounts import Money
-from stressgrid.exercise.columns import known_labels, read_numbers
+from stressgrid.exercise.columns import known_labels, out_of_range, read_numbers
 from stressgrid.exercise.exchange import Exchange
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead
 from stressgrid.findings import note, warn
+from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import Income
+from stressgrid.models.ranges import BELOW_ONE, FINITE, POSITIVE, RATE
 from stressgrid.tables import units
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.table import Table
 
 INCOME_COMPONENTS = list(Income._fields)
 NUMBERS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", *INCOME_COMPONENTS]
+# These are read only with [capital].
+CAPITAL_COLUMNS = {
+    "cet1": FINITE,
+    "buffer": BELOW_ONE,
+    "payout": RATE,
+    "tax_rate": BELOW_ONE,
+    "leverage_exposure": POSITIVE,
+}
+RATES = ("hurdle", "buffer", "payout", "tax_rate")  # The other numbers are amounts.
 
 
 @dataclass(frozen=True)
@@ -33,7 +44,7 @@ class Terms:
 
 
 def bank_numbers(settings: ExerciseFile) -> list[str]:
-    return [*NUMBERS, "cet1"] if settings.capital else NUMBERS
+    return [*NUMBERS, *CAPITAL_COLUMNS] if settings.capital else NUMBERS
 
 
 def open_banks(settings: ExerciseFile, sources: Sources) -> Table:
@@ -45,7 +56,7 @@ def open_banks(settings: ExerciseFile, sources: Sources) -> Table:
 
 def amount_columns(table: Table | None, settings: ExerciseFile) -> list[tuple[Table, str]]:
     """Those that hold any value."""
-    amounts = [name for name in bank_numbers(settings) if name != "hurdle"]
+    amounts = [name for name in bank_numbers(settings) if name not in RATES]
     return [(table, name) for name in amounts if table and name in table and not table.empty(name).all()]
 
 
@@ -74,13 +85,14 @@ def read_banks(
     numbers, judged = bank_numbers(settings), settings.capital_kind
     labels = ["bank", "group"] + ["parent"] * settings.data.consolidate + ["currency"] * bool(terms.exchange)
     sources.read.append(TableRead.of("banks", table, [*labels, *numbers, *extra]))
-    for name, switch in {"parent": "[data] consolidate", "cet1": "[capital] ratio"}.items():
+    switches = dict.fromkeys(CAPITAL_COLUMNS, "A section [capital]") | {"cet1": "[capital] ratio"}
+    for name, switch in ({"parent": "[data] consolidate"} | switches).items():
         if name not in (*labels, *numbers, *extra) and table.may_hold(name):
             note("column_unused", f'{table.source}: column "{name}" is not used. {switch} would use it.')
     names = pd.Index(table.names("bank"))
     table.refuse_repeats(pd.DataFrame({"bank": names}))
-    frame = pd.DataFrame(read_numbers(table, dict.fromkeys([*numbers, *extra]), problems), index=names)
-    amounts = [name for name in numbers if name in frame and name != "hurdle"]
+    frame = pd.DataFrame(_read_columns(table, numbers, extra, problems), index=names)
+    amounts = [name for name in numbers if name in frame and name not in RATES]
     if terms.exchange:
         terms.exchange.convert_banks(table, frame, amounts, problems)
     for name in amounts:
@@ -122,6 +134,19 @@ def read_banks(
     frame = frame.reindex(banks)
     frame.attrs["source"] = table.source
     return frame
+
+
+def _read_columns(table: Table, numbers: list[str], extra: list[str], problems: Problems) -> dict[str, Floats]:
+    rules = {name: rule for name, rule in CAPITAL_COLUMNS.items() if name in numbers and name in table}
+    columns = read_numbers(table, [name for name in dict.fromkeys([*numbers, *extra]) if name not in rules], problems)
+    for name, rule in rules.items():
+        try:
+            columns[name] = table.numbers(name, rate=name in RATES)
+        except InputError as error:
+            problems.append(str(error))
+        else:
+            problems += out_of_range(table, name, columns[name], rule)
+    return columns
 
 
 def read_factor_weights(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, Problems, listing
-from stressgrid.exercise.banks import as_judged, bank_numbers
+from stressgrid.exercise.banks import CAPITAL_COLUMNS, as_judged, bank_numbers
 from stressgrid.exercise.columns import RULES, columns_in_use
 from stressgrid.exercise.correlation import read_correlation
 from stressgrid.exercise.plausibility import warn_of_implausible
@@ -41,7 +41,7 @@ class Tables(NamedTuple):
         model, in_use = settings.model, columns_in_use(settings)
         numbers = {name: RULES[name] for name, column in in_use.items() if not column.choices}
         numbers |= {supply.source: RATE for supply in supplies if isinstance(supply.source, str)}
-        of_banks = {name: RULES.get(name, FINITE) for name in bank_numbers(settings)}
+        of_banks = {name: (RULES | CAPITAL_COLUMNS).get(name, FINITE) for name in bank_numbers(settings)}
         choices = {name: column.choices for name, column in in_use.items() if column.choices}
         problems = Problems(self._wrong_labels(now, settings.segments, choices))
         problems += _wrong_numbers("exposures", self.exposures, now.exposures, numbers)

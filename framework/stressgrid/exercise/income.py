@@ -1,14 +1,19 @@
 """Income where there is no income model: as reported, or else assumed."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from stressgrid.display import amount
 from stressgrid.errors import InputError, count, listing
-from stressgrid.exercise.inputs import Inputs
+from stressgrid.exercise.bank_paths import ITEMS
+from stressgrid.exercise.cell import Cell
+from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import Income
+from stressgrid.tables.table import Mask
 
 NEEDED = ["net_interest_income", "net_fee_income", "operating_expenses"]
 MOST_PLAUSIBLE = 0.05  # Of RWA, for a year's income before impairments.
@@ -58,13 +63,36 @@ def warn_of_dropped_components(banks: pd.DataFrame) -> None:
         warn("format_1_income", text, confidential=False)
 
 
-def state_assumed(inputs: Inputs) -> None:
-    """A bank with no income is taken to earn its expected loss, however large that is."""
-    assumed = np.isnan(inputs.accounts.income)
-    if inputs.has_income_model or not inputs.has_capital or not assumed.any():
+def assumed_in(inputs: Inputs, cell: Cell) -> Mask:
+    """As (year, bank), where neither an income model, nor the banks table, nor the cell's `bank_paths` gives income."""
+    lacking = np.isnan(inputs.accounts.income) & (not inputs.has_income_model)
+    if (table := cell.policy.bank_paths) is None:
+        return np.tile(lacking, (len(inputs.design.years), 1))
+    return lacking & np.isnan(inputs.bank_paths[table, ITEMS.index("income")])
+
+
+def needs_projection(design: Design) -> bool:
+    """Whether impairments are more than one year's expected loss, so that only the engine can tell them."""
+    return design.migrates or len(design.years) > 1
+
+
+def state_assumed(inputs: Inputs, impairment: Callable[[], Floats] | None = None) -> None:
+    """A bank with no income is taken to earn its impairments without stress, however large they are.
+
+    `impairment` gives those as (year, bank). It is for an exercise that `needs_projection`.
+    """
+    design, rwa, unit = inputs.design, inputs.accounts.rwa, inputs.design.unit
+    by_table = {cell.policy.bank_paths: cell for cell in design.cells}
+    assumed = np.any([assumed_in(inputs, cell) for cell in by_table.values()], axis=(0, 1))
+    if not inputs.has_capital or not assumed.any() or needs_projection(design) != bool(impairment):
         return
-    book, rwa, unit = inputs.design.reference.apply(inputs.book), inputs.accounts.rwa, inputs.design.unit
-    loss, names = book.by_bank(book.ead * book.pd * book.lgd), np.array(inputs.design.banks, object)
+    if impairment:
+        loss, what = impairment().mean(axis=0), "its impairments"
+    else:
+        book = design.reference.apply(inputs.book)
+        loss, what = book.by_bank(book.ead * book.pd * book.lgd), "its expected loss"
+    names, yearly = np.array(design.banks, object), " in an average year" if len(design.years) > 1 else ""
+    unless = ", wherever bank_paths gives none" if len(inputs.bank_paths) else ""
     total = loss[assumed].sum()
     who = (
         "No bank has an income, so each is"
@@ -72,7 +100,7 @@ def state_assumed(inputs: Inputs) -> None:
         else f"{listing(list(names[assumed]))} has no income, and is"
     )
     text = (
-        f"{who} assumed to earn its expected loss without stress: {amount(total, unit)} in all, "
+        f"{who} assumed to earn {what} without stress{unless}: {amount(total, unit)} in all{yearly}, "
         f"or {total / rwa[assumed].sum():.2%} of RWA. Give income in the banks table to replace it."
     )
     if assumed.all():

@@ -1,12 +1,14 @@
 """Who falls below the hurdle on each path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints, sum_by
-from stressgrid.models.compiled import compiled
+from stressgrid.models.capital import Ledger, roll_year, room_for_losses
+from stressgrid.models.compiled import compiled, inlined
 from stressgrid.models.sums import UNIT, ExactSum, joined_digits, sum_in_digits, sum_in_units, units
 
 
@@ -14,7 +16,7 @@ from stressgrid.models.sums import UNIT, ExactSum, joined_digits, sum_in_digits,
 class BreachSums:
     """Sums of weights over paths, with cells on the first axis. Squares are those of the sums over each chain."""
 
-    breached: ExactSum  # By bank.
+    breached: ExactSum  # By year and bank, on one axis: the paths with a breach by the end of that year.
     breached_squares: ExactSum
     all_paths: ExactSum  # With an axis of one where the banks are.
     all_squares: ExactSum  # Path by path, since chains do without it.
@@ -32,16 +34,16 @@ class Estimate(NamedTuple):
 
 
 def count_breaches(
-    losses: Floats, bearable: Floats, weight: Floats, bound: Floats, chain: int, digits: int
+    losses: Floats, ledgers: Sequence[Ledger], weight: Floats, bound: Floats, chain: int, digits: int
 ) -> tuple[BreachSums, Floats]:
-    """The sums, and the capital that the system lacks as (cell, path).
+    """The sums, and the capital that the system lacks as (cell, path). Each bank counts with its worst year.
 
-    `losses` is (cell, bank, path), and `bearable` (cell, bank). `bound` is the most that the system could lack.
+    `losses` is (cell, year, bank, path), and `ledgers` by cell. `bound` is the most that the system could lack.
     A small bank's shortfall is a minute share of that, so it is summed in several `digits`.
     """
-    cells, banks, paths = losses.shape
+    cells, years, banks, paths = losses.shape
     whole, squared, chains = units(weight), units(weight**2), np.arange(paths) // chain
-    breached, squares = np.zeros((2, cells, banks), np.int64)
+    breached, squares = np.zeros((2, cells, years, banks), np.int64)
     together = np.zeros((cells, banks + 1), np.int64)
     lack, lack_squares = np.zeros((2, cells, digits), np.int64)
     shortfall = np.zeros((cells, paths))
@@ -49,19 +51,26 @@ def count_breaches(
     def squares_by_chain(values: Floats) -> Floats:
         return (sum_by(chains, values) if chain > 1 else values) ** 2
 
-    for cell in range(cells):
+    for cell, ledger in enumerate(ledgers):
         below = np.zeros(paths, np.int64)
-        breached[cell], squares[cell] = _breaches(losses[cell], bearable[cell], whole, squared, below, shortfall[cell])
-        if chain > 1:  # Chains have no weights.
-            squares[cell] = [sum_in_units(squares_by_chain(bank)) for bank in losses[cell] > bearable[cell, :, None]]
+        if ledger.linear:
+            loss, bearable = losses[cell, 0], room_for_losses(ledger)
+            breached[cell], squares[cell] = _breaches(loss, bearable, whole, squared, below, shortfall[cell])
+            if chain > 1:  # Chains have no weights.
+                squares[cell] = [sum_in_units(squares_by_chain(bank)) for bank in loss > bearable[:, None]]
+        else:
+            by_year = np.ascontiguousarray(losses[cell])
+            breached[cell], squares[cell] = _breaches_by_year(
+                by_year, ledger, whole, squared, chain, below, shortfall[cell]
+            )
         np.add.at(together[cell], below, whole)
         if bound[cell] > 0:
             relative = shortfall[cell] * weight / bound[cell]
             lack[cell] = sum_in_digits(relative[relative > 0], digits)
             lack_squares[cell] = sum_in_digits(squares_by_chain(relative), digits)
     sums = BreachSums(
-        breached=ExactSum(breached),
-        breached_squares=ExactSum(squares),
+        breached=ExactSum(breached.reshape(cells, -1)),
+        breached_squares=ExactSum(squares.reshape(cells, -1)),
         all_paths=ExactSum(np.full((cells, 1), whole.sum())),
         all_squares=ExactSum(np.full((cells, 1), squared.sum())),
         together=ExactSum(together),
@@ -86,6 +95,65 @@ def _breaches(
             shortfall[path] += loss[path] - bearable if breached else 0.0
         sums[bank], squares[bank] = total, square
     return sums, squares
+
+
+_roll_year = inlined(roll_year)
+
+
+@compiled
+def _breaches_by_year(
+    losses: Floats, ledger: Ledger, whole: Ints, squared: Ints, chain: int, below: Ints, shortfall: Floats
+) -> tuple[Ints, Ints]:
+    """The sums are (year, bank), over the paths on which the bank has been below its hurdle by then."""
+    years, banks, paths = losses.shape
+    sums, squares = np.zeros((years, banks), np.int64), np.zeros((years, banks), np.int64)
+    retained, carried, worst = np.empty(paths), np.empty(paths), np.empty(paths)
+    for bank in range(banks):
+        retained[:], carried[:], worst[:] = 0.0, 0.0, 0.0
+        for year in range(years):
+            loss, own = losses[year, bank], _entry(ledger, year, bank)
+            for path in range(paths):
+                position = _roll_year(own, loss[path], retained[path], carried[path])
+                retained[path], carried[path] = position.retained, position.carried
+                worst[path] = max(worst[path], position.shortfall)
+            total, square = 0, 0
+            for path in range(paths):
+                total += whole[path] * (worst[path] > 0)
+                square += squared[path] * (worst[path] > 0)
+            sums[year, bank], squares[year, bank] = total, square if chain == 1 else _chain_squares(worst, chain)
+        for path in range(paths):
+            below[path] += worst[path] > 0
+            shortfall[path] += worst[path]
+    return sums, squares
+
+
+@inlined
+def _entry(ledger: Ledger, year: int, bank: int) -> Ledger:
+    """One bank's year."""
+    return Ledger(
+        ledger.opening_capital[year, bank],
+        ledger.income[year, bank],
+        ledger.provisions[year, bank],
+        ledger.other_loss[year, bank],
+        ledger.other_capital_loss[year, bank],
+        ledger.rwa[year, bank],
+        ledger.hurdle[year, bank],
+        ledger.buffer[year, bank],
+        ledger.tax_rate[year, bank],
+        ledger.payout[year, bank],
+    )
+
+
+@inlined
+def _chain_squares(shortfall: Floats, chain: int) -> int:
+    """In units: the squares of the numbers of breaches in each chain. Chains have no weights."""
+    total = 0
+    for first in range(0, len(shortfall), chain):
+        breaches = 0
+        for lacking in shortfall[first : first + chain]:
+            breaches += lacking > 0
+        total += breaches * breaches
+    return total * int(UNIT)
 
 
 def mean_and_error(sums: Floats, squares: Floats, paths: int, chain: int) -> Estimate:

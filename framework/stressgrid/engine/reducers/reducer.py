@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 from stressgrid.engine.sampling import Sample
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
+from stressgrid.models.capital import Ledger
 from stressgrid.models.tails import Sampling
 from stressgrid.quantities import Variable
 
@@ -19,7 +20,7 @@ class Yardsticks:
     """What a bundle's simulated losses are measured against."""
 
     expected_loss: Floats  # (cell, bank)
-    bearable_loss: Floats  # (cell, bank): beyond it, the bank is below its hurdle.
+    ledgers: list[Ledger]  # By cell; empty without capital.
     shortfall_bound: Floats  # By cell: the most that the system could lack.
     shortfall_digits: int
 

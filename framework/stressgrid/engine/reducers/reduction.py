@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.probe import Probe
 from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
@@ -15,9 +16,10 @@ from stressgrid.engine.reducers.reducer import Reducer, Yardsticks
 from stressgrid.engine.reducers.solvency import Solvency, SolvencyMeasures, SolvencySummary
 from stressgrid.engine.sampling import Sample
 from stressgrid.engine.workspace import Workspace
+from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
-from stressgrid.models.capital import bearable_loss
+from stressgrid.models.capital import shortfall_bound
 
 SYSTEM_BLOCK = 0  # What concerns all banks together rides with this block.
 REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency)
@@ -96,11 +98,13 @@ class Reduction:
 
 
 def _yardsticks(workspace: Workspace, bundle: int) -> Yardsticks:
-    expected, bearable, bounds = [], [], []
-    for cell in workspace.plan.cells_of(bundle):
-        book = workspace.stressed(cell)
-        room = bearable_loss(workspace.plan.inputs.accounts, workspace.income(cell))
-        expected.append(workspace.expected_loss(cell))
-        bearable.append(room)
-        bounds.append(book.ead.sum() + np.maximum(-room, 0).sum())
-    return Yardsticks(np.array(expected), np.array(bearable), np.array(bounds), workspace.plan.rules.shortfall_digits)
+    plan, cells = workspace.plan, workspace.plan.cells_of(bundle)
+    expected = [workspace.expected_loss(cell) for cell in cells]
+    ledgers = [ledger_of(workspace, cell) for cell in cells] if plan.inputs.has_capital else []
+    bounds = [_most_lost(workspace, cell) + shortfall_bound(ledger).sum() for cell, ledger in zip(cells, ledgers)]
+    return Yardsticks(np.array(expected), ledgers, np.array(bounds), plan.rules.shortfall_digits)
+
+
+def _most_lost(workspace: Workspace, cell: Cell) -> float:
+    """By all banks. A loan defaults once, at worst in the year of its largest exposure."""
+    return reduce(np.maximum, (workspace.stressed(year).ead for year in cell.each_year())).sum()

@@ -1,4 +1,4 @@
-"""Who falls below the hurdle on the simulated paths, and how much capital the system then lacks."""
+"""Who falls below the hurdle on the simulated paths, in any year, and how much capital the system then lacks."""
 
 from dataclasses import dataclass, replace
 
@@ -6,13 +6,20 @@ from stressgrid.engine.reducers import largest
 from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
 from stressgrid.engine.reducers.reducer import Reducer
 from stressgrid.engine.sampling import Sample
+from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import breaches
 from stressgrid.models.arrays import Floats
-from stressgrid.quantities import AMOUNT, FRACTION, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 # Without capital these two are NaN, and the others absent.
 BREACH_VARIABLES = declare(
     "bank scenario", FRACTION, errors=True, breach_probability="Probability of falling below the hurdle"
+)
+BY_YEAR = declare(
+    "bank scenario year",
+    FRACTION,
+    errors=True,
+    breach_probability_by_year="Probability of having fallen below the hurdle by the year's end",
 )
 
 
@@ -30,6 +37,7 @@ class SolvencyMeasures:
     shortfall_mean: Floats  # By cell.
     shortfall_mean_se: Floats
     shortfall: TailMeasures  # Of one series for each cell.
+    by_year: breaches.Estimate | None = None  # (cell, bank, year). None where there is one year.
 
 
 class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
@@ -37,6 +45,7 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
     needs_capital = True
     variables = {
         **BREACH_VARIABLES,
+        **BY_YEAR,
         **declare(
             "scenario failures",
             FRACTION,
@@ -60,11 +69,15 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
         ),
     }
 
+    @classmethod
+    def variables_of(cls, inputs: Inputs) -> dict[str, Variable]:
+        return {name: each for name, each in cls.variables.items() if inputs.design.projected or name not in BY_YEAR}
+
     def summarize(self, sample: Sample, keep: float) -> SolvencySummary:
         against = self.yardsticks
         sums, shortfall = breaches.count_breaches(
-            sample.bank_loss,
-            against.bearable_loss,
+            sample.bank_loss_by_year,
+            against.ledgers,
             sample.draws.weight,
             against.shortfall_bound,
             self.sampling.chain,
@@ -81,20 +94,28 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
 
     def finish(self, summary: SolvencySummary) -> SolvencyMeasures:
         sums, paths, chain = summary.sums, self.sampling.paths, self.sampling.chain
-        breach = breaches.breach_probability(sums, paths, chain)
+        cells, banks = self.yardsticks.expected_loss.shape
+        estimate = breaches.breach_probability(sums, paths, chain)
+        by_year = breaches.Estimate(*(each.reshape(cells, -1, banks).swapaxes(1, 2) for each in estimate))
         relative = breaches.relative_shortfall(sums, paths, chain)
         return SolvencyMeasures(
-            breach_probability=breach.mean,
-            breach_probability_se=breach.error,
+            breach_probability=by_year.mean[..., -1].copy(),
+            breach_probability_se=by_year.error[..., -1].copy(),
             failure_count_probability=breaches.failure_count_probability(sums, paths),
             shortfall_mean=relative.mean * self.yardsticks.shortfall_bound,
             shortfall_mean_se=relative.error * self.yardsticks.shortfall_bound,
             shortfall=largest.finish(summary.shortfall, self.sampling, with_paths=False),
+            by_year=by_year if by_year.mean.shape[-1] > 1 else None,
         )
 
     @staticmethod
     def values(finished: SolvencyMeasures) -> dict[str, Floats]:
+        by_year = finished.by_year or breaches.Estimate(
+            finished.breach_probability[..., None], finished.breach_probability_se[..., None]
+        )
         return {
+            "breach_probability_by_year": by_year.mean,
+            "breach_probability_by_year_se": by_year.error,
             "breach_probability": finished.breach_probability,
             "breach_probability_se": finished.breach_probability_se,
             "failure_count_probability": finished.failure_count_probability,

@@ -1,0 +1,41 @@
+"""Why a cell's capital ratio at the horizon's end is below the reference's. Amounts count over the reported RWA."""
+
+import numpy as np
+
+from stressgrid.engine.ledger import income_components
+from stressgrid.engine.outturn import Outturn
+from stressgrid.exercise.cell import Cell
+from stressgrid.exercise.inputs import Inputs
+from stressgrid.models.arrays import Floats
+from stressgrid.quantities import FRACTION, declare
+
+VARIABLES = {
+    **declare("bank scenario cause", FRACTION, ratio_fall="Fall from the reference capital ratio, by cause"),
+    **declare(
+        "bank scenario effect", FRACTION, impairment_fall="Fall in the capital ratio from impairments, by effect"
+    ),
+}
+CAUSES = ["impairments", "interest", "fees", "expenses", "other"]  # After the first, the fields of `Income`.
+
+
+def values(
+    inputs: Inputs, cells: list[Cell], impairments: Floats, outturn: Outturn, reference: Outturn | None
+) -> dict[str, Floats]:
+    """`reference` is None where capital moves by income and impairments alone."""
+    rwa = inputs.accounts.rwa[:, None]
+    income = np.array([income_components(inputs, cell).signed() for cell in cells])
+    income_lost = income_components(inputs, inputs.design.reference).signed() - income
+    by_effect = impairments / rwa
+    by_cause = np.concatenate([by_effect.sum(axis=2, keepdims=True), income_lost / rwa], axis=2)
+    if reference is not None:
+        by_cause[..., CAUSES.index("other")] += _other_costs(inputs, outturn) - _other_costs(inputs, reference)
+    return {"impairment_fall": by_effect, "ratio_fall": by_cause}
+
+
+def _other_costs(inputs: Inputs, outturn: Outturn) -> Floats:
+    """As (cell, bank), what is taken from the ratio by all but impairments and the components of income."""
+    ledger, position, rwa = outturn.ledger, outturn.position, inputs.accounts.rwa
+    paid = ledger.other_loss + ledger.other_capital_loss + position.tax + position.dividend
+    if not inputs.has_income_model:
+        paid = paid - ledger.income
+    return paid.sum(axis=0) / rwa + (position.capital[-1] / rwa - position.ratio[-1])
