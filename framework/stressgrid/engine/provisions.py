@@ -1,16 +1,33 @@
 """Stages, ratings and provisions: a calculation for each row and year, before any path is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stressgrid.exercise.inputs import Design
+from stressgrid.exercise.staging import reported_provision, rule_of
+from stressgrid.models import stages
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
-from stressgrid.quantities import Variable
+from stressgrid.quantities import AMOUNT, Variable, declare
 
-VARIABLES: dict[str, Variable] = {}  # All that a cell can have.
-OPENING: dict[str, Variable] = {}  # By bank alone.
+BY_STAGE = declare(
+    "bank scenario year stage",
+    AMOUNT,
+    exposure_by_stage="Expected exposure at the year's end. Stage 3 includes the new defaults",
+)
+BY_RATING = declare(
+    "bank scenario year to_rating",
+    AMOUNT,
+    exposure_by_rating="Expected exposure of the rated loans that still perform at the year's end",
+)
+VARIABLES = BY_STAGE | BY_RATING  # All that a cell can have.
+OPENING = declare(
+    "bank",
+    AMOUNT,
+    opening_provision="Provision on performing loans at the start, by the model",
+    reported_provision="Provision on performing loans at the start, as reported",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +41,20 @@ class Outlook:
     felt_pd: list[Floats]  # The stressed PD, averaged over the year's factor.
     felt_lgd: list[Floats]  # The mean LGD of the loans that default. It differs from the book's with `lgd_loading`.
 
+    @property
+    def opening(self) -> Book:
+        return replace(self.unstressed, lgd=self.unstressed_lgd)
+
+    @property
+    def rated(self) -> stages.Rated | None:
+        design, book = self.design, self.unstressed
+        if design.ratings is None:
+            return None
+        label = book.segment_labels[:, list(design.segments).index("rating")]
+        of_segment = design.ratings.places(design.segments["rating"])[label]
+        matrix, stage = np.array(design.ratings.matrix), np.array(design.ratings.stages, float)
+        return stages.Rated(matrix, stage, of_segment[book.segment])
+
 
 @dataclass(frozen=True, eq=False)
 class Provided:
@@ -33,23 +64,39 @@ class Provided:
 
 
 def variables_of(design: Design) -> dict[str, Variable]:
-    return {}
+    return (BY_STAGE if design.provisions else {}) | (BY_RATING if design.ratings else {})
 
 
 def opening_variables(design: Design) -> dict[str, Variable]:
-    return {}
+    return OPENING if design.provisions else {}
 
 
 def opening_values(reference: Outlook) -> dict[str, Floats]:
-    return {}
+    if (provisions := reference.design.provisions) is None:
+        return {}
+    book = reference.opening
+    return {
+        "opening_provision": book.by_bank(stages.opening_provision(book, rule_of(provisions))),
+        "reported_provision": reported_provision(book),
+    }
 
 
 def survivor_pds(outlook: Outlook) -> list[Floats]:
     """For each year, the PD of the row's survivors, before the year's factor is known."""
-    return [book.pd for book in outlook.stressed]
+    stressed = [book.pd for book in outlook.stressed]
+    return stages.yearly_pds(outlook.unstressed, stressed, outlook.felt_pd, outlook.rated)
 
 
 def provide(outlook: Outlook, survival: list[Floats]) -> Provided:
     """`survival` is the expected share of each row that has not defaulted by each year's end."""
-    nothing = np.zeros((len(survival), len(outlook.unstressed)))
-    return Provided(nothing, nothing, {})
+    design, book = outlook.design, outlook.opening
+    rule = rule_of(design.provisions) if design.provisions else None
+    years = stages.Years(outlook.felt_pd, outlook.felt_lgd, [year.ead for year in outlook.stressed], survival)
+    ends = stages.year_ends(book, years, rule, outlook.rated)
+    charge = ends.provision
+    if rule is not None:
+        charge = stages.stage3_cost(book, years.lgd, years.ead)
+        for year, before in enumerate([stages.opening_provision(book, rule), *ends.provision[:-1]]):
+            charge[year] += ends.provision[year] - before
+    by_year = {"exposure_by_stage": ends.by_stage, "exposure_by_rating": ends.by_rating}
+    return Provided(charge, ends.provision, {name: by_year[name].swapaxes(0, 1) for name in variables_of(design)})

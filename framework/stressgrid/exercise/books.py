@@ -14,6 +14,7 @@ from stressgrid.exercise.mixing import check_drivers, mixing_of
 from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.segments import places, segments_of
 from stressgrid.exercise.settings import ExerciseFile, Model, SizeFunction
+from stressgrid.exercise.staging import check_provisions
 from stressgrid.findings import warn
 from stressgrid.models import irb
 from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
@@ -85,6 +86,7 @@ def build_book(
         **columns,
     )
     check_drivers(book)
+    check_provisions(book, labels.banks, settings)
     return BuiltBook(book, names, given_loading)
 
 

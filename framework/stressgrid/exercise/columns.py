@@ -11,7 +11,7 @@ from stressgrid.errors import InputError, Problems, suggest
 from stressgrid.exercise.settings import Capital, Collateral, Model, Provisions
 from stressgrid.findings import note
 from stressgrid.models.arrays import Floats
-from stressgrid.models.book import COLUMNS, Column
+from stressgrid.models.book import COLUMNS, RISK_WEIGHT, Column
 from stressgrid.models.ranges import AMOUNT, BELOW_ONE, FINITE, POSITIVE, RATE, STAGE, Range
 from stressgrid.tables.options import plain_name
 from stressgrid.tables.table import Table
@@ -23,6 +23,7 @@ RULES = {name: column.allowed for name, column in COLUMNS.items()} | {
     **dict.fromkeys(["weight", "hurdle", "default_rate", "ccf"], RATE),
     "asset_correlation": BELOW_ONE,
 }
+FRACTIONS = (RATE, BELOW_ONE, RISK_WEIGHT)  # A header or a cell may give these in percent.
 ALL_OTHERS = "*"  # In a table by sector or by other labels, the row for those that have none.
 
 
@@ -55,7 +56,7 @@ def as_written(names: Iterable[str]) -> list[str]:
 
 
 def is_rate(name: str) -> bool:
-    return RULES.get(name) in (RATE, BELOW_ONE)
+    return RULES.get(name) in FRACTIONS
 
 
 def read_numbers(
@@ -69,7 +70,7 @@ def read_numbers(
     for name in (name for name in names if name in table):
         rule = RULES.get(name, RATE if name in rates else FINITE)
         try:
-            values = _stages(table) if name == "stage" else table.numbers(name, rate=rule in (RATE, BELOW_ONE))
+            values = _stages(table) if name == "stage" else table.numbers(name, rate=rule in FRACTIONS)
             columns[name] = values
         except InputError as error:
             problems.append(str(error))
@@ -97,7 +98,7 @@ def _stages(table: Table) -> Floats:
 
 def out_of_range(table: Table, name: str, values: Floats, rule: Range) -> list[str]:
     wrong, fix = ~rule.holds(values) & ~np.isnan(values), rule.fix
-    if wrong.any() and rule in (RATE, BELOW_ONE) and 1 < values[wrong][0] <= 100:
+    if wrong.any() and rule in FRACTIONS and 1 < values[wrong][0] <= (1250 if rule is RISK_WEIGHT else 100):
         first = values[wrong][0]
         fix = f"These look like percent. Write {first:g}% or {first / 100:g}, and likewise in the whole column."
     return table.problem(wrong, lambda row: f"{name} is {values[row]:g}", fix)

@@ -32,8 +32,10 @@ def fill_defaults(
     model, in_use = settings.model, columns_in_use(settings)
     taken = [line for name, column in in_use.items() if column.choices for line in _fill_choice(frame, name)]
     if "stage" in in_use and "stage" in frame:
-        _set_aside_defaulted(frame)
+        _set_aside_defaulted(frame, settings.provisions is not None)
     read_by_methods = {column for name in model.methods if name in METHODS for column in METHODS[name].reads}
+    if settings.provisions is not None or (settings.capital and settings.capital.rwa == "model"):
+        read_by_methods.add("maturity")
     for name, fallback in _fallbacks(settings).items():
         # One value for all rows takes no memory.
         values = frame[name].to_numpy() if name in frame else np.broadcast_to(np.nan, len(frame))
@@ -88,15 +90,16 @@ def _fill_choice(frame: pd.DataFrame, name: str) -> list[str]:
     return [f"{name} = {default} for {count(gaps, 'row')}"] if gaps else []
 
 
-def _set_aside_defaulted(frame: pd.DataFrame) -> None:
+def _set_aside_defaulted(frame: pd.DataFrame, provided_for: bool) -> None:
     if not (defaulted := (frame["stage"] == DEFAULTED).to_numpy()).any():
         return
     frame["pd"] = np.where(defaulted, 0.0, frame.get("pd", np.nan))
     share = frame["ead"].to_numpy()[defaulted].sum() / (frame["ead"].sum() or 1)
+    cost = "costs only what a scenario adds to its LGD" if provided_for else "brings no new loss in any scenario"
     note(
         "stage_3_set_aside",
         f"{share:.1%} of the exposure is in stage 3. It has defaulted already, so it counts as exposure, with a PD of "
-        "0, and brings no new loss in any scenario.",
+        f"0, and {cost}.",
         confidential=False,
     )
 

@@ -36,6 +36,10 @@ class ParameterTable:
     values: pd.DataFrame  # NaN where a cell is empty.
     if_empty: dict[str, str]  # For keys such as irb_class: the label of a loan that gives none.
 
+    @property
+    def gives_stage_by_rating(self) -> bool:
+        return "rating" in self.keys and "stage" in self.values
+
     def labels_of(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
         """The distinct labels that the frame has under these keys, and each row's place among them."""
         names = [*self.keys, *([LENDER] if "bank" in self.keys and LENDER in frame else [])]
@@ -85,8 +89,8 @@ class Parameters:
     tables: list[ParameterTable]
     taken: list[str] = field(default_factory=list)  # What came from where.
 
-    def fill(self, frame: pd.DataFrame, names: Collection[str]) -> None:
-        """Fills the gaps in these columns, table by table."""
+    def fill(self, frame: pd.DataFrame, names: Collection[str], migrating: bool = False) -> None:
+        """Fills the gaps in these columns, table by table. `migrating` loans also take a stage with a new rating."""
         for each in self.tables:
             if not (given := [name for name in each.values if name in names]):
                 continue
@@ -103,7 +107,7 @@ class Parameters:
                 _put(frame, name, filled, each.values[name], rows)
                 if filled.any():
                     self.taken.append(f"{name} of {count(int(filled.sum()), 'row')} from {each.table.source}")
-                else:
+                elif not (migrating and name == "stage" and each.gives_stage_by_rating):
                     text = f"{each.table.source}: its {name} has no effect, as no row that it matches lacks one."
                     warn("no_effect", text)
 

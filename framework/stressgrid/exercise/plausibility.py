@@ -21,6 +21,7 @@ INCOME_TO_RWA = (0.0001, 0.25)
 MEAN_PD = (PD_FLOOR, 0.2)
 LEAST_MEAN_LGD = 0.02
 TO_DRAWN = (0.005, 25.0)  # Collateral or undrawn amounts, over what is drawn on the same loans.
+MEAN_RISK_WEIGHT = (0.0151, 5.0)  # Of the rows that have one above 0. Twice in percent, 150% is 0.015.
 MOST_PD_RISE = 30.0  # Of a bank's mean PD, from its own to that of a scenario's column.
 CHECK_UNITS = 'Check the units, and state them in the headers, like "ead (EUR thousand)".'
 ACCOUNTS = ["capital", "rwa", "tier1", "total_assets", "income", "hurdle", "total_capital"]
@@ -42,7 +43,7 @@ def warn_of_defaulted(frame: pd.DataFrame, origins: Origins) -> None:
 
 def warn_of_odd_amounts(frame: pd.DataFrame, amounts: list[str]) -> None:
     """Before undrawn amounts are added to `ead`. One loan may be all undrawn, but hardly a bank's book."""
-    for name in (name for name in amounts if name != "ead" and name in frame):
+    for name in (name for name in amounts if name not in ("ead", "provision") and name in frame):
         given = frame[name] > 0
         total, of_book, of_same = _by_bank(frame, frame[name], frame["ead"], frame["ead"] * given)
         high, low = total / of_book.where(of_book > 0), total / of_same.where(of_same > 0)
@@ -58,6 +59,13 @@ def warn_of_odd_pds(frame: pd.DataFrame, names: list[str]) -> None:
         rise = stressed / own.where(own > 0)
         odd = _outside(rise, (1 / MOST_PD_RISE, MOST_PD_RISE))
         _flag("pd_implausible", rise, odd, _times(name, "pd on average"), 'State each unit in its header, like "(%)".')
+
+
+def warn_of_odd_risk_weights(frame: pd.DataFrame) -> None:
+    weighted, exposure = _by_bank(frame, frame["ead"] * frame["risk_weight"], frame["ead"] * (frame["risk_weight"] > 0))
+    mean = weighted / exposure.where(exposure > 0)
+    words, fix = "the mean risk_weight is {:.2%}".format, "A weight of 75% is 0.75, or 75 under a header with (%)."
+    _flag("risk_weight_implausible", mean, _outside(mean, MEAN_RISK_WEIGHT), words, fix)
 
 
 def _by_bank(frame: pd.DataFrame, *columns: pd.Series) -> list[pd.Series]:

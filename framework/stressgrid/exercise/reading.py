@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, Problems, count, suggest
-from stressgrid.exercise import mixing, places, prepare
+from stressgrid.exercise import mixing, places, prepare, staging
 from stressgrid.exercise.amounts import Money
 from stressgrid.exercise.banks import Terms
 from stressgrid.exercise.consolidation import LENDER, consolidate, ultimate_parents
@@ -14,17 +15,23 @@ from stressgrid.exercise.delivery import deliver
 from stressgrid.exercise.exposures import read_sectors
 from stressgrid.exercise.origins import Origins
 from stressgrid.exercise.parameters import Parameters, check_keys, read_parameters
-from stressgrid.exercise.plausibility import warn_of_defaulted, warn_of_odd_amounts, warn_of_odd_pds
-from stressgrid.exercise.ratings import Ratings
+from stressgrid.exercise.plausibility import (
+    warn_of_defaulted,
+    warn_of_odd_amounts,
+    warn_of_odd_pds,
+    warn_of_odd_risk_weights,
+)
+from stressgrid.exercise.ratings import Ratings, read_ratings
 from stressgrid.exercise.segments import as_labels
-from stressgrid.exercise.settings import ExerciseFile, QualitySplit
+from stressgrid.exercise.settings import Capital, ExerciseFile, QualitySplit
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import Step, exposure_lines
 from stressgrid.exercise.wanted import SWITCHES, Wanted
-from stressgrid.findings import warn
+from stressgrid.findings import note, warn
 from stressgrid.models.book import DEFAULTED
+from stressgrid.models.stages import UNRATED
 from stressgrid.tables import units
-from stressgrid.tables.table import Table
+from stressgrid.tables.table import Mask, Table
 
 SWITCHED_ON = ("undrawn", "irb_class", "stage", "collateral")  # Without these, their switches do nothing.
 
@@ -83,11 +90,21 @@ def read_loans(
     frame = frame.assign(bank=as_labels(frame["bank"]), sector=as_labels(frame["sector"]))
 
     sectors = read_sectors(settings, sources, list(frame["sector"].cat.categories), known_sectors, problems)
+    migrating = data.transitions is not None
+    parameters.fill(frame, [name for name in wanted.names if name != "ccf"], migrating)
+    ratings = read_ratings(frame, origins, parameters, settings, sources, problems) if migrating else None
+    rated = np.zeros(len(frame), bool) if ratings is None else ratings.of_rows(frame) != UNRATED
     if parameters.tables:
-        _apply_parameters(frame, origins, parameters, sectors, wanted, problems)
+        _check_parameters(frame, origins, parameters, sectors, wanted, rated, settings, problems)
         record("the parameters tables")
     _check_columns_found(frame, origins, settings, sources, wanted)
+    if settings.provisions is not None:
+        staging.state_assumed_maturity(frame, settings)
     defaults_taken = fill_defaults(frame, origins, sectors, settings, in_files, problems)
+    if settings.provisions is not None:
+        staging.check_moves(frame, origins, rated, settings.provisions, problems)
+    if settings.capital is not None:
+        _check_risk_weights(frame, settings.capital)
     mixing.check_labels(frame, origins, model, factors, problems)
     warn_of_defaulted(frame, origins)
     other_pds = [name for name, key in wanted.supplied.items() if key == "pd" and name in frame]
@@ -107,6 +124,7 @@ def read_loans(
         Terms(delivered.money, delivered.exchange, {bank: head for bank, head in parents.items() if bank != head}),
         exposure_lines(delivered.deliveries, steps, _unit_name(delivered.money), bool(delivered.exchange)),
         delivered.unit_lines,
+        ratings,
     )
 
 
@@ -122,21 +140,34 @@ def _warn_of_early_ccf(frame: pd.DataFrame, parameters: Parameters, settings: Ex
                 )
 
 
-def _apply_parameters(
+def _check_parameters(
     frame: pd.DataFrame,
     origins: Origins,
     parameters: Parameters,
     sectors: pd.DataFrame,
     wanted: Wanted,
+    rated: Mask,
+    settings: ExerciseFile,
     problems: Problems,
 ) -> None:
-    parameters.fill(frame, [name for name in wanted.names if name != "ccf"])
     check_keys(parameters, frame, problems)
     exempt = {"ccf": ~(frame["undrawn"] > 0) if "undrawn" in wanted.numbers and "undrawn" in frame else True}
     if "stage" in wanted.numbers and "stage" in frame:
         exempt["pd"] = frame["stage"] == DEFAULTED
+    if settings.provisions is not None:  # "ifrs9" has no default for these, and names the rows that lack them.
+        exempt |= dict.fromkeys(staging.MOVES, settings.provisions.rule == "ifrs9" or rated | exempt.get("pd", False))
     if parameters.check_unmatched(frame, origins, sectors, exempt, problems).any():
         problems.raise_any()  # Or else the same rows would be named again, for having no PD.
+
+
+def _check_risk_weights(frame: pd.DataFrame, capital: Capital) -> None:
+    if frame["risk_weight"].isna().all():
+        return
+    if capital.rwa == "model":
+        warn_of_odd_risk_weights(frame)
+    else:
+        text = 'The column "risk_weight" is not used. [capital] rwa = "model" would use it.'
+        note("column_unused", text, confidential=False)
 
 
 def _check_columns_found(
@@ -155,7 +186,12 @@ def _check_columns_found(
     for name in (name for name in SWITCHED_ON if name in (*wanted.numbers, *wanted.choices)):
         # A file with no spare column has nothing that could be this one under another name.
         lacking = [table.source for table in files if name not in table.used and table.unused]
-        if name not in frame:
+        if name == "stage" and name not in frame and settings.provisions is not None:
+            text = (
+                'No table has a column "stage", so every loan starts in stage 1. Add it, or map it with [data] columns.'
+            )
+            (warn if settings.provisions.rule == "ifrs9" else note)("stage_assumed", text, confidential=False)
+        elif name not in frame:
             text = f'{SWITCHES[name]} has no effect, as no table has a column "{name}". Map it with [data] columns.'
             warn("no_effect", text, confidential=False)
         elif lacking and any(name in table.used for table in files):

@@ -17,6 +17,7 @@ SWITCHES = {
     for name, column in COLUMNS.items()
     if column.switch
 } | {"undrawn": "[model] ccf", "ccf": "[model] ccf", "rating": "[data] segments, with parameters,"}
+SWITCHES["collateral_series"] = "[collateral]"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Wanted:
     supplied: dict[str, str]  # The numbers that scenarios take as PDs or LGDs, each with its key.
     everything: bool  # Whether a function of the user's gets the table, and so may use any column.
     currency: bool  # Whether there are exchange rates for that column.
+    switched_labels: list[str]  # Columns of free text that a section turns on.
 
     @classmethod
     def by(cls, settings: ExerciseFile, sources: Sources) -> "Wanted":
@@ -37,14 +39,14 @@ class Wanted:
         numbers += ["undrawn", "ccf"] if settings.model.ccf is not None else []
         choices = [name for name, column in in_use.items() if column.choices]
         everything = any(callable(source) for _, source in named)
-        return cls(
-            [*numbers, *supplied], choices, settings.segments, supplied, everything, settings.data.fx is not None
-        )
+        currency, labels = settings.data.fx is not None, ["collateral_series"] if settings.collateral else []
+        return cls([*numbers, *supplied], choices, settings.segments, supplied, everything, currency, labels)
 
     @property
     def labels(self) -> list[str]:
         """The columns of free text. A segment that is also a column of the model, like `stage`, is read as that."""
-        return [name for name in dict.fromkeys([*LABELS, *self.segments]) if name not in (*self.numbers, *self.choices)]
+        labels = dict.fromkeys([*LABELS, *self.segments, *self.switched_labels])
+        return [name for name in labels if name not in (*self.numbers, *self.choices)]
 
     @property
     def names(self) -> list[str]:
@@ -58,7 +60,7 @@ class Wanted:
 
 def note_unused(table: Table, wanted: Wanted) -> None:
     for name, switch in SWITCHES.items():
-        if name in (*wanted.numbers, *wanted.choices) or not table.may_hold(name):
+        if name in (*wanted.numbers, *wanted.choices, *wanted.switched_labels) or not table.may_hold(name):
             continue
         if name not in wanted.segments:
             note("column_unused", f'{table.source}: column "{name}" is not used. {switch} would use it.')

@@ -13,6 +13,8 @@ from stressgrid.models.arrays import Floats, Ints, is_constant, sum_by
 CERTAIN = 1e200  # Stands for an infinite threshold, and stays finite in arithmetic.
 IRB_CLASSES = ("corporate", "large_financial", "sovereign", "mortgage", "revolving", "other_retail")
 DEFAULTED = 3  # The stage of a loan that is in default already.
+MULTIPLE = ranges.Range(lambda x: (x >= 1) & (x < 1e100), "It is stage 2's PD over stage 1's, and must be 1 or more.")
+RISK_WEIGHT = ranges.Range(lambda x: (x >= 0) & (x <= 12.5), "It must be a fraction from 0 to 12.5, which is 1,250%.")
 
 
 class Merge(Enum):
@@ -55,6 +57,13 @@ class Mixing(NamedTuple):
     by_mix: Floats  # (mix, factor)
 
 
+class MacroTables(NamedTuple):
+    """What macro scenarios do to rows. Rows of one equation and country are a group, and share a value."""
+
+    group: Ints  # (sector, segment)
+    values: Floats  # (table, group). A cell names its tables by their places.
+
+
 @dataclass(frozen=True, eq=False)
 class Book:
     """One entry for each row. Rows with the same `borrower` share an asset value; a pool has its own."""
@@ -83,14 +92,15 @@ class Book:
     collateral: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM, default=0.0, switch="[collateral]", example=0.5)]
     haircut: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, default=0.0, switch="[collateral]", example=0.2)]
     provision: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM, switch="[provisions]", example=0.01)]
-    stage2_multiple: Annotated[Floats, Column(ranges.POSITIVE, Merge.KEEP, switch="[provisions]", example=4.0)]
+    stage2_multiple: Annotated[Floats, Column(MULTIPLE, Merge.KEEP, switch="[provisions]", example=4.0)]
     to_stage2: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, switch="[provisions]", example=0.08)]
     to_stage1: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, switch="[provisions]", example=0.3)]
-    risk_weight: Annotated[Floats, Column(ranges.AMOUNT, Merge.KEEP, switch="[capital]", example=0.75)]
+    risk_weight: Annotated[Floats, Column(RISK_WEIGHT, Merge.KEEP, switch="[capital]", example=0.75)]
     supplied: tuple[Floats, ...] = ()  # More columns, from which scenarios take PDs or LGDs. NaN keeps the row's own.
     # (segment, column): the place of each of a segment's labels among those of its column.
     segment_labels: Ints = field(default_factory=lambda: np.zeros((1, 0), np.int32))
     mixing: Mixing | None = None  # Without it, each sector is a factor, and a row loads on its sector's alone.
+    macro: MacroTables | None = None
 
     @classmethod
     def of(cls, banks: int, sectors: int, **columns: Any) -> "Book":
