@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr, ndtri
 
 import stages_twin as twin
-from stressgrid.models import migration, stages
+from stressgrid.models import migration, probit, stages
 from stressgrid.models.book import Book
 from stressgrid.models.stages import Rated, Rule, Years
 
@@ -129,13 +129,13 @@ def test_stages_stay_finite_and_not_negative_for_any_pd(pd, stressed, moves, mat
 
 
 def test_with_no_stress_migration_is_the_powers_of_the_matrix():
-    book = book_of(3, ead=1, pd=MATRIX[:, -1], lgd=1, maturity=1)
-    rated = Rated(MATRIX, np.ones(3), np.arange(3))
-    _, survival, ends = projected(book, np.tile(book.pd, (6, 1)), np.ones((6, 3)), None, rated)
+    rating = np.array([2, 0, 1, 2, 0])
+    book, rated = book_of(5, ead=1, pd=MATRIX[rating, -1], lgd=1, maturity=1), Rated(MATRIX, np.ones(3), rating)
+    _, survival, ends = projected(book, np.tile(book.pd, (6, 1)), np.ones((6, 5)), None, rated)
     for year in range(6):
         power = np.linalg.matrix_power(np.vstack([MATRIX, [0, 0, 0, 1]]), year + 1)
-        assert_allclose(ends.by_rating[year], power[:3, :3], atol=1e-12)
-        assert_allclose(1 - survival[year], power[:3, 3], atol=1e-12)
+        assert_allclose(ends.by_rating[year], power[rating, :3], atol=1e-12)
+        assert_allclose(1 - survival[year], power[rating, 3], atol=1e-12)
 
 
 def test_a_pd_of_zero_takes_its_stressed_pd_in_both_stages_and_moves_as_before():
@@ -150,6 +150,12 @@ def test_a_row_that_cannot_move_keeps_its_stressed_pds_to_the_bit():
     book = book_of(2, ead=1, pd=[0.013, 0.21], stage=[1, 2])
     stressed = np.outer([1.7, 2.9, 0.3], book.pd)
     assert_array_equal(stages.yearly_pds(book, stressed, stressed), stressed)
+
+
+def test_the_tabled_quantiles_agree_with_scipy():
+    tails = np.geomspace(1e-300, 0.5, 50_000)
+    chances = np.concatenate([tails, 1 - tails, np.linspace(0, 1, 10_001)])
+    assert_allclose(probit.probit(chances), ndtri(chances), rtol=1e-12, atol=1e-12)
 
 
 def test_a_downgrade_never_lowers_a_rows_own_pd_or_stage():

@@ -5,16 +5,16 @@ the stages 1 and 2. Rows are the last axis of every array, so that loops over th
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from stressgrid.models.arrays import Floats, Ints, ratio
+from stressgrid.models.arrays import Floats, Ints, ratio, run_starts
 from stressgrid.models.compiled import compiled
 from stressgrid.models.normal import normal_cdf
+from stressgrid.models.probit import probit
 
 
 class Shift(NamedTuple):
@@ -31,7 +31,7 @@ class Chain:
 
     start: Ints  # (row): the present state.
     pd: Floats  # (state, row)
-    probit: Floats  # (state, row): Φ⁻¹ of `pd`.
+    level: Floats  # (state, row): Φ⁻¹ of `pd`.
     stage: Floats  # (state, row)
     moves: Floats  # (from, to, row): the yearly chance of each move, and 0 for staying.
     thresholds: Floats  # (from, to, row): Φ⁻¹ of the chance of ending in default, or in a state worse than `to`.
@@ -43,22 +43,26 @@ class Chain:
 
     @cached_property
     def own_pd(self) -> Floats:
-        return self.pd[self.start, np.arange(len(self.start))]
+        return self._in_present_state(self.pd)
 
     @cached_property
-    def own_probit(self) -> Floats:
-        return self.probit[self.start, np.arange(len(self.start))]
+    def own_level(self) -> Floats:
+        return self._in_present_state(self.level)
+
+    def _in_present_state(self, values: Floats) -> Floats:
+        rows = len(self.start)
+        return values.take(self.start * rows + np.arange(rows))
 
     def shift_to(self, pd: Floats) -> Shift:
         """The shift that gives each row this PD in its present state."""
-        probit = self.own_probit if np.array_equal(pd, self.own_pd) else ndtri(pd)
-        finite = np.isfinite(probit) & np.isfinite(self.own_probit)
-        size = np.subtract(probit, self.own_probit, out=np.zeros(len(pd)), where=finite)
+        level = self.own_level if np.array_equal(pd, self.own_pd) else probit(pd)
+        finite = np.isfinite(level) & np.isfinite(self.own_level)
+        size = np.subtract(level, self.own_level, out=np.zeros(len(pd)), where=finite)
         return Shift(pd, size, np.flatnonzero(~finite))
 
     def pds(self, shift: Shift, strength: float = 1.0) -> Floats:
         """(state, row): the PDs under a shift, or under a share of it."""
-        pds = _shifted(self.probit, strength * shift.size, self.pd)
+        pds = _shifted(self.level, strength * shift.size, self.pd)
         if len(shift.flat):
             unshifted = self.pd[:, shift.flat]
             pds[:, shift.flat] = strength * self._flat_pds(shift) + (1 - strength) * unshifted
@@ -72,6 +76,20 @@ class Chain:
 
     def mixes(self, shifts: list[Shift]) -> Iterator[Floats]:
         """(state, row) at the end of each year: how each row's survivors are spread over the states."""
+        if self.thresholds.shape[-1] > 1:
+            yield from self._mixes_of_each(shifts)
+            return
+        # Many ratings are costly, but most rows have the same rating and PDs as others.
+        keys = [self.start, self.own_pd, *(shift.pd for shift in shifts)]
+        order = np.lexsort(keys)
+        starts = run_starts(*(key[order] for key in keys))
+        first, kind = order[starts[:-1]], np.empty(len(order), np.int64)
+        kind[order] = np.repeat(np.arange(len(first)), np.diff(starts))
+        few = replace(self, start=self.start[first], pd=self.pd.take(first, 1), level=self.level.take(first, 1))
+        for mix in few._mixes_of_each([few.shift_to(shift.pd[first]) for shift in shifts]):
+            yield mix.take(kind, axis=1)
+
+    def _mixes_of_each(self, shifts: list[Shift]) -> Iterator[Floats]:
         mix = self.present.astype(float)
         for shift in shifts:
             reached = _reached(mix, self.thresholds, shift.size)
@@ -93,13 +111,13 @@ class Chain:
 def stage_chain(pd: Floats, stage: Floats, multiple: Floats, to_stage2: Floats, to_stage1: Floats) -> Chain:
     """Stages 1 and 2, from each row's PD in its present stage."""
     pds = np.minimum(_stage_pds(pd, stage, multiple), 1)
-    probit = ndtri(pds)
+    level = probit(pds)
     moves, thresholds = np.zeros((2, 2, len(pd))), np.empty((2, 2, len(pd)))
     moves[0, 1], moves[1, 0] = to_stage2, to_stage1
-    thresholds[0, 0] = ndtri(np.minimum(pds[0] + to_stage2, 1))
-    thresholds[1, 0] = np.maximum(-ndtri(to_stage1), probit[1])
-    thresholds[:, 1] = probit
-    return Chain((stage == 2).astype(np.int64), pds, probit, np.array([[1.0], [2.0]]), moves, thresholds)
+    thresholds[0, 0] = probit(np.minimum(pds[0] + to_stage2, 1))
+    thresholds[1, 0] = np.maximum(-probit(to_stage1), level[1])
+    thresholds[:, 1] = level
+    return Chain((stage == 2).astype(np.int64), pds, level, np.array([[1.0], [2.0]]), moves, thresholds)
 
 
 def capped(pd: Floats, stage: Floats, multiple: Floats, to_stage2: Floats, to_stage1: Floats) -> Ints:
@@ -111,7 +129,8 @@ def capped(pd: Floats, stage: Floats, multiple: Floats, to_stage2: Floats, to_st
 
 def _stage_pds(pd: Floats, stage: Floats, multiple: Floats) -> Floats:
     multiple = np.where(pd == 1, 1.0, multiple)  # A certain default is certain in either stage.
-    return np.where(stage == 2, [pd / multiple, pd], [pd, pd * multiple])
+    in_stage2 = stage == 2
+    return np.array([pd / np.where(in_stage2, multiple, 1.0), pd * np.where(in_stage2, 1.0, multiple)])
 
 
 def rating_chain(pd: Floats, stage: Floats, rating: Ints, matrix: Floats, stage_of_rating: Floats) -> Chain:
@@ -124,11 +143,11 @@ def rating_chain(pd: Floats, stage: Floats, rating: Ints, matrix: Floats, stage_
     states = len(matrix)
     steps_down = np.arange(states)[:, None] - rating
     default = matrix[:, -1]
-    own_probit, rated_probit = ndtri(pd), ndtri(default)
-    finite = np.isfinite(own_probit) & np.isfinite(rated_probit[rating])
-    distance = np.subtract(own_probit, rated_probit[rating], out=np.zeros(len(pd)), where=finite)
-    probit, pds = np.repeat(rated_probit[:, None], len(pd), axis=1), np.repeat(default[:, None], len(pd), axis=1)
-    pds, probit = _shifted(probit, distance, pds), probit + distance
+    own_level, rated_level = probit(pd), probit(default)
+    finite = np.isfinite(own_level) & np.isfinite(rated_level[rating])
+    distance = np.subtract(own_level, rated_level[rating], out=np.zeros(len(pd)), where=finite)
+    level, pds = np.repeat(rated_level[:, None], len(pd), axis=1), np.repeat(default[:, None], len(pd), axis=1)
+    pds, level = _shifted(level, distance, pds), level + distance
     as_own = (steps_down == 0) | (pd == 1) | (~finite & np.where(steps_down > 0, pds < pd, pds > pd))
     stages = stage_of_rating[:, None]
     keeps_stage = (steps_down == 0) | np.where(steps_down > 0, stages < stage, stages > stage)
@@ -136,11 +155,11 @@ def rating_chain(pd: Floats, stage: Floats, rating: Ints, matrix: Floats, stage_
     worse = np.cumsum(matrix[:, :0:-1], axis=1)[:, ::-1]
     better = np.cumsum(matrix[:, :-1], axis=1)
     # From the smaller side, so that a chance of 0 stays exactly 0.
-    thresholds = np.where(worse < better, ndtri(np.minimum(worse, 1)), -ndtri(np.minimum(better, 1)))
+    thresholds = np.where(worse < better, probit(np.minimum(worse, 1)), -probit(np.minimum(better, 1)))
     return Chain(
         start=rating,
         pd=np.where(as_own, pd, pds),
-        probit=np.where(as_own, own_probit, probit),
+        level=np.where(as_own, own_level, level),
         stage=np.where(keeps_stage, stage, stages),
         moves=(matrix[:, :-1] * (1 - np.eye(states)))[:, :, None],
         thresholds=np.ascontiguousarray(thresholds[:, :, None]),
@@ -148,14 +167,14 @@ def rating_chain(pd: Floats, stage: Floats, rating: Ints, matrix: Floats, stage_
 
 
 @compiled
-def _shifted(probit: Floats, shift: Floats, unshifted: Floats) -> Floats:
-    """Φ(probit + shift), by state and row. Without a shift, the PD keeps its bits."""
+def _shifted(level: Floats, shift: Floats, unshifted: Floats) -> Floats:
+    """Φ(level + shift), by state and row. Without a shift, the PD keeps its bits."""
     pds = unshifted.copy()
     if shift.any():
-        for state in range(len(probit)):
-            level, pd = probit[state], pds[state]
+        for state in range(len(level)):
+            before, pd = level[state], pds[state]
             for row in range(len(shift)):
-                moved = normal_cdf(level[row] + shift[row])
+                moved = normal_cdf(before[row] + shift[row])
                 pd[row] = moved if shift[row] != 0 else pd[row]
     return pds
 
@@ -175,12 +194,9 @@ def _reached(mix: Floats, thresholds: Floats, shift: Floats) -> Floats:
             if len(threshold) > 1:
                 for row in range(rows):
                     total[row] += share[row] * normal_cdf(-threshold[row] - shift[row])
-            elif np.isfinite(common):
+            elif common < np.inf:  # Or else no loan gets this far up.
                 for row in range(rows):
                     total[row] += share[row] * normal_cdf(-common - shift[row])
-            elif common < 0:
-                for row in range(rows):
-                    total[row] += share[row]
     for state in range(states - 1, 0, -1):
         for row in range(rows):
             reached[state, row] = max(reached[state, row] - reached[state - 1, row], 0.0)

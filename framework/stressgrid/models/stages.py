@@ -55,7 +55,7 @@ def yearly_pds(book: Book, stressed_pd: ByYear, felt_pd: ByYear, rated: Rated | 
     pds = [stressed_pd[0], *(np.empty(len(book)) for _ in stressed_pd[1:])]
     if len(pds) == 1:
         return pds
-    for rows, chain in _chains(book, rated):
+    for rows, chain in chains(book, rated):
         felt = [chain.shift_to(pd[rows]) for pd in felt_pd[:-1]]
         for year, mix in enumerate(chain.mixes(felt), start=1):
             stressed = stressed_pd[year][rows]
@@ -80,7 +80,7 @@ def year_ends(book: Book, years: Years, rule: Rule | None, rated: Rated | None =
     provision = np.zeros((horizon, len(book)))
     by_stage = np.zeros((horizon, book.banks, 3))
     by_rating = np.zeros((horizon, book.banks, 0 if rated is None else len(rated.matrix)))
-    for rows, chain in _chains(book, rated):
+    for rows, chain in chains(book, rated):
         bank, performing = book.bank[rows], book.stage[rows] != DEFAULTED
         by_matrix = rated is not None and rated.of_row[rows][0] != UNRATED and performing[0]  # As all in its block.
         felt = [chain.shift_to(pd[rows]) for pd in years.felt_pd]
@@ -116,7 +116,7 @@ def stage3_cost(book: Book, lgd: ByYear, ead: ByYear) -> Floats:
     return cost
 
 
-def _chains(book: Book, rated: Rated | None) -> Iterator[tuple[Ints | slice, Chain]]:
+def chains(book: Book, rated: Rated | None) -> Iterator[tuple[Ints | slice, Chain]]:
     """Blocks of rows that are all rated or all unrated. A row that lacks the stage columns stays where it is."""
     has_rating = np.zeros(len(book), bool) if rated is None else (rated.of_row != UNRATED) & (book.stage != DEFAULTED)
     for rows in _blocks(~has_rating):
