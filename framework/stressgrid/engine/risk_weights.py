@@ -1,16 +1,53 @@
 """RWA that move with the IRB formula."""
 
+from typing import cast
+
 import numpy as np
 
+from stressgrid.engine.provisions import Outlook
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design
+from stressgrid.methods import irb
 from stressgrid.models.arrays import Floats
-from stressgrid.models.book import Book
+from stressgrid.models.book import DEFAULTED, Book
+from stressgrid.models.capital import ROUNDING
 from stressgrid.models.expectation import Rates
 
 
 def rwa_change(
     design: Design, cell: Cell, unstressed: Book, books: list[Book], rates: list[Rates], survival: list[Floats]
 ) -> Floats:
-    """As (year, bank). For each year: the stressed book, its survivors' rates, and the share alive at its end."""
-    return np.zeros((len(books), unstressed.banks))
+    """For loans that keep their stage."""
+    return change(Outlook(design, unstressed, unstressed.lgd, books, [each.pd for each in rates], []), cell, survival)
+
+
+def change(outlook: Outlook, cell: Cell, survival: list[Floats]) -> Floats:
+    """As (year, bank), the rise in the RWA of performing loans from the start to each year's end, or else 0.
+
+    The loans are the year's expected survivors, at the year's exposure, PD and LGD.
+    """
+    ends = _of_loans(outlook, cell, survival)
+    start = opening_rwa(outlook.design, outlook.unstressed)
+    rise = ends - start
+    return np.where(rise > ROUNDING * start, rise, 0.0)
+
+
+def opening_rwa(design: Design, book: Book) -> Floats:
+    """By bank, of the performing loans."""
+    return book.by_bank(book.ead * _risk_weight(design, book, book.pd, book.pd))
+
+
+def _of_loans(outlook: Outlook, cell: Cell, survival: list[Floats]) -> Floats:
+    by_year = []
+    for book, pd, alive in zip(outlook.stressed, outlook.felt_pd, survival):
+        rated_pd = outlook.unstressed.pd if cell.irb_correlation == "frozen" else pd
+        by_year.append(book.by_bank(book.ead * alive * _risk_weight(outlook.design, book, pd, rated_pd)))
+    return np.array(by_year)
+
+
+def _risk_weight(design: Design, book: Book, pd: Floats, rated_pd: Floats) -> Floats:
+    """Rows are the last axis. A row that gives its own weight keeps it."""
+    settings = cast(irb.Settings, design.model)
+    rate = irb.capital_rate(book, pd, rated_pd, settings.irb_pd_floor, design.model.regulation)
+    weight = np.where(np.isnan(book.risk_weight), irb.RWA_PER_CAPITAL * settings.irb_scaling * rate, book.risk_weight)
+    return np.where(book.stage == DEFAULTED, 0.0, weight)

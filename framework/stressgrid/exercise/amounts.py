@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
 import pyarrow as pa
 
-from stressgrid.errors import listing
+from stressgrid.errors import InputError, listing
 from stressgrid.exercise.places import Place, places
 from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
@@ -33,19 +34,22 @@ class Money:
     unit: Unit | None  # None where no table states one.
     columns: dict[Unit | None, list[Place]]
     label: str
+    currencies: frozenset[str] = frozenset()  # Those that the headers, or the banks table, state.
 
     @classmethod
     def of(cls, columns: Iterable[tuple[Table, str]], label: str) -> "Money":
         """Nothing is converted unless it must be. Then the label decides, or the banks' RWA, or the largest unit."""
         by_unit: dict[Unit | None, list[Place]] = defaultdict(list)
-        of_rwa = None
+        of_rwa, codes = None, frozenset[str]()
         for table, name in columns:
             by_unit[unit := stated_unit(table, name)].append(Place(table.source, name))
             of_rwa = unit if name == "rwa" else of_rwa
+            codes |= _currencies_of(table, name) if name == "rwa" else stated_currencies(table, name)
         stated = [unit for unit in by_unit if unit is not None]
         if len(by_unit) == 1:
-            return cls(stated[0] if stated else None, dict(by_unit), label)
-        return cls(units.scale(label) or of_rwa or max(stated, key=lambda unit: unit.size), dict(by_unit), label)
+            return cls(stated[0] if stated else None, dict(by_unit), label, codes)
+        common = units.scale(label) or of_rwa or max(stated, key=lambda unit: unit.size)
+        return cls(common, dict(by_unit), label, codes)
 
     def converted(self, values: Floats, table: Table, name: str) -> Floats:
         unit = stated_unit(table, name)
@@ -93,6 +97,42 @@ class Money:
                 f'The results are labelled unit = "{self.label}", but the tables state {self.unit.name}, and so the '
                 f"results are in {self.unit.name} and not in {labelled.name}. Correct the label.",
             )
+
+
+def to_exercise_unit(frame: pd.DataFrame, table: Table, money: Money) -> pd.DataFrame:
+    """For the amounts of a table that is read once the unit is settled, and so has no say in it."""
+    common, by_unit = money.unit or units.scale(money.label), defaultdict(list)
+    for name in frame:
+        by_unit[stated_unit(table, name)].append(name)
+    for unit, names in by_unit.items():
+        where = places([Place(table.source, name) for name in names])
+        if unit is None and money.unit is not None:
+            (warn if money.others or len(by_unit) > 1 else note)(
+                "unit_assumed",
+                f"No unit is stated for {where}, though other amounts have one. It is taken to be {money.unit.name}. "
+                f'State it in the header, like "{names[0]} (million)".',
+            )
+        elif unit is not None and common is None:
+            text = f"{where} is in {unit.name}, but the exposures and the banks table state no unit."
+            if len(by_unit) > 1:
+                raise InputError(f'{text}\n  Say theirs at the top of the exercise, like unit = "million".')
+            note("unit_assumed", f"{text} They are taken to be in {unit.name} too.")
+        elif unit is not None and common is not None and unit != common:
+            frame = frame.assign(**{name: unit.convert(frame[name].to_numpy(), common) for name in names})
+            note("unit_converted", f"Converted from {unit.name} to {common.name}: {where}.")
+    return frame
+
+
+def warn_of_other_currencies(table: Table, names: list[str], money: Money) -> None:
+    """For a table that is read after the others, where there are no rates."""
+    own = {code for name in names for code in _currencies_of(table, name)}
+    labelled = units.currency(money.label)
+    if own and len(codes := own | money.currencies | ({labelled} if labelled else set())) > 1:
+        warn(
+            "currencies_mixed",
+            f"{table.source} and the other amounts are in {listing(sorted(codes))}, and are used as if these were one "
+            "currency. Give rates with [data] fx.",
+        )
 
 
 def currencies(columns: Sequence[tuple[Table, str]], label: str) -> list[str]:

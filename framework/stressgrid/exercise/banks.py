@@ -97,11 +97,7 @@ def read_banks(
         terms.exchange.convert_banks(table, frame, amounts, problems)
     for name in amounts:
         frame[name] = terms.money.converted(frame[name].to_numpy(), table, name)
-        if unit := units.rate_unit(header := table.headers[table.index(name)]):
-            warn(
-                "ratio_as_amount",
-                f'{table.source}: "{header}" is in {unit.name}, but is read as an amount. Give {name} as an amount.',
-            )
+        warn_of_rate_as_amount(table, name)
     if "log_total_assets" in extra and "log_total_assets" not in frame and "total_assets" in frame:
         frame["log_total_assets"] = np.log(frame["total_assets"].where(frame["total_assets"] > 0))
     lending, spare = names.isin(banks), list(names.difference([*banks, *terms.subsidiaries]))
@@ -134,6 +130,14 @@ def read_banks(
     frame = frame.reindex(banks)
     frame.attrs["source"] = table.source
     return frame
+
+
+def warn_of_rate_as_amount(table: Table, name: str) -> None:
+    if unit := units.rate_unit(header := table.headers[table.index(name)]):
+        warn(
+            "ratio_as_amount",
+            f'{table.source}: "{header}" is in {unit.name}, but is read as an amount. Give {name} as an amount.',
+        )
 
 
 def _read_columns(table: Table, numbers: list[str], extra: list[str], problems: Problems) -> dict[str, Floats]:

@@ -128,6 +128,15 @@ class Exchange:
         if converted:
             note("currency_converted", f"{table.source}: {listing(converted)} converted by {self.source}.")
 
+    def warn_if_unstated(self, table: Table, names: list[str]) -> None:
+        columns = {name: "currency" in table or f"{name}_currency" in table for name in names}
+        if unstated := [name for name in names if not columns[name] and not stated_currencies(table, name)]:
+            warn(
+                "currency_assumed",
+                f"{table.source} names no currency for {listing(unstated)}, so it is taken to be the exercise's own. "
+                f'Add a column "currency", or state it in the header, like "{unstated[0]} (EUR million)".',
+            )
+
 
 def _refuse_other_quotes(table: Table, home: set[str | None]) -> None:
     """Central banks publish dollars per euro, and some the price of 100 yen."""

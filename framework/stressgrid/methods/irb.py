@@ -8,13 +8,14 @@ from pydantic import Field
 from stressgrid.errors import count
 from stressgrid.methods.method import CapitalCase, CapitalRatios, Case, Method, Outcome
 from stressgrid.models import irb
-from stressgrid.models.arrays import ratio
-from stressgrid.models.book import DEFAULTED
+from stressgrid.models.arrays import Floats, ratio
+from stressgrid.models.book import DEFAULTED, Book
 from stressgrid.quantities import AMOUNT, FRACTION, declare
 from stressgrid.schema import Section, Size
 
 HIGH_PD = 0.3
 RWA_PER_CAPITAL = 12.5
+MATURITY = (1, 5)  # The shortest and the longest, in years.
 
 
 class Settings(Section):
@@ -22,13 +23,17 @@ class Settings(Section):
     irb_scaling: Size = 1.0
 
 
+def capital_rate(book: Book, pd: Floats, rated_pd: Floats, floor: float, regulation: irb.Regulation) -> Floats:
+    """Of the book's rows at other PDs, with the asset correlations of `rated_pd`. Rows are the last axis."""
+    correlation = irb.asset_correlation(rated_pd, book.sales, floor, book.irb_class)
+    pd = irb.floored_pd(pd, book.irb_class, floor, regulation.revolving_pd_floor)
+    return irb.capital_rate(pd, book.lgd, np.clip(book.maturity, *MATURITY), correlation, floor, book.irb_class)
+
+
 def compute(case: Case, settings: Settings) -> Outcome:
     book, floor = case.book, settings.irb_pd_floor
     rated_pd = case.unstressed_pd if case.irb_correlation == "frozen" else case.pd
-    correlation = irb.asset_correlation(rated_pd, book.sales, floor, book.irb_class)
-    maturity = np.clip(book.maturity, 1, 5)
-    pd = irb.floored_pd(case.pd, book.irb_class, floor, case.regulation.revolving_pd_floor)
-    rate = irb.capital_rate(pd, book.lgd, maturity, correlation, floor, book.irb_class)
+    rate = capital_rate(book, case.pd, rated_pd, floor, case.regulation)
     rate = np.where(book.stage == DEFAULTED, 0.0, rate)
     outcome = Outcome({"irb_capital": settings.irb_scaling * book.by_bank(book.ead * rate)})
     if ((case.pd > HIGH_PD) & (case.pd > case.unstressed_pd) & (book.ead > 0)).any():
@@ -37,6 +42,7 @@ def compute(case: Case, settings: Settings) -> Outcome:
             "irb_high_pd",
             "Some PDs rise past 30%, where IRB capital falls as PD rises; read it beside expected loss",
         )
+    maturity = np.clip(book.maturity, *MATURITY)
     if changed := np.count_nonzero((maturity != book.maturity) & ~np.isin(book.irb_class, irb.RETAIL)):
         outcome.note(
             "irb_maturity_held", f"IRB holds maturity to 1 to 5 years, which changes {count(int(changed), 'row')}"
