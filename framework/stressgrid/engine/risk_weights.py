@@ -8,6 +8,7 @@ from stressgrid.engine.provisions import Outlook
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design
 from stressgrid.methods import irb
+from stressgrid.models import stages
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import DEFAULTED, Book
 from stressgrid.models.capital import ROUNDING
@@ -18,6 +19,7 @@ def rwa_change(
     design: Design, cell: Cell, unstressed: Book, books: list[Book], rates: list[Rates], survival: list[Floats]
 ) -> Floats:
     """For loans that keep their stage."""
+    design = design.model_copy(update={"provisions": None, "ratings": None})
     return change(Outlook(design, unstressed, unstressed.lgd, books, [each.pd for each in rates], []), cell, survival)
 
 
@@ -26,7 +28,9 @@ def change(outlook: Outlook, cell: Cell, survival: list[Floats]) -> Floats:
 
     The loans are the year's expected survivors, at the year's exposure, PD and LGD.
     """
-    ends = _of_loans(outlook, cell, survival)
+    ends = (
+        _of_migrating_loans(outlook, cell, survival) if outlook.design.migrates else _of_loans(outlook, cell, survival)
+    )
     start = opening_rwa(outlook.design, outlook.unstressed)
     rise = ends - start
     return np.where(rise > ROUNDING * start, rise, 0.0)
@@ -43,6 +47,18 @@ def _of_loans(outlook: Outlook, cell: Cell, survival: list[Floats]) -> Floats:
         rated_pd = outlook.unstressed.pd if cell.irb_correlation == "frozen" else pd
         by_year.append(book.by_bank(book.ead * alive * _risk_weight(outlook.design, book, pd, rated_pd)))
     return np.array(by_year)
+
+
+def _of_migrating_loans(outlook: Outlook, cell: Cell, survival: list[Floats]) -> Floats:
+    """Each stage or rating has its own weight. The formula is concave, so that of a row's mean PD would be too high."""
+    rwa = np.zeros((len(survival), outlook.unstressed.banks))
+    for rows, chain in stages.chains(outlook.unstressed, outlook.rated):
+        felt = [chain.shift_to(pd[rows]) for pd in outlook.felt_pd]
+        for year, mix in enumerate(chain.mixes(felt)):
+            book, pd = outlook.stressed[year].take(rows), chain.pds(felt[year])
+            weight = _risk_weight(outlook.design, book, pd, chain.pd if cell.irb_correlation == "frozen" else pd)
+            rwa[year] += book.by_bank(book.ead * survival[year][rows] * (mix * weight).sum(axis=0))
+    return rwa
 
 
 def _risk_weight(design: Design, book: Book, pd: Floats, rated_pd: Floats) -> Floats:
