@@ -52,10 +52,13 @@ LEFT_OUT = {
 
 def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool = False, levels: int = 1) -> str:
     """For the terminal: the labels that vary, and the highest confidence unless several `levels` were asked for."""
-    from stressgrid.report import formats
+    from stressgrid.report import formats, horizon, terminal_years
     from stressgrid.report.grid import capital_kind
 
-    notes = [_unit(results)]
+    notes = [] if by == "source" else [_unit(results)]
+    if horizon.is_projected(results):
+        frame = frame if whole else terminal_years.trimmed(frame, results, by)
+        notes += terminal_years.notes(frame, results, by)
     if "confidence" in frame:
         at = "the confidence shown"
         if levels == 1:
@@ -66,23 +69,27 @@ def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool
             + ", ± one standard error" * any(frame.columns.str.endswith("_se"))
             + ", given each scenario."
         )
-    if not whole and (by != "bank" or "economic_capital" in frame):
+    if not whole and (by != "bank" or "economic_capital" in frame or "depletion_bp" in frame):
         frame = frame.drop(
             columns=[name + end for name in LEFT_OUT.get(by, []) for end in ("", "_se")], errors="ignore"
         )
     if not whole and capital_kind(results) == "tier1":
         frame = frame.drop(columns="tier1_ratio", errors="ignore")
     in_blocks = "bank" in frame and frame["bank"].nunique() > 1
+    if "year" in frame and "scenario" in frame:
+        in_blocks = frame["scenario"].duplicated().any()
     return f"{_laid_out(frame, results, in_blocks)}\n{' '.join(notes)}"
 
 
 def _readable_segments(frame: "pd.DataFrame", results: "xr.Dataset", request: "Request") -> str:
     """In each cell, and for each bank, the largest losses come first."""
-    from stressgrid.report import by_segment, segments
+    from stressgrid.report import by_segment, horizon, segments, terminal_years
 
     headings = list(segments.coordinates(results))
     frame = by_segment.for_people(frame, headings)
     notes = [_unit(results)]
+    if horizon.is_projected(results):
+        notes += terminal_years.notes(frame, results, None)
     if "expected_loss" in frame:
         owners = [name for name in ("scenario", "bank", "group") if name in frame]
         block = frame.groupby(owners, sort=False).ngroup()
@@ -106,14 +113,15 @@ def _unit(results: "xr.Dataset") -> str:
 def _laid_out(frame: "pd.DataFrame", results: "xr.Dataset", in_blocks: bool, headings: Sequence[str] = ()) -> str:
     """As one table, or as one for each cell. `headings` are those of segments."""
     from stressgrid.report.grid import axes, capital_kind
+    from stressgrid.report.horizon import over_years
     from stressgrid.report.text import as_text
 
-    capital = capital_kind(results)
+    capital, several = capital_kind(results), over_years(results)
     if not (in_blocks and "scenario" in frame):
-        return as_text(frame, [*axes(results), *headings], capital)
+        return as_text(frame, [*axes(results), *headings], capital, several)
     cell = ["scenario", "stress", *axes(results)]
     return "\n\n".join(
-        f"{label}\n{as_text(rows.drop(columns=cell, errors='ignore'), headings, capital)}"
+        f"{label}\n{as_text(rows.drop(columns=cell, errors='ignore'), headings, capital, several)}"
         for label, rows in frame.groupby("scenario", sort=False)
     )
 
@@ -129,10 +137,12 @@ def show_summary(results: "xr.Dataset") -> None:
 
     text = verdict_lines(results)
     if results.sizes["scenario"] <= 12:
-        frame = sg.table(results, "system").drop(
-            columns=["exposure", "banks_below", "capital_shortfall"], errors="ignore"
-        )
+        in_verdict = ["banks_below", "capital_shortfall", "banks_below_buffer", "buffer_shortfall"]
+        frame = sg.table(results, "system").drop(columns=["exposure", *in_verdict], errors="ignore")
         text += "\n\nAll banks together:\n" + _readable(frame, results, "system")
+        if "capital_by_year" in results and results.sizes["year"] > 1:
+            path = sg.table(results, "year", pivot="year", value="capital_ratio")
+            text += f"\n\n{_laid_out(path, results, in_blocks=False)}"
     show(text)
     repeat_findings(results)
 
@@ -145,7 +155,8 @@ def table(
         typer.Option(
             metavar="NAME",
             help="bank (the default), group, sector, system, method, cause, failures or quartile. Or segments, as in "
-            "country,rating or bank,country. `segment` stands for all of them.",
+            "country,rating or bank,country. `segment` stands for all of them. A run by year also has year, source, "
+            "stage and to_rating, alone or with bank or group.",
         ),
     ] = None,
     scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario or cell. May be repeated.")] = None,
@@ -157,12 +168,12 @@ def table(
         list[str] | None,
         typer.Option(
             metavar="NAME=VALUE",
-            help="Only this point of an axis, group, sector or label of a segment. IT,ES is a list, and 68* a prefix. "
-            "May be repeated.",
+            help="Only this point of an axis, group, sector, year or label of a segment. IT,ES is a list, and 68* a "
+            "prefix. May be repeated.",
         ),
     ] = None,
     pivot: Annotated[
-        str | None, typer.Option(metavar="AXIS", help="One column for each point of this axis or segment.")
+        str | None, typer.Option(metavar="AXIS", help="One column for each point of this axis or segment, or year.")
     ] = None,
     value: Annotated[str | None, typer.Option(metavar="FIGURE", help="Only this figure.")] = None,
     form: FormatOption = None,
@@ -184,11 +195,14 @@ def table(
     frame = views.answer(results, request, pivot, value)
 
     def text() -> str:
-        of_loans = ["sector", *segments.coordinates(results)]  # The verdict is on whole banks.
+        of_loans = ["sector", *segments.coordinates(results), *views.YEARLY_LABELS]  # The verdict is on whole banks.
         of_banks = {name: labels for name, labels in request.where.items() if name not in of_loans}
         verdict = verdict_lines(select(segments.without_segments(results), of_banks))
         if request.view is None:
             return f"{verdict}\n\n{_readable_segments(frame, results, request)}"
+        if request.view == "to_rating" and not (value or pivot):  # One row for each rating is easier to read.
+            wide = views.answer(results, request, "year", None)
+            return f"{verdict}\n\n{_readable(wide, results, request.view, whole=True)}"
         levels = frame["confidence"].nunique() if "confidence" in chosen and "confidence" in frame else 1
         return f"{verdict}\n\n{_readable(frame, results, request.view, bool(value or pivot), levels)}"
 
@@ -232,7 +246,7 @@ def explain(
     ] = None,
 ) -> None:
     """Show the sectors, segments and borrowers behind a bank's tail, or the system's."""
-    from stressgrid.report import by_segment, chances, formats
+    from stressgrid.report import by_segment, chances, formats, horizon
     from stressgrid.report.grid import opened
     from stressgrid.report.text import as_text
 
@@ -243,8 +257,9 @@ def explain(
 
     def text() -> str:
         shortfall = formats.with_error(found.expected_shortfall, found.expected_shortfall_se, 2)
+        when = f" over {horizon.span(results)}" if horizon.over_years(results) else ""
         parts = [
-            f"{bank or 'The system'}, {scenario}: expected shortfall at {formats.percent(found.confidence)} "
+            f"{bank or 'The system'}, {scenario}: expected shortfall{when} at {formats.percent(found.confidence)} "
             f"is {shortfall}, {chances.GIVEN}."
         ]
         tables = {
@@ -332,6 +347,8 @@ def compare(before: Store, after: Store, top: Top = None, form: FormatOption = N
             rows = moved.loc[relative.sort_values(ascending=False, kind="stable").index[:top]]
             shown = rows.rename(columns={"figure": "result"}).drop(columns="beyond_noise")
             shown["confidence"] = [formats.percent(level) if level > 0 else "" for level in rows["confidence"]]
+            if "year" in shown:
+                shown["year"] = shown["year"].astype("string").fillna("")
             for name in ("before", "after", "change", "noise"):
                 shown[name] = [f"{figure:,.{2 if name == 'noise' else 5}g}" for figure in rows[name]]
             parts.append(f"The largest changes:\n{as_text(shown)}")

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import formats, income, ratios
+from stressgrid.report import formats, horizon, income, ratios
 from stressgrid.report.grid import axes, capital_kind, mixes_factors
 from stressgrid.report.views import has_capital
 
@@ -37,12 +37,54 @@ def scenarios(results: xr.Dataset) -> dict[str, str]:
     return {name: words.get(name, "") for name in results["stress"].values}
 
 
+def _horizon(results: xr.Dataset) -> str:
+    if not horizon.over_years(results):
+        return "One year. A loan either defaults or does not."
+    persistence = horizon.section(results, "horizon").get("persistence", 0)
+    factors = f"have a persistence of {persistence:g}" if persistence else "are independent"
+    return (
+        f"{count(results.sizes['year'], 'year')}: {horizon.span(results)}. A loan defaults at most once, and is not "
+        f"replaced. Factors {factors} from year to year{_unless_varied(results, 'persistence')}. Losses and their "
+        "tails are over all years, and closed forms are of the first."
+    )
+
+
+def _unless_varied(results: xr.Dataset, key: str) -> str:
+    return ", unless the grid says otherwise" if key in axes(results) else ""
+
+
+def _provisions(results: xr.Dataset) -> str:
+    if not (provisions := horizon.section(results, "provisions")):
+        return ""
+    held = (
+        "CECL: the lifetime expected loss on every performing loan"
+        if provisions.get("rule") == "cecl"
+        else "IFRS 9: a year's expected loss in stage 1, and the lifetime's in stage 2"
+    )
+    return (
+        f"In the manner of {held}, with foresight of the scenario. Impairment is the default loss, plus the rise in "
+        "these provisions, plus any rise in the LGD of stage 3. On a simulated path only the default loss is random."
+    )
+
+
+def _projected_capital(results: xr.Dataset) -> str:
+    capital = horizon.section(results, "capital")
+    tax, payout = (formats.percent(capital.get(key) or 0) for key in ("tax_rate", "payout"))
+    rwa = "move with the IRB formula" if capital.get("rwa") == "model" else "stay as reported"
+    return (
+        f"Each year, income less impairments and other losses is taxed at {tax}, and {payout} of what is left is paid "
+        "out, unless a bank, a scenario or the grid has its own rate. A loss earns no tax credit, and is carried "
+        "forward. Payouts are limited within the buffer, and stop below the hurdle. Risk-weighted assets "
+        f"{rwa}, except where a scenario's bank_paths give them."
+    )
+
+
 def assumptions(results: xr.Dataset) -> dict[str, str]:
     model, written = json.loads(results.attrs["settings"])["model"], json.loads(results.attrs["exercise"])
     titles = METHODS | {name: own["title"] for name, own in json.loads(results.attrs.get("methods", "{}")).items()}
     found = {
         "Methods": ", ".join(titles[method] for method in model["methods"]),
-        "Horizon": "One year. A loan either defaults or does not.",
+        "Horizon": _horizon(results),
         "Unit of amounts": results.attrs["unit"] or "That of the exposures.",
         "Confidence": ", ".join(map(formats.percent, model["confidence"])),
     }
@@ -53,9 +95,11 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
             "In the baseline and in every other "
             "scenario, a year's income is added and expected loss is taken off. Risk-weighted assets stay as reported."
         )
+        if horizon.is_projected(results):
+            found[formats.title("capital_ratio", capital_kind(results))] = _projected_capital(results)
         found["Income"] = income.in_words(results)
     if "ratio_fall" in results:
-        found["Falls by cause"] = ratios.FALLS_FROM
+        found["Falls by cause"] = ratios.FALLS_AT_THE_END if horizon.over_years(results) else ratios.FALLS_FROM
     if "value_at_risk" in results:
         found["Probabilities"] = (
             "Each probability and tail figure holds given its scenario. Only a scenario with cutoffs has a probability "
@@ -65,7 +109,8 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
         found["Factor correlation" if mixes_factors(results) else "Sector correlation"] = str(correlation)
     found["Factor mix"] = _keys(model.get("factor_mix") or {})
     found["Collateral"] = _keys(written.get("collateral") or {})
-    if model.get("stages"):
+    found["Provisions"] = _provisions(results)
+    if model.get("stages") and not found["Provisions"]:
         found["Stage 3"] = "Loans in stage 3 count as exposure, and bring no new loss."
     found["Taken by default"] = "; ".join(results.attrs["defaults_taken"])
     found["Beyond the normal model"] = _keys(

@@ -1,4 +1,4 @@
-"""Exposure and expected loss, summed by labels of segments.
+"""Exposure, expected loss and impairments, summed by labels of segments.
 
 The variables behind these tables are large and mostly zero. So they are read one cell at a time, and once for all the
 tables that are wanted.
@@ -55,6 +55,35 @@ def tables(results: xr.Dataset, wanted: Sequence[Sequence[str]], cells: Sequence
         for at, (banks, kinds) in enumerate(partitions):
             rows = _rows(own[at], baseline[at] if baseline else None, banks, kinds, loss_by_bank)
             parts[at].append(pd.concat([pd.DataFrame(_cell_labels(results, cell), rows.index), rows], axis=1))
+    return [pd.concat(part, ignore_index=True) for part in parts]
+
+
+def yearly_tables(results: xr.Dataset, wanted: Sequence[Sequence[str]], cells: Sequence[int]) -> list[pd.DataFrame]:
+    """As `tables`, but of impairments, with a row for each year. Their rate is over the first year's exposure."""
+    partitions = [(_of_banks(results, by), _of_segments(results, by)) for by in wanted]
+    years = results["year"].values
+    parts: list[list[pd.DataFrame]] = [[] for _ in wanted]
+    for cell in cells:
+        own = results[["segment_exposure", "segment_impairment_by_year"]].isel(scenario=cell).compute()
+        exposure, impairment = (array.transpose("bank", "segment", ...).values for array in own.data_vars.values())
+        bank, segment = np.nonzero((exposure != 0) | impairment.any(axis=2))
+        held = pd.DataFrame(np.column_stack([exposure[bank, segment], impairment[bank, segment]]))
+        for part, (banks, kinds) in zip(parts, partitions):
+            sums = held.groupby(banks.part[bank] * len(kinds.labels) + kinds.part[segment]).sum()
+            owner, kind = np.divmod(sums.index.to_numpy().repeat(len(years)), len(kinds.labels))
+            start, impaired = sums.to_numpy()[:, 0].repeat(len(years)), sums.to_numpy()[:, 1:].ravel()
+            labels = [
+                pd.DataFrame(_cell_labels(results, cell), range(len(owner))),
+                banks.labels.iloc[owner].reset_index(drop=True),
+                kinds.labels.iloc[kind].reset_index(drop=True),
+            ]
+            figures = {
+                "year": np.tile(years, len(sums)),
+                "exposure": start,
+                "impairment_by_year": impaired,
+                "impairment_rate": impaired / np.where(start > 0, start, np.nan),
+            }
+            part.append(pd.concat(labels, axis=1).assign(**figures))
     return [pd.concat(part, ignore_index=True) for part in parts]
 
 

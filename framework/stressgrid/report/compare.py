@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.report import compare_inputs
+from stressgrid.errors import count
+from stressgrid.report import compare_inputs, horizon
 from stressgrid.report.grid import computed, consistent
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.segments import without_segments
@@ -25,6 +26,8 @@ FIGURES = [
     "breach_probability",
 ]
 FIGURES += ["income", "pykhtin_capital", "irb_capital", "creditriskplus_value_at_risk"]
+FIGURES += ["lowest_capital_ratio", "depletion", "buffer_shortfall", "system_lowest_capital_ratio", "system_depletion"]
+FIGURES += ["impairment_by_year", "capital_ratio_by_year"]
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Comparison:
         Each change in the settings, the inputs or the caveats, in words.
     results : pandas.DataFrame
         A row for each figure that both runs hold, with ``before``, ``after``, ``change`` and ``noise``.
-        ``beyond_noise`` marks the changes of more than three standard errors.
+        ``beyond_noise`` marks the changes of more than three standard errors. If both runs are by year, the column
+        ``year`` has the year of each figure that has one.
 
     Examples
     --------
@@ -76,7 +80,9 @@ def compare(before: Results, after: Results) -> Comparison:
     """
     old, new = (computed(without_segments(consistent(results))) for results in (before, after))
     old_origin, new_origin = origin_of(before), origin_of(after)
-    changes = _settings(old, new) + compare_inputs.changes(old_origin.inputs(), new_origin.inputs())
+    changes = (
+        _horizons(old, new) + _settings(old, new) + compare_inputs.changes(old_origin.inputs(), new_origin.inputs())
+    )
     if (
         not changes
         and old.attrs["fingerprint"] != new.attrs["fingerprint"]
@@ -88,6 +94,21 @@ def compare(before: Results, after: Results) -> Comparison:
     if results["beyond_noise"].any():
         changes += _formats(old, new)
     return Comparison(changes, results)
+
+
+def _horizons(old: xr.Dataset, new: xr.Dataset) -> list[str]:
+    before, after = (results.sizes.get("year", 1) for results in (old, new))
+    if before != after:
+        return [
+            f"The first run covers {count(before, 'year')}, and the second {after}. Their losses, tails, ratios at the "
+            "end, lowest ratios, shortfalls and breach probabilities do not compare."
+        ]
+    if horizon.is_projected(old) and horizon.is_projected(new) and horizon.span(old) != horizon.span(new):
+        return [
+            f"The first run covers {horizon.span(old)}, and the second {horizon.span(new)}. Figures by year are "
+            "compared only for years that both have."
+        ]
+    return []
 
 
 def _caveats(old: xr.Dataset, new: xr.Dataset) -> list[str]:
@@ -164,4 +185,8 @@ def _results(old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:
         limit = np.maximum(NOISE * frame["noise"], 1e-9 * frame["before"].abs())
         frames.append(frame.assign(figure=name, beyond_noise=~(frame["change"].abs() <= limit)).reset_index())
     columns = ["figure", "scenario", "bank", "confidence", "before", "after", "change", "noise", "beyond_noise"]
-    return pd.concat(frames, ignore_index=True).reindex(columns=columns).fillna({"bank": "(system)"})
+    changes = pd.concat(frames, ignore_index=True)
+    if "year" in changes:
+        columns.insert(columns.index("confidence"), "year")
+        changes["year"] = changes["year"].astype("Int64")
+    return changes.reindex(columns=columns).fillna({"bank": "(system)"})

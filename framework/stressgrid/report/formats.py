@@ -42,7 +42,51 @@ TITLES = {
     "var_over_capital": "VaR over capital",
     "rise_over_tier1": "Rise over Tier 1",
     "loss_rise": "Rise over baseline",
+    "lowest_capital_ratio": "Lowest ratio",
+    "lowest_year": "Year of the low",
+    "depletion_bp": "Depletion (bp)",
+    "rwa_bp": "RWA",
+    "buffer_shortfall": "Shortfall to buffer",
+    "banks_below_buffer": "Banks below buffer",
+    "rwa_by_year": "RWA",
+    "provision_by_year": "Provision, performing loans",
+    "breach_probability_by_year": f"Breach probability by then, {chances.GIVEN}",
+    "to_rating": "Rating",
+    "exposure_by_rating": "Exposure",
 }
+# Over several years, a title must say which of them its figure is about.
+PERIODS = {
+    "at the end": [
+        "capital_ratio",
+        "tier1_ratio",
+        "baseline_capital_ratio",
+        "reference_capital_ratio",
+        "median_ratio",
+        "baseline_median_ratio",
+        "lower_quartile_ratio",
+        "upper_quartile_ratio",
+    ],
+    "in any year": ["breach_probability"],
+    "over all years": [
+        "expected_loss",
+        "impairment",
+        "loss_rate",
+        "stressed_pd",
+        "income",
+        "value_at_risk",
+        "economic_capital",
+        "expected_shortfall",
+    ],
+    "in the first year": [
+        "irb_capital",
+        "pykhtin_single_factor_capital",
+        "pykhtin_multi_factor_capital",
+        "pykhtin_capital",
+        "creditriskplus_value_at_risk",
+        "creditriskplus_capital",
+    ],
+}
+PERIOD_OF = {column: period for period, columns in PERIODS.items() for column in columns}
 CAPITAL_NAMES = {"cet1": "CET1", "tier1": "Tier 1"}
 # Where the judged capital is one of those, its name stands in the braces.
 TITLES_BY_CAPITAL = {
@@ -57,12 +101,28 @@ TITLES_BY_CAPITAL = {
     "upper_quartile_ratio": "Upper quartile {} ratio",
     "var_over_capital": "VaR over {}",
     "rise_over_capital": "Rise over {}",
+    "lowest_capital_ratio": "Lowest {} ratio",
+    "capital_ratio_by_year": "{} ratio",
+    "capital_by_year": "{} capital",
 }
-PERCENT = re.compile(r"ratio|probability|^hurdle|^share|^fall_|_over_|^stressed_pd|^confidence|^loss_rate")
-COUNTS = ("banks", "banks_below", "failures")
+PERCENT = re.compile(
+    r"ratio|probability|^hurdle|^buffer$|^share|^fall_|_over_|^stressed_pd|^confidence|^loss_rate|^impairment_rate"
+)
+COUNTS = ("banks", "banks_below", "banks_below_buffer", "failures")
+ON_BUFFER = ["buffer", "buffer_shortfall", "banks_below_buffer"]
+YEARS = ("year", "lowest_year")
 # Columns that people read in this order, from where a ratio starts to where it ends. Programs get them as they were
 # added, so that none moves.
 RATIOS = ["reported_capital_ratio", "baseline_capital_ratio", "capital_ratio"]
+LOWS = [
+    "reported_capital_ratio",
+    "lowest_capital_ratio",
+    "lowest_year",
+    "depletion_bp",
+    "capital_ratio",
+    "baseline_capital_ratio",
+]
+SHORTFALLS = ["banks_below", "capital_shortfall", "banks_below_buffer", "buffer_shortfall"]
 MEDIANS = ["reported_median_ratio", "baseline_median_ratio", "median_ratio"]
 STEPS = [
     "reported_capital_ratio",
@@ -78,6 +138,8 @@ STEPS = [
 def in_reading_order(names: list[str]) -> list[str]:
     """Each sequence stands together, where the first of its columns stood."""
     sequences = [STEPS if "reference_capital_ratio" in names else RATIOS, MEDIANS]
+    if "lowest_capital_ratio" in names:
+        sequences = [LOWS, MEDIANS, ["hurdle", "buffer"], SHORTFALLS]
     ordered = []
     for name in names:
         sequence = next((sequence for sequence in sequences if name in sequence), [name])
@@ -95,20 +157,31 @@ def ratio_name(capital: str) -> str:
     return f"{CAPITAL_NAMES.get(capital, 'capital')} ratio"
 
 
-def title(column: str, capital: str = "capital") -> str:
+def title(column: str, capital: str = "capital", over_years: bool = False) -> str:
+    if over_years and column.startswith("share "):  # A band of capital ratios.
+        return f"{title(column)} at the end"
+    if over_years and column in PERIOD_OF:
+        figure, comma, condition = title(column, capital).partition(", ")
+        return f"{figure} {PERIOD_OF[column]}{comma}{condition}"
     if capital in CAPITAL_NAMES and column in TITLES_BY_CAPITAL:
         return TITLES_BY_CAPITAL[column].format(CAPITAL_NAMES[capital])
     if column.endswith("_se"):
         return f"{title(column[:-3])}, standard error"
     if "=" in column or column.startswith("share "):
         return column.removeprefix("share ")
+    if column not in TITLES and column.endswith(("_by_year", "_bp")):
+        return title(column.removesuffix("_by_year").removesuffix("_bp"))
     return TITLES.get(column) or (column[0].upper() + column[1:]).replace("fall_", "").replace(
         "Fall_", "Fall: "
     ).replace("_", " ")
 
 
 def kind(column: str) -> str:
-    """ "percent", "count", "index" or "amount"."""
+    """ "percent", "count", "index", "year", "basis points" or "amount"."""
+    if column in YEARS:
+        return "year"
+    if column.endswith("_bp"):
+        return "basis points"
     if PERCENT.search(column) and column != "concentration":
         return "percent"
     return "count" if column in COUNTS else "index" if "hhi" in column else "amount"
@@ -151,6 +224,8 @@ def printable(text: object) -> str:
 def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
     """A column as people read it. `like` is the figure whose kind it has."""
     column = frame[name]
+    if kind(like) == "year":
+        return [printable(cell) for cell in column]
     if not pd.api.types.is_float_dtype(column):
         return [f"{cell:,}" if pd.api.types.is_integer_dtype(column) else printable(cell) for cell in column]
     if name == "confidence":
@@ -161,7 +236,10 @@ def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
     errors = (
         frame[f"{name}_se"].to_numpy() * (100 if is_percent else 1) if f"{name}_se" in frame else np.zeros(len(frame))
     )
-    places = (1 if like.startswith("share") else 2) if is_percent else 0 if kind(like) == "count" else decimals(values)
+    if is_percent:
+        places = 1 if like.startswith("share") else 2
+    else:
+        places = 0 if kind(like) in ("count", "basis points") else decimals(values)
     texts = []
     for value, error in zip(values + 0.0, errors):
         tiny = is_percent and "probability" in like and 0 < value < 0.1 and not error

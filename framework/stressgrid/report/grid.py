@@ -10,7 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import InputError, count, listing, one_of, suggest
 from stressgrid.findings import Finding
-from stressgrid.report import segments
+from stressgrid.report import horizon, pooled, segments
 from stressgrid.store import findings, selections
 from stressgrid.store.origin import Results, store_of
 from stressgrid.store.store import open_store
@@ -26,6 +26,7 @@ def opened(results: Results) -> xr.Dataset:
             f"These results have lost the dimension {listing(lost)}.\n"
             '  Keep all their variables, do not unstack them, and select with lists, as in sel(bank=["A"]).'
         )
+    horizon.need_all_years(dataset)
     if dataset.sizes.get("confidence", 1) > 1:
         dataset = dataset.sortby("confidence")
     return dataset.drop_dims("path", errors="ignore")
@@ -83,6 +84,11 @@ def axes(results: xr.Dataset) -> list[str]:
     return list(results.attrs.get("axes", []))
 
 
+def axis_named(results: xr.Dataset, name: str) -> str:
+    """The axis `hurdle` has the coordinate `grid_hurdle`, and goes by both. Other words come back as they are."""
+    return f"grid_{name}" if f"grid_{name}" in axes(results) else name
+
+
 def unstacked(results: xr.Dataset) -> xr.Dataset:
     """Replaces `scenario` by the dimension `stress` and one for each axis, in the order of the exercise file."""
     if "scenario" not in results.dims:
@@ -105,6 +111,7 @@ def values_of(given: Any) -> list[Any]:
 def select(results: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
     """Keeps the labels that match. `scenario` takes a cell's label or a scenario's name; a value may be a list."""
     coordinates = {name: name for name in ["scenario", "stress", *axes(results), "bank", "sector", "confidence"]}
+    coordinates |= {name: name for name in ("year", "to_rating") if name in results.dims}
     coordinates |= ALIASES | segments.coordinates(results)
     kept: dict[Hashable, np.ndarray] = {}
     for name, wanted in where.items():
@@ -158,9 +165,16 @@ def _equal(labels: np.ndarray, text: str) -> np.ndarray:
 
 
 def worst_first(results: xr.Dataset) -> list[int]:
-    """The cells by the capital that banks lack, then by expected loss."""
+    """The cells by the capital that banks lack, then by expected loss.
+
+    In a projected run, what they lack to the buffer and then their depletion come between the two.
+    """
     lack, loss = results["capital_shortfall"].values.sum(axis=0), results["expected_loss"].values.sum(axis=(0, 1))
-    return [int(cell) for cell in np.lexsort((-loss, -np.nan_to_num(lack)))]
+    keys = [np.nan_to_num(lack), loss]
+    if "depletion" in results:
+        depletion = pooled.low(results, "system").depletion.values.round(10)
+        keys[1:1] = [results["buffer_shortfall"].values.sum(axis=0), depletion]
+    return [int(cell) for cell in np.lexsort([-key for key in reversed(keys)])]
 
 
 def baseline_of(results: xr.Dataset, cell: int) -> int:

@@ -73,6 +73,11 @@ REWORDED = {
 # The attributes that only our code writes, and the settings that a report states.
 ATTRIBUTES = ("axes", "filtered_banks", "methods", "paths", "seed", "stressgrid_format")
 SETTINGS = {"model": ("methods", "confidence", "copula_df", "lgd_loading", "lgd_sd"), "simulation": ("sampling",)}
+PROJECTION = {  # Each is a number, or one of our own words.
+    "horizon": ("years", "start", "persistence"),
+    "provisions": ("rule", "reversion"),
+    "capital": ("tax_rate", "payout", "buffer", "rwa"),
+}
 PROVENANCE = {"created": r"[-+:.\dT]+", "fingerprint": r"[0-9a-f]{32,}"}
 LIBRARIES = ("stressgrid", "numpy", "scipy", "numba")
 
@@ -105,7 +110,11 @@ def attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
     releases = {name: re.match(r"\d+(\.\d+)*", versions.get(name, "")) for name in LIBRARIES}
     kept["versions"] = {name: release.group() for name, release in releases.items() if release}
     settings = json.loads(attrs["settings"])
-    kept["settings"] = json.dumps({part: {key: settings[part][key] for key in keys} for part, keys in SETTINGS.items()})
+    stated = {part: {key: settings[part][key] for key in keys} for part, keys in SETTINGS.items()}
+    for part, keys in PROJECTION.items():
+        if settings.get(part) is not None:
+            stated[part] = {key: settings[part][key] for key in keys if key in settings[part]}
+    kept["settings"] = json.dumps(stated)
     return kept
 
 
@@ -119,6 +128,8 @@ def _value(key: str, value: Any, sectors: Collection[str]) -> str | None:
     if key == "use":
         path = shipped.files("scenario").get(str(value))
         return f"{path.stem} ({shipped.describe(path).rstrip('.')})" if path else None
+    if key == "years" and isinstance(value, dict) and all(str(year).isdigit() for year in value):
+        return ", ".join(f"{year}: {{{scenario_keys(keys, sectors).rstrip('.')}}}" for year, keys in value.items())
     if isinstance(value, dict):
         if all(sector in sectors and isinstance(number, int | float) for sector, number in value.items()):
             return ", ".join(f"{as_written(number)} in {sector}" for sector, number in value.items()) or "none"

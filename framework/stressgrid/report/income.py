@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import formats, ratios
+from stressgrid.report import formats, horizon, ratios
 from stressgrid.store import findings as stored_findings
 
 ASSUMED = "income_is_assumed"
@@ -25,8 +25,32 @@ def with_source(results: xr.Dataset) -> xr.Dataset:
     return results.assign({ASSUMED: ("bank", assumed)})
 
 
+def assumed_by_cell(results: xr.Dataset) -> np.ndarray:
+    """As (bank, cell), for a projected run. A scenario may give the income that the banks table does not."""
+    return results["income_assumed"].values > 0
+
+
+def _over_horizon(results: xr.Dataset) -> str:
+    unit, assumed = results.attrs["unit"], assumed_by_cell(results)
+    low, high = (formats.amount(pick(results["income"].values.sum(axis=0)), unit) for pick in (np.min, np.max))
+    size = f"{low} in every scenario" if low == high else f"from {low} to {high}, by scenario"
+    sentences = [f"Before impairments, and in all for {horizon.span(results)}, it is {size}."]
+    if "net_interest_income" in results:
+        sentences.append("It is modelled, except where a scenario's bank_paths give it.")
+    elif not assumed.all():
+        sentences.append("It is as reported in each year, except where a scenario's bank_paths give it.")
+    if assumed.any():
+        banks = assumed.any(axis=1)
+        whose = "" if banks.all() else f" for {count(int(banks.sum()), 'bank')}"
+        where = "" if assumed[banks].all() else ", in some scenarios,"
+        sentences.append(f"It is assumed{whose}{where} to equal each year's impairment without stress.")
+    return " ".join(sentences)
+
+
 def in_words(results: xr.Dataset) -> str:
     """For results that have capital."""
+    if horizon.is_projected(results):
+        return _over_horizon(results)
     unit, income, rwa = results.attrs["unit"], results["income"].values, results["rwa"].values
     if "net_interest_income" in results:
         low, high = (formats.amount(pick(income.sum(axis=0)), unit) for pick in (np.min, np.max))

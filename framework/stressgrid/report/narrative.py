@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from stressgrid.report import chances, formats, ratios, views
+from stressgrid.report import chances, formats, horizon, page_years, ratios, views
 from stressgrid.report.charts import capital
 from stressgrid.report.grid import baseline_of, capital_kind, mixes_factors
 
@@ -49,7 +49,8 @@ def _whose(results: xr.Dataset) -> str:
 
 
 def why(results: xr.Dataset, cell: int) -> str:
-    sentences = _on_capital(results, cell) if views.has_capital(results) else []
+    on_capital = page_years.course if horizon.is_projected(results) else _on_capital
+    sentences = on_capital(results, cell) if views.has_capital(results) else []
     return " ".join([*sentences, _on_expected_loss(results, cell)])
 
 
@@ -84,7 +85,8 @@ def _on_expected_loss(results: xr.Dataset, cell: int) -> str:
     by_sector = results["expected_loss"].values
     loss, baseline = (by_sector[:, :, index].sum(axis=0) for index in (cell, baseline_of(results, cell)))
     rise = loss - baseline
-    sentence = f"Expected loss is {formats.amount(loss.sum(), results.attrs['unit'])}"
+    when = f" over {horizon.span(results)}" if horizon.over_years(results) else ""
+    sentence = f"Expected loss{when} is {formats.amount(loss.sum(), results.attrs['unit'])}"
     if rise.sum() > 1e-9 * baseline.sum() > 0:
         sector = results["sector"].values[rise.argmax()]
         sentence += f", {loss.sum() / baseline.sum():.2f} times the baseline's, and rises most in {sector}"
@@ -93,7 +95,7 @@ def _on_expected_loss(results: xr.Dataset, cell: int) -> str:
 
 def bridge(results: xr.Dataset, cell: int) -> str:
     """Each step from the reported ratio to the last, of which the falls by cause are only the second."""
-    if not views.has_capital(results):
+    if not views.has_capital(results) or horizon.is_projected(results):
         return ""
     ratio = _ratios(results, cell)
     earned, fall = ratio.unstressed - ratio.reported, ratio.unstressed - ratio.after
@@ -114,6 +116,12 @@ def together(results: xr.Dataset, cell: int) -> str:
         f"{formats.with_error(own[name].item(), own[f'{name}_se'].item(), 0)} {unit}".rstrip()
         for name in ("system_shortfall_mean", "system_shortfall_quantile")
     )
+    if horizon.over_years(results):
+        return (
+            f"With a chance of {100 * any_bank:.3g}%, {chances.given_cell(results, cell)}, at least one bank is below "
+            f"its hurdle in some year. What banks lack together, each in its worst year, averages {mean}, and its "
+            f"{formats.percent(own['confidence'].item())} quantile is {quantile}."
+        )
     return (
         f"In {100 * any_bank:.3g}% of years, {chances.given_cell(results, cell)}, at least one bank ends below its "
         f"hurdle. What banks lack together, {chances.GIVEN}, averages {mean}, and its "

@@ -11,8 +11,21 @@ import pandas as pd
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
-from stressgrid.report import about, chances, formats, narrative, page_segments, ratios, segments, views
-from stressgrid.report.charts import capital, risk, sensitivity
+from stressgrid.report import (
+    about,
+    by_year,
+    chances,
+    formats,
+    horizon,
+    narrative,
+    page_segments,
+    page_years,
+    projected_verdict,
+    ratios,
+    segments,
+    views,
+)
+from stressgrid.report.charts import capital, paths, risk, sensitivity
 from stressgrid.report.charts.blocks import Spec
 from stressgrid.report.grid import axes, capital_kind, has_groups, mixes_factors, worst_first
 from stressgrid.report.notices import notices_of
@@ -20,6 +33,7 @@ from stressgrid.report.text import verdicts
 
 MOST_CELLS, MOST_BANK_CELLS, MOST_AT_RISK = 200, 100_000, 10
 MOST_WARNINGS_FIRST = 8  # Any more follow the caveats, which they would otherwise push off the first page.
+PLACES = {"percent": 2, "basis points": 0, "year": 0}
 CAPITAL = [*views.COMPARISONS, "capital_ratio"]
 IN_TABLE = ["exposure", "expected_loss", "economic_capital", *CAPITAL, "capital_shortfall", "breach_probability"]
 IN_VIEW = [
@@ -30,6 +44,11 @@ IN_VIEW = [
     "pykhtin_capital",
     "creditriskplus_value_at_risk",
 ]
+# A projected run is judged at its lowest, so that takes the place of the ratios at the end.
+LOW = ["reported_capital_ratio", "lowest_capital_ratio", "lowest_year", "depletion_bp"]
+SHORTFALLS = ["capital_shortfall", "buffer_shortfall", "breach_probability"]
+IN_PROJECTED_TABLE = ["exposure", "impairment", *LOW, *SHORTFALLS]
+IN_PROJECTED_VIEW = ["hurdle", "buffer", "capital_ratio", "baseline_capital_ratio", "expected_loss", "economic_capital"]
 
 
 def render_page(results: xr.Dataset) -> str:
@@ -50,6 +69,9 @@ def render_page(results: xr.Dataset) -> str:
     sentences, labels = verdicts(results), list(results["scenario"].values)
     words, notices = about.scenarios(results), notices_of(results)
     cells = [_cell(results, cell, sentences[cell], words[results["stress"].values[cell]]) for cell in shown]
+    if "depletion" in results:
+        for cell, verdict in zip(cells, projected_verdict.verdicts(chosen)):
+            cell |= _headed_by_banks(verdict, cell["why"])
     for cell, tables in zip(cells, by_segment):
         cell["tables"] |= tables
     # One line for each scenario: its worst cell.
@@ -64,6 +86,9 @@ def render_page(results: xr.Dataset) -> str:
         "figures": _bank_figures(chosen),
         "shares": _sector_shares(chosen),
     }
+    if "depletion" in results and results.sizes["bank"] > 1:
+        by_line = paths.of_cells(results, shown)._asdict()
+        data["paths"] = {name: _packed_numbers(values.astype("<f4")) for name, values in by_line.items()}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("stressgrid.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -84,6 +109,8 @@ def render_page(results: xr.Dataset) -> str:
         most_labels=page_segments.MOST_LABELS,
         mixes=mixes_factors(results),
         capital=formats.CAPITAL_NAMES.get(capital_kind(results), "Capital"),
+        span=horizon.span(results) if horizon.over_years(results) else None,
+        most_panels=paths.MOST_PANELS,
         simulated="value_at_risk" in results,
         assumptions=about.assumptions(results),
         warnings=notices.warnings[:MOST_WARNINGS_FIRST],
@@ -95,6 +122,12 @@ def render_page(results: xr.Dataset) -> str:
         data=data,
         plotly=get_plotlyjs(),
     )
+
+
+def _headed_by_banks(verdict: projected_verdict.Verdict, why: str) -> dict[str, str]:
+    """The whole verdict is too long for a heading, so all but its sentence on the hurdle open the text below."""
+    rest = [verdict.buffer, verdict.path[0].upper() + verdict.path[1:], why, verdict.income]
+    return {"verdict": verdict.hurdle, "why": " ".join(text for text in rest if text)}
 
 
 def _packed(data: bytes) -> str:
@@ -113,7 +146,14 @@ def _bank_figures(results: xr.Dataset) -> list[dict[str, Any]]:
     columns["reported_capital_ratio"] = (
         results["reported_capital_ratio"].broadcast_like(results["capital_ratio"]).transpose("bank", ...)
     )
-    names = [name for name in IN_TABLE + IN_VIEW if name in columns and columns[name].notnull().any()]
+    in_table, in_view = IN_TABLE, IN_VIEW
+    if horizon.is_projected(results):
+        in_table, in_view = IN_PROJECTED_TABLE, IN_PROJECTED_VIEW + IN_VIEW
+        own = by_year.of_horizon(results, "bank") | {"hurdle": horizon.hurdles(results)}
+        columns |= {name: column.broadcast_like(results["capital_ratio"]) for name, column in own.items()}
+        idle = ["hurdle"] * (not views.has_capital(results)) + _idle(results)
+        columns = {name: column for name, column in columns.items() if name not in idle}
+    names = [name for name in in_table + in_view if name in columns and columns[name].notnull().any()]
     if capital_kind(results) == "tier1" and "tier1_ratio" in names:  # It is then the capital ratio over again.
         names.remove("tier1_ratio")
     figures = []
@@ -123,10 +163,10 @@ def _bank_figures(results: xr.Dataset) -> list[dict[str, Any]]:
         figures.append(
             {
                 "name": name,
-                "title": _title(name, capital_kind(results)),
+                "title": _title(name, results),
                 "percent": formats.kind(name) == "percent",
-                "places": 2 if formats.kind(name) == "percent" else formats.decimals(values),
-                "inTable": name not in IN_VIEW,
+                "places": PLACES.get(formats.kind(name), formats.decimals(values)),
+                "inTable": name in in_table,
                 "values": _packed_numbers(values.astype("<f4")),
                 "errors": None
                 if errors is None
@@ -134,6 +174,11 @@ def _bank_figures(results: xr.Dataset) -> list[dict[str, Any]]:
             }
         )
     return figures
+
+
+def _idle(results: xr.Dataset) -> list[str]:
+    """Columns that would only repeat others."""
+    return [] if horizon.has_buffer(results) else formats.ON_BUFFER
 
 
 def _sector_shares(results: xr.Dataset) -> dict[str, str]:
@@ -155,7 +200,9 @@ def _charts(results: xr.Dataset, cell: int) -> dict[str, Spec]:
     charts = {
         "capital_ratios": capital.capital_ratios(results, cell),
         "group_ratios": capital.group_ratios(results, cell),
-        "fall": capital.fall(results, cell),
+        "fall": None if horizon.is_projected(results) else capital.fall(results, cell),
+        "ratio_path": paths.ratio_path(results, cell),
+        "bank_ratio_paths": paths.bank_ratio_paths(results, cell) if results.sizes["bank"] > 1 else None,
         "heat_map": risk.heat_map(results, cell),
         "loss_tail": risk.loss_tail(results, cell),
         "assumptions": sensitivity.assumptions(results, cell),
@@ -174,15 +221,21 @@ def _cell(results: xr.Dataset, cell: int, verdict: str, words: str) -> dict[str,
     own = results.isel(scenario=[cell], confidence=[-1]).assign_attrs(axes=[])
     tables = {}
     if views.has_capital(results) and results.sizes["bank"] > 1:
-        nearest = np.argsort((own["capital_ratio"] - own["hurdle"]).values.ravel(), kind="stable")
+        nearest = np.argsort((horizon.judged_ratio(own) - horizon.hurdles(own)).values.ravel(), kind="stable")
         below = int((own["capital_shortfall"] > 0).sum())
         banks = views.by_bank(own.isel(bank=nearest[: min(max(below, 5), MOST_AT_RISK)]))
         names = ["bank", "group", *CAPITAL, "hurdle", "capital_shortfall", "breach_probability"]
+        if horizon.is_projected(results):
+            names = ["bank", "group", *LOW, "hurdle", "buffer", *SHORTFALLS]
         tables["risk"] = _table(results, banks, names) | {"flagged": min(below, len(banks))}
         more = f" The table of banks below has the other {below - len(banks):,}." * (below > len(banks))
         tables["risk"]["caption"] = "The banks nearest to their hurdle, or furthest below it." + more
+    if "depletion" in results:
+        tables["sources"] = _table(results, frame := page_years.sources(own), list(frame))
     if has_groups(results):
         groups = views.by_group(own)
+        if "depletion" in results:  # The spread of the lowest ratios is in the chart.
+            groups = groups[["group", "banks", "impairment", *LOW, *formats.SHORTFALLS]]
         tables["groups"] = _table(
             results,
             groups,
@@ -230,16 +283,18 @@ def _description(results: xr.Dataset, cell: int, words: str) -> str:
     return " ".join(sentences)
 
 
-def _title(name: str, capital: str) -> str:
-    if name != "capital_ratio":
-        return formats.title(name, capital)
+def _title(name: str, results: xr.Dataset) -> str:
+    capital = capital_kind(results)
+    if name != "capital_ratio" or horizon.over_years(results):
+        return formats.title(name, capital, horizon.over_years(results))
     return f"{formats.ratio_name(capital)} after" if capital in formats.CAPITAL_NAMES else "Ratio after"
 
 
 def _table(results: xr.Dataset, frame: pd.DataFrame, names: list[str]) -> dict[str, Any]:
-    names = formats.in_reading_order([name for name in names if name in frame and not name.endswith("_se")])
+    names = [name for name in names if name in frame and not name.endswith("_se") and name not in _idle(results)]
+    names = formats.in_reading_order(names)
     return {
-        "titles": [_title(name, capital_kind(results)) for name in names],
+        "titles": [_title(name, results) for name in names],
         "numeric": [pd.api.types.is_numeric_dtype(frame[name]) for name in names],
         "rows": list(zip(*(formats.column_text(frame, name, name) for name in names))),
     }

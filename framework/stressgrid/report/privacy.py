@@ -93,7 +93,7 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None 
     """`hidden` are the banks that must not be named, and `bank` is the one that the report is for, if there is one."""
     if results.attrs.get("withheld") is WITHHELD:
         return results
-    results = income.with_source(results)
+    results = private_segments.without_named_ratings(income.with_source(results), hidden)
     written = json.loads(results.attrs["exercise"]).get("scenarios", {})
     # Under a mix, any column's labels may be factors.
     names_a_bank = private_segments.namer(hidden)

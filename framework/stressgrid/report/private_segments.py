@@ -67,10 +67,24 @@ def anonymous(results: xr.Dataset, banks: Collection[str]) -> xr.Dataset:
 
     def is_harmless(text: str, column: str) -> bool:
         codes = (*CODES, "[A-Z]{2}") if OF_COUNTRIES.intersection(_words(column)) else CODES
-        is_code = any(re.fullmatch(code, text) for code in codes)
-        return text in sectors or ((is_code or WORDS.issuperset(_words(text))) and not names_a_bank(text))
+        return text in sectors or (_is_plain(text, codes) and not names_a_bank(text))
 
     return _numbered(_rare_labels_pooled(results), is_harmless)
+
+
+def without_named_ratings(results: xr.Dataset, banks: Collection[str]) -> xr.Dataset:
+    """The ratings of a transition matrix are the user's text too, and need not be on any one bank's loans."""
+    if "to_rating" not in results.dims:
+        return results
+    names_a_bank, ratings = namer(set(banks)), [str(rating) for rating in results["to_rating"].values]
+    if all(_is_plain(rating, CODES) and not names_a_bank(rating) for rating in ratings):
+        return results
+    numbered = [f"rating {place}" for place in range(1, len(ratings) + 1)]
+    return results.assign_coords(to_rating=np.array(numbered, object))
+
+
+def _is_plain(text: str, codes: Collection[str]) -> bool:
+    return any(re.fullmatch(code, text) for code in codes) or WORDS.issuperset(_words(text))
 
 
 def _rare_labels_pooled(results: xr.Dataset) -> xr.Dataset:

@@ -14,6 +14,9 @@ TAKEN = frozenset(
     {"bank", "group", "system", "method", "cause", "failures", "quartile"}
     | {"scenario", "stress", "confidence", "segment", "figure", *FIGURES}
 )
+# In a projected run these are taken too, where the results have such a dimension.
+YEARLY = ("year", "source", "stage", "to_rating")
+YEARLY_FIGURES = ["exposure", "impairment_by_year", "impairment_rate"]
 
 
 def columns(results: xr.Dataset) -> dict[str, str]:
@@ -26,6 +29,8 @@ def columns(results: xr.Dataset) -> dict[str, str]:
 def headings(results: xr.Dataset) -> dict[str, str]:
     """The name of each segment column in tables: its own, or `segment_<name>` where that means something else."""
     own, taken = columns(results), {*TAKEN, *results.attrs.get("axes", [])}
+    if "year" in results.dims:
+        taken |= {*YEARLY_FIGURES, *(name for name in YEARLY if name in results.dims)}
     found = {}
     for name in own:
         heading = name

@@ -2,24 +2,27 @@
 
 import json
 import textwrap
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import chances, formats, ratios
+from stressgrid.report import chances, formats, horizon, projected_verdict, ratios
 from stressgrid.report.grid import capital_kind, worst_first
 from stressgrid.report.notices import caveats_of
-from stressgrid.report.views import LABELS, has_capital, totals
+from stressgrid.report.views import LABELS, YEARLY_LABELS, has_capital, totals
 from stressgrid.rounding import same_but_for_rounding
 
 WIDEST_TITLE = 12  # A long title takes more lines, and not more width.
 
 
 def verdicts(results: xr.Dataset) -> list[str]:
-    """For each cell, a sentence to follow its name."""
+    """For each cell, a sentence to follow its name. A projected run has several."""
+    if horizon.is_projected(results):
+        return [" ".join(sentences) for sentences in projected_verdict.sentences(results)]
     unit, banks = results.attrs["unit"], results.sizes["bank"]
     if not has_capital(results):
         return [
@@ -67,21 +70,23 @@ def _of_one_bank(results: xr.Dataset, ratio: float, lack: str | None) -> str:
 
 def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
     """A line for each cell, or for the worst of many, and then the exercise's caveats."""
-    lines = [
-        f"{formats.printable(label)}: {sentence}"
-        for label, sentence in zip(results["scenario"].values, verdicts(results))
-    ]
+    if horizon.is_projected(results):
+        texts = ["\n  ".join(sentences) for sentences in projected_verdict.sentences(results)]
+    else:
+        texts = verdicts(results)
+    lines = [f"{formats.printable(label)}: {text}" for label, text in zip(results["scenario"].values, texts)]
     if len(lines) > most:
         worst = [lines[cell] for cell in worst_first(results)[: most // 2]]
         lines = [f"The worst {most // 2} of {len(lines):,} cells:", *worst]
     return "\n".join([*lines, *(f"Caveat: {formats.printable(text)}" for text in caveats_of(results))])
 
 
-def as_text(frame: pd.DataFrame, axes: Collection[str] = (), capital: str = "capital") -> str:
+def as_text(frame: pd.DataFrame, axes: Collection[str] = (), capital: str = "capital", over_years: bool = False) -> str:
     """Aligned columns under wrapped titles. An error stands beside its figure, and `axes` are shown as written."""
     like = frame["figure"].iloc[0] if "figure" in frame and len(frame) else None
     hidden = {"figure", *["scenario"] * ("stress" in frame)} | {f"{name}_se" for name in frame}
-    above, below = [f"{formats.title(like, capital)}:"] if like else [], []
+    title = partial(formats.title, capital=capital, over_years=over_years)
+    above, below = [f"{title(like)}:"] if like else [], []
     if "scenario_probability" in frame and frame.select_dtypes("float").columns.difference(list(axes)).size > 1:
         stored = frame["scenario_probability"]
         if np.isnan(chances.of_cutoffs(stored)).all():
@@ -90,12 +95,14 @@ def as_text(frame: pd.DataFrame, axes: Collection[str] = (), capital: str = "cap
             hidden.add("scenario_probability")
             below.append(f"Probabilities and tail figures are {chances.given(stored.iloc[0])}.")
     if any(name.startswith("fall_") for name in ([like] if like else frame) if name not in axes):
-        below.append(ratios.FALLS_FROM)
+        below.append(ratios.FALLS_AT_THE_END if over_years else ratios.FALLS_FROM)
     names = formats.in_reading_order([name for name in frame if name not in hidden])
-    return "\n".join([*above, *_aligned(frame, names, axes, like, capital), *below])
+    return "\n".join([*above, *_aligned(frame, names, axes, like, title), *below])
 
 
-def _aligned(frame: pd.DataFrame, names: list[str], axes: Collection[str], like: str | None, capital: str) -> list[str]:
+def _aligned(
+    frame: pd.DataFrame, names: list[str], axes: Collection[str], like: str | None, titled: Callable[[str], str]
+) -> list[str]:
     """The lines of a table. `like` is the one figure that all its columns hold, if it was pivoted."""
     blocks = []
     for name in names:
@@ -105,12 +112,11 @@ def _aligned(frame: pd.DataFrame, names: list[str], axes: Collection[str], like:
             if plain
             else None
         )
-        cells = cells or formats.column_text(frame, name, like if like and name != "confidence" else name)
+        cells = cells or formats.column_text(frame, name, like if like and name not in ("confidence", "year") else name)
         left = not pd.api.types.is_numeric_dtype(frame[name])
-        is_label = plain or (like and not left and name not in LABELS)  # A pivot's columns are the user's own names.
-        title = formats.printable(
-            name if is_label else formats.title("scenario" if name == "stress" else name, capital)
-        )
+        # A pivot's columns are the user's own names.
+        is_label = plain or (like and not left and name not in (*LABELS, *YEARLY_LABELS))
+        title = formats.printable(name if is_label else titled("scenario" if name == "stress" else name))
         width = max(*map(len, cells), *map(len, title.split()), min(len(title) // 2, WIDEST_TITLE))
         blocks.append((textwrap.wrap(title, width, break_on_hyphens=False), cells, width, left))
     height = max(len(titles) for titles, *_ in blocks)

@@ -10,9 +10,10 @@ import xarray as xr
 
 from stressgrid.errors import InputError, suggest
 from stressgrid.findings import Finding, announce
-from stressgrid.report import by_segment, ratios, segments
-from stressgrid.report.grid import axes, baselines, computed, has_groups, need_all_sectors, opened, select
+from stressgrid.report import by_segment, by_year, horizon, ratios, segments
+from stressgrid.report.grid import axes, axis_named, baselines, computed, need_all_sectors, opened, select
 from stressgrid.report.request import BANK_AND_SECTOR, Request, understood
+from stressgrid.report.rows import Columns, frame_of, need, present
 from stressgrid.store import selections
 from stressgrid.store.origin import Results
 
@@ -21,37 +22,6 @@ SOLVENCY = ["capital_ratio", "tier1_ratio", "irb_capital_ratio", "hurdle", "capi
 COMPARISONS = ["reported_capital_ratio", "baseline_capital_ratio"]
 PLACED_METHODS = ("irb", "pykhtin", "creditriskplus")  # The table by method lists any other's variables after theirs.
 BY_BANK = {"bank", "scenario", "confidence"}
-Columns = dict[str, xr.DataArray]
-
-
-def _present(results: xr.Dataset, *names: str) -> Columns:
-    """Each variable that the results have, with its standard error."""
-    return {column: results[column] for name in names for column in (name, f"{name}_se") if column in results}
-
-
-def _frame(results: xr.Dataset, columns: Columns, *dims: str) -> pd.DataFrame:
-    """One row for each cell and label of `dims`. Columns that are NaN throughout are left out."""
-    dims = ("scenario", *dims, *["confidence"] * any("confidence" in column.dims for column in columns.values()))
-    shape = {
-        dim: results.sizes[dim]
-        if dim in results.sizes
-        else next(c.sizes[dim] for c in columns.values() if dim in c.dims)
-        for dim in dims
-    }
-
-    def flat(array: xr.DataArray) -> np.ndarray:
-        values = array.values.astype(object) if array.dtype.kind in "TU" else array.values
-        return xr.Variable(array.dims, values).set_dims(shape).values.ravel()
-
-    frame = {name: flat(results[name]) for name in ["scenario", *(["stress", *axes(results)] if axes(results) else [])]}
-    for dim in dims[1:]:
-        frame[dim] = flat(
-            results[dim] if dim in results.coords else next(c[dim] for c in columns.values() if dim in c.dims)
-        )
-        if dim == "bank" and has_groups(results):
-            frame["group"] = flat(results["bank_group"])
-    values = {name: flat(column) for name, column in columns.items()}
-    return pd.DataFrame(frame | {name: column for name, column in values.items() if not pd.isna(column).all()})
 
 
 def has_capital(results: xr.Dataset) -> bool:
@@ -62,17 +32,26 @@ def totals(results: xr.Dataset) -> Columns:
     return {name: results[name].sum("sector", skipna=False) for name in ("exposure", "expected_loss")}
 
 
+def first_year_loss(results: xr.Dataset) -> xr.DataArray:
+    """By bank and cell, the expected loss that goes with the closed forms."""
+    if horizon.over_years(results):
+        return results["default_loss_by_year"].isel(year=0, drop=True)
+    return totals(results)["expected_loss"]
+
+
 def _comparisons(results: xr.Dataset) -> Columns:
-    return _present(ratios.with_comparisons(results), *COMPARISONS) if has_capital(results) else {}
+    return present(ratios.with_comparisons(results), *COMPARISONS) if has_capital(results) else {}
 
 
 def by_bank(results: xr.Dataset) -> pd.DataFrame:
-    columns = totals(results) | _present(results, *RISK, *(SOLVENCY if has_capital(results) else []))
-    columns |= _present(results, "pykhtin_capital", "irb_capital", "creditriskplus_value_at_risk")
+    columns = totals(results) | present(results, *RISK, *(SOLVENCY if has_capital(results) else []))
+    columns |= present(results, "pykhtin_capital", "irb_capital", "creditriskplus_value_at_risk")
     columns |= _comparisons(results)
     if "breach_probability" in columns:
-        columns |= _present(results, "scenario_probability")
-    return _frame(results, columns, "bank")
+        columns |= present(results, "scenario_probability")
+    if "depletion" in results:
+        columns["hurdle"] = horizon.hurdles(results)
+    return frame_of(results, columns | by_year.of_horizon(results, "bank"), "bank")
 
 
 def by_sector(results: xr.Dataset) -> pd.DataFrame:
@@ -83,15 +62,15 @@ def by_sector(results: xr.Dataset) -> pd.DataFrame:
     if results.sizes["bank"] == 1:  # Different banks' tails are different paths, so theirs do not add up to one.
         columns |= {
             name: column.squeeze("bank", drop=True)
-            for name, column in _present(results, "shortfall_contribution").items()
+            for name, column in present(results, "shortfall_contribution").items()
         }
-    return _frame(results, columns, "sector")
+    return frame_of(results, columns, "sector")
 
 
 def by_bank_and_sector(results: xr.Dataset) -> pd.DataFrame:
-    frame = _frame(
+    frame = frame_of(
         results,
-        _present(results, "exposure", "expected_loss", "stressed_pd", "shortfall_contribution"),
+        present(results, "exposure", "expected_loss", "stressed_pd", "shortfall_contribution"),
         "bank",
         "sector",
     )
@@ -101,15 +80,15 @@ def by_bank_and_sector(results: xr.Dataset) -> pd.DataFrame:
 def by_system(results: xr.Dataset) -> pd.DataFrame:
     columns = {name: column.sum("bank", skipna=False) for name, column in totals(results).items()}
     if not results.attrs.get("filtered_banks"):
-        tail = _present(results, "system_value_at_risk", "system_expected_shortfall")
+        tail = present(results, "system_value_at_risk", "system_expected_shortfall")
         columns |= {name.removeprefix("system_"): column for name, column in tail.items()}
     if has_capital(results):
-        columns["capital_ratio"] = ratios.of_all_banks(results, results["capital_ratio"])
+        columns["capital_ratio"] = ratios.of_all_banks(results, "capital_ratio")
         columns["banks_below"] = (results["capital_shortfall"] > 0).sum("bank")
         columns["capital_shortfall"] = results["capital_shortfall"].sum("bank")
-    columns |= _present(results, "scenario_probability")
-    columns |= {name: ratios.of_all_banks(results, ratio) for name, ratio in _comparisons(results).items()}
-    return _frame(results, columns)
+    columns |= present(results, "scenario_probability")
+    columns |= {name: ratios.of_all_banks(results, name) for name in _comparisons(results)}
+    return frame_of(results, columns | by_year.of_horizon(results, "system"))
 
 
 def by_group(results: xr.Dataset) -> pd.DataFrame:
@@ -131,7 +110,7 @@ def by_group(results: xr.Dataset) -> pd.DataFrame:
         for name, ratio in _comparisons(results).items():
             medians = [np.median(ratio.values[names == group], axis=0) for group in groups]
             columns[name.replace("capital", "median")] = xr.DataArray(medians, dims=("group", *ratio.dims[1:]))
-    return _frame(results, columns, "group")
+    return frame_of(results, columns | by_year.of_horizon(results, "group"), "group")
 
 
 def other_methods_figures(results: xr.Dataset) -> list[str]:
@@ -143,53 +122,48 @@ def other_methods_figures(results: xr.Dataset) -> list[str]:
 
 def by_method(results: xr.Dataset) -> pd.DataFrame:
     """Capital beyond expected loss by each method. IRB plus the two add-ons is Pykhtin's capital."""
-    columns = totals(results) | _present(
+    columns = totals(results) | present(
         results, "irb_capital", "pykhtin_single_factor_capital", "pykhtin_multi_factor_capital"
     )
-    columns |= _present(results, "pykhtin_capital", "economic_capital")
+    columns |= present(results, "pykhtin_capital", "economic_capital")
     if "creditriskplus_value_at_risk" in results:
-        columns["creditriskplus_capital"] = results["creditriskplus_value_at_risk"] - columns["expected_loss"]
+        columns["creditriskplus_capital"] = results["creditriskplus_value_at_risk"] - first_year_loss(results)
     if "pykhtin_capital" in results:
         if "irb_capital" in results:  # IRB is set at 99.9%, and compares with nothing else.
             above = results["pykhtin_multi_factor_capital"] - results["irb_capital"]
             columns["sector_add_on"] = above.where(results["confidence"] == 0.999)
         columns["name_add_on"] = results["pykhtin_capital"] - results["pykhtin_multi_factor_capital"]
-    columns |= _present(results, *other_methods_figures(results))
-    return _frame(results, columns | _present(results, "sector_hhi", "sector_hhi_pd_weighted", "name_hhi"), "bank")
-
-
-def _need(results: xr.Dataset, name: str, what: str) -> None:
-    if name not in results:
-        raise InputError(f"This table needs {what}, which the exercise did not have.")
+    columns |= present(results, *other_methods_figures(results))
+    return frame_of(results, columns | present(results, "sector_hhi", "sector_hhi_pd_weighted", "name_hhi"), "bank")
 
 
 def by_cause(results: xr.Dataset) -> pd.DataFrame:
     """The reported ratio plus its change without stress is the reference. That less the falls is the capital ratio."""
-    _need(results, "ratio_fall", "a banks table with capital and rwa")
-    columns = _present(results, "reference_capital_ratio", "capital_ratio")
+    need(results, "ratio_fall", "a banks table with capital and rwa")
+    columns = present(results, "reference_capital_ratio", "capital_ratio")
     columns |= {f"fall_{cause}": results["ratio_fall"].sel(cause=cause, drop=True) for cause in results["cause"].values}
     columns |= {
         f"fall_{effect}": results["impairment_fall"].sel(effect=effect, drop=True)
         for effect in results["effect"].values
     }
-    columns |= _present(results, "income") | _comparisons(results)
+    columns |= present(results, "income") | _comparisons(results)
     columns["unstressed_ratio_change"] = results["reference_capital_ratio"] - ratios.reported(results)
-    return _frame(results, columns, "bank")
+    return frame_of(results, columns, "bank")
 
 
 def by_failures(results: xr.Dataset) -> pd.DataFrame:
-    _need(results, "failure_count_probability", "a simulation, and a banks table with capital and rwa")
+    need(results, "failure_count_probability", "a simulation, and a banks table with capital and rwa")
     exactly = results["failure_count_probability"].compute()
     at_least = exactly.copy(data=np.cumsum(exactly.values[:, ::-1], axis=1)[:, ::-1].clip(max=1))
-    columns = {"probability": exactly, "probability_at_least": at_least} | _present(results, "scenario_probability")
-    frame = _frame(results, columns, "failures")
+    columns = {"probability": exactly, "probability_at_least": at_least} | present(results, "scenario_probability")
+    frame = frame_of(results, columns, "failures")
     return frame[frame["probability"] > 0].reset_index(drop=True)
 
 
 def by_quartile(results: xr.Dataset) -> pd.DataFrame:
     """Value at risk over loans, Tier 1 and total capital, across banks (Castrén et al., Tables 4 to 7)."""
     name = "creditriskplus_value_at_risk" if "creditriskplus_value_at_risk" in results else "value_at_risk"
-    _need(results, name, "a simulation or CreditRisk+")
+    need(results, name, "a simulation or CreditRisk+")
     value, exposure = results[name].compute(), totals(results)["exposure"]
     beside = baselines(results)
     if (results["stress"].values[beside] != "baseline").any():
@@ -206,7 +180,7 @@ def by_quartile(results: xr.Dataset) -> pd.DataFrame:
         .assign_coords(banks_at=labels)
         for label, ratio in figures.items()
     }
-    return _frame(results, columns, "banks_at")
+    return frame_of(results, columns, "banks_at")
 
 
 VIEWS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
@@ -220,6 +194,16 @@ VIEWS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "quartile": by_quartile,
 }
 LABELS = ["scenario", "stress", "bank", "group", "sector", "failures", "banks_at", "confidence"]
+YEARLY_LABELS = ["year", "to_rating"]
+PIVOTED_FIRST = [
+    "economic_capital",
+    "value_at_risk",
+    "median_ratio",
+    "expected_loss",
+    "capital_ratio_by_year",
+    "impairment_by_year",
+    "depletion_bp",
+]
 
 
 def filtered(results: xr.Dataset, by: str, where: Mapping[str, Any]) -> xr.Dataset:
@@ -238,9 +222,24 @@ def filtered(results: xr.Dataset, by: str, where: Mapping[str, Any]) -> xr.Datas
     return chosen.assign_attrs(filtered_banks=some_banks or chosen.sizes["bank"] < results.sizes["bank"])
 
 
-def _of_view(results: xr.Dataset, view: str, where: Mapping[str, Any]) -> pd.DataFrame:
-    chosen = computed(filtered(segments.without_segments(results), view, where))
+def _of_view(results: xr.Dataset, view: str, request: Request) -> pd.DataFrame:
+    results = segments.without_segments(results)
+    if view in by_year.VIEWS:
+        return _of_yearly_view(results, view, request)
+    chosen = computed(filtered(results, view, request.where))
     return by_bank_and_sector(chosen) if view == BANK_AND_SECTOR else VIEWS[view](chosen)
+
+
+def _of_yearly_view(results: xr.Dataset, view: str, request: Request) -> pd.DataFrame:
+    """Years and ratings are chosen last, since a share is of all ratings, and a low is of all years."""
+    of_rows = {name: labels for name, labels in request.where.items() if name in YEARLY_LABELS}
+    of_banks = {name: labels for name, labels in request.where.items() if name not in of_rows}
+    chosen = computed(filtered(results, request.level, of_banks))
+    frame = by_year.VIEWS[view](chosen, request.level)
+    kept = select(chosen, of_rows)
+    for name in of_rows:
+        frame = frame[frame[name].isin(kept[name].values)]
+    return frame.reset_index(drop=True)
 
 
 def _of_segments(results: xr.Dataset, request: Request) -> pd.DataFrame:
@@ -249,7 +248,8 @@ def _of_segments(results: xr.Dataset, request: Request) -> pd.DataFrame:
     of_cells = {name: request.where[name] for name in request.where if name in ("scenario", "stress", *axes(results))}
     cells = results.get_index("scenario").get_indexer(select(results, of_cells)["scenario"].values)
     chosen = select(results, {name: labels for name, labels in request.where.items() if name not in of_cells})
-    (frame,) = by_segment.tables(chosen, [request.by], list(cells))
+    tables = by_segment.yearly_tables if "year" in request.by else by_segment.tables
+    (frame,) = tables(chosen, [request.by], list(cells))
     return frame
 
 
@@ -270,9 +270,12 @@ def table(
         What a row stands for: "bank", "group", "sector", "system", "method", "cause", "failures" or "quartile". Or the
         names of segments, alone or with "bank" or "group", where "segment" stands for all of them. A segment whose
         name has another meaning here is ``segment_<name>``.
+
+        A projected run also has "year", "source", "stage" and "to_rating". Each is of all chosen banks together, or
+        goes with "bank" or "group". "year" goes with segments too, and then gives their impairments.
     where : dict, optional
         Keep only these labels of ``scenario``, ``bank``, ``group``, ``sector``, ``confidence``, a segment or an
-        axis of the grid. A value may be a list, and "68*" matches a prefix. A filter on a segment makes the table one
+        axis of the grid, and ``year`` in a table that has years. A value may be a list, and "68*" matches a prefix. A filter on a segment makes the table one
         by segment.
     pivot : str, optional
         Spread one figure over this axis or segment, with a column for each of its points.
@@ -288,6 +291,9 @@ def table(
 
         A table by segment has ``exposure``, ``expected_loss``, ``loss_rate``, ``share_of_loss`` and ``loss_rise``. The
         share is of the whole expected loss of the row's banks, and the rise is the amount above the baseline's.
+
+        In a projected run, losses are over all years, ``capital_ratio`` is at the end, and a shortfall is the largest
+        in any year. Columns that end in ``_bp`` are in basis points, and all other ratios are fractions.
 
     Raises
     ------
@@ -314,32 +320,31 @@ def table(
 
 def answer(results: xr.Dataset, request: Request, pivot: str | None, value: str | None) -> pd.DataFrame:
     by = ",".join(request.by)
-    frame = _of_view(results, request.view, request.where) if request.view else _of_segments(results, request)
+    frame = _of_view(results, request.view, request) if request.view else _of_segments(results, request)
     if frame.empty and request.where:
         raise InputError(f"No loans match the filters on {' and '.join(request.where)} together. Loosen one.")
     if "confidence" in request.where and "confidence" not in frame:
         text = "The filter on confidence has no effect, since this table has no tail figure. Leave it out."
         announce(Finding("no_effect", "warning", text, confidential=False))
     of_segments = [] if request.view else list(segments.coordinates(results))
-    labels = [name for name in frame if name in (*LABELS, *axes(results), *of_segments)]
+    labels = [name for name in frame if name in (*LABELS, *YEARLY_LABELS, *axes(results), *of_segments)]
     figures = [name for name in frame if name not in labels]
+    if f"{value}_by_year" in figures:
+        value = f"{value}_by_year"
     if value is not None and value not in figures:
         raise InputError(f'The table by {by} has no figure "{value}". {suggest(value, figures)}')
     if pivot is None:
         return frame[[*labels, *(name for name in (value, f"{value}_se") if name in frame)]] if value else frame
     pivot = "scenario" if pivot == "stress" and not axes(results) else segments.heading_of(results, pivot)
+    pivot = axis_named(results, pivot)
     if pivot not in labels:
         raise InputError(f'There is no axis "{pivot}" to pivot on. {suggest(pivot, labels)}')
-    value = value or next(
-        name
-        for name in ("economic_capital", "value_at_risk", "median_ratio", "expected_loss", figures[0])
-        if name in frame
-    )
+    value = value or next(name for name in (*PIVOTED_FIRST, figures[0]) if name in frame)
     # Labels that follow from the pivot's would give each of its points a row of its own.
     implied = ["scenario"] if axes(results) else []
     if pivot == "scenario":
         implied = ["stress", *axes(results)]
-    if pivot == "bank" and request.view in (None, BANK_AND_SECTOR):
+    if pivot == "bank" and request.view in (None, BANK_AND_SECTOR, *by_year.VIEWS):
         implied.append("group")
     if pivot in of_segments:
         implied += of_segments if pivot == "segment" else ["segment"]

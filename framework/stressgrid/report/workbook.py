@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 import xlsxwriter
 
-from stressgrid.report import about, by_segment, chances, formats, segments, views
+from stressgrid.report import about, by_segment, by_year, chances, formats, horizon, segments, views
 from stressgrid.report.grid import axes, capital_kind, has_groups
 from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
@@ -21,6 +22,8 @@ MOST_SECTOR_ROWS = 200_000  # Also of a sheet by segment.
 LONGEST_NAME = 31  # Of a sheet.
 WARNING_STYLE = {"bg_color": "#FDF1E7", "font_color": "#8A3A00", "bold": True}
 CAVEAT_STYLE = {"bg_color": "#E6F1F8"}
+YEARLY_SHEETS = {"year": "year", "source": "source", "stage": "stage and year", "to_rating": "rating and year"}
+Sheet = tuple[Callable[[xr.Dataset], pd.DataFrame], bool]  # Its table, and whether the workbook has it.
 
 
 class Line(NamedTuple):
@@ -33,10 +36,11 @@ class Line(NamedTuple):
 
 def render_workbook(results: xr.Dataset) -> bytes:
     several = results.sizes["bank"] > 1
-    sheets = {
+    sheets: dict[str, Sheet] = {
         "System": (views.by_system, several),
         "Groups": (views.by_group, has_groups(results)),
         "Banks": (views.by_bank, True),
+        **_yearly_sheets(results),
         "Causes": (views.by_cause, "ratio_fall" in results),
         "Methods": (views.by_method, True),
         "Sectors": (views.by_sector, True),
@@ -62,6 +66,22 @@ def render_workbook(results: xr.Dataset) -> bytes:
     return content.getvalue()
 
 
+def _yearly_sheets(results: xr.Dataset) -> dict[str, Sheet]:
+    several, grouped = results.sizes["bank"] > 1, has_groups(results)
+    sheets: dict[str, Sheet] = {}
+    for dim, word in YEARLY_SHEETS.items():
+        if dim not in results.dims:
+            continue
+        view = by_year.VIEWS[dim]
+        # A selection of banks has no depletion by source together, and a bank's ratings could tell which it is.
+        together = several and (dim != "source" or "system_depletion_by_source" in results)
+        each = dim != "to_rating" or not (several and results.attrs.get("anonymous"))
+        sheets[f"System by {word}"] = partial(view, level="system"), together
+        sheets[f"Groups by {word}"] = partial(view, level="group"), grouped and dim in ("year", "source")
+        sheets[f"Banks by {word}"] = partial(view, level="bank"), each
+    return sheets
+
+
 def _segment_sheets(
     results: xr.Dataset, taken: list[str]
 ) -> tuple[dict[str, tuple[pd.DataFrame, list[str]]], list[Line]]:
@@ -79,12 +99,25 @@ def _segment_sheets(
     for (name, by), first in zip(list(wanted.items()), by_segment.tables(results, list(wanted.values()), [0])):
         if len(first) * len(cells) > MOST_SECTOR_ROWS:
             del wanted[name]
-            text = f'The sheet "{name}" would have more than {MOST_SECTOR_ROWS:,} rows.'
-            left_out.append(Line("Left out", f"{text} `stressgrid table --by {','.join(by)}` gives them as CSV."))
+            left_out.append(_left_out(name, by))
     sheets: dict[str, tuple[pd.DataFrame, list[str]]] = {}
     for name, frame in zip(wanted, by_segment.tables(results, list(wanted.values()), cells) if wanted else []):
         sheets[_sheet_name(name, [*taken, *sheets])] = by_segment.for_people(frame, headings), headings
+    if "segment_impairment_by_year" in results:
+        # A column's table by year has as many rows again for each year, and those left out above are longer still.
+        yearly = [[heading] for heading in headings if f"By {heading}" in wanted]
+        for (heading,), frame in zip(yearly, by_segment.yearly_tables(results, yearly, cells)):
+            name = f"Impairments by {heading}"
+            if len(frame) > MOST_SECTOR_ROWS:
+                left_out.append(_left_out(name, [heading, "year"]))
+            else:
+                sheets[_sheet_name(name, [*taken, *sheets])] = by_segment.for_people(frame, headings), headings
     return sheets, left_out
+
+
+def _left_out(name: str, by: list[str]) -> Line:
+    text = f'The sheet "{name}" would have more than {MOST_SECTOR_ROWS:,} rows.'
+    return Line("Left out", f"{text} `stressgrid table --by {','.join(by)}` gives them as CSV.")
 
 
 def _sheet_name(title: str, taken: Collection[str]) -> str:
@@ -147,15 +180,18 @@ def _write_table(
     sheet, unit = book.add_worksheet(name), results.attrs["unit"]
     header = {"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1, "bg_color": "#F4F7FA"}
     numeric, styles = [frame[column].dtype.kind in "fiu" for column in frame], []
+    titled = partial(formats.title, capital=capital_kind(results), over_years=horizon.over_years(results))
     sheet.set_row(0, 62)
     for at, column in enumerate(frame):
         kind = (
             "axis" if column in axes(results) else formats.kind(column.removesuffix("_se")) if numeric[at] else "text"
         )
         places = formats.decimals(frame[column].to_numpy(float)) if kind in ("amount", "index") else 0
-        pattern = {"percent": "0.000%" if "probability" in column else "0.00%", "axis": "General", "text": "General"}
+        pattern = {"percent": "0.000%" if "probability" in column else "0.00%", "year": "0"}
+        pattern |= {"axis": "General", "text": "General"}
         styles.append(book.add_format({"num_format": pattern.get(kind, "#,##0" + "." * (places > 0) + "0" * places)}))
-        title = column if kind == "axis" or column in headings else formats.title(column, capital_kind(results))
+        title = column if kind == "axis" or column in headings else titled(column)
+        title += " (bp)" * (kind == "basis points" and not title.endswith("(bp)"))
         title += f" ({unit})" * (kind == "amount" and bool(unit))
         title = title.replace("Fall: ", "Fall from the ratio without stress: ")
         sheet.set_column(at, at, 15 if numeric[at] else min(max(frame[column].astype(str).str.len().max(), 8) + 3, 48))
@@ -169,7 +205,8 @@ def _write_table(
     labels = [
         at
         for at, column in enumerate(frame)
-        if column in ("scenario", "bank", "sector", *headings) or (column == "group" and "bank" not in frame)
+        if column in ("scenario", "bank", "sector", *views.YEARLY_LABELS, *headings)
+        or (column == "group" and "bank" not in frame)
     ]
     sheet.freeze_panes(1, 1 if axes(results) else max(labels) + 1)
     sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)

@@ -5,6 +5,7 @@ A chart for which the results have no data is None. The default scenario is the 
 
 from stressgrid.report.charts.figures import (
     assumptions,
+    bank_ratio_paths,
     capital_ratios,
     concentration,
     fall,
@@ -14,6 +15,7 @@ from stressgrid.report.charts.figures import (
     joint_failures,
     loss_tail,
     methods,
+    ratio_path,
 )
 
 __all__ = [
@@ -27,4 +29,6 @@ __all__ = [
     "methods",
     "concentration",
     "joint_failures",
+    "ratio_path",
+    "bank_ratio_paths",
 ]

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from stressgrid.report import formats, ratios
+from stressgrid.report import formats, horizon, ratios
 from stressgrid.report.charts.blocks import (
     BLUE,
     GREEN,
@@ -47,29 +47,37 @@ def _ratio_title(results: xr.Dataset) -> str:
 def _baseline_ratios(results: xr.Dataset, cell: int) -> np.ndarray | None:
     """None if the cell is itself the baseline, or the results have lost it."""
     baseline = baseline_of(results, cell)
-    return None if baseline == cell else cell_values(results, "capital_ratio", baseline)
+    return None if baseline == cell else horizon.judged_ratio(results).values[:, baseline]
+
+
+def _after(results: xr.Dataset) -> str:
+    return "Lowest" if horizon.over_years(results) else "After"
+
+
+def _baseline(results: xr.Dataset) -> str:
+    return "Lowest in the baseline" if horizon.over_years(results) else "Baseline"
 
 
 def capital_ratios(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spec | None:
     """Capital ratios as reported, in the baseline and after, for the banks that end nearest to their hurdle."""
     if not has_capital(results):
         return None
-    headroom = cell_values(results, "capital_ratio", cell) - results["hurdle"].values
-    shown = np.argsort(headroom, kind="stable")[:most]
+    judged, hurdles = horizon.judged_ratio(results).values[:, cell], horizon.hurdles(results).values[:, cell]
+    shown = np.argsort(judged - hurdles, kind="stable")[:most]
     before = ratios.reported(results).values[shown]
-    after = cell_values(results, "capital_ratio", cell)[shown]
+    after = judged[shown]
     below = cell_values(results, "capital_shortfall", cell)[shown] > 0
 
     traces = [
         _connecting_lines(before, after),
         dots("Before", before, GREY, "circle-open") | {"legendrank": 1},
-        dots("After", np.where(below, np.nan, after), BLUE),
+        dots(_after(results), np.where(below, np.nan, after), BLUE),
     ]
     if below.any():
-        traces.append(dots("After, below the hurdle", np.where(below, after, np.nan), RED, "diamond"))
-    traces.append(_hurdle_line(results["hurdle"].values[shown]))
+        traces.append(dots(f"{_after(results)}, below the hurdle", np.where(below, after, np.nan), RED, "diamond"))
+    traces.append(_hurdle_line(hurdles[shown]))
     if (baseline := _baseline_ratios(results, cell)) is not None:
-        ticks = dots("Baseline", baseline[shown], GREEN, "line-ns-open")
+        ticks = dots(_baseline(results), baseline[shown], GREEN, "line-ns-open")
         ticks["legendrank"] = 2
         ticks["marker"] |= {"size": 12, "line": {"width": 2}}
         traces.append(ticks)
@@ -111,7 +119,7 @@ def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
         return None
     group_of = results["bank_group"].values
     before = ratios.reported(results).values
-    after = cell_values(results, "capital_ratio", cell)
+    after = horizon.judged_ratio(results).values[:, cell]
     weakest_first = sorted(set(group_of), key=lambda group: (np.median(after[group_of == group]), group))
     groups = weakest_first[:MOST_ROWS]
 
@@ -121,9 +129,9 @@ def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
         return np.column_stack([np.quantile(by_bank[group_of == group], levels) for group in groups])
 
     quantiles_after = quantiles(after)
-    traces = [_boxes("Before", quantiles(before), GREY, -1), _boxes("After", quantiles_after, BLUE, 1)]
+    traces = [_boxes("Before", quantiles(before), GREY, -1), _boxes(_after(results), quantiles_after, BLUE, 1)]
     if (baseline := _baseline_ratios(results, cell)) is not None:
-        traces.append(_boxes("Baseline", quantiles(baseline), GREEN, 0))
+        traces.append(_boxes(_baseline(results), quantiles(baseline), GREEN, 0))
     # On a linear scale, a bank with hardly any RWA would squeeze all the other boxes.
     if 0 < 8 * quantiles_after.min() < quantiles_after.max():
         x_axis = percent_axis(f"{_ratio_title(results)} (log scale)", type="log", dtick="D2")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from stressgrid.errors import InputError, one_of
-from stressgrid.report.charts import capital, risk, sensitivity
+from stressgrid.report.charts import capital, paths, risk, sensitivity
 from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, MOST_ROWS, Spec
 from stressgrid.report.grid import consistent, worst_first
 from stressgrid.store.origin import Results
@@ -19,7 +19,7 @@ def capital_ratios(results: Results, scenario: str | None = None, *, most: int =
     """Draw each bank's capital ratio before and after the scenario, beside its hurdle.
 
     Before is the reported ratio, and the baseline's is drawn beside it. The banks that end furthest below their
-    hurdle, or nearest to it, come first.
+    hurdle, or nearest to it, come first. In a run of several years, each bank is drawn at its lowest.
 
     Parameters
     ----------
@@ -60,6 +60,7 @@ def group_ratios(results: Results, scenario: str | None = None) -> "Figure | Non
 
     A box spans the quartiles, and its whiskers reach the 5th and 95th percentiles. The chart shows at most 30 groups,
     from the lowest median ratio after the scenario. Before is the reported ratio, and the baseline's is beside it.
+    In a run of several years, each bank counts at its lowest.
 
     Parameters
     ----------
@@ -297,6 +298,7 @@ def methods(results: Results, scenario: str | None = None, *, most: int = MOST_B
     """Draw the capital that each method asks beyond expected loss, as a share of exposure.
 
     The largest banks come first. IRB capital is at its own 99.9%, and the others are at the highest confidence level.
+    In a run of several years, the simulated capital is over all of them, and the others are of the first.
 
     Parameters
     ----------
@@ -368,9 +370,10 @@ def concentration(results: Results, scenario: str | None = None, *, index: str =
 
 
 def joint_failures(results: Results, scenario: str | None = None) -> "Figure | None":
-    """Draw the chance that at least so many banks fall below their hurdle in the same year.
+    """Draw the chance that at least so many banks fall below their hurdle together.
 
-    The chance is given the scenario. That given the baseline is drawn beside it.
+    The chance is given the scenario. That given the baseline is drawn beside it. In a run of several years, a bank
+    counts if it is below its hurdle in any of them.
 
     Parameters
     ----------
@@ -400,6 +403,84 @@ def joint_failures(results: Results, scenario: str | None = None) -> "Figure | N
     """
     dataset, cell = _chosen(results, scenario)
     return _figure(risk.joint_failures(dataset, cell))
+
+
+def ratio_path(results: Results, scenario: str | None = None, *, bank: str | None = None) -> "Figure | None":
+    """Draw the capital ratio from the reported one through each year, beside the baseline, the hurdle and the buffer.
+
+    For all banks together, the ratio is their capital over their RWA, and hurdles that differ are weighted by RWA.
+
+    Parameters
+    ----------
+    results : xarray.Dataset, str or path
+        Results, or the store that holds them.
+    scenario : str, optional
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital to their
+        hurdle, then to their buffer, and then the one with the largest depletion.
+    bank : str, optional
+        The bank whose ratio is drawn. The default is all banks together.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure or None
+        None unless the results are by year, and every bank has capital and RWA.
+
+    Raises
+    ------
+    InputError
+        If the results have no such scenario or bank.
+    StoreError
+        If the store is unfinished or damaged.
+
+    Examples
+    --------
+    >>> exercise = sg.Exercise.load("spring", model={"methods": ["irb"]}, horizon={"years": 2, "start": 2026})
+    >>> hurdle, baseline, crisis = sg.charts.ratio_path(sg.run(exercise), "crisis", bank="Gamma Bank").data
+    >>> crisis.x, crisis.y[0]
+    (('Reported', '2026', '2027'), 0.16)
+    """
+    dataset, cell = _chosen(results, scenario)
+    return _figure(paths.ratio_path(dataset, cell, bank))
+
+
+def bank_ratio_paths(
+    results: Results, scenario: str | None = None, *, most: int = paths.MOST_PANELS
+) -> "Figure | None":
+    """Draw the path of each bank's capital ratio in a panel of its own, as `ratio_path` does for one.
+
+    The banks that go furthest below their hurdle, or nearest to it, come first. All panels have one scale.
+
+    Parameters
+    ----------
+    results : xarray.Dataset, str or path
+        Results, or the store that holds them.
+    scenario : str, optional
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital to their
+        hurdle, then to their buffer, and then the one with the largest depletion.
+    most : int, default 12
+        The most banks to show.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure or None
+        None unless the results are by year, and every bank has capital and RWA.
+
+    Raises
+    ------
+    InputError
+        If the results have no such scenario, or `most` is negative.
+    StoreError
+        If the store is unfinished or damaged.
+
+    Examples
+    --------
+    >>> exercise = sg.Exercise.load("spring", model={"methods": ["irb"]}, horizon={"years": 2})
+    >>> figure = sg.charts.bank_ratio_paths(sg.run(exercise), "crisis", most=2)
+    >>> [heading.text for heading in figure.layout.annotations]
+    ['Beta Bank', 'Alpha Bank']
+    """
+    dataset, cell = _chosen(results, scenario)
+    return _figure(paths.bank_ratio_paths(dataset, cell, _checked(most)))
 
 
 def _chosen(results: Results, scenario: str | None) -> tuple[xr.Dataset, int]:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import one_of
-from stressgrid.report import chances, formats
+from stressgrid.report import chances, formats, horizon
 from stressgrid.report.charts.blocks import (
     BLUE,
     GREEN,
@@ -26,6 +26,7 @@ from stressgrid.report.charts.blocks import (
     row_chart,
 )
 from stressgrid.report.grid import baseline_of
+from stressgrid.report.views import first_year_loss
 
 MOST_SECTORS = 30
 INDICES = ("sector_hhi", "sector_hhi_pd_weighted", "name_hhi")
@@ -129,7 +130,8 @@ def loss_tail(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec |
         marker = dots(f"Value at risk, {formats.percent(confidence)}", value_at_risk, colour, "diamond")
         marker |= {"y": [1 - confidence], "showlegend": drawn == cell}
         traces += [curve, marker]
-    x_axis = amount_axis(results, "Loss", rangemode="tozero")
+    title = f"Loss over {horizon.span(results)}" if horizon.over_years(results) else "Loss"
+    x_axis = amount_axis(results, title, rangemode="tozero")
     y_axis = chance_axis(
         _chance_title(results, cell, "at least this loss"), range=[float(np.log10(lowest_chance)), 0.05]
     )
@@ -137,7 +139,7 @@ def loss_tail(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec |
 
 
 def joint_failures(results: xr.Dataset, cell: int) -> Spec | None:
-    """The chance that at least so many banks fall below their hurdle in the same year."""
+    """The chance that at least so many banks fall below their hurdle, in any year of the horizon."""
     if "failure_count_probability" not in results or results.sizes["bank"] < 2:
         return None
     traces = []
@@ -158,7 +160,8 @@ def joint_failures(results: xr.Dataset, cell: int) -> Spec | None:
         most_failures = max(most_failures, failures)
     if most_failures == 0:
         return None
-    x_axis: Spec = {"title": "Banks below their hurdle", "rangemode": "tozero", "tickformat": ",d"}
+    when = " in some year" if horizon.over_years(results) else ""
+    x_axis: Spec = {"title": f"Banks below their hurdle{when}", "rangemode": "tozero", "tickformat": ",d"}
     if most_failures < 12:
         x_axis["dtick"] = 1
     return chart(traces, x_axis, chance_axis(_chance_title(results, cell, "at least so many")), showlegend=True)
@@ -170,12 +173,12 @@ def methods(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec 
         method: cell_values(results, name, cell) for method, name in CAPITAL_VARIABLES.items() if name in results
     }
     if "creditriskplus_value_at_risk" in results:
-        expected_loss = cell_values(results, "expected_loss", cell).sum(axis=1)
+        expected_loss = first_year_loss(results.isel(scenario=cell)).values
         capital["CreditRisk+"] = cell_values(results, "creditriskplus_value_at_risk", cell) - expected_loss
     exposure = cell_values(results, "exposure", cell).sum(axis=1)
     shown = np.argsort(-exposure, kind="stable")[: np.count_nonzero(exposure)][:most]
     traces = [
-        dots(method, values[shown] / exposure[shown], *METHOD_MARKERS[method])
+        dots(_with_period(results, method), values[shown] / exposure[shown], *METHOD_MARKERS[method])
         for method, values in capital.items()
         if np.isfinite(values).any()
     ]
@@ -183,6 +186,12 @@ def methods(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec 
         return None
     x_axis = percent_axis("Capital over exposure", rangemode="tozero")
     return row_chart(traces, results["bank"].values[shown], x_axis, row_height=22)
+
+
+def _with_period(results: xr.Dataset, method: str) -> str:
+    if not horizon.over_years(results):
+        return method
+    return f"{method} ({'all years' if method == 'Simulated' else 'first year'})"
 
 
 def concentration(results: xr.Dataset, cell: int, index: str) -> Spec | None:
@@ -209,5 +218,8 @@ def concentration(results: xr.Dataset, cell: int, index: str) -> Spec | None:
     if index == "name_hhi":
         powers_of_ten = np.ptp(np.log10(herfindahl[shown]))
         x_axis |= {"type": "log", "dtick": 1 if powers_of_ten > 2 else "D2", "tickformat": "~r"}
-    y_axis = percent_axis("Economic capital over exposure", rangemode="tozero")
+    title = "Economic capital over exposure"
+    if horizon.over_years(results):
+        title += "\n(all years)" if "economic_capital" in results else "\n(first year)"
+    y_axis = percent_axis(title, rangemode="tozero")
     return chart([trace], x_axis, y_axis, height=320)

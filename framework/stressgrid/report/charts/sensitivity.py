@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import one_of
-from stressgrid.report import formats
+from stressgrid.report import formats, horizon
 from stressgrid.report.charts.blocks import (
     BLUE,
     GREEN,
@@ -55,10 +55,11 @@ def _yardstick(results: xr.Dataset) -> Yardstick:
             continue
         values = cell_values(results, name, cells)
         if np.isfinite(values).all():
-            title = formats.title(name)
+            title = formats.title(name, over_years=horizon.over_years(results))
             long_title = f"{title}, summed over banks" if results.sizes["bank"] > 1 else title
             return Yardstick(title, long_title, values.sum(axis=0))
-    return Yardstick("Expected loss", "Expected loss", results["expected_loss"].values.sum(axis=(0, 1)))
+    title = formats.title("expected_loss", over_years=horizon.over_years(results))
+    return Yardstick(title, title, results["expected_loss"].values.sum(axis=(0, 1)))
 
 
 def _cells_along(results: xr.Dataset, cell: int, axis: str, stress: str) -> np.ndarray:

@@ -36,9 +36,10 @@
   }
   const shares = await Promise.all(Object.entries(data.shares).map(async ([title, text]) => [title, await numbers(text, Uint16Array)]));
   shares.sort(([title]) => (title === "Exposure" ? -1 : 1));
+  for (const [line, text] of Object.entries(data.paths || {})) data.paths[line] = await numbers(text, Float32Array);
   const named = (name) => data.figures.find((figure) => figure.name === name);
-  const state = { cell: data.first, bank: null, rows: PAGE, sort: named("capital_ratio") || named("expected_loss") };
-  state.rising = state.sort.name === "capital_ratio";
+  const state = { cell: data.first, bank: null, rows: PAGE, sort: ["lowest_capital_ratio", "capital_ratio", "impairment", "expected_loss"].map(named).find(Boolean) };
+  state.rising = state.sort.name.endsWith("capital_ratio");
 
   const formats = [];
   function fixed(value, places) {
@@ -52,6 +53,7 @@
   function written(figure, bank) {
     const scale = figure.percent ? 100 : 1, value = valueOf(figure, bank) * scale;
     if (Number.isNaN(value)) return "n/a";
+    if (figure.name === "lowest_year") return String(value);
     const error = figure.errors ? figure.errors[bank * cells.length + state.cell] * scale : 0;
     const places = error > 0 ? -Math.floor(Math.log10(error / 2)) : figure.places;
     return fixed(value, value || error ? places : 0) + (error > 0 ? ` ± ${fixed(error, places)}` : "") + (figure.percent ? "%" : "");
@@ -127,9 +129,25 @@
     const titles = ["Sector", ...shares.map(([title]) => `Share of ${title.toLowerCase()}`)];
     const [, rows] = fill($("bank-sectors"), titles, [false, true, true], sectors.map(([name, ...parts]) => [name, ...parts.map((part) => `${fixed(part, 1)}%`)]));
     rows.forEach((row, i) => [1, 2].forEach((at) => row.cells[at].style.setProperty("--share", `${sectors[i][at]}%`)));
+    state.viewed = bank;
+    drawBank(false);
+  }
+
+  // The chart of all banks together, with this bank's values in each line.
+  function drawBank(printing) {
+    if (!data.paths || $("bank-view").hidden) return;
+    const spec = structuredClone(cells[state.cell].charts.ratio_path);
+    for (const trace of spec.data) {
+      const start = (state.viewed * cells.length + state.cell) * trace.x.length;
+      trace.y = [...data.paths[trace.meta].subarray(start, start + trace.x.length)];
+      trace.name = trace.name.replace(/, mean by RWA$/, "");
+    }
+    Object.assign(spec.layout, { height: 260, width: printing ? PRINT_WIDTH - 40 : $("bank-path").parentElement.clientWidth });
+    return Plotly.react($("bank-path"), spec.data, spec.layout, { displayModeBar: false });
   }
 
   function draw(printing) {
+    drawBank(printing);
     return Promise.all(
       all("[data-chart]:not([hidden])").map((figure) => {
         const spec = structuredClone(cells[state.cell].charts[figure.dataset.chart]);
