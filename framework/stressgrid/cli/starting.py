@@ -3,13 +3,16 @@
 import shlex
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import stressgrid as sg
 from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.console import progress, show, tell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 app = typer.Typer()
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]
@@ -37,6 +40,17 @@ class Book(StrEnum):
     all = "all"
 
 
+class Template(StrEnum):
+    basic = "basic"
+    supervisory = "supervisory"
+
+
+TemplateOption = Annotated[
+    Template, typer.Option(help="supervisory: CET1 over three years, with IFRS 9 stages and a macro path.")
+]
+DEMO_FOLDERS = {Template.basic: Path("stressgrid-demo"), Template.supervisory: Path("stressgrid-demo-supervisory")}
+
+
 def load(exercise: str, paths: int | None, studies: list[str] | None = None, strict: bool = False) -> Any:
     """The exercise with the command line's changes. Without any, it may also be a store."""
     if paths is None and not studies:
@@ -49,15 +63,25 @@ def load(exercise: str, paths: int | None, studies: list[str] | None = None, str
 
 @app.command()
 def demo(
-    folder: Folder = Path("stressgrid-demo"), paths: Paths = None, workers: Workers = None, dashboard: Dashboard = False
+    folder: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="DIR", help="Where to write it. Default: stressgrid-demo, or stressgrid-demo-supervisory."
+        ),
+    ] = None,
+    paths: Paths = None,
+    workers: Workers = None,
+    dashboard: Dashboard = False,
+    template: TemplateOption = Template.basic,
 ) -> None:
-    """Write a synthetic exercise of 28 banks, run it, and write its report."""
+    """Write a synthetic banking system, run it, and write its report."""
     from stressgrid.api.demo import refuse_another_store
     from stressgrid.cli.reading import show_summary
 
+    folder = folder or DEMO_FOLDERS[template]
     store = folder / "results.zarr"
-    refuse_another_store(store)
-    exercise = sg.write_demo(folder)
+    refuse_another_store(store, template.value)
+    exercise = sg.write_demo(folder, template.value)
     tell(f"Wrote {exercise}. Running it; the first run also compiles the kernel.")
     with progress() as report:
         results = sg.run(
@@ -70,23 +94,40 @@ def demo(
             dashboard=dashboard,
         )
     show_summary(results)
-    loss = results["expected_loss"].sum("sector")
-    rise = 100 * (loss / loss.sel(scenario="baseline") - 1)
-    spilt, alone = (rise.sel(scenario=name).values for name in ("auto_crisis", "auto_crisis_no_spillover"))
-    show(
-        f"\nThe car crisis raises the banks' expected loss by {spilt.min():.0f} to {spilt.max():.0f}% with spill-over "
-        f"to other sectors, and by at most {alone.max():.1f}% without."
-    )
+    show(f"\n{_on_provisions(results) if template == Template.supervisory else _on_spillover(results)}")
     show(f"\nEach bank:  stressgrid table {shlex.quote(str(store))}")
+    if template == Template.supervisory:
+        show(f"Each year:  stressgrid table {shlex.quote(str(store))} --by year")
+        show(f"The causes: stressgrid table {shlex.quote(str(store))} --by group,source")
     show(f"The report: {sg.write_report(store, folder / 'report.html').absolute()}")
 
 
+def _on_spillover(results: "xr.Dataset") -> str:
+    loss = results["expected_loss"].sum("sector")
+    rise = 100 * (loss / loss.sel(scenario="baseline") - 1)
+    spilt, alone = (rise.sel(scenario=name).values for name in ("auto_crisis", "auto_crisis_no_spillover"))
+    return (
+        f"The car crisis raises the banks' expected loss by {spilt.min():.0f} to {spilt.max():.0f}% with spill-over "
+        f"to other sectors, and by at most {alone.max():.1f}% without."
+    )
+
+
+def _on_provisions(results: "xr.Dataset") -> str:
+    adverse = results[["default_loss_by_year", "impairment_by_year"]].sel(scenario="adverse").sum("bank")
+    first = adverse.isel(year=0) / adverse.sum("year")
+    return (
+        f"IFRS 9 brings losses forward: {adverse['year'].values[0]} has {float(first['default_loss_by_year']):.0%} of "
+        f"the adverse scenario's default losses, but {float(first['impairment_by_year']):.0%} of its impairments."
+    )
+
+
 @app.command()
-def init(folder: Folder) -> None:
+def init(folder: Folder, template: TemplateOption = Template.basic) -> None:
     """Write a commented exercise file and small tables to edit."""
-    exercise = sg.init(folder)
+    exercise = sg.init(folder, template.value)
     run = shlex.join(["stressgrid", "run", str(exercise), "--out", str(folder / "results.zarr")])
-    show(f"Wrote {exercise} and three tables. Edit them, then:\n  {run}")
+    tables = "three tables" if template == Template.basic else "its tables"
+    show(f"Wrote {exercise} and {tables}. Edit them, then:\n  {run}")
 
 
 @app.command()

@@ -4,10 +4,14 @@ import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Literal, get_args
 
-from stressgrid.errors import InputError, listing
+from stressgrid.errors import InputError, listing, one_of
+from stressgrid.exercise import supervisory
 from stressgrid.tables.writer import check_output, csv_text, write_file
 
+Template = Literal["basic", "supervisory"]
+TEMPLATES: tuple[Template, ...] = get_args(Template)
 STARTER = {
     "exercise.toml": """\
 # Check it:  stressgrid check exercise.toml
@@ -126,6 +130,7 @@ keep = "measures"
 use = "financial_crisis"
 """
 DEMO_PATHS = 800_000
+SUPERVISORY_DEMO_PATHS = 100_000
 
 
 def write_new(folder: str | os.PathLike[str], files: Mapping[str, str | bytes], overwrite: bool = False) -> Path:
@@ -149,13 +154,16 @@ def _differs(path: Path, data: bytes) -> bool:
         return True
 
 
-def init(folder: str | os.PathLike[str]) -> Path:
+def init(folder: str | os.PathLike[str], template: Template = "basic") -> Path:
     """Write a small exercise to edit: a commented exercise file, and synthetic tables of three banks.
 
     Parameters
     ----------
     folder : str or path
-        Where to write exercise.toml, exposures.csv, banks.csv and sectors.csv. It is made if it does not exist.
+        Where to write exercise.toml and its tables. It is made if it does not exist.
+    template : {"basic", "supervisory"}, default "basic"
+        "basic" looks one year ahead. "supervisory" projects CET1 over three years, with IFRS 9 stages, a macro path
+        and its satellite model, collateral, tax, dividends, a buffer, and other teams' losses.
 
     Returns
     -------
@@ -175,17 +183,22 @@ def init(folder: str | os.PathLike[str]) -> Path:
     ['banks.csv', 'exercise.toml', 'exposures.csv', 'sectors.csv']
     >>> sg.Exercise.load(file).name
     'My first stress test'
+    >>> sg.Exercise.load(sg.init("winter", template="supervisory")).settings.years
+    [2026, 2027, 2028]
     """
-    return write_new(folder, STARTER)
+    one_of(template, TEMPLATES, "template")
+    return write_new(folder, supervisory.TEMPLATE if template == "supervisory" else STARTER)
 
 
-def write_demo(folder: str | os.PathLike[str]) -> Path:
+def write_demo(folder: str | os.PathLike[str], template: Template = "basic") -> Path:
     """Write the demo exercise: a car crisis in the 28 synthetic banks of `demo_system`.
 
     Parameters
     ----------
     folder : str or path
-        Where to write exercise.toml, exposures.csv, banks.csv and sectors.csv. It is made if it does not exist.
+        Where to write exercise.toml and its tables. It is made if it does not exist.
+    template : {"basic", "supervisory"}, default "basic"
+        "supervisory" writes another demo: the three-year exercise of that template of `init`, with 18 synthetic banks.
 
     Returns
     -------
@@ -206,8 +219,21 @@ def write_demo(folder: str | os.PathLike[str]) -> Path:
     """
     from stressgrid.exercise.synthetic import demo_system
 
+    one_of(template, TEMPLATES, "template")
+    if template == "supervisory":
+        return write_supervised(folder)
     tables = {f"{name}.csv": csv_text(frame, ["Synthetic."]) for name, frame in demo_system()._asdict().items()}
     return write_new(folder, tables | {"exercise.toml": DEMO.format(paths=DEMO_PATHS)})
+
+
+def write_supervised(folder: str | os.PathLike[str], banks: int = 18) -> Path:
+    from stressgrid.exercise.synthetic_supervised import supervised_system
+
+    system = supervised_system(banks)
+    tables = {f"{name}.csv": csv_text(frame, ["Synthetic."]) for name, frame in system._asdict().items()}
+    title = f"Demo: a recession and a property crash in {banks:,} synthetic banks"
+    exercise = supervisory.EXERCISE.format(name=title, paths=SUPERVISORY_DEMO_PATHS)
+    return write_new(folder, tables | supervisory.ASSUMPTIONS | {"exercise.toml": exercise})
 
 
 def write_national(folder: str | os.PathLike[str], banks: int, loans: int, seed: int = 0) -> Path:

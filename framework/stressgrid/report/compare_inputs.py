@@ -12,10 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count, listing
-from stressgrid.report import formats, segments
+from stressgrid.exercise.bank_paths import ITEMS
+from stressgrid.exercise.settings import ONE_YEAR, Horizon
+from stressgrid.report import formats, horizon, segments
 from stressgrid.rounding import same_but_for_rounding
 
-TOTALS = {"ead": "exposure", "collateral": "collateral"}
+TOTALS = {"ead": "exposure", "collateral": "collateral", "provision": "provision"}
 KINDS = ("irb_class", "stage")  # Numbers that stand for labels.
 NOT_AVERAGED = (*TOTALS, *KINDS, "loans", "sales")  # The last two may be infinite or missing.
 SUPPLIED_PLACES = ("pd_column", "lgd_column", "multiple_column")
@@ -30,6 +32,7 @@ class Inputs:
         self.sectors = self.design.get("sector_names") or self.factors
         self.segments: dict[str, list[str]] = self.design.get("segments", {})
         self.supplied = _told_apart(self.design.get("supplied", []))
+        self.capital_kind = (self.design.get("capital") or {}).get("ratio", "capital")
         self.owner = pd.Categorical.from_codes(stored["row_bank"].values, self.banks)
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -50,10 +53,25 @@ class Inputs:
     def cells(self) -> dict[str, Any]:
         return {cell["label"]: self._named(cell) for cell in map(json.loads, self.stored["cell"].values)}
 
+    def bank_paths(self) -> dict[str, pd.Series]:
+        """By cell, the figures that it is given, indexed by item, year and bank."""
+        years = (Horizon(**self.design["horizon"]) if self.design.get("horizon") else ONE_YEAR).labels
+        index = pd.MultiIndex.from_product([ITEMS, years, self.banks])
+        tables = self.stored["bank_paths"].values if "bank_paths" in self.stored else []
+        given = [pd.Series(table.ravel(), index).dropna() for table in tables]
+        cells = [json.loads(cell) for cell in self.stored["cell"].values]
+        places = {cell["label"]: cell.get("policy", {}).get("bank_paths") for cell in cells}
+        nothing = pd.Series(np.nan, index[:0])
+        return {label: nothing if place is None else given[place] for label, place in places.items()}
+
     def _named(self, keys: Any) -> Any:
         if not isinstance(keys, dict):
             return keys
-        named = {name: self._named(value) for name, value in keys.items()}
+        named = {name: self._named(value) for name, value in keys.items() if name != "bank_paths"}
+        if keys.get("later"):
+            named["later"] = [self._named(year) for year in keys["later"]]
+        if not named.get("policy", True):  # It had only bank_paths, which are compared by their values.
+            del named["policy"]
         named |= {name: self.supplied[keys[name]] for name in SUPPLIED_PLACES if keys.get(name) is not None}
         if keys.get("shocks"):
             named["shocks"] = [[self._aim(where), self._named(shock)] for where, shock in keys["shocks"]]
@@ -81,6 +99,7 @@ def _told_apart(descriptions: list[str]) -> list[str]:
 def changes(before: xr.Dataset, after: xr.Dataset) -> list[str]:
     old, new = Inputs(before), Inputs(after)
     found = [*_capital(old, new), *_labels(old, new), *_loans(old, new), *_matrices(old, new)]
+    found += [*_bank_paths(old, new), *_transitions(old, new)]
     old_cells, new_cells = old.cells(), new.cells()
     if redefined := [
         label for label, cell in old_cells.items() if not same_but_for_rounding(cell, new_cells.get(label, cell))
@@ -100,12 +119,36 @@ def added_and_removed(before: list[str], after: list[str], noun: str, ending: st
 
 
 def _capital(old: Inputs, new: Inputs) -> list[str]:
-    before, after = (formats.ratio_name(inputs.design.get("capital_kind", "capital")) for inputs in (old, new))
+    before, after = (formats.ratio_name(inputs.capital_kind) for inputs in (old, new))
     if before == after:
         return []
     return [
         f"The first run judges the {before}, and the second the {after}. Their ratios and shortfalls do not compare."
     ]
+
+
+def _bank_paths(old: Inputs, new: Inputs) -> list[str]:
+    """Each change once, with the cells that share it."""
+    before, after = old.bank_paths(), new.bank_paths()
+    cells_with: dict[str, list[str]] = {}
+    for label in (label for label in before if label in after and len(before[label]) + len(after[label])):
+        one, other = before[label].align(after[label])
+        moved = ~np.isclose(one, other, rtol=1e-12, atol=0)
+        if moved.any():
+            item, year, bank = most = (other.fillna(0) - one.fillna(0)).abs()[moved].idxmax()
+            a, b = ("not given" if np.isnan(given[most]) else f"{given[most]:.6g}" for given in (one, other))
+            change = f'{count(moved.sum(), "figure")}, most {item} of "{bank}" in {horizon.year_name(year)}: {a} → {b}'
+            cells_with.setdefault(change, []).append(label)
+    return [f"bank_paths of {listing(labels)} changed in {change}" for change, labels in cells_with.items()]
+
+
+def _transitions(old: Inputs, new: Inputs) -> list[str]:
+    before, after = (inputs.design.get("ratings") for inputs in (old, new))
+    if bool(before) != bool(after):
+        return ["Only one of the runs has a transition matrix."]
+    return (
+        [] if same_but_for_rounding(before, after) else ["The transition matrices, or their ratings' stages, differ."]
+    )
 
 
 def _labels(old: Inputs, new: Inputs) -> list[str]:
@@ -183,10 +226,14 @@ def _by_bank(
     figures["number of rows"] = rows.groupby(owner).size()
     for name in numeric:
         if name not in NOT_AVERAGED:
-            # A supplied column is empty where a loan keeps its own value.
-            weight = rows["ead"].where(rows[name].notna()) if name in inputs.supplied else rows["ead"]
+            # These columns are empty where a loan keeps its own value, or takes the formula's.
+            weight = rows["ead"].where(rows[name].notna()) if name in (*inputs.supplied, "risk_weight") else rows["ead"]
             figures[f"mean {name}"] = (rows[name] * weight).groupby(owner).sum() / weight.groupby(owner).sum()
-    accounts = {str(name)[5:]: stored[name].values for name in stored.data_vars if str(name).startswith("bank_")}
+    accounts = {
+        str(name).removeprefix("bank_"): column.values
+        for name, column in stored.data_vars.items()
+        if column.dims == ("bank",)
+    }
     rows["sector"] = pd.Categorical.from_codes(stored["row_sector"].values, inputs.sectors)
     for name in labelled:
         rows[f"label {name}"] = inputs.labels(name)
@@ -213,8 +260,11 @@ def _matrices(old: Inputs, new: Inputs) -> list[str]:
         "income": "forecasts of income",
         "pd_volatility": "PD volatilities",
         "weight_value": "factor weights",
+        "macro_value": "PDs or collateral values that the macro paths give",
     }
     for name, what in others.items():
+        if name not in old.stored or name not in new.stored:
+            continue
         first = name == "correlation"  # The exercise's own matrix is compared above.
         before, after = old.stored[name].values, new.stored[name].values
         if before.shape == after.shape and not same_but_for_rounding(before[first:], after[first:]):

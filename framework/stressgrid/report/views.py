@@ -275,8 +275,8 @@ def table(
         goes with "bank" or "group". "year" goes with segments too, and then gives their impairments.
     where : dict, optional
         Keep only these labels of ``scenario``, ``bank``, ``group``, ``sector``, ``confidence``, a segment or an
-        axis of the grid, and ``year`` in a table that has years. A value may be a list, and "68*" matches a prefix. A filter on a segment makes the table one
-        by segment.
+        axis of the grid, and ``year`` in a table that has years. A value may be a list, and "68*" matches a prefix. A
+        filter on a segment makes the table one by segment.
     pivot : str, optional
         Spread one figure over this axis or segment, with a column for each of its points.
     value : str, optional
