@@ -54,11 +54,11 @@ def _unless_varied(results: xr.Dataset, key: str) -> str:
 
 
 def _provisions(results: xr.Dataset) -> str:
-    if not (provisions := horizon.section(results, "provisions")):
+    if "opening_provision" not in results:
         return ""
     held = (
         "CECL: the lifetime expected loss on every performing loan"
-        if provisions.get("rule") == "cecl"
+        if horizon.section(results, "provisions").get("rule") == "cecl"
         else "IFRS 9: a year's expected loss in stage 1, and the lifetime's in stage 2"
     )
     return (
@@ -99,7 +99,7 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
             found[formats.title("capital_ratio", capital_kind(results))] = _projected_capital(results)
         found["Income"] = income.in_words(results)
     if "ratio_fall" in results:
-        found["Falls by cause"] = ratios.FALLS_AT_THE_END if horizon.over_years(results) else ratios.FALLS_FROM
+        found["Falls by cause"] = ratios.FALLS_AT_THE_END if horizon.is_projected(results) else ratios.FALLS_FROM
     if "value_at_risk" in results:
         found["Probabilities"] = (
             "Each probability and tail figure holds given its scenario. Only a scenario with cutoffs has a probability "

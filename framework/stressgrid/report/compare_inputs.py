@@ -99,7 +99,7 @@ def _told_apart(descriptions: list[str]) -> list[str]:
 def changes(before: xr.Dataset, after: xr.Dataset) -> list[str]:
     old, new = Inputs(before), Inputs(after)
     found = [*_capital(old, new), *_labels(old, new), *_loans(old, new), *_matrices(old, new)]
-    found += [*_bank_paths(old, new), *_transitions(old, new)]
+    found += [*_bank_paths(old, new), *_transitions(old, new), *_macro(old, new)]
     old_cells, new_cells = old.cells(), new.cells()
     if redefined := [
         label for label, cell in old_cells.items() if not same_but_for_rounding(cell, new_cells.get(label, cell))
@@ -140,6 +140,14 @@ def _bank_paths(old: Inputs, new: Inputs) -> list[str]:
             change = f'{count(moved.sum(), "figure")}, most {item} of "{bank}" in {horizon.year_name(year)}: {a} → {b}'
             cells_with.setdefault(change, []).append(label)
     return [f"bank_paths of {listing(labels)} changed in {change}" for change, labels in cells_with.items()]
+
+
+def _macro(old: Inputs, new: Inputs) -> list[str]:
+    """Cells hold these effects only by their places in a table. A scenario that one run lacks is told elsewhere."""
+    if old.cells().keys() != new.cells().keys() or not all("macro_value" in run.stored for run in (old, new)):
+        return []
+    before, after = (np.unique(run.stored["macro_value"].values, axis=1) for run in (old, new))
+    return [] if same_but_for_rounding(before, after) else ["The macro scenarios' effects on PDs or collateral differ."]
 
 
 def _transitions(old: Inputs, new: Inputs) -> list[str]:
@@ -260,11 +268,8 @@ def _matrices(old: Inputs, new: Inputs) -> list[str]:
         "income": "forecasts of income",
         "pd_volatility": "PD volatilities",
         "weight_value": "factor weights",
-        "macro_value": "PDs or collateral values that the macro paths give",
     }
     for name, what in others.items():
-        if name not in old.stored or name not in new.stored:
-            continue
         first = name == "correlation"  # The exercise's own matrix is compared above.
         before, after = old.stored[name].values, new.stored[name].values
         if before.shape == after.shape and not same_but_for_rounding(before[first:], after[first:]):

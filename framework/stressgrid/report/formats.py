@@ -79,6 +79,7 @@ PERIODS = {
     ],
     "in the first year": [
         "irb_capital",
+        "irb_capital_ratio",
         "pykhtin_single_factor_capital",
         "pykhtin_multi_factor_capital",
         "pykhtin_capital",

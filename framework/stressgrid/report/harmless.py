@@ -73,7 +73,7 @@ REWORDED = {
 # The attributes that only our code writes, and the settings that a report states.
 ATTRIBUTES = ("axes", "filtered_banks", "methods", "paths", "seed", "stressgrid_format")
 SETTINGS = {"model": ("methods", "confidence", "copula_df", "lgd_loading", "lgd_sd"), "simulation": ("sampling",)}
-PROJECTION = {  # Each is a number, or one of our own words.
+PROJECTION = {  # Of the exercise as written. Each key is a number, or one of our own words.
     "horizon": ("years", "start", "persistence"),
     "provisions": ("rule", "reversion"),
     "capital": ("tax_rate", "payout", "buffer", "rwa"),
@@ -110,11 +110,15 @@ def attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
     releases = {name: re.match(r"\d+(\.\d+)*", versions.get(name, "")) for name in LIBRARIES}
     kept["versions"] = {name: release.group() for name, release in releases.items() if release}
     settings = json.loads(attrs["settings"])
-    stated = {part: {key: settings[part][key] for key in keys} for part, keys in SETTINGS.items()}
-    for part, keys in PROJECTION.items():
-        if settings.get(part) is not None:
-            stated[part] = {key: settings[part][key] for key in keys if key in settings[part]}
-    kept["settings"] = json.dumps(stated)
+    kept["settings"] = json.dumps({part: {key: settings[part][key] for key in keys} for part, keys in SETTINGS.items()})
+    written = json.loads(attrs["exercise"])
+    kept["exercise"] = json.dumps(
+        {
+            part: {key: value for key, value in written[part].items() if key in keys}
+            for part, keys in PROJECTION.items()
+            if written.get(part)
+        }
+    )
     return kept
 
 

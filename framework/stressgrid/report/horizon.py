@@ -20,8 +20,8 @@ def over_years(results: xr.Dataset) -> bool:
 
 
 def section(results: xr.Dataset, name: str) -> dict[str, Any]:
-    """A section of the run's settings, or nothing if it had none."""
-    return json.loads(results.attrs["settings"]).get(name) or {}
+    """A section of the exercise as it was written, so without the keys that were left at their defaults."""
+    return json.loads(results.attrs["exercise"]).get(name) or {}
 
 
 def need_all_years(results: xr.Dataset) -> None:

@@ -8,8 +8,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from stressgrid.models.capital import ROUNDING
-
 Level = Literal["bank", "group", "system"]
 
 
@@ -45,9 +43,8 @@ def ratio_by_year(results: xr.Dataset, level: Level) -> xr.DataArray:
 
 
 def low(results: xr.Dataset, level: Level) -> Low:
-    """Of years that tie but for rounding, the first."""
     path = ratio_by_year(results, level).compute()
     lowest = path.min("year")
-    place = (path <= lowest + ROUNDING).argmax("year")
+    place = path.argmin("year")
     assert isinstance(place, xr.DataArray)
     return Low(reported_ratio(results, level), lowest, place.copy(data=results["year"].values[place.values]))

@@ -116,7 +116,6 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None 
     replaced: dict[str, Any] = {
         "name": TITLE,
         "unit": unit if harmless.is_unit(unit) else "",
-        "exercise": "{}",
         "scenarios": json.dumps(words),
         "defaults_taken": ["Withheld."] if results.attrs["defaults_taken"] else [],
         "caveats": caveats,

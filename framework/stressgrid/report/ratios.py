@@ -16,7 +16,8 @@ FALLS_FROM = (
 )
 FALLS_AT_THE_END = (
     "Each fall is at the end of the horizon, from the ratio without stress: that with no scenario or grid applied. "
-    "The table by source starts from the reported ratio."
+    "Other includes the changes in other losses, tax, dividends and RWA. The table by source starts from the reported "
+    "ratio."
 )
 
 

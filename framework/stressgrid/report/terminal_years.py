@@ -63,6 +63,8 @@ def notes(frame: pd.DataFrame, results: xr.Dataset, view: str | None) -> list[st
             *["Provisions are on performing loans: as reported, as modelled at the start, and at the year's end."]
             * ("opening_provision" in frame),
         ]
+    if view == "cause" and not horizon.over_years(results):  # Over several years, the table has its own note.
+        return ["Other includes the changes in other losses, tax, dividends and RWA."]
     if view == "to_rating":
         return ["Ratings are at the year's end."]
     if not horizon.over_years(results):

@@ -38,6 +38,7 @@ FALL_COLOURS = {
     "Expenses": YELLOW,
     "Other income": GREY,
 }
+OTHER_WHEN_PROJECTED = "Other income and losses, tax, dividends and RWA"
 
 
 def _ratio_title(results: xr.Dataset) -> str:
@@ -182,10 +183,12 @@ def fall(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec | N
         if several_banks:
             falls.insert(0, part @ rwa / rwa.sum())
         if np.abs(part).max() > 1e-10:
-            bars = {"type": "bar", "orientation": "h", "name": cause, "marker": {"color": FALL_COLOURS[cause]}}
+            name = OTHER_WHEN_PROJECTED if cause == "Other income" and horizon.is_projected(results) else cause
+            bars = {"type": "bar", "orientation": "h", "name": name, "marker": {"color": FALL_COLOURS[cause]}}
             traces.append(bars | {"x": numbers(100 * np.array(falls))})
     if not traces:
         return None
-    x_axis = {"title": "Fall from the ratio without stress (percentage points)", "hoverformat": ".2f"}
+    when = " at the end," if horizon.over_years(results) else ""
+    x_axis = {"title": f"Fall{when} from the ratio without stress (percentage points)", "hoverformat": ".2f"}
     row_height = 20 if several_banks else 50
     return row_chart(traces, names, x_axis, row_height, barmode="relative", showlegend=True)
