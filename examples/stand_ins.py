@@ -41,30 +41,6 @@ def gvar(rng):
     }
 
 
-def supervisory(rng):
-    """Macro history and two scenarios, and charge-off rates that follow the history."""
-    dates = pd.date_range("1991-03-31", periods=140, freq="QE")
-    unemployment = 6 + 2 * np.sin(np.arange(132) / 7) + rng.normal(0, 0.3, 132)
-
-    def table(dates, unemployment, prices):
-        return pd.DataFrame({"Date": dates, "Unemployment rate": unemployment, "Real GDP growth": prices}).to_csv(
-            index=False, float_format="%.1f"
-        )
-
-    rates = pd.DataFrame(
-        {"observation_date": dates[:132], "rate": np.exp(-3 + 0.35 * unemployment + rng.normal(0, 0.2, 132))}
-    )
-    return {
-        "macro/2024-Table_2A_Historic_Domestic.csv": table(dates[:132], unemployment, rng.normal(2.5, 2.5, 132)),
-        "macro/2024-Table_3A_Supervisory_Baseline_Domestic.csv": table(dates[132:], 4.2, 1.5),
-        "macro/2024-Table_4A_Supervisory_Severely_Adverse_Domestic.csv": table(
-            dates[132:], np.linspace(6, 10, 8), np.linspace(-8, 1, 8)
-        ),
-        "defaults/fred_real_estate_charge_offs.csv": "Synthetic charge-off rates in percent\n"
-        + rates.to_csv(index=False, float_format="%.2f"),
-    }
-
-
 def eba(rng):
     credit, other = [], []
     for bank in range(1, 13):
@@ -93,7 +69,7 @@ def write_all(folder):
     files = {"equity/10_Industry_Portfolios.CSV": equity(rng)} | {
         f"macro/{name}": text for name, text in gvar(rng).items()
     }
-    for name, text in (files | supervisory(rng) | eba(rng)).items():
+    for name, text in (files | eba(rng)).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
     print(f"No data folder was given, so the data are synthetic: {folder}")

@@ -67,7 +67,7 @@ if TYPE_CHECKING:
     from stressgrid.engine.backlog import Status
     from stressgrid.engine.explain import Explanation
     from stressgrid.engine.plan import Plan
-    from stressgrid.engine.studies import ReverseStress
+    from stressgrid.engine.reverse import ReverseStress
     from stressgrid.exercise.exercise import Exercise
     from stressgrid.exercise.starter import init, write_demo
     from stressgrid.exercise.synthetic import demo_system, national_system
@@ -99,7 +99,7 @@ else:
         "engine.plan": ["Plan"],
         "engine.backlog": ["Status"],
         "engine.explain": ["Explanation"],
-        "engine.studies": ["ReverseStress"],
+        "engine.reverse": ["ReverseStress"],
         "cluster.batch": ["Submission"],
         "findings": ["Finding"],
     }

@@ -9,8 +9,8 @@ from timing import best, show
 
 from stressgrid.models import factors
 from stressgrid.models.book import Book
-from stressgrid.models.kernel.layout import lay_out
 from stressgrid.models.book_year import BookYear
+from stressgrid.models.kernel.layout import lay_out
 from stressgrid.models.kernel.losses import arrange, bank_losses
 
 SECTORS = 16

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import stressgrid as sg
-from support import loans, mixed_book, noted, warned
+from support import loans
 
 TERMS = {"buffer": 0.04, "tax_rate": 0.3, "payout": 0.5}  # Those of the manual's worked example.
 

@@ -19,7 +19,6 @@ from support import (
     measured,
     mixed_book,
     mixed_exercise,
-    reference,
     results,
     warned,
 )
@@ -28,7 +27,7 @@ from twin import naive_factors, naive_losses_by_year
 AUTOS, CHEMICALS, RETAIL = SECTORS
 THREE_YEARS = {"years": 3, "start": 2025, "persistence": 0.6}
 MODEL = {"loading": 0.4, "confidence": [0.95, 0.99]}
-MATRIX = reference("icb16_correlation_2005_2006").loc[SECTORS, SECTORS]
+MATRIX = pd.DataFrame([[1, 0.6, 0.3], [0.6, 1, 0.5], [0.3, 0.5, 1]], SECTORS, SECTORS)
 STORM = {
     "cutoffs": {AUTOS: -0.5},
     "lgd_shift": 0.1,
@@ -112,7 +111,9 @@ def test_the_defaults_of_a_pool_are_multinomial_over_the_years(size, pd):
     products = centred[:, None] * centred
     assert counts.sum(axis=0).max() <= size
     assert_close(centred.mean(axis=1), 0, stats.sem(centred, axis=1))
-    assert_close(products.mean(axis=2), size * (np.diag(chance) - np.outer(chance, chance)), stats.sem(products, axis=2))
+    assert_close(
+        products.mean(axis=2), size * (np.diag(chance) - np.outer(chance, chance)), stats.sem(products, axis=2)
+    )
 
 
 @pytest.mark.parametrize(
@@ -161,7 +162,6 @@ def test_a_store_has_the_same_bits_for_any_chunks_whatever_it_keeps(tmp_path):
             three_years(paths=2_000, simulation={"keep": keep, "sampling": "tail"}, **sections),
             tmp_path / keep,
             chunk=chunk,
-            workers=0,
         )
         for keep, chunk in (("cube", 700), ("measures", 2_000))
     ]

@@ -83,8 +83,9 @@ def by_sobol_points(cutoffs, years, persistence, loading):
     whole = np.kron(persistence**lag, MATRIX)
     order = [3 * year + "STU".index(name) for year, name in cutoffs] + list(range(0, 3 * years, 3))
     root = np.linalg.cholesky(whole[np.ix_(order, order)])
-    uniforms = qmc.Sobol(len(order), seed=0).random_base2(17).T
-    normals, weight = ndtri(uniforms), 1.0
+    points = qmc.Sobol(len(order), seed=0).random_base2(18).T
+    uniforms, weight = points**1.5, np.sqrt(points).prod(axis=0)  # Crowded toward the bad years, where low PDs default.
+    normals = ndtri(uniforms)
     for k, cutoff in enumerate(cutoffs.values()):
         room = ndtr((cutoff - root[k, :k] @ normals[:k]) / root[k, k])
         normals[k], weight = ndtri(uniforms[k] * room), weight * room

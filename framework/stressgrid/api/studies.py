@@ -4,7 +4,7 @@ import pandas as pd
 
 from stressgrid.api.forms import ExerciseLike, exercise_or_plan, plan_of
 from stressgrid.engine import studies
-from stressgrid.engine.studies import ReverseStress
+from stressgrid.engine.reverse import ReverseStress, reverse_stress
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.methods import creditriskplus
@@ -22,6 +22,8 @@ def _reference_workspace(exercise: ExerciseLike) -> Workspace:
 
 def reverse(exercise: ExerciseLike, bank: str | None = None) -> ReverseStress:
     """Find the most plausible factor values at which expected loss takes a bank to its hurdle.
+
+    Over a horizon, they are a path of years, and the bank may reach its hurdle in any of them.
 
     Parameters
     ----------
@@ -44,7 +46,7 @@ def reverse(exercise: ExerciseLike, bank: str | None = None) -> ReverseStress:
     >>> print(sg.reverse("spring", "Beta Bank").verdict)
     A loss of 119.569 takes Beta Bank to its hurdle. That needs 2.32 standard deviations, or about once in 97 years.
     """
-    return studies.reverse(_reference_workspace(exercise), bank)
+    return reverse_stress(_reference_workspace(exercise), bank)
 
 
 def loss_distribution(exercise: ExerciseLike, bank: str, scenario: str = "baseline") -> pd.Series:

@@ -129,12 +129,15 @@ def _show_cells(plan: "Plan") -> None:
     table = frame.assign(
         mean_pd=frame["mean_pd"].map("{:.3%}".format), mean_lgd=frame["mean_lgd"].map("{:.1%}".format)
     ).rename(columns={"mean_pd": "Mean PD", "mean_lgd": "Mean LGD"})
+    if "year" in table:
+        table["year"] = table["year"].astype(str)
     chances = table.pop("probability")
     if chances.notna().any():
         table["Chance of cutoffs"] = [f"{100 * chance:.3g}%" if chance >= 0 else "" for chance in chances]
     if plan.simulated:
+        later_years = len(plan.design.years) - 1
         cost = {cell: each.seconds * plan.paths / len(each.cells) for each in plan.bundles for cell in each.cells}
-        table["Seconds"] = [f"{cost[cell]:.1f}" for cell in cells]
+        table["Seconds"] = [text for cell in cells for text in (f"{cost[cell]:.1f}", *[""] * later_years)]
     show("\nCells, with means weighted by exposure:\n" + textwrap.indent(as_text(table), "  "))
     if more := len(plan.design.cells) - len(cells):
         show(f"  ... and {more:,} more")

@@ -15,7 +15,6 @@ from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
 from stressgrid.exercise.cell import KEYS, Cell
 from stressgrid.exercise.grid import Expander, Stress
-from stressgrid.exercise.inputs import Design
 from stressgrid.exercise.supplied import NotSupplied
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
@@ -38,6 +37,7 @@ def guard(plan: Plan, expander: Expander) -> None:
             warn("no_effect", f'Scenario "{name}" has no effect: its results are those of the baseline.{needs}')
         else:
             _try_keys(comparer, expander, name, stress, cells)
+            _try_keys_by_year(comparer, expander, name, stress, cells)
     for dimension, axis in enumerate(expander.axes, start=1):
         lines = np.moveaxis(grid, dimension, -1).reshape(-1, grid.shape[dimension])
         if not _any_differ(comparer, _along(expander, axis, lines)):
@@ -76,8 +76,8 @@ def _unlabelled(cell: Cell) -> Cell:
 
 def _try_keys(comparer: effects.Comparer, expander: Expander, name: str, stress: Stress, cells: list[Cell]) -> None:
     for key, value in stress.keys.items():
-        spelt_out_default = not KEYS[key].key.from_model and key != "macro" and value in (KEYS[key].default, {})
-        if spelt_out_default or (key in expander.axes and not expander.grid_on_top):  # The grid has warned of that.
+        overridden = key in expander.axes and not expander.grid_on_top  # The grid has warned of that.
+        if key == "years" or overridden or _says_default(key, value):
             continue
         others = {other: stress.keys[other] for other in stress.keys if other != key}
         without = (expander.cell_at(name, others, points) for points in itertools.product(*expander.axes.values()))
@@ -85,6 +85,25 @@ def _try_keys(comparer: effects.Comparer, expander: Expander, name: str, stress:
             # A shipped scenario serves many exercises, and none need use all of it.
             tell = note if stress.shipped and key in stress.used else warn
             tell("no_effect", f'Scenario "{name}": {key} has no effect on any result.{_needs([key])}')
+
+
+def _try_keys_by_year(
+    comparer: effects.Comparer, expander: Expander, name: str, stress: Stress, cells: list[Cell]
+) -> None:
+    by_year = dict(stress.keys.get("years", ()))
+    for year, own in by_year.items():
+        for key in own:
+            if _says_default(key, own[key]) or (key in expander.axes and not expander.grid_on_top):
+                continue
+            fewer = by_year | {year: {other: own[other] for other in own if other != key}}
+            keys = stress.keys | {"years": tuple(fewer.items())}
+            without = (expander.cell_at(name, keys, points) for points in itertools.product(*expander.axes.values()))
+            if stress.keys.get(key) != own[key] and not _any_differ(comparer, zip(cells, without)):
+                warn("no_effect", f'Scenario "{name}", year {year}: {key} has no effect on any result.{_needs([key])}')
+
+
+def _says_default(key: str, value: object) -> bool:
+    return not KEYS[key].key.from_model and key != "macro" and value in (KEYS[key].default, {})
 
 
 def _along(expander: Expander, axis: str, lines: np.ndarray) -> Iterator[tuple[Cell, Cell]]:
@@ -130,7 +149,7 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
     if given.get("irb_pd_floor") == design.model.regulation.pd_floor:  # The rules have set it.
         del given["irb_pd_floor"]
     for method in METHODS.values():
-        if method not in design.closed_forms and not (method.name == "irb" and _rwa_move(design)):
+        if method not in design.closed_forms and not (method.name == "irb" and design.rwa_move):
             for key in given.keys() & method.settings.model_fields.keys():
                 yield f"[model] {key}", f'methods lacks "{method.name}"'
     for key in given:
@@ -145,10 +164,6 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
         yield "[simulation] max_paths", "there is no precision"
     if plan.simulated and "cutoff_sampler" in simulation and not any(law.cut for law in plan.laws):
         yield "[simulation] cutoff_sampler", "no cell has cutoffs with spill-over"
-
-
-def _rwa_move(design: Design) -> bool:
-    return design.capital is not None and design.capital.rwa == "model"
 
 
 def _why_idle(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
@@ -178,7 +193,7 @@ def _is_read(comparer: effects.Comparer, plan: Plan, name: str) -> bool:
         return _any_differ(
             comparer, zip(cells, (_at_default(cell, name, getattr(plan.design.model, name)) for cell in cells))
         )
-    if name in ("maturity", "loading") and (plan.design.provisions or _rwa_move(plan.design)):
+    if name in ("maturity", "loading") and (plan.design.provisions or plan.design.rwa_move):
         return True
     if name == "loading" and any(cell.factors.persistence for cell in plan.design.cells):
         return True

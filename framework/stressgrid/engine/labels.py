@@ -126,11 +126,14 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
     used = {dim for variable in variables.values() for dim in variable.dims} | ALWAYS_LABELLED
     labels = {name: label for name, label in coordinates(plan).items() if used.issuperset(label.dims)}
     design = plan.design
+    sections: dict[str, Any] = {"model": design.model, "simulation": design.simulation}
+    if design.projected:
+        sections |= {"horizon": design.horizon, "provisions": design.provisions, "capital": design.capital}
     attrs = {
         "name": design.name,
         "unit": design.unit,
         "axes": axis_coordinates(design),
-        "settings": json.dumps({"model": written(design.model), "simulation": written(design.simulation)}),
+        "settings": json.dumps({name: written(section) for name, section in sections.items() if section is not None}),
         "fingerprint": plan.fingerprint,
         "seed": design.simulation.seed,
         "paths": plan.paths,

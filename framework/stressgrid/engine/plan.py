@@ -229,11 +229,13 @@ class Plan(display.Summarized):
         pools = int(np.count_nonzero(book.loans > 1))
         exposure = f"{book.ead.sum():,.10g} {design.unit}".rstrip()
         rows = f"{count(len(book) - pools, 'loan')} and {count(pools, 'pool')}"
+        first_year = " in the first year" if len(design.years) > 1 else ""
         lines = {
             "Banks": f"{len(design.banks):,}, with exposure {exposure} in {count(len(design.sectors), 'sector')}",
-            "Rows": f"{rows}; expected loss {book.ead @ (book.pd * book.lgd):,.6g}",
+            "Rows": f"{rows}; expected loss {book.ead @ (book.pd * book.lgd):,.6g}{first_year}",
             **self._labels_overview(),
             "Defaults taken": "; ".join(self.description.defaults_taken) or "none",
+            **({"Horizon": design.horizon.in_words()} if design.horizon else {}),
             "Methods": ", ".join(design.model.methods),
             "Cells": f"{len(design.cells):,}",
         }

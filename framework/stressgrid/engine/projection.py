@@ -128,7 +128,7 @@ def project(integrals: Integrals, design: Design, cell: Cell, stressed: list[Boo
         return np.array([books[0].by_bank(values) for values in by_year])
 
     rwa_change = nothing
-    if design.capital and design.capital.rwa == "model":
+    if design.rwa_move:
         unstressed = design.reference.apply(integrals.restructured(cell.structure))
         rwa_change = risk_weights.rwa_change(design, cell, unstressed, books, among_survivors, survival)
     projection = Projection(

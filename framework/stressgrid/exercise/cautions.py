@@ -7,7 +7,8 @@ import numpy as np
 from stressgrid.errors import InputError, count, listing
 from stressgrid.exercise.cell import KEYS, OWN, Cell, Defaults, Severity, Structure, on_rows, with_shocks
 from stressgrid.exercise.grid import Expander
-from stressgrid.exercise.inputs import Inputs
+from stressgrid.exercise.inputs import Design, Inputs
+from stressgrid.exercise.overlay import Keys
 from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.supplied import SUPPLIED_KEYS
 from stressgrid.findings import note, warn
@@ -27,7 +28,7 @@ def check_cells(inputs: Inputs, expander: Expander, rules: Rules) -> None:
         if structure.concentration:
             _state_share_moved(inputs, structure, rebuilt)
         counts: dict[Defaults | Severity, dict[str, int]] = {}
-        for cell in cells:
+        for cell in (year for each in cells for year in each.each_year()):
             if cell.defaults not in counts:
                 _refuse_impossible_correlation(cell, rebuilt)
                 counts[cell.defaults] = {"PD capped at 0 or 1": len(with_shocks(cell.defaults, rebuilt, "pd").capped)}
@@ -35,11 +36,12 @@ def check_cells(inputs: Inputs, expander: Expander, rules: Rules) -> None:
                 counts[cell.severity] = _capped_lgds(cell.severity, rebuilt)
             for what, rows in (counts[cell.defaults] | counts[cell.severity]).items():
                 if rows:
-                    capped.setdefault(what, []).append((rows, cell.label))
+                    capped.setdefault(what, []).append((rows, _named(cell, inputs.design)))
+    other = "other cell" if len(inputs.design.years) == 1 else "other case"
     for what, hits in capped.items():
         rows, label = max(hits, key=lambda hit: hit[0])
-        others = f", and no more in {count(len(hits) - 1, 'other cell')}" if len(hits) > 1 else ""
-        warn("values_capped", f'{what} for {count(rows, "row")} in cell "{label}"{others}.')
+        others = f", and no more in {count(len(hits) - 1, other)}" if len(hits) > 1 else ""
+        warn("values_capped", f"{what} for {count(rows, 'row')} in cell {label}{others}.")
     _warn_of_replaced_lgds(inputs, expander)
     _warn_of_limit_capital(inputs)
     if "sector" in inputs.design.segments and any(structure.concentration for structure in by_structure):
@@ -50,6 +52,10 @@ def check_cells(inputs: Inputs, expander: Expander, rules: Rules) -> None:
             confidential=False,
         )
     _warn_of_idle_shocks(inputs, expander)
+
+
+def _named(cell: Cell, design: Design) -> str:
+    return f'"{cell.label}"' + (f" in year {design.years[cell.year]}" if len(design.years) > 1 else "")
 
 
 def _refuse_impossible_correlation(cell: Cell, book: Book) -> None:
@@ -82,12 +88,18 @@ def _warn_of_limit_capital(inputs: Inputs) -> None:
 def _warn_of_idle_shocks(inputs: Inputs, expander: Expander) -> None:
     """The engine's guard tries a scenario's shocks together. This tries each key of each, on its own rows."""
     for name, stress in expander.stresses.items():
-        for number, shock in enumerate(stress.keys.get("shocks", ()), start=1):
-            rows = inputs.book.take(expander.labels.where(shock["where"]).rows(inputs.book))
-            for key in (key for key in shock if key != "where"):
-                if shock[key] != KEYS[key].default and not _changes(rows, key, shock[key], expander):
-                    needs = f" It needs {KEYS[key].key.needs}." if key == "collateral_scale" else ""
-                    warn("no_effect", f'Scenario "{name}", shock {number}: {key} has no effect on its rows.{needs}')
+        _try_shocks(inputs.book, expander, stress.keys, f'Scenario "{name}"')
+        for year, keys in stress.keys.get("years", ()):
+            _try_shocks(inputs.book, expander, keys, f'Scenario "{name}", year {year}')
+
+
+def _try_shocks(book: Book, expander: Expander, keys: Keys, who: str) -> None:
+    for number, shock in enumerate(keys.get("shocks", ()), start=1):
+        rows = book.take(expander.labels.where(shock["where"]).rows(book))
+        for key in (key for key in shock if key != "where"):
+            if shock[key] != KEYS[key].default and not _changes(rows, key, shock[key], expander):
+                needs = f" It needs {KEYS[key].key.needs}." if key == "collateral_scale" else ""
+                warn("no_effect", f"{who}, shock {number}: {key} has no effect on its rows.{needs}")
 
 
 def _changes(rows: Book, key: str, value: object, expander: Expander) -> bool:
@@ -127,14 +139,15 @@ def _state_share_moved(inputs: Inputs, structure: Structure, rebuilt: Book) -> N
 
 def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
     """One LGD for all is what a book without LGDs of its own wants. In any other it erases what the banks reported."""
-    if all(cell.severity.lgd == OWN for cell in inputs.design.cells):
+    years = [year for cell in inputs.design.cells for year in cell.each_year()]
+    if all(cell.severity.lgd == OWN for cell in years):
         return
     book = inputs.book
     lowest, highest = np.full(book.sectors, np.inf), np.full(book.sectors, -np.inf)
     np.minimum.at(lowest, book.sector, book.lgd)
     np.maximum.at(highest, book.sector, book.lgd)
     told = set()
-    for cell in {(cell.stress, cell.severity.lgd): cell for cell in inputs.design.cells}.values():
+    for cell in {(cell.stress, cell.severity.lgd): cell for cell in years}.values():
         lgd, from_grid = cell.severity.lgd, "lgd" in expander.axes
         who = "The axis lgd" if from_grid else f'Scenario "{cell.stress}"'
         if lgd == OWN or who in told:

@@ -68,6 +68,10 @@ class Design(Frozen):
         return self.provisions is not None or self.ratings is not None
 
     @property
+    def rwa_move(self) -> bool:
+        return self.capital is not None and self.capital.rwa == "model"
+
+    @property
     def capital_kind(self) -> str:
         return self.capital.ratio if self.capital else "capital"
 

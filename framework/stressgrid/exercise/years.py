@@ -15,10 +15,10 @@ FIRST_YEAR_ONLY = ("cutoffs", "quantiles", "factors")  # Unless a year gives its
 def label_of(written: Any, settings: ExerciseFile, where: str) -> int:
     """The year that a key of the table `years` names."""
     labels = settings.years
-    if str(written) in map(str, labels):
-        return int(written)
     if settings.horizon is None:
         raise InputError(f"{where}: it has keys for the year {written}, but there is no [horizon]. Add one.")
+    if str(written) in map(str, labels):
+        return int(written)
     span = f"{labels[0]} to {labels[-1]}" if len(labels) > 1 else f"the year {labels[0]} alone"
     raise InputError(
         f"{where}: the year {written} is outside the horizon, which is {span}.\n"

@@ -22,12 +22,12 @@ MOST_SINGLE = 500  # More equal borrowers than this become a pool.
 GOLDEN = (5**0.5 - 1) / 2  # Its multiples, less their whole parts, fill 0 to 1 evenly at any length.
 
 
-def split(book: Book, parts: float) -> Book:
+def split(book: Book, pieces: float) -> Book:
     """Each loan becomes so many independent equal loans; infinitely many remove name concentration."""
-    return replace(book, loans=book.loans * parts, borrower=np.arange(len(book)))
+    return replace(book, loans=book.loans * pieces, borrower=np.arange(len(book)))
 
 
-def _parts(book: Book, rows: Ints, share: Floats) -> Book:
+def parts(book: Book, rows: Ints, share: Floats) -> Book:
     """These rows, each with a share of its amounts."""
     taken = book.take(rows)
     return replace(taken, **{name: getattr(taken, name) * share for name in AMOUNTS})
@@ -46,7 +46,7 @@ def concentrate(book: Book, share: float, target: Ints) -> Book:
     fraction = np.where(finite, moved / loans, share) * (book.sector != target[book.bank])
     stay, go = np.flatnonzero(fraction < 1), np.flatnonzero(fraction > 0)
     part = np.concatenate([1 - fraction[stay], fraction[go]])
-    both = _parts(book, np.concatenate([stay, go]), part)
+    both = parts(book, np.concatenate([stay, go]), part)
     # A borrower has one sector, so one that moves is no longer shared with other banks.
     _, moved_borrower = np.unique(first[owner[go]], return_inverse=True)
     return replace(
@@ -135,7 +135,7 @@ def lumpiest(book: Book, capital: Floats, total_limit: float = TOTAL_LIMIT) -> B
         borrowers += begins.sum()
     row, amounts = np.concatenate(rows), np.concatenate(ead)
     return replace(
-        _parts(kinds, row, amounts / kinds.ead[row]),
+        parts(kinds, row, amounts / kinds.ead[row]),
         ead=amounts,
         loans=np.concatenate(loans),
         borrower=np.concatenate(borrower),

@@ -65,7 +65,8 @@ def nodes_needed(years: Sequence[BookYear]) -> int:
 def driver_chains(process: Process, law: FactorLaw, weights: Floats, nodes: int, mixed: bool) -> list[Chain]:
     """For drivers with these `weights` on one year's factors."""
     early, years, persistence = process.early_years, process.years, process.persistence
-    free, still = _run_free([_normal_link(nodes)], 1.0, persistence, years, nodes), [_normal_link(1)] * years
+    first, later = _run_free([_normal_link(nodes)], 1.0, persistence, 2, nodes)
+    free, still = [first, *[later] * (years - 1)], [_normal_link(1)] * years
     if not early:
         return [Chain(still, free)] * len(weights)
     explained = weights
