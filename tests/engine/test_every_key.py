@@ -8,7 +8,7 @@ import pytest
 
 import stressgrid as sg
 from stressgrid.engine.workspace import Workspace
-from stressgrid.exercise.cell import KEYS, Severity
+from stressgrid.exercise.cell import KEYS, Policy, Severity
 from stressgrid.models.book import COLUMNS
 from support import assert_close, mixed_book, mixed_exercise
 
@@ -19,6 +19,11 @@ SWITCHED = {name: column for name, column in COLUMNS.items() if column.switch}
 SATELLITE = pd.DataFrame(
     {"sector": "*", "link": "logit", "variable": ["const", "gdp_growth"], "coefficient": [-4, -0.2]}
 )
+
+
+OF_CAPITAL = [name for name, declared in KEYS.items() if declared.owner is Policy]
+OF_LOSSES = [name for name in KEYS if name not in OF_CAPITAL]
+BANK_PATHS = pd.DataFrame({"bank": ["A", "B", "C"], "year": 1, "other_loss": 2.0})
 
 
 def without_and_with(name, lgd_sd=0.0, **model):
@@ -34,7 +39,12 @@ def without_and_with(name, lgd_sd=0.0, **model):
         model={"loading": 0.4, "confidence": [0.95], "lgd_sd": lgd_sd} | switches | model,
         collateral={"spread": 0.2},
         macro={"baseline": {"gdp_growth": 1.0}, "pd_model": SATELLITE},
-        scenarios={"without": setting, "with": setting | {name: KEYS[name].key.example}},
+        scenarios={
+            "without": setting,
+            "with": setting | {name: BANK_PATHS if name == "bank_paths" else KEYS[name].key.example},
+        },
+        banks=pd.DataFrame({"bank": ["A", "B", "C"], "capital": [13, 20, 25], "rwa": 140, "income": 5}),
+        horizon={"years": 2} if name in ("persistence", "years") else None,
     )
 
 
@@ -46,7 +56,7 @@ def assert_simulated_mean_is_expected_loss(exercise):
 
 
 @pytest.mark.parametrize("lgd_sd", [0.0, 0.2])
-@pytest.mark.parametrize("name", KEYS)
+@pytest.mark.parametrize("name", OF_LOSSES)
 def test_under_a_key_the_simulated_mean_is_the_expected_loss(name, lgd_sd):
     assert_simulated_mean_is_expected_loss(without_and_with(name, lgd_sd))
 
@@ -76,9 +86,9 @@ def test_the_check_fails_for_a_key_that_reaches_only_one_of_the_two(name, reache
         owner = KEYS[name].owner
         return cell.model_copy(update={owner.__name__.lower(): owner()})
 
-    arrange, stressed = Workspace.arrange, Workspace.stressed
+    arrange, projected = Workspace.arrange, Workspace.projected_rows
     if reached == "simulation":
-        monkeypatch.setattr(Workspace, "stressed", lambda self, cell: stressed(self, lacking_key(cell)))
+        monkeypatch.setattr(Workspace, "projected_rows", lambda self, cell, *books: projected(self, lacking_key(cell)))
     else:
         monkeypatch.setattr(Workspace, "arrange", lambda self, cells: arrange(self, list(map(lacking_key, cells))))
     with pytest.raises(AssertionError):

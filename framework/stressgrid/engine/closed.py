@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stressgrid.engine.ledger import income_of
 from stressgrid.engine.projection import ProjectedRows, Projection
 from stressgrid.engine.segments import BySegment, by_segment
 from stressgrid.engine.workspace import Workspace
@@ -115,7 +116,7 @@ def _expected(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> dict[str
         "exposure": exposure,
         "expected_loss": book.by_bank_and_sector(sum(rows.default_loss))[:, held],
         "stressed_pd": ratio(book.by_bank_and_sector(book.ead * sum(rows.defaulting))[:, held], exposure),
-        "income": workspace.income(cell),
+        "income": income_of(workspace, cell).sum(axis=0),
         "sector_hhi": sector_hhi,
         "sector_hhi_pd_weighted": sector_hhi_pd_weighted,
         "name_hhi": name_hhi,

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stressgrid.engine import effects
+from stressgrid.engine import capital_checks, effects
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
@@ -45,6 +45,7 @@ def guard(plan: Plan, expander: Expander) -> None:
         _compare_probabilities(plan, axis, lines)
     for key, reason in _idle_settings(comparer, plan):
         warn("no_effect", f"{key} has no effect, as {reason}.", confidential=False)
+    capital_checks.check(comparer.workspace)
 
 
 def _needs(keys: Iterable[str]) -> str:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stressgrid.engine import catalogue, closed, segments, verdict
+from stressgrid.engine import catalogue, closed, depletion, falls, segments
 from stressgrid.engine.formats import format_of
 from stressgrid.engine.formats.keys import written
+from stressgrid.engine.groups import QUARTILES, bank_groups
 from stressgrid.engine.plan import Plan
 from stressgrid.errors import count
 from stressgrid.exercise.inputs import Design
@@ -42,7 +43,6 @@ BY_YEAR = {
     "to_rating": "Rating at the year's end",
     "source": "Source of the depletion",
 }
-SOURCES = ["income", "default_losses", "provisions", "other_losses", "tax", "dividends", "rwa"]
 AXIS_COORDINATES = {"hurdle": "grid_hurdle"}  # For axes whose own names are variables.
 IN_STORE = {"path", "inputs", "work", "zarr.json"}  # Other names that results or their store may use.
 ALWAYS_LABELLED = {"factor", "confidence"}
@@ -56,7 +56,7 @@ def coordinates(plan: Plan) -> dict[str, xr.Variable]:
     design = plan.design
     edges = [f"{100 * edge:g}" for edge in design.model.bands]
     between = [f"{low} to {high}%" for low, high in zip(edges, edges[1:])]
-    groups = verdict.bank_groups(design)
+    groups = bank_groups(design)
     labels: dict[str, tuple[str, Any]] = {
         "bank": ("bank", _text(design.banks)),
         "bank_group": ("bank", _text(groups)),
@@ -66,15 +66,15 @@ def coordinates(plan: Plan) -> dict[str, xr.Variable]:
         "scenario": ("scenario", _text(cell.label for cell in design.cells)),
         "stress": ("scenario", _text(cell.stress for cell in design.cells)),
         "confidence": ("confidence", design.model.confidence),
-        "cause": ("cause", _text(verdict.CAUSES)),
+        "cause": ("cause", _text(falls.CAUSES)),
         "effect": ("effect", _text(closed.EFFECTS)),
         "level": ("level", tails.loss_levels()),
         "failures": ("failures", np.arange(len(design.banks) + 1)),
-        "quartile": ("quartile", verdict.QUARTILES),
+        "quartile": ("quartile", QUARTILES),
         "band": ("band", _text([f"below {edges[0]}%", *between, f"{edges[-1]}% and above"])),
     }
     if design.projected:
-        labels |= {"year": ("year", design.years), "source": ("source", _text(SOURCES))}
+        labels |= {"year": ("year", design.years), "source": ("source", _text(depletion.SOURCES))}
     if design.provisions:
         labels["stage"] = ("stage", [1, 2, 3])
     if design.ratings:

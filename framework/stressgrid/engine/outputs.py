@@ -63,7 +63,7 @@ class Expected(Output):
         by_year = [each.values() for each in forms.projections]
         values = forms.values | {name: np.array([own[name] for own in by_year]) for name in next(iter(by_year), {})}
         values |= verdict.ratios(workspace, plan.cells_of(self.bundle), forms)
-        outcomes = verdict.method_ratios(workspace, forms)
+        outcomes = verdict.method_ratios(workspace, forms, plan.cells_of(self.bundle))
         for name in {name for outcome in outcomes for name in outcome.values}:
             values[name] = np.array([outcome.values[name] for outcome in outcomes])
         return Values(values, [own + outcome.findings for own, outcome in zip(forms.findings, outcomes)])

@@ -109,8 +109,8 @@ def books_of_survivors(outlook: Outlook) -> list[Book]:
 
 
 def project(integrals: Integrals, design: Design, cell: Cell, stressed: list[Book]) -> ProjectedRows:
-    outlook = outlook_of(integrals, design, cell, stressed) if design.migrates else None
-    books = books_of_survivors(outlook) if outlook else stressed
+    outlook = outlook_of(integrals, design, cell, stressed) if design.migrates or design.rwa_move else None
+    books = books_of_survivors(outlook) if outlook and design.migrates else stressed
     among_survivors = integrals.rates_of_survivors(cell, books)
 
     alive: Floats | float = 1.0
@@ -121,21 +121,17 @@ def project(integrals: Integrals, design: Design, cell: Cell, stressed: list[Boo
         alive = alive * (1 - rates.pd)
         survival.append(alive)
 
-    provided = provisions.provide(outlook, survival) if outlook else None
+    provided = provisions.provide(outlook, survival) if outlook and design.migrates else None
     nothing = np.zeros((len(books), books[0].banks))
 
     def by_bank(by_year: list[Floats] | Floats) -> Floats:
         return np.array([books[0].by_bank(values) for values in by_year])
 
-    rwa_change = nothing
-    if design.rwa_move:
-        unstressed = design.reference.apply(integrals.restructured(cell.structure))
-        rwa_change = risk_weights.rwa_change(design, cell, unstressed, books, among_survivors, survival)
     projection = Projection(
         default_loss=by_bank(default_loss),
         provision_charge=by_bank(provided.charge) if provided else nothing,
         provision=by_bank(provided.provision) if provided else nothing,
-        rwa_change=rwa_change,
+        rwa_change=risk_weights.change(outlook, cell, survival) if outlook and design.rwa_move else nothing,
         by_stage=provided.values if provided else {},
     )
     return ProjectedRows(stressed, defaulting, default_loss, provided, projection)

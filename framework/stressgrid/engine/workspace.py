@@ -186,16 +186,6 @@ class Workspace:
         """By bank, over the horizon."""
         return self.projection(cell).default_loss.sum(axis=0)
 
-    def reference_loss(self) -> Floats:
-        return self.cache.get("reference loss", None, lambda: self.expected_loss(self.plan.design.reference))
-
-    def income(self, cell: Cell) -> Floats:
-        """By bank. By default it is the reference's expected loss, so that the baseline shows the reported ratio."""
-        inputs = self.plan.inputs
-        if inputs.has_income_model:
-            return inputs.income_components(cell).total()
-        return np.where(np.isnan(inputs.accounts.income), self.reference_loss(), inputs.accounts.income)
-
 
 def law_of(inputs: Inputs, keys: Factors) -> FactorLaw:
     return law_over_years(keys.process(inputs.matrices))

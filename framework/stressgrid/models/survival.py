@@ -138,6 +138,7 @@ def _gauss_rule(values: Floats, root_mass: Floats, nodes: int) -> tuple[Floats, 
         beside.append(size)
         basis.append(moved / size)
     found, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside))
+    vectors *= np.copysign(1, vectors[0])  # So that each node's root of mass is positive.
     return found, mix_factors(np.ascontiguousarray(vectors.T), np.array(basis))
 
 
