@@ -11,7 +11,7 @@ from stressgrid.engine.formats import FORMATS, format_of
 from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, written_json
 from stressgrid.engine.plan import Plan
 from stressgrid.exercise.inputs import Design, Inputs, Names
-from stressgrid.models.book import COLUMNS, INDICES, OPTIONAL_INDICES, Book, FactorWeights, Mixing
+from stressgrid.models.book import COLUMNS, INDICES, OPTIONAL_INDICES, Book, FactorWeights, MacroTables, Mixing
 from stressgrid.models.capital import Accounts
 from stressgrid.store import encoding
 from stressgrid.store.store import PLAN, Store
@@ -29,6 +29,9 @@ def inputs_dataset(inputs: Inputs) -> xr.Dataset:
     if (mixing := inputs.book.mixing) is not None:
         variables["sector_weight"] = (("sector", "factor"), mixing.by_sector)
         variables["mix_weight"] = (("mix", "factor"), mixing.by_mix)
+    if (macro := inputs.book.macro) is not None:
+        variables["macro_group"] = (("macro_sector", "macro_segment"), macro.group)
+        variables["macro_value"] = (("macro_table", "macro_place"), macro.values)
     for name, column in vars(inputs.accounts).items():
         if name in FIRST_ACCOUNTS or not np.isnan(column).all():
             variables[f"bank_{name}"] = ("bank", column)
@@ -73,6 +76,8 @@ def _read_book(stored: xr.Dataset, design: Design) -> Book:
         parts["segment_labels"] = stored["segment_label"].values
     if "mix_weight" in stored:
         parts["mixing"] = Mixing(stored["sector_weight"].values, stored["mix_weight"].values)
+    if "macro_group" in stored:
+        parts["macro"] = MacroTables(stored["macro_group"].values, stored["macro_value"].values)
     return Book.of(len(design.banks), len(design.all_sectors), **parts)
 
 

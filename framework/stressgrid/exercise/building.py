@@ -1,7 +1,7 @@
 """From the tables of an exercise to its inputs: arrays, in an order that does not depend on the order of the files."""
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ from stressgrid.exercise.edits import Tables
 from stressgrid.exercise.fingerprint import fingerprint
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.exercise.macro import prices
+from stressgrid.exercise.macro.income import given_by_bank
 from stressgrid.exercise.ratings import Ratings
 from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.settings import Capital, ExerciseFile
@@ -46,7 +48,13 @@ def build(
     rules: Rules,
 ) -> Built:
     banks, labels, macro = tables.banks, expander.labels, expander.macro
+    described = [supply.description for supply in expander.maker.supplies]
+    if macro.prices:
+        supplied = [*supplied, prices.places_by_row(tables.exposures, settings.collateral, macro.prices)]
+        described.append(f"the place of each loan's {prices.COLUMN}")
     built = build_book(tables.exposures, supplied, labels, settings, rules)
+    loans_move = any(cell.structure.concentration for cell in expander.cells)
+    book = replace(built.book, macro=expander.effects.book_tables(built.book, loans_move))
     accounts = as_judged(banks, settings).reindex(columns=ACCOUNTS).astype(float)
     design = Design(
         name=settings.name,
@@ -60,7 +68,7 @@ def build(
         sectors=[i for i, name in enumerate(labels.sectors) if name in expander.held],
         sector_names=labels.sectors if built.book.mixing else [],
         segments=labels.segments,
-        supplied=[supply.description for supply in expander.maker.supplies],
+        supplied=described,
         collateral=settings.collateral,
         horizon=settings.horizon,
         provisions=settings.provisions,
@@ -73,7 +81,7 @@ def build(
     )
     forecasts = np.zeros((0, len(Income._fields), len(banks)))
     if macro.income is not None:
-        forecasts = np.array([macro.income_components(values, banks) for values in expander.macro_values])
+        forecasts = expander.effects.forecasts(banks)
     elif rules.income_from_components:
         accounts["income"] = income.reported(banks)
     else:
@@ -81,7 +89,7 @@ def build(
     _, *other_matrices = expander.matrices
     inputs = Inputs(
         design,
-        built.book,
+        book,
         Accounts(**{column: accounts[column].to_numpy(copy=True) for column in ACCOUNTS}),
         np.array([tables.correlation.to_numpy(), *other_matrices]),
         forecasts,
@@ -133,6 +141,8 @@ def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander
     arrays |= {"correlation": inputs.matrices, "pd_volatility": inputs.pd_volatility}
     arrays |= {"segment_label": inputs.book.segment_labels, "bank_paths": inputs.bank_paths}
     if macro.any:
-        keys["macro"] = macro.given() | {"values": expander.macro_values}
-        arrays |= {f"income_{name}": column for name, column in macro.given_by_bank(banks).items()}
+        keys["macro"] = macro.given(expander.effects.sets)
+        arrays |= {f"income_{name}": column for name, column in given_by_bank(macro, banks).items()}
+        if expander.effects.income_by_country:
+            keys["countries"] = [expander.homes.get(bank) for bank in design.banks]
     return fingerprint(keys, arrays)

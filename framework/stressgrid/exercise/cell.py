@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from stressgrid.exercise.macro.links import shifted
 from stressgrid.exercise.rules import Rules
 from stressgrid.models import restructuring
 from stressgrid.models.arrays import Floats, Ints
@@ -58,6 +59,12 @@ class Frozen(BaseModel):
 
 def on_rows(values: PerSector, book: Book) -> Any:
     return np.array(values)[book.sector] if isinstance(values, tuple) else values
+
+
+def _from_table(table: int, book: Book) -> Floats:
+    """Each row's value in one of the book's macro tables."""
+    assert book.macro is not None
+    return book.macro.values[table][book.macro.group[book.sector, book.segment]]
 
 
 def _replaced(own: Floats, values: PerSector, column: int | None, book: Book) -> Floats:
@@ -216,10 +223,14 @@ class Defaults(Frozen):
     # Which of the book's supplied columns hold the PDs, and the multiples from a pd_model that is a function.
     pd_column: int | None = None
     multiple_column: int | None = None
+    # Which of the book's macro tables holds the satellite's multiples. With a table of links, they are shifts.
+    satellite_table: int | None = None
+    link_table: int | None = None
 
     def uncapped(self, book: Book) -> dict[str, Floats]:
         """The columns that these keys change, before any shock."""
-        pd = _replaced(book.pd, self.pd, self.pd_column, book) * on_rows(self.pd_scale, book)
+        pd = self._after_satellite(_replaced(book.pd, self.pd, self.pd_column, book), book)
+        pd = pd * on_rows(self.pd_scale, book)
         if self.multiple_column is not None:
             pd = pd * book.supplied[self.multiple_column]
         pd = pd + on_rows(self.pd_shift, book)
@@ -229,6 +240,12 @@ class Defaults(Frozen):
 
     def apply(self, book: Book) -> Book:
         return with_shocks(self, book, "pd").book
+
+    def _after_satellite(self, pd: Floats, book: Book) -> Floats:
+        if self.satellite_table is None:
+            return pd
+        response = _from_table(self.satellite_table, book)
+        return pd * response if self.link_table is None else shifted(pd, response, _from_table(self.link_table, book))
 
 
 class Severity(Frozen):
@@ -263,6 +280,9 @@ class Severity(Frozen):
     # These two are from [collateral].
     collateral_spread: float = 0.0
     secured_lgd_floor: float = 0.0
+    # For each series that collateral follows, the book's macro table of its prices, or None where they stay.
+    # The book's last supplied column has the place of each row's series.
+    price_tables: tuple[int | None, ...] = ()
 
     @property
     def pure_lgd_scale(self) -> PerSector:
@@ -278,6 +298,9 @@ class Severity(Frozen):
         }
         if book.collateral.any():
             columns["collateral"] = book.collateral * on_rows(self.collateral_scale, book)
+            for series, table in enumerate(self.price_tables):
+                if table is not None:
+                    columns["collateral"] *= np.where(book.supplied[-1] == series, _from_table(table, book), 1)
         return columns
 
     def apply(self, book: Book) -> Book:
@@ -358,7 +381,7 @@ class Cell(Frozen):
     pd_volatility_scale: Annotated[
         float, Key(Size, 2.0, "the volatility of PDs is multiplied by {}", 'the method "creditriskplus"', on_top=mul)
     ] = 1.0
-    # Which of the exercise's sets of macro values holds, and so which forecast of income.
+    # Which forecast of income holds. There is one for each year of each of the exercise's sets of macro values.
     income: Annotated[
         int,
         Key(

@@ -24,34 +24,31 @@ from stressgrid.exercise.cell import (
     Year,
 )
 from stressgrid.exercise.labels import Labels, Patterns
-from stressgrid.exercise.macro import MacroModels
+from stressgrid.exercise.macro.effects import Effects, Moment
 from stressgrid.exercise.overlay import Keys
 from stressgrid.exercise.settings import ONE_YEAR, Collateral, ExerciseFile
 from stressgrid.exercise.supplied import NotSupplied, Supply, is_source
-from stressgrid.models.arrays import Floats
 
 KeySet = TypeVar("KeySet", bound=Frozen)
 
 
 @dataclass
 class CellMaker:
-    """`held`, `uncovered` and `macro_values` are the `Expander`'s own, which adds to them as it resolves keys."""
+    """`uncovered` and `effects` are the `Expander`'s own, which adds to them as it resolves keys."""
 
     labels: Labels
     settings: ExerciseFile
-    macro: MacroModels
-    held: set[str]
     uncovered: list[set[str]]
-    macro_values: list[dict[str, float]]
+    effects: Effects
     supplies: list[Supply] = field(default_factory=list)  # In the order of the book's supplied columns.
     closed: bool = False  # Once all cells are made, no supply is added.
-    multipliers: dict[int, Floats] = field(default_factory=dict)  # Of the PDs by sector, for each set of macro values.
     wheres: dict[str, Where] = field(default_factory=dict)
 
     def cell(self, label: str, stress: str, point: tuple[Any, ...], keys: Keys) -> Cell:
         labels, sectors = self.settings.years, self.labels.sectors
         by_year = [years.in_year(keys, year, labels[0]) for year in labels]
-        first, *later = (self._year(own, stress) for own in by_year)
+        macro = self.effects.use([own.get("macro", 0) for own in by_year], f'Scenario "{stress or "baseline"}"')
+        first, *later = (self._year(own, Moment(macro, year)) for year, own in enumerate(by_year))
         target = keys.get("concentration_sector") if keys.get("concentration") else None
         return self._key_set(
             Cell,
@@ -90,29 +87,41 @@ class CellMaker:
             years=horizon.years,
         )
 
-    def _year(self, keys: Keys, stress: str) -> Year:
-        macro = keys.get("macro", 0)
-        if macro not in self.multipliers:
-            values, sectors = self.macro_values[macro], self.labels.sectors
-            self.multipliers[macro] = self.macro.pd_multipliers(values, sectors, self.held, f'Scenario "{stress}"')
-        policy = self._key_set(Policy, keys)
+    def _year(self, keys: Keys, moment: Moment) -> Year:
         return Year(
-            defaults=self._defaults(keys, macro), severity=self._severity(keys, macro), policy=policy, income=macro
+            defaults=self._defaults(keys, moment),
+            severity=self._severity(keys, moment),
+            policy=self._key_set(Policy, keys),
+            income=self.effects.forecast(moment),
         )
 
-    def _defaults(self, keys: Keys, macro: int) -> Defaults:
-        pd_scale = np.multiply(self._by_sector(keys.get("pd_scale", 1.0), 1.0), self.multipliers[macro])
-        function = self.macro.pd_function
-        multiples = self._supplied(Supply("pd_model", function, macro)) if function and macro else None
-        scaled = {"pd_scale": _per_sector(pd_scale.tolist()), "multiple_column": multiples}
-        return self.row_keys(Defaults, keys, macro, **scaled)
+    def _defaults(self, keys: Keys, moment: Moment) -> Defaults:
+        satellite, forecast = self.effects.on_pds(moment), self.effects.forecast(moment)
+        pd_scale = np.multiply(self._by_sector(keys.get("pd_scale", 1.0), 1.0), satellite.by_sector)
+        function = self.effects.models.pd_function
+        return self.row_keys(
+            Defaults,
+            keys,
+            forecast,
+            pd_scale=_per_sector(pd_scale.tolist()),
+            multiple_column=self._supplied(Supply("pd_model", function, forecast)) if function and moment.set else None,
+            satellite_table=satellite.table,
+            link_table=satellite.link_table,
+        )
 
-    def _severity(self, keys: Keys, macro: int) -> Severity:
+    def _severity(self, keys: Keys, moment: Moment) -> Severity:
         terms = self.settings.collateral or Collateral()
-        return self.row_keys(Severity, keys, macro, collateral_spread=terms.spread, secured_lgd_floor=terms.lgd_floor)
+        return self.row_keys(
+            Severity,
+            keys,
+            self.effects.forecast(moment),
+            collateral_spread=terms.spread,
+            secured_lgd_floor=terms.lgd_floor,
+            price_tables=self.effects.on_collateral(moment),
+        )
 
     def row_keys(self, owner: type[KeySet], keys: Keys, macro: int, **worked_out: Any) -> KeySet:
-        """`Defaults` or `Severity`, with its own part of each shock."""
+        """`Defaults` or `Severity`, with its own part of each shock. `macro` is as in `Supply`."""
         rate = "pd" if owner is Defaults else "lgd"
         if is_source(source := keys.get(rate, OWN)):
             supply = Supply(rate, source, macro if callable(source) else 0)

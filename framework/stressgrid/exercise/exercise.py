@@ -23,7 +23,8 @@ from stressgrid.exercise.edits import Tables
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.exercise.labels import Labels
-from stressgrid.exercise.macro import MacroModels
+from stressgrid.exercise.macro import income, prices, yearly
+from stressgrid.exercise.macro.models import MacroModels
 from stressgrid.exercise.mixing import factors_named
 from stressgrid.exercise.plausibility import warn_of_implausible
 from stressgrid.exercise.reading import read_loans
@@ -245,11 +246,13 @@ class Exercise(display.Summarized):
             problems.append(str(error))
         loans = read_loans(settings, sources, None if matrix is None else list(matrix.index), banks, wanted, problems)
         self.exposures, self.sectors, self.defaults_taken = loans.exposures, loans.sectors, loans.defaults_taken
-        macro = MacroModels.read(settings.macro, sources, wanted.everything)
+        macro = MacroModels.read(
+            settings, sources, prices.series_followed(self.exposures, settings.collateral), wanted.everything
+        )
         try:
             lenders = list(self.exposures["bank"].cat.categories)
             self.banks = read_banks(banks, sources, settings, loans.terms, lenders, macro.bank_variables, problems)
-            macro.check_banks(self.banks, problems)
+            income.check_banks(macro, self.banks, problems)
         except InputError as error:
             problems.append(str(error))
         self.correlation = self._matrix(matrix, problems)
@@ -258,12 +261,22 @@ class Exercise(display.Summarized):
         held = list(self.exposures["sector"].cat.categories)
         self._ratings, bank_paths = loans.ratings, BankPaths(settings, list(self.banks.index), loans.terms)
         self._expander = Expander(
-            self._where, sources, labels, set(held), settings, macro, [self.correlation.to_numpy()], bank_paths
+            self._where,
+            sources,
+            labels,
+            set(held),
+            settings,
+            macro,
+            [self.correlation.to_numpy()],
+            bank_paths,
+            income.homes(macro, banks),
         )
         self.factor_weights = self._read_factor_weights(labels.sectors, problems)
         if self.factor_weights is not None:
             held += list(self.factor_weights["sector"][self.factor_weights["weight"] > 0])
         self.cells, self.axes = self._expander.expand(settings.scenarios, settings.grid)
+        if self._expander.effects.income_by_country:
+            income.mark_country_as_read(sources.read)
         by_sector = self.sectors.reindex(index=labels.sectors, columns=["pd_volatility"])
         self._volatility = by_sector["pd_volatility"].astype(float)
         if settings.model.pd_volatility is not None:
@@ -318,10 +331,14 @@ class Exercise(display.Summarized):
 
     def _supplied_for(self, exposures: pd.DataFrame) -> list[Floats]:
         """The user's functions may be slow, so they are called again only for an edited table."""
-        expander = self._expander
-        if expander.maker.supplies and not exposures.equals(self._supplied_to):
-            macros = [expander.macro.baseline | values for values in expander.macro_values]
-            self._supplied = evaluate(expander.maker.supplies, exposures, macros, self.settings.model.stages)
+        supplies, effects = self._expander.maker.supplies, self._expander.effects
+
+        def macros(forecast: int) -> dict[str, Any]:
+            moment = effects.moment(forecast)
+            return yearly.for_function(effects.models, effects.sets[moment.set], moment.year, exposures)
+
+        if supplies and not exposures.equals(self._supplied_to):
+            self._supplied = evaluate(supplies, exposures, macros, effects.models.years, self.settings.model.stages)
             self._supplied_to = exposures.copy(deep=False)
         return self._supplied
 
@@ -349,18 +366,18 @@ class Exercise(display.Summarized):
         self.findings = self._found_in_reading + found
         return built
 
-    def macro_values(self, cell: Cell) -> dict[str, float]:
-        """Give the macro values that a cell sets.
+    def macro_values(self, cell: Cell) -> dict[str, Any]:
+        """Give the macro values that a cell sets, as means over its first year.
 
         Parameters
         ----------
         cell : Cell
-            One of ``cells``.
+            One of ``cells``, or for a later year one of its ``each_year()``.
 
         Returns
         -------
         dict
-            By variable. Variables that stay at the baseline are left out.
+            By variable: a number, or a Series by country. Variables that stay at the baseline are left out.
 
         Examples
         --------
@@ -368,7 +385,9 @@ class Exercise(display.Summarized):
         >>> exercise.macro_values(exercise.cells[0])
         {}
         """
-        return self._expander.macro_values[cell.income]
+        effects = self._expander.effects
+        moment = effects.moment(cell.income)
+        return yearly.means(effects.models, effects.sets[moment.set], moment.year)
 
     # Each of these builds the book anew. To use several, take them from one plan of `sg.check`.
 

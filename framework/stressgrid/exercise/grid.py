@@ -23,7 +23,8 @@ from stressgrid.exercise.cell import (
 from stressgrid.exercise.cell_maker import CellMaker
 from stressgrid.exercise.correlation import is_number, read_correlation
 from stressgrid.exercise.labels import Labels
-from stressgrid.exercise.macro import MacroModels, read_values
+from stressgrid.exercise.macro.effects import Effects
+from stressgrid.exercise.macro.models import MacroModels
 from stressgrid.exercise.overlay import Keys
 from stressgrid.exercise.references import check_names
 from stressgrid.exercise.settings import ExerciseFile, Scenario, read_toml, validated
@@ -62,8 +63,8 @@ class Expander:
     macro: MacroModels
     matrices: list[Floats]
     bank_paths: BankPaths
+    homes: dict[str, str]  # Each bank's country, where the banks table has them.
     uncovered: list[set[str]] = field(default_factory=lambda: [set()])  # By matrix: the factors that it lacks.
-    macro_values: list[dict[str, float]] = field(default_factory=lambda: [{}])
     given: list[Any] = field(default_factory=list)  # The scenarios and axes as resolved, for the fingerprint.
     cells: list[Cell] = field(default_factory=list)
     stresses: dict[str, Stress] = field(default_factory=dict)
@@ -71,7 +72,8 @@ class Expander:
     grid_on_top: bool = False
 
     def __post_init__(self) -> None:
-        self.maker = CellMaker(self.labels, self.settings, self.macro, self.held, self.uncovered, self.macro_values)
+        self.effects = Effects(self.macro, self.labels, self.held, self.settings.collateral, self.homes)
+        self.maker = CellMaker(self.labels, self.settings, self.uncovered, self.effects)
 
     @property
     def factors(self) -> list[str]:
@@ -107,7 +109,9 @@ class Expander:
         if self.grid_on_top and not any(self._meets(stress.keys) for stress in stresses.values()):
             text = "[grid] on_top has no effect, as no scenario sets a key that is also an axis."
             warn("no_effect", text, confidential=False)
+        self.reference()  # No cell need have the baseline's macro values, and they must be checked too.
         self.maker.closed = True
+        self.effects.close()
         return self.cells, list(axes)
 
     def cell_at(self, stress: str, keys: Keys, points: Sequence[Point]) -> Cell:
@@ -123,11 +127,12 @@ class Expander:
     def _scenario(self, name: str, given: Keys) -> Stress:
         where = f"{self.file}, [scenarios.{name}]"
         written = {key: value for key, value in given.items() if key not in ("use", "on_top")}
-        own, on_top = self._resolve(written, where, self.sources, True), _on_top(given, where)
+        by_year, on_top = written.pop("years", None), _on_top(given, where)
+        own = self._resolve(written, where, self.sources, True)
         if "use" not in given:
             if on_top:
                 warn("no_effect", f'Scenario "{name}": on_top has no effect without use.')
-            return Stress(own)
+            return Stress(own | self._years(by_year, own, where, self.sources, True))
         path = self.sources.one(given["use"], "scenario")
         if not isinstance(path, Path):
             raise InputError(f"{where}: use must be one name or file.")
@@ -140,6 +145,8 @@ class Expander:
                 f'Scenario "{name}" replaces whole tables of {path.stem}, and so drops {"; and ".join(dropped)}. '
                 "To keep them, set on_top = true beside use.",
             )
+        # With on_top, a year's keys meet the used ones in the next step. Without it, they must meet them here.
+        own |= self._years(by_year, own if on_top else self._over(used, own, False), where, self.sources, True)
         return Stress(self._over(used, own, on_top), frozenset(used.keys() - own.keys()), is_shipped)
 
     def _over(self, below: Keys, above: Keys, on_top: bool) -> Keys:
@@ -150,19 +157,12 @@ class Expander:
             return overlay.replaced(below, above)
         merged = overlay.stacked(self._spelt_out(below), self._spelt_out(above), self.labels.sectors)
         if "macro" in merged:
-            merged["macro"] = self._macro_index(merged["macro"])
+            merged["macro"] = self.effects.index(merged["macro"])
         return merged
 
     def _spelt_out(self, keys: Keys) -> Keys:
         """With the macro values themselves, in place of their index."""
-        return keys | {"macro": self.macro_values[keys["macro"]]} if "macro" in keys else keys
-
-    def _macro_index(self, values: dict[str, float]) -> int:
-        if not self.macro.any:
-            return 0
-        if values not in self.macro_values:
-            self.macro_values.append(values)
-        return self.macro_values.index(values)
+        return keys | {"macro": self.effects.sets[keys["macro"]]} if "macro" in keys else keys
 
     def _meets(self, keys: Keys) -> bool:
         named = set().union(*years.all_keys(keys))
@@ -223,20 +223,26 @@ class Expander:
         if "correlation" in keys:
             keys["correlation"] = self._matrix(keys["correlation"], where, sources)
         if "macro" in keys:
-            values, in_file = read_values(keys["macro"], sources), not isinstance(keys["macro"], dict)
+            values, in_file = self.macro.read_values(keys["macro"], sources), not isinstance(keys["macro"], dict)
             if in_file or not typed:
                 self.macro.check_file(values, where, dated=in_file)
             else:
                 self.macro.check_typed(values, where)
-            keys["macro"] = self._macro_index(values)
+            keys["macro"] = self.effects.index(values)
         if "bank_paths" in keys:
             keys["bank_paths"] = self.bank_paths.add(keys["bank_paths"], sources, where)
-        if "years" in keys:
-            by_year = [self._year(*entry, keys, where, sources, typed) for entry in keys["years"].items()]
-            if len(dict(by_year)) < len(by_year):
-                raise InputError(f"{where}: years lists a year twice. Keep one of them.")
-            keys["years"] = tuple(sorted(by_year))
-        return keys
+        by_year = keys.pop("years", None)
+        return keys | self._years(by_year, keys, where, sources, typed)
+
+    def _years(self, given: Any, scenario: Keys, where: str, sources: Sources, typed: bool) -> Keys:
+        """The key `years`, if it is given."""
+        if given is None:
+            return {}
+        written = validated(Scenario, {"years": given}, where).years  # type: ignore[attr-defined]
+        by_year = [self._year(label, keys, scenario, where, sources, typed) for label, keys in written.items()]
+        if len(dict(by_year)) < len(by_year):
+            raise InputError(f"{where}: years lists a year twice. Keep one of them.")
+        return {"years": tuple(sorted(by_year))}
 
     def _year(
         self, written: Any, given: Keys, scenario: Keys, where: str, sources: Sources, typed: bool
@@ -245,10 +251,7 @@ class Expander:
         label = years.label_of(written, self.settings, where)
         where, keys = f"{where}, year {label}", {key: value for key, value in given.items() if key != "on_top"}
         years.refuse_keys_of_whole_horizon(keys, where)
-        own, below = (
-            self._resolve(keys, where, sources, typed),
-            years.lasting(scenario, label == self.settings.years[0]),
-        )
+        own, below = self._resolve(keys, where, sources, typed), years.in_year(scenario, label, self.settings.years[0])
         if _on_top(given, where):
             return label, {key: value for key, value in self._over_in_a_year(below, own, True).items() if key in own}
         if dropped := overlay.left_out(self._spelt_out(below), self._spelt_out(own)):

@@ -23,6 +23,7 @@ DEEPEST = 20  # Of tables and lists in a TOML file.
 MOST_IN_MIX = 4  # Columns in a mix of factors.
 HURDLES = {"capital": 0.08, "tier1": 0.06, "cet1": 0.045}  # Basel's minimum ratios.
 OUR_LABELS = ("bank", "sector", "borrower", "country", "irb_class", "stage")
+SeriesKind = Literal["level", "growth", "annual_rate"]
 if TYPE_CHECKING:
     MethodName = str
 else:
@@ -163,6 +164,7 @@ class Collateral(Section):
     spread: Annotated[Size, Field(le=5)] = 0.0
     lgd_floor: Rate = 0.0
     series: str | None = None
+    series_kind: SeriesKind | dict[str, SeriesKind] | None = None
 
 
 class Horizon(Section):

@@ -17,13 +17,13 @@ from stressgrid.models.arrays import Floats, ratio
 from stressgrid.models.book import DEFAULTED
 
 SUPPLIED_KEYS = ("pd", "lgd")
-Function = Callable[[pd.DataFrame, dict[str, float]], Any]
+Function = Callable[[pd.DataFrame, dict[str, Any]], Any]
 
 
 class Supply(NamedTuple):
     key: str  # "pd", "lgd" or "pd_model".
     source: str | Function
-    macro: int = 0  # Which of the exercise's sets of macro values a function gets.
+    macro: int = 0  # Which year of which set of macro values a function gets, numbered as forecasts of income are.
 
     @property
     def description(self) -> str:
@@ -83,18 +83,20 @@ def _sources_in(value: Any, key: str = "") -> Iterator[tuple[str, str | Function
 
 
 def evaluate(
-    supplies: Sequence[Supply], loans: pd.DataFrame, macros: Sequence[dict[str, float]], stages: bool
+    supplies: Sequence[Supply], loans: pd.DataFrame, macros: Callable[[int], dict[str, Any]], years: int, stages: bool
 ) -> list[Floats]:
-    """A value for each row of `loans`. `macros` are whole sets of macro values, of which the first is the baseline."""
-    columns, at_baseline = [], None
+    """A value for each row of `loans`. `macros` gives a year's whole set of values. The baseline's years come first."""
+    columns, baselines = [], {}
     defaulted = (loans["stage"] == DEFAULTED).to_numpy() if stages else False
     for supply in supplies:
         if isinstance(supply.source, str):
             columns.append(loans[supply.source].to_numpy(float))
             continue
-        values = _called(supply, loans, macros[supply.macro], defaulted)
+        values = _called(supply, loans, macros(supply.macro), defaulted)
         if supply.key == "pd_model":
-            at_baseline = _called(supply, loans, macros[0], defaulted) if at_baseline is None else at_baseline
+            if (year := supply.macro % years) not in baselines:
+                baselines[year] = _called(supply, loans, macros(year), defaulted)
+            at_baseline = baselines[year]
             wrong = (at_baseline == 0) & (values > 0) & (loans["pd"].to_numpy() > 0)
             _refuse(supply, loans, at_baseline, wrong, "At the baseline it must be above 0, to give a multiple.")
             values = ratio(values, at_baseline, 1)
@@ -102,7 +104,7 @@ def evaluate(
     return columns
 
 
-def _called(supply: Supply, loans: pd.DataFrame, macro: dict[str, float], defaulted: Any) -> Floats:
+def _called(supply: Supply, loans: pd.DataFrame, macro: dict[str, Any], defaulted: Any) -> Floats:
     assert callable(supply.source)
     try:
         returned = supply.source(loans.copy(deep=False), dict(macro))

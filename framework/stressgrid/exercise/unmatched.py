@@ -7,7 +7,9 @@ from pathlib import Path
 
 from stressgrid.errors import suggest
 from stressgrid.exercise.conversions import uses_maturity
-from stressgrid.exercise.macro import MacroModels, variable_name
+from stressgrid.exercise.macro.equations import MODEL_COLUMNS
+from stressgrid.exercise.macro.models import MacroModels
+from stressgrid.exercise.macro.reading import variable_name
 from stressgrid.exercise.places import files
 from stressgrid.exercise.settings import Data, Model
 from stressgrid.exercise.sources import Sources
@@ -15,14 +17,13 @@ from stressgrid.exercise.understood import TableRead
 from stressgrid.findings import warn
 from stressgrid.tables.options import header_key
 
-MODEL_COLUMNS = ("sector", "equation", "variable", "coefficient", "link", "baseline", "low", "high")
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def warn_of_idle_columns(data: Data, read: Sequence[TableRead], macro: MacroModels) -> None:
     """`columns` also renames the series of macro files and the columns of models, which are read elsewhere."""
     for ours, theirs in data.columns.items():
-        if macro.may_use(variable_name(ours)) or (macro.any and ours in MODEL_COLUMNS):
+        if macro.may_use(variable_name(ours)) or (macro.any and ours in (*MODEL_COLUMNS, "scenario")):
             continue
         if any(header_key(table.used[ours]) == header_key(theirs) for table in read if ours in table.used):
             continue

@@ -8,6 +8,7 @@ from stressgrid.display import first_few
 from stressgrid.exercise.cell import KEYS
 from stressgrid.exercise.grid import Expander, shown
 from stressgrid.exercise.labels import in_words
+from stressgrid.exercise.macro import yearly
 from stressgrid.exercise.supplied import SUPPLIED_KEYS, is_source, source_in_words
 
 
@@ -20,14 +21,25 @@ def scenarios_in_words(expander: Expander) -> dict[str, str]:
     return words
 
 
-def _clauses(expander: Expander, keys: dict[str, Any]) -> list[str]:
+def _clauses(expander: Expander, keys: dict[str, Any], year: int | None = None) -> list[str]:
+    """`year` is the label of the one year that the keys are for."""
     said = [key for key in KEYS if keys.get(key, ()) not in ({}, ()) and (key != "macro" or expander.macro.any)]
     said.sort(key=lambda key: (key == "years", key == "shocks"))
-    return [_clause(expander, key, keys[key]) for key in said]
+    return [_macro(expander, keys, year) if key == "macro" else _clause(expander, key, keys[key]) for key in said]
+
+
+def _macro(expander: Expander, keys: dict[str, Any], year: int | None) -> str:
+    overridden = [label for label, own in keys.get("years", ()) if "macro" in own]
+    labels = enumerate(expander.settings.years)
+    years = {place: label for place, label in labels if year in (None, label) and label not in overridden}
+    held = expander.labels.segments.get("country", [])
+    return KEYS["macro"].key.says.format(
+        yearly.in_words(expander.macro, expander.effects.sets[keys["macro"]], years, held)
+    )
 
 
 def _year(expander: Expander, label: int, keys: dict[str, Any]) -> str:
-    return f"in year {label}, {' and '.join(_clauses(expander, keys)) or 'nothing else changes'}"
+    return f"in year {label}, {' and '.join(_clauses(expander, keys, label)) or 'nothing else changes'}"
 
 
 def _clause(expander: Expander, key: str, value: Any) -> str:
@@ -48,10 +60,6 @@ def _value(expander: Expander, key: str, value: Any) -> str:
         return expander.bank_paths.in_words(value)
     if key in SUPPLIED_KEYS and is_source(value):
         return source_in_words(value)
-    if key == "macro":
-        given = expander.macro_values[value].items()
-        values = [f"{name} = {number:.4g}" for name, number in given if expander.macro.may_use(name)]
-        return ", ".join(values) or "those of the baseline"
     if key == "correlation":
         matrix = expander.matrices[value]
         pairs = matrix[np.triu_indices(len(matrix), 1)]

@@ -10,12 +10,15 @@ import pyarrow.compute as pc
 
 from stressgrid.errors import count
 from stressgrid.findings import note
-from stressgrid.tables.options import header_key
+from stressgrid.tables.options import header_key, plain_name
 from stressgrid.tables.table import Mask, Table, coded, is_coded, is_text, trimmed
 
 SEARCHED_ROWS = 200
 DATA_LIKE = re.compile(r"^\W{0,4}\d[\d\W]*(e[-+]?\d+)?\W*$", re.IGNORECASE)
 TOTAL = r"(?:(?:grand|sub)[- ]?)?totals?|sum|summe|gesamt|insgesamt|gesamtsumme|totale|totaal"
+# What a macro file calls its parts, as plain names.
+HISTORY = re.compile(r"history|historic(al)?(_data)?|actuals?")
+PROJECTIONS = re.compile(r"projections?|forecasts?")
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple[int, int] | None:
@@ -24,7 +27,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple
     That is the first row to hold the most `wanted` keys, or else the first full row above numbers.
     """
     filled = [(i, [cell.strip() for cell in row if cell.strip()]) for i, row in enumerate(rows[:SEARCHED_ROWS])]
-    filled = [(i, cells) for i, cells in filled if cells]
+    filled = [(i, cells) for i, cells in filled if cells and not _titles_a_part(cells)]
     best: tuple[int, int] | None = None
     for place, (i, cells) in enumerate(filled):
         if rows[i][0].lstrip().startswith("#") and rows[i][0].strip() != "#":
@@ -39,6 +42,11 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple
         if (known or (full and above_numbers and titled)) and (best is None or known > best[0]):
             best = (known, i)
     return best
+
+
+def _titles_a_part(cells: list[str]) -> bool:
+    """Such a row may stand between the header and its numbers."""
+    return len(cells) == 1 and any(title.fullmatch(plain_name(cells[0])) for title in (HISTORY, PROJECTIONS))
 
 
 def drop_non_data(table: Table, keys: Sequence[str | int]) -> Table:

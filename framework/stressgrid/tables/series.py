@@ -82,7 +82,12 @@ def read_dated(
 
     If it may be `undated`, rows with no dates, or only a running number, are taken in their order.
     """
-    table = _one_block(read_table(source, kind, options=options, tidy=False), block)
+    return dated_from(read_table(source, kind, options=options, tidy=False), block, undated)
+
+
+def dated_from(table: Table, block: str | None = None, undated: bool = False) -> Dated:
+    """As `read_dated`, from a table that was read without tidying."""
+    table = _one_block(table, block)
     if downloads.is_published(table):
         dated = _from_observations(downloads.observations(table), table)
     else:

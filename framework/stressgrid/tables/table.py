@@ -77,6 +77,13 @@ class Table:
             return self
         return replace(self, columns=[column.filter(rows) for column in self.columns], rows=self.rows[rows])
 
+    def part(self, rows: Mask, title: str, without: str | None = None) -> "Table":
+        """Some rows, which messages name by the source and this title, less the column that chose them."""
+        kept, dropped = self.keep(rows), None if without is None else self.find(without)
+        places = [at for at in range(len(self.headers)) if at != dropped]
+        headers, columns = [kept.headers[at] for at in places], [kept.columns[at] for at in places]
+        return replace(kept, source=self.source + title, headers=headers, columns=columns)
+
     def find(self, name: str) -> int | None:
         """The column of this name, after `columns` has mapped it, in any case or spacing."""
         wanted = self.options.columns.get(name, name)

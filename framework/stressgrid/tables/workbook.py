@@ -13,7 +13,7 @@ from stressgrid.errors import InputError, listing, suggest
 from stressgrid.tables import options as limits
 from stressgrid.tables.downloads import published_header
 from stressgrid.tables.header import SEARCHED_ROWS, find_header
-from stressgrid.tables.options import ReadOptions, header_key, setting
+from stressgrid.tables.options import ReadOptions, header_key, plain_name, setting
 from stressgrid.tables.packing import BLOCK_BYTES, most_unpacked
 from stressgrid.tables.table import NATIVE, Table
 
@@ -25,7 +25,7 @@ def read_workbook(path: Path, kind: str, wanted: Collection[str], options: ReadO
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        chosen = [name for name in names if header_key(name) == header_key(options.sheet or kind)]
+        chosen = _named(options.sheet or kind, names)
         if options.sheet and not chosen:
             raise InputError(f'{path.name} has no sheet "{options.sheet}". {suggest(options.sheet, names)}')
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in chosen or names}
@@ -50,6 +50,15 @@ def read_workbook(path: Path, kind: str, wanted: Collection[str], options: ReadO
     table = Table(source, headers, columns, np.arange(len(rows)) + at + 2, options, preamble, workbook=True)
     _refuse_error_cells(path, book.sheet_names.index(name), table)
     return table
+
+
+def _named(wanted: str, names: list[str]) -> list[str]:
+    """Sheets may differ only in their brackets, as "Variables (Base)" and "Variables (Stress)" do."""
+    if exact := [name for name in names if plain_name(name) == plain_name(wanted)]:
+        return exact
+    bracketed = plain_name(wanted).replace("_", "") != header_key(wanted)
+    alike = [name for name in names if header_key(name) == header_key(wanted)]
+    return [name for name in alike if not (bracketed and name.rstrip().endswith((")", "]")))]
 
 
 def _text(cell: object) -> str:

@@ -1,0 +1,1 @@
+"""From macro scenarios to PDs, income and collateral values, year by year."""
