@@ -11,6 +11,7 @@ from stressgrid import calibrate
 from support import assert_close
 
 QUARTERS = pd.date_range("1990", periods=120, freq="QS")
+PDS = [0.01, 0.02, 0.03, 0.04]
 
 
 def back(values, periods):
@@ -176,3 +177,47 @@ def test_the_published_charge_offs_match_a_fit_by_hand(data, heard):
     by_hand = np.polyfit(jobless.diff(4).shift(1)[36 : 36 + len(rates)], logit(rates), 1)
     assert list(found.result["coefficient"][:2]) == pytest.approx(by_hand[::-1])
     assert warned == {} and {"losses_as_defaults", "rates_without_link"} <= set(noted)
+
+
+def test_a_sheet_with_projections_gives_only_its_history(macro, tmp_path):
+    rows = [f"{date:%Y-%m-%d},{value}" for date, value in zip(QUARTERS, macro["Jobless"])]
+    lines = ["date,Jobless", "Historical data,", *rows[:100], "Projections,", *rows[100:]]
+    (tmp_path / "macro.csv").write_text("\n".join(lines))
+    found = calibrate.satellite(rates_of(-5 + 0.1 * macro["Jobless"]), tmp_path / "macro.csv")
+    assert found.details["fit"]["periods"].item() == 100
+    assert coefficients(found) == pytest.approx({"const": -5, "jobless": 0.1})
+
+
+@pytest.fixture
+def projected(macro, tmp_path):
+    """An exercise on a fitted satellite, whose scenario repeats the last two years of the fit's history."""
+    jobless = macro["Jobless"].to_numpy()
+    rates = rates_of(-4 + 0.2 * back(jobless - back(jobless, 4), 2))
+    found = calibrate.satellite({"cards": rates}, macro, ["L2.change(jobless)"], by=["asset_class"])
+    calm = macro.assign(Jobless=np.where(QUARTERS.year < 2018, jobless, 6))
+    for name, table in {"history": macro[:112], "stress": macro[112:], "calm": calm[112:]}.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    book = pd.DataFrame({"bank": "b", "sector": "s", "asset_class": "cards", "ead": 1, "pd": PDS, "lgd": 1})
+    exercise = sg.Exercise(
+        data={"exposures": book, "segments": ["asset_class"]},
+        model={"methods": ["irb"]},
+        horizon={"years": 2, "start": 2018},
+        macro={name: tmp_path / f"{file}.csv" for name, file in (("history", "history"), ("baseline", "calm"))}
+        | {"pd_model": found.save(tmp_path / "model.csv")},
+        scenarios={"stress": {"use": str(tmp_path / "stress.csv")}},
+    )
+    baseline = expit(-4 + 0.2 * calm["Jobless"].diff(4).shift(2).to_numpy())
+    stressed, baseline = (values[-8:].reshape(2, 4).mean(axis=1) for values in (rates["default_rate"].values, baseline))
+    return exercise, stressed / baseline
+
+
+def test_an_exercise_gives_back_the_rates_that_its_satellite_was_fitted_on(projected):
+    exercise, multiples = projected
+    pds = np.outer(multiples, PDS)
+    losses = sg.run(exercise).default_loss_by_year.sel(scenario="stress").squeeze()
+    np.testing.assert_allclose(losses, [pds[0].sum(), ((1 - pds[0]) * pds[1]).sum()], rtol=1e-3)
+
+
+def test_a_scenario_with_more_volatility_keeps_its_macro_path(projected, tmp_path):
+    found = calibrate.pd_volatility(projected[0], "stress", resamples=50).result
+    assert found["macro"] == str((tmp_path / "stress.csv").resolve())

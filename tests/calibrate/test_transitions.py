@@ -109,3 +109,14 @@ def test_the_published_counts_are_read_as_they_stand(data, heard):
     counts = pd.read_csv(data / "ratings/sp_2000_counts.csv", index_col=0).drop(index="D")
     np.testing.assert_allclose(found.result.iloc[:, 1:], counts.div(counts.sum(axis=1), axis=0))
     assert warned["no_defaults"].startswith('"AAA", "AA" saw')
+
+
+def test_an_exercise_reads_the_saved_matrix(tmp_path):
+    book = pd.DataFrame({"bank": ["b"], "sector": "s", "rating": "A", "ead": 1000, "lgd": 1})
+    data = {
+        "exposures": book,
+        "segments": ["rating"],
+        "transitions": calibrate.transitions(COUNTS).save(tmp_path / "m.csv"),
+    }
+    results = sg.run(sg.Exercise(data=data, model={"methods": ["irb"]}, horizon={"years": 2}))
+    np.testing.assert_allclose(results.default_loss_by_year.squeeze(), [10, 900 * 0.01 + 90 * 0.125], rtol=1e-3)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import optimize
-from scipy.special import ndtr, ndtri, xlogy
+from scipy.special import ndtr, ndtri
 
 from stressgrid.calibrate.cycle import Cycle, implied_cycle
 from stressgrid.calibrate.migration_counts import Counts
@@ -53,27 +53,28 @@ def yearly_factors(counts: Counts) -> tuple[pd.DataFrame, Cycle]:
 
 
 def _shifts(counts: Counts, thresholds: Floats, loading: float) -> Shifts:
+    """All years at once, by bisecting the slope of each one's log-likelihood, which is concave."""
     scaled = thresholds / np.sqrt(1 - loading**2)
-    values, errors = [], []
-    for year, moves in zip(counts.years, counts.values):
-        best = optimize.minimize_scalar(
-            lambda shift, moves=moves: -xlogy(moves, _chances(scaled + shift)).sum(),
-            bounds=(-LARGEST_SHIFT, LARGEST_SHIFT),
-            method="bounded",
-            options={"xatol": 1e-8},
+    shifts, step = np.zeros(len(counts.years)), LARGEST_SHIFT
+    while step > 1e-9:
+        chances, slopes = _chances(scaled + shifts[:, None, None])
+        step /= 2
+        shifts += step * np.sign((counts.values * slopes / chances).sum(axis=(1, 2)))
+    information = (counts.values.sum(axis=2, keepdims=True) * slopes**2 / chances).sum(axis=(1, 2))
+    # Judged with no loading, since the search also tries loadings at which any year would look extreme.
+    if not loading and (unclear := (information < 1) | (np.abs(shifts) > LARGEST_SHIFT - 0.01)).any():
+        raise InputError(
+            f"{counts.source}: {counts.years[unclear.argmax()]} has too few borrowers or moves to tell its factor. "
+            "Leave that year out."
         )
-        slopes = -np.diff(np.exp(-((scaled + best.x) ** 2) / 2), axis=1) / np.sqrt(2 * np.pi)
-        information = float(moves.sum(axis=1) @ (slopes**2 / _chances(scaled + best.x)).sum(axis=1))
-        if not loading and (information < 1 or abs(best.x) > LARGEST_SHIFT - 0.01):
-            raise InputError(
-                f"{counts.source}: {year} has too few borrowers or moves to tell its factor. Leave that year out."
-            )
-        values.append(best.x)
-        errors.append(information**-0.5)
-    return Shifts(pd.Series(values, counts.years), np.array(errors))
+    return Shifts(pd.Series(shifts, counts.years), information**-0.5)
 
 
-def _chances(thresholds: Floats) -> Floats:
-    """Between neighbouring thresholds, each from the nearer tail, and never quite 0, so that it has a logarithm."""
-    from_below, from_above = -np.diff(ndtr(thresholds), axis=1), np.diff(ndtr(-thresholds), axis=1)
-    return np.maximum(np.where(thresholds[:, 1:] > 0, from_above, from_below), np.finfo(float).tiny)
+def _chances(thresholds: Floats) -> tuple[Floats, Floats]:
+    """The chance between neighbouring thresholds, and its slope as all of them rise.
+
+    Each is taken from the nearer tail, and is never quite 0, so that it can divide.
+    """
+    from_below, from_above = -np.diff(ndtr(thresholds)), np.diff(ndtr(-thresholds))
+    chances = np.maximum(np.where(thresholds[..., 1:] > 0, from_above, from_below), np.finfo(float).tiny)
+    return chances, -np.diff(np.exp(-(thresholds**2) / 2)) / np.sqrt(2 * np.pi)

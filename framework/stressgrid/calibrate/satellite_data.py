@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from stressgrid.calibrate import default_history, history
 from stressgrid.calibrate.default_history import DefaultHistory
 from stressgrid.calibrate.satellite_terms import Wanted, beside_the_rates, of_one_country
@@ -10,9 +12,11 @@ from stressgrid.errors import InputError, listing
 from stressgrid.exercise.columns import ALL_OTHERS
 from stressgrid.findings import note
 from stressgrid.tables import downloads
+from stressgrid.tables.header import PROJECTIONS, drop_non_data
 from stressgrid.tables.options import ReadOptions, plain_name
 from stressgrid.tables.reader import Source, read_table
-from stressgrid.tables.series import Dated, read_dated
+from stressgrid.tables.scenario_files import ANYWHERE, read_scenario_file
+from stressgrid.tables.series import Dated, dated_from, read_dated
 from stressgrid.tables.table import Table
 
 # A series whose name has no other words says what it measures, and not of which sector.
@@ -57,12 +61,14 @@ class Reader:
         )
 
     def macro(self, source: Source) -> MacroTable:
-        if "country" in self.by:
-            table = read_table(source, "macro", ["country"], options=self.options)
-            if "country" in table and not downloads.is_published(table):
-                return MacroTable(table, by_country=True)
-        dated = history.with_our_names(read_dated(source, "macro", self.options))
-        return MacroTable(dated.table, dated)
+        table = read_table(source, "macro", options=self.options, tidy=False)
+        if "country" in self.by and "country" in table and not downloads.is_published(table):
+            return MacroTable(drop_non_data(table, [0]), by_country=True)
+        if any(PROJECTIONS.fullmatch(plain_name(cell)) for cell in table.strings(0).to_pylist()):
+            dated = _above_the_projections(source, table)
+        else:
+            dated = dated_from(table)
+        return MacroTable(dated.table, history.with_our_names(dated))
 
     def both(
         self, source: Source, label: str | None, parse: Callable[[Callable[[str], bool]], Wanted]
@@ -102,3 +108,14 @@ class Reader:
         for dated in read:
             options = history.left_to_check(options, dated)
         return options
+
+
+def _above_the_projections(source: Source, table: Table) -> Dated:
+    """The history in a sheet that goes on to a scenario, as the Bank of England's do."""
+    past = read_scenario_file(source, table.options).history
+    if past is None or ANYWHERE not in past.by_country:
+        raise InputError(f"{table.source} has no single history above its projections. Name a file of history.")
+    note("rows_skipped", f"{table.source}: only the history is used, and not the projections below it.")
+    values = past.by_country[ANYWHERE]
+    signed = pd.DataFrame({name: values[name].notna() & (name in past.signed) for name in values})
+    return Dated(values, signed, {name: name for name in values}, {}, table)

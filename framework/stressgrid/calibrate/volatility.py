@@ -1,12 +1,15 @@
 """How much more PDs vary after a shock."""
 
 import os
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from stressgrid.calibrate.guard import guarded
 from stressgrid.calibrate.result import Calibration, provenance
 from stressgrid.errors import InputError, one_of
+from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.settings import read_toml
 from stressgrid.tables import originals
@@ -74,10 +77,18 @@ def pd_volatility(
     keys = dict(exercise.settings.scenarios[scenario])
     if "use" in keys:
         path = exercise.sources.one(keys.pop("use"), "scenario")
-        keys = (read_toml(path) if path.suffix == ".toml" else {"macro": exercise.macro_values(cell)}) | keys
+        keys = (read_toml(path) if path.suffix == ".toml" else {"macro": _macro(exercise, cell, path)}) | keys
     line = (
         f"The median standard deviation of PDs goes from {before:.4%} to {after:.4%}, which is "
         f"{after / before:.3f} times."
     )
     notes = provenance("calibrate pd-volatility", [exercise.file], scenario=scenario, resamples=resamples, seed=seed)
     return Calibration(keys | {"pd_volatility_scale": round(float(after / before), 4)}, line, [*notes, line])
+
+
+def _macro(exercise: Exercise, cell: Cell, file: Path) -> dict[str, Any] | str:
+    """A scenario file's values, or its name where one number for each variable cannot stand for it."""
+    values, settings = exercise.macro_values(cell), exercise.settings
+    by_country = not all(isinstance(value, float) for value in values.values())
+    follows_path = settings.horizon is not None or settings.macro.history is not None
+    return str(file.resolve()) if by_country or follows_path else values
