@@ -31,6 +31,7 @@ rule = "ifrs9"                    # or "cecl": a lifetime provision on every loa
 
 [collateral]                      # `lgd` is that of the unsecured part
 series = "property_prices"        # collateral follows this series of the scenario
+series_kind = "level"             # an index, and not a growth rate
 spread = 0.25                     # some loans of a pool are less covered than its average
 lgd_floor = 0.05
 
@@ -132,17 +133,17 @@ Meridian Bank,560,4700,105,6200,600
 Union Bank,560,4800,150,7100,610
 """,
     "other_risks.csv": """\
-# Synthetic. An empty cell leaves the bank's own figure. other_capital_loss bypasses profit, as a fall in bonds may.
+# Synthetic. other_loss lowers taxable profit. other_capital_loss bypasses it, as a fall in bond prices may.
 bank,year,income,other_loss,other_capital_loss
 Harbour Bank,2026,75,10,25
-Harbour Bank,2027,70,,
-Harbour Bank,2028,80,,
+Harbour Bank,2027,70,0,0
+Harbour Bank,2028,80,0,0
 Meridian Bank,2026,90,20,15
-Meridian Bank,2027,80,,
-Meridian Bank,2028,95,,
+Meridian Bank,2027,80,0,0
+Meridian Bank,2028,95,0,0
 Union Bank,2026,135,25,20
-Union Bank,2027,125,,
-Union Bank,2028,140,,
+Union Bank,2027,125,0,0
+Union Bank,2028,140,0,0
 """,
 }
 TEMPLATE = {"exercise.toml": EXERCISE.format(name="My supervisory stress test", paths=50_000)} | BANKS | ASSUMPTIONS

@@ -48,7 +48,7 @@ def supervised_system(banks: int = 18, seed: int = 0) -> Supervised:
         accounts.append(
             {"bank": bank, "group": group, "cet1": rwa * rng.uniform(0.115, 0.16), "rwa": rwa, "income": income}
         )
-        in_first_year = rwa * np.array([1, np.nan, np.nan])
+        in_first_year = rwa * np.array([1, 0, 0])
         own = {
             "income": income * np.array(INCOME_UNDER_STRESS),
             "other_loss": rng.uniform(0.002, 0.006) * in_first_year,
