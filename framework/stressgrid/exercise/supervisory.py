@@ -22,9 +22,8 @@ persistence = 0.5                 # a bad year's factors carry over to the next
 
 [model]
 loading = 0.25                    # low, since the satellite already explains part of the cycle
-classes = true                    # the column `irb_class` sets the IRB formula
+classes = true                    # the column `irb_class` sets the IRB formula, for rwa = "model"
 confidence = [0.99]
-methods = ["simulation", "irb"]   # without "simulation", the expected figures come at once
 
 [provisions]
 rule = "ifrs9"                    # or "cecl": a lifetime provision on every loan
@@ -47,7 +46,7 @@ pd_model = "satellite.csv"        # from the economy to PDs; `stressgrid calibra
 history = "history.csv"           # for the satellite's lags, and the last price of property
 baseline = "macro.csv#baseline"
 
-[simulation]
+[simulation]                      # of defaults, for the tail and the chance of a breach
 paths = {paths:_}
 keep = "measures"
 
@@ -78,26 +77,26 @@ year,gdp_growth,unemployment,property_prices
 2025,1.5,6.0,100
 """,
     "macro.csv": """\
-# Synthetic. In the adverse scenario, a recession of two years takes 30% off the price of property.
+# Synthetic. In the adverse scenario, a recession of two years takes 38% off the price of property.
 scenario,year,gdp_growth,unemployment,property_prices
 baseline,2026,1.5,6.0,101
 baseline,2027,1.5,6.0,102
 baseline,2028,1.5,6.0,103
-adverse,2026,-2.5,8.0,85
-adverse,2027,-3.5,10.5,70
-adverse,2028,2.0,10.0,72
+adverse,2026,-2.5,8.0,86
+adverse,2027,-5.0,11.5,62
+adverse,2028,2.5,10.5,66
 """,
     "satellite.csv": """\
 # Synthetic. The logit of each class's default rate. L1 is a year earlier, and growth() is in percent.
 asset_class,variable,coefficient,link,frequency
-mortgage,const,-6.3,logit,yearly
-mortgage,unemployment,0.17,logit,yearly
-mortgage,growth(property_prices),-0.015,logit,yearly
+mortgage,const,-6.8,logit,yearly
+mortgage,unemployment,0.24,logit,yearly
+mortgage,growth(property_prices),-0.025,logit,yearly
 commercial_property,const,-4.2,logit,yearly
 commercial_property,gdp_growth,-0.12,logit,yearly
-commercial_property,growth(property_prices),-0.045,logit,yearly
+commercial_property,growth(property_prices),-0.06,logit,yearly
 corporate,const,-4.2,logit,yearly
-corporate,gdp_growth,-0.17,logit,yearly
+corporate,gdp_growth,-0.2,logit,yearly
 corporate,L1.gdp_growth,-0.07,logit,yearly
 consumer,const,-4.6,logit,yearly
 consumer,unemployment,0.16,logit,yearly
@@ -107,13 +106,13 @@ BANKS = {
     "exposures.csv": """\
 # Synthetic. `pd` is the one-year PD in the row's stage, and stage 3 has defaulted. `provision` is as reported.
 bank,sector,asset_class,stage,ead,loans,borrower,pd,collateral,provision
-Harbour Bank,Households,mortgage,1,7400,37000,,0.004,11500,3
-Harbour Bank,Households,mortgage,2,500,2500,,0.024,700,8
+Harbour Bank,Households,mortgage,1,7400,37000,,0.004,9800,4
+Harbour Bank,Households,mortgage,2,500,2500,,0.024,600,11
 Harbour Bank,Households,consumer,1,600,40000,,0.02,,8
 Harbour Bank,Industry,corporate,1,1200,800,,0.01,,5
 Harbour Bank,Industry,corporate,2,100,70,,0.05,,6
-Meridian Bank,Property,commercial_property,1,3300,400,,0.012,4900,5
-Meridian Bank,Property,commercial_property,2,500,60,,0.06,650,18
+Meridian Bank,Property,commercial_property,1,3300,400,,0.012,4000,8
+Meridian Bank,Property,commercial_property,2,500,60,,0.06,550,24
 Meridian Bank,Property,commercial_property,3,150,20,,1,160,30
 Meridian Bank,Property,commercial_property,1,90,,Tower Estates,0.012,130,0.2
 Meridian Bank,Industry,corporate,1,1500,600,,0.011,,7
@@ -128,9 +127,9 @@ Union Bank,Property,commercial_property,1,70,,Tower Estates,0.012,100,0.2
     "banks.csv": """\
 # Synthetic. `income` is a year's, before impairments and tax. A column `buffer` or `payout` would override [capital].
 bank,cet1,rwa,income,leverage_exposure,tier1
-Harbour Bank,590,4000,85,10500,630
-Meridian Bank,560,4700,105,6200,600
-Union Bank,560,4800,150,7100,610
+Harbour Bank,470,4000,85,10500,510
+Meridian Bank,570,4700,105,6200,610
+Union Bank,600,4800,150,7100,650
 """,
     "other_risks.csv": """\
 # Synthetic. other_loss lowers taxable profit. other_capital_loss bypasses it, as a fall in bond prices may.
@@ -139,8 +138,8 @@ Harbour Bank,2026,75,10,25
 Harbour Bank,2027,70,0,0
 Harbour Bank,2028,80,0,0
 Meridian Bank,2026,90,20,15
-Meridian Bank,2027,80,0,0
-Meridian Bank,2028,95,0,0
+Meridian Bank,2027,60,0,0
+Meridian Bank,2028,100,0,0
 Union Bank,2026,135,25,20
 Union Bank,2027,125,0,0
 Union Bank,2028,140,0,0

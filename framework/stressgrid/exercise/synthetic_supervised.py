@@ -12,7 +12,7 @@ CLASSES = pd.DataFrame(
         "pd":          [0.004, 0.012, 0.011, 0.022],  # In stage 1.
         "multiple":    [6,     5,     5,     4],  # Of that, in stage 2.
         "loan":        [0.2,   8.0,   2.0,   0.015],  # The mean size.
-        "cover":       [1.55,  1.45,  0.0,   0.0],  # Collateral over exposure.
+        "cover":       [1.45,  1.20,  0.0,   0.0],  # Collateral over exposure.
         "risk_weight": [0.30,  0.85,  0.80,  0.75],
         "margin":      [0.006, 0.017, 0.018, 0.045],  # Income over exposure.
     },

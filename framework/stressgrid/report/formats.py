@@ -140,7 +140,7 @@ def in_reading_order(names: list[str]) -> list[str]:
     """Each sequence stands together, where the first of its columns stood."""
     sequences = [STEPS if "reference_capital_ratio" in names else RATIOS, MEDIANS]
     if "lowest_capital_ratio" in names:
-        sequences = [LOWS, MEDIANS, ["hurdle", "buffer"], SHORTFALLS]
+        sequences = [LOWS, MEDIANS, ["expected_loss", "impairment"], ["hurdle", "buffer"], SHORTFALLS]
     ordered = []
     for name in names:
         sequence = next((sequence for sequence in sequences if name in sequence), [name])
