@@ -127,9 +127,9 @@ Union Bank,Property,commercial_property,1,70,,Tower Estates,0.012,100,0.2
     "banks.csv": """\
 # Synthetic. `income` is a year's, before impairments and tax. A column `buffer` or `payout` would override [capital].
 bank,cet1,rwa,income,leverage_exposure,tier1
-Harbour Bank,470,4000,85,10500,510
-Meridian Bank,570,4700,105,6200,610
-Union Bank,600,4800,150,7100,650
+Harbour Bank,440,4000,85,10500,480
+Meridian Bank,555,4700,105,6200,595
+Union Bank,660,4800,150,7100,710
 """,
     "other_risks.csv": """\
 # Synthetic. other_loss lowers taxable profit. other_capital_loss bypasses it, as a fall in bond prices may.

@@ -115,15 +115,14 @@ YEARS = ("year", "lowest_year")
 # Columns that people read in this order, from where a ratio starts to where it ends. Programs get them as they were
 # added, so that none moves.
 RATIOS = ["reported_capital_ratio", "baseline_capital_ratio", "capital_ratio"]
-LOWS = [
-    "reported_capital_ratio",
-    "lowest_capital_ratio",
-    "lowest_year",
-    "depletion_bp",
-    "capital_ratio",
-    "baseline_capital_ratio",
-]
 SHORTFALLS = ["banks_below", "capital_shortfall", "banks_below_buffer", "buffer_shortfall"]
+PROJECTED = [
+    *("banks", "exposure", "expected_loss", "impairment"),
+    *("reported_capital_ratio", "lowest_capital_ratio", "lowest_year", "depletion_bp"),
+    *("capital_ratio", "baseline_capital_ratio", "hurdle", "buffer"),
+    *SHORTFALLS,
+    *("breach_probability", "economic_capital"),
+]
 MEDIANS = ["reported_median_ratio", "baseline_median_ratio", "median_ratio"]
 STEPS = [
     "reported_capital_ratio",
@@ -140,7 +139,7 @@ def in_reading_order(names: list[str]) -> list[str]:
     """Each sequence stands together, where the first of its columns stood."""
     sequences = [STEPS if "reference_capital_ratio" in names else RATIOS, MEDIANS]
     if "lowest_capital_ratio" in names:
-        sequences = [LOWS, MEDIANS, ["expected_loss", "impairment"], ["hurdle", "buffer"], SHORTFALLS]
+        sequences = [PROJECTED, MEDIANS]
     ordered = []
     for name in names:
         sequence = next((sequence for sequence in sequences if name in sequence), [name])
@@ -161,6 +160,8 @@ def ratio_name(capital: str) -> str:
 def title(column: str, capital: str = "capital", over_years: bool = False) -> str:
     if over_years and column.startswith("share "):  # A band of capital ratios.
         return f"{title(column)} at the end"
+    if over_years and column == "unstressed_ratio_change":  # It then holds tax, dividends and RWA too.
+        return "Plus change without stress"
     if over_years and column in PERIOD_OF:
         figure, comma, condition = title(column, capital).partition(", ")
         return f"{figure} {PERIOD_OF[column]}{comma}{condition}"
