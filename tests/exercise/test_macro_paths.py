@@ -270,7 +270,7 @@ BAD = {
     'growth(gdp) needs a level above zero, but "gdp" falls to -3': lambda: with_terms({"growth(gdp)": 0.001}),
     'eu.csv has no scenario "advers".\n  Did you mean "adverse"?': lambda: european("eu.csv#advers"),
     'holds the scenarios "baseline", "adverse"': lambda: european("eu.csv"),
-    'adverse.csv has no table titled "severe"': lambda: exercise("adverse.csv#severe"),
+    'adverse.csv holds one table, and nothing in it is named "severe"': lambda: exercise("adverse.csv#severe"),
     'no equation for "T, homes"': lambda: european(**by_class(("*", "cards", -0.1))),
     '"*, cards" and "T, *" both fit "T, cards"': lambda: european(**by_class(("*", "cards", -1), ("T", "*", -1))),
     'the column "kind" is not a segment': lambda: european(
@@ -287,6 +287,15 @@ BAD = {
 def test_bad_input_is_named_as_the_exercise_is_read(message):
     with pytest.raises(sg.InputError, match=re.escape(message)):
         BAD[message]()
+
+
+def test_a_part_of_one_date_is_read_like_the_others(tmp_path):
+    expected = stressed(european())
+    (tmp_path / "eu.csv").write_text(BY_COUNTRY.replace("2024,", "2024.0,"))
+    np.testing.assert_array_equal(stressed(european()), expected)
+    (tmp_path / "eu.csv").write_text(BY_COUNTRY.replace("2024,0.5", "2024,0.5p").replace("2024,1.0", "2024,1.0p"))
+    with pytest.raises(sg.InputError, match='row 2: gdp is "0.5p"'):
+        european()
 
 
 def test_a_gap_that_no_loan_needs_is_harmless():

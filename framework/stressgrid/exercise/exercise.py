@@ -101,7 +101,7 @@ class Exercise(display.Summarized):
         self._supplied_to: pd.DataFrame | None = None
         # Only the built book can show for sure that a scale is too large.
         highest = self.exposures["loading"].fillna(irb.HIGHEST_CORRELATION**0.5).max() ** 2
-        years = (year for cell in self.cells for year in (cell, *cell.later))
+        years = (year for cell in self.cells for year in cell.each_year())
         if any(np.max(year.defaults.asset_correlation_scale) * highest > 0.999 for year in years):
             self._build()
 

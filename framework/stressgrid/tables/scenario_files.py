@@ -133,7 +133,7 @@ def _part(table: Table, block: str | None) -> Part:
         (header, place)
         for place, header in enumerate(table.headers)
         if header and place not in (at, table.find("country")) and not is_date_header(header)
-        if table.is_numeric(place) and not table.empty(place).all()
+        if _holds_numbers(table, place)
     ]
     if not series:
         raise InputError(f"{table.source} has no column of numbers beside its countries and dates.")
@@ -146,6 +146,13 @@ def _part(table: Table, block: str | None) -> Part:
     return Part(table.source, by_country, _months(dates, table), signed)
 
 
+def _holds_numbers(table: Table, place: int) -> bool:
+    """One number is enough, so that a slip in a part of few rows is refused, and does not hide its series."""
+    if table.is_numeric(place):
+        return not table.empty(place).all()
+    return any(re.fullmatch(r"-?\d+([.,]\d+)?", label) for label in table.labels(place).categories)
+
+
 def _months(dates: pd.Index, table: Table) -> int:
     """The length of a period. Days and weeks count as their months."""
     dates = pd.DatetimeIndex(dates)
@@ -156,4 +163,4 @@ def _months(dates: pd.Index, table: Table) -> int:
     written = "" if downloads.is_published(table) else table.strings(date_column(table))[0].as_py().lower()
     if "quarter" in table or "q" in written:
         return 3
-    return 1 if "month" in table or re.fullmatch(r"\d{4}\W?m?\d\d?", written) else 12
+    return 1 if "month" in table or re.fullmatch(r"\d{4}\W?m?(0?[1-9]|1[0-2])", written) else 12

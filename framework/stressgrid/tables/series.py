@@ -161,6 +161,8 @@ def _one_block(table: Table, block: str | None) -> Table:
             if len(above) and not second[above[-1]] and re.search(r"[^\W\d]{3}", first[above[-1]]):
                 titles, starts, ends = [*titles, str(first[above[-1]])], [*starts, int(repeat) + 1], [*ends, above[-1]]
     chosen = [i for i, title in enumerate(titles) if header_key(block or "") in header_key(title)]
+    if not chosen and titles == [""]:
+        raise InputError(f'{table.source} holds one table, and nothing in it is named "{block}". Leave the name out.')
     if not chosen:
         raise InputError(f'{table.source} has no table titled "{block}". {suggest(block or "", titles)}')
     if len(chosen) > 1:

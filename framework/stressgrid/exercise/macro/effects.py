@@ -120,8 +120,9 @@ class Effects:
 
     def close(self) -> None:
         self.closed = True
-        files = [*(self.sets[index] for index in self.users), self.models.baseline, self.models.timeline.history]
-        if self.models.fallback and not any(series.countries for own in files for series in series_in(dict(own))):
+        files = [series for own in (self.models.baseline, *self.sets) for series in series_in(own)]
+        files += self.models.timeline.history.values()
+        if self.models.fallback and not any(series.countries for series in files):
             warn("no_effect", "[macro] fallback has no effect, as no macro file goes by country.", confidential=False)
 
     def forecasts(self, banks: pd.DataFrame) -> Floats:

@@ -145,7 +145,7 @@ def parts_of(value: Value | None) -> list[float | Series]:
     return [part for part in parts if part is not None]
 
 
-def series_in(values: Values) -> Iterator[Series]:
+def series_in(values: Mapping[str, Value]) -> Iterator[Series]:
     for value in values.values():
         yield from (part for part in parts_of(value) if isinstance(part, Series))
 

@@ -16,7 +16,8 @@ from stressgrid.tables.scenario_files import ANYWHERE
 
 def means(models: MacroModels, values: Values, year: int, with_baseline: bool = False) -> dict[str, Any]:
     """Each variable's mean over the year: a number, or a Series by country. One with a gap in it is left out."""
-    month, found = models.timeline.origin(values) + 12 * year, {}
+    month = models.timeline.origin(values) + 12 * year
+    found: dict[str, float | Series] = {}
     for own in (models.baseline if with_baseline else {}, values):
         found |= {name: part for name in own if (part := in_year(own[name], year)) is not None}
     numbers = {name: _mean(part, month) if isinstance(part, Series) else part for name, part in found.items()}
@@ -41,7 +42,8 @@ def in_words(models: MacroModels, values: Values, years: dict[int, int], held: C
     """`years` are labels by their places. `held` are the loans' countries, over which a range is given."""
     by_year = {label: means(models, values, year) for year, label in years.items()}
     wanted = {country.casefold() for country in (*held, models.fallback or "")}
-    typed, dated = [], {}
+    typed: list[str] = []
+    dated: dict[str, list[str]] = {}  # By file.
     for name, value in values.items():
         if not models.may_use(name):
             continue
