@@ -3,12 +3,14 @@
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, listing
 from stressgrid.exercise.macro.values import Series, Values, frequency_in_words
 from stressgrid.exercise.sources import Sources
 from stressgrid.findings import note, warn
+from stressgrid.models.arrays import Floats, Ints
 from stressgrid.tables import scenario_files
 from stressgrid.tables.options import header_key
 from stressgrid.tables.scenario_files import Part
@@ -81,26 +83,35 @@ def _first_year(part: Part) -> dict[str, float]:
 
 
 def _as_series(part: Part, sources: Sources, history: dict[str, Series]) -> dict[str, Series]:
-    by_period = {country: _by_period(frame, part.months) for country, frame in part.by_country.items()}
-    first = min(frame.index[0] for frame in by_period.values())
-    last = max(frame.index[-1] for frame in by_period.values())
-    whole = {country: frame.reindex(range(first, last + 1)) for country, frame in by_period.items()}
-    headers = list(next(iter(whole.values())))
+    # Any day of a period stands for it.
+    periods = {
+        country: (frame.index.to_numpy().astype("datetime64[M]").astype(np.int64) + 12 * 1970) // part.months
+        for country, frame in part.by_country.items()
+    }
+    first, last = min(own[0] for own in periods.values()), max(own[-1] for own in periods.values())
+    whole = {
+        country: _by_period(frame.to_numpy(float), periods[country] - first, last - first + 1)
+        for country, frame in part.by_country.items()
+    }
+    headers = list(next(iter(part.by_country.values())))
     return {
         name: Series(
-            part.source,
-            header,
-            int(first) * part.months,
-            part.months,
-            {country: frame[header].to_numpy(float) for country, frame in whole.items()},
-            header in part.signed,
-            history.get(name),
+            source=part.source,
+            header=header,
+            first=int(first) * part.months,
+            months=part.months,
+            by_country={country: values[:, headers.index(header)] for country, values in whole.items()},
+            signed=header in part.signed,
+            history=history.get(name),
         )
         for name, header in _our_names(headers, sources).items()
     }
 
 
-def _by_period(frame: pd.DataFrame, months: int) -> pd.DataFrame:
-    """Any day of a period stands for it. Only days and weeks come several to a period, and are averaged."""
-    dates = pd.DatetimeIndex(frame.index)
-    return frame.groupby((12 * dates.year + dates.month - 1) // months).mean()
+def _by_period(values: Floats, period: Ints, periods: int) -> Floats:
+    """(period, series), with NaN in gaps. Only days and weeks come several to a period, and are averaged."""
+    sums, counts = np.zeros((2, periods, values.shape[1]))
+    given = ~np.isnan(values)
+    np.add.at(sums, period, np.where(given, values, 0))
+    np.add.at(counts, period, given)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
