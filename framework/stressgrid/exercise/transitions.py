@@ -116,8 +116,10 @@ def _with_row_names(table: Table, held: Collection[str]) -> Table:
     if not keys[0] or (len(first) > 1 and first - {""} <= set(map(spelling, table.headers[1:]))):
         named.append(0)
     if named:
-        # A data frame's row numbers, saved with it, have no header.
-        order = [named[0], *(at for at, key in enumerate(keys) if at != named[0] and key)]
+        # Remarks are left out, and so are a data frame's row numbers, which have no header.
+        rows = {spelling(name) for name in table.labels(named[0]).categories}
+        is_state = [table.is_numeric(at) or spelling(header) in rows for at, header in enumerate(table.headers)]
+        order = [named[0], *(at for at, key in enumerate(keys) if at != named[0] and key and is_state[at])]
         headers, columns = [table.headers[at] for at in order], [table.columns[at] for at in order]
         return drop_non_data(replace(table, headers=headers, columns=columns), [0])
     table = drop_non_data(table, [0])
