@@ -66,6 +66,12 @@ def test_the_worked_example_through_a_store(tmp_path):
     assert_allclose(results.exposure_by_stage.sum("stage"), 1050)
 
 
+def test_simulated_default_losses_are_those_of_the_stages():
+    made = exercise(staged(), model={"loading": 0.4, "confidence": [0.99]}, simulation={"paths": 20_000})
+    loss = sg.simulate(made).bank_loss_by_year.squeeze().compute()
+    assert (abs(loss.mean("path") - [5.6, 6.136, 6.3942]) < 3 * loss.std("path") / np.sqrt(20_000)).all()
+
+
 def test_a_fixed_factor_moves_stages_and_provisions_by_its_felt_shift():
     """With a persistence of 0.5, a first factor of -2 leaves the next normal around -1, with a variance of 0.75."""
     scenarios, horizon = {"bad": {"factors": {"S": -2}}}, {"years": 2, "persistence": 0.5}
