@@ -179,6 +179,10 @@ def test_what_is_assumed_or_capped_is_said(columns, code, severity, words):
     assert finding.severity == severity and words in finding.text
 
 
+def test_maturities_that_look_like_months_are_warned_of_under_any_method():
+    assert "maturity_implausible" in found(exercise(staged(maturity=42), model={"loading": 0.4}))
+
+
 def test_with_no_stress_ratings_follow_the_powers_of_the_matrix():
     results = figures(migrating(rated())).sel(scenario="baseline")
     matrix = np.vstack([table(MATRIX).iloc[:, 1:].astype(float), [0, 0, 0, 1]])

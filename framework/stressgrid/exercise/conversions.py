@@ -10,7 +10,7 @@ import pandas as pd
 from stressgrid.exercise.amounts import stated_unit
 from stressgrid.exercise.columns import is_rate
 from stressgrid.exercise.places import Place, files, places
-from stressgrid.exercise.settings import Model, SizeFunction
+from stressgrid.exercise.settings import ExerciseFile, Model, SizeFunction
 from stressgrid.exercise.understood import TableRead
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
@@ -28,6 +28,12 @@ ByUnit = dict[Unit | None, list[Place]]
 
 def uses_maturity(model: Model) -> bool:
     return any("maturity" in METHODS[name].reads for name in model.methods if name in METHODS)
+
+
+def maturity_counts(settings: ExerciseFile) -> bool:
+    """For a method, for lifetime losses, or for RWA that move."""
+    rwa_move = settings.capital is not None and settings.capital.rwa == "model"
+    return uses_maturity(settings.model) or settings.provisions is not None or rwa_move
 
 
 def state_rates(read: Sequence[TableRead]) -> list[str]:
@@ -61,7 +67,7 @@ def _states_no_unit(table: Table, name: str) -> bool:
     return units.rate_unit(table.headers[at]) is None and not signs
 
 
-def convert_maturities(tables: Sequence[Table], frames: Sequence[pd.DataFrame], model: Model) -> list[str]:
+def convert_maturities(tables: Sequence[Table], frames: Sequence[pd.DataFrame], settings: ExerciseFile) -> list[str]:
     found: ByUnit = defaultdict(list)
     odd, unclear = {}, []
     for table, frame in zip(tables, frames):
@@ -73,9 +79,9 @@ def convert_maturities(tables: Sequence[Table], frames: Sequence[pd.DataFrame], 
         found[unit].append(Place(table.source, "maturity"))
         if unit is not None:
             frame["maturity"] = unit.convert(frame["maturity"].to_numpy(), units.YEARS)
-        if uses_maturity(model) and _unlike_years(years := frame["maturity"].to_numpy(), stated=unit is not None):
+        if maturity_counts(settings) and _unlike_years(years := frame["maturity"].to_numpy(), stated=unit is not None):
             odd[table.source] = np.nanmax(years)
-    if unclear and uses_maturity(model):
+    if unclear and maturity_counts(settings):
         warn(
             "maturity_unit_unclear",
             f"{files(unclear)}: the M in the header could be months, or Basel's symbol for the maturity. It is read as "

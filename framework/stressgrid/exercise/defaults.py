@@ -8,6 +8,7 @@ import pandas as pd
 
 from stressgrid.errors import Problems, count
 from stressgrid.exercise.columns import columns_in_use, relabelled
+from stressgrid.exercise.conversions import maturity_counts
 from stressgrid.exercise.origins import Origins
 from stressgrid.exercise.segments import same_label
 from stressgrid.exercise.settings import ExerciseFile, Model, SizeFunction
@@ -34,7 +35,7 @@ def fill_defaults(
     if "stage" in in_use and "stage" in frame:
         _set_aside_defaulted(frame, settings.provisions is not None)
     read_by_methods = {column for name in model.methods if name in METHODS for column in METHODS[name].reads}
-    if settings.provisions is not None or (settings.capital and settings.capital.rwa == "model"):
+    if maturity_counts(settings):
         read_by_methods.add("maturity")
     for name, fallback in _fallbacks(settings).items():
         # One value for all rows takes no memory.

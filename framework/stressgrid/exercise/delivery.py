@@ -56,7 +56,7 @@ def deliver(
     unit_lines = money.lines()
     unit_lines += _exchange(books, exchange, wanted, problems) if exchange else currencies(amounts, settings.unit)
     conversions.warn_of_rates_in_titles(tables)
-    unit_lines += conversions.convert_maturities(tables, frames, model)
+    unit_lines += conversions.convert_maturities(tables, frames, settings)
     unit_lines += conversions.convert_sales(tables, frames, model)
 
     frame, origins = join_books(frames, wanted), Origins(tables)

@@ -183,7 +183,7 @@ def _read_one(
     except InputError as error:
         raise InputError(f"{error} {as_segments}".rstrip()) from None
     values = pd.DataFrame(read_numbers(table, numbers, problems, rates=wanted.supplied), index=keys.index)
-    conversions.convert_maturities([table], [values], settings.model)
+    conversions.convert_maturities([table], [values], settings)
     conversions.convert_sales([table], [values], settings.model)
     conversions.warn_of_rates_in_titles([table])
     for name in (name for name in words if name in table):

@@ -175,7 +175,7 @@ def _checked_names(table: Table, across: list[str]) -> list[str]:
         cause = f"its rows and columns differ in {listing(list(dict.fromkeys(odd)))}" if odd else "it has no rating"
         raise InputError(f"{table.source}: {cause}.\n  {LAYOUT}")
     table.refuse(
-        np.array(rows) != np.array(columns),
+        np.array([row != column for row, column in zip(rows, columns)]),
         lambda row: f'rating "{names[row]}" stands where the columns have "{across[row]}"',
         "Put both rows and columns in order, from the best rating to the worst.",
     )
