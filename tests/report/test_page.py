@@ -4,6 +4,7 @@ import shutil
 import pytest
 
 import stressgrid as sg
+from report.test_years import NORTH, projected
 from support import exercise, loans, require
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -178,3 +179,12 @@ def test_the_page_sums_the_smaller_labels_of_a_segment_and_keeps_them_text(show)
     page.select_option("#scenario", label="baseline")
     page.wait_for_selector('body[data-ready="baseline"]')
     assert table(page, "#segments")[0]["desk"] == "<b>12</b>"
+
+
+def test_the_page_draws_the_path_of_the_bank_that_is_chosen(show):
+    page = show(sg.run(projected()))
+    assert [row["Depletion (bp)"] for row in table(page, "[data-table=sources]")] == ["380", "900", "375"]
+    page.locator("#bank-table").get_by_text(NORTH).click()
+    lines = page.evaluate("Object.fromEntries(document.getElementById('bank-path').data.map(t => [t.meta, t.y]))")
+    assert lines["ratio"] == pytest.approx([100 / 800, 70 / 800, 80 / 800, 95.5 / 800])
+    assert lines["buffer"] == pytest.approx([0.12] * 4)

@@ -67,7 +67,7 @@ def test_the_verdict_is_true_for_falling_rising_and_flat_ratios(dip):
     said = dict(zip(results.scenario.values, verdicts(results)))
     assert said["dip"] == (
         "the system's CET1 ratio falls from the reported 13.00% to a low of 9.20% in 2027, a depletion of 380 basis "
-        "points. 1 of 2 banks is below the hurdle of 8% in some year, and lacks 4.00 million. 2 of 2 banks are below "
+        "points. 1 of 2 banks is below the CET1 hurdle of 8% in some year, and lacks 4.00 million. 2 of 2 banks are below "
         "the hurdle plus buffer of 12% in some year, and lack 38.0 million in all."
     )
     assert said["boom"].startswith(
@@ -79,7 +79,7 @@ def test_the_verdict_is_true_for_falling_rising_and_flat_ratios(dip):
 
 def test_a_bank_that_ends_above_its_hurdle_is_still_named_for_its_breach(dip, cli):
     _, text, _ = cli("table", dip, "--bank", SOUTH, "--scenario", "dip")
-    assert "to a low of 6.00% in 2027" in text and "The bank is below the hurdle of 8% in some year" in text
+    assert "to a low of 6.00% in 2027" in text and "The bank is below the CET1 hurdle of 8% in some year" in text
     chart = sg.charts.capital_ratios(dip, "dip")
     below = next(trace for trace in chart.data if trace.name == "Lowest, below the hurdle")
     assert (chart.layout.yaxis.ticktext[0], below.x[0]) == (SOUTH, 0.06)
@@ -88,8 +88,8 @@ def test_a_bank_that_ends_above_its_hurdle_is_still_named_for_its_breach(dip, cl
 def test_the_hurdle_is_that_of_the_cell():
     results = sg.run(projected(grid={"hurdle": [0.05, 0.09]}))
     said = dict(zip(results.scenario.values, verdicts(results)))
-    assert "None of 2 banks is below the hurdle of 5%" in said["dip, hurdle=0.05"]
-    assert "2 of 2 banks are below the hurdle of 9%" in said["dip, hurdle=0.09"]
+    assert "None of 2 banks is below the CET1 hurdle of 5%" in said["dip, hurdle=0.05"]
+    assert "2 of 2 banks are below the CET1 hurdle of 9%" in said["dip, hurdle=0.09"]
     assert list(sg.table(results, where={"scenario": "dip", "hurdle": 0.09})["hurdle"]) == [0.09, 0.09]
     assert sg.charts.ratio_path(results, "dip, hurdle=0.09").data[0].y == (0.09,) * 4
 
@@ -188,3 +188,29 @@ def test_compare_names_the_horizon_and_the_figures_that_were_given(dip):
     assert f'bank_paths of "dip" changed in 1 figure, most other_loss of "{SOUTH}" in 2027: 18 → 20' in found.inputs
     moved = found.results.query("beyond_noise and figure == 'capital_ratio_by_year'")
     assert list(zip(moved["bank"], moved["year"])) == [(SOUTH, 2027), (SOUTH, 2028)]
+
+
+@pytest.fixture(scope="module")
+def rated():
+    """One rating is named after the other bank."""
+    matrix = pd.DataFrame({"rating": ["A", "Northgate watch"], "A": [0.9, 0.2], "Northgate watch": [0.1, 0.8], "D": 0.0})
+    book = loans(2, bank=[NORTH, SOUTH], ead=500.0, rating="A").drop(columns="pd")
+    return sg.run(projected(book, segments=["rating"], transitions=matrix, scenarios={}))
+
+
+def test_ratings_by_year_are_the_powers_of_the_matrix(rated):
+    best = sg.table(rated, "to_rating", {"to_rating": "A"})
+    np.testing.assert_allclose(best["share_of_exposure"], [0.9, 0.83, 0.781])
+
+
+def test_a_rating_does_not_name_a_bank_in_a_private_report(rated, all_text):
+    assert "northgate watch" in all_text(rated, "xlsx")
+    assert "northgate" not in all_text(rated, "xlsx", bank=SOUTH) + all_text(rated, "xlsx", anonymize=True)
+
+
+@pytest.mark.parametrize("write", [sg.init, sg.write_demo])
+def test_in_the_supervisory_template_a_bank_breaches_its_hurdle_and_ends_above_it(write, tmp_path):
+    plan = sg.check(write(tmp_path, template="supervisory"), strict=True)
+    adverse = sg.simulate(plan).sel(scenario="adverse")
+    assert ((adverse.capital_shortfall > 0) & (adverse.capital_ratio > adverse.hurdle)).any()
+    assert ((adverse.capital_shortfall == 0) & (adverse.buffer_shortfall > 0)).any()

@@ -13,6 +13,7 @@ from stressgrid.models.capital import ROUNDING
 from stressgrid.report import horizon, pooled
 from stressgrid.report.pooled import Level
 from stressgrid.report.rows import Columns, frame_of, present
+from stressgrid.store import selections
 
 LOSSES = ["default_loss_by_year", "impairment_by_year", "provision_by_year"]
 # In the order of the accounts: from income to the capital at the year's end.
@@ -86,6 +87,9 @@ def _depletion_by_source(results: xr.Dataset, level: Level) -> xr.DataArray:
     if results.sizes["bank"] == 1:
         return results["depletion_by_source"].squeeze("bank", drop=True)
     if results.attrs.get("filtered_banks"):
+        group, *others = set(results["bank_group"].values)
+        if not others and selections.has_whole_groups(results):
+            return results["group_depletion_by_source"].sel(group=group, drop=True)
         raise InputError(
             "The depletion is split for each bank, each group and the system, and not for other sets of banks.\n"
             "  Ask for the table by bank,source or by group,source."

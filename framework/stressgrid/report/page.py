@@ -47,8 +47,8 @@ IN_VIEW = [
 # A projected run is judged at its lowest, so that takes the place of the ratios at the end.
 LOW = ["reported_capital_ratio", "lowest_capital_ratio", "lowest_year", "depletion_bp"]
 SHORTFALLS = ["capital_shortfall", "buffer_shortfall", "breach_probability"]
-IN_PROJECTED_TABLE = ["exposure", "impairment", *LOW, *SHORTFALLS]
-IN_PROJECTED_VIEW = ["hurdle", "buffer", "capital_ratio", "baseline_capital_ratio", "expected_loss", "economic_capital"]
+IN_PROJECTED_TABLE = ["impairment", *LOW, *SHORTFALLS]
+IN_PROJECTED_VIEW = ["hurdle", "buffer", "capital_ratio", "baseline_capital_ratio", "exposure", "expected_loss", "economic_capital"]
 
 
 def render_page(results: xr.Dataset) -> str:
@@ -148,11 +148,12 @@ def _bank_figures(results: xr.Dataset) -> list[dict[str, Any]]:
     )
     in_table, in_view = IN_TABLE, IN_VIEW
     if horizon.is_projected(results):
-        in_table, in_view = IN_PROJECTED_TABLE, IN_PROJECTED_VIEW + IN_VIEW
+        in_table = ["exposure", "expected_loss", "impairment", "economic_capital"]
+        if views.has_capital(results):
+            in_table, in_view = IN_PROJECTED_TABLE, IN_PROJECTED_VIEW + IN_VIEW
         own = by_year.of_horizon(results, "bank") | {"hurdle": horizon.hurdles(results)}
         columns |= {name: column.broadcast_like(results["capital_ratio"]) for name, column in own.items()}
-        idle = ["hurdle"] * (not views.has_capital(results)) + _idle(results)
-        columns = {name: column for name, column in columns.items() if name not in idle}
+        columns = {name: column for name, column in columns.items() if name not in _idle(results)}
     names = [name for name in in_table + in_view if name in columns and columns[name].notnull().any()]
     if capital_kind(results) == "tier1" and "tier1_ratio" in names:  # It is then the capital ratio over again.
         names.remove("tier1_ratio")

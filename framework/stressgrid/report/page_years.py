@@ -39,8 +39,7 @@ def course(results: xr.Dataset, cell: int) -> list[str]:
     """What follows the verdict: where the ratio ends, and what takes most off it."""
     end, baseline = pooled.ratio_by_year(results, "system").isel(year=-1).values, baseline_of(results, cell)
     beside = "" if baseline == cell else f", against {end[baseline]:.2%} in the baseline"
-    whose = "The" if results.sizes["bank"] == 1 else "Over all banks, the"
-    sentences = [f"{whose} ratio ends at {end[cell]:.2%}{beside}."]
+    sentences = [f"It ends at {end[cell]:.2%}{beside}."]
     if not _has_whole(results):
         return sentences
     row = by_year.by_source(results.isel(scenario=[cell]), "system").iloc[0]

@@ -32,10 +32,11 @@ def verdicts(results: xr.Dataset) -> list[Verdict]:
     hurdles, buffer = horizon.hurdles(results).values, results["buffer"].values
     to_hurdle, to_buffer = results["capital_shortfall"].values, results["buffer_shortfall"].values
     lowest, assumed = results["lowest_capital_ratio"].values, income.assumed_by_cell(results)
+    name = formats.CAPITAL_NAMES.get(capital_kind(results))
     return [
         Verdict(
             _path(results, float(low.reported), low.ratio.values[cell], low.year.values[cell]),
-            _against(results, "hurdle", hurdles[:, cell], to_hurdle[:, cell], lowest[:, cell]),
+            _against(results, f"{name} hurdle" if name else "hurdle", hurdles[:, cell], to_hurdle[:, cell], lowest[:, cell]),
             _against(results, "hurdle plus buffer", hurdles[:, cell] + buffer, to_buffer[:, cell])
             if buffer.any()
             else "",
@@ -106,4 +107,4 @@ def _income(assumed: np.ndarray) -> str:
     if not assumed.any():
         return ""
     whose = "" if assumed.all() else f" for {count(int(assumed.sum()), 'bank')}"
-    return f"Income was not given{whose}, and is assumed to equal impairments without stress."
+    return f"Income is assumed{whose}: where none was given, it equals impairments without stress."
