@@ -193,7 +193,9 @@ def test_compare_names_the_horizon_and_the_figures_that_were_given(dip):
 @pytest.fixture(scope="module")
 def rated():
     """One rating is named after the other bank."""
-    matrix = pd.DataFrame({"rating": ["A", "Northgate watch"], "A": [0.9, 0.2], "Northgate watch": [0.1, 0.8], "D": 0.0})
+    matrix = pd.DataFrame(
+        {"rating": ["A", "Northgate watch"], "A": [0.9, 0.2], "Northgate watch": [0.1, 0.8], "D": 0.0}
+    )
     book = loans(2, bank=[NORTH, SOUTH], ead=500.0, rating="A").drop(columns="pd")
     return sg.run(projected(book, segments=["rating"], transitions=matrix, scenarios={}))
 

@@ -48,7 +48,15 @@ IN_VIEW = [
 LOW = ["reported_capital_ratio", "lowest_capital_ratio", "lowest_year", "depletion_bp"]
 SHORTFALLS = ["capital_shortfall", "buffer_shortfall", "breach_probability"]
 IN_PROJECTED_TABLE = ["impairment", *LOW, *SHORTFALLS]
-IN_PROJECTED_VIEW = ["hurdle", "buffer", "capital_ratio", "baseline_capital_ratio", "exposure", "expected_loss", "economic_capital"]
+IN_PROJECTED_VIEW = [
+    "hurdle",
+    "buffer",
+    "capital_ratio",
+    "baseline_capital_ratio",
+    "exposure",
+    "expected_loss",
+    "economic_capital",
+]
 
 
 def render_page(results: xr.Dataset) -> str:

@@ -36,7 +36,9 @@ def verdicts(results: xr.Dataset) -> list[Verdict]:
     return [
         Verdict(
             _path(results, float(low.reported), low.ratio.values[cell], low.year.values[cell]),
-            _against(results, f"{name} hurdle" if name else "hurdle", hurdles[:, cell], to_hurdle[:, cell], lowest[:, cell]),
+            _against(
+                results, f"{name} hurdle" if name else "hurdle", hurdles[:, cell], to_hurdle[:, cell], lowest[:, cell]
+            ),
             _against(results, "hurdle plus buffer", hurdles[:, cell] + buffer, to_buffer[:, cell])
             if buffer.any()
             else "",

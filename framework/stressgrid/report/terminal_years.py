@@ -56,7 +56,7 @@ def notes(frame: pd.DataFrame, results: xr.Dataset, view: str | None) -> list[st
     if view is None and "year" in frame:
         return ["Exposure is the first year's, and a rate is the year's impairment over that."]
     if view == "year":
-        return ["Capital, RWA, provisions and ratios are at the year's end."]
+        return ["Capital, RWA, provisions and ratios are at the year's end."] if "capital_by_year" in results else []
     if view == "stage":
         return [
             "Stages are at the year's end, and stage 3 includes new defaults.",
@@ -66,7 +66,7 @@ def notes(frame: pd.DataFrame, results: xr.Dataset, view: str | None) -> list[st
     if view == "cause" and not horizon.over_years(results):  # Over several years, the table has its own note.
         return ["Other includes the changes in other losses, tax, dividends and RWA."]
     if view == "to_rating":
-        return ["Ratings are at the year's end."]
+        return ["Ratings are at the year's end, of the rated loans that still perform."]
     if not horizon.over_years(results):
         return []
     found = [f"The horizon is {horizon.span(results)}."]
