@@ -39,7 +39,7 @@ CASES = {"one year": "", "three years": HORIZON, "with stages": f'{HORIZON}[prov
 
 def write_system(folder, loans, banks):
     """A tenth of the loans are in stage 2. Their chances of moving are those of the manual's example."""
-    system = sg.synthesize(banks=banks, loans=loans)
+    system = sg.national_system(banks=banks, loans=loans)
     rng, book = np.random.default_rng(0), system.exposures
     stages = {"stage": rng.choice([1, 2], len(book), p=[0.9, 0.1]), "maturity": rng.uniform(1, 10, len(book))}
     book.assign(**stages, stage2_multiple=5.0, to_stage2=0.08, to_stage1=0.3).to_parquet(folder / "loans.parquet")
@@ -51,7 +51,7 @@ def main():
     for name, default in {"loans": 200_000, "banks": 100, "paths": 100_000, "repeats": 2}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
-    whole, memory, simulating = ({name: np.inf for name in CASES} for _ in range(3))
+    whole, memory, simulating = (dict.fromkeys(CASES, np.inf) for _ in range(3))
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         write_system(folder, given.loans, given.banks)

@@ -3,7 +3,7 @@
 Each borrower has an Exp(1) clock, and a loan defaults when the clock is below its hazard, -log(1 - p),
 with p its PD given the factor. For a band of n borrowers, a Poisson stream of rate n hits borrowers at
 random, and a borrower's first hit is its clock. The stream ends at the band's highest hazard, so the
-many who survive are never visited. Over several years the hazards add up, and one stream serves all.
+many who survive are never visited. `years.py` says what becomes of this over several years.
 """
 
 from typing import NamedTuple
@@ -13,9 +13,9 @@ import numpy as np
 from stressgrid.models.arrays import Bits, Floats, Ints
 from stressgrid.models.compiled import compiled, inlined, rarely
 from stressgrid.models.kernel.layout import MOST_SLOTS
-from stressgrid.models.kernel.rows import HAZARDS, Rows, hazard, hazard_step
+from stressgrid.models.kernel.rows import HAZARDS, Hits, Rows, defaults, hazard_step
 from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd
-from stressgrid.models.kernel.years import settle_years
+from stressgrid.models.kernel.years import settle_shared, settle_survivors
 from stressgrid.models.streams import BAND, GOLDEN, REMAINDER, U, exponential, label, mix
 
 STREAM_END = 0.5  # Past this hazard most hits are repeats, and a draw for each borrower is cheaper.
@@ -30,13 +30,6 @@ class Bands(NamedTuple):
     top_level: Floats  # (year, band); so too the slopes.
     low_slope: Floats
     top_slope: Floats
-
-
-@inlined
-def _defaults(clock: float, z: float) -> bool:
-    step = hazard_step(z)
-    surely, possibly = clock < HAZARDS[step], clock < HAZARDS[step + U(1)]
-    return clock < hazard(z) if rarely(surely != possibly) else surely
 
 
 @inlined
@@ -55,38 +48,49 @@ def add_band_losses(
 
     The bands are of one sector, and `by_lot` holds the values of its drivers, as (lot, year, path).
     """
-    paths, size = len(keys), BATCH + MOST_SLOTS + 1
-    hit, hit_path, clock = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
+    paths, years, size = len(keys), len(scale), BATCH + MOST_SLOTS + 1
+    slot, path, clock = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
     last_hit, states, ceiling = np.empty(MOST_SLOTS, np.uint32), np.empty(paths, np.uint64), np.empty(paths)
     for band in range(first, end):
         first_row = bands.first_row[bands.first_borrower[band] : bands.first_borrower[band + 1] + 1]
         copies, factor = bands.copies[band], by_lot[bands.lot[band]]
-        slots = (len(first_row) - 1) * copies
-        name = label(BAND, band)
-        for path in range(paths):
-            states[path] = mix(keys[path] ^ name)
-        ceiling[:] = 0.0
-        for year in range(len(factor)):
-            top, low_slope, top_slope = (
-                bands.top_level[year, band],
-                bands.low_slope[year, band],
-                bands.top_slope[year, band],
-            )
-            factors, scales = factor[year], scale[year]
-            for path in range(paths):
-                x = factors[path]
-                ceiling[path] += HAZARDS[hazard_step(top * scales[path] - min(low_slope * x, top_slope * x)) + U(1)]
-        last_hit[:slots] = paths
-        done = 0
-        while done < paths:
-            done, hits = _run_streams(hit, hit_path, clock, last_hit, states, ceiling, U(slots), done)
-            if copies > 1:
-                for i in range(hits):
-                    hit[i] = np.uint32((hit[i] + 0.5) * (1 / copies))
-            if len(factor) == 1:
-                _settle(out, hit[:hits], hit_path, clock, first_row, rows, law, factor[0], scale[0])
-            else:
-                settle_years(out, hit[:hits], hit_path, clock, first_row, rows, law, factor, scale)
+        slots, shared = (len(first_row) - 1) * copies, first_row[-1] - first_row[0] > len(first_row) - 1
+        gone = np.zeros((paths if years > 1 and not shared else 0, (slots + 63) // 64), np.uint64)
+        for year in range(1 if shared else years):
+            name = label(BAND, year * len(bands.copies) + band)
+            for each in range(paths):
+                states[each] = mix(keys[each] ^ name)
+            _highest_hazards(ceiling, bands, band, year, years if shared else year + 1, factor, scale)
+            last_hit[:slots] = paths
+            done = 0
+            while done < paths:
+                done, count = _run_streams(slot, path, clock, last_hit, states, ceiling, U(slots), done)
+                hits = Hits(_borrowers(slot[:count], copies), slot[:count], path, clock)
+                if years == 1:
+                    _settle(out, hits.borrower, path, clock, first_row, rows, law, factor[0], scale[0])
+                elif shared:
+                    settle_shared(out, hits, first_row, rows, law, factor, scale)
+                else:
+                    settle_survivors(out, hits, np.int64(first_row[0]), gone, rows, law, year, factor, scale)
+
+
+@compiled
+def _borrowers(slot: Ints, copies: int) -> Ints:
+    return slot if copies == 1 else ((slot + 0.5) * (1 / copies)).astype(np.uint32)
+
+
+@compiled
+def _highest_hazards(
+    ceiling: Floats, bands: Bands, band: int, first_year: int, end_year: int, factor: Floats, scale: Floats
+) -> None:
+    """On each path, a bound on the hazard of any of the band's rows over these years."""
+    ceiling[:] = 0.0
+    for year in range(first_year, end_year):
+        top, factors, scales = bands.top_level[year, band], factor[year], scale[year]
+        low_slope, top_slope = bands.low_slope[year, band], bands.top_slope[year, band]
+        for path in range(len(ceiling)):
+            x = factors[path]
+            ceiling[path] += HAZARDS[hazard_step(top * scales[path] - min(low_slope * x, top_slope * x)) + U(1)]
 
 
 @compiled
@@ -144,16 +148,16 @@ def _settle(
                 for row in range(U(first_row[hit[i]]), U(first_row[hit[i] + U(1)])):
                     lgd = drawn_lgd(clock[i], row, mean, sd, table, quantiles, lgd_level, lgd_slope, factor[path])
                     z = level[row] * scale[path] - slope[row] * factor[path]
-                    losses[account[row], path] += severity[row] * lgd * _defaults(clock[i], z)
+                    losses[account[row], path] += severity[row] * lgd * defaults(clock[i], z)
         elif one_each:
             levels, slopes, accounts, severities = level[base:], slope[base:], account[base:], severity[base:]
             for i in range(len(hit)):
                 path, row = hit_path[i], hit[i]
                 z = levels[row] * scale[path] - slopes[row] * factor[path]
-                losses[accounts[row], path] += severities[row] * _defaults(clock[i], z)
+                losses[accounts[row], path] += severities[row] * defaults(clock[i], z)
         else:
             for i in range(len(hit)):
                 path = hit_path[i]
                 for row in range(U(first_row[hit[i]]), U(first_row[hit[i] + U(1)])):
                     z = level[row] * scale[path] - slope[row] * factor[path]
-                    losses[account[row], path] += severity[row] * _defaults(clock[i], z)
+                    losses[account[row], path] += severity[row] * defaults(clock[i], z)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.compiled import compiled, inlined
+from stressgrid.models.compiled import compiled, inlined, rarely
 from stressgrid.models.streams import U
 
 STEPS, LOWEST = 512, -9.0
@@ -25,6 +25,15 @@ class Rows(NamedTuple):
     loans: Floats
 
 
+class Hits(NamedTuple):
+    """The clocks of a band that may be below their hazards."""
+
+    borrower: Ints  # Counted from the band's first.
+    slot: Ints  # The loan. It differs from the borrower where each row stands for several.
+    path: Ints
+    clock: Floats
+
+
 @inlined
 def hazard_step(z: float) -> Bits:
     return U(np.int64(min(max((z - LOWEST) * STEPS, 0.0), 18.0 * STEPS - 1)))
@@ -35,3 +44,10 @@ def hazard(z: float) -> float:
     """Of a conditional PD of Φ(z)."""
     tail = 0.5 * math.erfc(abs(z) / math.sqrt(2))
     return -math.log1p(-tail) if z < 0 else -math.log(tail)
+
+
+@inlined
+def defaults(clock: float, z: float) -> bool:
+    step = hazard_step(z)
+    surely, possibly = clock < HAZARDS[step], clock < HAZARDS[step + U(1)]
+    return clock < hazard(z) if rarely(surely != possibly) else surely
