@@ -40,11 +40,18 @@ def test_every_change_gives_a_fingerprint_of_its_own():
 
 @pytest.mark.parametrize("name", KEYS)
 def test_every_scenario_key_counts(name):
+    horizon = {"horizon": {"years": 2}} if name == "years" else {}
+
     def fingerprint(keys):
         scenario = {"concentration": 0.1, "quantiles": {"Chemicals": 0.1}} if name != "factors" else {}
-        return sg.Exercise.load(EXERCISES / "macro.toml", scenarios={"s": scenario | keys}, grid={}).fingerprint
+        return sg.Exercise.load(
+            EXERCISES / "macro.toml", scenarios={"s": scenario | keys}, grid={}, **horizon
+        ).fingerprint
 
-    assert fingerprint({name: KEYS[name].key.example}) != fingerprint({})
+    example = KEYS[name].key.example
+    if name == "bank_paths":
+        example = pd.DataFrame({"bank": sg.Exercise.load(EXERCISES / "macro.toml").banks.index, "year": 1, "income": 1})
+    assert fingerprint({name: example}) != fingerprint({})
 
 
 def test_keys_at_their_defaults_and_unread_columns_do_not_count():

@@ -94,13 +94,15 @@ def _shared_borrowers(plan: "Plan") -> list[str]:
 def _capital_and_income(plan: "Plan") -> list[str]:
     import numpy as np
 
+    from stressgrid.engine.ledger import income_of
     from stressgrid.engine.workspace import Workspace
+    from stressgrid.exercise.bank_paths import ITEMS
 
     inputs, unit = plan.inputs, plan.design.unit
     if not inputs.has_capital:
         return ["No banks table gives capital and rwa, so no bank is judged."]
     capital, rwa, hurdle = inputs.accounts.capital, inputs.accounts.rwa, inputs.accounts.hurdle
-    ratios, income = capital / rwa, Workspace(plan).income(plan.design.reference)
+    ratios, income = capital / rwa, income_of(Workspace(plan), plan.design.reference).mean(axis=0)
     hurdles = " to ".join(dict.fromkeys(f"{100 * end:g}%" for end in (hurdle.min(), hurdle.max())))
     lines = [
         f"Capital of {amount(capital.sum(), unit)} on RWA of {amount(rwa.sum(), unit)} is "
@@ -110,14 +112,31 @@ def _capital_and_income(plan: "Plan") -> list[str]:
     assumed = np.isnan(inputs.accounts.income) & (not inputs.has_income_model)
     sources = {
         "from the income model" if inputs.has_income_model else "as reported, and not stressed": ~assumed,
-        "assumed, to equal expected loss without stress": assumed,
+        f"assumed, to equal {'impairments' if plan.design.provisions else 'expected loss'} without stress": assumed,
     }
+    each_year = " a year" if len(plan.design.years) > 1 else ""
     for source, banks in sources.items():
         if banks.any():
             total = income[banks].sum()
-            size = f"{amount(total, unit)}, or {total / rwa[banks].sum():.2%} of RWA"
+            size = f"{amount(total, unit)}{each_year}, or {total / rwa[banks].sum():.2%} of RWA"
             lines.append(f"The income of {count(banks.sum(), 'bank')} is {source}: {size}.")
-    return lines
+    if any((~np.isnan(table[ITEMS.index("income")])).any() for table in inputs.bank_paths):
+        lines.append("Where a scenario's bank_paths gives an income, that holds instead.")
+    return lines + _policies(plan)
+
+
+def _policies(plan: "Plan") -> list[str]:
+    """What capital is rolled forward with, where no scenario says otherwise."""
+    from stressgrid.engine.ledger import own_rate
+
+    if not plan.design.projected:
+        return []
+    spans = {}
+    for name in ("buffer", "tax_rate", "payout"):
+        rates = own_rate(plan.inputs, name)
+        spans[name] = " to ".join(dict.fromkeys(f"{100 * end:g}%" for end in (rates.min(), rates.max())))
+    rwa = "move with the IRB formula" if plan.design.rwa_move else "stay as reported"
+    return [f"The buffer is {spans['buffer']}, tax {spans['tax_rate']} and the payout {spans['payout']}. RWA {rwa}."]
 
 
 def _show_cells(plan: "Plan") -> None:

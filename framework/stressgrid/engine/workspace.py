@@ -22,6 +22,7 @@ from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import expectation, survival
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book
+from stressgrid.models.book_year import BookYear
 from stressgrid.models.drivers import drivers_of
 from stressgrid.models.expectation import Rates
 from stressgrid.models.factors import FactorLaw
@@ -164,16 +165,30 @@ class Workspace:
         of_new_loans = [self.rates(year, book) for year, book in zip(years, books)]
         if not keys.persistence:
             return of_new_loans
-        drivers, process = drivers_of(books[0]), keys.process(self.plan.inputs.matrices)
-        by_driver = [sharing.book_year(year, drivers.as_sectors(book)) for year, book in zip(years, books)]
-        weights, nodes = drivers.weights(process.correlation), survival.nodes_needed(by_driver)
+        by_year = [sharing.book_year(year, book) for year, book in zip(years, books)]
+        # The causes of a fall are found by changing only LGDs, which leaves the survivors as they are.
+        deciding = [
+            (
+                *map(sharing.digest, (book.pd, book.loading)),
+                copula_df,
+                lgd_loading and (lgd_loading, sharing.digest(book.lgd)),
+            )
+            for book, copula_df, lgd_loading in by_year
+        ]
+        key = cell.structure, keys, *deciding
+        selection = self.cache.get("selection", key, lambda: self._selection(keys, by_year), most=2)
+        multiples = zip(of_new_loans, selection.pd, selection.loss)
+        return [Rates(np.minimum(new.pd * pd, 1), np.minimum(new.loss * loss, 1)) for new, pd, loss in multiples]
+
+    def _selection(self, keys: Factors, years: list[BookYear]) -> survival.Selection:
+        drivers, process = drivers_of(years[0].book), keys.process(self.plan.inputs.matrices)
+        weights, nodes = drivers.weights(process.correlation), survival.nodes_needed(years)
         chains = self.cache.get(
             "chains",
             (keys, nodes, sharing.digest(weights)),
-            lambda: survival.driver_chains(process, self.law(keys), weights, nodes, bool(books[0].mixing)),
+            lambda: survival.driver_chains(process, self.law(keys), weights, nodes, bool(years[0].book.mixing)),
         )
-        multiples = zip(of_new_loans, *survival.selection(by_driver, chains))
-        return [Rates(np.minimum(new.pd * pd, 1), np.minimum(new.loss * loss, 1)) for new, pd, loss in multiples]
+        return survival.selection([year._replace(book=drivers.as_sectors(year.book)) for year in years], chains)
 
     def projected_rows(self, cell: Cell, stressed: list[Book] | None = None) -> ProjectedRows:
         """Of the cell's stressed books, unless others are given."""
