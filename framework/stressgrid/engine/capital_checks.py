@@ -44,7 +44,7 @@ def _check_overrides(inputs: Inputs) -> None:
     has_own["hurdle"] = accounts.hurdle != common
     for name, own in has_own.items():
         for cell in design.cells:
-            keys = {getattr(year.policy, name) for year in (cell, *cell.later)} - {None}
+            keys = {getattr(year.policy, name) for year in cell.each_year()} - {None}
             if banks := _names(inputs, own & np.any([accounts[name] != key for key in keys], axis=0)):
                 warn(
                     "own_terms_overridden",

@@ -1,6 +1,7 @@
 """Capital rolled forward with expected losses, for some cells together."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -32,8 +33,7 @@ class Outturn:
 
 
 def of_cells(workspace: Workspace, cells: list[Cell], forms: ClosedForms) -> Outturn:
-    projections = forms.projections or [None] * len(cells)
-    ledgers = [ledger_of(workspace, cell, projection) for cell, projection in zip(cells, projections)]
+    ledgers = [ledger_of(workspace, cell, projection) for cell, projection in zip_longest(cells, forms.projections)]
     if len(workspace.plan.design.years) == 1:  # Summed by sector first, which decides the last bit.
         return Outturn.of(ledgers, forms.values["expected_loss"].sum(axis=2)[None])
     return Outturn.of(ledgers, np.stack([projection.default_loss for projection in forms.projections], axis=1))

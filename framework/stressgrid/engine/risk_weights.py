@@ -12,15 +12,6 @@ from stressgrid.models import stages
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import DEFAULTED, Book
 from stressgrid.models.capital import ROUNDING
-from stressgrid.models.expectation import Rates
-
-
-def rwa_change(
-    design: Design, cell: Cell, unstressed: Book, books: list[Book], rates: list[Rates], survival: list[Floats]
-) -> Floats:
-    """For loans that keep their stage."""
-    design = design.model_copy(update={"provisions": None, "ratings": None})
-    return change(Outlook(design, unstressed, unstressed.lgd, books, [each.pd for each in rates], []), cell, survival)
 
 
 def change(outlook: Outlook, cell: Cell, survival: list[Floats]) -> Floats:

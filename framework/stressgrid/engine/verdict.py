@@ -50,8 +50,6 @@ PROJECTED = {
 }
 # Without capital these are absent.
 BREAKDOWNS = falls.VARIABLES | groups.VARIABLES | PROJECTED
-# The labels of their dimensions.
-CAUSES, QUARTILES, SOURCES, bank_groups = falls.CAUSES, groups.QUARTILES, depletion.SOURCES, groups.bank_groups
 
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
@@ -89,13 +87,10 @@ def ratios(workspace: Workspace, cells: list[Cell], forms: ClosedForms) -> dict[
     return values
 
 
-def method_ratios(workspace: Workspace, forms: ClosedForms, cells: list[Cell] | None = None) -> list[Outcome]:
+def method_ratios(workspace: Workspace, forms: ClosedForms, cells: list[Cell]) -> list[Outcome]:
     """By cell, the capital ratios that methods derive from their own figures. Like those, they are the first year's."""
     inputs = workspace.plan.inputs
-    if cells is None:
-        capital = inputs.accounts.capital + (forms.values["income"] - forms.values["expected_loss"].sum(axis=2))
-    else:
-        capital = outturn.of_cells(workspace, cells, forms).position.capital[0]
+    capital = outturn.of_cells(workspace, cells, forms).position.capital[0]
     outcomes = [Outcome({}) for _ in capital]
     for method in inputs.design.closed_forms:
         if method.ratios is None or not inputs.has_capital:

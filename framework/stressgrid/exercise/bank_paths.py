@@ -124,7 +124,7 @@ class BankPaths:
 
     def _warn_of_gaps(self, table: Table, values: Floats, items: list[str]) -> None:
         banks, lacking = np.array(self.banks, object), np.isnan(values)
-        absent = lacking.all(axis=(0, 1))
+        absent = np.asarray(lacking.all(axis=(0, 1)))
         if absent.any():
             warn(
                 "bank_paths_incomplete",

@@ -141,12 +141,6 @@ def room_for_losses(ledger: Ledger) -> Floats:
     return roll_forward(ledger, np.zeros_like(ledger.income)).headroom[0]
 
 
-def bearable_loss(accounts: Accounts, income: Floats) -> Floats:
-    """The same for one year's income alone."""
-    items = {"opening_capital": accounts.capital, "rwa": accounts.rwa, "hurdle": accounts.hurdle, "income": income}
-    return room_for_losses(Ledger.of(1, len(income), **items))
-
-
 def shortfall_bound(ledger: Ledger) -> Floats:
     """By bank, no less than it could lack beyond its default losses. Tax and dividends at worst take every profit."""
     if ledger.linear:
