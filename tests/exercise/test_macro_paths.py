@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit, logit, ndtr, ndtri
 
 import stressgrid as sg
-from support import loans, noted, warned
+from support import loans, warned
 
 QUARTERS = pd.period_range("2023Q1", "2027Q4", freq="Q")
 TERMS = {"const": -4.0, "L1.jobless": 0.1, "growth(prices)": -0.03, "L2.change(jobless)": 0.2}
@@ -88,11 +88,17 @@ def rates_by_hand(frame, inverse=expit):
     return inverse(x)[8:].groupby(QUARTERS[8:].year).mean().to_numpy()
 
 
+PDS = 0.01 * rates_by_hand(ADVERSE) / rates_by_hand(BASE)
+
+
+def said(loaded, code, severity="note"):
+    return " ".join(found.text for found in loaded.findings if (found.code, found.severity) == (code, severity))
+
+
 def test_a_quarterly_satellite_has_real_lags_and_is_averaged_over_each_year():
-    pds = 0.01 * rates_by_hand(ADVERSE) / rates_by_hand(BASE)
     found = sg.simulate(exercise(start=2025)).default_loss_by_year.sel(bank="A").values
     np.testing.assert_allclose(found[0], 0.01 * 0.99 ** np.arange(3))
-    np.testing.assert_allclose(found[1], pds * np.cumprod([1, *(1 - pds[:-1])]))
+    np.testing.assert_allclose(found[1], PDS * np.cumprod([1, *(1 - PDS[:-1])]))
 
 
 @pytest.mark.parametrize(("link", "to_scale", "inverse"), [("logit", logit, expit), ("probit", ndtri, ndtr)])
@@ -110,8 +116,7 @@ def test_the_baseline_as_a_scenario_changes_no_bit():
 
 
 def test_a_later_start_takes_the_files_earlier_rows_as_history():
-    expected = 0.01 * (rates_by_hand(ADVERSE) / rates_by_hand(BASE))[1:]
-    np.testing.assert_allclose(stressed(exercise(years=2, start=2026))[:, 0], expected)
+    np.testing.assert_allclose(stressed(exercise(years=2, start=2026))[:, 0], PDS[1:])
 
 
 def test_a_yearly_satellite_takes_the_yearly_means_of_a_quarterly_file():
@@ -136,7 +141,7 @@ def test_a_year_on_top_of_a_file_changes_one_variable_and_its_lags_reach_the_nex
     changed = ADVERSE.assign(jobless=ADVERSE.jobless.mask(QUARTERS.year == 2026, 11))
     np.testing.assert_allclose(stressed(loaded)[:, 0], 0.01 * rates_by_hand(changed) / rates_by_hand(BASE))
     replacing = exercise({key: "adverse.csv", "years": {"2026": year}}, start=2025)
-    assert 'drops the macro of 1 other, "prices"' in warned(replacing)["scenario_drops"]
+    assert 'drops the macro of 1 other, "prices"' in said(replacing, "scenario_drops", "warning")
 
 
 def test_each_country_follows_its_own_rows_and_history_and_others_the_fallback():
@@ -146,7 +151,7 @@ def test_each_country_follows_its_own_rows_and_history_and_others_the_fallback()
     paths = [([0.5, -3, -4], [0.5, 1, 1.5]), ([1, -2, -5], [1, 0.8, 0.9]), ([3, -1, 0], [3, 3, 3.1])]
     loaded = european()
     np.testing.assert_allclose(stressed(loaded).T, [0.01 * rate(adverse) / rate(base) for adverse, base in paths])
-    assert 'lacks the country "US", so those loans follow "WR"' in noted(loaded)["macro_fallback"]
+    assert 'lacks the country "US", so those loans follow "WR"' in said(loaded, "macro_fallback")
     np.testing.assert_array_equal(stressed(european(macro={"history": "eu.csv#history"})), stressed(loaded))
 
 
@@ -223,7 +228,7 @@ def test_collateral_follows_a_level_from_its_last_value_in_history():
     scale = ADVERSE.prices[8:].groupby(QUARTERS[8:].year).mean() / BASE.prices["2024Q4"]
     np.testing.assert_allclose(stressed(loaded, "lgd")[:, 0], 1 - 0.5 * scale)
     assert (stressed(loaded, "lgd", cell=0) == 0.5).all()
-    assert '"prices" as a level' in noted(loaded)["collateral_series_kind"]
+    assert '"prices" as a level' in said(loaded, "collateral_series_kind")
 
 
 def test_each_loans_collateral_compounds_the_growth_of_its_own_series_and_country():
@@ -242,7 +247,7 @@ def test_quarterly_growth_is_at_an_annual_rate_only_if_the_user_says_so():
 
     quarters = np.arange(1, 5)
     assert stressed(falling(), "lgd").item() == pytest.approx(1 - 0.5 * np.mean(0.92**quarters))
-    assert "annual rate" in warned(falling())["collateral_series_kind"]
+    assert "annual rate" in said(falling(), "collateral_series_kind", "warning")
     annual = falling(series_kind="annual_rate")
     assert stressed(annual, "lgd").item() == pytest.approx(1 - 0.5 * np.mean(0.92 ** (quarters / 4)))
 
@@ -304,16 +309,16 @@ def test_a_gap_that_no_loan_needs_is_harmless():
 
 def test_what_may_be_wrong_gets_a_warning():
     fitted = satellite({"const": -4, "gdp": -0.2}, frequency="yearly").assign(low=[None, -2], high=[None, 4])
-    text = warned(european(macro={"pd_model": fitted}))["satellite_extrapolates"]
+    text = said(european(macro={"pd_model": fitted}), "satellite_extrapolates", "warning")
     assert text.count("far outside") == 1 and 'gdp = -5 in "IT" in 2026' in text
     unstated = exercise(macro={"pd_model": satellite().drop(columns="frequency")})
-    assert "taken as quarterly" in warned(unstated)["satellite_frequency_assumed"]
-    np.testing.assert_array_equal(stressed(unstated), stressed(exercise()))
-    assert "fallback has no effect" in warned(exercise(macro={"fallback": {"country": "WR"}}))["no_effect"]
+    assert "taken as quarterly" in said(unstated, "satellite_frequency_assumed", "warning")
+    np.testing.assert_allclose(stressed(unstated)[:, 0], PDS)
+    assert "fallback has no effect" in said(exercise(macro={"fallback": {"country": "WR"}}), "no_effect", "warning")
     BASE.to_csv("long.csv", index_label="date")
     overlapping = exercise(macro={"history": "long.csv"})
-    assert "Only its earlier rows are used" in warned(overlapping)["history_overlaps"]
-    np.testing.assert_array_equal(stressed(overlapping), stressed(exercise()))
+    assert "Only its earlier rows are used" in said(overlapping, "history_overlaps", "warning")
+    np.testing.assert_allclose(stressed(overlapping)[:, 0], PDS)
 
 
 def test_a_scenario_in_words_has_each_years_values():
@@ -331,7 +336,7 @@ def test_a_workbook_has_history_and_projections_on_sheets_that_differ_in_their_b
             table.to_excel(book, sheet_name=sheet, header=False, index=False)
     for history in (None, "bank.xlsx#Paths (Base)"):
         loaded = exercise("bank.xlsx#Paths (Stress)", macro={"baseline": "bank.xlsx#Paths (Base)", "history": history})
-        np.testing.assert_allclose(stressed(loaded), stressed(exercise()))
+        np.testing.assert_allclose(stressed(loaded)[:, 0], PDS)
     with pytest.raises(sg.InputError, match=r'has no sheet "Paths \(Severe\)"'):
         exercise("bank.xlsx#Paths (Severe)")
 
@@ -366,7 +371,7 @@ def test_the_bank_of_englands_workbook_as_published(data):
     frames = pd.read_excel(file, sheets, index_col=0, engine="calamine").values()
     frames = [frame[frame.index.str.fullmatch(r"Q\d \d{4}", na=False)] for frame in frames]
     np.testing.assert_allclose(stressed(loaded)[:, 0], 0.01 * multiples_by_hand(*frames, *columns.values(), 5))
-    assert "the horizon takes 2022 Q3 to 2027 Q2" in noted(loaded)["macro_dates"]
+    assert "the horizon takes 2022 Q3 to 2027 Q2" in said(loaded, "macro_dates")
 
 
 def test_the_esrbs_file_as_published(data):
