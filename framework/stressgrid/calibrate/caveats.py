@@ -46,7 +46,9 @@ INCOME_WITH_BASELINE = (
     "Where impairments are not known, the baseline's expected loss is added back to profit, so that it is charged once."
 )
 INCOME_AS_REPORTED = "Where the accounts show it, income is the reported profit before impairments, at a yearly rate."
-INCOME_UNSTRESSED = "Income is not stressed, and pays no tax or dividend, so capital ratios can rise in a scenario."
+INCOME_UNSTRESSED = (
+    "Income is not stressed, so capital ratios can rise. It pays tax and dividends only if [capital] says so."
+)
 
 ALL = (
     ILLUSTRATION,

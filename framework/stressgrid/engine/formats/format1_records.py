@@ -195,5 +195,6 @@ def _decode_measured(plan: Plan, arrays: Arrays) -> Measured:
     banks, system, shortfall = map(measures, _roles(plan))
     solvency = None
     if plan.inputs.has_capital:
-        solvency = SolvencyMeasures(**{now: arrays[then] for then, now in SOLVENCY.items()}, shortfall=shortfall)
+        figures = {now: arrays[then] for then, now in SOLVENCY.items()}
+        solvency = SolvencyMeasures(**figures, shortfall=shortfall, by_year=None)
     return Measured(banks=banks, system=system, solvency=solvency, probe=Probe(arrays["probe"]))
