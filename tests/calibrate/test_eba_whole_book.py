@@ -364,6 +364,40 @@ def test_the_command_reconciles_and_its_exercise_runs_with_its_caveats(edition, 
     assert set(written) <= set(pd.read_excel(book, header=None).values.ravel())
 
 
+def projected(imported, **capital):
+    """Three years of the baseline, by the additions that the exercise's comments name."""
+    keys = tomllib.loads(imported.exercise.read_text())
+    exercise = sg.Exercise.load(
+        imported.exercise,
+        data=keys["data"] | {"parameters": "stage_moves.csv"},
+        model=keys["model"] | {"methods": ["irb"]},
+        capital=keys["capital"] | capital,
+        horizon={"years": 3},
+        provisions={"rule": "ifrs9"},
+    )
+    return sg.simulate(exercise).sel(scenario="baseline")
+
+
+@pytest.mark.parametrize("stage_2", [0, 10, 80, 100])
+def test_the_chances_of_moving_keep_the_published_share_of_stage_2(edition, stage_2):
+    edition.credit.loc[edition.rows(LEI_Code="B", Item=LOANS, Perf_Status=12), "Amount"] = stage_2
+    imported = edition.load()
+    moves = imported.stage_moves.set_index(["bank", "asset_class"]).loc["Birch", "corporate"]
+    assert moves["to_stage1"] == pytest.approx({0: 0.3, 10: 0.3, 80: 0.075, 100: 0}[stage_2])
+    stages = projected(imported)["exposure_by_stage"].sel(bank="Birch", stage=[1, 2])
+    assert (100 * stages.sel(stage=2) / stages.sum("stage")).values == pytest.approx([stage_2] * 3, abs=0.01)
+
+
+def test_a_projected_baseline_builds_no_provisions_and_earns_the_reported_profit_after_tax(edition):
+    imported = edition.load()
+    assert "These yearly chances are assumptions" in (imported.exercise.parent / "stage_moves.csv").read_text()
+    alder = projected(imported, tax_rate=0.3).sel(bank="Alder").isel(year=0)
+    # Provisions only shrink with the loans that default, which are under 1% of the book.
+    release = float(alder["opening_provision"] - alder["provision_by_year"])
+    assert 0 < release < 0.02 * float(alder["opening_provision"])
+    assert float(alder["capital_by_year"]) == pytest.approx(3_000 + 2 * 140 + 0.7 * release, abs=0.01)
+
+
 def test_scenarios_name_only_the_classes_that_are_held(edition, cli):
     edition.credit = edition.credit[~edition.rows(LEI_Code="A")]
     exercise = edition.load().exercise

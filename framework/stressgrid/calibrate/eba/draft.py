@@ -35,3 +35,4 @@ class Draft:
     assumptions: list[str]
     exercise: str
     reconciliation: pd.DataFrame | None = None
+    stage_moves: pd.DataFrame | None = None

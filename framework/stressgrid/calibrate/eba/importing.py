@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from stressgrid.calibrate.eba import moves
 from stressgrid.calibrate.eba.banks import JUDGED
 from stressgrid.calibrate.eba.corporate import corporate_book
 from stressgrid.calibrate.eba.draft import Draft, Request
@@ -42,6 +43,9 @@ class Imported:
     reconciliation : pandas.DataFrame or None
         For the whole book, a row for each total: as `published` for the exercise's banks, as `imported`, their
         `difference`, and what the files hold for the banks `left_out`.
+    stage_moves : pandas.DataFrame or None
+        For the whole book, the assumed `to_stage2` and `to_stage1` of each `bank` and `asset_class`, which keep the
+        published mix of stages. An exercise with `[provisions]` names stage_moves.csv as a parameters table.
 
     Examples
     --------
@@ -65,6 +69,7 @@ class Imported:
     banks: pd.DataFrame
     left_out: pd.DataFrame
     reconciliation: pd.DataFrame | None = None
+    stage_moves: pd.DataFrame | None = None
 
 
 def import_eba(
@@ -93,7 +98,7 @@ def import_eba(
         Holds tr_cre.csv and tr_oth.csv of one edition, from 2020 on. With TR_Metadata.xlsx or institutions.csv beside
         them, banks get their names, and otherwise their LEI. The whole book needs TR_Metadata.xlsx for countries.
     out : str or path
-        The folder in which to write exercise.toml, exposures.csv and banks.csv.
+        The folder in which to write exercise.toml, exposures.csv and banks.csv, and for the whole book stage_moves.csv.
     period : int, optional
         The reporting date, like 202506. The default is the latest that both files have.
     pd_share : float, default 1/3
@@ -120,7 +125,7 @@ def import_eba(
     -------
     Imported
         The path of the `exercise`, the tables `exposures` and `banks`, the banks `left_out` with the reason, and for
-        the whole book its `reconciliation`.
+        the whole book its `reconciliation` and `stage_moves`.
 
     Raises
     ------
@@ -171,7 +176,7 @@ def import_eba(
         )
         draft = whole_book(request) if book == "all" else corporate_book(request)
         exercise = write_new(out, _contents(draft), overwrite)
-    return Imported(exercise, draft.exposures, draft.banks, draft.left_out, draft.reconciliation)
+    return Imported(exercise, draft.exposures, draft.banks, draft.left_out, draft.reconciliation, draft.stage_moves)
 
 
 def _require_choice(name: str, given: object, choices: list[str]) -> None:
@@ -183,8 +188,11 @@ def _contents(draft: Draft) -> dict[str, str]:
     head = [*draft.provenance, "", *draft.assumptions]
     if len(draft.left_out):
         head += ["", "Left out:", *(f"  {bank}: {reason}" for bank, reason in draft.left_out.to_numpy())]
-    return {
+    contents = {
         "exposures.csv": csv_text(draft.exposures, draft.provenance),
         "banks.csv": csv_text(draft.banks, draft.provenance),
         "exercise.toml": comments(head) + draft.exercise,
     }
+    if draft.stage_moves is not None:
+        contents[moves.FILE] = csv_text(draft.stage_moves, [*draft.provenance, "", *moves.ASSUMPTIONS])
+    return contents

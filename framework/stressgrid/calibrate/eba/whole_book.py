@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from stressgrid.calibrate.eba import countries, files, income, metadata, parameters, reconciliation, stages
+from stressgrid.calibrate.eba import countries, files, income, metadata, moves, parameters, reconciliation, stages
 from stressgrid.calibrate.eba.banks import ACCOUNTS, CET1, LEVERAGE, accounts_of, choose_banks
 from stressgrid.calibrate.eba.classes import CLASSES, loan_count
 from stressgrid.calibrate.eba.draft import Draft, Request
@@ -40,7 +40,8 @@ def whole_book(request: Request) -> Draft:
     implied = parameters.implied(cells)
     regulatory = countries.regulatory_exposures(credit, request.folder, period, banks)
     shares = countries.shares(regulatory, cells.groupby(["lei", "asset_class"])["ead"].sum(), banks)
-    exposures = _exposures(_with_risk(cells, implied, request), shares, banks["bank"], request.loan_size)
+    with_risk = _with_risk(cells, implied, request)
+    exposures = _exposures(with_risk, shares, banks["bank"], request.loan_size)
 
     months = income.months_covered(request.folder, period, banks)
     loss = banks["bank"].map(expected_loss(exposures).groupby(exposures["bank"]).sum())
@@ -56,6 +57,7 @@ def whole_book(request: Request) -> Draft:
         assumptions=assumptions(request, implied, unstaged, earned, reconciled),
         exercise=exercise_text(request, period, exposures, earned),
         reconciliation=reconciled,
+        stage_moves=moves.stage_moves(with_risk, banks["bank"]),
     )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import tomli_w
 
 from stressgrid.calibrate import caveats
-from stressgrid.calibrate.eba import countries, parameters
+from stressgrid.calibrate.eba import countries, moves, parameters
 from stressgrid.calibrate.eba.banks import JUDGED
 from stressgrid.calibrate.eba.classes import CLASSES
 from stressgrid.calibrate.eba.draft import Request
@@ -120,4 +120,5 @@ def assumptions(
         lines += [f"  {bank}" for bank in unstaged]
     lines += ["", f"Income, at a yearly rate. Any grossing up is for tax of {request.tax_rate:g} (--tax-rate):"]
     lines += [f"  {count(banks, 'bank')}: {basis}" for basis, banks in earned.basis.value_counts().items()]
+    lines += ["", moves.HOW_TO_USE]
     return [*lines, "", "Reconciliation, in million euros:", *(f"  {line}" for line in as_lines(reconciled))]
