@@ -121,8 +121,8 @@ def by_rating(results: xr.Dataset, level: Level) -> pd.DataFrame:
     return _frame(results, columns, level, "year", "to_rating")
 
 
-# Each is named as the dimension that it needs.
-VIEWS: dict[str, Callable[[xr.Dataset, Level], pd.DataFrame]] = {
+# Each is named as the dimension that it needs, and takes results and a `level`.
+VIEWS: dict[str, Callable[..., pd.DataFrame]] = {
     "year": by_year,
     "source": by_source,
     "stage": by_stage,

@@ -57,7 +57,7 @@ class Inputs:
         """By cell, the figures that it is given, indexed by item, year and bank."""
         years = (Horizon(**self.design["horizon"]) if self.design.get("horizon") else ONE_YEAR).labels
         index = pd.MultiIndex.from_product([ITEMS, years, self.banks])
-        tables = self.stored["bank_paths"].values if "bank_paths" in self.stored else []
+        tables = self.stored["bank_paths"].values if "bank_paths" in self.stored else np.zeros(0)
         given = [pd.Series(table.ravel(), index).dropna() for table in tables]
         cells = [json.loads(cell) for cell in self.stored["cell"].values]
         places = {cell["label"]: cell.get("policy", {}).get("bank_paths") for cell in cells}
