@@ -14,8 +14,11 @@ BOOK = loans(
 BANKS = pd.DataFrame({"bank": ["A", "B"], "capital": [130.0, 110], "rwa": [800.0, 700], "income": [15.0, 8]})
 
 
-def three_years(book=BOOK, banks=BANKS, **sections):
-    model, horizon = {"loading": 0.4, "methods": ["irb"]}, {"years": 3, "start": 2025, "persistence": 0.6}
+HORIZON = {"years": 3, "start": 2025, "persistence": 0.6}
+
+
+def three_years(book=BOOK, banks=BANKS, horizon=HORIZON, **sections):
+    model = {"loading": 0.4, "methods": ["irb"]}
     return sg.Exercise(exposures=book, banks=banks, correlation=MATRIX, model=model, horizon=horizon, **sections)
 
 
@@ -34,10 +37,11 @@ def test_no_path_that_breaks_the_bank_is_nearer():
     assert "spans of 3 years" in found.verdict
 
 
-@pytest.mark.parametrize("bank", ["B", None])
-def test_running_the_answer_puts_the_bank_on_its_hurdle(bank, tmp_path):
+@pytest.mark.parametrize(("bank", "horizon"), [("B", HORIZON), (None, HORIZON), ("A", None)])
+def test_running_the_answer_puts_the_bank_on_its_hurdle(bank, horizon, tmp_path):
     book = BOOK.assign(stage=[1, 2, 1, 1], stage2_multiple=4.0, to_stage2=0.08, to_stage1=0.3, maturity=4.0)
     sections = {"provisions": {}, "capital": {"tax_rate": 0.3, "payout": 0.5, "buffer": 0.025, "rwa": "model"}}
+    sections["horizon"] = horizon
     found = sg.reverse(three_years(book, **sections), bank)
     (tmp_path / "found.toml").write_text(found.to_toml())
     run = sg.simulate(three_years(book, scenarios={"found": {"use": tmp_path / "found.toml"}}, **sections))
@@ -51,3 +55,10 @@ def test_banks_that_nothing_breaks_or_that_need_no_stress():
     exercise = three_years(banks=BANKS.assign(capital=[900.0, 40]))
     assert sg.reverse(exercise, "A").sectors is None
     assert sg.reverse(exercise, "B").distance == 0
+
+
+def test_it_warns_that_the_baselines_bank_paths_are_left_out():
+    paths = pd.DataFrame({"bank": list("AAABBB"), "year": [2025, 2026, 2027] * 2, "income": 30.0})
+    exercise = three_years(banks=BANKS.drop(columns="income"), scenarios={"baseline": {"bank_paths": paths}})
+    with pytest.warns(sg.StressgridWarning, match="leaves out the baseline's bank_paths. Income is assumed"):
+        sg.reverse(exercise, "A")

@@ -235,3 +235,35 @@ def test_bad_years_are_named(sections, message):
 )
 def test_doubtful_years_are_warned_of(sections, code, text):
     assert text in warned(three_years(**sections))[code]
+
+
+def test_a_table_beside_use_says_what_it_drops_of_a_years(tmp_path):
+    (tmp_path / "used.toml").write_text(f'[years.2025]\nfactors = {{ "{AUTOS}" = -2.0, "{RETAIL}" = -2.0 }}\n')
+    found = warned(three_years(scenarios={"s": {"use": tmp_path / "used.toml", "factors": {AUTOS: -2.0}}}))
+    assert list(found) == ["scenario_drops"]
+    assert RETAIL in found["scenario_drops"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "capital", "idle"),
+    [
+        ({"asset_correlation_scale": 4.0}, {}, False),
+        ({"pd_scale": 3.0, "irb_correlation": "frozen"}, {"rwa": "model"}, False),
+        ({"tax_rate": 0.4}, {"tax_rate": 0.3}, False),
+        ({"tax_rate": 0.3}, {"tax_rate": 0.3}, True),
+        ({"hurdle": 0.08}, {}, True),
+    ],
+)
+def test_keys_that_act_only_over_the_years_are_told_from_idle_ones(keys, capital, idle):
+    model = {"loading": 0.4, "methods": ["creditriskplus"], "pd_volatility": 0.5}
+    exercise = three_years(paths=100_000, model=model, capital=capital, scenarios={"s": keys})
+    assert ("no_effect" in warned(exercise)) == idle
+
+
+def test_a_later_cutoff_leaves_the_first_years_closed_forms_alone_without_persistence():
+    sections = {
+        "model": MODEL | {"methods": ["pykhtin"]},
+        "scenarios": {"late": {"years": {3: {"cutoffs": {AUTOS: -1}}}}},
+    }
+    found = sg.simulate(three_years(paths=100_000, horizon={"years": 3}, **sections)).pykhtin_capital
+    np.testing.assert_allclose(found.sel(scenario="late"), found.sel(scenario="baseline"), rtol=1e-6)

@@ -389,3 +389,20 @@ def test_the_esrbs_file_as_published(data):
     np.testing.assert_allclose(stressed(loaded("change(unemployment_rate)")), expected)
     with pytest.raises(sg.InputError, match='"long_term_rate" has no value for "EE" in 2025'):
         loaded("long_term_rate")
+
+
+def test_a_shock_that_is_typed_for_the_first_year_was_not_there_before():
+    model = satellite({"const": -4, "L1.gdp": -0.2}, link="log", frequency="yearly")
+    macro = {"pd_model": model, "baseline": {"gdp": 1}, "history": None}
+    loaded = exercise({"years": {1: {"macro": {"gdp": -4}}}}, macro=macro)
+    np.testing.assert_allclose(stressed(loaded)[:, 0], 0.01 * np.exp([0, 1, 0]))
+
+
+def test_the_kind_of_series_that_a_header_shows_counts_in_the_fingerprint():
+    def fingerprint(header):
+        pd.DataFrame({"year": [2024, 2025], header: [4.0, 3.0]}).to_csv("homes.csv", index=False)
+        macro, secured = {"pd_model": None, "baseline": {}, "history": "homes.csv"}, loans(collateral=0.5)
+        sections = {"collateral": {"series": "homes"}, "columns": {"homes": header}}
+        return exercise("homes.csv", secured, 1, 2025, macro, **sections).fingerprint
+
+    assert fingerprint("hp growth") != fingerprint("hp index")

@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri
 import stages_twin as twin
 from stressgrid.models import migration, probit, stages
 from stressgrid.models.book import Book
-from stressgrid.models.stages import Rated, Rule, Years
+from stressgrid.models.stages import Rated, ProvisionRule, Years
 
-IFRS9, CECL = Rule(2, 6), Rule(1, 6)
+IFRS9, CECL = ProvisionRule(2, 6), ProvisionRule(1, 6)
 MATRIX = np.array([[0.9, 0.08, 0.02, 0.0], [0.05, 0.85, 0.09, 0.01], [0.0, 0.2, 0.65, 0.15]])
 
 
@@ -54,7 +54,7 @@ def test_the_worked_example(scales, shifts, default_loss, provision, in_stage_2,
     assert_allclose(ends.by_stage.sum(axis=2), np.tile(book.ead, (3, 1)))
 
 
-@pytest.mark.parametrize("rule", [IFRS9, CECL, Rule(2, 0), Rule(2, 2.5), Rule(1, 40)])
+@pytest.mark.parametrize("rule", [IFRS9, CECL, ProvisionRule(2, 0), ProvisionRule(2, 2.5), ProvisionRule(1, 40)])
 @pytest.mark.parametrize("horizon", [1, 4])
 def test_stages_and_ratings_agree_with_a_plain_twin(rule, horizon, monkeypatch):
     monkeypatch.setattr(stages, "BLOCK", 16)

@@ -19,7 +19,7 @@ SAYS_LOSSES = re.compile(r"(?i)charge.?offs?|write.?(?:off|down)|loss.rate")
 
 
 @dataclass(frozen=True)
-class Rates:
+class RateHistory:
     """The history of one equation."""
 
     name: str  # Its labels, joined.
@@ -47,9 +47,11 @@ def labelled(source: Sources, label: str | None) -> list[tuple[str | None, Sourc
     return [(label, found[0][1])]
 
 
-def equations(pasts: Sequence[DefaultHistory], lgd: float | Mapping[str, float] | None, ordered: bool) -> list[Rates]:
+def equations(
+    pasts: Sequence[DefaultHistory], lgd: float | Mapping[str, float] | None, ordered: bool
+) -> list[RateHistory]:
     """In the order of the tables. Within each they are sorted by name, unless they stay `ordered` as they stand."""
-    found: dict[str, Rates] = {}
+    found: dict[str, RateHistory] = {}
     for past in pasts:
         source = past.table.source
         if "date" not in past.rows or past.rows.duplicated(["sector", "date"]).any():
@@ -76,7 +78,7 @@ def equations(pasts: Sequence[DefaultHistory], lgd: float | Mapping[str, float] 
                 raise InputError(f'{source}: "{name}" over its LGD comes to {rates.max():.0%}. Check --lgd.')
             yearly = default_history.per_year(rates, past.periods[name]).rename(name)
             counted = past.counted and lgd is None
-            found[name] = Rates(name, past.labels(name), yearly, rows["weight"] if counted else None, source)
+            found[name] = RateHistory(name, past.labels(name), yearly, rows["weight"] if counted else None, source)
     if isinstance(lgd, Mapping):
         refuse_unknown(lgd, list(found), "--lgd")
     return list(found.values())
@@ -100,7 +102,7 @@ def refuse_unknown(given: Mapping[str, object], names: list[str], option: str) -
             raise InputError(f'{option} names "{name}", which has no default rates. {suggest(name, names)}')
 
 
-def warn_of_repeated_quarters(rates: Rates) -> None:
+def warn_of_repeated_quarters(rates: RateHistory) -> None:
     """For a monthly fit, which would count each quarter three times."""
     changes = rates.values[rates.values != 0].diff().dropna()
     if history.periods_per_year(rates.values.index) == 12 and (changes == 0).mean() >= 0.65:

@@ -14,7 +14,7 @@ from stressgrid.calibrate.guard import check_options, guarded, require_finite
 from stressgrid.calibrate.residuals import residual_cycle
 from stressgrid.calibrate.result import Calibration, provenance, shown
 from stressgrid.calibrate.satellite_data import Reader
-from stressgrid.calibrate.satellite_rates import Rates, Sources
+from stressgrid.calibrate.satellite_rates import RateHistory, Sources
 from stressgrid.calibrate.satellite_terms import Wanted, design_of, series_by_period
 from stressgrid.errors import InputError, count, one_of
 from stressgrid.findings import note
@@ -219,7 +219,7 @@ def _key_columns(by: Sequence[str]) -> tuple[str, ...]:
     return keys
 
 
-def _periods(rates: list[Rates], read: list[Dated], frequency: str | None, wanted: Wanted) -> int:
+def _periods(rates: list[RateHistory], read: list[Dated], frequency: str | None, wanted: Wanted) -> int:
     """How many periods of the fit make a year."""
     own = {f'{each.source}: "{each.name}"': history.periods_per_year(each.values.index) for each in rates}
     for dated in read:
@@ -242,7 +242,7 @@ def _periods(rates: list[Rates], read: list[Dated], frequency: str | None, wante
     return periods
 
 
-def _in_sample(rates: Rates, periods: int, whole: bool, start: str | None, end: str | None) -> pd.Series:
+def _in_sample(rates: RateHistory, periods: int, whole: bool, start: str | None, end: str | None) -> pd.Series:
     if periods == 12:
         satellite_rates.warn_of_repeated_quarters(rates)
     values = history.between(rates.values.to_frame(), start, end)
@@ -251,7 +251,7 @@ def _in_sample(rates: Rates, periods: int, whole: bool, start: str | None, end: 
     return history.by_period(values, periods, rates.source, whole)[rates.name].dropna()
 
 
-def _equation(rates: Rates, rate: pd.Series, design: pd.DataFrame, link: str, periods: int) -> Equation:
+def _equation(rates: RateHistory, rate: pd.Series, design: pd.DataFrame, link: str, periods: int) -> Equation:
     name = rates.name
     rows = design.reindex(rate.index).dropna()
     if dropped := len(rate) - len(rows):

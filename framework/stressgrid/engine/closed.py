@@ -29,6 +29,17 @@ VARIABLES = {
         name_hhi="Herfindahl index of borrowers",
     ),
 }
+# What some of them mean over several years.
+OVER_YEARS = {
+    **declare(
+        "bank sector scenario",
+        AMOUNT,
+        exposure="Exposure at default in the first year",
+        expected_loss="Expected loss over the horizon",
+    ),
+    **declare("bank sector scenario", FRACTION, stressed_pd="PD over the horizon, weighted by exposure"),
+    **declare("bank scenario", AMOUNT, income="Income before impairments, over the horizon"),
+}
 EFFECTS = ["direct", "spillover", "lgd"]
 
 
@@ -44,7 +55,7 @@ class ClosedForms:
 
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
-    variables = dict(VARIABLES)
+    variables = VARIABLES | (OVER_YEARS if len(inputs.design.years) > 1 else {})
     for method in inputs.design.closed_forms:
         variables |= method.variables
     return variables
@@ -60,7 +71,7 @@ def case_of(workspace: Workspace, cell: Cell) -> Case:
         loss_rate=rates.loss,
         correlation=cell.factors.correlation(inputs.matrices),
         confidences=inputs.design.model.confidence,
-        conditioned=cell.factors.conditioned,
+        conditioned=cell.factors.first_year_conditioned(len(inputs.design.factors)),
         copula_df=cell.defaults.copula_df,
         lgd_loading=cell.severity.lgd_loading,
         irb_correlation=cell.irb_correlation,

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stressgrid.engine import closed
+from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError
-from stressgrid.exercise.cell import Cell, Policy, Structure
+from stressgrid.exercise.cell import Cell, Structure
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book, FactorWeights
 from stressgrid.models.drivers import drivers_of
@@ -60,11 +61,10 @@ class Comparer:
         return whole.cache.get("miniature", structure, lambda: miniature(whole, whole.restructured(structure)))
 
     def differ(self, one: Cell, other: Cell) -> bool:
-        if self.workspace.plan.inputs.has_capital and _policies(one) != _policies(other):
+        if any(self._differ_in_a_year(*pair) for pair in zip(one.each_year(), other.each_year())):
             return True
-        if one.factors.persistence != other.factors.persistence and self.workspace.stressed(one).loading.any():
-            return True
-        return any(self._differ_in_a_year(*pair) for pair in zip(one.each_year(), other.each_year()))
+        whole = self.workspace
+        return whole.plan.design.projected and _unlike(_projected(whole, one), _projected(whole, other))
 
     def _differ_in_a_year(self, one: Cell, other: Cell) -> bool:
         whole, inputs = self.workspace, self.workspace.plan.inputs
@@ -82,8 +82,14 @@ class Comparer:
         return not same_keys and _books_differ(whole.stressed(one), whole.stressed(other), columns)
 
 
-def _policies(cell: Cell) -> list[Policy]:
-    return [year.policy for year in cell.each_year()]
+def _projected(workspace: Workspace, cell: Cell) -> list[Floats]:
+    """What no single year shows: survival, provisions, RWA, and the terms on which capital is rolled forward."""
+    ledger = ledger_of(workspace, cell) if workspace.plan.inputs.has_capital else ()
+    return [*workspace.projection(cell).values().values(), *ledger]
+
+
+def _unlike(figures: list[Floats], others: list[Floats]) -> bool:
+    return not all(np.allclose(a, b, rtol=1e-7, atol=0, equal_nan=True) for a, b in zip(figures, others))
 
 
 def results_differ(first: Workspace, one: Cell, second: Workspace, other: Cell) -> bool:
@@ -104,8 +110,7 @@ def results_differ(first: Workspace, one: Cell, second: Workspace, other: Cell) 
     ):
         return True
     try:
-        figures = zip(_figures(first, one), _figures(second, other))
-        return not all(np.allclose(a, b, rtol=1e-7, atol=0, equal_nan=True) for a, b in figures)
+        return _unlike(_figures(first, one), _figures(second, other))
     except InputError:  # A setting such as loss_unit can suit the book and not its miniature.
         return True
 
@@ -149,7 +154,8 @@ def _dependence(workspace: Workspace, cell: Cell, book: Book) -> Hashable:
     """What the simulation takes of a cell beyond its book and its conditions."""
     exposed = _exposed(cell, book)
     correlation = cell.factors.correlation(workspace.plan.inputs.matrices)[np.ix_(exposed, exposed)]
-    return correlation.tobytes(), cell.defaults.copula_df, cell.severity.lgd_loading
+    persistence = cell.factors.persistence if len(exposed) else 0
+    return correlation.tobytes(), persistence, cell.defaults.copula_df, cell.severity.lgd_loading
 
 
 def _figures(workspace: Workspace, cell: Cell) -> list[Floats]:

@@ -13,7 +13,7 @@ from stressgrid.engine import capital_checks, effects
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
-from stressgrid.exercise.cell import KEYS, Cell
+from stressgrid.exercise.cell import KEYS, Cell, Year
 from stressgrid.exercise.grid import Expander, Stress
 from stressgrid.exercise.supplied import NotSupplied
 from stressgrid.findings import note, warn
@@ -78,7 +78,8 @@ def _unlabelled(cell: Cell) -> Cell:
 def _try_keys(comparer: effects.Comparer, expander: Expander, name: str, stress: Stress, cells: list[Cell]) -> None:
     for key, value in stress.keys.items():
         overridden = key in expander.axes and not expander.grid_on_top  # The grid has warned of that.
-        if key == "years" or overridden or _says_default(key, value):
+        in_some_year = any(key in own for _, own in stress.keys.get("years", ()))  # Which may have been built on it.
+        if key == "years" or overridden or in_some_year or _says_default(key, value):
             continue
         others = {other: stress.keys[other] for other in stress.keys if other != key}
         without = (expander.cell_at(name, others, points) for points in itertools.product(*expander.axes.values()))
@@ -190,7 +191,7 @@ def _why_idle(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
 def _is_read(comparer: effects.Comparer, plan: Plan, name: str) -> bool:
     """Whether another value of this column or setting would change some cell."""
     if name in KEYS and KEYS[name].key.from_model:
-        cells = [year for cell in plan.design.cells for year in cell.each_year()]
+        cells = plan.design.cells
         return _any_differ(
             comparer, zip(cells, (_at_default(cell, name, getattr(plan.design.model, name)) for cell in cells))
         )
@@ -219,7 +220,13 @@ def _is_read(comparer: effects.Comparer, plan: Plan, name: str) -> bool:
 def _at_default(cell: Cell, key: str, of_model: float) -> Cell:
     """The cell as it would be if [model] did not have this key."""
     declared = KEYS[key]
-    for part, keys in cell:
-        if isinstance(keys, declared.owner) and getattr(keys, declared.field) == of_model:
-            return cell.model_copy(update={part: keys.model_copy(update={declared.field: declared.default})})
-    return cell
+
+    def changed(year: Cell | Year) -> dict[str, object]:
+        return {
+            part: keys.model_copy(update={declared.field: declared.default})
+            for part, keys in year
+            if isinstance(keys, declared.owner) and getattr(keys, declared.field) == of_model
+        }
+
+    later = tuple(year.model_copy(update=changed(year)) for year in cell.later)
+    return cell.model_copy(update=changed(cell) | {"later": later})

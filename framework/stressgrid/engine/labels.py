@@ -164,7 +164,8 @@ def findings_of_cells(plan: Plan, by_cell: dict[int, list[Finding]]) -> list[Fin
 def obstacles(plan: Plan, cell: int) -> list[Finding]:
     """Why methods give NaN for this cell. Their own findings say the same, but only once they are computed."""
     keys = plan.design.cells[cell]
-    regime = Regime(keys.factors.conditioned, keys.defaults.copula_df, keys.severity.lgd_loading)
+    conditioned = keys.factors.first_year_conditioned(len(plan.design.factors))
+    regime = Regime(conditioned, keys.defaults.copula_df, keys.severity.lgd_loading)
     return [why for method in plan.design.closed_forms if (why := method.obstacle(regime))]
 
 

@@ -11,6 +11,8 @@ from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.reverse_paths import Search
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError, one_of
+from stressgrid.exercise.income import assumed_in
+from stressgrid.findings import warn
 from stressgrid.models.arrays import Ints
 from stressgrid.models.capital import room_for_losses
 from stressgrid.models.drivers import drivers_of
@@ -65,7 +67,7 @@ class ReverseStress:
         def keys(rows: pd.DataFrame) -> dict[str, object]:
             return {"factors": dict(sorted(zip(rows["sector"], rows["factor"])))}
 
-        if "year" in self.sectors:
+        if "year" in self.sectors and self.sectors["year"].nunique() > 1:
             written: dict[str, object] = {
                 "years": {str(year): keys(rows) for year, rows in self.sectors.groupby("year")}
             }
@@ -80,6 +82,14 @@ def reverse_stress(workspace: Workspace, bank: str | None) -> ReverseStress:
         raise InputError("A reverse stress test needs capital and rwa. Name a banks table under [data].")
     own = np.arange(len(design.banks)) if bank is None else np.array([one_of(bank, design.banks, "bank")])
     ledger = ledger_of(workspace, design.reference)
+    if any(cell.stress == "baseline" and cell.policy.bank_paths is not None for cell in design.cells):
+        income = (
+            "assumed to equal impairments without stress"
+            if assumed_in(inputs, design.reference)[:, own].any()
+            else "the banks' own"
+        )
+        text = f"reverse starts from no scenario, so it leaves out the baseline's bank_paths. Income is {income}."
+        warn("reverse_without_bank_paths", text, confidential=False)
     if ledger.linear and not design.migrates and not design.rwa_move:
         return _in_one_year(workspace, bank, own, float(room_for_losses(ledger)[own].sum()))
     return _over_horizon(workspace, bank, own)

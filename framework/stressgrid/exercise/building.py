@@ -143,6 +143,8 @@ def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander
     if macro.any:
         keys["macro"] = macro.given(expander.effects.sets)
         arrays |= {f"income_{name}": column for name, column in given_by_bank(macro, banks).items()}
+        if expander.effects.kinds:  # They may have been read from headers.
+            keys["series_kinds"] = expander.effects.kinds
         if expander.effects.income_by_country:
             keys["countries"] = [expander.homes.get(bank) for bank in design.banks]
     return fingerprint(keys, arrays)

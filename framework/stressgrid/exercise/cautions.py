@@ -96,6 +96,13 @@ def _warn_of_idle_shocks(inputs: Inputs, expander: Expander) -> None:
 def _try_shocks(book: Book, expander: Expander, keys: Keys, who: str) -> None:
     for number, shock in enumerate(keys.get("shocks", ()), start=1):
         rows = book.take(expander.labels.where(shock["where"]).rows(book))
+        moving = {"rating": expander.settings.data.transitions, "stage": expander.settings.provisions}
+        for column in (name for name in shock["where"] if moving.get(name) is not None):
+            note(
+                "shock_on_opening_label",
+                f"{who}, shock {number}: it goes by each loan's {column} at the start. It follows those loans as they "
+                "move, and does not reach others that move in.",
+            )
         for key in (key for key in shock if key != "where"):
             if shock[key] != KEYS[key].default and not _changes(rows, key, shock[key], expander):
                 needs = f" It needs {KEYS[key].key.needs}." if key == "collateral_scale" else ""

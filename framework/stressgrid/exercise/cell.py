@@ -29,9 +29,9 @@ Replacement = BySector[Rate] | str | Callable[..., Any]  # Values, a column of t
 Quantile = Annotated[float, Field(gt=0, le=1)]
 OWN = -1.0  # In place of a PD or an LGD: each row keeps its own.
 # What keys need in order to have an effect.
-FACTOR_MODEL = "the simulation, Pykhtin's formulas, or cutoffs or fixed factors"
+FACTOR_MODEL = "the simulation, Pykhtin's formulas, cutoffs or fixed factors, or persistence"
 HELD_FACTOR = "a factor that some loan loads on, or that spills over to one"
-CAPITAL = "a banks table with capital and rwa"
+CAPITAL = "a banks table with capital and rwa, and another value than the banks have"
 WIDEST = 0.999  # Of the largest deviation that a beta law can have.
 
 
@@ -183,6 +183,11 @@ class Factors(Frozen):
     def conditioned(self) -> bool:
         return bool(self.cutoffs or self.fixed)
 
+    def first_year_conditioned(self, factors: int) -> bool:
+        """A later year's cutoff reaches back to it only through persistence and spill-over."""
+        reaches_back = self.persistence > 0 and self.spillover
+        return any(place < factors or reaches_back for place, _ in self.cutoffs or self.fixed)
+
     def correlation(self, matrices: Floats) -> Floats:
         matrix = (1 - self.blend) * matrices[self.matrix] + self.blend
         np.fill_diagonal(matrix, 1)
@@ -300,7 +305,7 @@ class Severity(Frozen):
             columns["collateral"] = book.collateral * on_rows(self.collateral_scale, book)
             for series, table in enumerate(self.price_tables):
                 if table is not None:
-                    columns["collateral"] *= np.where(book.supplied[-1] == series, _from_table(table, book), 1)
+                    columns["collateral"] *= np.where(book.collateral_series == series, _from_table(table, book), 1)
         return columns
 
     def apply(self, book: Book) -> Book:
@@ -344,12 +349,8 @@ class Policy(Frozen):
     """Keys that change how capital is rolled forward and judged. None leaves each bank its own."""
 
     hurdle: Annotated[float | None, Key(BelowOne, 0.2, "every bank's hurdle is {}", CAPITAL)] = None
-    payout: Annotated[
-        float | None, Key(Rate, 0.9, "every bank pays out a share of {} of its profit", f"{CAPITAL}, and a profit")
-    ] = None
-    tax_rate: Annotated[float | None, Key(BelowOne, 0.5, "every bank's tax rate is {}", f"{CAPITAL}, and a profit")] = (
-        None
-    )
+    payout: Annotated[float | None, Key(Rate, 0.9, "every bank pays out a share of {} of its profit", CAPITAL)] = None
+    tax_rate: Annotated[float | None, Key(BelowOne, 0.5, "every bank's tax rate is {}", CAPITAL)] = None
     # Which of the exercise's tables by bank and year holds.
     bank_paths: Annotated[int | None, Key(Any, None, "banks' own figures by year come from {}", CAPITAL)] = None
 
@@ -376,7 +377,12 @@ class Cell(Frozen):
     policy: Policy = Policy()
     irb_correlation: Annotated[
         str,
-        Key(Literal["following", "frozen"], "frozen", "IRB correlations are {}", 'the method "irb", and stressed PDs'),
+        Key(
+            Literal["following", "frozen"],
+            "frozen",
+            "IRB correlations are {}",
+            'the method "irb" or rwa = "model", and stressed PDs',
+        ),
     ] = "following"
     pd_volatility_scale: Annotated[
         float, Key(Size, 2.0, "the volatility of PDs is multiplied by {}", 'the method "creditriskplus"', on_top=mul)

@@ -139,15 +139,25 @@ class Expander:
         written = read_toml(path) if path.suffix.lower() == ".toml" else {"macro": path.resolve()}
         beside, is_shipped = replace(self.sources, folder=path.parent), path.parent == shipped.folder("scenario")
         used = self._resolve(written, f'Scenario "{name}" ({path.name})', beside, False)
-        if not on_top and (dropped := overlay.left_out(self._spelt_out(used), self._spelt_out(own))):
+        # With on_top, a year's keys meet the used ones in the next step. Without it, they must meet them here.
+        own_years = self._years(by_year, own if on_top else self._over(used, own, False), where, self.sources, True)
+        if not on_top and (dropped := self._left_out(used, own | own_years)):
             warn(
                 "scenario_drops",
                 f'Scenario "{name}" replaces whole tables of {path.stem}, and so drops {"; and ".join(dropped)}. '
                 "To keep them, set on_top = true beside use.",
             )
-        # With on_top, a year's keys meet the used ones in the next step. Without it, they must meet them here.
-        own |= self._years(by_year, own if on_top else self._over(used, own, False), where, self.sources, True)
+        own |= own_years
         return Stress(self._over(used, own, on_top), frozenset(used.keys() - own.keys()), is_shipped)
+
+    def _left_out(self, below: Keys, above: Keys) -> list[str]:
+        """In words, what the keys above drop of those below in some year."""
+        by_year = (overlay.left_out(lower, upper) for lower, upper in self._by_year(below, above))
+        return list(dict.fromkeys(itertools.chain(*by_year)))
+
+    def _by_year(self, *layers: Keys) -> list[list[Keys]]:
+        labels = self.settings.years
+        return [[self._spelt_out(years.in_year(keys, label, labels[0])) for keys in layers] for label in labels]
 
     def _over(self, below: Keys, above: Keys, on_top: bool) -> Keys:
         return years.over(below, above, self.settings.years[0], partial(self._over_in_a_year, on_top=on_top))
@@ -169,10 +179,10 @@ class Expander:
         return any(axis in named or overlay.SAME_THING.get(axis) in named for axis in self.axes)
 
     def _warn_of_overrides(self, name: str, keys: Keys) -> None:
-        labels, lost = self.settings.years, []
-        for point, label in itertools.product(itertools.chain(*self.axes.values()), labels):
-            below, above = (self._spelt_out(years.in_year(each, label, labels[0])) for each in (keys, point.keys))
-            lost += overlay.overridden(below, above, self.grid_on_top)
+        lost = []
+        for point in itertools.chain(*self.axes.values()):
+            for below, above in self._by_year(keys, point.keys):
+                lost += overlay.overridden(below, above, self.grid_on_top)
         if not lost:
             return
         text = f'The grid overrides {"; ".join(dict.fromkeys(lost))} of scenario "{name}".'

@@ -84,7 +84,15 @@ def state_assumed(inputs: Inputs, impairment: Callable[[], Floats] | None = None
     design, rwa, unit = inputs.design, inputs.accounts.rwa, inputs.design.unit
     by_table = {cell.policy.bank_paths: cell for cell in design.cells}
     assumed = np.any([assumed_in(inputs, cell) for cell in by_table.values()], axis=(0, 1))
-    if not inputs.has_capital or not assumed.any() or needs_projection(design) != bool(impairment):
+    if not inputs.has_capital or needs_projection(design) != bool(impairment):
+        return
+    if not assumed.any():
+        if assumed_in(inputs, design.reference).any():
+            text = (
+                "Some banks' income comes from bank_paths alone. With no scenario it is assumed to equal their "
+                "impairments, and reference_capital_ratio, ratio_fall and reverse rest on that."
+            )
+            note("reference_income_assumed", text, confidential=False)
         return
     if impairment:
         loss, what = impairment().mean(axis=0), "its impairments"

@@ -18,8 +18,10 @@ MOVES = ["stage2_multiple", "to_stage2", "to_stage1"]
 FAR_OFF = 2.0  # The factor between a bank's reported provision and the model's that gets a warning.
 
 
-def rule_of(provisions: Provisions) -> stages.Rule:
-    return stages.Rule(lifetime_from_stage=1 if provisions.rule == "cecl" else 2, reversion=provisions.reversion)
+def rule_of(provisions: Provisions) -> stages.ProvisionRule:
+    return stages.ProvisionRule(
+        lifetime_from_stage=1 if provisions.rule == "cecl" else 2, reversion=provisions.reversion
+    )
 
 
 def check_moves(frame: pd.DataFrame, origins: Origins, rated: Any, provisions: Provisions, problems: Problems) -> None:

@@ -119,6 +119,11 @@ class Book:
     def segments(self) -> int:
         return len(self.segment_labels)
 
+    @property
+    def collateral_series(self) -> Floats:
+        """Where collateral follows macro series, the place of each row's. It comes last of the supplied columns."""
+        return self.supplied[-1]
+
     def columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*INDICES, *OPTIONAL_INDICES, *COLUMNS)}
 

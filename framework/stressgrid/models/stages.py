@@ -39,7 +39,7 @@ class Years(NamedTuple):
     survival: ByYear  # To the end of the year, from the default model.
 
 
-class Rule(NamedTuple):
+class ProvisionRule(NamedTuple):
     lifetime_from_stage: int  # Loans in this stage or a worse one hold their lifetime loss: 2 in IFRS 9, 1 in CECL.
     reversion: float  # The years over which the scenario fades after the horizon.
 
@@ -66,7 +66,7 @@ def yearly_pds(book: Book, stressed_pd: ByYear, felt_pd: ByYear, rated: Rated | 
     return pds
 
 
-def opening_provision(book: Book, rule: Rule) -> Floats:
+def opening_provision(book: Book, rule: ProvisionRule) -> Floats:
     """By row, on performing loans. The book is as it stands with no scenario, and its LGDs are net of collateral."""
     pd, lgd = np.array([[book.pd]], float), np.array([book.lgd], float)
     lifetime = np.array([book.stage >= rule.lifetime_from_stage])
@@ -74,7 +74,7 @@ def opening_provision(book: Book, rule: Rule) -> Floats:
     return np.where(book.stage == DEFAULTED, 0.0, book.ead * rate)
 
 
-def year_ends(book: Book, years: Years, rule: Rule | None, rated: Rated | None = None) -> YearEnds:
+def year_ends(book: Book, years: Years, rule: ProvisionRule | None, rated: Rated | None = None) -> YearEnds:
     """Provisions and exposures at the end of each year. `book` is as for `opening_provision`."""
     horizon = len(years.felt_pd)
     provision = np.zeros((horizon, len(book)))

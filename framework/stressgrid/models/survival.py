@@ -33,7 +33,7 @@ BLOCK_VALUES = 2**15  # Nodes times rows that are worked on together, so that th
 NEGLIGIBLE = 1e-9
 
 
-class Link(NamedTuple):
+class YearRule(NamedTuple):
     """One year of a chain. Masses are held as their square roots, which keeps the far nodes well scaled."""
 
     nodes: Floats
@@ -41,11 +41,11 @@ class Link(NamedTuple):
     step: Floats  # (node, node of the year before). The first year has a single node before it.
 
 
-class Chain(NamedTuple):
+class DriverPath(NamedTuple):
     """A driver's path, as the sum of two independent parts. Each has a link for every year."""
 
-    held: list[Link]
-    rest: list[Link]
+    held: list[YearRule]
+    rest: list[YearRule]
 
 
 class Selection(NamedTuple):
@@ -62,13 +62,13 @@ def nodes_needed(years: Sequence[BookYear]) -> int:
     return int(min(FEWEST_NODES * 2 ** np.ceil(np.log2(wanted / FEWEST_NODES)), MOST_NODES))
 
 
-def driver_chains(process: Process, law: FactorLaw, weights: Floats, nodes: int, mixed: bool) -> list[Chain]:
+def driver_chains(process: Process, law: FactorLaw, weights: Floats, nodes: int, mixed: bool) -> list[DriverPath]:
     """For drivers with these `weights` on one year's factors."""
     early, years, persistence = process.early_years, process.years, process.persistence
     first, later = _run_free([_normal_link(nodes)], 1.0, persistence, 2, nodes)
     free, still = [first, *[later] * (years - 1)], [_normal_link(1)] * years
     if not early:
-        return [Chain(still, free)] * len(weights)
+        return [DriverPath(still, free)] * len(weights)
     explained = weights
     if early > 2 and process.spillover:
         held, explained = process.held.any(axis=0), np.zeros_like(weights)
@@ -81,7 +81,7 @@ def driver_chains(process: Process, law: FactorLaw, weights: Floats, nodes: int,
         links = _links(points.paths(law, own, early), points.mass, nodes)
         rest = [link._replace(nodes=link.nodes * np.sqrt(1 - variance)) for link in free]
         held_part = _run_free(links, np.sqrt(variance), persistence, years, nodes)
-        chains.append(Chain(held_part, rest if variance < 1 - NEGLIGIBLE else still))
+        chains.append(DriverPath(held_part, rest if variance < 1 - NEGLIGIBLE else still))
     return chains
 
 
@@ -115,10 +115,10 @@ class _Points(NamedTuple):
         return (by_year @ law.centre)[:, None] + values[:early] + by_year[:, squeezed] @ own
 
 
-def _normal_link(nodes: int) -> Link:
+def _normal_link(nodes: int) -> YearRule:
     values, mass = hermegauss(nodes)
     root_mass = np.sqrt(mass / mass.sum())
-    return Link(values, root_mass, root_mass[:, None])
+    return YearRule(values, root_mass, root_mass[:, None])
 
 
 def _gauss_rule(values: Floats, root_mass: Floats, nodes: int) -> tuple[Floats, Floats]:
@@ -142,12 +142,12 @@ def _gauss_rule(values: Floats, root_mass: Floats, nodes: int) -> tuple[Floats, 
     return found, mix_factors(np.ascontiguousarray(vectors.T), np.array(basis))
 
 
-def _link(values: Floats, root_mass: Floats, rows_before: Floats, nodes: int) -> tuple[Link, Floats]:
+def _link(values: Floats, root_mass: Floats, rows_before: Floats, nodes: int) -> tuple[YearRule, Floats]:
     found, rows = _gauss_rule(values, root_mass, nodes)
-    return Link(found, np.einsum("ip,p->i", rows, root_mass), np.einsum("ip,jp->ij", rows, rows_before)), rows
+    return YearRule(found, np.einsum("ip,p->i", rows, root_mass), np.einsum("ip,jp->ij", rows, rows_before)), rows
 
 
-def _links(paths: Floats, mass: Floats, nodes: int) -> list[Link]:
+def _links(paths: Floats, mass: Floats, nodes: int) -> list[YearRule]:
     root_mass = np.sqrt(mass)
     links, rows = [], root_mass[None]
     for values in paths:
@@ -156,7 +156,7 @@ def _links(paths: Floats, mass: Floats, nodes: int) -> list[Link]:
     return links
 
 
-def _run_free(early: list[Link], deviation: float, persistence: float, years: int, nodes: int) -> list[Link]:
+def _run_free(early: list[YearRule], deviation: float, persistence: float, years: int, nodes: int) -> list[YearRule]:
     """Adds the years in which a part with this long-run deviation only persists."""
     links, news = list(early), _normal_link(nodes)
     while len(links) < years:
@@ -167,7 +167,7 @@ def _run_free(early: list[Link], deviation: float, persistence: float, years: in
     return links
 
 
-def selection(years: Sequence[BookYear], chains: list[Chain]) -> Selection:
+def selection(years: Sequence[BookYear], chains: list[DriverPath]) -> Selection:
     """The books have their drivers as sectors. In a multiple, most of the chain's own error cancels."""
     driver = years[0].book.sector
     pd = np.ones((len(years), len(driver)))
@@ -184,7 +184,7 @@ def selection(years: Sequence[BookYear], chains: list[Chain]) -> Selection:
     return found
 
 
-def _follow(found: Selection, rows: Floats, years: Sequence[BookYear], scales: list[Rule], chain: Chain) -> None:
+def _follow(found: Selection, rows: Floats, years: Sequence[BookYear], scales: list[Rule], chain: DriverPath) -> None:
     """Carries the survivors of some rows through the years, and fills in those rows of `found`."""
     alive = np.ones((1, 1, len(rows)))  # (held node, rest node, row)
     for index, (year, held, rest) in enumerate(zip(years, *chain)):

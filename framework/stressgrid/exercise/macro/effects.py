@@ -41,7 +41,7 @@ class Group(NamedTuple):
     country: str  # As the loans have it.
 
 
-class Table(NamedTuple):
+class TableKey(NamedTuple):
     of: Literal["pd", "link", "price"]
     moment: Moment = Moment()
     series: str = ""
@@ -64,11 +64,11 @@ class Effects:
     homes: dict[str, str]  # Each bank's country, where the banks table has them.
     sets: list[Values] = field(default_factory=lambda: [{}])
     closed: bool = False  # Once all cells are made, nothing is added.
-    tables: list[Table] = field(default_factory=list)
+    tables: list[TableKey] = field(default_factory=list)
     users: dict[int, str] = field(default_factory=dict)  # For each set that a cell has: its first scenario.
-    _responses: dict[int, dict[satellite.Case, Floats]] = field(default_factory=dict)
+    _responses: dict[int, dict[satellite.Application, Floats]] = field(default_factory=dict)
     _scales: dict[tuple[int, str, str], Floats] = field(default_factory=dict)
-    _kinds: dict[str, SeriesKind] = field(default_factory=dict)
+    kinds: dict[str, SeriesKind] = field(default_factory=dict)
     _by_sector: dict[int, Floats] = field(default_factory=dict)
     _groups: list[Group] | None = None
 
@@ -109,14 +109,14 @@ class Effects:
         if moment.set in self._by_sector:
             return OnPds(self._by_sector[moment.set][:, moment.year])
         shifts = self.models.settings.apply == "shift"
-        return OnPds(unchanged, self._place(Table("pd", moment)), self._place(Table("link")) if shifts else None)
+        return OnPds(unchanged, self._place(TableKey("pd", moment)), self._place(TableKey("link")) if shifts else None)
 
     def on_collateral(self, moment: Moment) -> tuple[int | None, ...]:
         """A table for each series that collateral follows, and None for one that the scenario lacks."""
         values, names = self.sets[moment.set], self.models.prices
         if not any(name in values for name in names):
             return ()
-        return tuple(self._place(Table("price", moment, name)) if name in values else None for name in names)
+        return tuple(self._place(TableKey("price", moment, name)) if name in values else None for name in names)
 
     def close(self) -> None:
         self.closed = True
@@ -153,7 +153,7 @@ class Effects:
         group = group.reshape(occurs.shape)
         secured: dict[str, set[str]] = {}
         for place, name in enumerate(self.models.prices):
-            rows = book.supplied[-1] == place
+            rows = book.collateral_series == place
             secured[name] = {groups[own].country for own in np.unique(group[book.sector[rows], book.segment[rows]])}
         return MacroTables(group, np.array([self._table(table, groups, secured) for table in self.tables]))
 
@@ -161,7 +161,7 @@ class Effects:
         """Such a set can be worked out whether or not a cell has it."""
         return not self.models.by_date and all(isinstance(value, float) for value in self.sets[index].values())
 
-    def _place(self, table: Table) -> int:
+    def _place(self, table: TableKey) -> int:
         if table not in self.tables:
             if self.closed:
                 raise NotSupplied
@@ -242,7 +242,7 @@ class Effects:
         assert self.models.satellite is not None
         modelled = [group for group in groups if group.equation != NO_EQUATION]
         follows = self._followed(index, self.models.satellite.terms, {group.country for group in modelled})
-        cases = {group: satellite.Case(group.equation, follows[group.country]) for group in modelled}
+        cases = {group: satellite.Application(group.equation, follows[group.country]) for group in modelled}
         known = self._responses.setdefault(index, {})
         if new := sorted(set(cases.values()) - set(known)):
             known |= satellite.responses(self.models, self.sets[index], new, self.users[index])
@@ -251,15 +251,15 @@ class Effects:
 
     def _on_prices(self, index: int, name: str, labels: Collection[str]) -> dict[str, Floats]:
         """For each of these countries of the loans, the scale of collateral by year."""
-        if name not in self._kinds:
-            self._kinds[name] = prices.kind_of(name, self.collateral or Collateral(), self.models, self.sets)
-        follows, kind = self._followed(index, [parse_term(name)], labels), self._kinds[name]
+        if name not in self.kinds:
+            self.kinds[name] = prices.kind_of(name, self.collateral or Collateral(), self.models, self.sets)
+        follows, kind = self._followed(index, [parse_term(name)], labels), self.kinds[name]
         for country in sorted(set(follows.values())):
             if (key := (index, name, country)) not in self._scales:
                 self._scales[key] = prices.scales(self.models, self.sets[index], name, kind, country, self.users[index])
         return {label: self._scales[index, name, country] for label, country in follows.items()}
 
-    def _table(self, table: Table, groups: list[Group], secured: dict[str, set[str]]) -> Floats:
+    def _table(self, table: TableKey, groups: list[Group], secured: dict[str, set[str]]) -> Floats:
         index, year = table.moment
         if table.of == "pd":
             return self._on_groups(index, groups)[:, year]

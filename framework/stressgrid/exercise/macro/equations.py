@@ -92,9 +92,10 @@ class Satellite:
                 f'{self.source} has no equation for {listing(absent)}, so they follow its {what} "*".',
             )
         for key in self.keys:
-            named, held = ({*map(loosely if key != "sector" else str, own)} for own in (self.rows[key], known[key]))
-            lacking = {label.casefold(): label for label in labels[key] if not {label, loosely(label)} & named}
-            for spare in sorted(label for label in set(self.rows[key]) if not {label, loosely(label)} & held):
+            as_matched = str if key == "sector" else loosely
+            named, held = ({*map(as_matched, own)} for own in (self.rows[key], known[key]))
+            lacking = {label.casefold(): label for label in labels[key] if as_matched(label) not in named}
+            for spare in sorted(label for label in set(self.rows[key]) if as_matched(label) not in held):
                 for near in difflib.get_close_matches(spare.casefold(), lacking, n=1, cutoff=0.75):
                     warn(
                         "satellite_sector_unknown",

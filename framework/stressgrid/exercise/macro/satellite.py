@@ -19,7 +19,7 @@ from stressgrid.tables.transforms import Term
 FAR_OUTSIDE = 0.25  # Of the range that a term was fitted on.
 
 
-class Case(NamedTuple):
+class Application(NamedTuple):
     equation: int  # Its place in the satellite.
     country: str  # Of the macro files.
 
@@ -29,11 +29,13 @@ class _Outlier(NamedTuple):
     text: str
 
 
-def responses(models: MacroModels, values: Values, cases: Collection[Case], where: str) -> dict[Case, Floats]:
+def responses(
+    models: MacroModels, values: Values, cases: Collection[Application], where: str
+) -> dict[Application, Floats]:
     """By year. The model's rate is averaged over the year's periods, under the scenario and under the baseline."""
     satellite = models.satellite
     assert satellite is not None
-    found: dict[Case, Floats] = {}
+    found: dict[Application, Floats] = {}
     outliers: dict[str, list[_Outlier]] = {}
     for case in cases:
         equation = satellite.equations[case.equation]

@@ -123,11 +123,11 @@ Values = dict[str, Value]  # By the name of a variable, or of a term such as "L1
 
 
 def in_year(value: Value | None, year: int) -> float | Series | None:
-    """Years count from 0. Before the horizon a file has its own rows, and a typed value is the first year's."""
+    """Years count from 0. Before the horizon a file has its own rows, and a value that is typed by year has none."""
     if not isinstance(value, ByYear):
         return value
     if year < 0:
-        return next((part for part in value.years if isinstance(part, Series)), value.years[0])
+        return next((part for part in value.years if isinstance(part, Series)), None)
     return value.years[year]
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats
-from stressgrid.models.compiled import compiled
+from stressgrid.models.compiled import compiled, inlined
 from stressgrid.models.streams import GOLDEN, exponential, mix, uniform
 
 LANES = 64  # Paths whose binomial laws are inverted side by side, in vector registers.
@@ -36,18 +36,24 @@ def draw_binomials(out: Floats, n: int, p: Floats, keys: Bits, name: Bits, scrat
     for start in range(0, paths, LANES):
         width = min(LANES, paths - start)
         these, chances, rests, counts = p[start:], none[start:], left[start:], out[start:]
-        lanes[:] = 0.0
-        for lane in range(width):
-            inverted = chances[lane] > LEAST_START
-            lanes[lane] = rests[lane] if inverted else 0.0
-            lanes[LANES + lane] = chances[lane] if inverted else 0.0
-            lanes[2 * LANES + lane] = these[lane] / max(1 - these[lane], 1e-150)
+        fill_lanes(lanes, these, chances, rests, width)
         _invert(lanes, ratios)
         for lane in range(width):
             counts[lane] = lanes[3 * LANES + lane]
             # Rounding can leave a sliver of probability unspent. Drawing again keeps the law.
             if (chances[lane] <= LEAST_START) | (lanes[lane] > 0):
                 counts[lane] = one_binomial(n, these[lane], mix(keys[start + lane] ^ name) + GOLDEN)
+
+
+@inlined
+def fill_lanes(lanes: Floats, p: Floats, none: Floats, left: Floats, width: int) -> None:
+    """A path with too little chance of `none` gets an empty lane, and is drawn alone."""
+    lanes[:] = 0.0
+    for lane in range(width):
+        inverted = none[lane] > LEAST_START
+        lanes[lane] = left[lane] if inverted else 0.0
+        lanes[LANES + lane] = none[lane] if inverted else 0.0
+        lanes[2 * LANES + lane] = p[lane] / max(1 - p[lane], 1e-150)
 
 
 @compiled

@@ -4,7 +4,7 @@ import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats
 from stressgrid.models.compiled import compiled
-from stressgrid.models.kernel.binomial import LANES, LEAST_START, MOST_INVERTED, MOST_STEPS, one_binomial
+from stressgrid.models.kernel.binomial import LANES, LEAST_START, MOST_INVERTED, MOST_STEPS, fill_lanes, one_binomial
 from stressgrid.models.streams import GOLDEN, mix, uniform
 
 INVERSES = 1 / np.arange(1.0, MOST_STEPS + 1)
@@ -28,12 +28,8 @@ def draw_among_survivors(out: Floats, alive: Floats, p: Floats, keys: Bits, name
     for start in range(0, paths, LANES):
         width = min(LANES, paths - start)
         these, chances, rests, counts, sizes = p[start:], none[start:], left[start:], out[start:], alive[start:]
-        lanes[:] = 0.0
+        fill_lanes(lanes, these, chances, rests, width)
         for lane in range(width):
-            inverted = chances[lane] > LEAST_START
-            lanes[lane] = rests[lane] if inverted else 0.0
-            lanes[LANES + lane] = chances[lane] if inverted else 0.0
-            lanes[2 * LANES + lane] = these[lane] / max(1 - these[lane], 1e-150)
             lanes[4 * LANES + lane] = sizes[lane]
         _invert(lanes)
         for lane in range(width):
