@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import InputError
-from stressgrid.models.capital import ROUNDING
 from stressgrid.report import horizon, pooled
 from stressgrid.report.pooled import Level
 from stressgrid.report.rows import Columns, frame_of, present
 from stressgrid.store import selections
 
+ROUNDING = 1e-12  # As in the model, it must not push a bank off its hurdle.
 LOSSES = ["default_loss_by_year", "impairment_by_year", "provision_by_year"]
 # In the order of the accounts: from income to the capital at the year's end.
 ACCOUNTS = [

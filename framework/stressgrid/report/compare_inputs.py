@@ -12,14 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count, listing
-from stressgrid.exercise.bank_paths import ITEMS
-from stressgrid.exercise.settings import ONE_YEAR, Horizon
 from stressgrid.report import formats, horizon, segments
 from stressgrid.rounding import same_but_for_rounding
 
 TOTALS = {"ead": "exposure", "collateral": "collateral", "provision": "provision"}
 KINDS = ("irb_class", "stage")  # Numbers that stand for labels.
 NOT_AVERAGED = (*TOTALS, *KINDS, "loans", "sales")  # The last two may be infinite or missing.
+ITEMS = ("income", "other_loss", "other_capital_loss", "rwa")  # Of bank_paths, in the order of the store.
 SUPPLIED_PLACES = ("pd_column", "lgd_column", "multiple_column")
 
 
@@ -55,7 +54,8 @@ class Inputs:
 
     def bank_paths(self) -> dict[str, pd.Series]:
         """By cell, the figures that it is given, indexed by item, year and bank."""
-        years = (Horizon(**self.design["horizon"]) if self.design.get("horizon") else ONE_YEAR).labels
+        span = self.design.get("horizon") or {}
+        years = span.get("start", 1) + np.arange(span.get("years", 1))
         index = pd.MultiIndex.from_product([ITEMS, years, self.banks])
         tables = self.stored["bank_paths"].values if "bank_paths" in self.stored else np.zeros(0)
         given = [pd.Series(table.ravel(), index).dropna() for table in tables]

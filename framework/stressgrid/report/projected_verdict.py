@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.models.arrays import Floats
 from stressgrid.report import formats, horizon, income, pooled
 from stressgrid.report.grid import capital_kind
 from stressgrid.store import selections
@@ -84,7 +83,9 @@ def _is_selection(results: xr.Dataset) -> bool:
     return bool(results.attrs.get("filtered_banks")) or not selections.has_all_banks(results)
 
 
-def _against(results: xr.Dataset, line: str, levels: Floats, lack: Floats, lowest: Floats | None = None) -> str:
+def _against(
+    results: xr.Dataset, line: str, levels: np.ndarray, lack: np.ndarray, lowest: np.ndarray | None = None
+) -> str:
     """It says "is below" and never "falls", as a bank may have started there."""
     banks, below = len(lack), int((lack > 0).sum())
     least, most = formats.percent(levels.min().round(12)), formats.percent(levels.max().round(12))

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import one_of
-from stressgrid.models.arrays import Floats
 from stressgrid.report import formats, horizon
 from stressgrid.report.charts.blocks import BLUE, GREY, INK, ORANGE, RED, Spec, chart, label, numbers, percent_axis
 from stressgrid.report.grid import baseline_of, baselines, capital_kind
@@ -20,16 +19,16 @@ PANEL_GAP = 62
 class Paths(NamedTuple):
     """The lines of a chart. The last axis is the reported position, and then each year's end."""
 
-    ratio: Floats
-    baseline: Floats  # NaN where the cell is itself the baseline, or the results have lost it.
-    hurdle: Floats
-    buffer: Floats  # The hurdle plus the buffer.
+    ratio: np.ndarray
+    baseline: np.ndarray  # NaN where the cell is itself the baseline, or the results have lost it.
+    hurdle: np.ndarray
+    buffer: np.ndarray  # The hurdle plus the buffer.
 
     def at(self, place: int) -> "Paths":
         return Paths(*(line[place] for line in self))
 
 
-def _from_reported(results: xr.Dataset, name: str, cell: int) -> Floats:
+def _from_reported(results: xr.Dataset, name: str, cell: int) -> np.ndarray:
     """Capital or RWA, as (bank, point)."""
     return np.column_stack([results[name].values, results[f"{name}_by_year"].isel(scenario=cell).values])
 
