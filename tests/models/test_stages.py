@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 import stages_twin as twin
 from stressgrid.models import migration, probit, stages
 from stressgrid.models.book import Book
-from stressgrid.models.stages import Rated, ProvisionRule, Years
+from stressgrid.models.stages import ProvisionRule, Rated, Years
 
 IFRS9, CECL = ProvisionRule(2, 6), ProvisionRule(1, 6)
 MATRIX = np.array([[0.9, 0.08, 0.02, 0.0], [0.05, 0.85, 0.09, 0.01], [0.0, 0.2, 0.65, 0.15]])

@@ -340,6 +340,8 @@ def compare(before: Store, after: Store, top: Top = None, form: FormatOption = N
         results, moved = found.results, found.results[found.results["beyond_noise"]]
         parts = [
             f"{len(moved):,} of {count(len(results), 'figure')} changed by more than the noise (3 standard errors)."
+            if len(results)
+            else "No figure can be compared, as the two stores have no cell and bank in common."
         ]
         parts.append("\n  ".join(["Inputs:", *(found.inputs or ["no change"])]))
         if len(moved):

@@ -8,7 +8,7 @@ from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
 from stressgrid.exercise import income
 from stressgrid.exercise.bank_paths import ITEMS
-from stressgrid.exercise.inputs import Inputs
+from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.exercise.settings import HURDLES, Capital
 from stressgrid.findings import note, warn
 from stressgrid.tables.table import Mask
@@ -18,6 +18,8 @@ MOST_BUFFER = 0.15
 SUPPLIED_TO_RWA = (0.00001, 0.25)  # For a year's income or other loss.
 SUPPLIED_TO_REPORTED_RWA = (0.3, 3.0)
 MOST_MODELLED_TO_REPORTED_RWA = 1.5
+LEAST_OF_REPORTED_INCOME = 0.02
+LEVERAGE_TO_RWA = (0.2, 300)
 
 
 def check(workspace: Workspace) -> None:
@@ -30,7 +32,10 @@ def check(workspace: Workspace) -> None:
     _check_idle(inputs)
     _check_buffers(inputs)
     _check_bank_paths(inputs)
+    _check_supplied_income(inputs)
+    _check_leverage(inputs)
     _check_risk_weights(workspace)
+    _state_what_paths_leave_out(inputs.design)
 
 
 def _names(inputs: Inputs, marked: Mask) -> list[str]:
@@ -46,10 +51,10 @@ def _check_overrides(inputs: Inputs) -> None:
         for cell in design.cells:
             keys = {getattr(year.policy, name) for year in cell.each_year()} - {None}
             if banks := _names(inputs, own & np.any([accounts[name] != key for key in keys], axis=0)):
+                who = f"The axis {name}" if name in design.axes else f'The key {name} of "{cell.stress}"'
                 warn(
                     "own_terms_overridden",
-                    f'The key {name} of "{cell.label}" holds for every bank, and so overrides what the banks table '
-                    f"gives for {listing(banks)}.",
+                    f"{who} holds for every bank, and so overrides what the banks table gives for {listing(banks)}.",
                     banks=banks,
                 )
                 break
@@ -96,6 +101,37 @@ def _check_bank_paths(inputs: Inputs) -> None:
                     "of reported RWA. Check the unit. RWA are levels, and the other amounts are for one year.",
                     banks=banks,
                 )
+
+
+def _check_supplied_income(inputs: Inputs) -> None:
+    """One bank's rows in a larger unit are too small for their share of RWA to show it."""
+    for table in inputs.bank_paths:
+        largest = np.abs(table[ITEMS.index("income")]).max(axis=0)
+        if banks := _names(inputs, (largest > 0) & (largest < LEAST_OF_REPORTED_INCOME * inputs.accounts.income)):
+            warn(
+                "bank_paths_implausible",
+                f"In every year of a table of bank_paths, the income of {listing(banks)} is under "
+                f"{LEAST_OF_REPORTED_INCOME:.0%} of that in the banks table. Check the unit of its rows.",
+                banks=banks,
+            )
+
+
+def _check_leverage(inputs: Inputs) -> None:
+    low, high = LEVERAGE_TO_RWA
+    multiple = inputs.accounts.leverage_exposure / inputs.accounts.rwa
+    if banks := _names(inputs, (multiple < low) | (multiple > high)):
+        text = f"The leverage_exposure of {listing(banks)} is not from {low:g} to {high:g} times RWA. Check its unit."
+        warn("leverage_implausible", text, banks=banks)
+
+
+def _state_what_paths_leave_out(design: Design) -> None:
+    frozen = " and ".join(["provisions"] * bool(design.provisions) + ["RWA"] * design.rwa_move)
+    if design.simulated and frozen:
+        text = (
+            f"On a simulated path only default losses vary, and {frozen} are the scenario's. A bad path would raise "
+            "those too, so breach probabilities are on the low side."
+        )
+        note("paths_vary_defaults_only", text, confidential=False)
 
 
 def _check_risk_weights(workspace: Workspace) -> None:

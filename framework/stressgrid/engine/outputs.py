@@ -13,10 +13,12 @@ import numpy as np
 
 from stressgrid.engine import closed, contributions, projection, provisions, segments, verdict
 from stressgrid.engine.plan import Plan
+from stressgrid.engine.projection import Projection
 from stressgrid.engine.reducers.reduction import reducers_for, reducers_of
 from stressgrid.engine.reducers.solvency import BREACH_VARIABLES
 from stressgrid.engine.tasks import Closed, Records, Task, contribute_tasks, measure_tasks
 from stressgrid.engine.workspace import Workspace
+from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.findings import Finding
 from stressgrid.models.arrays import Floats
@@ -66,7 +68,21 @@ class Expected(Output):
         outcomes = verdict.method_ratios(workspace, forms, plan.cells_of(self.bundle))
         for name in {name for outcome in outcomes for name in outcome.values}:
             values[name] = np.array([outcome.values[name] for outcome in outcomes])
-        return Values(values, [own + outcome.findings for own, outcome in zip(forms.findings, outcomes)])
+        findings = [own + outcome.findings for own, outcome in zip(forms.findings, outcomes)]
+        for own, cell, projected in zip(findings, plan.cells_of(self.bundle), forms.projections):
+            own += _if_no_stress(workspace, cell, projected)
+        return Values(values, findings)
+
+
+def _if_no_stress(workspace: Workspace, cell: Cell, projected: Projection) -> list[Finding]:
+    """A wrong sign or unit often makes a crisis milder than no scenario. An axis may well go both ways."""
+    design = workspace.plan.design
+    if design.axes or cell.stress == "baseline":
+        return []
+    if projected.impairment.sum() >= (1 - 1e-3) * workspace.projection(design.reference).impairment.sum():
+        return []
+    text = "Impairments are lower than with no scenario. If it is meant as a stress, check its signs and units"
+    return [Finding("milder_than_no_scenario", "warning", text, confidential=False)]
 
 
 class Segments(Output):

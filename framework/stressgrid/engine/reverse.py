@@ -120,12 +120,17 @@ def _over_horizon(workspace: Workspace, bank: str | None, own: Ints) -> ReverseS
             f"Impairments of {by_then:,.6g} take {who} to its hurdle in year {year}. "
             f"That needs {distance:.2f} standard deviations, or {_rarity(distance, years)}."
         )
+        if design.provisions or design.rwa_move:
+            verdict += " Provisions and RWA follow this path, as they do not follow a simulated one."
+        verdict += " Only the factors move: the economy, collateral and income stay as they are with no scenario."
     sectors = sectors.sort_values("loss", ascending=False, kind="stable", ignore_index=True)
     return ReverseStress(bank, verdict, by_then, distance, sectors, year)
 
 
 def _rarity(distance: float, horizon: int = 1) -> str:
     times, spans = 1 / max(ndtr(-distance), 1e-300), "years" if horizon == 1 else f"spans of {horizon} years"
+    if horizon > 1:
+        times = float(f"{times:.2g}")
     return f"about once in {times:,.0f} {spans}" if times < 1e9 else f"less than once in a billion {spans}"
 
 

@@ -114,7 +114,7 @@ class Search:
         unit = direction / _length(direction)
         for near, far in zip((0, *DISTANCES), DISTANCES):
             if self.at(far * unit).least <= 0:
-                return unit * brentq(lambda distance: self.at(distance * unit).least, near, far, xtol=1e-10)
+                return unit * brentq(lambda distance: self.at(distance * unit).least, near, far, xtol=1e-13)
         return None
 
     def _refined(self, point: Floats) -> Floats:

@@ -35,8 +35,8 @@ class Unstored:
         return Originals(self.plan.description.files, json.loads(self.plan.description.exercise))
 
     def late_findings(self) -> list[Finding]:
-        """Those of the methods. Lazy results lack them in their attributes, which came before anything was computed."""
-        if not (self.lazy and self.plan.design.closed_forms):
+        """Those of the expected figures. Lazy results' attributes came before anything was computed, and lack them."""
+        if not (self.lazy and (self.plan.design.closed_forms or self.plan.design.projected)):
             return []
         workspace = Workspace(self.plan)
         by_cell: dict[int, list[Finding]] = {}

@@ -152,6 +152,11 @@ def _warn_of_signs(table: Table, frame: pd.DataFrame) -> None:
                 "bank_paths_sign",
                 f"{table.source}: {item} is negative in all, and so adds to capital. Write losses as positive amounts.",
             )
+    if "other_loss" in frame and frame["other_loss"].sum() >= 0:
+        by_bank = frame["other_loss"].groupby(np.asarray(table.names("bank"))).sum()
+        if gaining := list(by_bank.index[by_bank < 0]):
+            text = f"{table.source}: the other_loss of {listing(gaining)} is negative in all, and so adds to capital."
+            warn("bank_paths_sign", f"{text} Write losses as positive amounts.", banks=gaining)
     if "income" in frame and frame["income"].min() < 0 and frame["income"].max() <= 0:
         warn(
             "bank_paths_sign",

@@ -44,6 +44,7 @@ def check_cells(inputs: Inputs, expander: Expander, rules: Rules) -> None:
         warn("values_capped", f"{what} for {count(rows, 'row')} in cell {label}{others}.")
     _warn_of_replaced_lgds(inputs, expander)
     _warn_of_limit_capital(inputs)
+    _state_lasting_factors(inputs.design)
     if "sector" in inputs.design.segments and any(structure.concentration for structure in by_structure):
         warn(
             "segment_sector_unmoved",
@@ -70,6 +71,21 @@ def _capped_lgds(severity: Severity, book: Book) -> dict[str, int]:
     unsecured, capped = with_shocks(severity, book, "lgd")
     too_wide = (book.lgd_sd > 0) & (book.lgd_sd >= np.sqrt(unsecured.lgd * (1 - unsecured.lgd)))
     return {"LGD capped at 0 or 1": len(capped), "lgd_sd cut to what the LGD allows": int(too_wide.sum())}
+
+
+def _state_lasting_factors(design: Design) -> None:
+    """The same cutoff costs more provisions in the last year than before it, where the next year is known."""
+    if design.provisions is None or design.provisions.reversion <= 1:
+        return
+    last_year = (len(design.years) - 1) * len(design.factors)
+    held = ((cell.stress, place) for cell in design.cells for place, _ in cell.factors.cutoffs or cell.factors.fixed)
+    if names := list(dict.fromkeys(name for name, place in held if place >= last_year)):
+        note(
+            "last_year_factors_last",
+            f"Scenario {listing(names)} holds factors in the last year. Provisions take that stress to fade over "
+            f"reversion = {design.provisions.reversion:g} years, whatever the persistence. For a shock that passes, "
+            "add a year to the horizon.",
+        )
 
 
 def _warn_of_limit_capital(inputs: Inputs) -> None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stressgrid.errors import one_of
+from stressgrid.errors import InputError, one_of
 from stressgrid.exercise.cell import Cell, Frozen, Structure
 from stressgrid.exercise.columns import columns_in_use
 from stressgrid.exercise.ratings import Ratings
@@ -93,6 +93,10 @@ class Design(Frozen):
         return [method for name, method in METHODS.items() if name in self.model.methods]
 
     def find_cell(self, label: str) -> int:
+        if self.axes and (points := [cell.label for cell in self.cells if cell.stress == label]):
+            raise InputError(
+                f'The scenario "{label}" has a cell at each point of the grid. Name one, like "{points[0]}".'
+            )
         return one_of(label, [cell.label for cell in self.cells], "scenario")
 
 

@@ -192,6 +192,7 @@ def kind(column: str) -> str:
 def decimals(values: np.ndarray, digits: int = 4) -> int:
     """Enough to show a typical value with so many digits."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]  # What is left where amounts cancel is no typical value.
     return max(0, min(8, digits - 1 - math.floor(math.log10(np.median(sizes))))) if len(sizes) else 0
 
 

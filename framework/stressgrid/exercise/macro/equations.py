@@ -95,13 +95,22 @@ class Satellite:
             as_matched = str if key == "sector" else loosely
             named, held = ({*map(as_matched, own)} for own in (self.rows[key], known[key]))
             lacking = {label.casefold(): label for label in labels[key] if as_matched(label) not in named}
-            for spare in sorted(label for label in set(self.rows[key]) if as_matched(label) not in held):
-                for near in difflib.get_close_matches(spare.casefold(), lacking, n=1, cutoff=0.75):
-                    warn(
-                        "satellite_sector_unknown",
-                        f'{self.source}: the equation for "{spare}" is not used, and "{lacking[near]}" follows the '
-                        f'{key} "*". If they are one {key}, spell them alike.',
-                    )
+            for spare in sorted(label for label in set(self.rows[key]) - {ALL_OTHERS} if as_matched(label) not in held):
+                self._tell_of_spare(spare, key, lacking, list(labels[key]))
+
+    def _tell_of_spare(self, spare: str, key: str, lacking: dict[str, str], held: list[str]) -> None:
+        """A label that is misspelt in some rows only takes those terms out of its equation."""
+        text = f'{self.source}: the equation for "{spare}" is not used'
+        in_use = {label.casefold(): label for label in held}
+        has_constant = ((self.rows[key] == spare) & (self.rows["variable"] == "const")).any()
+        if near := difflib.get_close_matches(spare.casefold(), lacking, n=1, cutoff=0.75):
+            fix = f'and "{lacking[near[0]]}" follows the {key} "*". If they are one {key}, spell them alike.'
+        elif near := difflib.get_close_matches(spare.casefold(), in_use, n=1, cutoff=0.9 if has_constant else 0.6):
+            fix = f'as no loan has that {key}. If its terms belong to "{in_use[near[0]]}", spell them alike.'
+        else:
+            note("satellite_equation_unused", f"{text}, as no loan has that {key}.")
+            return
+        warn("satellite_sector_unknown", f"{text}, {fix}")
 
     def _names(self, labels: pd.DataFrame) -> list[str]:
         return sorted({", ".join(row) for row in labels[self.keys].itertuples(index=False)})

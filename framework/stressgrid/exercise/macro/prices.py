@@ -8,6 +8,7 @@ import pandas as pd
 
 from stressgrid.errors import InputError, listing, suggest
 from stressgrid.exercise.macro.models import MacroModels
+from stressgrid.exercise.macro.plausibility import check_joint
 from stressgrid.exercise.macro.reading import variable_name
 from stressgrid.exercise.macro.values import Series, Values, frequency_in_words, in_year, parts_of
 from stressgrid.exercise.segments import as_labels
@@ -127,12 +128,19 @@ def scales(models: MacroModels, values: Values, name: str, kind: SeriesKind, cou
                 f'{where}: collateral follows "{name}" as a level, but it falls to {lowest:g}.\n'
                 '  If it is a growth rate, set series_kind = "growth" under [collateral].'
             )
+        check_joint(course, name)
         prices = path / start
     else:
         if path.min() < -100:
             raise InputError(
                 f'{where}: collateral follows "{name}" as growth in percent, but it is {path.min():g}.\n'
                 "  No price falls by more than 100%. Check its unit."
+            )
+        if path.min() > BEYOND_GROWTH:
+            warn(
+                "collateral_series_kind",
+                f'{where}: collateral follows "{name}" as growth, so it gains over {BEYOND_GROWTH}% in every period. '
+                'If it is an index, set series_kind = "level" under [collateral].',
             )
         prices = np.cumprod((1 + path / 100) ** (months / 12 if kind == "annual_rate" else 1))
     return prices.reshape(models.years, -1).mean(axis=1)

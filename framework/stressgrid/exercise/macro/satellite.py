@@ -11,6 +11,7 @@ from stressgrid.exercise.macro.course import Course
 from stressgrid.exercise.macro.equations import Equation, Satellite
 from stressgrid.exercise.macro.links import LINKS
 from stressgrid.exercise.macro.models import MacroModels
+from stressgrid.exercise.macro.plausibility import check_equation
 from stressgrid.exercise.macro.values import Values, date_in_words, frequency_in_words, series_in
 from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
@@ -48,6 +49,7 @@ def responses(
         to_scale = LINKS[equation.link].to_scale
         found[case] = to_scale(after) - to_scale(before) if models.settings.apply == "shift" else after / before
         _add_outliers(outliers, equation, terms, course)
+        check_equation(equation, terms, usual, course, multiplies=models.settings.apply == "multiple")
     for own in outliers.values():
         warn("satellite_extrapolates", f"{where}: {max(own).text}. Its PDs are an extrapolation.")
     return found
