@@ -13,7 +13,7 @@ from distributed.comm import CommClosedError
 
 import stressgrid as sg
 from stressgrid.cluster.local import LOOPBACK
-from support import COMMAND, assert_same_bits, loopback_cluster
+from support import COMMAND, assert_same_bits, flip, loopback_cluster
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +56,18 @@ def test_in_a_run_each_worker_reads_the_book_once_and_lets_go_of_it(client, book
     assert books_received() == [1, 1]
     plugins = client.run(lambda dask_worker: [name for name in dask_worker.plugins if name.startswith("stressgrid")])
     assert list(plugins.values()) == [[], []]
+
+
+def test_the_supervisory_template_has_the_same_bits_on_a_cluster_in_parts_and_after_a_repair(client, tmp_path):
+    exercise = sg.Exercise.load(sg.init(tmp_path / "own", template="supervisory"), simulation={"paths": 6_000})
+    on_cluster = sg.run(exercise, tmp_path / "cluster", client=client, chunk=2_000).load()
+    parts = tmp_path / "parts"
+    sg.prepare(exercise, parts, chunk=3_000)
+    sg.work(parts, 2, 2)
+    assert_same_bits(sg.run(exercise, parts, workers=1), on_cluster)
+    flip(max((parts / "bank_loss_by_year").glob("c.*")))
+    assert sg.verify(parts).state == "damaged"
+    assert_same_bits(sg.run(exercise, parts, workers=1), on_cluster)
 
 
 def test_a_worker_that_leaves_as_the_run_begins_does_not_stop_it(client, exercise, expected, out, monkeypatch):

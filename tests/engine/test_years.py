@@ -175,6 +175,13 @@ def test_a_store_has_the_same_bits_for_any_chunks_whatever_it_keeps(tmp_path):
         assert float(parts.sum()) == pytest.approx(float(found.expected_shortfall), rel=1e-9)
 
 
+def test_a_precision_over_the_years_gives_the_run_of_as_many_paths():
+    precise = sg.run(three_years(paths=2_000, simulation={"precision": 0.015}))
+    assert precise.attrs["paths"] > 2_000
+    assert (precise.value_at_risk_se / precise.value_at_risk).max() <= 0.015
+    assert_same_bits(precise, sg.simulate(three_years(paths=precise.attrs["paths"])))
+
+
 def test_a_cell_has_the_same_bits_in_a_grid_and_alone():
     keys = {"years": {2026: {"lgd_loading": 0.4}}}
     grid = sg.simulate(three_years(paths=1_000, scenarios={"tried": keys}, grid={"lgd_scale": [1.0, 1.3]}))

@@ -125,8 +125,8 @@ def _expected(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> dict[str
     sector_hhi, sector_hhi_pd_weighted, name_hhi = concentration.indices(book)
     return {
         "exposure": exposure,
-        "expected_loss": book.by_bank_and_sector(sum(rows.default_loss))[:, held],
-        "stressed_pd": ratio(book.by_bank_and_sector(book.ead * sum(rows.defaulting))[:, held], exposure),
+        "expected_loss": book.by_bank_and_sector(rows.total_default_loss)[:, held],
+        "stressed_pd": ratio(book.by_bank_and_sector(book.ead * rows.total_defaulting)[:, held], exposure),
         "income": income_of(workspace, cell).sum(axis=0),
         "sector_hhi": sector_hhi,
         "sector_hhi_pd_weighted": sector_hhi_pd_weighted,

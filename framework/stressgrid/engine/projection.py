@@ -4,6 +4,8 @@ stressed books ─▶ PDs of the survivors' stages ─▶ survival and default l
 """
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import add
 from typing import Protocol
 
 import numpy as np
@@ -68,6 +70,14 @@ class ProjectedRows:
     default_loss: list[Floats]
     provided: Provided | None
     by_bank: Projection
+
+    @property
+    def total_default_loss(self) -> Floats:
+        return reduce(add, self.default_loss)
+
+    @property
+    def total_defaulting(self) -> Floats:
+        return reduce(add, self.defaulting)
 
     def impairment(self, year: int) -> Floats:
         return self.default_loss[year] + (self.provided.charge[year] if self.provided else 0)

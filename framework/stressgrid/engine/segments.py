@@ -46,7 +46,10 @@ def variables_of(inputs: Inputs) -> dict[str, Variable]:
 def by_segment(rows: ProjectedRows, by_year: bool) -> BySegment:
     book = rows.books[0]
     pairs, pair = numbered(book.bank.astype(np.int64) * book.segments + book.segment, book.banks * book.segments)
-    values = {"segment_exposure": sum_by(pair, book.ead), "segment_expected_loss": sum_by(pair, sum(rows.default_loss))}
+    values = {
+        "segment_exposure": sum_by(pair, book.ead),
+        "segment_expected_loss": sum_by(pair, rows.total_default_loss),
+    }
     if by_year:
         impairments = [sum_by(pair, rows.impairment(year)) for year in range(len(rows.books))]
         values["segment_impairment_by_year"] = np.stack(impairments, axis=1)

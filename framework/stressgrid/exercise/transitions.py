@@ -198,7 +198,8 @@ def _checked_chances(table: Table, chances: Floats, states: list[str], transpose
         at = wrong[row].argmax()
         return f'the chance from "{names[row]}" to "{states[at]}" is {chances[row, at]:g}'
 
-    table.refuse(wrong.any(axis=1), wrong_chance, "It must be from 0 to 1. Give yearly chances, and not a generator.")
+    fix = "It must be from 0 to 1. Give yearly chances, and not a generator."
+    table.refuse(np.asarray(wrong.any(axis=1)), wrong_chance, fix)
     sums, whole = chances.sum(axis=1), _whole(chances)
     off = np.abs(sums / whole - 1) > ROUNDING
     fix = f"Each row must sum to {whole}, with default and any withdrawn ratings. Correct it."

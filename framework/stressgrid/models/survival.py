@@ -186,7 +186,7 @@ def selection(years: Sequence[BookYear], chains: list[DriverPath]) -> Selection:
 
 def _follow(found: Selection, rows: Floats, years: Sequence[BookYear], scales: list[Rule], chain: DriverPath) -> None:
     """Carries the survivors of some rows through the years, and fills in those rows of `found`."""
-    alive = np.ones((1, 1, len(rows)))  # (held node, rest node, row)
+    alive: Floats = np.ones((1, 1, len(rows)))  # (held node, rest node, row)
     for index, (year, held, rest) in enumerate(zip(years, *chain)):
         book = year.book
         moved = mix_factors(held.step, alive.reshape(len(alive), -1)).reshape(len(held.nodes), -1, len(rows))
