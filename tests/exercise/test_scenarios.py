@@ -140,9 +140,10 @@ def test_a_number_over_a_table_drops_its_sectors(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "code"), [(",3\n", "%,3\n", "macro_percent_signs"), ("GDP", "L1.GDP", "macro_at_baseline")]
+    ("old", "new", "codes"),
+    [(",3\n", "%,3\n", ["macro_percent_signs", "macro_units_differ"]), ("GDP", "L1.GDP", ["macro_at_baseline"])],
 )
-def test_a_macro_file_that_would_lose_its_shock_is_named(tmp_path, old, new, code):
+def test_a_macro_file_that_would_lose_its_shock_is_named(tmp_path, old, new, codes):
     folder = shutil.copytree(FAULTS / "macro-name-mismatch", tmp_path / "case")
     (folder / "severe.csv").write_text((folder / "renamed.csv").read_text().replace(old, new))
-    assert list(warned(folder)) == [code]
+    assert list(warned(folder)) == codes

@@ -68,8 +68,8 @@ def _check_idle(inputs: Inputs) -> None:
     if np.isnan(accounts.leverage_exposure).all():
         return
     if not inputs.design.projected:
-        text = "The banks' leverage_exposure has no effect, as the leverage ratio is by year. Add [horizon] years = 1."
-        warn("no_effect", text, confidential=False)
+        text = "The banks' leverage_exposure is not used, as the leverage ratio is by year. Add [horizon] years = 1."
+        note("column_unused", text, confidential=False)
     elif banks := _names(inputs, np.isnan(accounts.tier1 + accounts.leverage_exposure)):
         text = f"{listing(banks)} lacks tier1 or leverage_exposure, so its leverage ratio is NaN."
         note("leverage_missing", text, banks=banks)
