@@ -74,7 +74,7 @@ def test_the_caveats_are_checked_and_stored_with_the_results(edition_2020, cli):
         assert (words in printed, words in str(stored.attrs["caveats"])) == (True, True)
     for options in ({}, {"anonymize": True}, {"bank": stored.bank.item()}):
         book = sg.write_report(stored, edition_2020 / "report.xlsx", **options)
-        assert set(stored.attrs["caveats"]) <= set(pd.read_excel(book, header=None).values.ravel())
+        assert set(stored.attrs["caveats"]) <= set(pd.read_excel(book, header=None, engine="calamine").values.ravel())
 
 
 def test_the_caveat_on_real_estate_follows_the_map_and_the_map_is_never_replaced(edition_2020):

@@ -361,7 +361,7 @@ def test_the_command_reconciles_and_its_exercise_runs_with_its_caveats(edition, 
     assert set(rise["asset_class"].values[rise.values != 0]) == {"cre", "mortgage"}
     book = sg.write_report(results, out / "report.xlsx", anonymize=True)
     written = tomllib.loads((out / "exercise.toml").read_text())["caveats"]
-    assert set(written) <= set(pd.read_excel(book, header=None).values.ravel())
+    assert set(written) <= set(pd.read_excel(book, header=None, engine="calamine").values.ravel())
 
 
 def projected(imported, **capital):

@@ -65,7 +65,7 @@ def test_a_calibration_never_replaces_its_input(cli, tmp_path):
 
 
 def test_an_unexpected_error_shows_a_traceback_only_with_debug(cli, monkeypatch):
-    monkeypatch.setattr(sg, "init", lambda _: 1 / 0, raising=False)
+    monkeypatch.setattr(sg, "init", lambda *_: 1 / 0, raising=False)
     monkeypatch.setenv("STRESSGRID_DEBUG", "")
     assert cli("init", "x") == (1, "", "Error: ZeroDivisionError: division by zero\n  Add --debug to see where.\n")
     with pytest.raises(ZeroDivisionError):

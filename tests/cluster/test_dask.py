@@ -59,7 +59,8 @@ def test_in_a_run_each_worker_reads_the_book_once_and_lets_go_of_it(client, book
 
 
 def test_the_supervisory_template_has_the_same_bits_on_a_cluster_in_parts_and_after_a_repair(client, tmp_path):
-    exercise = sg.Exercise.load(sg.init(tmp_path / "own", template="supervisory"), simulation={"paths": 6_000})
+    template = sg.init(tmp_path / "own", template="supervisory")
+    exercise = sg.Exercise.load(template, simulation={"paths": 6_000, "keep": "banks"})
     on_cluster = sg.run(exercise, tmp_path / "cluster", client=client, chunk=2_000).load()
     parts = tmp_path / "parts"
     sg.prepare(exercise, parts, chunk=3_000)

@@ -26,9 +26,12 @@ def idle(loaded):
 @pytest.mark.parametrize("setting", [{}, {"cutoffs": {"Chemicals": -1.0}}], ids=["alone", "under a cutoff"])
 @pytest.mark.parametrize("method", ["simulation", "irb", "pykhtin", "creditriskplus"])
 def test_a_key_is_named_if_and_only_if_the_results_are_the_same_without_it(method, setting):
-    keys = [name for name in KEYS if not (setting and name in ("factors", "cutoffs"))]
+    left_out = {"years", "factors", "cutoffs"} if setting else {"years"}  # Without a horizon, `years` is refused.
+    keys = [name for name in KEYS if name not in left_out]
     base = setting | {"ead_scale": 1.1}  # So that no scenario is idle as a whole.
-    scenarios = {"without": base} | {name: base | {name: KEYS[name].key.example} for name in keys}
+    examples = {name: KEYS[name].key.example for name in keys}
+    examples["bank_paths"] = pd.DataFrame({"bank": BOOK.bank.unique(), "year": 1, "other_loss": 100.0})
+    scenarios = {"without": base} | {name: base | {name: example} for name, example in examples.items()}
     macro = {"baseline": {"gdp_growth": 1.0}, "pd_model": SATELLITE}
     loaded = small([method], macro=macro, scenarios=scenarios)
     if method == "simulation":

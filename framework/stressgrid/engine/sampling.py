@@ -49,7 +49,11 @@ class Sample:
 
 
 def _of_draws(variable: str, draws: Draws) -> Floats:
-    return {"factor_value": draws.by_year[:, 0], "factor_value_by_year": draws.by_year}[variable]
+    if variable == "factor_value":
+        return draws.by_year[:, 0]
+    if variable == "factor_value_by_year":
+        return draws.by_year
+    raise NotImplementedError(f"{variable} is declared by path, but nothing recomputes it.")
 
 
 def variables_of(design: Design) -> dict[str, Variable]:
