@@ -33,7 +33,8 @@ def environment(commit=LATEST):
             tar.extractall(Path(scratch) / commit, filter="data")
             if not folder.exists():  # Another test process may have been quicker.
                 (Path(scratch) / commit).rename(folder)
-    return os.environ | {"PYTHONPATH": str(folder / "framework")}
+    found_in = [folder / "framework", ROOT / "tests" / "release_site"]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, found_in))}
 
 
 def python(commit, *arguments):

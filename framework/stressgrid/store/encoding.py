@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,6 +17,11 @@ Blobs = dict[str, bytes]
 Arrays = dict[str, np.ndarray]
 CHUNK_VALUES = 2**21
 FAST = -20  # For paths. Level 1 makes dense losses a fifth smaller, but takes four times as long.
+NPY_HEADER = re.compile(
+    rb"\x93NUMPY\x01\x00..\{'descr': '(?P<dtype>[^']+)', 'fortran_order': (?P<fortran>\w+), "
+    rb"'shape': \((?P<shape>[\d, ]*)\), \} *\n",
+    re.DOTALL,
+)
 
 
 class Packed(NamedTuple):
@@ -42,12 +48,25 @@ def pack(arrays: Arrays, header: dict[str, Any]) -> bytes:
 def unpack(data: bytes) -> Packed | None:
     """None if the bytes are damaged."""
     try:
-        with np.load(io.BytesIO(Zstd().decode(data)), allow_pickle=False) as archive:
-            arrays = dict(archive)
+        with zipfile.ZipFile(io.BytesIO(Zstd().decode(data))) as archive:
+            arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in archive.namelist()}
         header = json.loads(arrays.pop("header").tobytes())
         return Packed(arrays, header)
     except (RuntimeError, ValueError, EOFError, MemoryError, OverflowError, zipfile.BadZipFile):
         return None
+
+
+def _array(data: bytes) -> np.ndarray:
+    """From the bytes of a .npy file.
+
+    NumPy's own reader parses the header with `ast`, which fails now and then on several threads in early releases
+    of Python 3.11 (CPython issue 106905).
+    """
+    if (header := NPY_HEADER.match(data)) is None:
+        raise ValueError("Not an array.")
+    shape = [int(size) for size in header["shape"].split(b",") if size.strip()]
+    values = np.frombuffer(data, header["dtype"].decode(), offset=header.end())
+    return values.reshape(shape, order="F" if header["fortran"] == b"True" else "C").copy("K")
 
 
 def split_text(end: np.ndarray, text: np.ndarray) -> list[str]:
