@@ -1,9 +1,10 @@
 """Compiling with Numba, with a cache that cannot go stale."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numba
 from llvmlite import ir
@@ -15,6 +16,15 @@ from numba.extending import intrinsic
 SOURCE_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes().replace(b"\r", b"") for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()[:12]
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Numba drops the branch `if argument is not None` for an argument that is None, and never compiles what it calls.
+# So a feature that most runs lack is switched off by None, and not by False or an empty array.
+Switch = Literal[True] | None
+
+
+def switch(on: bool) -> Switch:
+    return True if on else None
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -22,14 +32,34 @@ def compiled(function: Callable[..., Any]) -> Any:
     name = function.__qualname__
     function.__qualname__ = f"{name}_{SOURCE_DIGEST}"
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        return numba.njit(function, cache=True, **OPTIONS)
     except RuntimeError:  # No folder can be written, so compile in each process.
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, **OPTIONS)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """For a function that only compiled code calls. It is cached as a part of its callers."""
+    return _for_compiled_callers(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """For small scalar functions inside hot loops."""
-    return numba.njit(function, forceinline=True, error_model="numpy")
+    return _for_compiled_callers(function, forceinline=True)
+
+
+def _for_compiled_callers(function: Callable[..., Any], **options: Any) -> Any:
+    """An entry from Python often takes longer to compile than the function. One is made only if Python calls it."""
+    options |= OPTIONS
+    with_entry = numba.njit(function, **options)
+    without_entry = numba.njit(function, **options | {"no_cpython_wrapper": True})
+
+    @functools.wraps(function)
+    def from_python(*arguments: Any) -> Any:
+        return with_entry(*arguments)
+
+    # Numba takes the object for what `_numba_type_` says, and that type refers only weakly to its function.
+    vars(from_python).update(_numba_type_=numba.typeof(without_entry), without_entry=without_entry)
+    return from_python
 
 
 def _rarely(context: Any, condition: Any) -> Any:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.compiled import compiled, inlined, rarely
+from stressgrid.models.compiled import compiled, inlined, rarely, subroutine
 
 U = np.uint64
 GOLDEN = U(0x9E3779B97F4A7C15)
@@ -71,7 +71,7 @@ EDGES = _ziggurat_edges()
 HEIGHTS = np.array([math.exp(-edge) for edge in EDGES])
 
 
-@compiled
+@subroutine
 def _exponential_edge(bits: Bits) -> float:
     while True:
         layer = bits & U(LAYERS - 1)
@@ -93,7 +93,7 @@ def exponential(bits: Bits) -> float:
     return _exponential_edge(bits) if rarely(value >= EDGES[layer + U(1)]) else value
 
 
-@compiled
+@subroutine
 def normal(state: Bits) -> float:
     """By rejection from the exponential law."""
     while True:
@@ -104,7 +104,7 @@ def normal(state: Bits) -> float:
             return size if bits & U(LAYERS) else -size
 
 
-@compiled
+@subroutine
 def _log_gamma_draw(shape: float, state: Bits) -> float:
     """Marsaglia and Tsang's method, in logs because small shapes underflow."""
     boost = -exponential(mix(state)) / shape if shape < 1 else 0.0
@@ -117,6 +117,6 @@ def _log_gamma_draw(shape: float, state: Bits) -> float:
             return math.log(d * v) + boost
 
 
-@compiled
+@subroutine
 def beta(a: float, b: float, state: Bits) -> float:
     return 1 / (1 + math.exp(_log_gamma_draw(b, mix(state + GOLDEN)) - _log_gamma_draw(a, mix(state - GOLDEN))))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats
-from stressgrid.models.compiled import compiled, inlined
+from stressgrid.models.compiled import inlined, subroutine
 from stressgrid.models.streams import GOLDEN, exponential, mix, uniform
 
 LANES = 64  # Paths whose binomial laws are inverted side by side, in vector registers.
@@ -14,7 +14,7 @@ LEAST_START = 1e-100  # With less chance of no default, the inversion is long an
 MOST_INVERTED = 10_000_000  # (1 - p)^n loses digits in larger pools.
 
 
-@compiled
+@subroutine
 def draw_binomials(out: Floats, n: int, p: Floats, keys: Bits, name: Bits, scratch: Floats) -> None:
     """By inversion, many paths at a time. A path's draw never depends on its neighbours."""
     paths = len(p)
@@ -56,7 +56,7 @@ def fill_lanes(lanes: Floats, p: Floats, none: Floats, left: Floats, width: int)
         lanes[2 * LANES + lane] = p[lane] / max(1 - p[lane], 1e-150)
 
 
-@compiled
+@subroutine
 def _invert(lanes: Floats, ratios: Floats) -> None:
     """`lanes` holds what is left of the uniform, the chance of k defaults, the odds, and the count."""
     for k in range(0, MOST_STEPS, 8):
@@ -76,14 +76,14 @@ def _invert(lanes: Floats, ratios: Floats) -> None:
             return
 
 
-@compiled
+@subroutine
 def one_binomial(n: int, p: float, state: Bits) -> float:
     rare = min(p, 1 - p)
     count = _by_waiting(n, rare, state) if n * rare < 10 else _by_rejection(n, rare, state)
     return count if p <= 0.5 else n - count
 
 
-@compiled
+@subroutine
 def _by_waiting(n: int, p: float, state: Bits) -> float:
     """Counts geometric gaps between defaults."""
     if p <= 0:
@@ -96,7 +96,7 @@ def _by_waiting(n: int, p: float, state: Bits) -> float:
     return count
 
 
-@compiled
+@subroutine
 def _by_rejection(n: int, p: float, state: Bits) -> float:
     """Hörmann's (1993) transformed rejection with squeeze, for n·p of 10 or more."""
     spread = math.sqrt(n * p * (1 - p))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.compiled import compiled, inlined, rarely
+from stressgrid.models.compiled import Switch, compiled, inlined, rarely, subroutine
 from stressgrid.models.kernel.layout import MOST_SLOTS
 from stressgrid.models.kernel.rows import HAZARDS, Hits, Rows, defaults, hazard_step
 from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd
@@ -42,7 +42,16 @@ def _arrival(state: Bits, slots: Bits) -> tuple[Bits, float]:
 
 @compiled
 def add_band_losses(
-    out: Floats, first: int, end: int, bands: Bands, rows: Rows, law: LgdLaw, keys: Bits, by_lot: Floats, scale: Floats
+    out: Floats,
+    first: int,
+    end: int,
+    bands: Bands,
+    rows: Rows,
+    law: LgdLaw | None,
+    keys: Bits,
+    by_lot: Floats,
+    scale: Floats,
+    several_years: Switch,
 ) -> None:
     """Adds the losses in bands `first` to `end` to `out`, which is (column, year, account, path).
 
@@ -62,24 +71,25 @@ def add_band_losses(
                 states[each] = mix(keys[each] ^ name)
             _highest_hazards(ceiling, bands, band, year, years if shared else year + 1, factor, scale)
             last_hit[:slots] = paths
-            done = 0
+            done = np.int64(0)  # Numba would compile `_run_streams` once more for a literal 0.
             while done < paths:
                 done, count = _run_streams(slot, path, clock, last_hit, states, ceiling, U(slots), done)
                 hits = Hits(_borrowers(slot[:count], copies), slot[:count], path, clock)
                 if years == 1:
                     _settle(out, hits.borrower, path, clock, first_row, rows, law, factor[0], scale[0])
-                elif shared:
-                    settle_shared(out, hits, first_row, rows, law, factor, scale)
-                else:
-                    settle_survivors(out, hits, np.int64(first_row[0]), gone, rows, law, year, factor, scale)
+                elif several_years is not None:
+                    if shared:
+                        settle_shared(out, hits, first_row, rows, law, factor, scale)
+                    else:
+                        settle_survivors(out, hits, np.int64(first_row[0]), gone, rows, law, year, factor, scale)
 
 
-@compiled
+@subroutine
 def _borrowers(slot: Ints, copies: int) -> Ints:
     return slot if copies == 1 else ((slot + 0.5) * (1 / copies)).astype(np.uint32)
 
 
-@compiled
+@subroutine
 def _highest_hazards(
     ceiling: Floats, bands: Bands, band: int, first_year: int, end_year: int, factor: Floats, scale: Floats
 ) -> None:
@@ -93,7 +103,7 @@ def _highest_hazards(
             ceiling[path] += HAZARDS[hazard_step(top * scales[path] - min(low_slope * x, top_slope * x)) + U(1)]
 
 
-@compiled
+@subroutine
 def _run_streams(
     hit: Ints, hit_path: Ints, clock: Floats, last_hit: Ints, states: Bits, ceiling: Floats, slots: Bits, start: int
 ) -> tuple[Bits, Bits]:
@@ -123,7 +133,7 @@ def _run_streams(
     return len(states), np.int64(hits)
 
 
-@compiled
+@subroutine
 def _settle(
     out: Floats,
     hit: Ints,
@@ -131,18 +141,19 @@ def _settle(
     clock: Floats,
     first_row: Ints,
     rows: Rows,
-    law: LgdLaw,
+    law: LgdLaw | None,
     factor: Floats,
     scale: Floats,
 ) -> None:
     """Decides which loans of the borrowers that were hit default, and books their losses, for a single year."""
     level, slope, account = rows.level, rows.slope, rows.account
-    mean, sd, table, quantiles, lgd_level = law.mean, law.sd, law.table, law.quantiles, law.level
-    lgd_slope, base = law.slope[0], first_row[0]
+    base = first_row[0]
     one_each = first_row[-1] - first_row[0] == len(first_row) - 1
     for column in range(len(out)):
         losses, severity = out[column, 0], rows.severity[column]
-        if len(mean):
+        if law is not None:
+            mean, sd, table, quantiles, lgd_level = law.mean, law.sd, law.table, law.quantiles, law.level
+            lgd_slope = law.slope[0]
             for i in range(len(hit)):
                 path = hit_path[i]
                 for row in range(U(first_row[hit[i]]), U(first_row[hit[i] + U(1)])):

@@ -9,13 +9,13 @@ import numpy as np
 from stressgrid.models.arrays import Bits, Floats, Ints
 from stressgrid.models.book import probit_line
 from stressgrid.models.book_year import BookYear
-from stressgrid.models.compiled import compiled
+from stressgrid.models.compiled import compiled, switch
 from stressgrid.models.kernel import granular
 from stressgrid.models.kernel.clocks import Bands, add_band_losses
 from stressgrid.models.kernel.layout import Layout
 from stressgrid.models.kernel.pools import add_pool_losses
 from stressgrid.models.kernel.rows import Rows
-from stressgrid.models.kernel.severity import ROWS_FOR_A_TABLE, LgdLaw, fixed_lgds, joined, lgd_law
+from stressgrid.models.kernel.severity import ROWS_FOR_A_TABLE, LgdLaw, joined, lgd_law
 from stressgrid.models.tilting import mix_factors
 
 
@@ -41,7 +41,7 @@ class Portfolio:
     layout: Layout
     rows: Rows
     bands: Bands
-    lgd: LgdLaw
+    lgd: LgdLaw | None  # None where every LGD is fixed.
     weights: Floats  # (lot, factor), of each lot's driver.
     series: list[granular.Series | None]  # By lot.
     accounts: Ints  # How many there are in each sector.
@@ -76,16 +76,16 @@ def arrange(
     bands = Bands(layout.first_row, layout.first_borrower, layout.copies, lot, top_level, low_slope, top_slope)
     smooth, law = np.isinf(first.copula_df) and not first.lgd_loading, _lgd_law(years, order)
     # Infinitely many draws of the LGD average to its mean.
-    averaged = rows._replace(severity=rows.severity * law.mean) if len(law.mean) else rows
+    averaged = rows if law is None else rows._replace(severity=rows.severity * law.mean)
     spans = zip(layout.first_infinite[:-1], layout.first_infinite[1:], accounts[sector])
     series = [granular.expand(averaged, *span) if smooth else None for span in spans]
     weights = layout.drivers.weights(correlation)[layout.driver]
     return Portfolio(layout, rows, bands, law, weights, series, accounts)
 
 
-def _lgd_law(years: Sequence[BookYear], order: Ints) -> LgdLaw:
+def _lgd_law(years: Sequence[BookYear], order: Ints) -> LgdLaw | None:
     if not any(year.lgd_loading or year.book.lgd_sd.any() for year in years):
-        return fixed_lgds(len(years))
+        return None
     laws = []
     for book, _, lgd_loading in years:
         fewest_rows = ROWS_FOR_A_TABLE if book.collateral.any() else 1
@@ -97,6 +97,7 @@ def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, sli
     """Yields a sector, a span of the paths, and losses as (column, year, account, path) in a buffer that is reused."""
     layout, rows, years = portfolio.layout, portfolio.rows, len(draws.scale)
     lots, columns = np.diff(layout.first_lot), len(rows.severity)
+    several_years = switch(years > 1)
     has_pools = np.diff(layout.first_pool) + np.diff(layout.first_infinite) > 0
     # Few enough paths for the buffers to stay in cache. An odd count of cache lines keeps their rows from colliding.
     step = int(np.clip(2**17 // (years * max(portfolio.accounts.max(), lots.max())), 128, 4096)) // 64 * 64 - 8
@@ -112,7 +113,9 @@ def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, sli
             by_lot = mix_factors(portfolio.weights[first_lot:end_lot], factors).reshape(-1, years, len(keys))
             first, end = layout.first_band[first_lot], layout.first_band[end_lot]
             if end > first:
-                add_band_losses(out, first, end, portfolio.bands, rows, portfolio.lgd, keys, by_lot, scale)
+                add_band_losses(
+                    out, first, end, portfolio.bands, rows, portfolio.lgd, keys, by_lot, scale, several_years
+                )
             for place in np.flatnonzero(has_pools[first_lot:end_lot]):
                 _add_pools(out, portfolio, first_lot + place, keys, by_lot[place], scale)
             yield int(sector), span, out
@@ -120,12 +123,13 @@ def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, sli
 
 def _add_pools(out: Floats, portfolio: Portfolio, lot: int, keys: Bits, factor: Floats, scale: Floats) -> None:
     layout, first_factor = portfolio.layout, factor[0]
+    rows, several_years = portfolio.rows, switch(len(factor) > 1)
     by_factor = np.argsort(first_factor).astype(np.uint32)
 
     def add(starts: Ints, order: Ints, first_year: int = 0) -> None:
         first, end = starts[lot : lot + 2]
         if end > first and len(order) and first_year < len(factor):
-            add_pool_losses(out, first, end, portfolio.rows, portfolio.lgd, keys, factor, scale, order, first_year)
+            add_pool_losses(out, first, end, rows, portfolio.lgd, keys, factor, scale, order, first_year, several_years)
 
     add(layout.first_pool, by_factor)
     if (series := portfolio.series[lot]) is None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
 from stressgrid.models.book import CERTAIN
-from stressgrid.models.compiled import compiled
+from stressgrid.models.compiled import Switch, compiled, subroutine
 from stressgrid.models.kernel.binomial import draw_binomials
 from stressgrid.models.kernel.rows import Rows
 from stressgrid.models.kernel.severity import LgdLaw, scale_by_lgd
@@ -19,12 +19,13 @@ def add_pool_losses(
     first: int,
     end: int,
     rows: Rows,
-    law: LgdLaw,
+    law: LgdLaw | None,
     keys: Bits,
     factor: Floats,
     scale: Floats,
     order: Ints,
     first_year: int,
+    several_years: Switch,
 ) -> None:
     """Adds the losses of rows `first` to `end` to `out`, which is (column, year, account, path), from `first_year` on.
 
@@ -49,17 +50,18 @@ def add_pool_losses(
                 share[path] = normal_cdf(level * scales[path] - slope * factors[path])
             if finite and year == 0:
                 draw_binomials(defaults, np.int64(loans), pd, keys, name, scratch)
-            elif finite:
-                draw_among_survivors(defaults, alive, pd, keys, name, scratch)
-            elif year > 0:
-                for path in range(paths):
-                    defaults[path] *= alive[path]
+            elif several_years is not None:
+                if finite:
+                    draw_among_survivors(defaults, alive, pd, keys, name, scratch)
+                elif year > 0:
+                    for path in range(paths):
+                        defaults[path] *= alive[path]
             if year + 1 < years:
                 for path in range(paths):
                     alive[path] -= defaults[path]
             if year < first_year:
                 continue
-            if len(law.mean):
+            if law is not None:
                 scale_by_lgd(defaults, finite, law, entry, law.slope[year], name, keys, factors)
             for column in range(len(out)):
                 losses, severity = out[column, year, rows.account[row]], rows.severity[column, entry]
@@ -67,7 +69,7 @@ def add_pool_losses(
                     losses[order[path]] += severity * defaults[path]
 
 
-@compiled
+@subroutine
 def _in_order(by_year: Floats, order: Ints) -> Floats:
     taken = np.empty((len(by_year), len(order)))
     for year in range(len(by_year)):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.compiled import compiled, inlined, rarely
+from stressgrid.models.compiled import inlined, rarely, subroutine
 from stressgrid.models.streams import U
 
 STEPS, LOWEST = 512, -9.0
@@ -39,7 +39,7 @@ def hazard_step(z: float) -> Bits:
     return U(np.int64(min(max((z - LOWEST) * STEPS, 0.0), 18.0 * STEPS - 1)))
 
 
-@compiled
+@subroutine
 def hazard(z: float) -> float:
     """Of a conditional PD of Φ(z)."""
     tail = 0.5 * math.erfc(abs(z) / math.sqrt(2))

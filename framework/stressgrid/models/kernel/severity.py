@@ -8,7 +8,7 @@ from scipy.special import betaincinv, ndtri
 
 from stressgrid.models.arrays import Bits, Floats, Ints
 from stressgrid.models.book import probit_line
-from stressgrid.models.compiled import compiled, inlined, rarely
+from stressgrid.models.compiled import inlined, rarely, subroutine
 from stressgrid.models.normal import normal_cdf
 from stressgrid.models.streams import GOLDEN, U, beta, mix, uniform
 
@@ -30,7 +30,7 @@ NORMAL_KNOTS = _normal_knots()
 
 
 class LgdLaw(NamedTuple):
-    """By row, year after year. The arrays are empty where every LGD is fixed."""
+    """By row, year after year."""
 
     mean: Floats
     sd: Floats
@@ -43,10 +43,6 @@ class LgdLaw(NamedTuple):
 def beta_shapes(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
     size = mean * (1 - mean) / sd**2 - 1
     return mean * size, (1 - mean) * size
-
-
-def fixed_lgds(years: int) -> LgdLaw:
-    return LgdLaw(np.empty(0), np.empty(0), np.empty(0, np.int32), np.empty(0), np.empty(0), np.zeros(years))
 
 
 def joined(by_year: list[LgdLaw]) -> LgdLaw:
@@ -89,7 +85,7 @@ def tabulated(quantiles: Floats, start: int, bits: Bits) -> float:
     return quantiles[knot] + uniform(bits << U(KNOT_BITS)) * (quantiles[knot + U(1)] - quantiles[knot])
 
 
-@compiled
+@subroutine
 def untabulated(mean: float, sd: float, bits: Bits) -> float:
     size = mean * (1 - mean) / sd**2 - 1
     return beta(mean * size, (1 - mean) * size, bits)
@@ -125,7 +121,7 @@ def drawn_lgd(
     return in_that_year(lgd, mean[row], level[row], slope, factor) if slope != 0 else lgd
 
 
-@compiled
+@subroutine
 def scale_by_lgd(
     defaults: Floats, pooled: bool, law: LgdLaw, row: int, slope: float, name: Bits, keys: Bits, factor: Floats
 ) -> None:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats
-from stressgrid.models.compiled import compiled
+from stressgrid.models.compiled import subroutine
 from stressgrid.models.kernel.binomial import LANES, LEAST_START, MOST_INVERTED, MOST_STEPS, fill_lanes, one_binomial
 from stressgrid.models.streams import GOLDEN, mix, uniform
 
 INVERSES = 1 / np.arange(1.0, MOST_STEPS + 1)
 
 
-@compiled
+@subroutine
 def draw_among_survivors(out: Floats, alive: Floats, p: Floats, keys: Bits, name: Bits, scratch: Floats) -> None:
     """As `draw_binomials`, with its own number of trials on each path."""
     paths, most = len(p), np.int64(alive.max())
@@ -38,7 +38,7 @@ def draw_among_survivors(out: Floats, alive: Floats, p: Floats, keys: Bits, name
                 counts[lane] = one_binomial(np.int64(sizes[lane]), these[lane], mix(keys[start + lane] ^ name) + GOLDEN)
 
 
-@compiled
+@subroutine
 def _invert(lanes: Floats) -> None:
     """`lanes` holds what is left of the uniform, the chance of k defaults, the odds, the count, and the trials."""
     for k in range(0, MOST_STEPS, 8):

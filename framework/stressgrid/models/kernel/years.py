@@ -8,20 +8,20 @@ their own hazards, and so they keep the one clock.
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.compiled import compiled, rarely
+from stressgrid.models.compiled import rarely, subroutine
 from stressgrid.models.kernel.rows import HAZARDS, Hits, Rows, defaults, hazard, hazard_step
 from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd
 from stressgrid.models.streams import U
 
 
-@compiled
+@subroutine
 def settle_survivors(
     out: Floats,
     hits: Hits,
     first_row: int,
     gone: Bits,
     rows: Rows,
-    law: LgdLaw,
+    law: LgdLaw | None,
     year: int,
     factor: Floats,
     scale: Floats,
@@ -41,7 +41,7 @@ def settle_survivors(
         now = U(defaults(clock[i], z)) & ~(earlier >> bit)
         gone[on, word] = earlier | (now << bit)
         lost[i] = np.int64(now)
-    if len(law.mean):
+    if law is not None:
         _times_lgd(lost, borrower.astype(np.int64) + first, path, clock, law, year, factors)
     for column in range(len(out)):
         losses, severity = out[column, year], rows.severity[column, first:]
@@ -49,16 +49,16 @@ def settle_survivors(
             losses[account[borrower[i]], path[i]] += severity[borrower[i]] * lost[i]
 
 
-@compiled
+@subroutine
 def _times_lgd(lost: Floats, entry: Ints, path: Ints, clock: Floats, law: LgdLaw, year: int, factor: Floats) -> None:
     mean, sd, table, quantiles, level, slope = law.mean, law.sd, law.table, law.quantiles, law.level, law.slope[year]
     for i in range(len(lost)):
         lost[i] *= drawn_lgd(clock[i], U(entry[i]), mean, sd, table, quantiles, level, slope, factor[path[i]])
 
 
-@compiled
+@subroutine
 def settle_shared(
-    out: Floats, hits: Hits, first_row: Ints, rows: Rows, law: LgdLaw, factor: Floats, scale: Floats
+    out: Floats, hits: Hits, first_row: Ints, rows: Rows, law: LgdLaw | None, factor: Floats, scale: Floats
 ) -> None:
     """Books all years' losses of a band whose borrowers have several rows. `factor` and `scale` are (year, path)."""
     row, path, clock = _each_row(hits, first_row)
@@ -70,7 +70,7 @@ def settle_shared(
             chosen[count] = i
             count += survived[i] == year
         own_row, own_path, lost = row[chosen[:count]], path[chosen[:count]], np.ones(count)
-        if len(law.mean):
+        if law is not None:
             _times_lgd(
                 lost, own_row.astype(np.int64) + year * size, own_path, clock[chosen[:count]], law, year, factor[year]
             )
@@ -80,7 +80,7 @@ def settle_shared(
                 losses[account[own_row[i]], own_path[i]] += severity[own_row[i]] * lost[i]
 
 
-@compiled
+@subroutine
 def _each_row(hits: Hits, first_row: Ints) -> tuple[Ints, Ints, Floats]:
     """A row, a path and a clock for each row of each borrower that was hit."""
     borrower, _, hit_path, hit_clock = hits
@@ -96,7 +96,7 @@ def _each_row(hits: Hits, first_row: Ints) -> tuple[Ints, Ints, Floats]:
     return row, path, clock
 
 
-@compiled
+@subroutine
 def _years_survived(row: Ints, path: Ints, clock: Floats, rows: Rows, factor: Floats, scale: Floats) -> Ints:
     """The table's bounds on the hazards decide nearly every row."""
     least, most, survived = np.zeros(len(row)), np.zeros(len(row)), np.zeros(len(row), np.int64)
