@@ -51,7 +51,8 @@ def _for_compiled_callers(function: Callable[..., Any], **options: Any) -> Any:
     """An entry from Python often takes longer to compile than the function. One is made only if Python calls it."""
     options |= OPTIONS
     with_entry = numba.njit(function, **options)
-    without_entry = numba.njit(function, **options | {"no_cpython_wrapper": True})
+    options["no_cpython_wrapper"] = True
+    without_entry = numba.njit(function, **options)
 
     @functools.wraps(function)
     def from_python(*arguments: Any) -> Any:
