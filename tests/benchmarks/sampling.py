@@ -75,7 +75,8 @@ def stratification(counts):
                 weight = 1 / (plain / paths + (1 - plain / paths) * np.exp(shift @ normals - shift @ shift / 2))
             loss = book.ead @ conditional_pd(0.02, 0.5, (law.root @ normals)[book.sector])
             order = np.argsort(-loss)
-            values.append(tails.measure(tails.Tail(loss[order], order, weight[order]), paths, 0.999)[0].value_at_risk)
+            tail = tails.Tails(np.array([0, len(order)]), loss[order], order, weight[order])
+            values.append(tails.measure(tail, paths, 0.999)[0].value_at_risk.item())
     print(
         "A stratified mean shift would cut the variance a further "
         f"{np.var(found[False]) / np.var(found[True]):.1f} times, with no name risk."

@@ -7,6 +7,8 @@ from scipy import integrate, stats
 import stressgrid as sg
 from stressgrid.models import tails
 from stressgrid.models.book import conditional_pd
+from stressgrid.models.streams import path_keys
+from stressgrid.models.sums import sum_in_order
 from support import assert_close, exercise, loans, measured
 
 
@@ -24,16 +26,42 @@ def test_merged_chunks_give_the_measures_of_all_paths(seed, paths, chunk, confid
     weight = rng.uniform(0.4, 1.6, paths) if weighted else np.ones(paths)
     needed = tails.weight_needed(paths, confidence, 1.6)
     parts = np.split(np.arange(paths), range(chunk, paths, chunk))
-    chunks = [tails.keep_largest([loss[part]], part, weight[part], np.ones(1), needed)[0] for part in parts]
-    tail, short = tails.merge(chunks, 0, weight, needed)
+    chunks = [tails.keep_largest(loss[None, part], part[0], weight[part], np.ones(1), needed)[0] for part in parts]
+    tail, short = tails.merge(chunks, weight, needed)
     found, shares = tails.measure(tail, paths, confidence)
 
     value = min(v for v in loss if weight[loss > v].sum() <= paths * (1 - confidence) + 1e-7)
-    assert (short, found.value_at_risk) == ([], value)
-    assert found.expected_shortfall == pytest.approx(
+    assert (short, found.value_at_risk.item()) == ([], value)
+    assert found.expected_shortfall.item() == pytest.approx(
         value + weight @ np.maximum(loss - value, 0) / paths / (1 - confidence)
     )
-    assert shares @ tail.loss == pytest.approx(found.expected_shortfall)
+    assert shares @ tail.loss == pytest.approx(found.expected_shortfall.item())
+
+
+@given(st.integers(0, 10**6), st.integers(1, 300), st.sampled_from([1, 8]))
+def test_series_are_ranked_as_numpy_sorts_them_and_measured_as_each_would_be_alone(seed, paths, chain):
+    rng = np.random.default_rng(seed)
+    losses = np.array([rng.poisson(0.1, paths), rng.lognormal(size=paths), np.zeros(paths), np.arange(paths)])
+    weight, needed = rng.uniform(0.4, 1.6, paths), tails.weight_needed(paths, 0.8, 1.6)
+
+    def merged(rows):
+        largest, _ = tails.keep_largest(rows, 0, weight, np.ones(len(rows)), needed)
+        return tails.merge([tails.trim([largest], weight, 0, needed)], weight, needed)[0]
+
+    together = merged(losses)
+    found, _ = tails.measure(together, paths, 0.8, chain)
+    for series, loss in enumerate(losses):
+        order = np.lexsort((path_keys(0, np.arange(paths)), loss))[::-1]
+        top = order[: np.searchsorted(np.cumsum(weight[order]), needed, "right") + 1]
+        assert together.path[together.start[series] : together.start[series + 1]].tolist() == top.tolist()
+        alone, _ = tails.measure(merged(loss[None]), paths, 0.8, chain)
+        assert [each[series] for each in found] == [each.item() for each in alone]
+
+
+@pytest.mark.parametrize("paths", [1, 2, 50])
+def test_banks_are_added_from_first_to_last_however_few_the_paths(paths):
+    losses = np.random.default_rng(0).lognormal(size=(3, 300, paths))
+    assert (sum_in_order(losses) == sum(losses.swapaxes(0, 1))).all()
 
 
 def measures(plan):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats, Ints, sum_by
+from stressgrid.models.arrays import Floats, Ints, ratio, sum_by
 from stressgrid.models.capital import Ledger, roll_year, room_for_losses
 from stressgrid.models.compiled import compiled, inlined
 from stressgrid.models.sums import UNIT, ExactSum, joined_digits, sum_in_digits, sum_in_units, units
@@ -45,11 +45,10 @@ def count_breaches(
     whole, squared, chains = units(weight), units(weight**2), np.arange(paths) // chain
     breached, squares = np.zeros((2, cells, years, banks), np.int64)
     together = np.zeros((cells, banks + 1), np.int64)
-    lack, lack_squares = np.zeros((2, cells, digits), np.int64)
     shortfall = np.zeros((cells, paths))
 
-    def squares_by_chain(values: Floats) -> Floats:
-        return (sum_by(chains, values) if chain > 1 else values) ** 2
+    def squares_by_chain(rows: Floats) -> Floats:
+        return (np.array([sum_by(chains, row) for row in rows]) if chain > 1 else rows) ** 2
 
     for cell, ledger in enumerate(ledgers):
         below = np.zeros(paths, np.int64)
@@ -57,25 +56,22 @@ def count_breaches(
             loss, bearable = losses[cell, 0], room_for_losses(ledger)
             breached[cell], squares[cell] = _breaches(loss, bearable, whole, squared, below, shortfall[cell])
             if chain > 1:  # Chains have no weights.
-                squares[cell] = [sum_in_units(squares_by_chain(bank)) for bank in loss > bearable[:, None]]
+                squares[cell] = sum_in_units(squares_by_chain(loss > bearable[:, None]))
         else:
             by_year = np.ascontiguousarray(losses[cell])
             breached[cell], squares[cell] = _breaches_by_year(
                 by_year, ledger, whole, squared, chain, below, shortfall[cell]
             )
         np.add.at(together[cell], below, whole)
-        if bound[cell] > 0:
-            relative = shortfall[cell] * weight / bound[cell]
-            lack[cell] = sum_in_digits(relative[relative > 0], digits)
-            lack_squares[cell] = sum_in_digits(squares_by_chain(relative), digits)
+    relative = ratio(shortfall * weight, bound[:, None], otherwise=0.0)
     sums = BreachSums(
         breached=ExactSum(breached.reshape(cells, -1)),
         breached_squares=ExactSum(squares.reshape(cells, -1)),
         all_paths=ExactSum(np.full((cells, 1), whole.sum())),
         all_squares=ExactSum(np.full((cells, 1), squared.sum())),
         together=ExactSum(together),
-        shortfall=ExactSum(lack),
-        shortfall_squares=ExactSum(lack_squares),
+        shortfall=ExactSum(sum_in_digits(relative, digits)),
+        shortfall_squares=ExactSum(sum_in_digits(squares_by_chain(relative), digits)),
     )
     return sums, shortfall
 

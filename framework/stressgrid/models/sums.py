@@ -30,7 +30,13 @@ def sum_in_digits(shares: Floats, digits: int) -> Ints:
     for _ in range(digits):
         sums.append(sum_in_units(shares))
         shares = shares * UNIT - units(shares)
-    return np.array(sums)
+    return np.stack(sums, axis=-1)
+
+
+def sum_in_order(values: Floats) -> Floats:
+    """Over the last axis but one, from first to last. NumPy keeps to that order unless the last axis has one entry."""
+    values = np.ascontiguousarray(values)
+    return values.sum(axis=-2) if values.shape[-1] > 1 else values.cumsum(axis=-2)[..., -1, :]
 
 
 def joined_digits(totals: Floats) -> Floats:

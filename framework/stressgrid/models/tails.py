@@ -4,17 +4,16 @@ Weights are relative: 1 for a path of plain sampling. Paths are ordered by loss,
 their number, so that the largest losses are the same whatever the chunks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from stressgrid.models import ranking
 from stressgrid.models.arrays import Floats, Ints, sum_by
-from stressgrid.models.compiled import compiled
-from stressgrid.models.streams import path_keys
+from stressgrid.models.ranking import LEVELS, OCTAVES_BELOW, PER_OCTAVE
 from stressgrid.models.sums import UNIT, units
 
-PER_OCTAVE, OCTAVES_BELOW, LEVELS = 8, 4, 96
 Z95 = 1.959964
 LONGEST_MEMORY = 16  # Of the paths in a Gibbs chain, about so many at most move together.
 
@@ -37,6 +36,23 @@ class Largest:
 
     def of(self, series: int) -> slice:
         return slice(self.start[series], self.start[series + 1])
+
+    @classmethod
+    def with_room(cls, series: int, entries: int) -> "Largest":
+        """For compiled code to fill. Room that it leaves untouched takes no memory."""
+        start, floor_tie = np.zeros(series + 1, np.int64), np.zeros(series, np.int64)
+        return cls(start, np.empty(entries), np.empty(entries, np.uint32), np.full(series, -np.inf), floor_tie)
+
+    def arrays(self) -> tuple[Ints, Floats, Ints, Floats, Ints]:
+        return self.start, self.loss, self.path, self.floor_loss, self.floor_tie
+
+    def without_room(self) -> "Largest":
+        return replace(self, loss=self.loss[: self.start[-1]].copy(), path=self.path[: self.start[-1]].copy())
+
+    def floor_above(self, other: "Largest") -> Ints:
+        """By series, whether its floor ranks above the other's."""
+        tied = self.floor_loss == other.floor_loss
+        return np.where(tied, self.floor_tie > other.floor_tie, self.floor_loss > other.floor_loss)
 
 
 def weight_needed(paths: int, confidence: float, heaviest: float) -> float:
@@ -76,114 +92,82 @@ class Sampling:
         return self.heaviest * min(self.chain, LONGEST_MEMORY)
 
 
-def tie_break(paths: Ints) -> Ints:
-    return (path_keys(0, paths.astype(np.int64)) >> np.uint64(1)).astype(np.int64)
-
-
-def _ranked(loss: Floats, path: Ints) -> Ints:
-    order = np.argsort(-loss)
-    ranked = loss[order]
-    tied = np.flatnonzero(ranked[1:] == ranked[:-1])
-    if len(tied):
-        places = np.union1d(tied, tied + 1)
-        order[places] = order[places][np.lexsort((-tie_break(path[order[places]]), -ranked[places]))]
-    return order
-
-
 def keep_largest(
-    losses: list[Floats], paths: Ints, weight: Floats, reference: Floats, keep: float
+    losses: Floats, first_path: int, weight: Floats, reference: Floats, keep: float
 ) -> tuple[Largest, Ints]:
-    """For each series of `losses`: its largest up to weight `keep`, and a histogram over the levels."""
-    counts, whole = np.zeros((len(losses), LEVELS + 1), np.int64), units(weight)
-    bins, chosen = np.empty(len(paths), np.uint8), np.empty(len(paths) + 1, np.int64)
-    floor_loss, floor_tie = np.empty(len(losses)), np.zeros(len(losses), np.int64)
-    picks = []
-    for series, loss in enumerate(losses):
-        size, kept, floor_loss[series] = _above_level(
-            loss, reference[series], whole, keep, counts[series], bins, chosen
-        )
-        pick = chosen[:size].copy()
-        if kept > 2 * keep:  # Too many share a bin, as when most paths have no loss.
-            pick = pick[_ranked(loss[pick], paths[pick])]
-            pick = pick[: np.searchsorted(np.cumsum(weight[pick]), keep, "right") + 1]
-            floor_loss[series], floor_tie[series] = loss[pick[-1]], tie_break(paths[pick[-1:]])[0]
-        picks.append(pick)
-    start = np.cumsum([0] + [len(pick) for pick in picks])
-    kept_losses = np.concatenate([loss[pick] for loss, pick in zip(losses, picks)])
-    return Largest(start, kept_losses, paths[np.concatenate(picks)].astype(np.uint32), floor_loss, floor_tie), counts
+    """For each series: its largest losses up to weight `keep`, and a histogram over the levels.
+
+    `losses` is (series, path), on consecutive paths.
+    """
+    series, paths = losses.shape
+    largest, counts = Largest.with_room(series, losses.size), np.zeros((series, LEVELS + 1), np.int64)
+    ranking.choose_by_level(
+        np.ascontiguousarray(losses),
+        np.ascontiguousarray(reference),
+        units(weight),
+        float(keep),
+        first_path,
+        counts,
+        np.zeros((ranking.LANES, LEVELS + 1), np.int64),
+        np.empty(paths, np.uint8),
+        np.ascontiguousarray(weight),
+        np.empty(paths + 1, np.int64),
+        largest.arrays(),
+    )
+    return largest.without_room(), counts
 
 
-@compiled
-def _above_level(
-    loss: Floats, reference: float, whole: Ints, keep: float, counts: Ints, bins: Ints, chosen: Ints
-) -> tuple[int, float, float]:
-    """Fills the histogram, and chooses the paths in as many top bins as hold the weight `keep`."""
-    scale, first = 1 / reference if reference > 0 else 0.0, (1023 - OCTAVES_BELOW) * PER_OCTAVE - 1
-    for i in range(len(loss)):  # A float's leading bits are its octave and eighth.
-        bins[i] = min(max((np.float64(loss[i] * scale).view(np.int64) >> 49) - first, 0), LEVELS)
-    lanes = np.zeros((4, LEVELS + 1), np.int64)  # Neighbours often share a bin, and would wait for each other.
-    for i in range(len(loss)):
-        lanes[i & 3, bins[i]] += whole[i]
-    kept, lowest = 0.0, LEVELS + 1
-    for level in range(LEVELS, -1, -1):
-        counts[level] = lanes[0, level] + lanes[1, level] + lanes[2, level] + lanes[3, level]
-        if kept <= keep:
-            kept, lowest = kept + counts[level] / UNIT, level
-    size, floor = 0, np.inf
-    for i in range(len(loss)):
-        if bins[i] >= lowest:
-            chosen[size], floor = i, min(floor, loss[i])
-            size += 1
-    return size, kept, floor if size < len(loss) else -np.inf
+def _ranked(parts: list[Largest], weight: Floats | None, first_path: int, keep: float) -> Largest:
+    """Each series from the top, until its weight passes `keep`. Its floor is its last entry, if it did."""
+    offsets = np.cumsum([0] + [len(part.loss) for part in parts])
+    starts = np.array([part.start + offset for part, offset in zip(parts, offsets)], np.int64)
+    ranked = Largest.with_room(len(parts[0].floor_loss), offsets[-1])
+    ranking.rank_parts(
+        starts,
+        np.concatenate([part.loss for part in parts]),
+        np.concatenate([part.path for part in parts]).astype(np.uint32, copy=False),
+        np.empty(0) if weight is None else weight,
+        first_path,
+        float(keep),
+        np.empty(offsets[-1] + 1, np.int64),
+        ranked.arrays(),
+    )
+    return ranked.without_room()
 
 
-@dataclass(frozen=True)
-class Tail:
-    """One series' largest losses over all paths, from the top."""
+@dataclass(frozen=True, eq=False)
+class Tails:
+    """The largest losses of several series over all paths, each from the top, laid end to end."""
 
+    start: Ints  # Of each series, and the end.
     loss: Floats
     path: Ints
     weight: Floats
 
+    def spread(self, by_series: Floats) -> Floats:
+        """Each series' value, on all its entries."""
+        return np.repeat(by_series, np.diff(self.start))
 
-def _top(parts: list[Largest], series: int, weight: Floats | None, first_path: int, keep: float) -> tuple[Tail, bool]:
-    """The largest losses until their weight passes `keep`, and whether it did."""
-    spans = [part.of(series) for part in parts]
-    loss = np.concatenate([part.loss[span] for part, span in zip(parts, spans)])
-    path = np.concatenate([part.path[span] for part, span in zip(parts, spans)])
-    order = _ranked(loss, path)
-    weights = np.ones(len(order)) if weight is None else weight[path[order] - first_path]
-    size = int(np.searchsorted(np.cumsum(weights), keep, "right")) + 1
-    return Tail(loss[order[:size]], path[order[:size]], weights[:size]), size <= len(order)
+    def count(self, chosen: Ints) -> Ints:
+        """By series. None is empty."""
+        return np.add.reduceat(chosen, self.start[:-1], dtype=np.int64)
 
 
-def _lowest_rank(tail: Tail) -> tuple[float, int]:
-    return tail.loss[-1], tie_break(tail.path[-1:])[0]
-
-
-def merge(parts: list[Largest], series: int, weight: Floats | None, needed: float) -> tuple[Tail, list[int]]:
-    """The tail over all paths, and the parts that kept too little for it to be sure. `weight` is by path."""
-    tail, full = _top(parts, series, weight, 0, needed)
-    last = _lowest_rank(tail) if full else (-np.inf, 0)
-    return tail, [i for i, part in enumerate(parts) if (part.floor_loss[series], part.floor_tie[series]) > last]
+def merge(parts: list[Largest], weight: Floats | None, needed: float) -> tuple[Tails, list[int]]:
+    """The tails over all paths, and the parts that kept too little for them to be sure. `weight` is by path."""
+    top = _ranked(parts, weight, 0, needed)
+    weights = np.ones(len(top.path)) if weight is None else weight[top.path]
+    short = [index for index, part in enumerate(parts) if part.floor_above(top).any()]
+    return Tails(top.start, top.loss, top.path, weights), short
 
 
 def trim(parts: list[Largest], weight: Floats | None, first_path: int, keep: float) -> Largest:
     """Neighbouring parts as one, cut down to the weight `keep`. `weight` is by path, from `first_path` on."""
-    tails, floors = [], []
-    for series in range(len(parts[0].floor_loss)):
-        tail, full = _top(parts, series, weight, first_path, keep)
-        floor = max((part.floor_loss[series], part.floor_tie[series]) for part in parts)
-        tails.append(tail)
-        floors.append(max(floor, _lowest_rank(tail)) if full else floor)
-    floor_loss, floor_tie = zip(*floors)
-    return Largest(
-        np.cumsum([0] + [len(tail.loss) for tail in tails]),
-        np.concatenate([tail.loss for tail in tails]),
-        np.concatenate([tail.path for tail in tails]),
-        np.array(floor_loss),
-        np.array(floor_tie),
-    )
+    top = _ranked(parts, weight, first_path, keep)
+    for part in parts:
+        higher = part.floor_above(top)
+        top.floor_loss[higher], top.floor_tie[higher] = part.floor_loss[higher], part.floor_tie[higher]
+    return top
 
 
 def exceedance(counts: Floats, paths: int) -> Floats:
@@ -197,40 +181,63 @@ def exceedance(counts: Floats, paths: int) -> Floats:
 
 
 class Measures(NamedTuple):
-    value_at_risk: float
-    value_at_risk_se: float
-    expected_shortfall: float
-    expected_shortfall_se: float
+    """By series."""
+
+    value_at_risk: Floats
+    value_at_risk_se: Floats
+    expected_shortfall: Floats
+    expected_shortfall_se: Floats
 
 
-def measure(tail: Tail, paths: int, confidence: float, chain: int = 1) -> tuple[Measures, Floats]:
-    """The risk measures, and the share of each path of the tail in expected shortfall.
+def measure(tails: Tails, paths: int, confidence: float, chain: int = 1) -> tuple[Measures, Floats]:
+    """The risk measures, and the share of each path of the tails in its expected shortfall.
 
     Value at risk is the smallest v with P(L <= v) >= confidence. Expected shortfall is
     v + E[(L - v)+]/(1 - confidence). Errors treat each run of `chain` paths as one independent draw.
     """
-    mass, above = round(paths * (1 - confidence), 6), np.cumsum(tail.weight)
+    mass, above = round(paths * (1 - confidence), 6), tails.weight.copy()
+    ranking.accumulate_runs(above, tails.start)
+    first, sizes, entry = tails.start[:-1], np.diff(tails.start), np.arange(len(above))
 
-    def rank(weight: float) -> int:
-        return min(int(np.searchsorted(above, weight, "right")), len(above) - 1)
+    def passing(weight: Floats) -> Ints:
+        """By series, the entry at which the weight from the top passes this."""
+        return first + np.minimum(tails.count(above <= tails.spread(weight)), sizes - 1)
 
-    def error_of_sum(values: Floats) -> float:
+    def error_of_sum(values: Floats, chosen: Ints, counts: Ints) -> Floats:
+        """`values` are those of the `chosen` entries, of which each series has `counts`."""
         if chain > 1:
-            values = sum_by(np.unique(tail.path[: len(values)] // chain, return_inverse=True)[1], values)
-        return float(np.sqrt(max(np.square(values).sum() - values.sum() ** 2 * chain / paths, 0)))
+            series = np.repeat(np.arange(len(counts)), counts)
+            chains, place = np.unique(series * paths + tails.path[chosen] // chain, return_inverse=True)
+            values, counts = sum_by(place, values), np.bincount(chains // paths, minlength=len(counts))
+        variance = _sums(values**2, counts) - _sums(values, counts) ** 2 * chain / paths
+        return np.sqrt(np.maximum(variance, 0))
 
-    at = rank(mass)
-    value = float(tail.loss[at])
-    excess = tail.weight[:at] * (tail.loss[:at] - value)
+    at = passing(np.full(len(first), mass))
+    value = tails.loss[at]
+    own_at, own_value = tails.spread(at), tails.spread(value)
+    beyond, reaching = entry < own_at, entry <= own_at
+    excess = (tails.weight * (tails.loss - own_value))[beyond]
     # The quantile's 95% interval runs between the ranks that the noise in the tail's weight could give.
-    noise = Z95 * error_of_sum(tail.weight[: at + 1])
-    value_se = float(tail.loss[rank(mass - noise)] - tail.loss[rank(mass + noise)]) / (2 * Z95)
-    measures = Measures(value, value_se, value + float(excess.sum()) / mass, error_of_sum(excess) / mass)
+    noise = Z95 * error_of_sum(tails.weight[reaching], reaching, at - first + 1)
+    measures = Measures(
+        value_at_risk=value,
+        value_at_risk_se=(tails.loss[passing(mass - noise)] - tails.loss[passing(mass + noise)]) / (2 * Z95),
+        expected_shortfall=value + _sums(excess, at - first) / mass,
+        expected_shortfall_se=error_of_sum(excess, beyond, at - first) / mass,
+    )
 
-    tied = np.abs(tail.loss - value) <= 1e-12 * value
-    share = np.where((tail.loss > value) & ~tied, tail.weight / mass, 0)
-    share[tied] = tail.weight[tied] * (1 - share.sum()) / tail.weight[tied].sum()
+    tied = np.abs(tails.loss - own_value) <= 1e-12 * own_value
+    share = np.where((tails.loss > own_value) & ~tied, tails.weight / mass, 0)
+    ties, tied_weight = tails.count(tied), tails.weight[tied]
+    left = np.repeat(1 - _sums(share, sizes), ties)
+    share[tied] = tied_weight * left / np.repeat(_sums(tied_weight, ties), ties)
     return measures, share
+
+
+def _sums(values: Floats, counts: Ints) -> Floats:
+    """Of runs of so many values. A zero leads each, so that it may be empty, and has the bits of its own `sum`."""
+    first = np.cumsum(counts) - counts
+    return np.add.reduceat(np.insert(values, first, 0.0), first + np.arange(len(counts)))
 
 
 @dataclass(frozen=True, eq=False)

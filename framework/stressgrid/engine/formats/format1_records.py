@@ -126,7 +126,7 @@ def _no_shortfall(plan: Plan, task: StoredTask[Any], cells: int, weight: np.ndar
     paths = np.array(task.paths(plan))
     keep = plan.sampling(task.bundle).to_keep(len(paths))
     weight = np.ones(len(paths)) if weight is None else weight
-    largest, counts = tails.keep_largest([np.zeros(len(paths))] * cells, paths, weight, np.ones(cells), keep)
+    largest, counts = tails.keep_largest(np.zeros((cells, len(paths))), int(paths[0]), weight, np.ones(cells), keep)
     return TailSummary(ExactSum(counts), (Kept(paths[0], largest, weight),))
 
 

@@ -84,35 +84,36 @@ class TailMeasures:
 
 def summarize(losses: Floats, reference: Floats, sample: Sample, keep: float, sampling: tails.Sampling) -> TailSummary:
     """`losses` is (cell, series, path). Exceedance is counted at multiples of `reference`, which is (cell, series)."""
-    series = [row for cell in losses for row in cell]
-    largest, counts = tails.keep_largest(series, sample.paths, sample.draws.weight, reference.ravel(), keep)
-    kept = Kept(int(sample.paths.min()), largest, sample.draws.weight if sampling.weighted else None)
+    first_path, series = int(sample.paths[0]), losses.reshape(reference.size, -1)
+    largest, counts = tails.keep_largest(series, first_path, sample.draws.weight, reference.ravel(), keep)
+    kept = Kept(first_path, largest, sample.draws.weight if sampling.weighted else None)
     return TailSummary(ExactSum(counts.reshape(*reference.shape, -1)), (kept,))
 
 
 def finish(summary: TailSummary, sampling: tails.Sampling, with_paths: bool = True) -> TailMeasures:
-    counts, weight = summary.counts.total(), summary.weight()
-    cells, series_in_cell, _ = counts.shape
-    parts = [span.largest for span in summary.spans]
-    short: set[int] = set()
-    measures, paths, shares = [], [], []
-    for series in range(cells * series_in_cell):
-        tail, lacking = tails.merge(parts, series, weight, sampling.needed)
-        short.update(summary.spans[part].first_path for part in lacking)
-        for confidence in sampling.confidences:
-            found, share = tails.measure(tail, sampling.paths, confidence, sampling.chain)
-            counted = np.flatnonzero((share > 0) & (tail.loss > 0) & with_paths)
-            counted = counted[np.argsort(tail.path[counted])]
-            measures.append(found)
-            paths.append(tail.path[counted])
-            shares.append(share[counted])
+    counts = summary.counts.total()
+    merged, short = tails.merge([span.largest for span in summary.spans], summary.weight(), sampling.needed)
     if short:
-        raise ShortTail(short)
-    by_name = zip(
-        tails.Measures._fields, np.array(measures).T.reshape(-1, cells, series_in_cell, len(sampling.confidences))
+        raise ShortTail({summary.spans[part].first_path for part in short})
+    measures, shares = zip(
+        *(tails.measure(merged, sampling.paths, confidence, sampling.chain) for confidence in sampling.confidences)
     )
+    shape = (*counts.shape[:2], len(sampling.confidences))
+    by_name = {
+        name: np.stack(each, axis=1).reshape(shape) for name, each in zip(tails.Measures._fields, zip(*measures))
+    }
     return TailMeasures(
-        **dict(by_name),
+        **by_name,
         exceedance=tails.exceedance(counts, sampling.paths),
-        paths=TailPaths(np.cumsum([0, *map(len, paths)]), np.concatenate(paths), np.concatenate(shares)),
+        paths=_tail_paths(merged, np.array(shares), with_paths),
     )
+
+
+def _tail_paths(merged: tails.Tails, shares: Floats, with_paths: bool) -> TailPaths:
+    """`shares` is (confidence, entry)."""
+    confidences, series = len(shares), len(merged.start) - 1
+    rank, entry = np.nonzero((shares > 0) & (merged.loss > 0) & with_paths)
+    tail = merged.spread(np.arange(series))[entry] * confidences + rank
+    order = np.argsort((tail << 32) + merged.path[entry])
+    start = np.concatenate([[0], np.cumsum(np.bincount(tail, minlength=series * confidences))])
+    return TailPaths(start, merged.path[entry[order]], shares[rank, entry][order])

@@ -1,12 +1,11 @@
 """The tails of each bank's loss, and of the system's."""
 
-import numpy as np
-
 from stressgrid.engine.reducers import largest
 from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
 from stressgrid.engine.reducers.reducer import Reducer
 from stressgrid.engine.sampling import Sample
 from stressgrid.models.arrays import Floats
+from stressgrid.models.sums import sum_in_order
 from stressgrid.quantities import AMOUNT, FRACTION, declare
 
 
@@ -68,10 +67,7 @@ class SystemLoss(_Losses):
     )
 
     def summarize(self, sample: Sample, keep: float) -> TailSummary:
-        cells, banks, paths = sample.bank_loss.shape
-        total = np.zeros((cells, 1, paths))
-        for bank in range(banks):  # NumPy's own sum changes its order with the shape.
-            total += sample.bank_loss[:, bank : bank + 1]
+        total = sum_in_order(sample.bank_loss)[:, None]
         expected = self.yardsticks.expected_loss.sum(axis=1, keepdims=True)
         return largest.summarize(total, expected, sample, keep, self.sampling)
 
