@@ -8,7 +8,7 @@ from typing import TypeAlias
 import xarray as xr
 
 from stressgrid.api.arguments import unused, warn_of
-from stressgrid.engine.archive import load_plan_with_names
+from stressgrid.engine.archive import load_plan_with_names, with_shared_book
 from stressgrid.engine.formats import LATEST, format_of
 from stressgrid.engine.formats.latest import Format
 from stressgrid.engine.plan import Plan
@@ -67,7 +67,7 @@ def plan_of(exercise: ExerciseLike, chunk: int | None = None, format: Format = L
     """A plan that is already made keeps its own format."""
     found = exercise_or_plan(exercise)
     if isinstance(found, Exercise):
-        return format.plan(found, chunk)
+        return with_shared_book(format.plan(found, chunk))
     return found if chunk is None else with_chunk(found, chunk)
 
 

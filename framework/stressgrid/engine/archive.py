@@ -1,29 +1,38 @@
 """A plan as it lies in a store: its inputs under inputs/, which are public, and its decisions in work/plan."""
 
+import hashlib
 import json
 from dataclasses import fields, replace
 from typing import Any
 
+import google_crc32c
 import numpy as np
 import xarray as xr
 
+from stressgrid.engine import long_arrays, mapped
 from stressgrid.engine.formats import FORMATS, format_of
 from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, written_json
+from stressgrid.engine.long_arrays import Sums
 from stressgrid.engine.plan import Plan
-from stressgrid.exercise.inputs import Design, Inputs, Names
-from stressgrid.models.book import COLUMNS, INDICES, OPTIONAL_INDICES, Book, FactorWeights, MacroTables, Mixing
+from stressgrid.exercise.inputs import Design, Inputs, Names, public_type
+from stressgrid.models.arrays import compacted, is_constant, row_slices
+from stressgrid.models.book import INDEX, INDICES, OPTIONAL_INDICES, Book, FactorWeights, MacroTables, Mixing
 from stressgrid.models.capital import Accounts
 from stressgrid.store import encoding
 from stressgrid.store.store import PLAN, Store
 
 GROWN = "paths"  # The record of how many paths a run to a precision has come to.
 LABELS = ("cells", "banks", "factors")  # The parts of the design that are arrays of their own.
+ROW, NAMES = "inputs/row_", "inputs/names/"  # How the keys of the long arrays begin.
 
 
-def inputs_dataset(inputs: Inputs) -> xr.Dataset:
+def inputs_dataset(inputs: Inputs, rows: slice = slice(None)) -> xr.Dataset:
     """A column that the exercise did not turn on is left out, and so is a later account that no bank has."""
     design = inputs.design
-    variables: dict[str, Any] = {f"row_{name}": ("row", column) for name, column in inputs.row_columns().items()}
+    variables: dict[str, Any] = {
+        f"row_{name}": ("row", column[rows].astype(public_type(name, column), copy=False))
+        for name, column in inputs.row_columns().items()
+    }
     if design.segments:
         variables["segment_label"] = (("segment", "segment_column"), inputs.book.segment_labels)
     if (mixing := inputs.book.mixing) is not None:
@@ -48,8 +57,10 @@ def inputs_dataset(inputs: Inputs) -> xr.Dataset:
     return xr.Dataset(variables, labels, {"design": written_json(design, without=LABELS)})
 
 
-def _read_inputs(stored: xr.Dataset) -> Inputs:
+def _read_inputs(store: Store, header: dict[str, Any]) -> Inputs:
     """Keys, columns and accounts that the store lacks take their defaults."""
+    short = {key: sums for key, sums in header["files"].items() if not key.startswith((ROW, NAMES))}
+    stored = encoding.read_dataset(store.read_checked(short, "inputs/"), "inputs/")
     banks, factors = list(stored["bank"].values), list(stored["factor"].values)
     cells = [json.loads(cell) for cell in stored["cell"].values]
     design = Design.model_validate(
@@ -58,7 +69,7 @@ def _read_inputs(stored: xr.Dataset) -> Inputs:
     unknown = xr.DataArray(np.full(len(banks), np.nan))
     return Inputs(
         design,
-        _read_book(stored, design),
+        _book_of(_shared_rows(store, header), stored, design),
         Accounts(*(stored.get(f"bank_{field.name}", unknown).values for field in fields(Accounts))),
         stored["correlation"].values,
         stored["income"].values,
@@ -68,10 +79,24 @@ def _read_inputs(stored: xr.Dataset) -> Inputs:
     )
 
 
-def _read_book(stored: xr.Dataset, design: Design) -> Book:
-    names = [name for name in (*INDICES, *OPTIONAL_INDICES, *COLUMNS) if f"row_{name}" in stored]
-    parts: dict[str, Any] = {name: stored[f"row_{name}"].values for name in names}
-    parts["supplied"] = tuple(stored[f"row_supplied_{place}"].values for place in range(len(design.supplied)))
+def _shared_rows(store: Store, header: dict[str, Any]) -> mapped.Arrays:
+    """The book's columns. They are read only if no process on this node has them."""
+    sums: Sums = header["files"]
+    names = [key.removeprefix(ROW).split("/")[0] for key in sums if key.startswith(ROW) and key.endswith(".json")]
+
+    def column(name: str) -> np.ndarray:
+        if name in (*INDICES, *OPTIONAL_INDICES):
+            return long_arrays.read(store, ROW + name, sums, INDEX)
+        return compacted(long_arrays.read(store, ROW + name, sums))
+
+    key = header.get("book") or json.dumps([header["fingerprint"], sums], sort_keys=True)  # Format 1 has no key.
+    rows = long_arrays.length(store, ROW + "ead", sums)
+    return mapped.shared(key, lambda: {name: column(name) for name in names}, rows)
+
+
+def _book_of(columns: mapped.Arrays, stored: xr.Dataset, design: Design) -> Book:
+    parts: dict[str, Any] = dict(columns)
+    parts["supplied"] = tuple(parts.pop(f"supplied_{place}") for place in range(len(design.supplied)))
     if design.segments:
         parts["segment_labels"] = stored["segment_label"].values
     if "mix_weight" in stored:
@@ -85,12 +110,49 @@ def save_plan(store: Store, plan: Plan, header: dict[str, Any]) -> None:
     assert plan.names is not None
     if plan.paths != plan.design.simulation.paths:  # The plan of a finished run to a precision, to be repeated.
         save_paths(store, plan)
-    names = xr.Dataset({"end": ("name", plan.names.end), "text": ("byte", plan.names.text)})
-    blobs = encoding.dataset_blobs(inputs_dataset(plan.inputs), "inputs/") | encoding.dataset_blobs(
-        names, "inputs/names/"
-    )
+    sums = _write_inputs(store, plan.inputs) | _write_names(store, plan.names)
     packed = format_of(plan).encode_plan(plan)
-    store.put(PLAN, packed.arrays, blobs, **header, **packed.header)
+    if len(plan.inputs.book) >= mapped.FEWEST_ROWS:
+        header = header | {"book": _book_key(plan)}
+    store.files.write(f"work/{PLAN}", store.packed(packed.arrays, sums, **header, **packed.header))
+
+
+def _write_inputs(store: Store, inputs: Inputs) -> Sums:
+    blobs = encoding.dataset_blobs(inputs_dataset(inputs, rows=slice(1)), "inputs/")
+    sums = long_arrays.write_files(store, {key: blobs[key] for key in sorted(blobs) if not key.startswith(ROW)})
+    for name, column in inputs.row_columns().items():
+        sums |= long_arrays.write(store, ROW + name, column, blobs)
+    return sums
+
+
+def _write_names(store: Store, names: Names) -> Sums:
+    blobs = encoding.dataset_blobs(
+        xr.Dataset({"end": ("name", names.end[:1]), "text": ("byte", names.text[:1])}), NAMES
+    )
+    sums = long_arrays.write_files(store, {f"{NAMES}zarr.json": blobs[f"{NAMES}zarr.json"]})
+    for name, values in names._asdict().items():
+        sums |= long_arrays.write(store, NAMES + name, values, blobs)
+    return sums
+
+
+def with_shared_book(plan: Plan) -> Plan:
+    """The same plan, with its book where the node's other processes find it when they load the plan from a store."""
+    inputs = plan.inputs
+    if len(inputs.book) < mapped.FEWEST_ROWS:
+        return plan
+    book = inputs.book.with_columns(mapped.shared(_book_key(plan), inputs.row_columns))
+    return replace(plan, inputs=replace(inputs, book=book))
+
+
+def _book_key(plan: Plan) -> str:
+    """The fingerprint is not enough: it leaves out computed floats, which another processor may have stored."""
+    checksums = {}
+    for name, column in plan.inputs.row_columns().items():
+        values, checksum = column[:1] if is_constant(column) else column, 0
+        for rows in row_slices(len(values)):
+            checksum = google_crc32c.extend(checksum, values[rows].tobytes())
+        checksums[name] = checksum
+    return hashlib.sha256(json.dumps([plan.fingerprint, checksums]).encode()).hexdigest()
 
 
 def save_paths(store: Store, plan: Plan) -> None:
@@ -101,7 +163,7 @@ def load_plan(store: Store, inputs: Inputs | None = None) -> Plan:
     """Without the borrowers' names. `inputs` stand in for the store's own, where those are damaged."""
     packed = store.need(PLAN)
     format = FORMATS[packed.header["stressgrid_format"]]
-    inputs = inputs or _read_inputs(store.inputs())
+    inputs = inputs or _read_inputs(store, packed.header)
     if grown := store.get(GROWN):
         paths = grown.header["paths"]
     else:  # The first release repeated a run to a precision without that record.
@@ -117,6 +179,6 @@ def load_plan(store: Store, inputs: Inputs | None = None) -> Plan:
 
 
 def load_plan_with_names(store: Store) -> Plan:
-    plan, names = load_plan(store), store.inputs("names")
-    settled = bool(store.attrs().get("complete"))
-    return replace(plan, names=Names(names["end"].values, names["text"].values), settled=settled)
+    plan, sums = load_plan(store), store.need(PLAN).header["files"]
+    names = Names(*(long_arrays.read(store, NAMES + name, sums) for name in Names._fields))
+    return replace(plan, names=names, settled=bool(store.attrs().get("complete")))

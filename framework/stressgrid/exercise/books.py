@@ -17,8 +17,8 @@ from stressgrid.exercise.settings import ExerciseFile, Model, SizeFunction
 from stressgrid.exercise.staging import check_provisions
 from stressgrid.findings import warn
 from stressgrid.models import irb
-from stressgrid.models.arrays import Floats, Ints, ratio, run_starts, sum_by
-from stressgrid.models.book import Book, Column
+from stressgrid.models.arrays import Floats, Ints, compacted, ratio, run_starts, sum_by
+from stressgrid.models.book import INDEX, Book, Column
 
 
 class BuiltBook(NamedTuple):
@@ -75,11 +75,13 @@ def build_book(
     if (from_irb := np.isnan(columns["loading"])).any():
         columns["loading"][from_irb] = _irb_loading(columns, owner, model)[from_irb]
     columns["loading"] = _by_most_exposure(columns["loading"], owner, ead, "loading", names, columns["name"])
+    columns |= {name: compacted(columns[name]) for name in numbers}
+    columns["name"] = columns["name"].astype(INDEX)
     supplied = [columns.pop(name) for name in numbers if name not in in_use]
     book = Book.of(
         len(labels.banks),
         len(labels.sectors),
-        borrower=borrower,
+        borrower=borrower.astype(INDEX),
         supplied=tuple(supplied),
         segment_labels=segments.codes,
         mixing=mixing,

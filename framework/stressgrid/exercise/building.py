@@ -17,7 +17,7 @@ from stressgrid.exercise.cell import Cell, Policy
 from stressgrid.exercise.edits import Tables
 from stressgrid.exercise.fingerprint import fingerprint
 from stressgrid.exercise.grid import Expander
-from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.exercise.inputs import WIDE, Design, Inputs, Names
 from stressgrid.exercise.macro import prices
 from stressgrid.exercise.macro.income import given_by_bank
 from stressgrid.exercise.ratings import Ratings
@@ -147,4 +147,4 @@ def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander
             keys["series_kinds"] = expander.effects.kinds
         if expander.effects.income_by_country:
             keys["countries"] = [expander.homes.get(bank) for bank in design.banks]
-    return fingerprint(keys, arrays)
+    return fingerprint(keys, arrays, widened=[f"row_{name}" for name in WIDE])

@@ -7,25 +7,27 @@ The order of rows and the format of files do not count.
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats
+from stressgrid.models.arrays import Floats, row_slices
 
 
-def fingerprint(keys: Mapping[str, Any], arrays: Mapping[str, Floats]) -> str:
-    """`keys` is anything that JSON can hold. Arrays that are empty or all NaN were not given, and are left out."""
+def fingerprint(keys: Mapping[str, Any], arrays: Mapping[str, Floats], widened: Collection[str] = ()) -> str:
+    """`keys` is anything that JSON can hold. Arrays that are empty or all NaN were not given, and are left out.
+
+    The arrays of whole numbers that `widened` names count as if they had 64 bits.
+    """
     digest = hashlib.sha256(json.dumps(keys, sort_keys=True).encode())
     for name, array in sorted(arrays.items()):
-        if array.dtype.kind == "f":
-            missing = np.isnan(array)
-            if missing.all():
-                continue
-            if missing.any():
-                array = np.where(missing, np.nan, array)  # There is more than one NaN.
-        if array.size:
-            digest.update(f"{name}{array.shape}".encode())
-            digest.update(np.ascontiguousarray(array).data)
+        parts = [array[rows] for rows in row_slices(len(array))]
+        if not array.size or (array.dtype.kind == "f" and all(np.isnan(part).all() for part in parts)):
+            continue
+        digest.update(f"{name}{array.shape}".encode())
+        for part in parts:
+            if part.dtype.kind == "f" and (missing := np.isnan(part)).any():
+                part = np.where(missing, np.nan, part)  # There is more than one NaN.
+            digest.update(np.ascontiguousarray(part, np.int64 if name in widened else None).data)
     return digest.hexdigest()[:32]

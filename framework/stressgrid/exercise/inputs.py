@@ -17,6 +17,13 @@ from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import INDICES, Book, FactorWeights
 from stressgrid.models.capital import Accounts, Income
 
+WIDE = ("borrower", "name")  # Stores and fingerprints have these columns in 64 bits, whatever they take in memory.
+
+
+def public_type(name: str, column: np.ndarray) -> np.dtype[Any]:
+    """Of a column of `Inputs.row_columns`."""
+    return np.dtype(np.int64) if name in WIDE else column.dtype
+
 
 class Names(NamedTuple):
     """Borrowers' names, laid end to end."""

@@ -1,5 +1,6 @@
 """Names for array types, and grouping."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bits = Any
+SLICE_ROWS = 2**16
 
 
 def sum_by(group: Ints, values: Floats, size: int = 0) -> Floats:
@@ -33,6 +35,21 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
 def is_constant(column: NDArray[Any]) -> bool:
     """Whether it is one value that is broadcast to all rows, and so takes no memory."""
     return len(column) > 1 and column.strides == (0,)
+
+
+def row_slices(rows: int) -> Iterator[slice]:
+    """For work on a whole book, whose temporary arrays then stay small, and in the processor's cache."""
+    return (slice(start, min(start + SLICE_ROWS, rows)) for start in range(0, rows, SLICE_ROWS))
+
+
+def compacted(column: Floats) -> Floats:
+    """A column whose values all have the same bits, as one value that takes no memory. Any other as it is."""
+    if len(column) < 2 or is_constant(column):
+        return column
+    bits = column.view(f"u{column.itemsize}")
+    if any((bits[rows] != bits[0]).any() for rows in row_slices(len(column))):
+        return column
+    return np.broadcast_to(column[0], len(column))
 
 
 def numbered(keys: Ints, bound: int) -> tuple[Ints, Ints]:

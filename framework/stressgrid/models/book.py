@@ -1,5 +1,6 @@
 """The loans of all banks, as arrays. Every numeric column of the exposures is declared here, and nowhere else."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Annotated, Any, NamedTuple, get_type_hints
@@ -8,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from stressgrid.models import ranges
-from stressgrid.models.arrays import Floats, Ints, is_constant, sum_by
+from stressgrid.models.arrays import Floats, Ints, is_constant, row_slices, sum_by
 
 CERTAIN = 1e200  # Stands for an infinite threshold, and stays finite in arithmetic.
 IRB_CLASSES = ("corporate", "large_financial", "sovereign", "mortgage", "revolving", "other_retail")
@@ -127,6 +128,16 @@ class Book:
     def columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*INDICES, *OPTIONAL_INDICES, *COLUMNS)}
 
+    def with_columns(self, columns: Mapping[str, Any]) -> "Book":
+        """Supplied columns are named by their places, as "supplied_0"."""
+        supplied = tuple(columns.get(f"supplied_{place}", own) for place, own in enumerate(self.supplied))
+        named = {name: column for name, column in columns.items() if not name.startswith("supplied_")}
+        return replace(self, supplied=supplied, **named)
+
+    def slices(self) -> Iterator["Book"]:
+        """A few rows at a time, for work that takes each row alone."""
+        return map(self.take, row_slices(len(self)))
+
     def take(self, rows: Ints | slice) -> "Book":
         size = len(self.ead[rows])
 
@@ -161,6 +172,7 @@ class Book:
 
 INDICES = ("bank", "sector", "borrower", "name")
 OPTIONAL_INDICES = ("segment", "mix")
+INDEX = np.int32  # Of these, in a book as it is read. Widen one before you multiply it.
 COLUMNS: dict[str, Column] = {
     name: hint.__metadata__[0]
     for name, hint in get_type_hints(Book, include_extras=True).items()
