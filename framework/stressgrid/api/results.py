@@ -10,7 +10,7 @@ from stressgrid.engine import explain as explaining
 from stressgrid.engine import paths, unstored
 from stressgrid.engine.explain import Explanation
 from stressgrid.engine.reducers.reduction import Measured
-from stressgrid.engine.stored import StoredRecords, StoredRun
+from stressgrid.engine.stored import StoredRun
 from stressgrid.engine.tasks import Measure
 from stressgrid.engine.workspace import Source, Workspace
 from stressgrid.errors import InputError
@@ -124,8 +124,8 @@ def explain(
     else:
         opened = store_of(store)
         opened.check(thorough=False)
-        source = StoredRun(opened.url, opened.run)
-        read = StoredRecords(opened, source.open().plan).read
+        source = run = StoredRun(opened.url, opened.run)
+        read = run.measured
     if isinstance(store, xr.Dataset):
         need_whole(store, source.open().plan)
     columns = None if by is None else as_list(by)

@@ -203,9 +203,10 @@ def _run_into(
     destination: Destination, place: Place, idle: list[Finding], strict: bool, progress: Progress | None
 ) -> xr.Dataset:
     store, plan = destination.store, accepted(destination.plan, strict, idle + destination.unused_arguments())
-    connect = place.connection(plan, store.url)
+    connect = place.connection(replace(plan, names=None), store.url)
     with store.files.lock():
         target, unfinished = destination.prepare()
+        del destination, plan  # With the borrowers' names, which no task needs.
         if unfinished is not None:
             engine.complete(target, unfinished, connect, progress)
             engine.put_in_place(store, target)

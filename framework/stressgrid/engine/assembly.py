@@ -1,5 +1,6 @@
 """Closing a store: its records become the result variables, and it is marked complete."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import dask.array as da
@@ -7,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.engine import archive, catalogue, given, labels, sampling, segments
-from stressgrid.engine.outputs import Reference, Segments, output_tasks
+from stressgrid.engine.outputs import Reference, Segments, Values, output_tasks
+from stressgrid.engine.parcel import parcel_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import worst_error
 from stressgrid.engine.stored import StoredRecords
@@ -38,9 +40,8 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
     records, declared = StoredRecords(store, plan), catalogue.variables_of(plan.inputs)
     by_cell: dict[str, Floats] = {}
     found: dict[int, list[Finding]] = {}
-    for task in (task for task in output_tasks(plan) if not isinstance(task, Segments)):
-        cells, values = plan.bundles[task.bundle].cells, task.compute(workspace, records)
-        for name in set(plan.variables).intersection(task.variables(plan.inputs)):
+    for cells, values in _values(workspace, records):
+        for name in values.by_variable.keys() & plan.variables.keys():
             array = values.by_variable[name]
             if name not in by_cell:
                 by_cell[name] = np.full((len(plan.design.cells), *array.shape[1:]), np.nan)
@@ -55,13 +56,29 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
     return labels.labelled(plan, arrays, findings), findings
 
 
+def _values(workspace: Workspace, records: StoredRecords) -> Iterator[tuple[list[int], Values]]:
+    """Some cells and some of their variables at a time, until all are given but those by segment."""
+    plan = workspace.plan
+    if plan.parcels:
+        for parcel in parcel_tasks(plan):
+            yield parcel.cells(plan), records.read(parcel).values()
+        return
+    for task in output_tasks(plan):
+        if not isinstance(task, Segments):
+            yield plan.bundles[task.bundle].cells, task.compute(workspace, records)
+
+
 def segment_arrays(store: Store, plan: Plan) -> dict[str, da.Array]:
     """They hold only the pairs that occur, and become dense one chunk at a time."""
     if not plan.design.segments:
         return {}
     records, by_cell = StoredRecords(store, plan), dict[int, segments.BySegment]()
-    for index, bundle in enumerate(plan.bundles):
-        by_cell |= zip(bundle.cells, records.read(Closed(index)).segments)
+    if plan.parcels:
+        for parcel in parcel_tasks(plan):
+            by_cell |= zip(parcel.cells(plan), records.read(parcel).by_segment())
+    else:
+        for index, bundle in enumerate(plan.bundles):
+            by_cell |= zip(bundle.cells, records.read(Closed(index)).segments)
     cells = [by_cell[cell] for cell in sorted(by_cell)]
     return {
         name: segments.as_array(name, cells, plan, encoding.CHUNK_VALUES) for name in segments.variables_of(plan.inputs)
@@ -92,5 +109,6 @@ def _path_metadata(plan: Plan, dataset: xr.Dataset) -> encoding.Blobs:
             # Equal weights are their array's fill value, and need no chunks.
             fill = 1 / plan.paths if name == "weight" and not plan.weighted else np.nan
             shape = tuple(sizes[dim] for dim in variable.dims)
-            blobs |= encoding.path_array(name, shape, variable.dims, plan.chunk, variable.attrs, fill)
+            size = encoding.ByPath(plan.shard, plan.chunk)
+            blobs |= encoding.path_array(name, shape, variable.dims, size, variable.attrs, fill)
     return blobs

@@ -9,6 +9,7 @@ from stressgrid.engine.archive import load_plan
 from stressgrid.engine.formats import format_of
 from stressgrid.engine.graph import ancestry
 from stressgrid.engine.outputs import output_tasks
+from stressgrid.engine.parcel import parcel_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.stored import StoredRecords
 from stressgrid.engine.tasks import Block, Merge, StoredTask, Task
@@ -20,6 +21,8 @@ Tasks = list[StoredTask[Any]]
 
 def kept_tasks(plan: Plan) -> Tasks:
     """Those whose records a finished store holds, bundle by bundle."""
+    if plan.parcels:
+        return [*parcel_tasks(plan)]
     everything = ancestry(output_tasks(plan), lambda task: task.needs(plan))
     return [task for task in everything if isinstance(task, StoredTask) and not isinstance(task, Block | Merge)]
 

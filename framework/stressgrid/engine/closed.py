@@ -15,6 +15,7 @@ from stressgrid.findings import Finding
 from stressgrid.methods.method import Case, Method, Outcome
 from stressgrid.models import concentration
 from stressgrid.models.arrays import Floats, ratio
+from stressgrid.models.book import Book
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 VARIABLES = {
@@ -122,7 +123,7 @@ def _outcomes(workspace: Workspace, cell: Cell) -> list[Outcome]:
 def _expected(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> dict[str, Floats]:
     book, held = rows.books[0], workspace.plan.design.sectors
     exposure = book.by_bank_and_sector(book.ead)[:, held]
-    sector_hhi, sector_hhi_pd_weighted, name_hhi = concentration.indices(book)
+    sector_hhi, sector_hhi_pd_weighted, name_hhi = _concentration(workspace, cell, book)
     return {
         "exposure": exposure,
         "expected_loss": book.by_bank_and_sector(rows.total_default_loss)[:, held],
@@ -134,11 +135,19 @@ def _expected(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> dict[str
     }
 
 
+def _concentration(workspace: Workspace, cell: Cell, book: Book) -> tuple[Floats, Floats, Floats]:
+    if not workspace.is_small:
+        return concentration.indices(book)
+    key = cell.structure, book.ead.tobytes(), book.pd.tobytes()
+    return workspace.kept_if_small("concentration", key, lambda: concentration.indices(book))
+
+
 def _impairments(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> Floats:
     """Impairments in steps from the reference: each sector's own stress, then spill-over, then the LGD."""
     reference = workspace.plan.design.reference
     old = reference.severity
-    old_lgd = old.apply(workspace.restructured(cell.structure)).lgd
+    restructured = workspace.restructured(cell.structure)
+    old_lgd = workspace.kept_if_small("old LGD", cell.structure, lambda: old.apply(restructured).lgd)
     later = tuple(year.model_copy(update={"severity": old}) for year in cell.later)
     at_old_lgd = cell.model_copy(update={"severity": old, "later": later})
     books = [replace(book, lgd=old_lgd) for book in rows.books]

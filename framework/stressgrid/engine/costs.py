@@ -12,12 +12,14 @@ from stressgrid.models.drivers import drivers_of
 
 TASK_SECONDS = 2.0
 TASK_BYTES = 48e6
+PARCEL_SECONDS, PARCEL_BYTES = 4.0, 128e6
 # Seconds on one core of the machine in docs/benchmarks.md.
 PER_DEFAULT, PER_POOL, PER_INFINITE_POOL = 12e-9, 11e-9, 3e-9
 PER_FACTOR, PER_CUT_FACTOR = 120e-9, 200e-9
 PER_SUM, PER_SERIES = 0.25e-9, 4e-9
 PER_DRIVER = 100e-9
 PER_EXPECTED_ROW = 2e-7
+PER_CELL, PER_BUNDLE = 3e-4, 4e-3  # However small the book.
 # Bytes.
 LIBRARY_BYTES, ROW_BYTES, STORED_ROW_BYTES = 400e6, 350, 40
 SEGMENT_PAIR_BYTES = 36  # Two figures, in the record and in the results.
@@ -72,7 +74,7 @@ def closed_form_seconds(inputs: Inputs) -> float:
     """For one cell."""
     rows, banks = len(inputs.book), len(inputs.design.banks)
     methods = inputs.design.closed_forms
-    expected = rows * len(inputs.design.years) * PER_EXPECTED_ROW
+    expected = len(inputs.design.years) * (PER_CELL + rows * PER_EXPECTED_ROW)
     return expected + sum(rows * m.seconds_per_row + banks * m.seconds_per_bank for m in methods)
 
 

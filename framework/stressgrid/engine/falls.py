@@ -7,6 +7,7 @@ from stressgrid.engine.outturn import Outturn
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
+from stressgrid.models.capital import Income
 from stressgrid.quantities import FRACTION, declare
 
 VARIABLES = {
@@ -23,7 +24,10 @@ def values(
 ) -> dict[str, Floats]:
     """`reference` is None where capital moves by income and impairments alone."""
     rwa = inputs.accounts.rwa[:, None]
-    income = np.array([income_components(inputs, cell).signed() for cell in cells])
+    if inputs.has_income_model:
+        income = np.array([income_components(inputs, cell).signed() for cell in cells])
+    else:
+        income = np.zeros((len(cells), len(rwa), len(Income._fields)))
     income_lost = income_components(inputs, inputs.design.reference).signed() - income
     by_effect = impairments / rwa
     by_cause = np.concatenate([by_effect.sum(axis=2, keepdims=True), income_lost / rwa], axis=2)

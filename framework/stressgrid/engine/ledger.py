@@ -15,6 +15,12 @@ from stressgrid.models.capital import Income, Ledger, roll_forward
 
 def ledger_of(workspace: Workspace, cell: Cell, projection: Projection | None = None) -> Ledger:
     """`projection` stands in for the cell's own, where that is at hand or is to be varied."""
+    if workspace.plan.design.projected:
+        return _ledger(workspace, cell, projection)
+    return workspace.cache.get("ledger", (cell.policy, cell.income), lambda: _ledger(workspace, cell, None))
+
+
+def _ledger(workspace: Workspace, cell: Cell, projection: Projection | None) -> Ledger:
     inputs = workspace.plan.inputs
     accounts, design = inputs.accounts, inputs.design
     provisions, rwa = np.zeros(1), accounts.rwa
@@ -48,6 +54,11 @@ def least_headroom(ledger: Ledger, default_loss: Floats) -> Floats:
 
 def income_of(workspace: Workspace, cell: Cell) -> Floats:
     """As (year, bank). By default it is the reference's impairment, so that the baseline shows the reported ratio."""
+    key = cell.policy, cell.income, cell.later
+    return workspace.cache.get("income", key, lambda: _income(workspace, cell))
+
+
+def _income(workspace: Workspace, cell: Cell) -> Floats:
     inputs = workspace.plan.inputs
     own = _forecasts(inputs, cell).total() if inputs.has_income_model else inputs.accounts.income
     income = _supplied_or(inputs, cell, "income", own)

@@ -170,6 +170,10 @@ class Reference(Task[dict[str, Floats]]):
         return values
 
 
+def output_kinds(plan: Plan) -> list[type[Output]]:
+    return [kind for kind in OUTPUTS if kind.variables(plan.inputs)]
+
+
 def output_tasks(plan: Plan) -> list[Output]:
-    kinds = [kind for kind in OUTPUTS if kind.variables(plan.inputs)]
+    kinds = output_kinds(plan)
     return [kind(bundle) for bundle in range(len(plan.bundles)) for kind in kinds]

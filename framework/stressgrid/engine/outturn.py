@@ -10,7 +10,7 @@ from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
 from stressgrid.models.arrays import Floats
-from stressgrid.models.capital import Ledger, Position, roll_forward
+from stressgrid.models.capital import Ledger, Position, roll_forward, side_by_side
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Outturn:
 
     @classmethod
     def of(cls, ledgers: list[Ledger], default_loss: Floats) -> "Outturn":
-        ledger = Ledger(*(np.stack(by_cell, axis=1) for by_cell in zip(*ledgers)))
+        ledger = side_by_side(ledgers)
         return cls(ledger, default_loss, roll_forward(ledger, default_loss))
 
     @property

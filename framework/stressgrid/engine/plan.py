@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from stressgrid.exercise.inputs import Design, Inputs, Names
 from stressgrid.exercise.rules import Rules
 from stressgrid.findings import Finding, texts_by_severity
 from stressgrid.models import factors, importance, tails
+from stressgrid.models.arrays import Ints
 from stressgrid.models.drivers import drivers_of
 from stressgrid.models.factors import FactorLaw
 
@@ -27,6 +29,14 @@ class Bundle:
     cells: list[int]
     law: int  # Which of the plan's laws its factors follow.
     seconds: float  # For one path.
+
+
+@dataclass(frozen=True)
+class Parcels:
+    """How a grid of many small cells is cut into tasks, each of which does several bundles whole."""
+
+    first_bundles: list[int]  # Of each parcel, and the end.
+    shard: int  # So many cells in a row have their paths in one file.
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,7 @@ class Plan(display.Summarized):
         The dimensions of each result, by its name.
     fingerprint : str
         By which a store knows this exercise.
-    inputs, laws, block, rules, description, names, settled
+    inputs, laws, block, rules, description, names, settled, parcels
         The engine's own working data.
 
     Examples
@@ -88,6 +98,7 @@ class Plan(display.Summarized):
     description: About
     names: Names | None = field(default=None)  # Of the borrowers. Workers do without.
     settled: bool = False  # Whether `paths` is what a finished run came to, as matters with a precision.
+    parcels: Parcels | None = None
 
     def __dask_tokenize__(self) -> tuple[object, ...]:
         return self.fingerprint, self.rules.format, self.chunk, self.paths, self.block
@@ -115,7 +126,20 @@ class Plan(display.Summarized):
 
     def locate(self, cell: int) -> tuple[int, int]:
         """A cell's bundle, and its place there."""
-        return next((index, each.cells.index(cell)) for index, each in enumerate(self.bundles) if cell in each.cells)
+        bundle = int(self._bundle_of[cell])
+        return bundle, self.bundles[bundle].cells.index(cell)
+
+    @cached_property
+    def _bundle_of(self) -> Ints:
+        bundle_of = np.empty(len(self.design.cells), np.int64)
+        for index, bundle in enumerate(self.bundles):
+            bundle_of[bundle.cells] = index
+        return bundle_of
+
+    @property
+    def shard(self) -> int:
+        """How many cells have their paths in one file."""
+        return self.parcels.shard if self.parcels else 1
 
     # Paths, in chunks.
 
@@ -188,11 +212,15 @@ class Plan(display.Summarized):
 
     @property
     def seconds(self) -> float:
-        seconds = costs.closed_form_seconds(self.inputs) * len(self.design.cells)
+        return self.seconds_of(range(len(self.bundles)))
+
+    def seconds_of(self, bundles: range) -> float:
+        cells = sum(len(self.bundles[bundle].cells) for bundle in bundles)
+        seconds = cells * costs.closed_form_seconds(self.inputs) + len(bundles) * costs.PER_BUNDLE
         if self.simulated:
-            seconds += sum(bundle.seconds * self.paths for bundle in self.bundles)
+            seconds += sum(self.bundles[bundle].seconds * self.paths for bundle in bundles)
             if self.design.simulation.contributions:
-                seconds += sum(map(self.contribution_seconds, range(len(self.bundles))))
+                seconds += sum(map(self.contribution_seconds, bundles))
         return seconds
 
     @property
@@ -216,6 +244,8 @@ class Plan(display.Summarized):
             return held
         chunk = self.chunk * costs.working_path_bytes(self.design, self.keep)
         merged = self.tail_bytes / self.blocks * min(self.fan_in(0) / self.chunks, 1)
+        if self.parcels:
+            held += 2 * costs.PARCEL_BYTES
         return held + 3 * max(len(bundle.cells) for bundle in self.bundles) * max(chunk, merged)
 
     def _summary(self) -> display.Summary:
@@ -244,9 +274,10 @@ class Plan(display.Summarized):
             simulation = design.simulation
             more = f", or up to {simulation.max_paths:,} for the precision" if simulation.precision else ""
             lines["Cells"] += f", sharing {count(len(self.bundles), 'simulation')}"
-            lines["Paths"] = (
-                f"{self.paths:,}{more}, in {count(self.chunks * len(self.bundles), 'task')} of {self.chunk:,}"
-            )
+            tasks = f"{count(self.chunks * len(self.bundles), 'task')} of {self.chunk:,}"
+            if self.parcels:
+                tasks = f"{count(len(self.parcels.first_bundles) - 1, 'task')} of many cells"
+            lines["Paths"] = f"{self.paths:,}{more}, in {tasks}"
             disk += f', with keep = "{self.keep}"'
         return lines | {
             "Disk": disk,

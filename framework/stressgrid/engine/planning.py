@@ -11,6 +11,7 @@ import numpy as np
 
 from stressgrid.display import amount
 from stressgrid.engine import catalogue, costs, sharing
+from stressgrid.engine.bundling import FEWEST_PATHS, bundled
 from stressgrid.engine.guards import guard
 from stressgrid.engine.plan import About, Bundle, Plan
 from stressgrid.engine.workspace import law_of
@@ -28,9 +29,8 @@ from stressgrid.tables.originals import files_of_exercise
 
 AUTO_KEEP_BYTES = 2e9
 BLOCK_BYTES = 64e6  # Of the largest losses that one task merges.
-FEWEST_PATHS, USUAL_MOST_PATHS, MOST_PATHS = 1000, 100_000, 2**24  # In a chunk.
+USUAL_MOST_PATHS, MOST_PATHS = 100_000, 2**24  # In a chunk.
 MOST_CHUNKS = 100_000  # In a whole run.
-MOST_CELLS_TOGETHER = 32
 PILOT_PATHS, PILOT_ROWS = 256, 5000  # From which a bundle's cost is estimated.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 16  # Of the paths, in one round of a run to a precision.
 
@@ -41,7 +41,7 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules) -> Plan:
     design = inputs.design
     keep = _keep(design)
     laws = _laws(inputs)
-    bundles = _bundles(inputs, laws, keep, rules)
+    bundles, parcels = bundled(inputs, _simulations(inputs, laws, rules), keep, rules)
     about = About(
         exercise=json.dumps(exercise.sections, default=_as_written),
         findings=list(dict.fromkeys(exercise.findings)),
@@ -62,6 +62,7 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules) -> Plan:
         fingerprint=built.fingerprint,
         rules=rules,
         description=about,
+        parcels=parcels,
         names=Names.of(built.borrowers),
     )
     with collecting() as found:
@@ -129,18 +130,16 @@ def _laws(inputs: Inputs) -> dict[Factors, FactorLaw]:
     return laws
 
 
-def _bundles(inputs: Inputs, laws: dict[Factors, FactorLaw], keep: str, rules: Rules) -> list[Bundle]:
-    """Those of one structure follow each other, so that a worker builds each book once."""
+def _simulations(inputs: Inputs, laws: dict[Factors, FactorLaw], rules: Rules) -> list[Bundle]:
+    """With all the cells that could share each. Those of one structure come together, so a book is built once."""
     design = inputs.design
-    fitting = 5 * costs.TASK_BYTES // (FEWEST_PATHS * costs.working_path_bytes(design, keep))
-    most = int(np.clip(fitting, 1, MOST_CELLS_TOGETHER))
     law_index = {keys: index for index, keys in enumerate(laws)}
     pilots = {keys: factors.draw(law, 0, np.arange(PILOT_PATHS)).factors for keys, law in laws.items()}
     by_structure: dict[Structure, list[int]] = {}
     for index, cell in enumerate(design.cells):
         by_structure.setdefault(cell.structure, []).append(index)
 
-    bundles = []
+    simulations = []
     for structure, indices in by_structure.items():
         book = inputs.restructured(structure, rules)
         step = math.ceil(len(book) / PILOT_ROWS)
@@ -152,12 +151,8 @@ def _bundles(inputs: Inputs, laws: dict[Factors, FactorLaw], keep: str, rules: R
             cell = design.cells[min(together)]
             seconds = step * costs.row_seconds(cell, sample, pilots[cell.factors], inputs.matrices)
             seconds += costs.factor_seconds(design, cell) + mixing_seconds
-            for start in range(0, len(together), most):
-                cells = together[start : start + most]
-                total = seconds + costs.summing_seconds(design, len(cells))
-                # Rounded, so that processors agree on what follows from it.
-                bundles.append(Bundle(cells, law_index[cell.factors], float(f"{total:.3g}")))
-    return bundles
+            simulations.append(Bundle(together, law_index[cell.factors], seconds))
+    return simulations
 
 
 def _chunk(design: Design, bundles: list[Bundle], keep: str, given: int | None) -> int:

@@ -33,12 +33,16 @@ def take(workspace: Workspace, bundle: int) -> Probe:
     )
 
 
+def agree(now: Floats, then: Floats) -> bool:
+    return np.allclose(now, then, rtol=TOLERANCE, atol=0)
+
+
 def reproduces(workspace: Workspace, bundle: int, stored: Probe, system: TailMeasures) -> bool:
     """The first paths may see no default at all, so some paths of the system's stored tail are tried too."""
     now = take(workspace, bundle)
     for field in fields(Probe):
         then = getattr(stored, field.name)
-        if then is not None and not np.allclose(getattr(now, field.name), then, rtol=TOLERANCE, atol=0):
+        if then is not None and not agree(getattr(now, field.name), then):
             return False
     cell = rank = 0  # Any one tail will do.
     paths, _ = system.tail(cell, SYSTEM_SERIES, rank)

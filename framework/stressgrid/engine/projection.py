@@ -38,6 +38,10 @@ class Integrals(Protocol):
     def rates_of_survivors(self, cell: Cell, books: list[Book]) -> list[Rates]: ...
 
 
+class Books(Protocol):
+    def stressed(self, cell: Cell) -> Book: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Projection:
     """Arrays are (year, bank)."""
@@ -87,9 +91,8 @@ def variables_of(inputs: Inputs) -> dict[str, Variable]:
     return VARIABLES | provisions.variables_of(inputs.design) if inputs.design.projected else {}
 
 
-def stressed_books(integrals: Integrals, cell: Cell) -> list[Book]:
-    restructured = integrals.restructured(cell.structure)
-    return [year.apply(restructured) for year in cell.each_year()]
+def stressed_books(books: Books, cell: Cell) -> list[Book]:
+    return [books.stressed(year) for year in cell.each_year()]
 
 
 def outlook_of(integrals: Integrals, design: Design, cell: Cell, stressed: list[Book]) -> Outlook:

@@ -44,7 +44,7 @@ def prepare(store: Store, plan: Plan) -> Plan | None:
         if not format.records_name_their_plan:
             store.delete_records()
     archive.save_plan(store, plan, header)
-    return plan
+    return replace(plan, names=None)  # They can be large, and the store has them now.
 
 
 def complete(store: Store, plan: Plan, connect: Connect, progress: Progress | None) -> None:

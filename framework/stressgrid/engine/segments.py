@@ -36,6 +36,16 @@ class BySegment:
         values[self.pair[own] - first] = self.values[name][own]
         return values.reshape(-1, segments, *others)
 
+    @classmethod
+    def joined(cls, cells: list["BySegment"]) -> "BySegment":
+        """Laid end to end, to be `split` again."""
+        values = {name: np.concatenate([cell.values[name] for cell in cells]) for name in cells[0].values}
+        return cls(np.concatenate([cell.pair for cell in cells]), values)
+
+    def split(self, ends: Ints) -> list["BySegment"]:
+        spans = map(slice, [0, *ends], ends)
+        return [BySegment(self.pair[own], {name: each[own] for name, each in self.values.items()}) for own in spans]
+
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
     if not inputs.design.segments:

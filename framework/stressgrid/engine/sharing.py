@@ -44,6 +44,21 @@ class _Effect(NamedTuple):
     digests: tuple[bytes | None, ...]  # None for a column that is unchanged.
 
 
+def _effect(keys: Defaults | Severity, restructured: Book, rules: Rules) -> _Effect:
+    """A slice of the rows at a time, so that no whole stressed book is held."""
+    random = False
+    changes: dict[str, bytes] = {}
+    for place, rows in enumerate(restructured.slices()):
+        changed = keys.apply(rows)
+        random = random or rules.has_random_lgd(rows, changed)
+        for name in _kernel_columns(drawn=True):
+            before, after = getattr(rows, name), getattr(changed, name)
+            if after is not before and not np.array_equal(after, before):
+                changes[name] = changes.get(name, b"") + b"%d" % place + digest(after)
+    drawn = isinstance(keys, Severity) and (bool(keys.lgd_loading) or random)
+    return _Effect(drawn, tuple(changes.get(name) for name in _kernel_columns(drawn or random)))
+
+
 def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> list[Hashable]:
     """Equal for those cells of one structure that can share a simulation.
 
@@ -51,31 +66,21 @@ def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> lis
     """
     effects: dict[Defaults | Severity, _Effect] = {}
 
-    def effect(cell: Cell, keys: Defaults | Severity) -> _Effect:
+    def effect(keys: Defaults | Severity) -> _Effect:
         if keys not in effects:
-            changed = keys.apply(restructured)
-            drawn = keys is cell.severity and _lgd_is_drawn(cell, restructured, changed, rules)
-            effects[keys] = _Effect(
-                drawn,
-                tuple(
-                    None
-                    if np.array_equal(getattr(changed, name), getattr(restructured, name))
-                    else digest(getattr(changed, name))
-                    for name in _kernel_columns(drawn or rules.has_random_lgd(restructured, changed))
-                ),
-            )
+            effects[keys] = _effect(keys, restructured, rules)
         return effects[keys]
 
     def key_of(cell: Cell) -> Hashable:
         years = cell.each_year()
-        severities = [effect(year, year.severity) for year in years]
+        severities = [effect(year.severity) for year in years]
         # An LGD that is drawn in one year is the kernel's in all, so it cannot only scale the others' losses.
         partly_drawn = len({each.drawn for each in severities}) > 1
         return cell.factors, *(
             (
                 year.defaults.copula_df,
                 year.severity.lgd_loading,
-                effect(year, year.defaults),
+                effect(year.defaults),
                 year.severity if partly_drawn else severity,
             )
             for year, severity in zip(years, severities)
@@ -99,20 +104,21 @@ def arrange_cells(
     layout: Layout,
     matrices: Floats,
     rules: Rules,
+    stressed: Callable[[Cell], Book],
     of_survivors: Callable[[Cell, list[Book]], list[Book]],
     account: Ints | None = None,
 ) -> Arrangement:
     """A cell is factored the same way whichever cells are beside it, so it has the same bits in a grid and alone.
 
-    `of_survivors` gives a cell's stressed books the PDs of the stages that their loans have moved to.
+    `stressed` gives a year's stressed book. `of_survivors` gives those the PDs of the stages that loans have moved to.
     """
     first, *_ = cells
-    common = [year.apply(restructured) for year in first.each_year()]
+    common = [stressed(year) for year in first.each_year()]
     drawn = _drawn_in_some_year(first, restructured, common, rules)
     columns: list[Floats] = []
     column_of, multipliers = [], []
     for cell in cells:
-        books = common if cell is first else [year.apply(restructured) for year in cell.each_year()]
+        books = common if cell is first else [stressed(year) for year in cell.each_year()]
         if cell is not first:
             _check_shared(cell, books, common, drawn, _drawn_in_some_year(cell, restructured, books, rules))
         factored = [_factored(year, restructured, book, drawn) for year, book in zip(cell.each_year(), books)]
@@ -140,7 +146,7 @@ def _drawn_in_some_year(cell: Cell, restructured: Book, books: list[Book], rules
 def _check_shared(cell: Cell, books: list[Book], common: list[Book], drawn: bool, own_drawn: bool) -> None:
     """`sharing_keys` tried `Defaults` and `Severity` apart. A key on the other's columns could mislead it."""
     same = all(
-        np.array_equal(getattr(book, name), getattr(other, name))
+        getattr(book, name) is getattr(other, name) or np.array_equal(getattr(book, name), getattr(other, name))
         for book, other in zip(books, common)
         for name in _kernel_columns(drawn)
     )

@@ -7,8 +7,9 @@ from typing import Any
 from stressgrid.engine import probe, sampling
 from stressgrid.engine.archive import load_plan
 from stressgrid.engine.formats import format_of
+from stressgrid.engine.parcel import parcel_tasks
 from stressgrid.engine.plan import Plan
-from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK
+from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK, Measured
 from stressgrid.engine.tasks import Measure, Record, StoredTask, Task
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError, StoreError, StressgridError
@@ -22,6 +23,7 @@ class StoredRecords:
         self.store, self.plan, self.format = store, plan, format_of(plan)
         self.kept = tuple(name for name in sampling.KEPT[plan.keep] if name in plan.variables)
         self._blobs: encoding.Blobs = {}  # They are written with the record, which lists their checksums.
+        self._filling: dict[tuple[str, int, int], encoding.PathChunk] = {}  # By variable, shard and chunk.
 
     def holds(self, task: StoredTask[Any]) -> bool:
         """Whether the task is done, with every file that it wrote intact."""
@@ -33,10 +35,21 @@ class StoredRecords:
         return self.format.decode(self.plan, task, packed)
 
     def write_paths(self, variable: str, cell: int, chunk: int, values: Floats) -> None:
-        dims = sampling.VARIABLES[variable].dims
-        self._blobs |= encoding.path_chunk(variable, dims, values, cell, chunk, self.plan.chunk)
+        key = variable, cell // self.plan.shard, chunk
+        if key not in self._filling:
+            index, size = encoding.ByPath(*key[1:]), encoding.ByPath(self.plan.shard, self.plan.chunk)
+            self._filling[key] = encoding.PathChunk(variable, sampling.VARIABLES[variable].dims, index, size)
+        self._filling[key].put(cell, values)
+        if self.plan.shard == 1:
+            self._encode_paths()
+
+    def _encode_paths(self) -> None:
+        while self._filling:
+            _, filled = self._filling.popitem()
+            self._blobs[filled.key] = filled.encoded()
 
     def save(self, task: StoredTask[Record], record: Record) -> None:
+        self._encode_paths()
         stamp = self.format.stamp(self.plan, task)
         (own, first), *others = task.files(record)
         for other, value in others:
@@ -90,15 +103,29 @@ class StoredRun:
         self.store.confirm()
         if bundle in self._confirmed:
             return
-        workspace = self.open()
-        measured = StoredRecords(self.store, workspace.plan).read(Measure(bundle, SYSTEM_BLOCK))
+        workspace, measured = self.open(), self.measured(Measure(bundle, SYSTEM_BLOCK))
         assert measured.probe is not None and measured.system is not None
         if not probe.reproduces(workspace, bundle, measured.probe, measured.system):
-            raise StoreError(
-                f"This installation does not reproduce the paths of {self.store.url}. "
-                f"Install {self.store.header()['versions']}."
-            )
+            raise self._not_reproduced()
         self._confirmed.add(bundle)
+
+    def measured(self, task: Measure) -> Measured:
+        """From the store. A parcel keeps only its results, so there the task is done again and held against those."""
+        workspace = self.open()
+        records = StoredRecords(self.store, workspace.plan)
+        if not workspace.plan.parcels:
+            return records.read(task)
+        parcel = next(each for each in parcel_tasks(workspace.plan) if task.bundle in each.bundles)
+        results = workspace.cache.get("parcel", parcel, lambda: records.read(parcel), most=2)
+        if (measured := parcel.measure_again(workspace, results, task)) is None:
+            raise self._not_reproduced()
+        return measured
+
+    def _not_reproduced(self) -> StoreError:
+        return StoreError(
+            f"This installation does not reproduce the paths of {self.store.url}. "
+            f"Install {self.store.header()['versions']}."
+        )
 
 
 def perform(task: StoredTask[Any], find_run: Callable[[], StoredRun], paths: int, *earlier: None) -> None:

@@ -69,6 +69,11 @@ class StoredTask(Task[Record]):
         """A rough cost, by which progress is measured."""
 
     @property
+    def bundles(self) -> range:
+        """Those that it works on."""
+        return range(self.bundle, self.bundle + 1)
+
+    @property
     def writer(self) -> "StoredTask[Any]":
         """The task that writes this one's file."""
         return self

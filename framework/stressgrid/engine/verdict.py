@@ -90,11 +90,11 @@ def ratios(workspace: Workspace, cells: list[Cell], forms: ClosedForms) -> dict[
 def method_ratios(workspace: Workspace, forms: ClosedForms, cells: list[Cell]) -> list[Outcome]:
     """By cell, the capital ratios that methods derive from their own figures. Like those, they are the first year's."""
     inputs = workspace.plan.inputs
-    capital = outturn.of_cells(workspace, cells, forms).position.capital[0]
-    outcomes = [Outcome({}) for _ in capital]
+    outcomes = [Outcome({}) for _ in cells]
     for method in inputs.design.closed_forms:
         if method.ratios is None or not inputs.has_capital:
             continue
+        capital = outturn.of_cells(workspace, cells, forms).position.capital[0]
         reference = closed.reference_values(workspace, method)
         for place, outcome in enumerate(outcomes):
             own = {name: forms.values[name][place] for name in method.variables if name in forms.values}

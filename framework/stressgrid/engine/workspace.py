@@ -31,7 +31,8 @@ from stressgrid.models.persistence import law_over_years
 
 T = TypeVar("T")
 ROWS_KEPT, MOST_BOOKS, MOST_SMALL = 2_000_000, 8, 16
-MOST_PROJECTIONS = 64  # They are by bank, and so are small. A bundle's cells and the reference fit.
+MOST_CELLS = 160  # A bundle's cells and the reference fit.
+SMALL_BOOK = 5000  # Rows times years, up to which a bundle's cells can all keep what they have by row.
 
 
 @dataclass
@@ -49,6 +50,9 @@ class Cache:
 
     def get(self, kind: str, key: Hashable, build: Callable[[], T], most: int = MOST_SMALL) -> T:
         """A thread waits only for one that is building the same thing."""
+        built = self.by_kind.get(kind, {}).get(key)
+        if built is not None and built.value is not None:
+            return built.value
         with self.changing:
             kept = self.by_kind.setdefault(kind, {})
             while key not in kept and len(kept) >= most:
@@ -79,6 +83,7 @@ class Workspace:
         self.plan = plan
         self.cache = cache or Cache()
         self._books_kept = int(np.clip(ROWS_KEPT // len(plan.inputs.book), 1, MOST_BOOKS))
+        self.is_small = len(plan.inputs.book) * len(plan.design.years) <= SMALL_BOOK
 
     def __reduce__(self) -> tuple[type["Workspace"], tuple[Plan]]:
         """Another process gets the plan, without the borrowers' names, and builds the rest itself."""
@@ -106,9 +111,18 @@ class Workspace:
             self._books_kept,
         )
 
+    def kept_if_small(self, kind: str, key: Hashable, build: Callable[[], T]) -> T:
+        """For what has an entry for each row, and is asked for in every cell and step."""
+        return self.cache.get(kind, key, build, MOST_CELLS * len(self.plan.design.years)) if self.is_small else build()
+
     def stressed(self, cell: Cell) -> Book:
         """In the cell's first year."""
-        return cell.apply(self.restructured(cell.structure))
+
+        def applied() -> Book:
+            book, key = self.restructured(cell.structure), (cell.structure, cell.defaults)
+            return cell.apply(book, self.kept_if_small("after defaults", key, lambda: cell.defaults.apply(book)))
+
+        return self.kept_if_small("stressed", (cell.structure, cell.defaults, cell.severity), applied)
 
     def arrangement(self, bundle: int) -> sharing.Arrangement:
         return self.cache.get("arrangement", bundle, lambda: self.arrange(self.plan.cells_of(bundle)), self._books_kept)
@@ -119,7 +133,7 @@ class Workspace:
         book = self.restructured(structure)
         layout = self.cache.get("layout", structure, lambda: lay_out(book), self._books_kept)
         matrices, rules = self.plan.inputs.matrices, self.plan.rules
-        return sharing.arrange_cells(cells, book, layout, matrices, rules, self._of_survivors, account)
+        return sharing.arrange_cells(cells, book, layout, matrices, rules, self.stressed, self._of_survivors, account)
 
     def _of_survivors(self, cell: Cell, stressed: list[Book]) -> list[Book]:
         design = self.plan.design
@@ -136,10 +150,10 @@ class Workspace:
 
     def rates(self, cell: Cell, book: Book) -> Rates:
         """Of a book in one year, under the cell's law. Books that differ only in a fixed LGD share the integration."""
-        law, copula_df, lgd_loading = self.law(cell.factors), cell.defaults.copula_df, cell.severity.lgd_loading
+        copula_df, lgd_loading = cell.defaults.copula_df, cell.severity.lgd_loading
 
         def integrated() -> Rates:
-            drivers, mixed = drivers_of(book), bool(book.mixing)
+            law, drivers, mixed = self.law(cell.factors), drivers_of(book), bool(book.mixing)
             weights = drivers.weights(cell.factors.correlation(self.plan.inputs.matrices))
             all_years = law.before_carry(np.kron(np.eye(cell.factors.years), weights))
             own = slice(cell.year * len(drivers), (cell.year + 1) * len(drivers))
@@ -153,7 +167,7 @@ class Workspace:
                 *expectation.default_and_loss_rates(by_driver, law, all_years[own], rules_for, copula_df, lgd_loading)
             )
 
-        if lgd_loading or not cell.factors.conditioned:
+        if lgd_loading or not (cell.factors.conditioned or self.is_small):
             return integrated()
         key = cell.structure, cell.factors, cell.year, copula_df, sharing.digest(book.pd), sharing.digest(book.loading)
         pd = self.cache.get("pd", key, lambda: integrated().pd, 2 * self._books_kept * cell.factors.years)
@@ -192,10 +206,12 @@ class Workspace:
 
     def projected_rows(self, cell: Cell, stressed: list[Book] | None = None) -> ProjectedRows:
         """Of the cell's stressed books, unless others are given."""
-        return project(self, self.plan.design, cell, stressed or stressed_books(self, cell))
+        if stressed:
+            return project(self, self.plan.design, cell, stressed)
+        return self.kept_if_small("rows", cell, lambda: self.projected_rows(cell, stressed_books(self, cell)))
 
     def projection(self, cell: Cell) -> Projection:
-        return self.cache.get("projection", cell, lambda: self.projected_rows(cell).by_bank, MOST_PROJECTIONS)
+        return self.cache.get("projection", cell, lambda: self.projected_rows(cell).by_bank, MOST_CELLS)
 
     def expected_loss(self, cell: Cell) -> Floats:
         """By bank, over the horizon."""

@@ -55,6 +55,18 @@ class Key:
 
 class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+    __slots__ = ("_hash",)
+
+    def __hash__(self) -> int:
+        """Kept, since cells and their sets of keys are looked up again and again. A copy works out its own."""
+        try:
+            return _KEPT_HASH.__get__(self)
+        except AttributeError:
+            _KEPT_HASH.__set__(self, hash(tuple(vars(self).values())))
+            return _KEPT_HASH.__get__(self)
+
+
+_KEPT_HASH = vars(Frozen)["_hash"]  # The slot itself, which pydantic's own attribute lookup would slow down.
 
 
 def on_rows(values: PerSector, book: Book) -> Any:
@@ -326,7 +338,7 @@ def with_shocks(keys: Defaults | Severity, book: Book, rate: str) -> Stressed:
     """The scenario's own keys, and then each shock on its rows. After each step, `rate` is held from 0 to 1."""
     columns = keys.uncapped(book)
     capped = (columns[rate] < 0) | (columns[rate] > 1)
-    columns[rate] = np.clip(columns[rate], 0, 1)
+    columns[rate] = columns[rate].clip(0, 1)
     stressed = replace(book, **columns)  # type: ignore[arg-type]
     for where, shock in keys.shocks:
         rows = where.rows(book)
@@ -335,7 +347,7 @@ def with_shocks(keys: Defaults | Severity, book: Book, rate: str) -> Stressed:
         changed[rate] = np.clip(changed[rate], 0, 1)
         for name, values in changed.items():
             columns[name][rows] = values  # These arrays are new, and are those of `stressed`.
-    return Stressed(stressed, np.flatnonzero(capped))
+    return Stressed(stressed, capped.nonzero()[0])
 
 
 def _with_possible_sd(book: Book) -> Book:
@@ -412,9 +424,12 @@ class Cell(Frozen):
         later = enumerate(self.later, start=1)
         return [first, *(first.model_copy(update={**vars(keys), "year": year}) for year, keys in later)]
 
-    def apply(self, restructured: Book) -> Book:
-        """The stressed book, from the book as `structure` left it. That step is costly, so callers keep its result."""
-        stressed = self.severity.apply(self.defaults.apply(restructured))
+    def apply(self, restructured: Book, after_defaults: Book | None = None) -> Book:
+        """The stressed book, from the book as `structure` left it. That step is costly, so callers keep its result.
+
+        `after_defaults` is what `defaults` make of that book, where the caller has it from another cell.
+        """
+        stressed = self.severity.apply(self.defaults.apply(restructured) if after_defaults is None else after_defaults)
         # The simulation lays these out once, for all the cells of a structure.
         for name in (*INDICES, *OPTIONAL_INDICES, "loans"):
             if getattr(stressed, name) is not getattr(restructured, name):

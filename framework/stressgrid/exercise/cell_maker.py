@@ -1,5 +1,6 @@
 """From a scenario's keys, which name things, to a cell, which refers to them by their places."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -30,6 +31,14 @@ from stressgrid.exercise.settings import ONE_YEAR, Collateral, ExerciseFile
 from stressgrid.exercise.supplied import NotSupplied, Supply, is_source
 
 KeySet = TypeVar("KeySet", bound=Frozen)
+# The keys that each set is made from.
+MADE_FROM: dict[type[Frozen], set[str]] = {
+    owner: {name for name, declared in KEYS.items() if declared.owner is owner}
+    for owner in (Structure, Factors, Defaults, Severity, Policy, Cell)
+}
+OWNED = {owner: [(name, KEYS[name]) for name in KEYS if name in names] for owner, names in MADE_FROM.items()}
+MADE_FROM[Severity].add("shocks")
+MADE_FROM[Factors].add("concentration_sector")
 
 
 @dataclass
@@ -43,23 +52,47 @@ class CellMaker:
     supplies: list[Supply] = field(default_factory=list)  # In the order of the book's supplied columns.
     closed: bool = False  # Once all cells are made, no supply is added.
     wheres: dict[str, Where] = field(default_factory=dict)
+    made: dict[Hashable, tuple[Any, list[Keys]]] = field(default_factory=dict)  # See `_once`.
 
     def cell(self, label: str, stress: str, point: tuple[Any, ...], keys: Keys) -> Cell:
-        labels, sectors = self.settings.years, self.labels.sectors
+        labels = self.settings.years
         by_year = [years.in_year(keys, year, labels[0]) for year in labels]
         macro = self.effects.use([own.get("macro", 0) for own in by_year], f'Scenario "{stress or "baseline"}"')
         first, *later = (self._year(own, Moment(macro, year)) for year, own in enumerate(by_year))
-        target = keys.get("concentration_sector") if keys.get("concentration") else None
         return self._key_set(
             Cell,
             keys,
             label=label,
             stress=stress,
             point=point,
-            structure=self._key_set(Structure, keys, concentration_sector=sectors.index(target) if target else None),
-            factors=self._factors(keys, by_year, f'Cell "{label}"'),
-            later=tuple(later),
-            **vars(first),
+            structure=self._once(Structure, [keys], None, lambda: self._structure(keys)),
+            factors=self._once(Factors, by_year, None, lambda: self._factors(keys, by_year, f'Cell "{label}"')),
+            later=tuple(Year(**own) for own in later),
+            **first,
+        )
+
+    def _once(
+        self, owner: type[KeySet], layers: list[Keys], moment: Moment | None, make: Callable[[], KeySet]
+    ) -> KeySet:
+        """A grid has far fewer sets of keys than cells, so each is made once and shared.
+
+        A value other than a number is known by its identity. The layers are kept, so that no other value takes it.
+        """
+        names = MADE_FROM[owner]
+        given = [
+            (place, name, value.hex() if type(value) is float else id(value))
+            for place, keys in enumerate(layers)
+            for name, value in keys.items()
+            if name in names
+        ]
+        if (key := (owner, moment, *given)) not in self.made:
+            self.made[key] = make(), layers
+        return self.made[key][0]
+
+    def _structure(self, keys: Keys) -> Structure:
+        target = keys.get("concentration_sector") if keys.get("concentration") else None
+        return self._key_set(
+            Structure, keys, concentration_sector=self.labels.sectors.index(target) if target else None
         )
 
     def _factors(self, keys: Keys, by_year: list[Keys], where: str) -> Factors:
@@ -87,13 +120,14 @@ class CellMaker:
             years=horizon.years,
         )
 
-    def _year(self, keys: Keys, moment: Moment) -> Year:
-        return Year(
-            defaults=self._defaults(keys, moment),
-            severity=self._severity(keys, moment),
-            policy=self._key_set(Policy, keys),
-            income=self.effects.forecast(moment),
-        )
+    def _year(self, keys: Keys, moment: Moment) -> dict[str, Any]:
+        """The fields of a `Year`."""
+        return {
+            "defaults": self._once(Defaults, [keys], moment, lambda: self._defaults(keys, moment)),
+            "severity": self._once(Severity, [keys], moment, lambda: self._severity(keys, moment)),
+            "policy": self._once(Policy, [keys], None, lambda: self._key_set(Policy, keys)),
+            "income": self.effects.forecast(moment),
+        }
 
     def _defaults(self, keys: Keys, moment: Moment) -> Defaults:
         satellite, forecast = self.effects.on_pds(moment), self.effects.forecast(moment)
@@ -149,8 +183,8 @@ class CellMaker:
     def _key_set(self, owner: type[KeySet], keys: Keys, **worked_out: Any) -> KeySet:
         """One of a cell's sets of keys. A field that is not `worked_out` takes its key, or else [model]'s."""
         fields = {}
-        for name, declared in KEYS.items():
-            if declared.owner is not owner or declared.field in worked_out:
+        for name, declared in OWNED[owner]:
+            if declared.field in worked_out:
                 continue
             if name in keys:
                 given = keys[name]

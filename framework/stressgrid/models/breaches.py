@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints, ratio, sum_by
-from stressgrid.models.capital import Ledger, roll_year, room_for_losses
+from stressgrid.models.capital import Ledger, are_linear, roll_year, room_for_losses, side_by_side
 from stressgrid.models.compiled import compiled, inlined
 from stressgrid.models.sums import UNIT, ExactSum, joined_digits, sum_in_digits, sum_in_units, units
 
@@ -50,10 +50,12 @@ def count_breaches(
     def squares_by_chain(rows: Floats) -> Floats:
         return (np.array([sum_by(chains, row) for row in rows]) if chain > 1 else rows) ** 2
 
+    stacked = side_by_side(ledgers)
+    linear, room = are_linear(stacked), room_for_losses(stacked)
     for cell, ledger in enumerate(ledgers):
         below = np.zeros(paths, np.int64)
-        if ledger.linear:
-            loss, bearable = losses[cell, 0], room_for_losses(ledger)
+        if linear[cell]:
+            loss, bearable = losses[cell, 0], room[cell]
             breached[cell], squares[cell] = _breaches(loss, bearable, whole, squared, below, shortfall[cell])
             if chain > 1:  # Chains have no weights.
                 squares[cell] = sum_in_units(squares_by_chain(loss > bearable[:, None]))

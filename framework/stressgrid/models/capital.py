@@ -1,6 +1,6 @@
 """From income and losses to capital. Every capital ratio, shortfall and breach comes from `roll_year`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -77,7 +77,7 @@ class Ledger(NamedTuple):
     @property
     def linear(self) -> bool:
         """Whether losses take headroom one for one, so that a single loss marks each bank's hurdle."""
-        return len(self.income) == 1 and not self.tax_rate.any() and not self.payout.any()
+        return bool(are_linear(self))
 
 
 class Position(NamedTuple):
@@ -136,6 +136,16 @@ def roll_forward(ledger: Ledger, default_loss: Floats) -> Position:
     return Position(*map(np.array, zip(*positions)))
 
 
+def side_by_side(ledgers: Sequence[Ledger]) -> Ledger:
+    """Several cells' ledgers as one, whose arrays are (year, cell, bank)."""
+    return Ledger(*(np.array(by_cell).swapaxes(0, 1).copy() for by_cell in zip(*ledgers)))
+
+
+def are_linear(ledger: Ledger) -> Any:
+    """By cell, for ledgers side by side: whether each is `linear`."""
+    return (len(ledger.income) == 1) & ~(ledger.tax_rate.any(axis=(0, -1)) | ledger.payout.any(axis=(0, -1)))
+
+
 def room_for_losses(ledger: Ledger) -> Floats:
     """By bank, the default loss that takes it to its hurdle. The ledger must be `linear`."""
     return roll_forward(ledger, np.zeros_like(ledger.income)).headroom[0]
@@ -143,8 +153,7 @@ def room_for_losses(ledger: Ledger) -> Floats:
 
 def shortfall_bound(ledger: Ledger) -> Floats:
     """By bank, no less than it could lack beyond its default losses. Tax and dividends at worst take every profit."""
-    if ledger.linear:
-        return np.maximum(-room_for_losses(ledger), 0)
     profit = ledger.income - ledger.provisions - ledger.other_loss
     lost = np.cumsum(np.maximum(-profit, 0) + ledger.other_capital_loss, axis=0)
-    return np.maximum(ledger.hurdle * ledger.rwa - ledger.opening_capital + lost, 0).max(axis=0)
+    at_worst = np.maximum(ledger.hurdle * ledger.rwa - ledger.opening_capital + lost, 0).max(axis=0)
+    return np.where(are_linear(ledger)[..., None], np.maximum(-room_for_losses(ledger), 0), at_worst)

@@ -6,7 +6,7 @@ A path ranks above another if its loss is larger, or if the losses are equal and
 import numpy as np
 
 from stressgrid.models.arrays import Floats, Ints
-from stressgrid.models.compiled import compiled, inlined, rarely
+from stressgrid.models.compiled import compiled, inlined, rarely, subroutine
 from stressgrid.models.streams import GOLDEN, U, mix
 from stressgrid.models.sums import UNIT
 
@@ -97,7 +97,7 @@ def rank_parts(
         start[series + 1] = end
 
 
-@compiled
+@subroutine
 def _rank(
     loss: Floats, path: Ints, begin: int, end: int, weight: Floats, first_path: int, keep: float, pivots: Ints
 ) -> tuple[int, bool]:

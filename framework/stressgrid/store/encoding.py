@@ -31,6 +31,13 @@ class Packed(NamedTuple):
     header: dict[str, Any]  # Anything that JSON can hold.
 
 
+class ByPath(NamedTuple):
+    """The two dimensions along which an array by path is cut into chunks."""
+
+    scenario: int
+    path: int
+
+
 def _zstd(level: int) -> Any:
     return {"name": "zstd", "configuration": {"level": level, "checksum": True}}
 
@@ -75,18 +82,32 @@ def split_text(end: np.ndarray, text: np.ndarray) -> list[str]:
     return [data[start:stop].decode() for start, stop in zip([0, *ends], ends)]
 
 
-def path_chunk(name: str, dims: tuple[str, ...], values: np.ndarray, scenario: int, chunk: int, size: int) -> Blobs:
-    """One Zarr chunk of an array by scenario whose last dimension is path. `values` has no scenario."""
-    if values.shape[-1] < size:
-        values = np.concatenate([values, np.full((*values.shape[:-1], size - values.shape[-1]), np.nan)], axis=-1)
-    key = ".".join(str({"scenario": scenario, "path": chunk}.get(dim, 0)) for dim in dims)
-    return {f"{name}/c.{key}": bytes(Zstd(level=FAST, checksum=True).encode(np.ascontiguousarray(values, "<f8")))}
+class PathChunk:
+    """One Zarr chunk of an array by scenario whose last dimension is path. It is filled a scenario at a time."""
+
+    def __init__(self, name: str, dims: tuple[str, ...], index: ByPath, size: ByPath) -> None:
+        place = ".".join(str(index._asdict().get(dim, 0)) for dim in dims)
+        self.key, self.axis, self.size = f"{name}/c.{place}", dims.index("scenario"), size
+        self.values: np.ndarray = np.empty(0)
+
+    def put(self, scenario: int, values: np.ndarray) -> None:
+        """`values` lacks that dimension. What lies beyond the array's edge stays NaN."""
+        if not self.values.size:
+            shape = [*values.shape[:-1], self.size.path]
+            shape.insert(self.axis, self.size.scenario)
+            self.values = np.full(shape, np.nan, "<f8")
+        own: list[Any] = [slice(None)] * self.values.ndim
+        own[self.axis], own[-1] = scenario % self.size.scenario, slice(values.shape[-1])
+        self.values[tuple(own)] = values
+
+    def encoded(self) -> bytes:
+        return bytes(Zstd(level=FAST, checksum=True).encode(self.values))
 
 
 def path_array(
-    name: str, shape: tuple[int, ...], dims: tuple[str, ...], size: int, attrs: dict[str, Any], fill: float
+    name: str, shape: tuple[int, ...], dims: tuple[str, ...], size: ByPath, attrs: dict[str, Any], fill: float
 ) -> Blobs:
-    """The metadata of an array that `path_chunk` fills."""
+    """The metadata of an array that is written as `PathChunk`s of this size."""
     import zarr
 
     memory: dict[str, Any] = {}
@@ -94,7 +115,7 @@ def path_array(
         zarr.storage.MemoryStore(memory),
         name=name,
         shape=shape,
-        chunks=tuple({"scenario": 1, "path": size}.get(dim, whole) for dim, whole in zip(dims, shape)),
+        chunks=tuple(size._asdict().get(dim, whole) for dim, whole in zip(dims, shape)),
         dtype="<f8",
         fill_value=fill,
         compressors=_zstd(FAST),

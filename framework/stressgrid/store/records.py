@@ -1,6 +1,7 @@
 """Frozen dataclasses and named tuples as a JSON tree and the arrays in it, and back. Nothing is pickled."""
 
 import dataclasses
+from functools import cache
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
@@ -10,6 +11,8 @@ from stressgrid.store.encoding import Arrays
 
 Record = TypeVar("Record")
 ARRAY = "$array"
+PLAIN = (int, float, str)
+_hints = cache(get_type_hints)
 
 
 def flatten(record: object) -> tuple[Any, Arrays]:
@@ -18,6 +21,8 @@ def flatten(record: object) -> tuple[Any, Arrays]:
     arrays: Arrays = {}
 
     def tree(value: Any, place: str) -> Any:
+        if isinstance(value, PLAIN):
+            return value
         if isinstance(value, np.ndarray):
             name = names.setdefault(id(value), place)
             arrays[name] = value
@@ -41,12 +46,12 @@ def rebuild(kind: type[Record], tree: Any, arrays: Arrays) -> Record:
     def value(hint: Any, node: Any) -> Any:
         if isinstance(node, dict) and ARRAY in node:
             return arrays[node[ARRAY]]
-        if node is None:
-            return None
+        if node is None or isinstance(node, PLAIN):
+            return node
         if isinstance(hint, UnionType):
             (hint,) = (option for option in get_args(hint) if option is not NoneType)
         if isinstance(hint, type) and (dataclasses.is_dataclass(hint) or hasattr(hint, "_asdict")):
-            hints = get_type_hints(hint)
+            hints = _hints(hint)
             return hint(**{name: value(hints[name], entry) for name, entry in node.items()})
         container = get_origin(hint)
         if container is dict:

@@ -6,10 +6,8 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from stressgrid.engine import planning
-from stressgrid.engine.plan import About, Bundle, Plan
+from stressgrid.engine.plan import About, Bundle, Parcels, Plan
 from stressgrid.engine.tasks import Record, StoredTask
 from stressgrid.exercise import rules
 from stressgrid.exercise.exercise import Exercise
@@ -33,6 +31,7 @@ class Decisions:
     block: int
     variables: dict[str, tuple[str, ...]]
     description: About
+    parcels: Parcels | None = None
 
 
 class Format:
@@ -69,12 +68,14 @@ class Format:
 
     def stamp(self, plan: Plan, task: StoredTask[Any]) -> Json:
         """What a record's header must say for it to count as this task's. Finished stores rely on every detail."""
-        paths, bundle = task.paths(plan), plan.bundles[task.bundle]
-        law = plan.laws[bundle.law]
-        shifts = [part.mean for part in law.components]
-        made_from = json.dumps([bundle.cells, plan.block, plan.keep, sorted(plan.variables)]).encode()
-        made_from += b"".join(np.ascontiguousarray(array).tobytes() for array in (law.root, law.rotation, *shifts))
-        return {"first_path": paths.start, "last_path": paths.stop, "plan": hashlib.sha256(made_from).hexdigest()[:16]}
+        paths, made_from = task.paths(plan), hashlib.sha256()
+        bundles = [plan.bundles[index] for index in task.bundles]
+        cells = [bundle.cells for bundle in bundles]
+        made_from.update(json.dumps([cells, plan.block, plan.shard, plan.keep, sorted(plan.variables)]).encode())
+        for law in (plan.laws[index] for index in dict.fromkeys(bundle.law for bundle in bundles)):
+            for array in (law.root, law.rotation, *(part.mean for part in law.components)):
+                made_from.update(array.tobytes())
+        return {"first_path": paths.start, "last_path": paths.stop, "plan": made_from.hexdigest()[:16]}
 
     def encode(self, plan: Plan, task: StoredTask[Record], record: Record) -> Packed:
         tree, arrays = records.flatten(record)

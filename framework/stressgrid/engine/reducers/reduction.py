@@ -19,7 +19,7 @@ from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
-from stressgrid.models.capital import shortfall_bound
+from stressgrid.models.capital import shortfall_bound, side_by_side
 
 SYSTEM_BLOCK = 0  # What concerns all banks together rides with this block.
 REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency)
@@ -100,9 +100,11 @@ class Reduction:
 def _yardsticks(workspace: Workspace, bundle: int) -> Yardsticks:
     plan, cells = workspace.plan, workspace.plan.cells_of(bundle)
     expected = [workspace.expected_loss(cell) for cell in cells]
-    ledgers = [ledger_of(workspace, cell) for cell in cells] if plan.inputs.has_capital else []
-    bounds = [_most_lost(workspace, cell) + shortfall_bound(ledger).sum() for cell, ledger in zip(cells, ledgers)]
-    return Yardsticks(np.array(expected), ledgers, np.array(bounds), plan.rules.shortfall_digits)
+    ledgers, bounds = [], np.zeros(0)
+    if plan.inputs.has_capital:
+        ledgers = [ledger_of(workspace, cell) for cell in cells]
+        bounds = [_most_lost(workspace, cell) for cell in cells] + shortfall_bound(side_by_side(ledgers)).sum(axis=1)
+    return Yardsticks(np.array(expected), ledgers, bounds, plan.rules.shortfall_digits)
 
 
 def _most_lost(workspace: Workspace, cell: Cell) -> float:
