@@ -17,6 +17,7 @@ METHODS = {
     "irb": "the IRB formula",
     "creditriskplus": "CreditRisk+",
 }
+MOST_POINTS = 60  # Of one axis, that are all listed.
 
 
 def _keys(keys: object) -> str:
@@ -118,9 +119,7 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
     )
     found["Macro"] = _keys(written.get("macro", {}))
     found |= {formats.scenario_title(name): words for name, words in scenarios(results).items()}
-    found |= {
-        f"Axis {axis}": ", ".join(map(str, dict.fromkeys(results[axis].values.tolist()))) for axis in axes(results)
-    }
+    found |= {f"Axis {axis}": _points(results[axis].values.tolist()) for axis in axes(results)}
     return {name: text for name, text in found.items() if text}
 
 
@@ -153,3 +152,10 @@ def provenance(results: xr.Dataset) -> dict[str, str]:
         "Versions": ", ".join(f"{name} {version}" for name, version in attrs.get("versions", {}).items()),
     }
     return {name: text for name, text in found.items() if text}
+
+
+def _points(of_cells: list[object]) -> str:
+    points = [str(point) for point in dict.fromkeys(of_cells)]
+    if len(points) <= MOST_POINTS:
+        return ", ".join(points)
+    return f"{', '.join(points[:3])}, …, {points[-1]} ({len(points):,} values)"

@@ -16,6 +16,7 @@ from stressgrid.store.origin import Results, store_of
 from stressgrid.store.store import open_store
 
 ALIASES = {"group": "bank_group"}
+MANY_CELLS = 1000  # Beyond which people are shown a cross-section of them.
 
 
 def opened(results: Results) -> xr.Dataset:
@@ -177,6 +178,18 @@ def worst_first(results: xr.Dataset) -> list[int]:
     return [int(cell) for cell in np.lexsort([-key for key in reversed(keys)])]
 
 
+def cross_section(results: xr.Dataset, most: int) -> list[int]:
+    """In their own order, at most so many cells that stand for all. The worst cells alone would be nearly alike.
+
+    They are the first, the worst, each scenario's worst, and others at even steps from the worst to the mildest.
+    """
+    order = np.array(worst_first(results))
+    _, worst_of_each = np.unique(pd.factorize(results["stress"].values[order])[0], return_index=True)
+    chosen = list(dict.fromkeys([order[0], 0, *order[worst_of_each]]))[: max(most // 2, 2)]
+    steps = np.linspace(len(order) - 1, 0, most - len(chosen), endpoint=False).astype(int)
+    return sorted({int(cell) for cell in [*chosen, *order[steps]]})
+
+
 def baseline_of(results: xr.Dataset, cell: int) -> int:
     """The baseline at the same point of the grid, or the cell itself if that was filtered out."""
     same = results["stress"].values == "baseline"
@@ -188,6 +201,6 @@ def baseline_of(results: xr.Dataset, cell: int) -> int:
 def baselines(results: xr.Dataset) -> list[int]:
     """`baseline_of` every cell, in one pass."""
     stresses, columns = results["stress"].values, [results[axis].values for axis in axes(results)]
-    points = [tuple(column[cell] for column in columns) for cell in range(len(stresses))]
+    points = list(zip(*(column.tolist() for column in columns))) or [()] * len(stresses)
     at_point = {point: cell for cell, point in enumerate(points) if stresses[cell] == "baseline"}
     return [at_point.get(point, cell) for cell, point in enumerate(points)]

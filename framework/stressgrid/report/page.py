@@ -27,11 +27,12 @@ from stressgrid.report import (
 )
 from stressgrid.report.charts import capital, paths, risk, sensitivity
 from stressgrid.report.charts.blocks import Spec
-from stressgrid.report.grid import axes, capital_kind, has_groups, mixes_factors, worst_first
+from stressgrid.report.grid import MANY_CELLS, axes, capital_kind, cross_section, has_groups, mixes_factors, worst_first
 from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
 
 MOST_CELLS, MOST_BANK_CELLS, MOST_AT_RISK = 200, 100_000, 10
+IN_CROSS_SECTION = 50
 MOST_WARNINGS_FIRST = 8  # Any more follow the caveats, which they would otherwise push off the first page.
 PLACES = {"percent": 2, "basis points": 0, "year": 0}
 CAPITAL = [*views.COMPARISONS, "capital_ratio"]
@@ -63,6 +64,8 @@ def render_page(results: xr.Dataset) -> str:
     order = worst_first(results)
     most = int(np.clip(MOST_BANK_CELLS // results.sizes["bank"], 2, MOST_CELLS))
     shown = sorted({0, *order[: most - 1]}) if len(order) > most else sorted(order)
+    if len(order) > MANY_CELLS:
+        shown = cross_section(results, min(most, IN_CROSS_SECTION))
     by_segment = page_segments.tables(results, shown)
     results = segments.without_segments(results)
     results = results.assign(
@@ -74,7 +77,10 @@ def render_page(results: xr.Dataset) -> str:
     )
     results = ratios.with_comparisons(results)
     chosen = results.isel(scenario=shown, confidence=[-1])
-    sentences, labels = verdicts(results), list(results["scenario"].values)
+    # One line for each scenario: its worst cell.
+    lines = dict(zip(results["stress"].values[order[::-1]], order[::-1]))
+    told, labels = sorted({*shown, *lines.values()}), results["scenario"].values
+    sentences = dict(zip(told, verdicts(results.isel(scenario=told))))
     words, notices = about.scenarios(results), notices_of(results)
     cells = [_cell(results, cell, sentences[cell], words[results["stress"].values[cell]]) for cell in shown]
     if "depletion" in results:
@@ -82,8 +88,6 @@ def render_page(results: xr.Dataset) -> str:
             cell |= _headed_by_banks(verdict, cell["why"])
     for cell, tables in zip(cells, by_segment):
         cell["tables"] |= tables
-    # One line for each scenario: its worst cell.
-    lines = {results["stress"].values[cell]: cell for cell in order[::-1]}
     overview = [{"name": labels[cell], "verdict": sentences[cell]} for cell in sorted(lines.values())]
     data = {
         "banks": list(results["bank"].values),
@@ -108,6 +112,7 @@ def render_page(results: xr.Dataset) -> str:
         confidence=formats.percent(float(results["confidence"][-1])),
         labels=[labels[cell] for cell in shown],
         cells=len(order),
+        cross_section=len(order) > MANY_CELLS,
         first=cells[shown.index(order[0])],
         overview=overview,
         axes=axes(results),

@@ -11,12 +11,13 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.report import chances, formats, horizon, projected_verdict, ratios
-from stressgrid.report.grid import capital_kind, worst_first
+from stressgrid.report.grid import MANY_CELLS, axes, capital_kind, cross_section, worst_first
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import LABELS, YEARLY_LABELS, has_capital, totals
 from stressgrid.rounding import same_but_for_rounding
 
 WIDEST_TITLE = 12  # A long title takes more lines, and not more width.
+MOST_BLOCKS = 12
 
 
 def verdicts(results: xr.Dataset) -> list[str]:
@@ -70,15 +71,39 @@ def _of_one_bank(results: xr.Dataset, ratio: float, lack: str | None) -> str:
 
 def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
     """A line for each cell, or for the worst of many, and then the exercise's caveats."""
+    shown, lines = results, []
+    if (cells := results.sizes["scenario"]) > most:
+        shown = results.isel(scenario=worst_first(results)[: most // 2])
+        lines.append(f"The worst {most // 2} of {cells:,} cells:")
     if horizon.is_projected(results):
-        texts = ["\n  ".join(sentences) for sentences in projected_verdict.sentences(results)]
+        texts = ["\n  ".join(sentences) for sentences in projected_verdict.sentences(shown)]
     else:
-        texts = verdicts(results)
-    lines = [f"{formats.printable(label)}: {text}" for label, text in zip(results["scenario"].values, texts)]
-    if len(lines) > most:
-        worst = [lines[cell] for cell in worst_first(results)[: most // 2]]
-        lines = [f"The worst {most // 2} of {len(lines):,} cells:", *worst]
+        texts = verdicts(shown)
+    lines += [f"{formats.printable(label)}: {text}" for label, text in zip(shown["scenario"].values, texts)]
     return "\n".join([*lines, *(f"Caveat: {formats.printable(text)}" for text in caveats_of(results))])
+
+
+def as_blocks(frame: pd.DataFrame, results: xr.Dataset, headings: Collection[str] = ()) -> str:
+    """A table for each cell of the frame, or for a cross-section of very many. `headings` are those of segments."""
+    labels, closing = frame["scenario"].unique(), []
+    if len(labels) > MANY_CELLS:
+        own = results.sel(scenario=np.asarray(labels, object))
+        shown = own["scenario"].values[cross_section(own, MOST_BLOCKS)]
+        frame = frame[frame["scenario"].isin(shown)]
+        closing.append(
+            f"These are {len(shown)} of {len(labels):,} cells, among them the mildest and the worst. Choose others "
+            "with --where, lay an axis out with --pivot, or get them all with --format csv."
+        )
+    of_cell, capital, several = (
+        ["scenario", "stress", *axes(results)],
+        capital_kind(results),
+        horizon.over_years(results),
+    )
+    blocks = [
+        f"{label}\n{as_text(rows.drop(columns=of_cell, errors='ignore'), headings, capital, several)}"
+        for label, rows in frame.groupby("scenario", sort=False)
+    ]
+    return "\n\n".join(blocks + closing)
 
 
 def as_text(frame: pd.DataFrame, axes: Collection[str] = (), capital: str = "capital", over_years: bool = False) -> str:

@@ -30,9 +30,9 @@ MOST_ROWS = 30
 MOST_BUSY_ROWS = 20
 
 
-def cell_values(results: xr.Dataset, name: str, cell: int | list[int]) -> np.ndarray:
+def cell_values(results: xr.Dataset, name: str, cell: int | list[int] | slice) -> np.ndarray:
     """A variable's values in one cell, or in several, at the highest confidence."""
-    return results[name].isel(scenario=cell, confidence=-1, missing_dims="ignore").values
+    return results.variables[name].isel(scenario=cell, confidence=-1, missing_dims="ignore").values
 
 
 def label(name: object, longest: int = 200) -> str:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import one_of
@@ -36,6 +37,7 @@ SCENARIO_MARKERS = [
     (RED, "x"),
     (SKY, "cross"),
 ]
+MOST_MARKERS = 60  # On one line. More would only thicken it.
 RISK_MEASURES = ["value_at_risk", "creditriskplus_value_at_risk", "pykhtin_capital", "irb_capital"]
 
 
@@ -49,11 +51,10 @@ class Yardstick(NamedTuple):
 
 def _yardstick(results: xr.Dataset) -> Yardstick:
     """The first of the risk measures that every cell has, or else expected loss."""
-    cells = list(range(results.sizes["scenario"]))
     for name in RISK_MEASURES:
         if name not in results:
             continue
-        values = cell_values(results, name, cells)
+        values = cell_values(results, name, slice(None))
         if np.isfinite(values).all():
             title = formats.title(name, over_years=horizon.over_years(results))
             long_title = f"{title}, summed over banks" if results.sizes["bank"] > 1 else title
@@ -81,7 +82,7 @@ def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None) -> Spec |
     points = results[axis].values
     numeric = points.dtype.kind == "f" and bool(np.isfinite(points).all())
     stresses = results["stress"].values
-    own_first = dict.fromkeys([stresses[cell], *stresses])
+    own_first = dict.fromkeys([stresses[cell], *pd.unique(stresses)])
 
     traces = []
     for stress, (colour, symbol) in zip(own_first, SCENARIO_MARKERS):
@@ -89,7 +90,7 @@ def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None) -> Spec |
         trace = dots(label(stress, 30), [], colour, symbol)
         if numeric:
             cells = cells[np.argsort(points[cells])]
-            trace |= {"x": numbers(points[cells]), "mode": "lines+markers"}
+            trace |= {"x": numbers(points[cells]), "mode": "lines" if len(cells) > MOST_MARKERS else "lines+markers"}
         else:
             trace["x"] = labels(points[cells])
         trace["y"] = numbers(risk.by_cell[cells])
