@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -11,6 +12,7 @@ from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book, probit_line
 from stressgrid.models.compiled import compiled
 from stressgrid.models.factors import FactorLaw, below_cutoff, symmetric_root
+from stressgrid.models.interpolation import interpolated
 from stressgrid.models.normal import normal_cdf
 
 Rule = tuple[Floats, Floats]  # Nodes and weights of a quadrature rule.
@@ -29,6 +31,13 @@ class Rates:
     loss: Floats  # Expected, on a unit of exposure.
 
 
+class _LgdLine(NamedTuple):
+    """The mean LGD given the driver is Φ(level - slope·driver)."""
+
+    level: Floats  # By row.
+    slope: float
+
+
 def default_and_loss_rates(
     book: Book,
     law: FactorLaw,
@@ -36,18 +45,21 @@ def default_and_loss_rates(
     rules_for: Callable[[float], list[Rule]],
     copula_df: float,
     lgd_loading: float,
+    top_loading: float | None = None,
 ) -> tuple[Floats, Floats]:
     """For each row, its PD under the law, and its expected loss per unit of exposure.
 
     The book has its drivers as sectors, and `weights` are theirs. `rules_for` gives their `driver_rules` for a step.
-    Those are costly, so the caller may keep them.
+    Those are costly, so the caller may keep them. The step follows from the highest loading, so for a part of a book
+    give the whole book's as `top_loading`.
     """
     stressed = bool(law.cut) | np.isfinite(law.own_cutoffs) | (law.centre != 0)
     stressed |= np.abs(np.square(law.root).sum(axis=1) - 1) > 1e-8
     moved = np.count_nonzero(weights[:, stressed], axis=1) > 0
     if not moved.any() and not lgd_loading:
         return book.pd, book.pd * book.lgd
-    steepest = max(probit_line(book.pd[:1], loading)[1] for loading in (book.loading.max(), lgd_loading))
+    top_loading = book.loading.max() if top_loading is None else top_loading
+    steepest = probit_line(book.pd[:1], max(top_loading, lgd_loading))[1]
     rules = rules_for(0.125 / 2 ** min(max(int(np.ceil(np.log2(steepest + 1e-9))), -1), 6))
     pd, rate = integrate_rows(book, rules, copula_df, lgd_loading)
     pd = np.where(moved[book.sector] & (book.loading > 0), pd, book.pd)
@@ -57,12 +69,23 @@ def default_and_loss_rates(
 def integrate_rows(book: Book, rules: list[Rule], copula_df: float, lgd_loading: float) -> tuple[Floats, Floats]:
     """As `default_and_loss_rates`, given a quadrature rule for each driver."""
     level, slope = probit_line(book.pd, book.loading, copula_df)
-    lgd_level, lgd_slope = probit_line(book.lgd, lgd_loading) if lgd_loading else (np.empty(0), 0.0)
     starts = np.cumsum([0] + [len(nodes) for nodes, _ in rules])
     nodes, weights = (np.concatenate(part) for part in zip(*rules))
-    pd, rate = _integrate(
-        level, slope, lgd_level, float(lgd_slope), book.sector, starts, nodes, weights, *scale_rule(copula_df)
-    )
+    scales, scale_weights = scale_rule(copula_df)
+
+    def integrated(driver: Ints, level: Floats, slope: Floats, lgd: _LgdLine | None = None) -> Floats:
+        """The PDs, or with `lgd` the loss rates too."""
+        found = np.zeros((1 if lgd is None else 2, len(level)))
+        _integrate(found, level, slope, lgd, driver, starts, nodes, weights, scales, scale_weights)
+        return found
+
+    if lgd_loading:
+        lgd_level, lgd_slope = probit_line(book.lgd, lgd_loading)
+        pd, rate = integrated(book.sector, level, slope, _LgdLine(lgd_level, float(lgd_slope)))
+    elif len(nodes) > len(rules):
+        pd = interpolated(lambda *rows: integrated(*rows)[0], book.sector, level, slope)
+    else:  # A single node is as quick as a polynomial.
+        (pd,) = integrated(book.sector, level, slope)
     pd = np.where((book.pd == 0) | (book.pd == 1), book.pd, np.clip(pd, 0, 1))
     return pd, np.clip(rate, 0, 1) if lgd_loading else pd * book.lgd
 
@@ -120,25 +143,29 @@ def _normalized(weights: Floats) -> Floats:
 
 def _on_grid(points: Floats, mass: Floats, step: float) -> Rule:
     """Spreads each mass over six nodes by Lagrange's weights, which keeps every moment up to the fifth."""
-    below = np.floor(points / step)
-    offset, index = points / step - below, (below - below.min()).astype(np.int64)
-    total = _spread(offset, index, mass).sum(axis=0)
+    first, last = np.floor(points.min() / step), np.floor(points.max() / step)
+    by_node = np.zeros((6, int(last - first) + 6))
+    _spread(by_node, points, mass, step, first)
+    total = by_node.sum(axis=0)
     used = np.abs(total) > 1e-16
-    return ((np.arange(len(total)) + below.min() - 2) * step)[used], total[used]
+    return ((np.arange(len(total)) + first - 2) * step)[used], total[used]
 
 
 @compiled
-def _spread(offset: Floats, index: Ints, mass: Floats) -> Floats:
-    """As (which of a point's six nodes, place on the grid)."""
-    by_node = np.zeros((6, index.max() + 6))
-    for i in range(len(mass)):
+def _spread(by_node: Floats, points: Floats, mass: Floats, step: float, first: float) -> None:
+    """Fills `by_node`, which is (which of a point's six nodes, place on the grid).
+
+    Keep the order of this arithmetic. CreditRisk+'s expected shortfall shows a PD's last bit in its eleventh digit.
+    """
+    for i in range(len(points)):
+        below = np.floor(points[i] / step)
+        offset, place = points[i] / step - below, np.uint64(below - first)
         for node in range(6):
             share = mass[i]
             for other in range(6):
                 if other != node:
-                    share *= (offset[i] + (2 - other)) / (node - other)
-            by_node[node, index[i] + node] += share
-    return by_node
+                    share *= (offset + (2 - other)) / (node - other)
+            by_node[node, place + np.uint64(node)] += share
 
 
 def scale_rule(copula_df: float) -> Rule:
@@ -152,28 +179,35 @@ def scale_rule(copula_df: float) -> Rule:
 
 @compiled
 def _integrate(
+    out: Floats,
     level: Floats,
     slope: Floats,
-    lgd_level: Floats,
-    lgd_slope: float,
-    sector: Ints,
+    lgd: _LgdLine | None,
+    driver: Ints,
     starts: Ints,
     nodes: Floats,
     weights: Floats,
     scales: Floats,
     scale_weights: Floats,
-) -> tuple[Floats, Floats]:
-    pd, rate, terms = np.zeros(len(level)), np.zeros(len(level)), np.empty(len(nodes))
+) -> None:
+    """Fills the first line of `out` with each row's PD and, given `lgd`, the second with its loss rate."""
+    terms = np.empty(len(nodes))
     for row in range(len(level)):
-        first, end = starts[sector[row]], starts[sector[row] + 1]
+        first, end = starts[driver[row]], starts[driver[row] + 1]
         x, mass, b = nodes[first:end], weights[first:end], slope[row]
         terms[: len(x)] = 0.0
         for k in range(len(scales)):
             a, share = level[row] * scales[k], scale_weights[k]
             for i in range(len(x)):
                 terms[i] += share * mass[i] * normal_cdf(a - b * x[i])
-        pd[row] = terms[: len(x)].sum()
-        if len(lgd_level):
+        pd, rate = 0.0, 0.0
+        for i in range(len(x)):
+            pd += terms[i]
+        out[0, row] = pd
+        if lgd is not None:
+            lgd_level = lgd.level[row]
+            for i in range(len(x)):  # Apart from the sum, whose fixed order would keep it out of vector registers.
+                terms[i] *= normal_cdf(lgd_level - lgd.slope * x[i])
             for i in range(len(x)):
-                rate[row] += terms[i] * normal_cdf(lgd_level[row] - lgd_slope * x[i])
-    return pd, rate
+                rate += terms[i]
+            out[1, row] = rate

@@ -6,6 +6,7 @@ exp(ψ - ψ*). The shifts minimize ψ*, which keeps acceptance high however rare
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import erfcx, expm1, log1p, log_ndtr, ndtri_exp
@@ -15,6 +16,7 @@ from stressgrid.models.arrays import Floats
 from stressgrid.models.compiled import compiled
 
 NEGLIGIBLE = 1e-10  # A conditional variance below this is zero.
+POINTS_TOGETHER = 2**12  # Of an integral, so that its arrays stay in cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +37,15 @@ class Region:
         )
 
 
-@compiled
 def mix_factors(matrix: Floats, normals: Floats) -> Floats:
     """`matrix @ normals` in a fixed order. BLAS would round a path differently by its place in the chunk."""
     out = np.zeros((len(matrix), normals.shape[1]))
+    _add_product(out, matrix, normals)
+    return out
+
+
+@compiled
+def _add_product(out: Floats, matrix: Floats, normals: Floats) -> None:
     for start in range(0, normals.shape[1], 512):
         for i in range(len(matrix)):
             target = out[i, start : start + 512]
@@ -47,7 +54,6 @@ def mix_factors(matrix: Floats, normals: Floats) -> Floats:
                 if weight != 0:
                     for path in range(len(target)):
                         target[path] += weight * source[path]
-    return out
 
 
 def factorize(correlation: Floats, cutoffs: Floats) -> tuple[Floats, Region]:
@@ -168,21 +174,30 @@ def propose(region: Region, shift: Floats, uniforms: Floats) -> tuple[Floats, Fl
     return draws, psi
 
 
-def lattice(dimensions: int, points: int) -> Floats:
-    """Evenly spread points in the unit cube: Richtmyer's rule, folded so that it converges faster."""
-    primes = [n for n in range(2, 20 * dimensions + 2) if all(n % d for d in range(2, int(n**0.5) + 1))]
-    index = np.arange(points) + 0.5
-    folded = np.abs(2 * (np.sqrt(primes[: dimensions - 1])[:, None] * index % 1) - 1)
-    return np.clip(np.vstack([index / points, folded]), 1e-15, 1 - 1e-15)
+def lattice(dimensions: int, points: int, span: slice = slice(None)) -> Floats:
+    """Evenly spread points in the unit cube, or a span of them: Richtmyer's rule, folded to converge faster."""
+    index = np.arange(*span.indices(points)) + 0.5
+    turns = _prime_roots(dimensions - 1)[:, None] * index
+    turns -= np.floor(turns)  # The same as % 1, and many times as quick.
+    return np.clip(np.vstack([index / points, np.abs(2 * turns - 1)]), 1e-15, 1 - 1e-15)
+
+
+@cache
+def _prime_roots(count: int) -> Floats:
+    primes = [n for n in range(2, 20 * count + 2) if all(n % d for d in range(2, int(n**0.5) + 1))]
+    return np.sqrt(primes[:count])
 
 
 def integrate(region: Region, shift: Floats, bound: float, points: int = 2**17) -> tuple[Floats, Floats, float]:
     """Nodes and weights for means over the region, and the log of its probability."""
-    cube = lattice(len(shift), points)
-    # The first variable matters most. Crowding its nodes toward both ends resolves the tails.
-    stretch = 6 * cube[0] * (1 - cube[0])
-    cube[0] = cube[0] ** 2 * (3 - 2 * cube[0])
-    nodes, psi = propose(region, shift, cube)
+    nodes, psi, stretch = np.empty((len(shift), points)), np.empty(points), np.empty(points)
+    for start in range(0, points, POINTS_TOGETHER):
+        span = slice(start, start + POINTS_TOGETHER)
+        cube = lattice(len(shift), points, span)
+        # The first variable matters most. Crowding its nodes toward both ends resolves the tails.
+        stretch[span] = 6 * cube[0] * (1 - cube[0])
+        cube[0] = cube[0] ** 2 * (3 - 2 * cube[0])
+        nodes[:, span], psi[span] = propose(region, shift, cube)
     weights = np.exp(psi - bound) * stretch
     if psi.max() > bound or not weights.mean() > 1e-3:
         raise InputError(
