@@ -25,6 +25,16 @@ class Capital(NamedTuple):
     with_granularity: Floats
 
 
+class _Scratch(NamedTuple):
+    """Hermite series and their derivatives, of one borrower and of each of one bank's sectors. They start at 0."""
+
+    own: Floats
+    own_slope: Floats
+    series: Floats  # (sector, term)
+    series_slope: Floats
+    held: Ints  # The bank's sectors.
+
+
 def economic_capital(book: Book, correlation: Floats, confidence: float) -> Capital:
     y = ndtri(1 - confidence)
     drivers = drivers_of(book)
@@ -57,23 +67,42 @@ def economic_capital(book: Book, correlation: Floats, confidence: float) -> Capi
     return Capital(single, multi, multi + adjustment(*variances[2:]))
 
 
-@compiled
 def _moments(
     rows: Floats, sector: Ints, first_name: Ints, first_of_bank: Ints, correlation: Floats, alike: Floats, terms: int
 ) -> Floats:
     """By bank: the conditional loss and two derivatives; the systematic and the granular variance, with one each."""
-    severity, z, steepness, residual, per_loan, noise = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
-    out, roots = np.zeros((7, len(alike))), np.sqrt(np.arange(terms + 2.0))
-    inverse_roots, sectors = 1 / roots[1:], len(correlation)
-    own, own_slope = np.empty(terms), np.empty(terms)
+    out, roots, sectors = np.zeros((7, len(alike))), np.sqrt(np.arange(terms + 2.0)), len(correlation)
+    # Arrays are made here, since each way to make one takes Numba a while to compile.
+    own, own_slope = np.zeros((2, terms))
+    series, series_slope = np.zeros((2, sectors, terms))
+    scratch = _Scratch(own, own_slope, series, series_slope, held=np.zeros(sectors, np.int64))
+    _add_moments(out, tuple(rows), sector, first_name, first_of_bank, correlation, alike, roots, 1 / roots[1:], scratch)
+    return out
+
+
+@compiled
+def _add_moments(
+    out: Floats,
+    rows: tuple[Floats, ...],
+    sector: Ints,
+    first_name: Ints,
+    first_of_bank: Ints,
+    correlation: Floats,
+    alike: Floats,
+    roots: Floats,
+    inverse_roots: Floats,
+    scratch: _Scratch,
+) -> None:
+    severity, z, steepness, residual, per_loan, noise = rows
+    own, own_slope, series, series_slope, held = scratch
+    sectors, terms = series.shape
     for bank in range(len(alike)):
-        series, series_slope = np.zeros((sectors, terms)), np.zeros((sectors, terms))
-        lends, held = np.zeros(sectors, np.int64), np.zeros(sectors, np.int64)
+        for s in range(sectors):
+            held[s] = 0
         for name in range(first_of_bank[bank], first_of_bank[bank + 1]):
-            own[:], own_slope[:] = 0.0, 0.0
             lent, mean, mean_slope, square, square_slope = 0.0, 0.0, 0.0, 0.0, 0.0
             head = first_name[name]
-            lends[sector[head]] = 1
+            held[sector[head]] = 1
             for row in range(head, first_name[name + 1]):
                 w, g, density = severity[row], steepness[row], normal_pdf(z[row])
                 x, pd = z[row] if density > 0 else 0.0, normal_cdf(z[row])
@@ -94,21 +123,27 @@ def _moments(
             for k in range(terms):
                 series[sector[head], k] += own[k]
                 series_slope[sector[head], k] += own_slope[k]
-                variance, derivative = variance - own[k] ** 2, derivative - 2 * own[k] * own_slope[k]
+                variance, derivative = variance - own[k] * own[k], derivative - 2 * own[k] * own_slope[k]
+                own[k] = own_slope[k] = 0.0
             out[5, bank] += variance * per_loan[head]
             out[6, bank] += derivative * per_loan[head]
         count = 0
-        for s in range(sectors):  # A mixed book has hundreds, of which a small bank holds few.
-            held[count] = s
-            count += lends[s]
-        for s in held[:count]:
-            for t in held[:count]:
-                spread = math.sqrt((1 - alike[bank, s] ** 2) * (1 - alike[bank, t] ** 2))
+        for s in range(sectors):  # From marks to a list. A mixed book has hundreds, of which a small bank holds few.
+            if held[s]:
+                held[count] = s
+                count += 1
+        for first in range(count):
+            for second in range(count):
+                s, t = held[first], held[second]
+                alike_s, alike_t = alike[bank, s], alike[bank, t]
+                spread = math.sqrt((1 - alike_s * alike_s) * (1 - alike_t * alike_t))
                 if spread > 1e-12:
-                    partial = min(max((correlation[s, t] - alike[bank, s] * alike[bank, t]) / spread, -1.0), 1.0)
+                    partial = min(max((correlation[s, t] - alike_s * alike_t) / spread, -1.0), 1.0)
                     power = 1.0
                     for k in range(terms):
                         power *= partial
                         out[3, bank] += power * series[s, k] * series[t, k]
                         out[4, bank] += 2 * power * series_slope[s, k] * series[t, k]
-    return out
+        for place in range(count):
+            for k in range(terms):
+                series[held[place], k] = series_slope[held[place], k] = 0.0
