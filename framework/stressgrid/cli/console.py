@@ -4,19 +4,22 @@ import re
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stressgrid.cli.time_left import TimeLeft
 from stressgrid.display import duration
 from stressgrid.errors import InputError
 from stressgrid.tables.originals import guarding
 
 if TYPE_CHECKING:
     import pandas as pd
+
+LOG_SECONDS = 10  # Between two lines of progress.
 
 
 def _guard_inputs(context: typer.Context, given: str) -> str:
@@ -93,28 +96,44 @@ def pairs(given: Collection[str] | None, option: str) -> list[tuple[str, str]]:
 @contextmanager
 def progress() -> Iterator[Callable[[str, float], None]]:
     """A bar with the time left on a terminal, and in a log a line every ten seconds."""
-    if sys.stderr.isatty():
-        from rich import progress as bars
-        from rich.console import Console
+    time_left = TimeLeft()
+    with _bar(time_left) if sys.stderr.isatty() else nullcontext(_log(time_left)) as display:
 
-        columns = (
-            bars.TextColumn("{task.description}"),
-            bars.BarColumn(),
-            bars.TaskProgressColumn(),
-            bars.TimeRemainingColumn(),
-        )
-        with bars.Progress(
-            *columns, bars.TextColumn("left"), console=Console(stderr=True), transient=True, speed_estimate_period=600
-        ) as bar:
-            task = bar.add_task("Planning", total=1.0)
-            yield lambda stage, done: bar.update(task, description=stage, completed=done)
-        return
-    start = last = time.monotonic()
+        def report(stage: str, done: float) -> None:
+            time_left.record(time.monotonic(), done)
+            display(stage, done)
 
-    def report(stage: str, done: float) -> None:
-        nonlocal last
-        if (now := time.monotonic()) - last >= 10 and 0.005 < done < 1:  # Any sooner, start-up swamps the estimate.
-            last = now
-            tell(f"{stage}: {done:.0%} done, about {duration((now - start) * (1 - done) / done)} left.")
+        yield report
 
-    yield report
+
+@contextmanager
+def _bar(time_left: TimeLeft) -> Iterator[Callable[[str, float], None]]:
+    from rich import progress as bars
+    from rich.console import Console
+
+    stage_column, left_column = bars.TextColumn("{task.description}"), bars.TextColumn("{task.fields[left]}")
+    columns = stage_column, bars.BarColumn(), bars.TaskProgressColumn(), left_column
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Planning", total=1.0, left="")
+
+        def display(stage: str, done: float) -> None:
+            left = _in_words(time_left) or "time left not known yet"
+            bar.update(task, description=stage, completed=done, left=left)
+
+        yield display
+
+
+def _log(time_left: TimeLeft) -> Callable[[str, float], None]:
+    last_line = time.monotonic()
+
+    def display(stage: str, done: float) -> None:
+        nonlocal last_line
+        if (now := time.monotonic()) - last_line >= LOG_SECONDS and 0.005 < done < 1:
+            last_line, left = now, _in_words(time_left)
+            tell(f"{stage}: {done:.0%} done, {left}." if left else f"{stage}: {done:.0%} done.")
+
+    return display
+
+
+def _in_words(time_left: TimeLeft) -> str | None:
+    return None if time_left.seconds is None else f"about {duration(time_left.seconds)} left"
