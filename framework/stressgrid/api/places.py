@@ -20,7 +20,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
 WAIT_FOR_QUEUE, WAIT_LOCALLY = 6 * 3600.0, 60.0
-WORTH_PROCESSES = 10  # Seconds of work. Processes take seconds to start, which a shorter run would never win back.
+# What threads cannot do side by side, since it holds Python's lock: a share of the work, and seconds for each cell.
+LOCKED_SHARE, LOCKED_PER_CELL = 0.04, 1e-3
+# Seconds until a process is at work: to import the libraries, and for each row to load and arrange the book.
+PROCESS_START, PROCESS_START_PER_ROW = 4.0, 1e-6
 # By the argument that chooses a place: how to speak of it, and the other arguments that it uses.
 USES: dict[str | None, tuple[str, set[str]]] = {
     None: ("on a local run", {"workers", "processes", "dashboard"}),
@@ -29,6 +32,12 @@ USES: dict[str | None, tuple[str, set[str]]] = {
     "cluster": ("with workers as batch jobs", {"workers", "wait", "dashboard"}),
     "mpi": ("with MPI", {"interface", "wait", "dashboard"}),
 }
+
+
+def worth_processes(plan: Plan, workers: int) -> bool:
+    """Whether processes would win back the time that they take to start. Threads start at once, and compile once."""
+    locked = LOCKED_SHARE * plan.seconds + LOCKED_PER_CELL * len(plan.design.cells)
+    return locked - locked / workers > PROCESS_START + PROCESS_START_PER_ROW * len(plan.inputs.book)
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,7 @@ class Place:
 
     def _locally(self, plan: Plan) -> AbstractContextManager[Scheduler]:
         workers = self.workers or min(default_workers(plan.memory_bytes), len(first_tasks(plan)))
-        processes = self.processes and workers > 1 and (self.workers is not None or plan.seconds > WORTH_PROCESSES)
+        processes = self.processes and workers > 1 and (self.workers is not None or worth_processes(plan, workers))
         if not (processes or self.dashboard):
             return nullcontext(Threads(workers))
         from stressgrid.cluster.local import local_client

@@ -1,5 +1,9 @@
 """How many workers this machine has room for."""
 
+import runpy
+from functools import cache
+from importlib.util import find_spec
+
 import psutil
 from dask.system import CPU_COUNT
 
@@ -8,12 +12,17 @@ from stressgrid.findings import warn
 
 def default_workers(bytes_each: float) -> int:
     """One for each core that this process may use, as far as memory goes."""
-    from distributed.system import MEMORY_LIMIT
-
-    free = min(psutil.virtual_memory().available, MEMORY_LIMIT)
+    free = min(psutil.virtual_memory().available, _memory_limit())
     if bytes_each > free:
         warn(
             "little_memory",
             f"A worker needs about {bytes_each / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free. It may be killed.",
         )
     return int(max(1, min(CPU_COUNT, free // bytes_each)))
+
+
+@cache
+def _memory_limit() -> int:
+    """Dask's, which knows of containers and batch jobs. A run on threads needs no other file of `distributed`."""
+    (folder,) = find_spec("distributed").submodule_search_locations  # type: ignore[union-attr, misc]
+    return runpy.run_path(f"{folder}/system.py")["MEMORY_LIMIT"]

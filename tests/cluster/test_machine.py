@@ -1,0 +1,27 @@
+"""How a run on this machine chooses its workers."""
+
+from types import SimpleNamespace
+
+import pytest
+from distributed.system import MEMORY_LIMIT
+
+from stressgrid.api.places import worth_processes
+from stressgrid.cluster import machine
+
+
+def test_the_limit_on_memory_is_dasks():
+    assert machine._memory_limit() == MEMORY_LIMIT
+
+
+@pytest.mark.parametrize(
+    ("seconds", "cells", "rows", "workers", "worth"),
+    [
+        (60, 4, 500, 2, False),
+        (20, 2, 5_000_000, 64, False),
+        (3600, 2, 5_000_000, 16, True),
+        (20, 50_000, 10, 2, True),
+    ],
+)
+def test_processes_are_for_long_runs_and_for_many_cells(seconds, cells, rows, workers, worth):
+    design, inputs = SimpleNamespace(cells=range(cells)), SimpleNamespace(book=range(rows))
+    assert worth_processes(SimpleNamespace(seconds=seconds, design=design, inputs=inputs), workers) == worth
