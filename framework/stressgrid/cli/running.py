@@ -69,6 +69,10 @@ def run(
             f"  stressgrid finish {store}"
         )
         return
+    if isinstance(loaded, sg.Exercise) and not mpi:  # Its tables are let go before the workers start.
+        from stressgrid.api.destination import Destination
+
+        loaded = Destination.of(loaded, out, chunk, overwrite).plan
     with progress() as report:
         is_local = scheduler is None and cluster is None and not mpi
         results = sg.run(
