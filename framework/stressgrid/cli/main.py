@@ -8,6 +8,7 @@ import typer
 
 from stressgrid.cli import calibrating, checking, messages, reading, running, starting
 from stressgrid.cli.console import tell
+from stressgrid.cli.garbage import few_full_searches
 from stressgrid.cli.interrupts import interruptible
 from stressgrid.errors import StressgridError
 from stressgrid.version import __version__
@@ -43,7 +44,7 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault(variable, "1")
     status: Any = 0
     try:
-        with interruptible(), messages.shown():
+        with interruptible(), few_full_searches(), messages.shown():
             app([argument for argument in arguments if argument != "--debug"], prog_name="stressgrid")
     except SystemExit as end:
         status = end.code
