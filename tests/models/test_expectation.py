@@ -50,6 +50,12 @@ def test_a_row_has_the_same_pd_in_a_large_book_as_in_a_small_one(law, copula_df,
     np.testing.assert_allclose(pd_of(book)[few], alone, rtol=1e-13, atol=0)
 
 
+def test_row_by_row_a_large_book_has_the_bits_of_a_small_one():
+    book, pd_of = book_with("one"), pd_under(factors.factor_law(CORRELATION, **LAWS["cutoff"]))
+    few = slice(None, None, 20)
+    np.testing.assert_array_equal(pd_of(book, row_by_row=True)[few], pd_of(book.take(few)))
+
+
 def test_a_part_with_low_loadings_is_integrated_as_the_whole_book_is():
     book, pd_of = book_with("a few, and steep"), pd_under(factors.factor_law(CORRELATION, **LAWS["cutoff"]))
     low = np.flatnonzero(book.loading < 0.5)

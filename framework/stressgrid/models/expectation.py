@@ -46,12 +46,15 @@ def default_and_loss_rates(
     copula_df: float,
     lgd_loading: float,
     top_loading: float | None = None,
+    row_by_row: bool = False,
 ) -> tuple[Floats, Floats]:
     """For each row, its PD under the law, and its expected loss per unit of exposure.
 
     The book has its drivers as sectors, and `weights` are theirs. `rules_for` gives their `driver_rules` for a step.
     Those are costly, so the caller may keep them. The step follows from the highest loading, so for a part of a book
     give the whole book's as `top_loading`.
+
+    Many rows read their PDs from polynomials, which are good to 14 digits. `row_by_row` keeps every bit, more slowly.
     """
     stressed = bool(law.cut) | np.isfinite(law.own_cutoffs) | (law.centre != 0)
     stressed |= np.abs(np.square(law.root).sum(axis=1) - 1) > 1e-8
@@ -61,12 +64,14 @@ def default_and_loss_rates(
     top_loading = book.loading.max() if top_loading is None else top_loading
     steepest = probit_line(book.pd[:1], max(top_loading, lgd_loading))[1]
     rules = rules_for(0.125 / 2 ** min(max(int(np.ceil(np.log2(steepest + 1e-9))), -1), 6))
-    pd, rate = integrate_rows(book, rules, copula_df, lgd_loading)
+    pd, rate = integrate_rows(book, rules, copula_df, lgd_loading, row_by_row)
     pd = np.where(moved[book.sector] & (book.loading > 0), pd, book.pd)
     return pd, rate if lgd_loading else pd * book.lgd
 
 
-def integrate_rows(book: Book, rules: list[Rule], copula_df: float, lgd_loading: float) -> tuple[Floats, Floats]:
+def integrate_rows(
+    book: Book, rules: list[Rule], copula_df: float, lgd_loading: float, row_by_row: bool = False
+) -> tuple[Floats, Floats]:
     """As `default_and_loss_rates`, given a quadrature rule for each driver."""
     level, slope = probit_line(book.pd, book.loading, copula_df)
     starts = np.cumsum([0] + [len(nodes) for nodes, _ in rules])
@@ -82,10 +87,10 @@ def integrate_rows(book: Book, rules: list[Rule], copula_df: float, lgd_loading:
     if lgd_loading:
         lgd_level, lgd_slope = probit_line(book.lgd, lgd_loading)
         pd, rate = integrated(book.sector, level, slope, _LgdLine(lgd_level, float(lgd_slope)))
-    elif len(nodes) > len(rules):
-        pd = interpolated(lambda *rows: integrated(*rows)[0], book.sector, level, slope)
-    else:  # A single node is as quick as a polynomial.
+    elif row_by_row or len(nodes) == len(rules):  # A single node is as quick as a polynomial.
         (pd,) = integrated(book.sector, level, slope)
+    else:
+        pd = interpolated(lambda *rows: integrated(*rows)[0], book.sector, level, slope)
     pd = np.where((book.pd == 0) | (book.pd == 1), book.pd, np.clip(pd, 0, 1))
     return pd, np.clip(rate, 0, 1) if lgd_loading else pd * book.lgd
 
