@@ -20,6 +20,7 @@ from stressgrid.models.book import INDEX, INDICES, OPTIONAL_INDICES, Book, Facto
 from stressgrid.models.capital import Accounts
 from stressgrid.store import encoding
 from stressgrid.store.store import PLAN, Store
+from stressgrid.tables.memory import give_back
 
 GROWN = "paths"  # The record of how many paths a run to a precision has come to.
 LABELS = ("cells", "banks", "factors")  # The parts of the design that are arrays of their own.
@@ -108,6 +109,7 @@ def _book_of(columns: mapped.Arrays, stored: xr.Dataset, design: Design) -> Book
 
 def save_plan(store: Store, plan: Plan, header: dict[str, Any]) -> None:
     assert plan.names is not None
+    give_back()  # A command has let go of its exercise by now, and its workers are about to start.
     if plan.paths != plan.design.simulation.paths:  # The plan of a finished run to a precision, to be repeated.
         save_paths(store, plan)
     sums = _write_inputs(store, plan.inputs) | _write_names(store, plan.names)

@@ -11,7 +11,7 @@ from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError
 from stressgrid.exercise.cell import Cell, Structure
-from stressgrid.models.arrays import Floats, Ints
+from stressgrid.models.arrays import Floats, Ints, row_slices, run_starts
 from stressgrid.models.book import Book, FactorWeights
 from stressgrid.models.drivers import drivers_of
 from stressgrid.models.persistence import over_years
@@ -27,16 +27,23 @@ def miniature(workspace: Workspace, book: Book) -> Workspace:
 
     A shock may miss them all. `Comparer.differ` then goes on to the whole books.
     """
-    order = np.flatnonzero(book.ead > 0) if book.ead.any() else np.arange(len(book))
-    felt = (book.ead * book.pd * book.loading)[order] > 0  # A lot's first row is always taken, so these come first.
-    lot = book.sector.astype(np.int32) * (int(book.mix.max()) + 1) + book.mix
-    order = order[np.argsort(2 * lot[order] + ~felt, kind="stable")]
-    by_lot = np.split(order, np.flatnonzero(np.diff(lot[order])) + 1)
-    rows = np.concatenate([own[:: -(-len(own) // SAMPLE_ROWS)] for own in by_lot])
-    few = book.take(rows)
+    few = book.take(_sample_rows(book))
     few = replace(few, banks=1, bank=np.zeros_like(few.bank), borrower=np.arange(len(few)), name=np.full(len(few), -1))
     no_weights = FactorWeights(*(column[:0] for column in workspace.plan.inputs.factor_weights))
     return with_inputs(workspace, book=few, factor_weights=no_weights)
+
+
+def _sample_rows(book: Book) -> Ints:
+    """Spread evenly over each lot. Its first row is always taken, so those that feel their factor come first."""
+    mixes, lends = int(book.mix.max()) + 1, book.ead.any()
+    unlent = 2 * book.sectors * mixes
+    kind = np.empty(len(book), np.min_scalar_type(unlent))  # Narrow, since NumPy sorts such numbers by counting.
+    for rows, part in zip(row_slices(len(book)), book.slices()):
+        felt = part.ead * part.pd * part.loading > 0
+        kind[rows] = np.where((part.ead > 0) | ~lends, 2 * (part.sector * mixes + part.mix) + ~felt, unlent)
+    order = np.argsort(kind, kind="stable")[: np.count_nonzero(kind != unlent)]
+    by_lot = np.split(order, run_starts(kind[order] // 2)[1:-1])
+    return np.concatenate([own[:: -(-len(own) // SAMPLE_ROWS)] for own in by_lot])
 
 
 def with_inputs(workspace: Workspace, **changes: object) -> Workspace:
@@ -70,7 +77,7 @@ class Comparer:
         whole, inputs = self.workspace, self.workspace.plan.inputs
         if inputs.has_income_model and not np.array_equal(inputs.income[one.income], inputs.income[other.income]):
             return True
-        if one.structure != other.structure and _books_differ(whole.stressed(one), whole.stressed(other), ALWAYS_READ):
+        if one.structure != other.structure and self._stressed_differ(one, other, ALWAYS_READ):
             return True
         small = self.small(one.structure)
         if results_differ(small, unstructured(one), small, unstructured(other)):
@@ -79,7 +86,15 @@ class Comparer:
         columns: tuple[str, ...] = ALWAYS_READ + SIMULATED if whole.plan.simulated else ALWAYS_READ
         if one.defaults.shocks != other.defaults.shocks:  # The miniature cannot tell whether a method reads loadings.
             columns += ("loading",)
-        return not same_keys and _books_differ(whole.stressed(one), whole.stressed(other), columns)
+        return not same_keys and self._stressed_differ(one, other, columns)
+
+    def _stressed_differ(self, one: Cell, other: Cell, columns: tuple[str, ...]) -> bool:
+        """A few rows at a time, so that neither stressed book is ever held."""
+        book, other_book = (self.workspace.restructured(cell.structure) for cell in (one, other))
+        parts = zip(book.slices(), other_book.slices())
+        return len(book) != len(other_book) or any(
+            _books_differ(one.apply(a), other.apply(b), columns) for a, b in parts
+        )
 
 
 def _projected(workspace: Workspace, cell: Cell) -> list[Floats]:

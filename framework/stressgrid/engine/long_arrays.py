@@ -5,19 +5,17 @@ Zarr's own writer would hold each of them whole and widened, and all their chunk
 
 import json
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numcodecs import Zstd
 from numpy.typing import DTypeLike
 
-from stressgrid.models.arrays import is_constant
+from stressgrid.models.arrays import in_threads, is_constant
 from stressgrid.store import encoding
 from stressgrid.store.store import Store
 
 Sums = dict[str, list[int]]  # The checksum of each file.
-THREADS = 2  # Compression lets go of the interpreter. Each thread holds a chunk.
 
 
 def write(store: Store, folder: str, values: np.ndarray, of_first: Mapping[str, bytes]) -> Sums:
@@ -41,9 +39,8 @@ def write(store: Store, folder: str, values: np.ndarray, of_first: Mapping[str, 
         return write_files(store, {f"{folder}/c/{start // size}": data})
 
     sums = write_files(store, {f"{folder}/zarr.json": json.dumps(metadata, indent=2).encode()})
-    with ThreadPoolExecutor(THREADS) as pool:
-        for written in (pool.map if len(values) > size else map)(write_chunk, range(0, len(values), size)):
-            sums |= written
+    for written in in_threads(write_chunk, range(0, len(values), size)):
+        sums |= written
     return sums
 
 
@@ -62,10 +59,13 @@ def read(store: Store, folder: str, sums: Sums, dtype: DTypeLike | None = None) 
     metadata = _metadata(store, folder, sums)
     (size,), stored = metadata["chunk_grid"]["configuration"]["chunk_shape"], _dtype(metadata)
     values = np.empty(metadata["shape"], dtype or stored)
-    for start in range(0, len(values), size):
+
+    def read_chunk(start: int) -> None:
         part = values[start : start + size]
         data = _checked(store, f"{folder}/c/{start // size}", sums)
         part[:] = np.frombuffer(Zstd().decode(data), stored, len(part))
+
+    in_threads(read_chunk, range(0, len(values), size))
     return values
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stressgrid.errors import InputError, count, listing
-from stressgrid.exercise.cell import KEYS, OWN, Cell, Defaults, Severity, Structure, on_rows, with_shocks
+from stressgrid.exercise.cell import KEYS, OWN, Cell, Defaults, PerSector, Severity, Structure, on_rows, with_shocks
 from stressgrid.exercise.grid import Expander
 from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.exercise.overlay import Keys
@@ -30,8 +30,7 @@ def check_cells(inputs: Inputs, expander: Expander, rules: Rules) -> None:
         counts: dict[Defaults | Severity, dict[str, int]] = {}
         for cell in (year for each in cells for year in each.each_year()):
             if cell.defaults not in counts:
-                _refuse_impossible_correlation(cell, rebuilt)
-                counts[cell.defaults] = {"PD capped at 0 or 1": len(with_shocks(cell.defaults, rebuilt, "pd").capped)}
+                counts[cell.defaults] = _capped_pds(cell, rebuilt)
             if cell.severity not in counts:
                 counts[cell.severity] = _capped_lgds(cell.severity, rebuilt)
             for what, rows in (counts[cell.defaults] | counts[cell.severity]).items():
@@ -59,18 +58,28 @@ def _named(cell: Cell, design: Design) -> str:
     return f'"{cell.label}"' + (f" in year {design.years[cell.year]}" if len(design.years) > 1 else "")
 
 
-def _refuse_impossible_correlation(cell: Cell, book: Book) -> None:
-    if (highest := cell.defaults.apply(book).loading.max() ** 2) >= 1:
+def _capped_pds(cell: Cell, book: Book) -> dict[str, int]:
+    """Also refuses an impossible correlation."""
+    capped, highest = 0, 0.0
+    for part in book.slices():
+        stressed = with_shocks(cell.defaults, part, "pd")
+        capped, highest = capped + len(stressed.capped), max(highest, stressed.book.loading.max() ** 2)
+    if highest >= 1:
         raise InputError(
             f'Cell "{cell.label}": asset_correlation_scale takes an asset correlation to {highest:.3g}.\n'
             "  It must stay below 1. Lower the scale."
         )
+    return {"PD capped at 0 or 1": capped}
 
 
 def _capped_lgds(severity: Severity, book: Book) -> dict[str, int]:
-    unsecured, capped = with_shocks(severity, book, "lgd")
-    too_wide = (book.lgd_sd > 0) & (book.lgd_sd >= np.sqrt(unsecured.lgd * (1 - unsecured.lgd)))
-    return {"LGD capped at 0 or 1": len(capped), "lgd_sd cut to what the LGD allows": int(too_wide.sum())}
+    capped = too_wide = 0
+    for part in book.slices():
+        unsecured, rows = with_shocks(severity, part, "lgd")
+        capped += len(rows)
+        if (random := part.lgd_sd > 0).any():
+            too_wide += int((random & (part.lgd_sd >= np.sqrt(unsecured.lgd * (1 - unsecured.lgd)))).sum())
+    return {"LGD capped at 0 or 1": capped, "lgd_sd cut to what the LGD allows": too_wide}
 
 
 def _state_lasting_factors(design: Design) -> None:
@@ -160,6 +169,11 @@ def _state_share_moved(inputs: Inputs, structure: Structure, rebuilt: Book) -> N
     )
 
 
+def _exposure_lowered(lgd: PerSector, book: Book) -> float:
+    given = on_rows(lgd, book)
+    return book.ead[(given != OWN) & (given < book.lgd)].sum()
+
+
 def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
     """One LGD for all is what a book without LGDs of its own wants. In any other it erases what the banks reported."""
     years = [year for cell in inputs.design.cells for year in cell.each_year()]
@@ -167,8 +181,10 @@ def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
         return
     book = inputs.book
     lowest, highest = np.full(book.sectors, np.inf), np.full(book.sectors, -np.inf)
-    np.minimum.at(lowest, book.sector, book.lgd)
-    np.maximum.at(highest, book.sector, book.lgd)
+    for part in book.slices():
+        sector, own = part.sector.astype(np.intp), np.ascontiguousarray(part.lgd)
+        np.minimum.at(lowest, sector, own)
+        np.maximum.at(highest, sector, own)
     told = set()
     for cell in {(cell.stress, cell.severity.lgd): cell for cell in years}.values():
         lgd, from_grid = cell.severity.lgd, "lgd" in expander.axes
@@ -182,8 +198,7 @@ def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
         unseen = not from_grid and "lgd" in expander.stresses[cell.stress].used
         if not (erases or unseen):
             continue
-        given = on_rows(lgd, book)
-        lowered = book.ead[(given != OWN) & (given < book.lgd)].sum() / (book.ead.sum() or 1)
+        lowered = sum(_exposure_lowered(lgd, part) for part in book.slices()) / (book.ead.sum() or 1)
         if erases or lowered:
             told.add(who)
             shifting = "lgd_shift_sensitivity" if from_grid else "financial_crisis_lgd_shift"

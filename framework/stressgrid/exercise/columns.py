@@ -10,7 +10,7 @@ import pandas as pd
 from stressgrid.errors import InputError, Problems, suggest
 from stressgrid.exercise.settings import Capital, Collateral, Model, Provisions
 from stressgrid.findings import note
-from stressgrid.models.arrays import Floats
+from stressgrid.models.arrays import Floats, looked_up
 from stressgrid.models.book import COLUMNS, RISK_WEIGHT, Column
 from stressgrid.models.ranges import AMOUNT, BELOW_ONE, FINITE, POSITIVE, RATE, STAGE, Range
 from stressgrid.tables.options import plain_name
@@ -119,7 +119,7 @@ def known_labels(
     known = list(known)
     exact, folded = set(known), {" ".join(name.casefold().split()): name for name in known}
     spelling = {}
-    for name in labels.categories:
+    for name in labels.categories.tolist():
         match = name if name in exact or not name else folded.get(" ".join(name.casefold().split()))
         if match is None and len(problems) < 50:
             problems += table.problem(labels == name, f'{what} "{name}" is not in {home}', suggest(name, known))
@@ -130,7 +130,10 @@ def known_labels(
 
 
 def relabelled(labels: pd.Categorical, spelling: dict[str, str]) -> pd.Categorical:
-    names, code = np.unique(np.array([spelling[name] for name in labels.categories], object), return_inverse=True)
-    return pd.Categorical.from_codes(
-        code.astype(labels.codes.dtype)[labels.codes], pd.Index(names, dtype=str), validate=False
-    )
+    given = labels.categories.tolist()
+    spelt = [spelling[name] for name in given]
+    if spelt == given == sorted(given):
+        return labels
+    names, code = np.unique(np.array(spelt, object), return_inverse=True)
+    codes = looked_up(code.astype(labels.codes.dtype), labels.codes)
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=str), validate=False)

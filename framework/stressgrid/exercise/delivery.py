@@ -10,7 +10,8 @@ from stressgrid.exercise import conversions, prepare
 from stressgrid.exercise.amounts import Money, currencies, stated_unit, warn_of_unit_columns
 from stressgrid.exercise.banks import amount_columns
 from stressgrid.exercise.exchange import Exchange
-from stressgrid.exercise.exposures import BookFile, join_books, read_books
+from stressgrid.exercise.exposures import BookFile, read_books
+from stressgrid.exercise.joining import join_books
 from stressgrid.exercise.origins import Origins
 from stressgrid.exercise.repeats import warn_of_dates, warn_of_repeats, warn_of_scenarios
 from stressgrid.exercise.settings import ExerciseFile
@@ -19,6 +20,7 @@ from stressgrid.exercise.understood import Delivery, figure
 from stressgrid.exercise.wanted import Wanted
 from stressgrid.findings import note, warn
 from stressgrid.tables import units
+from stressgrid.tables.memory import give_back
 from stressgrid.tables.table import Table
 
 
@@ -59,7 +61,10 @@ def deliver(
     unit_lines += conversions.convert_maturities(tables, frames, settings)
     unit_lines += conversions.convert_sales(tables, frames, model)
 
-    frame, origins = join_books(frames, wanted), Origins(tables)
+    origins = Origins(tables)
+    del frames
+    give_back()
+    frame = join_books(books, origins, wanted)
     if "sector" not in settings.prepare.fill_missing and not (sector_map and problems):
         fix = 'Fill it in, or set fill_missing = ["sector"] under [prepare].'
         problems += origins.problem(frame, frame["sector"] == "", "sector is empty", fix)
@@ -67,7 +72,7 @@ def deliver(
     if frame.empty:
         raise InputError("The exposures hold nothing but totals. Add the loans.")
     warn_of_repeats(frame, tables, origins, wanted.segments)
-    warn_of_dates(tables, [each["ead"].to_numpy() for each in frames])
+    warn_of_dates(tables, [frame["ead"].to_numpy()[rows] for rows in origins.slices()])
     warn_of_scenarios(tables)
     if model.methods != ["irb"]:  # Its formula takes every book to be infinitely granular.
         _warn_of_sector_totals(frame, wanted.segments)

@@ -38,6 +38,7 @@ from stressgrid.findings import collecting, note, texts_by_severity, warn
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.models import irb
 from stressgrid.models.arrays import Floats
+from stressgrid.tables.memory import give_back
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import usable_path
 
@@ -94,13 +95,16 @@ class Exercise(display.Summarized):
         with collecting() as self._found_in_reading:
             self._check_paths()
             self._read()
+        give_back()
         self.findings = list(self._found_in_reading)
         self._as_read = Tables(self.exposures, self.banks, self.correlation).snapshot()
         self._sectors_as_read = self.sectors.copy()
         self._supplied: list[Floats] = []
         self._supplied_to: pd.DataFrame | None = None
         # Only the built book can show for sure that a scale is too large.
-        highest = self.exposures["loading"].fillna(irb.HIGHEST_CORRELATION**0.5).max() ** 2
+        loading = self.exposures["loading"].to_numpy()
+        from_formula = irb.HIGHEST_CORRELATION**0.5 if np.isnan(loading).any() else 0.0
+        highest = np.fmax.reduce(loading, initial=from_formula) ** 2
         years = (year for cell in self.cells for year in cell.each_year())
         if any(np.max(year.defaults.asset_correlation_scale) * highest > 0.999 for year in years):
             self._build()

@@ -44,8 +44,12 @@ def read_books(
 ) -> list[BookFile]:
     """`factors` are the names that a sector may have, where a matrix decides them."""
     books, totals = [], Totals()
+    several = isinstance(given, list | tuple)
+    named = [sources.one(entry) for entry in (given if several else [given])]
+    paths = {path for path in named if isinstance(path, Path)}
     for source in sources.many(given):
-        one_bank = isinstance(source, Path) and (isinstance(given, list) or source != sources.one(given))
+        # A file of a list or a pattern may bear its bank's name. The parts in a folder are only numbered.
+        one_bank = isinstance(source, Path) and source.parent not in paths and (several or source not in paths)
         try:
             table = _read_one(source, sources, wanted, factors, sector_map is not None, one_bank)
         except InputError as error:
@@ -90,13 +94,6 @@ def _other_columns(table: Table, wanted: Wanted) -> dict[str, Any]:
             with suppress(InputError):
                 columns[header] = table.numbers(at)
     return columns
-
-
-def join_books(frames: list[pd.DataFrame], wanted: Wanted) -> pd.DataFrame:
-    frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
-    for name in (name for name in (*wanted.labels, *wanted.choices) if name in frame and len(frames) > 1):
-        frame[name] = frame[name].astype("str").fillna("").astype("str" if name == "borrower" else "category")
-    return frame
 
 
 def _read_one(

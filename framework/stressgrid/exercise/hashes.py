@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from stressgrid.models.arrays import row_slices
 from stressgrid.tables.table import Mask
 
 Hashes = NDArray[np.uint64]
@@ -22,19 +23,23 @@ def batches(texts: pa.Array) -> Iterator[pa.Array]:
             yield chunk.slice(start, BATCH).cast(pa.large_string())
 
 
-def _offsets(batch: pa.Array) -> NDArray[np.int64]:
+def offsets_of(batch: pa.Array) -> NDArray[np.int64]:
     return np.frombuffer(batch.buffers()[1], np.int64)[batch.offset : batch.offset + len(batch) + 1]
 
 
+def bytes_of(batch: pa.Array) -> NDArray[np.uint8]:
+    """The texts of a batch, end to end, with no copy."""
+    first, last = offsets_of(batch)[[0, -1]]
+    return np.frombuffer(batch.buffers()[2], np.uint8)[first:last] if last > first else np.zeros(0, np.uint8)
+
+
 def joined(batch: pa.Array) -> bytes:
-    """The texts of a batch, end to end."""
-    offsets = _offsets(batch)
-    return bytes(batch.buffers()[2][offsets[0] : offsets[-1]]) if offsets[-1] > offsets[0] else b""
+    return bytes_of(batch).tobytes()
 
 
 def is_code(batch: pa.Array) -> bool:
     """Whether the texts hold only digits, capitals and punctuation, with no space."""
-    text = np.frombuffer(joined(batch), np.uint8)
+    text = bytes_of(batch)
     return not len(text) or bool(text.min() > ord(" ") and text.max() < ord("a"))
 
 
@@ -47,7 +52,7 @@ def mixed(hashes: Hashes, values: Hashes) -> Hashes:
 
 def of_batch(batch: pa.Array) -> Hashes:
     """Takes eight bytes of every text at a time. An empty text has the hash 0."""
-    offsets, text = _offsets(batch), joined(batch) + bytes(8)
+    offsets, text = offsets_of(batch), joined(batch) + bytes(8)
     words = np.ndarray(len(text) - 7, "<u8", text, strides=(1,))
     start, size = offsets[:-1] - offsets[0], np.diff(offsets)
     hashes = mixed(np.zeros(len(batch), np.uint64), words[start] & FIRST_BYTES[np.minimum(size, 8)])
@@ -61,7 +66,11 @@ def of_batch(batch: pa.Array) -> Hashes:
 
 
 def of_texts(texts: pa.Array) -> Hashes:
-    return np.concatenate([np.zeros(0, np.uint64), *map(of_batch, batches(texts))])
+    hashes, start = np.empty(len(texts), np.uint64), 0
+    for batch in batches(texts):
+        hashes[start : start + len(batch)] = of_batch(batch)
+        start += len(batch)
+    return hashes
 
 
 def of_numbers(columns: Sequence[np.ndarray]) -> Hashes:
@@ -83,7 +92,9 @@ def among(hashes: Hashes, wanted: Hashes) -> Mask:
     # The lowest bits rule out most rows, through a table that fits the cache.
     possible = np.zeros(LOW_BITS + 1, bool)
     possible[wanted.view(np.int64) & LOW_BITS] = True
-    found = possible[hashes.view(np.int64) & LOW_BITS]
+    found = np.empty(len(hashes), bool)
+    for rows in row_slices(len(hashes)):
+        found[rows] = possible[hashes[rows].view(np.int64) & LOW_BITS]
     found[found] = np.asarray(pc.is_in(pa.array(hashes[found]), pa.array(wanted)))
     return found
 

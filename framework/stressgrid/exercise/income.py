@@ -97,8 +97,9 @@ def state_assumed(inputs: Inputs, impairment: Callable[[], Floats] | None = None
     if impairment:
         loss, what = impairment().mean(axis=0), "its impairments"
     else:
-        book = design.reference.apply(inputs.book)
-        loss, what = book.by_bank(book.ead * book.pd * book.lgd), "its expected loss"
+        parts = map(design.reference.apply, inputs.book.slices())
+        loss = np.sum([part.by_bank(part.ead * part.pd * part.lgd) for part in parts], axis=0)
+        what = "its expected loss"
     names, yearly = np.array(design.banks, object), " in an average year" if len(design.years) > 1 else ""
     unless = ", wherever bank_paths gives none" if len(inputs.bank_paths) else ""
     total = loss[assumed].sum()

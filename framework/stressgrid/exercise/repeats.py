@@ -114,6 +114,8 @@ def _warn_of_alike(column: str, names: pd.Series) -> None:
 def _warn_of_placeholders(frame: pd.DataFrame) -> None:
     """Rows with one name default together, whatever the name is."""
     marked = frame["borrower"].isin([spelt for word in PLACEHOLDERS for spelt in (word, word.upper(), word.title())])
+    if not marked.any():
+        return
     if "loans" in frame:
         marked &= ~(frame["loans"] > 1)  # On a pool, the name is only a label.
     rows = frame.loc[marked, "borrower"].value_counts()
@@ -193,19 +195,23 @@ def _warn_of_copies(frame: pd.DataFrame, origins: Origins, content: Hashes) -> M
 def _warn_of_overlap(frame: pd.DataFrame, origins: Origins, told: Mask) -> None:
     """Two deliveries of one book, whose amounts have moved."""
     banks = frame["bank"].cat.codes.to_numpy()
-    files_of_bank = np.bincount(np.concatenate([np.unique(banks[rows]) for rows in origins.slices()]))
+    files_of_bank = np.bincount(np.concatenate([pd.unique(banks[rows]) for rows in origins.slices()]))
     if files_of_bank.max() < 2 or "borrower" not in frame:
         return
     borrower = _borrowers(frame)
     loan, named = hashes.of_numbers([banks, frame["sector"].cat.codes.to_numpy(), borrower]), (borrower != 0) & ~told
-    held = [np.unique(loan[rows][named[rows]]) for rows in origins.slices()]
+    del borrower
+    again = hashes.repeated(loan)  # Only these can stand in two files. The others are merely counted.
+    held = [np.unique(loan[rows][named[rows] & again[rows]]) for rows in origins.slices()]
     shared = np.split(hashes.repeated(np.concatenate(held)), np.cumsum([len(each) for each in held])[:-1])
-    if files := [file for file, marks in enumerate(shared) if len(marks) > 1 and marks.mean() >= MOST_SHARED]:
+    distinct = [len(each) + np.count_nonzero(named[rows] & ~again[rows]) for each, rows in zip(held, origins.slices())]
+    share = [marks.sum() / max(size, 1) for marks, size in zip(shared, distinct)]
+    if files := [file for file, size in enumerate(distinct) if size > 1 and share[file] >= MOST_SHARED]:
         last = files[-1]
         other = next(i for i, each in enumerate(held) if i != last and held[last][shared[last]][0] in each)
         warn(
             "files_overlap",
-            f"{origins.tables[last].source}: {shared[last].mean():.0%} of its borrowers also stand, for the same bank, "
+            f"{origins.tables[last].source}: {share[last]:.0%} of its borrowers also stand, for the same bank, "
             f"in another file such as {origins.tables[other].source}, and both count. "
             "If they are two versions of one book, keep one.",
             banks=frame["bank"][np.isin(origins.file_of(np.arange(len(frame))), files)].unique(),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError
-from stressgrid.models.arrays import Ints, numbered
+from stressgrid.models.arrays import Ints, looked_up, numbered, occurring
 
 MOST_SEGMENTS = 50_000
 
@@ -21,11 +21,13 @@ class Combinations(NamedTuple):
 def as_labels(column: pd.Series) -> pd.Categorical:
     """A column's values as sorted labels that all occur. A number, such as a stage, is its digits."""
     given = pd.Categorical(column)
-    used, place = numbered(given.codes.astype(np.int64) + 1, len(given.categories) + 1)
-    texts = [_as_text(given.categories[code - 1]) if code else "" for code in used]
+    written = [*given.categories, ""]  # A missing value has the code -1.
+    used = np.flatnonzero(occurring(given.codes, len(written)))
+    texts = [_as_text(written[code]) for code in used]
     labels, code = np.unique(np.array(texts, object), return_inverse=True)
-    code = code.astype(np.min_scalar_type(-len(labels) - 1))
-    return pd.Categorical.from_codes(code[place], pd.Index(labels, dtype=str), validate=False)
+    recoded = np.zeros(len(written), np.min_scalar_type(-len(labels) - 1))
+    recoded[used] = code
+    return pd.Categorical.from_codes(looked_up(recoded, given.codes), pd.Index(labels, dtype=str), validate=False)
 
 
 def same_label(label: str, rows: int) -> pd.Categorical:
@@ -46,7 +48,7 @@ def loosely(label: str) -> str:
 def places(column: pd.Series, labels: Sequence[str]) -> Ints:
     """By row, the place of its label among `labels`, or -1."""
     own = as_labels(column)
-    return pd.Index(labels).get_indexer(own.categories).astype(np.int32)[own.codes]
+    return looked_up(pd.Index(labels).get_indexer(own.categories).astype(np.int32), own.codes)
 
 
 def combinations(columns: Sequence[Ints], rows: int) -> Combinations:

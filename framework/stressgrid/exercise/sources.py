@@ -3,11 +3,12 @@
 import glob
 import os
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from stressgrid import shipped
-from stressgrid.errors import InputError, suggest
+from stressgrid.errors import InputError, listing, suggest
 from stressgrid.exercise.understood import TableRead
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source, usable_path
@@ -20,9 +21,13 @@ class Sources:
     sheets: dict[str, str] = field(default_factory=dict)
     read: list[TableRead] = field(default_factory=list)  # Each table's reader adds the columns that it used.
 
+    @cached_property
+    def _shipped_folders(self) -> list[Path]:
+        return [shipped.folder(kind) for kind in shipped.KINDS]
+
     def options_for(self, table: str, source: Source) -> ReadOptions:
         """The user's settings are for the user's files, and not for those that ship."""
-        if isinstance(source, Path) and any(source.parent == shipped.folder(kind) for kind in shipped.KINDS):
+        if isinstance(source, Path) and source.parent in self._shipped_folders:
             return ReadOptions()
         return replace(self.options, sheet=self.sheets.get(table))
 
@@ -49,6 +54,8 @@ class Sources:
                 if not matches:
                     raise InputError(f'No file matches the pattern "{entry}" in {self.folder.resolve()}.')
                 found += matches
+            elif isinstance(source, Path) and source.is_dir() and key == "exposures":
+                found += _parts_in(source)
             else:
                 found.append(source)
         files = [source.resolve() for source in found if isinstance(source, Path)]
@@ -59,3 +66,19 @@ class Sources:
         if not found:
             raise InputError(f"[data] {key} is an empty list. Name at least one file.")
         return found
+
+
+def _parts_in(folder: Path) -> list[Path]:
+    """The Parquet files of a table that was written in parts. Its writer's own files begin with _ or a dot."""
+    try:
+        entries = sorted(path for path in folder.iterdir() if not path.name.startswith(("_", ".")))
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}. Check your right to it.") from None
+    others = [path.name for path in entries if path.suffix.lower() != ".parquet" or path.is_dir()]
+    if others or not entries:
+        held = f"it holds {listing(others, 3)}" if others else "it is empty"
+        raise InputError(
+            f"{folder}: a folder of exposures must hold Parquet files and nothing else, but {held}.\n"
+            f'  Name the files in a list, or by a pattern like "{folder.name}/*.csv".'
+        )
+    return entries

@@ -254,7 +254,8 @@ def _with_stem(column: pa.Array) -> Ints:
         return np.flatnonzero(stems[column.indices.to_numpy()]) if stems.any() else np.zeros(0, int)
     rows, start = [np.zeros(0, int)], 0
     for batch in hashes.batches(column):
-        text = hashes.joined(batch).lower()
+        has_letters = hashes.bytes_of(batch).max(initial=0) >= ord("A")
+        text = hashes.joined(batch).lower() if has_letters else b""
         # Looking for one byte is quicker still, and rules out most columns of codes.
         if any(stem[:1] in text and stem[1:2] in text and stem in text for stem in STEMS.encode().split(b"|")):
             rows.append(start + np.flatnonzero(pc.match_substring_regex(batch, STEMS, ignore_case=True)))

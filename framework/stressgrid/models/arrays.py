@@ -1,7 +1,8 @@
 """Names for array types, and grouping."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,10 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bits = Any
+Part = TypeVar("Part")
+Done = TypeVar("Done")
 SLICE_ROWS = 2**16
+THREADS = 2  # Each holds a part and its temporary arrays.
 
 
 def sum_by(group: Ints, values: Floats, size: int = 0) -> Floats:
@@ -42,6 +46,14 @@ def row_slices(rows: int) -> Iterator[slice]:
     return (slice(start, min(start + SLICE_ROWS, rows)) for start in range(0, rows, SLICE_ROWS))
 
 
+def in_threads(work: Callable[[Part], Done], parts: Sequence[Part]) -> list[Done]:
+    """For work that lets go of the interpreter, as sorting and compressing do, before any worker has started."""
+    if len(parts) < 2:
+        return [work(part) for part in parts]
+    with ThreadPoolExecutor(THREADS) as pool:
+        return list(pool.map(work, parts))
+
+
 def compacted(column: Floats) -> Floats:
     """A column whose values all have the same bits, as one value that takes no memory. Any other as it is."""
     if len(column) < 2 or is_constant(column):
@@ -52,11 +64,26 @@ def compacted(column: Floats) -> Floats:
     return np.broadcast_to(column[0], len(column))
 
 
+def looked_up(values: NDArray[Any], places: Ints) -> NDArray[Any]:
+    """`values[places]`, which NumPy does slowly, or through a wide copy, for narrow `places`."""
+    found = np.empty(len(places), values.dtype)
+    for rows in row_slices(len(places)):
+        found[rows] = values[places[rows].astype(np.intp)]
+    return found
+
+
+def occurring(codes: Ints, bound: int) -> NDArray[np.bool_]:
+    """For each code below `bound`, whether some row has it."""
+    occurs = np.zeros(bound, bool)
+    for rows in row_slices(len(codes)):
+        occurs[codes[rows].astype(np.intp)] = True
+    return occurs
+
+
 def numbered(keys: Ints, bound: int) -> tuple[Ints, Ints]:
     """The distinct keys in order, and each row's place among them. Keys lie from 0 to below `bound`."""
     if bound > 16 * len(keys):
         distinct, place = np.unique(keys, return_inverse=True)
         return distinct, place.astype(np.int32)
-    occurs = np.zeros(bound, bool)  # Far quicker than sorting.
-    occurs[keys] = True
+    occurs = occurring(keys, bound)  # Far quicker than sorting.
     return np.flatnonzero(occurs), (np.cumsum(occurs, dtype=np.int32) - 1)[keys]

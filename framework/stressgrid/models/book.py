@@ -136,13 +136,16 @@ class Book:
 
     def slices(self) -> Iterator["Book"]:
         """A few rows at a time, for work that takes each row alone."""
-        return map(self.take, row_slices(len(self)))
+        stretches = list(row_slices(len(self)))
+        return iter([self]) if len(stretches) == 1 else map(self.take, stretches)
 
     def take(self, rows: Ints | slice) -> "Book":
         size = len(self.ead[rows])
 
         def taken(column: Floats) -> Floats:
-            return np.broadcast_to(column[0], size) if is_constant(column) else column[rows]
+            if is_constant(column) and not isinstance(rows, slice):  # A slice of it stays constant by itself.
+                return np.broadcast_to(column[0], size)
+            return column[rows]
 
         columns = {name: taken(column) for name, column in self.columns().items()}
         return replace(self, supplied=tuple(map(taken, self.supplied)), **columns)  # type: ignore[arg-type]

@@ -127,6 +127,8 @@ def _files_named(names: Iterable[str], folder: Path, seen: set[str] | None = Non
         paths = [_without_sheet(folder / os.path.expanduser(name))]
         if glob.has_magic(name) and name != "*" and not os.path.exists(paths[0]):  # "*" alone means every sector.
             paths = [folder / match for match in sorted(glob.glob(name, root_dir=folder))]
+        elif name and os.path.isdir(paths[0]):  # A table in parts.
+            paths = [paths[0] / part for part in _parquet_files(paths[0])]
         for path in paths:
             if os.path.isfile(path) and (real := os.path.realpath(path)) not in seen:
                 seen.add(real)
@@ -141,6 +143,12 @@ def _without_sheet(path: Path) -> Path:
 
 def _below_any_folder(name: str) -> str:
     return "/".join(part for part in Path(name).parts if part != "..") if name.startswith("..") else name
+
+
+def _parquet_files(folder: Path) -> list[str]:
+    """None if it holds others too, as does the folder that `decimal = "."` seems to name."""
+    names = sorted(glob.glob("[!_]*", root_dir=folder))
+    return names if all(name.lower().endswith(".parquet") for name in names) else []
 
 
 def _toml_files(folder: Path) -> list[Path]:

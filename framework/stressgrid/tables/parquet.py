@@ -10,6 +10,7 @@ from stressgrid.errors import InputError
 from stressgrid.tables import options as limits
 
 BYTES_PER_CELL = 8
+BUFFER_BYTES = 2**20
 
 
 def read_parquet(path: Path) -> pa.Table:
@@ -26,7 +27,12 @@ def read_parquet(path: Path) -> pa.Table:
             if meta.schema.column(i).physical_type == "BYTE_ARRAY"
             and sum(group.column(i).total_uncompressed_size for group in groups) < BYTES_PER_CELL * meta.num_rows
         ]
-        table = pyarrow.parquet.ParquetFile(path, read_dictionary=repetitive).read()
+        # Through a small buffer, so that the packed file is not held beside the table. And on this thread, which can
+        # give back only the memory that it took itself.
+        with pyarrow.parquet.ParquetFile(
+            path, metadata=meta, read_dictionary=repetitive, pre_buffer=False, buffer_size=BUFFER_BYTES
+        ) as file:
+            table = file.read(use_threads=False)
         table.validate(full=True)
         _check_size(path, meta, sum(_spelt_out(chunk) for column in table.columns for chunk in column.chunks))
         # pandas writes its index last, and it names the rows.

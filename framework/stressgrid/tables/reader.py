@@ -18,7 +18,7 @@ from stressgrid.tables.header import drop_non_data
 from stressgrid.tables.options import ReadOptions, header_key
 from stressgrid.tables.packing import is_plain_zip
 from stressgrid.tables.statistical import read_statistical
-from stressgrid.tables.table import Table, is_text
+from stressgrid.tables.table import Table, coded, is_coded, is_text
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -93,8 +93,8 @@ def _from_file(path: Path, kind: str, wanted: set[str], kinds: dict[str, str], o
         from stressgrid.tables.parquet import read_parquet
 
         table = read_parquet(path)
-        columns = [_plain(column) for column in table.columns]
-        return Table(path.name, table.column_names, columns, np.arange(len(table)) + 1, options)
+        rows = np.arange(1, len(table) + 1, dtype=np.int32)
+        return Table(path.name, table.column_names, _parquet_columns(table, kinds), rows, options)
     if form in (formats.STATA, formats.SAS, formats.SAS_TRANSPORT):
         return replace(_from_frame(read_statistical(path, form, options), kind, options), source=path.name)
     if form == formats.OLD_EXCEL or (form == formats.ZIP and not is_plain_zip(path)):
@@ -102,6 +102,21 @@ def _from_file(path: Path, kind: str, wanted: set[str], kinds: dict[str, str], o
 
         return read_workbook(path, kind, wanted, options)
     return read_delimited(path, form, wanted, kinds, options)
+
+
+def _parquet_columns(table: pa.Table, kinds: dict[str, str]) -> list[pa.Array]:
+    """Labels stay codes, unless some numbers are text: all text then has a say in their decimal mark."""
+    named = [(kinds.get(header_key(name)), column) for name, column in zip(table.column_names, table.columns)]
+    types = [column.type for kind, column in named if kind == "number"]
+    clean = all(pa.types.is_integer(each) or pa.types.is_floating(each) for each in types)
+    return [_as_codes(column) if clean and kind == "label" else _plain(column) for kind, column in named]
+
+
+def _as_codes(column: pa.ChunkedArray) -> pa.Array:
+    if is_coded(column) and column.type.value_type == pa.string() and not column.null_count and len(column):
+        return coded(column.cast(pa.dictionary(pa.int32(), pa.string())))  # Its chunks may have 128 names each.
+    plain = _plain(column)
+    return coded(plain) if is_text(plain) and len(plain) else plain
 
 
 def _from_frame(frame: pd.DataFrame, kind: str, options: ReadOptions) -> Table:

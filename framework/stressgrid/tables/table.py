@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from stressgrid.errors import InputError, listing, more_like_it, suggest
 from stressgrid.findings import note, warn
+from stressgrid.models.arrays import looked_up, occurring
 from stressgrid.tables import numbers, units
 from stressgrid.tables.dates import parse_date
 from stressgrid.tables.options import ReadOptions, header_key, setting
@@ -147,7 +148,8 @@ class Table:
     def empty(self, name: str | int) -> Mask:
         column = self.columns[self.index(name)]
         if is_coded(column):
-            return np.asarray(pc.equal(trimmed(column.dictionary), ""))[column.indices.to_numpy()]
+            blank = np.asarray(pc.equal(trimmed(column.dictionary), ""))
+            return blank[column.indices.to_numpy()] if blank.any() else np.zeros(len(column), bool)
         if is_text(column):
             return np.asarray(pc.or_(pc.equal(column, ""), pc.utf8_is_space(column)))
         return np.asarray(column.is_null(nan_is_null=True))
@@ -155,6 +157,8 @@ class Table:
     def strings(self, name: str | int) -> pa.Array:
         """As typed, less surrounding space: 007 is not 7, and NA is a name."""
         column = self.columns[self.index(name)]
+        if pa.types.is_integer(column.type):
+            return column.cast(pa.large_string()).fill_null("")
         if pa.types.is_floating(column.type):
             whole = pc.all(pc.equal(column, pc.floor(column))).as_py() and pc.max(pc.abs(column)).as_py() < 2**63
             column = column.cast(pa.int64(), safe=False) if whole else column
@@ -164,13 +168,14 @@ class Table:
     def labels(self, name: str | int) -> pd.Categorical:
         """For columns of few distinct names. An empty cell is the name ""."""
         column = self.columns[self.index(name)]
-        encoded = column if is_coded(column) else coded(self.strings(name))
-        names = [_as_typed(text) for text in trimmed(encoded.dictionary).to_pylist()]
+        encoded = coded(column if is_coded(column) else self.strings(name))
+        indices = encoded.indices.to_numpy()
+        used = np.flatnonzero(occurring(indices, len(encoded.dictionary)))  # A file may list names that no row has.
+        names = [_as_typed(text) for text in trimmed(encoded.dictionary.take(used)).to_pylist()]
         distinct, code = np.unique(np.array(names, object), return_inverse=True)
-        code = code.astype(np.min_scalar_type(-len(distinct) - 1))
-        return pd.Categorical.from_codes(
-            code[encoded.indices.to_numpy()], pd.Index(distinct, dtype=str), validate=False
-        )
+        recoded = np.zeros(len(encoded.dictionary), np.min_scalar_type(-len(distinct) - 1))
+        recoded[used] = code
+        return pd.Categorical.from_codes(looked_up(recoded, indices), pd.Index(distinct, dtype=str), validate=False)
 
     def names(self, name: str | int) -> NDArray[Any]:
         """Labels that every row must have."""
