@@ -11,7 +11,7 @@ import xarray as xr
 
 from stressgrid.engine import long_arrays, mapped
 from stressgrid.engine.formats import FORMATS, format_of
-from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, written_json
+from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, cells_as_json, cells_from_json, written_json
 from stressgrid.engine.long_arrays import Sums
 from stressgrid.engine.plan import Plan
 from stressgrid.exercise.inputs import Design, Inputs, Names, public_type
@@ -52,7 +52,7 @@ def inputs_dataset(inputs: Inputs, rows: slice = slice(None)) -> xr.Dataset:
         "correlation": (("matrix", "factor", "other_factor"), inputs.matrices),
         "income": (("forecast", "component", "bank"), inputs.income),
         "pd_volatility": ("sector" if design.sector_names else "factor", inputs.pd_volatility),
-        "cell": ("scenario", np.array([written_json(cell) for cell in design.cells], object)),
+        "cell": ("scenario", np.array(cells_as_json(design.cells), object)),
     }
     labels = {"bank": np.array(design.banks, object), "factor": np.array(design.factors, object)}
     return xr.Dataset(variables, labels, {"design": written_json(design, without=LABELS)})
@@ -63,7 +63,7 @@ def _read_inputs(store: Store, header: dict[str, Any]) -> Inputs:
     short = {key: sums for key, sums in header["files"].items() if not key.startswith((ROW, NAMES))}
     stored = encoding.read_dataset(store.read_checked(short, "inputs/"), "inputs/")
     banks, factors = list(stored["bank"].values), list(stored["factor"].values)
-    cells = [json.loads(cell) for cell in stored["cell"].values]
+    cells = cells_from_json(stored["cell"].values)
     design = Design.model_validate(
         json.loads(stored.attrs["design"]) | {"banks": banks, "factors": factors, "cells": cells}
     )

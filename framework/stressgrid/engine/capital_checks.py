@@ -8,6 +8,7 @@ from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
 from stressgrid.exercise import income
 from stressgrid.exercise.bank_paths import ITEMS
+from stressgrid.exercise.cell import Cell, Policy
 from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.exercise.settings import HURDLES, Capital
 from stressgrid.findings import note, warn
@@ -47,8 +48,11 @@ def _check_overrides(inputs: Inputs) -> None:
     common = design.model.hurdle if "hurdle" in design.model.model_fields_set else HURDLES[design.capital_kind]
     has_own = {name: ~np.isnan(accounts[name]) for name in ("payout", "tax_rate")}
     has_own["hurdle"] = accounts.hurdle != common
+    first_of_each: dict[tuple[Policy, ...], Cell] = {}  # A grid has far fewer policies than cells.
+    for cell in design.cells:
+        first_of_each.setdefault((cell.policy, *(year.policy for year in cell.later)), cell)
     for name, own in has_own.items():
-        for cell in design.cells:
+        for cell in first_of_each.values():
             keys = {getattr(year.policy, name) for year in cell.each_year()} - {None}
             if banks := _names(inputs, own & np.any([accounts[name] != key for key in keys], axis=0)):
                 who = f"The axis {name}" if name in design.axes else f'The key {name} of "{cell.stress}"'
