@@ -11,7 +11,7 @@ from stressgrid.models import factors
 from stressgrid.models.book import Book
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.kernel.layout import lay_out
-from stressgrid.models.kernel.losses import arrange, bank_losses
+from stressgrid.models.kernel.losses import arrange
 
 SECTORS = 16
 CORRELATION = np.full((SECTORS, SECTORS), 0.6) + 0.4 * np.eye(SECTORS)
@@ -43,7 +43,7 @@ def kernel_seconds(book, paths):
     law = factors.factor_law(CORRELATION, np.full(SECTORS, np.inf))
     portfolio = arrange([BookYear(book)], lay_out(book), book.ead[None, None], np.eye(book.sectors))
     cell = np.zeros(1, int), np.ones((1, 1, SECTORS))
-    return best(lambda: bank_losses(portfolio, factors.draw(law, 0, np.arange(paths)), *cell)) / paths
+    return best(lambda: portfolio.bank_losses(factors.draw(law, 0, np.arange(paths)), *cell)) / paths
 
 
 def numpy_seconds(book, paths):

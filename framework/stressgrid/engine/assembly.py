@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from stressgrid.engine import archive, catalogue, given, labels, sampling, segments
+from stressgrid.engine import archive, catalogue, condensing, given, labels, sampling, segments
 from stressgrid.engine.outputs import Reference, Segments, Values, output_tasks
 from stressgrid.engine.parcel import parcel_tasks
 from stressgrid.engine.plan import Plan
@@ -52,7 +52,9 @@ def _results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Findi
     arrays |= {name: np.moveaxis(array, 0, declared[name].dims.index("scenario")) for name, array in by_cell.items()}
     arrays |= given.values(plan) | Reference().compute(workspace, records)
     findings = labels.findings_of_cells(plan, found)
-    findings += labels.findings_of_plan(plan) + _precision_missed(plan, arrays)
+    findings += (
+        labels.findings_of_plan(plan) + _precision_missed(plan, arrays) + condensing.findings(plan.design, arrays)
+    )
     return labels.labelled(plan, arrays, findings), findings
 
 

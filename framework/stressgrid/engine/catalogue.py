@@ -1,6 +1,16 @@
 """Every result variable. Each is declared beside the code that computes it, and gathered here."""
 
-from stressgrid.engine import closed, contributions, given, projection, provisions, sampling, segments, verdict
+from stressgrid.engine import (
+    closed,
+    condensing,
+    contributions,
+    given,
+    projection,
+    provisions,
+    sampling,
+    segments,
+    verdict,
+)
 from stressgrid.engine.outputs import ECONOMIC_CAPITAL, OUTPUTS, Reference
 from stressgrid.engine.reducers.reduction import REDUCERS
 from stressgrid.exercise.inputs import Inputs
@@ -25,7 +35,7 @@ def all_variables() -> dict[str, Variable]:
         verdict.REFERENCE,
     ]
     declared += [projection.VARIABLES, provisions.VARIABLES, provisions.OPENING, segments.BY_YEAR]
-    declared += [given.ACCOUNTS, given.REPORTED, given.PROBABILITY, given.INCOME]
+    declared += [given.ACCOUNTS, given.REPORTED, given.PROBABILITY, given.INCOME, condensing.VARIABLES]
     declared += [reducer.variables for reducer in REDUCERS]
     declared += [method.variables for method in METHODS.values()]
     declared += [method.ratios.variables for method in METHODS.values() if method.ratios]

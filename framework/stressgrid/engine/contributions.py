@@ -11,7 +11,7 @@ from stressgrid.engine.reducers.largest import TailMeasures
 from stressgrid.engine.workspace import Workspace
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
-from stressgrid.models.kernel.losses import over_horizon, sector_losses
+from stressgrid.models.kernel.losses import Wanted, over_horizon
 from stressgrid.models.tails import TailSums
 from stressgrid.quantities import AMOUNT, declare
 
@@ -40,12 +40,10 @@ def sum_stripe(workspace: Workspace, bundle: int, stripe: range, blocks: Iterabl
     paths, position = np.unique(entries.path, return_inverse=True)
     arrangement, size = workspace.arrangement(bundle), int(np.prod(shape))
     contribution, cross, square = np.zeros((3, len(plan.design.all_sectors), size))
-    for sector, span, losses in sector_losses(
-        arrangement.portfolio, sampling.draw_for_bundle(workspace, bundle, paths)
-    ):
-        these = slice(*np.searchsorted(position, [span.start, span.stop]))
+    draws = sampling.draw_for_bundle(workspace, bundle, paths)
+    wanted = Wanted(arrangement.column[entries.cell], entries.bank, position)
+    for sector, these, by_year in arrangement.portfolio.wanted_losses(draws, wanted):
         cell, share = entries.cell[these], entries.share[these]
-        by_year = losses[arrangement.column[cell], :, entries.bank[these], position[these] - span.start].T
         weighted = over_horizon(share * by_year, arrangement.multiplier[cell, :, sector].T)
         contribution[sector] += sum_by(tail[these], weighted, size)
         cross[sector] += sum_by(tail[these], weighted * share, size)

@@ -5,6 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design, Inputs
+from stressgrid.exercise.settings import USUAL_CONDENSING
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
@@ -20,6 +21,8 @@ PER_SUM, PER_SERIES = 0.25e-9, 4e-9
 PER_DRIVER = 100e-9
 PER_EXPECTED_ROW = 2e-7
 PER_CELL, PER_BUNDLE = 3e-4, 4e-3  # However small the book.
+PER_PARCEL, PER_LOT, PER_GAMMA = 1e-9, 50e-9, 5e-9  # With condensing.
+KEPT_IN_A_SHARE = 0.25  # Over the share of `condense`, this gives about the rows that each bank keeps exact.
 # Bytes.
 LIBRARY_BYTES, ROW_BYTES, STORED_ROW_BYTES = 400e6, 350, 40
 SEGMENT_PAIR_BYTES = 36  # Two figures, in the record and in the results.
@@ -68,6 +71,16 @@ def summing_seconds(design: Design, cells: int) -> float:
     """For adding up one path's losses, in a bundle of so many cells."""
     sums = (cells + 1) * len(design.sectors) * len(design.years)
     return len(design.banks) * (sums * PER_SUM + cells * PER_SERIES)
+
+
+def condensed_seconds(inputs: Inputs, exact_seconds: float, cells: int) -> float:
+    """For one path of a bundle of so many cells, which would take `exact_seconds` without condensing."""
+    design, rows = inputs.design, len(inputs.book)
+    banks, years = len(design.banks), len(design.years)
+    kept = min(KEPT_IN_A_SHARE / (design.simulation.condensed_below or USUAL_CONDENSING) * banks / rows, 1)
+    lots = len(design.sectors) * (1 if inputs.book.mixing is None else len(inputs.book.mixing.by_mix))
+    small = (min(banks * lots, rows) * PER_PARCEL + lots * PER_LOT) * years**2 + banks * years * PER_GAMMA
+    return kept * exact_seconds + small + banks * cells * PER_SERIES + len(design.factors) * years * PER_FACTOR
 
 
 def closed_form_seconds(inputs: Inputs) -> float:

@@ -21,7 +21,7 @@ from stressgrid.findings import announce
 from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.book import Book
-from stressgrid.models.kernel.losses import Draws, over_horizon, sector_losses, weighted_sums
+from stressgrid.models.kernel.losses import Draws, over_horizon, weighted_sums
 from stressgrid.models.tails import TailSums
 
 FIGURES = {"exposure", "contribution", "contribution_se", "share"}
@@ -172,7 +172,7 @@ def _across_sectors(workspace: Workspace, cell: Cell, rows: Ints, part: Ints, dr
     arrangement, accounts = workspace.arrange([cell], account), int(account.max()) + 1
     (multiplier,) = arrangement.multiplier
     total = TailSums(*np.zeros((3, accounts)))
-    for paths, by_sector in groupby(sector_losses(arrangement.portfolio, draws), lambda yielded: yielded[1]):
+    for paths, by_sector in groupby(arrangement.portfolio.sector_losses(draws), lambda yielded: yielded[1]):
         loss = np.zeros((accounts, len(share[paths])))
         for sector, _, (losses,) in by_sector:
             loss[: losses.shape[1]] += over_horizon(losses, multiplier[:, sector])
@@ -186,7 +186,7 @@ def _banks_and_sectors(
     design, arrangement = workspace.plan.design, workspace.arrange([cell])
     (multiplier,) = arrangement.multiplier
     by_bank, by_sector = np.zeros((len(design.banks), len(share))), np.zeros((len(design.all_sectors), len(share)))
-    for sector, span, (losses,) in sector_losses(arrangement.portfolio, draws):
+    for sector, span, (losses,) in arrangement.portfolio.sector_losses(draws):
         loss = over_horizon(losses, multiplier[:, sector])
         by_bank[:, span] += loss
         by_sector[sector, span] = loss.sum(axis=0) if bank is None else loss[bank]
@@ -207,7 +207,7 @@ def _borrowers(workspace: Workspace, cell: Cell, book: Book, rows: Ints, draws: 
     arrangement = workspace.arrange([cell], account)
     (multiplier,) = arrangement.multiplier
     total = TailSums(*np.zeros((3, len(first))))
-    for sector, paths, (losses,) in sector_losses(arrangement.portfolio, draws):
+    for sector, paths, (losses,) in arrangement.portfolio.sector_losses(draws):
         own, own_losses, times = slice(*starts[sector : sector + 2]), losses[0, 1:], multiplier[0, sector]
         if len(losses) > 1:
             own_losses, times = over_horizon(losses[:, 1:], multiplier[:, sector]), 1.0

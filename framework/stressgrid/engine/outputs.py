@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stressgrid.engine import closed, contributions, projection, provisions, segments, verdict
+from stressgrid.engine import closed, condensing, contributions, projection, provisions, segments, verdict
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.projection import Projection
 from stressgrid.engine.reducers.reduction import reducers_for, reducers_of
@@ -110,7 +110,7 @@ class Risk(Output):
         reduced = {
             name: variable for kind in reducers_for(inputs) for name, variable in kind.variables_of(inputs).items()
         }
-        return reduced | ECONOMIC_CAPITAL | BREACH_VARIABLES
+        return reduced | ECONOMIC_CAPITAL | BREACH_VARIABLES | condensing.variables_of(inputs.design)
 
     def needs(self, plan: Plan) -> list[Task[Any]]:
         return [Closed(self.bundle), *measure_tasks(plan, self.bundle)]
@@ -123,6 +123,9 @@ class Risk(Output):
             for kind in reducers_of(plan, task.block):
                 for name, array in kind.values(getattr(measured, kind.name)).items():
                     by_block.setdefault(name, []).append(array)
+            if measured.condensed is not None:
+                cells = len(plan.bundles[self.bundle].cells)
+                by_block |= {name: [array] for name, array in condensing.values(measured.condensed, cells).items()}
         values = {
             name: np.concatenate(parts, axis=1) if len(parts) > 1 else parts.pop() for name, parts in by_block.items()
         }

@@ -145,7 +145,9 @@ def _simulations(inputs: Inputs, laws: dict[Factors, FactorLaw], rules: Rules) -
         step = math.ceil(len(book) / PILOT_ROWS)
         sample, mixing_seconds = book.take(slice(None, None, step)), costs.mixing_seconds(book)
         alike: dict[Hashable, list[int]] = {}
-        for index, key in zip(indices, sharing.sharing_keys([design.cells[i] for i in indices], book, rules)):
+        own = [design.cells[index] for index in indices]
+        keys = map(sharing.condensing_key, own) if design.condensed else sharing.sharing_keys(own, book, rules)
+        for index, key in zip(indices, keys):
             alike.setdefault(key, []).append(index)
         for together in alike.values():
             cell = design.cells[min(together)]

@@ -11,7 +11,7 @@ from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design
 from stressgrid.models import factors
 from stressgrid.models.arrays import Floats, Ints
-from stressgrid.models.kernel.losses import Draws, bank_losses
+from stressgrid.models.kernel.losses import Draws
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 VARIABLES = {
@@ -81,8 +81,8 @@ def sample(workspace: Workspace, bundle: int, paths: Ints, by_sector: bool = Fal
     chosen = slice(None) if only is None else slice(only, only + 1)
     draws = draw_for_bundle(workspace, bundle, paths)
     sectors = np.array(workspace.plan.design.sectors) if by_sector else None
-    by_year, loss = bank_losses(
-        arrangement.portfolio, draws, arrangement.column[chosen], arrangement.multiplier[chosen], sectors
+    by_year, loss = arrangement.portfolio.bank_losses(
+        draws, arrangement.column[chosen], arrangement.multiplier[chosen], sectors
     )
     return Sample(paths, draws, reduce(add, by_year.swapaxes(0, 1)), by_year, loss)
 

@@ -16,6 +16,7 @@ from stressgrid.exercise.rules import Rules
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book
 from stressgrid.models.book_year import BookYear
+from stressgrid.models.condensed.losses import Condensed
 from stressgrid.models.kernel.layout import Layout
 from stressgrid.models.kernel.losses import Portfolio, arrange
 
@@ -89,11 +90,16 @@ def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> lis
     return list(map(key_of, cells))
 
 
+def condensing_key(cell: Cell) -> Hashable:
+    """Equal for cells that can share a condensed simulation. What is kept exact depends on all of the stressed book."""
+    return cell.structure, cell.factors, *((year.defaults, year.severity) for year in cell.each_year())
+
+
 @dataclass(frozen=True, eq=False)
 class Arrangement:
     """One simulation, and how its cells scale it: a cell's loss is one column's, times a number for each sector."""
 
-    portfolio: Portfolio
+    portfolio: Portfolio | Condensed
     column: Ints  # By cell.
     multiplier: Floats  # (cell, year, sector)
 
@@ -123,8 +129,7 @@ def arrange_cells(
             _check_shared(cell, books, common, drawn, _drawn_in_some_year(cell, restructured, books, rules))
         factored = [_factored(year, restructured, book, drawn) for year, book in zip(cell.each_year(), books)]
         column, multiplier = map(np.array, zip(*factored))
-        if np.isnan(column.sum() + multiplier.sum() + sum(book.pd.sum() + book.loading.sum() for book in books)):
-            raise ValueError(f'The stressed book of "{cell.label}" holds NaN, which would be simulated as no loss.')
+        refuse_nan(cell, [column, multiplier, *(values for book in books for values in (book.pd, book.loading))])
         place = next((i for i, other in enumerate(columns) if np.array_equal(column, other)), len(columns))
         if place == len(columns):
             columns.append(column)
@@ -137,6 +142,11 @@ def arrange_cells(
     ]
     portfolio = arrange(years, layout, np.array(columns), first.factors.correlation(matrices), account)
     return Arrangement(portfolio, np.array(column_of), np.array(multipliers))
+
+
+def refuse_nan(cell: Cell, columns: list[Floats]) -> None:
+    if any(np.isnan(column.sum()) for column in columns):
+        raise ValueError(f'The stressed book of "{cell.label}" holds NaN, which would be simulated as no loss.')
 
 
 def _drawn_in_some_year(cell: Cell, restructured: Book, books: list[Book], rules: Rules) -> bool:

@@ -21,6 +21,7 @@ from stressgrid.engine.reducers.largest import ShortTail
 from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK, Measured, Reduction, Summary
 from stressgrid.engine.workspace import Workspace
 from stressgrid.models.arrays import Floats
+from stressgrid.models.condensed.losses import Condensed
 from stressgrid.models.tails import TailSums
 
 Record = TypeVar("Record")
@@ -243,7 +244,9 @@ class Measure(StoredTask[Measured]):
         if self.block != SYSTEM_BLOCK:
             return measured
         self._write_weights(plan, records, summary.banks.weight())
-        return replace(measured, probe=probe.take(workspace, self.bundle))
+        portfolio = workspace.arrangement(self.bundle).portfolio
+        extent = portfolio.extent if isinstance(portfolio, Condensed) else None
+        return replace(measured, probe=probe.take(workspace, self.bundle), condensed=extent)
 
     def _with_whole_tail(self, workspace: Workspace, reduction: Reduction, chunks: range) -> Summary:
         """Simulates the chunks again, and keeps enough even if the whole tail should lie in them."""

@@ -23,6 +23,9 @@ from stressgrid.models import expectation, survival
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book
 from stressgrid.models.book_year import BookYear
+from stressgrid.models.condensed.building import condense
+from stressgrid.models.condensed.choice import Choice, choose
+from stressgrid.models.condensed.sliced import sliced
 from stressgrid.models.drivers import drivers_of
 from stressgrid.models.expectation import Rates
 from stressgrid.models.factors import FactorLaw
@@ -63,10 +66,10 @@ class Cache:
                 entry.value = build()
             return entry.value
 
-    def sharing(self, kind: str) -> "Cache":
-        """An empty cache but for this kind, which the two then have in common."""
+    def sharing(self, *kinds: str) -> "Cache":
+        """An empty cache but for these kinds, which the two then have in common."""
         with self.changing:
-            return Cache({kind: self.by_kind.setdefault(kind, {})}, self.changing)
+            return Cache({kind: self.by_kind.setdefault(kind, {}) for kind in kinds}, self.changing)
 
 
 class Source(Protocol):
@@ -130,10 +133,40 @@ class Workspace:
     def arrange(self, cells: list[Cell], account: Ints | None = None) -> sharing.Arrangement:
         """For cells that share a simulation. Losses are summed by `account`, which is the bank unless given."""
         (structure,) = {cell.structure for cell in cells}
+        if self.plan.design.condensed:
+            return self._condensed(cells, account)
         book = self.restructured(structure)
         layout = self.cache.get("layout", structure, lambda: lay_out(book), self._books_kept)
         matrices, rules = self.plan.inputs.matrices, self.plan.rules
         return sharing.arrange_cells(cells, book, layout, matrices, rules, self.stressed, self._of_survivors, account)
+
+    def _condensed(self, cells: list[Cell], account: Ints | None) -> sharing.Arrangement:
+        (cell, *_), design = cells, self.plan.design
+        book, correlation = self.restructured(cell.structure), cell.factors.correlation(self.plan.inputs.matrices)
+        share, key = design.simulation.condensed_below, sharing.condensing_key(cell)
+        parts = self.cache.get("sliced", cell.structure, lambda: sliced(book, share, design.reference.apply), most=2)
+
+        def stress(rows: Book) -> list[BookYear]:
+            years = cell.each_year()
+            books = self.of_rows(cell.structure, rows)._of_survivors(cell, [year.apply(rows) for year in years])
+            sharing.refuse_nan(
+                cell, [column for book in books for column in (book.pd, book.loading, book.lgd, book.ead)]
+            )
+            return list(map(sharing.book_year, years, books))
+
+        def chosen() -> Choice:
+            copula_df = [year.defaults.copula_df for year in cell.each_year()]
+            return choose(parts, stress, self.law(cell.factors), copula_df, correlation, design.model.confidence)
+
+        condensed = condense(parts, self.cache.get("choice", key, chosen, most=2), stress, correlation, account)
+        multiplier = np.ones((len(cells), len(design.years), book.sectors))
+        return sharing.Arrangement(condensed, np.zeros(len(cells), np.int64), multiplier)
+
+    def of_rows(self, structure: Structure, rows: Book) -> "Workspace":
+        """One in which these rows stand for the book of this structure. It shares what no row decides."""
+        part = Workspace(self.plan, self.cache.sharing("rules", "chains", "law", "planned laws"))
+        part.cache.get("book", structure, lambda: rows)
+        return part
 
     def _of_survivors(self, cell: Cell, stressed: list[Book]) -> list[Book]:
         design = self.plan.design

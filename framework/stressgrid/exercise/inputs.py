@@ -96,6 +96,10 @@ class Design(Frozen):
         return SIMULATION in self.model.methods
 
     @property
+    def condensed(self) -> bool:
+        return self.simulated and bool(self.simulation.condense)
+
+    @property
     def closed_forms(self) -> list[Method[Any]]:
         return [method for name, method in METHODS.items() if name in self.model.methods]
 

@@ -1,6 +1,7 @@
 """The keys of the exercise file and of scenario files."""
 
 import tomllib
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
@@ -19,6 +20,7 @@ from stressgrid.tables.options import header_key, plain_name
 
 MOST_PATHS = 2**31 - 1
 MOST_YEARS = 10
+USUAL_CONDENSING, MOST_CONDENSING = 0.005, 0.1  # Shares of a bank's book.
 DEEPEST = 20  # Of tables and lists in a TOML file.
 MOST_IN_MIX = 4  # Columns in a mix of factors.
 HURDLES = {"capital": 0.08, "tier1": 0.06, "cet1": 0.045}  # Basel's minimum ratios.
@@ -142,6 +144,17 @@ else:
     Model = _with_methods_and_switches()
 
 
+def _share_or_switch(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Real) and 0 < float(value) <= MOST_CONDENSING:
+        return float(value)
+    raise ValueError(
+        f"It is {value!r}. Give true, false, or a share of a bank's book above 0 and up to {MOST_CONDENSING}, "
+        f"such as {USUAL_CONDENSING} for {USUAL_CONDENSING:.1%}."
+    )
+
+
 class Simulation(Section):
     paths: Annotated[Whole, Field(ge=1, le=MOST_PATHS)] = 100_000
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
@@ -151,6 +164,12 @@ class Simulation(Section):
     precision: Probability | None = None
     max_paths: Annotated[Whole, Field(ge=1, le=MOST_PATHS)] = 10_000_000
     contributions: bool = True
+    condense: Annotated[bool | float, BeforeValidator(_share_or_switch)] = False
+
+    @property
+    def condensed_below(self) -> float:
+        """The share of its bank's book below which a borrower is condensed. It is 0 where none is."""
+        return USUAL_CONDENSING if self.condense is True else float(self.condense)
 
     @model_validator(mode="after")
     def _consistent(self) -> "Simulation":

@@ -13,7 +13,7 @@ from stressgrid.models.compiled import compiled, inlined, rarely, subroutine
 
 U = np.uint64
 GOLDEN = U(0x9E3779B97F4A7C15)
-FACTORS, ACCEPT, COMPONENT, COPULA, GIBBS, BAND, REMAINDER, POOL = range(1, 9)
+FACTORS, ACCEPT, COMPONENT, COPULA, GIBBS, BAND, REMAINDER, POOL, CONDENSED, FURTHER = range(1, 11)
 
 
 @inlined
@@ -42,6 +42,15 @@ def path_keys(seed: int, paths: Ints) -> Bits:
     for i in range(len(paths)):
         keys[i] = mix(start + U(paths[i] + 1) * GOLDEN)
     return keys
+
+
+@compiled
+def derived_keys(keys: Bits, kind: int) -> Bits:
+    """For a second simulation on the same paths, whose streams must differ from the first's."""
+    derived = np.empty(len(keys), np.uint64)
+    for path in range(len(keys)):
+        derived[path] = mix(keys[path] ^ label(kind, 0))
+    return derived
 
 
 @compiled
@@ -105,7 +114,7 @@ def normal(state: Bits) -> float:
 
 
 @subroutine
-def _log_gamma_draw(shape: float, state: Bits) -> float:
+def log_gamma_draw(shape: float, state: Bits) -> float:
     """Marsaglia and Tsang's method, in logs because small shapes underflow."""
     boost = -exponential(mix(state)) / shape if shape < 1 else 0.0
     d = shape + (2 / 3 if shape < 1 else -1 / 3)
@@ -119,4 +128,4 @@ def _log_gamma_draw(shape: float, state: Bits) -> float:
 
 @subroutine
 def beta(a: float, b: float, state: Bits) -> float:
-    return 1 / (1 + math.exp(_log_gamma_draw(b, mix(state + GOLDEN)) - _log_gamma_draw(a, mix(state - GOLDEN))))
+    return 1 / (1 + math.exp(log_gamma_draw(b, mix(state + GOLDEN)) - log_gamma_draw(a, mix(state - GOLDEN))))

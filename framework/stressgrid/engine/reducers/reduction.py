@@ -20,6 +20,7 @@ from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import shortfall_bound, side_by_side
+from stressgrid.models.condensed.losses import Extent
 
 SYSTEM_BLOCK = 0  # What concerns all banks together rides with this block.
 REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency)
@@ -42,6 +43,7 @@ class Measured:
     system: TailMeasures | None = None
     solvency: SolvencyMeasures | None = None
     probe: Probe | None = None
+    condensed: Extent | None = None
 
     def worst_error(self) -> float:
         return worst_error(self.banks.value_at_risk, self.banks.value_at_risk_se)

@@ -1,6 +1,7 @@
 """Sorting borrowers into bands. The layout comes from baseline PDs, so a clock is the same in every scenario."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,12 @@ class Layout:
     first_band: Ints  # Of each lot, and the end; so too the next two.
     first_pool: Ints
     first_infinite: Ints
+
+    @cached_property
+    def lots_with_pools(self) -> list[Ints]:
+        """By sector."""
+        lots = np.flatnonzero(np.diff(self.first_pool) + np.diff(self.first_infinite))
+        return np.split(lots, np.searchsorted(lots, self.first_lot[1:-1]))
 
 
 def lay_out(book: Book) -> Layout:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.book import probit_line
+from stressgrid.models.book import Book, probit_line
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.compiled import compiled, switch
 from stressgrid.models.kernel import granular
@@ -33,6 +33,26 @@ class Draws(NamedTuple):
         years, paths = self.scale.shape
         return self.factors.reshape(years, len(self.factors) // years, paths).swapaxes(0, 1)
 
+    def take(self, paths: slice) -> "Draws":
+        return Draws(*(np.ascontiguousarray(array[..., paths]) for array in self))
+
+    def drivers(self, weights: Floats) -> Floats:
+        """As (driver, year, path), from `weights` as (driver, factor)."""
+        years, paths = self.scale.shape
+        factors = np.ascontiguousarray(self.by_year).reshape(-1, years * paths)
+        return mix_factors(weights, factors).reshape(-1, years, paths)
+
+
+class Wanted(NamedTuple):
+    """Single losses, in the order of their paths."""
+
+    column: Ints
+    account: Ints
+    path: Ints  # Its place among the draws.
+
+    def within(self, span: slice) -> slice:
+        return slice(*np.searchsorted(self.path, [span.start, span.stop]))
+
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
@@ -46,13 +66,80 @@ class Portfolio:
     series: list[granular.Series | None]  # By lot.
     accounts: Ints  # How many there are in each sector.
 
+    @property
+    def sectors(self) -> list[int]:
+        """Those that have rows."""
+        return np.flatnonzero(np.diff(self.layout.first_lot)).tolist()
+
+    def bank_losses(
+        self, draws: Draws, column: Ints, multiplier: Floats, cube_sectors: Ints | None = None
+    ) -> tuple[Floats, Floats | None]:
+        """Losses as (cell, year, bank, path) and, for `cube_sectors`, over all years as (cell, bank, sector, path).
+
+        A cell's loss is one column's times `multiplier[cell, year, sector]`, so cells share the simulation.
+        """
+        cells, years, banks, paths = len(column), len(draws.scale), self.accounts[0], len(draws.keys)
+        total = np.zeros((cells, years, banks, paths))
+        cube = None if cube_sectors is None else np.zeros((cells, banks, len(cube_sectors), paths))
+        by_sector = np.ascontiguousarray(np.moveaxis(multiplier, 2, 0))
+        for sector, span, losses in self.sector_losses(draws):
+            _add_scaled(total, span.start, losses, column, by_sector[sector])
+            if cube is not None and cube_sectors is not None:
+                for cell, (own, times) in enumerate(zip(column, by_sector[sector])):
+                    cube[cell, :, np.searchsorted(cube_sectors, sector), span] = over_horizon(losses[own], times)
+        return total, cube
+
+    def sector_losses(self, draws: Draws) -> Iterator[tuple[int, slice, Floats]]:
+        """Yields a sector, a span of the paths, and losses as (column, year, account, path) in a reused buffer."""
+        columns, (years, paths) = len(self.rows.severity), draws.scale.shape
+        # Few enough paths for the buffers to stay in cache. An odd count of cache lines keeps their rows apart there.
+        widest = max(self.accounts.max(), np.diff(self.layout.first_lot).max())
+        for span in spans(paths, int(np.clip(2**17 // (years * widest), 128, 4096)) // 64 * 64 - 8):
+            these = draws.take(span)
+            buffer = np.empty((columns * years * self.accounts.max(), len(these.keys)))
+            for sector in self.sectors:
+                out = buffer[: columns * years * self.accounts[sector]].reshape(columns, years, -1, len(these.keys))
+                out.fill(0.0)
+                self.add_sector(out, sector, these)
+                yield sector, span, out
+
+    def wanted_losses(self, draws: Draws, wanted: Wanted) -> Iterator[tuple[int, slice, Floats]]:
+        """Yields a sector, a stretch of the wanted losses, and their values as (year, loss)."""
+        for sector, span, losses in self.sector_losses(draws):
+            these = wanted.within(span)
+            yield (
+                sector,
+                these,
+                losses[wanted.column[these], :, wanted.account[these], wanted.path[these] - span.start].T,
+            )
+
+    def add_sector(self, out: Floats, sector: int, draws: Draws) -> None:
+        """Adds a sector's losses to `out`, which is (column, year, account, path)."""
+        layout = self.layout
+        first_lot, end_lot = layout.first_lot[sector : sector + 2]
+        if first_lot == end_lot:
+            return
+        by_lot = draws.drivers(self.weights[first_lot:end_lot])
+        first, end = layout.first_band[first_lot], layout.first_band[end_lot]
+        if end > first:
+            keys, scale, several_years = draws.keys, draws.scale, switch(len(draws.scale) > 1)
+            add_band_losses(out, first, end, self.bands, self.rows, self.lgd, keys, by_lot, scale, several_years)
+        for lot in layout.lots_with_pools[sector]:
+            _add_pools(out, self, lot, draws.keys, by_lot[lot - first_lot], draws.scale)
+
 
 def arrange(
-    years: Sequence[BookYear], layout: Layout, severities: Floats, correlation: Floats, account: Ints | None = None
+    years: Sequence[BookYear],
+    layout: Layout,
+    severities: Floats,
+    correlation: Floats,
+    account: Ints | None = None,
+    accounts: Ints | None = None,
 ) -> Portfolio:
     """`severities` is (column, year, row): the row's loss if all of it defaults, or its exposure if LGD is drawn.
 
-    Losses are summed by `account`, which is the bank unless given. Each sector may number its own.
+    Losses are summed by `account`, which is the bank unless given. Each sector may number its own. `accounts`
+    says how many each has, where this book is only a part of one.
     """
     first, order = years[0], layout.order
     book = first.book
@@ -61,9 +148,7 @@ def arrange(
         level[index], slope[index] = probit_line(year.book.pd[order], year.book.loading[order], year.copula_df)
     loans = book.loans[order]
     owner = (book.bank if account is None else account)[order].astype(np.uint32)
-    accounts = np.full(book.sectors, book.banks if account is None else 1)
-    if account is not None:
-        np.maximum.at(accounts, book.sector, account + 1)
+    accounts = accounts_by_sector(book, account) if accounts is None else accounts
     severity = np.ascontiguousarray(severities[..., order] / np.where(np.isinf(loans), 1, loans))
     rows = Rows(level.ravel(), slope.ravel(), owner, severity.reshape(len(severity), -1), loans)
     edges = layout.first_row[layout.first_borrower].astype(np.int64)
@@ -83,6 +168,13 @@ def arrange(
     return Portfolio(layout, rows, bands, law, weights, series, accounts)
 
 
+def accounts_by_sector(book: Book, account: Ints | None) -> Ints:
+    accounts = np.full(book.sectors, book.banks if account is None else 1)
+    if account is not None:
+        np.maximum.at(accounts, book.sector, account + 1)
+    return accounts
+
+
 def _lgd_law(years: Sequence[BookYear], order: Ints) -> LgdLaw | None:
     if not any(year.lgd_loading or year.book.lgd_sd.any() for year in years):
         return None
@@ -91,34 +183,6 @@ def _lgd_law(years: Sequence[BookYear], order: Ints) -> LgdLaw | None:
         fewest_rows = ROWS_FOR_A_TABLE if book.collateral.any() else 1
         laws.append(lgd_law(book.lgd[order], book.lgd_sd[order], lgd_loading, fewest_rows))
     return joined(laws)
-
-
-def sector_losses(portfolio: Portfolio, draws: Draws) -> Iterator[tuple[int, slice, Floats]]:
-    """Yields a sector, a span of the paths, and losses as (column, year, account, path) in a buffer that is reused."""
-    layout, rows, years = portfolio.layout, portfolio.rows, len(draws.scale)
-    lots, columns = np.diff(layout.first_lot), len(rows.severity)
-    several_years = switch(years > 1)
-    has_pools = np.diff(layout.first_pool) + np.diff(layout.first_infinite) > 0
-    # Few enough paths for the buffers to stay in cache. An odd count of cache lines keeps their rows from colliding.
-    step = int(np.clip(2**17 // (years * max(portfolio.accounts.max(), lots.max())), 128, 4096)) // 64 * 64 - 8
-    for start in range(0, len(draws.keys), step):
-        span = slice(start, min(start + step, len(draws.keys)))
-        keys, scale = draws.keys[span], np.ascontiguousarray(draws.scale[:, span])
-        factors = np.ascontiguousarray(draws.by_year[:, :, span]).reshape(-1, years * len(keys))
-        buffer = np.empty((columns * years * portfolio.accounts.max(), len(keys)))
-        for sector in np.flatnonzero(lots):
-            out = buffer[: columns * years * portfolio.accounts[sector]].reshape(columns, years, -1, len(keys))
-            out.fill(0.0)
-            first_lot, end_lot = layout.first_lot[sector : sector + 2]
-            by_lot = mix_factors(portfolio.weights[first_lot:end_lot], factors).reshape(-1, years, len(keys))
-            first, end = layout.first_band[first_lot], layout.first_band[end_lot]
-            if end > first:
-                add_band_losses(
-                    out, first, end, portfolio.bands, rows, portfolio.lgd, keys, by_lot, scale, several_years
-                )
-            for place in np.flatnonzero(has_pools[first_lot:end_lot]):
-                _add_pools(out, portfolio, first_lot + place, keys, by_lot[place], scale)
-            yield int(sector), span, out
 
 
 def _add_pools(out: Floats, portfolio: Portfolio, lot: int, keys: Bits, factor: Floats, scale: Floats) -> None:
@@ -146,23 +210,8 @@ def over_horizon(losses: Floats, multiplier: Floats) -> Floats:
     return sum((loss * times for loss, times in zip(losses[1:], multiplier[1:])), losses[0] * multiplier[0])
 
 
-def bank_losses(
-    portfolio: Portfolio, draws: Draws, column: Ints, multiplier: Floats, cube_sectors: Ints | None = None
-) -> tuple[Floats, Floats | None]:
-    """Losses as (cell, year, bank, path) and, for `cube_sectors`, over all years as (cell, bank, sector, path).
-
-    A cell's loss is one column's times `multiplier[cell, year, sector]`, so cells share the simulation.
-    """
-    cells, years, banks, paths = len(column), len(draws.scale), portfolio.accounts[0], len(draws.keys)
-    total = np.zeros((cells, years, banks, paths))
-    cube = None if cube_sectors is None else np.zeros((cells, banks, len(cube_sectors), paths))
-    by_sector = np.ascontiguousarray(np.moveaxis(multiplier, 2, 0))
-    for sector, span, losses in sector_losses(portfolio, draws):
-        _add_scaled(total, span.start, losses, column, by_sector[sector])
-        if cube is not None and cube_sectors is not None:
-            for cell, (own, times) in enumerate(zip(column, by_sector[sector])):
-                cube[cell, :, np.searchsorted(cube_sectors, sector), span] = over_horizon(losses[own], times)
-    return total, cube
+def spans(paths: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, paths)) for start in range(0, paths, step)]
 
 
 @compiled

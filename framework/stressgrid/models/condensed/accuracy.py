@@ -1,0 +1,108 @@
+"""How far condensing moves a value at risk, estimated before any path is drawn.
+
+A cumulant of order n that is wrong by Δ moves a quantile by about Δ / (n!·θⁿ⁻¹), where θ is the distance over which
+the tail falls by a factor of e. The gamma variable has the first two cumulants right, and independent draws for the
+banks have the system's second one wrong. Quantiles and θ are those of a gamma law, whose tail is lighter than a loan
+book's, so the estimates err on the high side.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from stressgrid.models.arrays import Floats, Ints, ratio, sum_by
+
+CLASSES = 24  # Of size, each half the one before. The last holds all that are smaller.
+
+
+class Tail(NamedTuple):
+    quantile: Floats
+    decay: Floats  # θ
+
+
+def tail_of(mean: Floats, variance: Floats, confidence: float) -> Tail:
+    shape = np.clip(ratio(mean**2, variance, np.inf), 1e-2, 1e12)
+    beyond = min(1 - confidence, 0.25)
+    quantile, further = (gammainccinv(shape, share) * mean / shape for share in (beyond, beyond / np.e))
+    return Tail(np.maximum(quantile, mean), further - quantile)
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Of a whole book's loss, by bank."""
+
+    mean: Floats
+    systematic: Floats  # The variance of the mean given the factors.
+    own: Floats  # The mean of the variance given the factors.
+
+    def value_at_risk(self, confidence: float) -> Floats:
+        return tail_of(self.mean, self.systematic + self.own, confidence).quantile
+
+    def stress(self, confidence: float) -> Floats:
+        """How many times the usual defaults there are in the tail."""
+        return ratio(tail_of(self.mean, self.systematic, confidence).quantile, self.mean, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """Cumulants of the loss on small loans given the factors, as (bank, class of size)."""
+
+    mean: Floats
+    variance: Floats
+    third: Floats
+    fourth: Floats
+    size: Floats  # Of a usual default.
+
+    @classmethod
+    def of(cls, place: Ints, banks: int, expected: Floats, size: Floats, pd: Floats) -> "Classes":
+        """By row: its `place` among banks and classes, its `expected` loss, and its borrower's `size`."""
+
+        def total(values: Floats) -> Floats:
+            return sum_by(place, values, banks * CLASSES).reshape(banks, CLASSES)
+
+        mean, sized = total(expected), expected * size
+        second = sized * (1 - pd)
+        third = second * size * (1 - 2 * pd)
+        fourth = second * size * size * (1 - 6 * pd * (1 - pd))
+        return cls(mean, total(second), total(third), total(fourth), ratio(total(sized), mean, 0))
+
+
+def size_class(size: Floats, limit: Floats) -> Ints:
+    """How often the limit can be halved and stay above the size. It is -1 for a size above the limit."""
+    _, exponent = np.frexp(ratio(limit, size, 2.0**CLASSES))
+    return np.clip(exponent - 1, -1, CLASSES - 1) - (size > 0) * (limit == 0)
+
+
+def bank_errors(classes: Classes, whole: Spread, confidences: Sequence[float]) -> Floats:
+    """As (bank, class): the relative error if that class and all smaller ones are condensed."""
+    mean, variance = _with_smaller(classes.mean), _with_smaller(classes.variance)
+    scale = ratio(variance, mean, 0)
+    third = np.abs(_with_smaller(classes.third) - 2 * variance * scale)
+    fourth = np.abs(_with_smaller(classes.fourth) - 6 * variance * scale**2)
+    # Large loans do not count as smoothing the loss, since a quantile may lie on the bump that one of them makes.
+    systematic = ratio(whole.systematic, whole.mean**2, 0)[:, None] * mean**2
+    errors = []
+    for confidence in {min(confidences), max(confidences)}:
+        stress, decay = whole.stress(confidence)[:, None], tail_of(mean, systematic + variance, confidence).decay
+        shape = stress * (ratio(third, 6 * decay**2, 0) + ratio(fourth, 24 * decay**3, 0))
+        # Loans of one size lose in steps, which a smooth variable misses by half, unless smaller ones fill them in.
+        filled = 3 * np.sqrt(stress * np.maximum(variance - classes.variance, 0))
+        step = _with_smaller(np.maximum(classes.size - filled, 0) * (classes.variance > 0), np.maximum)
+        errors.append(ratio(shape + step / 2, whole.value_at_risk(confidence)[:, None], 0))
+    return np.max(errors, axis=0)
+
+
+def _with_smaller(by_class: Floats, combine: np.ufunc = np.add) -> Floats:
+    return combine.accumulate(by_class[:, ::-1], axis=1)[:, ::-1]
+
+
+def error_for_each_variance(system: Spread, confidences: Sequence[float]) -> float:
+    """The relative error in the system's value at risk, for each unit of variance that the draws leave out."""
+    errors = []
+    for confidence in {min(confidences), max(confidences)}:
+        tail = tail_of(system.mean, system.systematic + system.own, confidence)
+        errors.append(ratio(system.stress(confidence), 2 * tail.decay * tail.quantile, 0).item())
+    return max(errors)

@@ -1,0 +1,179 @@
+"""Which borrowers stay exact in one scenario, besides the large ones, and the error that the others then bring."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stressgrid.models import factors
+from stressgrid.models.arrays import Floats, Ints, numbered, ratio, sum_by
+from stressgrid.models.book import Book
+from stressgrid.models.condensed import accuracy, curves, tables
+from stressgrid.models.condensed.accuracy import CLASSES, Classes, Spread
+from stressgrid.models.condensed.curves import Curves
+from stressgrid.models.condensed.loans import Kind, Loans, States, curve, loans_of, moments_over
+from stressgrid.models.condensed.sliced import Sliced, Stress
+from stressgrid.models.factors import FactorLaw
+from stressgrid.models.slices import Rows
+from stressgrid.models.tilting import mix_factors
+
+# Relative errors in a value at risk. The first two apply to each bank, and the third to the system.
+MOST_FROM_GAMMA, MOST_FROM_CURVES, MOST_FROM_SHARING = 1e-3, 1e-3, 5e-4
+SAMPLED_ROWS = 50_000
+PILOT_PATHS = 512
+USUAL_CHECK = 1  # The check state whose PDs tell the rows of a parcel apart.
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    curves: list[Curves]  # For each of `moments_over` the years.
+    further: Ints  # By borrower: whether it stays exact although it is not large.
+    error: Floats  # By bank.
+    system_error: float
+
+
+class _Lent(NamedTuple):
+    """For each name of a borrower with several rows."""
+
+    borrower: Ints
+    bank: Ints
+    size: Floats
+    expected: Floats
+
+
+class _Pilot(NamedTuple):
+    """What the slices are measured with."""
+
+    means: list[Curves]  # By year.
+    on_paths: list[Floats]  # Their values on the pilot paths.
+    checks: States
+
+
+class _Means(NamedTuple):
+    """Of the loss over all years, in one slice."""
+
+    by_path: Floats  # (bank, pilot path)
+    by_row: Floats
+    error: Floats  # By bank: that of the curves, in the worst of the check states.
+
+
+class _Banks(NamedTuple):
+    """What was found of some banks."""
+
+    number: Ints
+    mean_by_path: Floats
+    own_variance: Floats
+    book: Floats  # The loss if all loans default.
+    error: Floats
+
+
+def choose(
+    sliced: Sliced,
+    stress: Stress,
+    law: FactorLaw,
+    copula_df: Sequence[float],
+    correlation: Floats,
+    confidences: Sequence[float],
+) -> Choice:
+    """It depends on neither the seed nor the sampling. `copula_df` has an entry for each year."""
+    years, book = len(copula_df), sliced.book
+    plain = replace(law, components=law.components[:1])
+    pilot = factors.draw(plain, 0, np.arange(PILOT_PATHS), copula_df)
+    drivers = pilot.drivers(sliced.lot_weights(correlation))
+    states = curves.sample_states(drivers, pilot.scale)
+    sample = book.take(slice(None, None, -(-len(book) // SAMPLED_ROWS)))
+    candidates = curves.candidates(loans_of(stress(sample), sliced.several).terms)
+    fitted = [curves.fit(moment, candidates, states) for moment in moments_over(years)]
+    means = [each for each in fitted if each.moment.kind is Kind.MEAN]
+    on_paths = [tables.on_paths(each, drivers, pilot.scale) for each in means]
+    measure = _Pilot(means, on_paths, curves.check_states(candidates, states))
+
+    further = np.zeros(len(sliced.large), bool)
+    found = [_choose_in_banks(sliced, rows, stress, measure, confidences, further) for rows in sliced.slices]
+    banks = _Banks(*map(np.concatenate, zip(*(banks for banks, _ in found))))
+    lent = _Lent(*map(np.concatenate, zip(*(lent for _, lent in found))))
+    # With equal weights too, since the number of banks that fail together depends as much on the small ones.
+    _keep_shared(sliced, lent, banks, ratio(np.ones(1), banks.book, 0), confidences, further)
+    from_sharing = _keep_shared(sliced, lent, banks, np.ones(len(banks.number)), confidences, further)
+    mean = banks.mean_by_path.mean(axis=1)
+    from_banks = ratio((mean * banks.error).sum(), mean.sum(), 0).item()
+    error = sum_by(banks.number, banks.error, book.banks)
+    return Choice(fitted, further & ~sliced.large, error, from_banks + from_sharing)
+
+
+def _choose_in_banks(
+    sliced: Sliced, rows: Rows, stress: Stress, pilot: _Pilot, confidences: Sequence[float], further: Ints
+) -> tuple[_Banks, _Lent]:
+    """Each bank condenses as many classes of size as hold the accuracy. The other borrowers are marked in `further`."""
+    book = sliced.book.take(rows)
+    loans = loans_of(stress(book), sliced.several)
+    numbers, bank = numbered(book.bank, book.banks)
+    means = _means(loans, bank, sliced.lot_of(rows), len(sliced.lots), pilot)
+
+    loss = loans.loss.max(axis=0)
+    size, pd = loans.names.sizes(book, loss), np.minimum(ratio(means.by_row, loss, 0), 1)
+    total, own_variance = sum_by(bank, loss), sum_by(bank, means.by_row * size * (1 - pd))
+    size_class = accuracy.size_class(size, sliced.share * total[bank])
+    small = (size_class >= 0) & ~sliced.large[book.borrower]
+    place = bank * CLASSES + np.maximum(size_class, 0)
+    classes = Classes.of(place, len(numbers), means.by_row * small, size, pd)
+    whole = Spread(means.by_path.mean(axis=1), means.by_path.var(axis=1), own_variance)
+    errors = accuracy.bank_errors(classes, whole, confidences)
+
+    holds = (errors <= MOST_FROM_GAMMA) & (means.error <= MOST_FROM_CURVES)[:, None]
+    first_class = np.where(holds.any(axis=1), holds.argmax(axis=1), CLASSES)
+    exact = size_class < first_class[bank]
+    further[book.borrower[exact]] = True
+    any_condensed = sum_by(bank, means.by_row * (small & ~exact)) > 0
+    error = np.where(any_condensed, errors[np.arange(len(numbers)), holds.argmax(axis=1)] + means.error, 0)
+    return _Banks(numbers, means.by_path, own_variance, total, error), _lent(book, loans, size, means.by_row)
+
+
+def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> _Means:
+    banks = int(bank.max()) + 1
+    pairs, parcel = numbered(bank.astype(np.int64) * lots + lot, banks * lots)
+    parcel_bank, parcel_lot = np.divmod(pairs, lots)
+    by_path, parcel_mean = np.zeros((banks, PILOT_PATHS)), np.zeros(len(pairs))
+    true, fitted = np.zeros((2, len(pairs), pilot.checks.driver.shape[1]))
+    usual = np.zeros(len(bank))
+    for mean, on_paths in zip(pilot.means, pilot.on_paths):
+        states = States(*map(np.hstack, zip(mean.probes, pilot.checks)))
+        at_probes, at_checks = np.hsplit(tables.summed(mean.moment, loans, states, parcel, len(pairs)), [len(mean)])
+        weights = mean.weights(at_probes)
+        tables.add_parcels(by_path, parcel_bank, parcel_lot, weights, on_paths)
+        parcel_mean += (weights * on_paths.mean(axis=2).T[parcel_lot]).sum(axis=1)
+        true += at_checks
+        fitted += mix_factors(weights, mean.values(pilot.checks))
+        usual += loans.size(mean.moment) * curve(mean.moment, loans.terms, pilot.checks.take([USUAL_CHECK]))[:, 0]
+    first_parcel = np.searchsorted(parcel_bank, np.arange(banks))
+    wrong, true_by_bank = np.add.reduceat(fitted - true, first_parcel), np.add.reduceat(true, first_parcel)
+    error = ratio(np.abs(wrong), np.maximum(true_by_bank, by_path.mean(axis=1, keepdims=True)), 0).max(axis=1)
+    by_row = usual * ratio(np.maximum(parcel_mean, 0), true[:, USUAL_CHECK], 0)[parcel]
+    return _Means(by_path, by_row, error)
+
+
+def _lent(book: Book, loans: Loans, size: Floats, expected: Floats) -> _Lent:
+    first = loans.names.rows[loans.names.starts[:-1]]
+    return _Lent(book.borrower[first], book.bank[first], size[first], loans.names.total(expected))
+
+
+def _keep_shared(
+    sliced: Sliced, lent: _Lent, banks: _Banks, weight: Floats, confidences: Sequence[float], further: Ints
+) -> float:
+    """Marks the shared borrowers that matter most to a weighted sum of the banks. Returns the error of the others.
+
+    The banks' gamma variables are independent, although a shared borrower defaults in all of them at once.
+    """
+    by_path = (weight[:, None] * banks.mean_by_path).sum(axis=0, keepdims=True)
+    own_variance = (weight**2 * banks.own_variance).sum(keepdims=True)
+    system = Spread(by_path.mean(axis=1), by_path.var(axis=1), own_variance)
+    condensed = ~(sliced.large[lent.borrower] | further[lent.borrower])
+    borrowers, which = np.unique(lent.borrower[condensed], return_inverse=True)
+    times = weight[np.searchsorted(banks.number, lent.bank[condensed])]
+    size, expected = lent.size[condensed] * times, lent.expected[condensed] * times
+    left_out = sum_by(which, expected * (sum_by(which, size)[which] - size))
+    order = np.argsort(left_out, kind="stable")
+    error = np.cumsum(left_out[order]) * accuracy.error_for_each_variance(system, confidences)
+    further[borrowers[order[error > MOST_FROM_SHARING]]] = True
+    return float(error[error <= MOST_FROM_SHARING].max(initial=0))

@@ -1,0 +1,74 @@
+"""Gamma variables of a given mean and variance, many at a time.
+
+The method is that of Marsaglia and Tsang (2000). Its first try is nearly always accepted, so a loop without branches
+makes that try on all paths, and a second loop finishes the few that are in doubt.
+"""
+
+import math
+
+import numpy as np
+
+from stressgrid.models.arrays import Bits, Floats
+from stressgrid.models.compiled import compiled, inlined, subroutine
+from stressgrid.models.kernel.severity import KNOTS, NORMAL_KNOTS, tabulated
+from stressgrid.models.streams import CONDENSED, GOLDEN, U, exponential, label, log_gamma_draw, mix
+
+EDGE = float(NORMAL_KNOTS[KNOTS - 8])  # Beyond it the table's straight lines are too coarse.
+IN_DOUBT = -1.0
+LEAST_SHAPE = 1e-9  # Below it the mean is rounding noise.
+
+
+@inlined
+def _spare_uniform(bits: Bits) -> float:
+    """From the low bits, which hardly move the normal."""
+    return (np.int64(bits & U(2**24 - 1)) + 0.5) * 2.0**-24
+
+
+@compiled
+def draw_gammas(out: Floats, mean: Floats, variance: Floats, keys: Bits, year: int) -> None:
+    """All three are (bank, path). Where the mean or the variance is not positive, it gives the mean, or 0."""
+    normal = np.empty(len(keys))
+    for bank in range(len(out)):
+        name, drawn, means, variances = label(CONDENSED, year * len(out) + bank), out[bank], mean[bank], variance[bank]
+        for path in range(len(keys)):
+            normal[path] = tabulated(NORMAL_KNOTS, 0, mix(keys[path] ^ name))
+        for path in range(len(keys)):
+            m, z = means[path], normal[path]
+            scale = max(variances[path], 0.0) / m
+            centre = m - scale * (1 / 3)
+            step = z * math.sqrt(scale / (9 * centre))
+            root = 1 + step
+            # A bound on the chance of rejection, from the remainder of the logarithm's series.
+            sure = 12 * (1 - _spare_uniform(mix(keys[path] ^ name))) * min(root, 1.0) > (z * step) ** 2
+            sure &= (scale <= m) & (abs(z) < EDGE)
+            value = centre * root * root * root if sure else IN_DOUBT
+            drawn[path] = value if m > 0 else 0.0
+        for path in range(len(keys)):
+            if drawn[path] < 0:
+                drawn[path] = _in_doubt(means[path], variances[path], normal[path], mix(keys[path] ^ name))
+
+
+@subroutine
+def _in_doubt(mean: float, variance: float, z: float, bits: Bits) -> float:
+    if variance <= 0 or mean * mean < LEAST_SHAPE * variance:
+        return mean
+    scale = variance / mean
+    shape = mean / scale
+    if shape >= 1:
+        if abs(z) >= EDGE:
+            z = math.copysign(_beyond_edge(bits), z)
+        d = shape - 1 / 3
+        cube = (1 + z / math.sqrt(9 * d)) ** 3
+        if cube > 0 and math.log(_spare_uniform(bits)) < z * z / 2 + d * (1 - cube + math.log(cube)):
+            return scale * d * cube
+    return scale * math.exp(log_gamma_draw(shape, mix(bits - GOLDEN)))
+
+
+@inlined
+def _beyond_edge(state: Bits) -> float:
+    """A normal variable, given that it lies beyond the edge."""
+    while True:
+        state += GOLDEN + GOLDEN
+        excess = exponential(mix(state)) / EDGE
+        if 2 * exponential(mix(state - GOLDEN)) > excess * excess:
+            return EDGE + excess
