@@ -36,7 +36,8 @@ class Spread:
 
     mean: Floats
     systematic: Floats  # The variance of the mean given the factors.
-    own: Floats  # The mean of the variance given the factors.
+    # The mean of the small loans' variance given the factors. A large loan may be too rare to move a quantile.
+    own: Floats
 
     def value_at_risk(self, confidence: float) -> Floats:
         return tail_of(self.mean, self.systematic + self.own, confidence).quantile

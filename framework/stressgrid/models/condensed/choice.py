@@ -19,7 +19,7 @@ from stressgrid.models.slices import Rows
 from stressgrid.models.tilting import mix_factors
 
 # Relative errors in a value at risk. The first two apply to each bank, and the third to the system.
-MOST_FROM_GAMMA, MOST_FROM_CURVES, MOST_FROM_SHARING = 1e-3, 1e-3, 5e-4
+MOST_FROM_GAMMA, MOST_FROM_CURVES, MOST_FROM_SHARING = 2e-3, 5e-4, 5e-4
 SAMPLED_ROWS = 50_000
 PILOT_PATHS = 512
 USUAL_CHECK = 1  # The check state whose PDs tell the rows of a parcel apart.
@@ -113,11 +113,12 @@ def _choose_in_banks(
 
     loss = loans.loss.max(axis=0)
     size, pd = loans.names.sizes(book, loss), np.minimum(ratio(means.by_row, loss, 0), 1)
-    total, own_variance = sum_by(bank, loss), sum_by(bank, means.by_row * size * (1 - pd))
+    total = sum_by(bank, loss)
     size_class = accuracy.size_class(size, sliced.share * total[bank])
     small = (size_class >= 0) & ~sliced.large[book.borrower]
     place = bank * CLASSES + np.maximum(size_class, 0)
     classes = Classes.of(place, len(numbers), means.by_row * small, size, pd)
+    own_variance = classes.variance.sum(axis=1)
     whole = Spread(means.by_path.mean(axis=1), means.by_path.var(axis=1), own_variance)
     errors = accuracy.bank_errors(classes, whole, confidences)
 
@@ -136,7 +137,7 @@ def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> _Me
     parcel_bank, parcel_lot = np.divmod(pairs, lots)
     by_path, parcel_mean = np.zeros((banks, PILOT_PATHS)), np.zeros(len(pairs))
     true, fitted = np.zeros((2, len(pairs), pilot.checks.driver.shape[1]))
-    usual = np.zeros(len(bank))
+    usual, usual_state = np.zeros(len(bank)), pilot.checks.take(slice(USUAL_CHECK, USUAL_CHECK + 1))
     for mean, on_paths in zip(pilot.means, pilot.on_paths):
         states = States(*map(np.hstack, zip(mean.probes, pilot.checks)))
         at_probes, at_checks = np.hsplit(tables.summed(mean.moment, loans, states, parcel, len(pairs)), [len(mean)])
@@ -144,8 +145,8 @@ def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> _Me
         tables.add_parcels(by_path, parcel_bank, parcel_lot, weights, on_paths)
         parcel_mean += (weights * on_paths.mean(axis=2).T[parcel_lot]).sum(axis=1)
         true += at_checks
-        fitted += mix_factors(weights, mean.values(pilot.checks))
-        usual += loans.size(mean.moment) * curve(mean.moment, loans.terms, pilot.checks.take([USUAL_CHECK]))[:, 0]
+        fitted += mix_factors(weights, np.ascontiguousarray(mean.values(pilot.checks)))
+        usual += loans.size(mean.moment) * curve(mean.moment, loans.terms, usual_state)[:, 0]
     first_parcel = np.searchsorted(parcel_bank, np.arange(banks))
     wrong, true_by_bank = np.add.reduceat(fitted - true, first_parcel), np.add.reduceat(true, first_parcel)
     error = ratio(np.abs(wrong), np.maximum(true_by_bank, by_path.mean(axis=1, keepdims=True)), 0).max(axis=1)

@@ -15,7 +15,7 @@ from stressgrid.models.tilting import mix_factors
 
 AT_ONCE = 4  # Curves are summed so many at a time, and come in such sets.
 # The relative error at which to stop, for the worst loan in the worst state. A bank's sum errs far less.
-TOLERANCE = {Kind.MEAN: 2e-3, Kind.VARIANCE: 4e-2, Kind.OVERLAP: 0.2}
+TOLERANCE = {Kind.MEAN: 5e-3, Kind.VARIANCE: 0.1, Kind.OVERLAP: 0.2}
 MOST_MODELS = {Kind.MEAN: 64, Kind.VARIANCE: 24, Kind.OVERLAP: 12}
 NEGLIGIBLE = 1e-9
 SMALL = 0.02  # A curve below this share of the usual one need not be matched as closely.

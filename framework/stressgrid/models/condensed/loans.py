@@ -153,16 +153,17 @@ def _lgd_given(terms: Terms, year: int, states: States) -> tuple[Floats, Floats]
 
 
 def _probit(level: Floats, slope: Floats, driver: Floats, scale: Floats) -> Floats:
-    values = np.empty((len(level), len(driver)))
-    _fill_probit(values.ravel(), *map(np.ascontiguousarray, (level, slope, driver, scale)))
-    return values
+    """Φ(level·scale - slope·driver) as (row, state). The longer side lies along memory, so that its loop is vectorized."""
+    level, slope, driver, scale = map(np.ascontiguousarray, (level, slope, driver, scale))
+    if len(driver) >= len(level):
+        return _outer_probit(np.empty((len(level), len(driver))), level, slope, scale, driver)
+    return _outer_probit(np.empty((len(driver), len(level))), scale, driver, level, slope).T
 
 
 @compiled
-def _fill_probit(out: Floats, level: Floats, slope: Floats, driver: Floats, scale: Floats) -> None:
-    for row in range(len(level)):
-        own = out[row * len(driver) :]
-        for state in range(len(driver)):
-            own[state] = level[row] * scale[state] - slope[row] * driver[state]
-    for i in range(len(out)):  # One long loop fills the vector registers, however few the states.
-        out[i] = normal_cdf(out[i])
+def _outer_probit(out: Floats, plus: Floats, minus: Floats, times_plus: Floats, times_minus: Floats) -> Floats:
+    for i in range(len(plus)):
+        own, a, b = out[i], plus[i], minus[i]
+        for j in range(len(own)):
+            own[j] = normal_cdf(a * times_plus[j] - b * times_minus[j])
+    return out

@@ -29,7 +29,8 @@ def summed(moment: Moment, loans: Loans, states: States, parcel: Ints, parcels: 
     step = VALUES_AT_ONCE // max(total.shape[1], 1)
     for start in range(0, len(parcel), step):
         rows = slice(start, start + step)
-        _add_rows(total, parcel[rows], size[rows], curve(moment, loans.terms.take(rows), states))
+        by_state = np.ascontiguousarray(curve(moment, loans.terms.take(rows), states).T)
+        _add_rows(total, parcel[rows], size[rows], by_state)
     return total
 
 
@@ -37,15 +38,15 @@ def summed(moment: Moment, loans: Loans, states: States, parcel: Ints, parcels: 
 def _add_rows(total: Floats, parcel: Ints, size: Floats, values: Floats) -> None:
     for row in range(len(parcel)):
         if parcel[row] >= 0:
-            for state in range(values.shape[1]):
-                total[parcel[row], state] += size[row] * values[row, state]
+            for state in range(len(values)):
+                total[parcel[row], state] += size[row] * values[state, row]
 
 
 def on_paths(curves: Curves, drivers: Floats, scale: Floats) -> Floats:
     """The models' values as (model, lot, path), from `drivers` as (lot, year, path)."""
     lots, years, paths = drivers.shape
     states = States(drivers.swapaxes(0, 1).reshape(years, -1), np.tile(scale, lots))
-    return curves.values(states).reshape(len(curves), lots, paths)
+    return np.ascontiguousarray(curves.values(states)).reshape(len(curves), lots, paths)
 
 
 @compiled
