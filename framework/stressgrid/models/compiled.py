@@ -75,3 +75,21 @@ def _rarely(context: Any, condition: Any) -> Any:
 
 
 rarely: Any = intrinsic(_rarely)
+
+
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Asks for an element of a contiguous array to be brought into the second level of the cache, and does not wait."""
+
+    def generate(target: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = target.make_array(array)(target, builder, arguments[0]).data
+        address, word = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        for_reading, second_level, of_data = word(0), word(2), word(1)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, for_reading, second_level, of_data])
+        return target.get_dummy_value()
+
+    return numba.void(array, index), generate
+
+
+prefetch: Any = intrinsic(_prefetch)

@@ -153,7 +153,7 @@ def _lgd_given(terms: Terms, year: int, states: States) -> tuple[Floats, Floats]
 
 
 def _probit(level: Floats, slope: Floats, driver: Floats, scale: Floats) -> Floats:
-    """Φ(level·scale - slope·driver) as (row, state). The longer side lies along memory, so that its loop is vectorized."""
+    """Φ(level·scale - slope·driver) as (row, state). The longer side lies along memory, for vector loops."""
     level, slope, driver, scale = map(np.ascontiguousarray, (level, slope, driver, scale))
     if len(driver) >= len(level):
         return _outer_probit(np.empty((len(level), len(driver))), level, slope, scale, driver)

@@ -6,38 +6,20 @@ random, and a borrower's first hit is its clock. The stream ends at the band's h
 many who survive are never visited. `years.py` says what becomes of this over several years.
 """
 
-from typing import NamedTuple
 
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints
-from stressgrid.models.compiled import Switch, compiled, inlined, rarely, subroutine
+from stressgrid.models.compiled import Switch, compiled, rarely, subroutine
+from stressgrid.models.kernel.bands import STREAM_END, Bands, arrival
+from stressgrid.models.kernel.crowded import FEWEST_LOANS, add_crowded_band
 from stressgrid.models.kernel.layout import MOST_SLOTS
 from stressgrid.models.kernel.rows import HAZARDS, Hits, Rows, defaults, hazard_step
 from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd
 from stressgrid.models.kernel.years import settle_shared, settle_survivors
 from stressgrid.models.streams import BAND, GOLDEN, REMAINDER, U, exponential, label, mix
 
-STREAM_END = 0.5  # Past this hazard most hits are repeats, and a draw for each borrower is cheaper.
 BATCH = 1024
-
-
-class Bands(NamedTuple):
-    first_row: Ints
-    first_borrower: Ints
-    copies: Ints
-    lot: Ints  # Counted from the first of its sector.
-    top_level: Floats  # (year, band); so too the slopes.
-    low_slope: Floats
-    top_slope: Floats
-
-
-@inlined
-def _arrival(state: Bits, slots: Bits) -> tuple[Bits, float]:
-    """Whom the next arrival hits, and how much later. What the choice leaves of the bits is still uniform."""
-    bits = mix(state)
-    product = (bits >> U(12)) * slots
-    return product >> U(52), exponential((product << U(12)) | (bits & U(4095)))
 
 
 @compiled
@@ -52,10 +34,12 @@ def add_band_losses(
     by_lot: Floats,
     scale: Floats,
     several_years: Switch,
+    any_crowded: Switch,
 ) -> None:
     """Adds the losses in bands `first` to `end` to `out`, which is (column, year, account, path).
 
-    The bands are of one sector, and `by_lot` holds the values of its drivers, as (lot, year, path).
+    The bands are of one sector, and `by_lot` holds the values of its drivers, as (lot, year, path). `any_crowded`
+    may be on only for one year, one column and fixed LGDs.
     """
     paths, years, size = len(keys), len(scale), BATCH + MOST_SLOTS + 1
     slot, path, clock = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
@@ -71,6 +55,10 @@ def add_band_losses(
                 states[each] = mix(keys[each] ^ name)
             _highest_hazards(ceiling, bands, band, year, years if shared else year + 1, factor, scale)
             last_hit[:slots] = paths
+            if any_crowded is not None:  # noqa: SIM102 (Numba prunes only this form.)
+                if slots >= FEWEST_LOANS and copies == 1 and not shared and ceiling.max() <= STREAM_END:
+                    add_crowded_band(out[0, 0], band, bands, rows, states, ceiling, last_hit, factor[0], scale[0])
+                    continue
             done = np.int64(0)  # Numba would compile `_run_streams` once more for a literal 0.
             while done < paths:
                 done, count = _run_streams(slot, path, clock, last_hit, states, ceiling, U(slots), done)
@@ -112,7 +100,7 @@ def _run_streams(
     for path in range(U(start), U(len(states))):
         state = states[path] + GOLDEN
         until = min(ceiling[path], STREAM_END)
-        slot, wait = _arrival(state, slots)
+        slot, wait = arrival(state, slots)
         time = wait * gap
         while time < until:
             # Written without a branch: a repeated hit is overwritten by the next.
@@ -120,7 +108,7 @@ def _run_streams(
             hits += U(last_hit[slot] != path)
             last_hit[slot] = path
             state += GOLDEN
-            slot, wait = _arrival(state, slots)
+            slot, wait = arrival(state, slots)
             time += wait * gap
         if rarely(ceiling[path] > STREAM_END):  # Clocks have no memory, so those not yet hit start afresh.
             state = mix(states[path] ^ label(REMAINDER, 0))

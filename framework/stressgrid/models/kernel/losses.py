@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from stressgrid.models.arrays import Bits, Floats, Ints
 from stressgrid.models.book import Book, probit_line
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.compiled import compiled, switch
-from stressgrid.models.kernel import granular
-from stressgrid.models.kernel.clocks import Bands, add_band_losses
+from stressgrid.models.kernel import crowded, granular
+from stressgrid.models.kernel.bands import Bands
+from stressgrid.models.kernel.clocks import add_band_losses
 from stressgrid.models.kernel.layout import Layout
 from stressgrid.models.kernel.pools import add_pool_losses
 from stressgrid.models.kernel.rows import Rows
@@ -71,6 +73,12 @@ class Portfolio:
         """Those that have rows."""
         return np.flatnonzero(np.diff(self.layout.first_lot)).tolist()
 
+    @cached_property
+    def any_crowded(self) -> bool:
+        """Whether some band can take the way of `crowded.py`."""
+        plain = len(self.bands.top_level) == len(self.rows.severity) == 1 and self.lgd is None
+        return plain and bool((np.diff(self.bands.first_borrower) >= crowded.FEWEST_LOANS).any())
+
     def bank_losses(
         self, draws: Draws, column: Ints, multiplier: Floats, cube_sectors: Ints | None = None
     ) -> tuple[Floats, Floats | None]:
@@ -122,8 +130,10 @@ class Portfolio:
         by_lot = draws.drivers(self.weights[first_lot:end_lot])
         first, end = layout.first_band[first_lot], layout.first_band[end_lot]
         if end > first:
-            keys, scale, several_years = draws.keys, draws.scale, switch(len(draws.scale) > 1)
-            add_band_losses(out, first, end, self.bands, self.rows, self.lgd, keys, by_lot, scale, several_years)
+            switches = switch(len(draws.scale) > 1), switch(self.any_crowded)
+            add_band_losses(
+                out, first, end, self.bands, self.rows, self.lgd, draws.keys, by_lot, draws.scale, *switches
+            )
         for lot in layout.lots_with_pools[sector]:
             _add_pools(out, self, lot, draws.keys, by_lot[lot - first_lot], draws.scale)
 
@@ -152,13 +162,16 @@ def arrange(
     severity = np.ascontiguousarray(severities[..., order] / np.where(np.isinf(loans), 1, loans))
     rows = Rows(level.ravel(), slope.ravel(), owner, severity.reshape(len(severity), -1), loans)
     edges = layout.first_row[layout.first_borrower].astype(np.int64)
-    top_level, low_slope, top_slope = (
+    low_level, top_level, low_slope, top_slope = (
         extreme.reduceat(values[:, : edges[-1]], edges[:-1], axis=1)
-        for extreme, values in ((np.maximum, level), (np.minimum, slope), (np.maximum, slope))
+        for values in (level, slope)
+        for extreme in (np.minimum, np.maximum)
     )
     sector = np.repeat(np.arange(book.sectors), np.diff(layout.first_lot))
     lot = np.repeat(np.arange(len(sector)) - layout.first_lot[sector], np.diff(layout.first_band))
-    bands = Bands(layout.first_row, layout.first_borrower, layout.copies, lot, top_level, low_slope, top_slope)
+    bands = Bands(
+        layout.first_row, layout.first_borrower, layout.copies, lot, low_level, top_level, low_slope, top_slope
+    )
     smooth, law = np.isinf(first.copula_df) and not first.lgd_loading, _lgd_law(years, order)
     # Infinitely many draws of the LGD average to its mean.
     averaged = rows if law is None else rows._replace(severity=rows.severity * law.mean)
