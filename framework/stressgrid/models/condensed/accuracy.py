@@ -2,12 +2,12 @@
 
 A cumulant of order n that is wrong by Δ moves a quantile by about Δ / (n!·θⁿ⁻¹), where θ is the distance over which
 the tail falls by a factor of e. The gamma variable has the first two cumulants right, and independent draws for the
-banks have the system's second one wrong. Quantiles and θ are those of a gamma law, whose tail is lighter than a loan
-book's, so the estimates err on the high side.
+banks have the system's second one wrong. Quantiles and θ are those of a shifted gamma law with the loss's mean,
+variance and skewness. Against exact transforms the estimates err on the high side.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy.special import gammainccinv
 from stressgrid.models.arrays import Floats, Ints, ratio, sum_by
 
 CLASSES = 24  # Of size, each half the one before. The last holds all that are smaller.
+LEAST_SKEWNESS = 0.01
 
 
 class Tail(NamedTuple):
@@ -23,28 +24,39 @@ class Tail(NamedTuple):
     decay: Floats  # θ
 
 
-def tail_of(mean: Floats, variance: Floats, confidence: float) -> Tail:
-    shape = np.clip(ratio(mean**2, variance, np.inf), 1e-2, 1e12)
-    beyond = min(1 - confidence, 0.25)
-    quantile, further = (gammainccinv(shape, share) * mean / shape for share in (beyond, beyond / np.e))
-    return Tail(np.maximum(quantile, mean), further - quantile)
-
-
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Of a whole book's loss, by bank."""
+    """Of a loss. The first three describe its mean given the factors."""
 
     mean: Floats
-    systematic: Floats  # The variance of the mean given the factors.
+    variation: Floats  # The standard deviation over the mean.
+    skewness: Floats
     # The mean of the small loans' variance given the factors. A large loan may be too rare to move a quantile.
     own: Floats
 
-    def value_at_risk(self, confidence: float) -> Floats:
-        return tail_of(self.mean, self.systematic + self.own, confidence).quantile
+    @classmethod
+    def of(cls, mean_by_path: Floats, own: Floats) -> "Spread":
+        """From pilot paths on the last axis."""
+        mean = mean_by_path.mean(axis=-1)
+        excess = mean_by_path - mean[..., None]
+        square = excess * excess
+        deviation = np.sqrt(square.mean(axis=-1))
+        variation, skewness = ratio(deviation, mean, 0), ratio((square * excess).mean(axis=-1), deviation**3, 0)
+        # One rare path can make far too much of the skewness. The bound is that of a lognormal law.
+        return cls(mean, variation, np.minimum(skewness, 3 * variation + variation**3), own)
+
+    def tail(self, confidence: float) -> Tail:
+        systematic = (self.variation * self.mean) ** 2
+        variance = systematic + self.own
+        third = self.skewness * systematic**1.5 + ratio(self.own, self.mean, 0) * (3 * systematic + self.own)
+        shape = np.clip(4 / np.maximum(ratio(third, variance**1.5, 0), LEAST_SKEWNESS) ** 2, 1e-2, None)
+        beyond, unit = min(1 - confidence, 0.25), np.sqrt(variance / shape)
+        quantile, further = ((gammainccinv(shape, share) - shape) * unit for share in (beyond, beyond / np.e))
+        return Tail(self.mean + np.maximum(quantile, 0), further - quantile)
 
     def stress(self, confidence: float) -> Floats:
         """How many times the usual defaults there are in the tail."""
-        return ratio(tail_of(self.mean, self.systematic, confidence).quantile, self.mean, 1)
+        return ratio(replace(self, own=np.zeros(1)).tail(confidence).quantile, self.mean, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +95,15 @@ def bank_errors(classes: Classes, whole: Spread, confidences: Sequence[float]) -
     scale = ratio(variance, mean, 0)
     third = np.abs(_with_smaller(classes.third) - 2 * variance * scale)
     fourth = np.abs(_with_smaller(classes.fourth) - 6 * variance * scale**2)
-    # Large loans do not count as smoothing the loss, since a quantile may lie on the bump that one of them makes.
-    systematic = ratio(whole.systematic, whole.mean**2, 0)[:, None] * mean**2
+    by_class = Spread(whole.mean[:, None], whole.variation[:, None], whole.skewness[:, None], variance)
     errors = []
     for confidence in {min(confidences), max(confidences)}:
-        stress, decay = whole.stress(confidence)[:, None], tail_of(mean, systematic + variance, confidence).decay
-        shape = stress * (ratio(third, 6 * decay**2, 0) + ratio(fourth, 24 * decay**3, 0))
+        stress, decay = whole.stress(confidence)[:, None], by_class.tail(confidence).decay
+        shape = stress * np.maximum(ratio(third, 6 * decay**2, 0), ratio(fourth, 24 * decay**3, 0))
         # Loans of one size lose in steps, which a smooth variable misses by half, unless smaller ones fill them in.
         filled = 3 * np.sqrt(stress * np.maximum(variance - classes.variance, 0))
         step = _with_smaller(np.maximum(classes.size - filled, 0) * (classes.variance > 0), np.maximum)
-        errors.append(ratio(shape + step / 2, whole.value_at_risk(confidence)[:, None], 0))
+        errors.append(ratio(shape + step / 2, whole.tail(confidence).quantile[:, None], 0))
     return np.max(errors, axis=0)
 
 
@@ -104,6 +115,6 @@ def error_for_each_variance(system: Spread, confidences: Sequence[float]) -> flo
     """The relative error in the system's value at risk, for each unit of variance that the draws leave out."""
     errors = []
     for confidence in {min(confidences), max(confidences)}:
-        tail = tail_of(system.mean, system.systematic + system.own, confidence)
+        tail = system.tail(confidence)
         errors.append(ratio(system.stress(confidence), 2 * tail.decay * tail.quantile, 0).item())
     return max(errors)

@@ -9,7 +9,8 @@ from stressgrid.models.book_year import BookYear
 from stressgrid.models.condensed import tables
 from stressgrid.models.condensed.choice import Choice
 from stressgrid.models.condensed.loans import loans_of
-from stressgrid.models.condensed.losses import Condensed, Extent, Rest
+from stressgrid.models.condensed.losses import Condensed, Extent
+from stressgrid.models.condensed.rest import Rest
 from stressgrid.models.condensed.sliced import Sliced, Stress
 from stressgrid.models.condensed.tables import Parcels
 from stressgrid.models.kernel.layout import lay_out
@@ -35,7 +36,7 @@ def condense(
         return arrange(years, lay_out(part), _severities(years)[None], correlation, own, accounts)
 
     rest, extent = _rest(sliced, choice, stress, correlation, None)
-    by_account = rest if account is None else _rest(sliced, choice, stress, correlation, account)[0]
+    by_account = None if account is None else _rest(sliced, choice, stress, correlation, account)[0]
     return Condensed(exact(sliced.large), exact(choice.further), rest, by_account, accounts, extent)
 
 
@@ -59,9 +60,10 @@ def _rest(
     rest = Rest(
         parcels=Parcels(*map(np.concatenate, zip(*parcels))),
         curves=choice.curves,
-        weights=list(map(np.concatenate, zip(*weights))),
+        weights={each.moment: np.concatenate(own) for each, own in zip(choice.curves, zip(*weights))},
         lot_weights=sliced.lot_weights(correlation),
         sector_of_lot=sliced.sector_of_lot,
+        sectors=sliced.book.sectors,
         most=most,
     )
     return rest, Extent(exact_rows, condensed_share, choice.error, choice.system_error)

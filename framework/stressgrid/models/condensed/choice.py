@@ -21,7 +21,7 @@ from stressgrid.models.tilting import mix_factors
 # Relative errors in a value at risk. The first two apply to each bank, and the third to the system.
 MOST_FROM_GAMMA, MOST_FROM_CURVES, MOST_FROM_SHARING = 2e-3, 5e-4, 5e-4
 SAMPLED_ROWS = 50_000
-PILOT_PATHS = 512
+FEWEST_PILOT_PATHS, MOST_PILOT_PATHS, PILOT_VALUES = 512, 2048, 2**18  # The last is of lots, years and paths.
 USUAL_CHECK = 1  # The check state whose PDs tell the rows of a parcel apart.
 
 
@@ -47,7 +47,9 @@ class _Pilot(NamedTuple):
 
     means: list[Curves]  # By year.
     on_paths: list[Floats]  # Their values on the pilot paths.
+    over_paths: list[Floats]  # The means of those, as (lot, model).
     checks: States
+    paths: int
 
 
 class _Means(NamedTuple):
@@ -79,7 +81,8 @@ def choose(
     """It depends on neither the seed nor the sampling. `copula_df` has an entry for each year."""
     years, book = len(copula_df), sliced.book
     plain = replace(law, components=law.components[:1])
-    pilot = factors.draw(plain, 0, np.arange(PILOT_PATHS), copula_df)
+    paths = np.clip(PILOT_VALUES // (len(sliced.lots) * years), FEWEST_PILOT_PATHS, MOST_PILOT_PATHS)
+    pilot = factors.draw(plain, 0, np.arange(paths), copula_df)
     drivers = pilot.drivers(sliced.lot_weights(correlation))
     states = curves.sample_states(drivers, pilot.scale)
     sample = book.take(slice(None, None, -(-len(book) // SAMPLED_ROWS)))
@@ -87,7 +90,8 @@ def choose(
     fitted = [curves.fit(moment, candidates, states) for moment in moments_over(years)]
     means = [each for each in fitted if each.moment.kind is Kind.MEAN]
     on_paths = [tables.on_paths(each, drivers, pilot.scale) for each in means]
-    measure = _Pilot(means, on_paths, curves.check_states(candidates, states))
+    over_paths = [values.mean(axis=2) for values in on_paths]
+    measure = _Pilot(means, on_paths, over_paths, curves.check_states(candidates, states), paths)
 
     further = np.zeros(len(sliced.large), bool)
     found = [_choose_in_banks(sliced, rows, stress, measure, confidences, further) for rows in sliced.slices]
@@ -119,7 +123,7 @@ def _choose_in_banks(
     place = bank * CLASSES + np.maximum(size_class, 0)
     classes = Classes.of(place, len(numbers), means.by_row * small, size, pd)
     own_variance = classes.variance.sum(axis=1)
-    whole = Spread(means.by_path.mean(axis=1), means.by_path.var(axis=1), own_variance)
+    whole = Spread.of(means.by_path, own_variance)
     errors = accuracy.bank_errors(classes, whole, confidences)
 
     holds = (errors <= MOST_FROM_GAMMA) & (means.error <= MOST_FROM_CURVES)[:, None]
@@ -135,15 +139,17 @@ def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> _Me
     banks = int(bank.max()) + 1
     pairs, parcel = numbered(bank.astype(np.int64) * lots + lot, banks * lots)
     parcel_bank, parcel_lot = np.divmod(pairs, lots)
-    by_path, parcel_mean = np.zeros((banks, PILOT_PATHS)), np.zeros(len(pairs))
+    by_path, parcel_mean = np.zeros((banks, pilot.paths)), np.zeros(len(pairs))
     true, fitted = np.zeros((2, len(pairs), pilot.checks.driver.shape[1]))
     usual, usual_state = np.zeros(len(bank)), pilot.checks.take(slice(USUAL_CHECK, USUAL_CHECK + 1))
-    for mean, on_paths in zip(pilot.means, pilot.on_paths):
+    for mean, on_paths, over_paths in zip(pilot.means, pilot.on_paths, pilot.over_paths):
         states = States(*map(np.hstack, zip(mean.probes, pilot.checks)))
         at_probes, at_checks = np.hsplit(tables.summed(mean.moment, loans, states, parcel, len(pairs)), [len(mean)])
         weights = mean.weights(at_probes)
-        tables.add_parcels(by_path, parcel_bank, parcel_lot, weights, on_paths)
-        parcel_mean += (weights * on_paths.mean(axis=2).T[parcel_lot]).sum(axis=1)
+        tables.add_parcels(
+            by_path, tables.in_blocks(parcel_bank, parcel_lot), parcel_bank, parcel_lot, weights, on_paths
+        )
+        parcel_mean += (weights * over_paths[parcel_lot]).sum(axis=1)
         true += at_checks
         fitted += mix_factors(weights, np.ascontiguousarray(mean.values(pilot.checks)))
         usual += loans.size(mean.moment) * curve(mean.moment, loans.terms, usual_state)[:, 0]
@@ -168,7 +174,7 @@ def _keep_shared(
     """
     by_path = (weight[:, None] * banks.mean_by_path).sum(axis=0, keepdims=True)
     own_variance = (weight**2 * banks.own_variance).sum(keepdims=True)
-    system = Spread(by_path.mean(axis=1), by_path.var(axis=1), own_variance)
+    system = Spread.of(by_path, own_variance)
     condensed = ~(sliced.large[lent.borrower] | further[lent.borrower])
     borrowers, which = np.unique(lent.borrower[condensed], return_inverse=True)
     times = weight[np.searchsorted(banks.number, lent.bank[condensed])]

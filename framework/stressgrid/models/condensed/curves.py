@@ -15,7 +15,7 @@ from stressgrid.models.tilting import mix_factors
 
 AT_ONCE = 4  # Curves are summed so many at a time, and come in such sets.
 # The relative error at which to stop, for the worst loan in the worst state. A bank's sum errs far less.
-TOLERANCE = {Kind.MEAN: 5e-3, Kind.VARIANCE: 0.1, Kind.OVERLAP: 0.2}
+TOLERANCE = {Kind.MEAN: 5e-3, Kind.VARIANCE: 0.08, Kind.OVERLAP: 0.04}
 MOST_MODELS = {Kind.MEAN: 64, Kind.VARIANCE: 24, Kind.OVERLAP: 12}
 NEGLIGIBLE = 1e-9
 SMALL = 0.02  # A curve below this share of the usual one need not be matched as closely.
@@ -75,17 +75,19 @@ def check_states(loans: Terms, states: States) -> States:
 
 def fit(moment: Moment, loans: Terms, states: States) -> Curves:
     values = curve(moment, loans, states)
-    rows, columns = _pivots(values, TOLERANCE[moment.kind], MOST_MODELS[moment.kind])
+    # At a high PD the variance shrinks again, and matters still less. So its errors too count against the mean.
+    yardstick = np.maximum(values, curve(Moment(Kind.MEAN, moment.year), loans, states))
+    rows, columns = _pivots(values, yardstick, TOLERANCE[moment.kind], MOST_MODELS[moment.kind])
     size = AT_ONCE * -(-len(rows) // AT_ONCE)
     inverse = np.zeros((size, size))  # The models that fill the last set get no weight.
     inverse[: len(rows), : len(rows)] = _inverse(values[np.ix_(rows, columns)])
     return Curves(moment, loans.take(np.resize(rows, size)), states.take(np.resize(columns, size)), inverse)
 
 
-def _pivots(values: Floats, tolerance: float, most: int) -> tuple[Ints, Ints]:
-    """Errors count against the curve's own value, but in good states against its mean."""
-    mean = values.mean(axis=1, keepdims=True)
-    weight = 1 / np.maximum(values, np.maximum(mean, max(SMALL * float(np.median(mean)), 1e-12)))
+def _pivots(values: Floats, yardstick: Floats, tolerance: float, most: int) -> tuple[Ints, Ints]:
+    """Errors count against the `yardstick`, but in good states against its mean over the states."""
+    mean = yardstick.mean(axis=1, keepdims=True)
+    weight = 1 / np.maximum(yardstick, np.maximum(mean, max(SMALL * float(np.median(mean)), 1e-12)))
     left = values.copy()
     rows: list[int] = []
     columns: list[int] = []

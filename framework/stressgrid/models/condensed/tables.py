@@ -3,6 +3,7 @@
 A parcel is the rows of one bank and lot that are summed into one account.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.compiled import compiled
 from stressgrid.models.condensed.curves import AT_ONCE, Curves
 from stressgrid.models.condensed.loans import Loans, Moment, States, curve
+from stressgrid.models.kernel.crowded import LINE
 
 VALUES_AT_ONCE = 2**16  # So that they stay in the processor's cache.
+BANKS_AT_ONCE = 8
 
 
 class Parcels(NamedTuple):
@@ -43,22 +46,37 @@ def _add_rows(total: Floats, parcel: Ints, size: Floats, values: Floats) -> None
 
 
 def on_paths(curves: Curves, drivers: Floats, scale: Floats) -> Floats:
-    """The models' values as (model, lot, path), from `drivers` as (lot, year, path)."""
+    """The models' values as (lot, model, path), from `drivers` as (lot, year, path)."""
     lots, years, paths = drivers.shape
     states = States(drivers.swapaxes(0, 1).reshape(years, -1), np.tile(scale, lots))
-    return np.ascontiguousarray(curves.values(states)).reshape(len(curves), lots, paths)
+    values = aligned_zeros(lots, len(curves), paths)
+    values[:] = curves.values(states).reshape(len(curves), lots, paths).swapaxes(0, 1)
+    return values
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """They start on a line of the processor's cache, which makes `add_parcels` a third quicker."""
+    size = math.prod(shape)
+    spare = np.zeros(size + LINE)
+    start = -spare.ctypes.data // spare.itemsize % LINE
+    return spare[start : start + size].reshape(shape)
+
+
+def in_blocks(bank: Ints, lot: Ints) -> Ints:
+    """An order of the parcels in which a few banks use a lot's values before those leave the cache."""
+    return np.lexsort((lot, bank // BANKS_AT_ONCE))
 
 
 @compiled
-def add_parcels(out: Floats, target: Ints, lot: Ints, weights: Floats, values: Floats) -> None:
-    """Adds each parcel's moment to its `target` in `out`, which is (target, path). `values` are from `on_paths`."""
-    for parcel in range(len(target)):
+def add_parcels(out: Floats, order: Ints, target: Ints, lot: Ints, weights: Floats, values: Floats) -> None:
+    """Adds the moment of each parcel in `order` to its `target` in `out`, which is (target, path)."""
+    for parcel in order:
         total, own = out[target[parcel]], lot[parcel]
         for model in range(0, weights.shape[1], AT_ONCE):
             a, b = weights[parcel, model], weights[parcel, model + 1]
             c, d = weights[parcel, model + 2], weights[parcel, model + 3]
-            first, second = values[model, own], values[model + 1, own]
-            third, fourth = values[model + 2, own], values[model + 3, own]
+            first, second = values[own, model], values[own, model + 1]
+            third, fourth = values[own, model + 2], values[own, model + 3]
             for path in range(len(total)):
                 total[path] += (a * first[path] + b * second[path]) + (c * third[path] + d * fourth[path])
 
@@ -72,5 +90,14 @@ def add_parcels_at(
         for parcel in range(first_parcel[bank[pair]], first_parcel[bank[pair] + 1]):
             total = 0.0
             for model in range(weights.shape[1]):
-                total += weights[parcel, model] * values[model, lot[parcel], path[pair]]
+                total += weights[parcel, model] * values[lot[parcel], model, path[pair]]
             out[sector[parcel], pair] += total
+
+
+@compiled
+def add_to_accounts(out: Floats, account: Ints, by_parcel: Floats, bank: Ints, times: Floats) -> None:
+    """Adds each parcel's values, `times` its bank's. All three arrays of floats have the paths last."""
+    for parcel in range(len(account)):
+        total, values, multiples = out[account[parcel]], by_parcel[parcel], times[bank[parcel]]
+        for path in range(len(total)):
+            total[path] += values[path] * multiples[path]

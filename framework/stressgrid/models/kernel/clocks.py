@@ -6,7 +6,6 @@ random, and a borrower's first hit is its clock. The stream ends at the band's h
 many who survive are never visited. `years.py` says what becomes of this over several years.
 """
 
-
 import numpy as np
 
 from stressgrid.models.arrays import Bits, Floats, Ints

@@ -1,0 +1,160 @@
+"""The small loans of all banks on some paths: each bank's draw, and its split among sectors or other accounts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stressgrid.models.arrays import Floats, Ints, ratio
+from stressgrid.models.condensed import tables
+from stressgrid.models.condensed.curves import Curves
+from stressgrid.models.condensed.gamma import draw_gammas
+from stressgrid.models.condensed.loans import Kind, Moment
+from stressgrid.models.condensed.tables import Parcels
+from stressgrid.models.kernel.losses import Draws
+
+MOST_CORRELATION = 0.95  # Of a year's loss with the earlier ones. Only errors in the tables could pass it.
+
+
+@dataclass(frozen=True, eq=False)
+class Rest:
+    parcels: Parcels
+    curves: list[Curves]
+    weights: dict[Moment, Floats]  # (parcel, model)
+    lot_weights: Floats  # (lot, factor)
+    sector_of_lot: Ints
+    sectors: int
+    most: Floats  # By bank: the loss if all its small loans default.
+
+    @property
+    def banks(self) -> int:
+        return len(self.most)
+
+    @cached_property
+    def sector(self) -> Ints:
+        """By parcel."""
+        return self.sector_of_lot[self.parcels.lot]
+
+    @cached_property
+    def order(self) -> Ints:
+        return tables.in_blocks(self.parcels.bank, self.parcels.lot)
+
+    @cached_property
+    def in_sector(self) -> dict[int, Ints]:
+        """The parcels of each sector that has rows, small or not."""
+        return {int(sector): np.flatnonzero(self.sector == sector) for sector in np.unique(self.sector_of_lot)}
+
+
+class _Split(NamedTuple):
+    """Some loans' part of a draw is `of_mean` times their mean, plus `of_variance` times their variance.
+
+    Both have the sectors on a first axis.
+    """
+
+    of_mean: Floats
+    of_variance: Floats
+
+
+def _split(drawn: Floats, mean: Floats, variance: Floats) -> _Split:
+    """Each sector gets its mean, and a share of the surprise by its variance.
+
+    Where that would make one negative, the split moves toward plain proportion, just far enough.
+    """
+    # In the best of years the tables' small errors can outweigh the moments themselves.
+    has_mean = mean > 0
+    has_variance = has_mean & (variance > 0)
+    mean, variance = mean * has_mean, variance * has_variance
+    total_mean, total_variance = _over_sectors(mean), _over_sectors(variance)
+    surprise = drawn - total_mean
+    lumpiest = ratio(variance, mean, 0).max(axis=0) * ratio(total_mean, total_variance, 0)
+    needed = np.maximum(-surprise * (lumpiest - 1), 0)
+    by_variance = surprise * np.minimum(ratio(drawn, needed, 1), 1) * (total_variance > 0)
+    of_mean, of_variance = ratio(drawn - by_variance, total_mean, 0), ratio(by_variance, total_variance, 0)
+    return _Split(of_mean * has_mean, of_variance * has_variance)
+
+
+def _over_sectors(values: Floats) -> Floats:
+    """NumPy's own sum changes its order with the shape."""
+    return sum(values[1:], values[0])
+
+
+def _sector_parts(drawn: Floats, mean: Floats, variance: Floats) -> Floats:
+    split = _split(drawn, mean, variance)
+    return np.maximum(split.of_mean * mean + split.of_variance * variance, 0)  # Rounding can leave one just below.
+
+
+class Drawn:
+    """`loss` is (year, bank, path)."""
+
+    def __init__(self, rest: Rest, draws: Draws) -> None:
+        self.rest, self.keys = rest, draws.keys
+        drivers = draws.drivers(rest.lot_weights)
+        self.values = {each.moment: tables.on_paths(each, drivers, draws.scale) for each in rest.curves}
+        self.loss = np.empty((len(draws.scale), rest.banks, len(draws.keys)))
+        self._draw()
+
+    def _summed(self, moment: Moment, target: Ints, targets: int) -> Floats:
+        """As (target, path). `target` is by parcel."""
+        rest, total = self.rest, tables.aligned_zeros(targets, len(self.keys))
+        tables.add_parcels(total, rest.order, target, rest.parcels.lot, rest.weights[moment], self.values[moment])
+        return total
+
+    def _by_bank(self, kind: Kind, year: int) -> Floats:
+        return self._summed(Moment(kind, year), self.rest.parcels.bank, self.rest.banks)
+
+    def _draw(self) -> None:
+        """A bank that has lost more than its mean so far has fewer loans left to default."""
+        loss, left = self.loss, self.rest.most[:, None]
+        mean, variance = self._by_bank(Kind.MEAN, 0), self._by_bank(Kind.VARIANCE, 0)
+        draw_gammas(loss[0], mean, variance, self.keys, 0)
+        np.minimum(loss[0], left, out=loss[0])
+        excess, so_far = 0.0, variance  # The loss so far less its mean, and its variance.
+        for year in range(1, len(loss)):
+            excess, left = excess + loss[year - 1] - mean, np.maximum(left - loss[year - 1], 0)
+            mean, variance = self._by_bank(Kind.MEAN, year), np.maximum(self._by_bank(Kind.VARIANCE, year), 0)
+            largest = MOST_CORRELATION * np.sqrt(np.maximum(so_far, 0) * variance)
+            overlap = np.clip(self._by_bank(Kind.OVERLAP, year), 0, largest)
+            slope = ratio(overlap, so_far, 0)
+            draw_gammas(loss[year], mean - slope * excess, variance - slope * overlap, self.keys, year)
+            np.minimum(loss[year], left, out=loss[year])
+            so_far = so_far + variance - 2 * overlap
+
+    def _by_sector(self, year: int) -> list[Floats]:
+        """The mean and the variance, as (sector, bank, path)."""
+        rest = self.rest
+        pair, pairs = rest.sector * rest.banks + rest.parcels.bank, rest.sectors * rest.banks
+        return [self._summed(moment, pair, pairs).reshape(rest.sectors, rest.banks, -1) for moment in _first_two(year)]
+
+    def by_sector(self) -> Floats:
+        """As (sector, year, bank, path)."""
+        return np.stack([_sector_parts(loss, *self._by_sector(year)) for year, loss in enumerate(self.loss)], axis=1)
+
+    def by_sector_at(self, bank: Ints, path: Ints) -> Floats:
+        """For pairs of bank and path alone, as (sector, year, pair)."""
+        rest, by_year = self.rest, []
+        parcels = np.searchsorted(rest.parcels.bank, np.arange(rest.banks + 1)), rest.sector, rest.parcels.lot
+        for year, loss in enumerate(self.loss):
+            moments = np.zeros((2, rest.sectors, len(bank)))
+            for out, moment in zip(moments, _first_two(year)):
+                tables.add_parcels_at(out, bank, path, *parcels, rest.weights[moment], self.values[moment])
+            by_year.append(_sector_parts(loss[bank, path], *moments))
+        return np.stack(by_year, axis=1)
+
+    def by_account(self, finer: Rest, accounts: Ints) -> Iterator[tuple[int, Floats]]:
+        """Yields each sector, and its losses as (year, account, path). `finer` has the same loans in other parcels."""
+        splits = [_split(loss, *self._by_sector(year)) for year, loss in enumerate(self.loss)]
+        for sector, own in finer.in_sector.items():
+            bank, lot, account = (column[own] for column in finer.parcels)
+            each, out = np.arange(len(own)), np.zeros((len(splits), accounts[sector], len(self.keys)))
+            for year, split in enumerate(splits):
+                for moment, times in zip(_first_two(year), split):
+                    by_parcel = np.zeros((len(own), len(self.keys)))
+                    tables.add_parcels(by_parcel, each, each, lot, finer.weights[moment][own], self.values[moment])
+                    tables.add_to_accounts(out[year], account, by_parcel, bank, times[sector])
+            yield sector, out
+
+
+def _first_two(year: int) -> tuple[Moment, Moment]:
+    return Moment(Kind.MEAN, year), Moment(Kind.VARIANCE, year)
