@@ -12,26 +12,25 @@ def conditional_pd(pd, loading, factor):
     return ndtr((ndtri(pd) - loading * factor) / np.sqrt(1 - loading**2))
 
 
-def loss_law(units, pd, loading, loans=1, condensed=False):
+def loss_law(units, pd, loading, loans=1, gamma_moments=None):
     """The chance of each whole loss. A row is `loans` loans that lose `units` each.
 
-    The `condensed` rows are replaced by a gamma variable of their conditional mean and variance, rounded to units.
+    `gamma_moments` adds a gamma variable, rounded to units, with a mean and a variance for each of `FACTORS`.
     """
-    units, pd, loans, condensed = np.broadcast_arrays(units, pd, loans, condensed)
+    units, pd, loans = np.broadcast_arrays(units, pd, loans)
+    means, variances = np.zeros((2, len(FACTORS))) if gamma_moments is None else gamma_moments
     worst = conditional_pd(pd, loading, FACTORS[0])
-    reach = (loans * worst) @ units + 12 * np.sqrt((loans * worst) @ units**2.0) + 12 * units.max()
-    size = 2 ** int(np.ceil(np.log2(reach)))
-    kinds, kind = np.unique(np.c_[units, pd][~condensed], axis=0, return_inverse=True)
-    counts = np.bincount(kind, loans[~condensed]).astype(int)
+    spread = np.sqrt((loans * worst) @ units**2.0 + variances.max())
+    size = 2 ** int(np.ceil(np.log2((loans * worst) @ units + means.max() + 12 * spread + 12 * units.max(initial=1))))
+    kinds, kind = np.unique(np.c_[units, pd], axis=0, return_inverse=True)
+    counts = np.bincount(kind, loans, len(kinds)).astype(int)
     turns = np.exp(-2j * np.pi * np.outer(kinds[:, 0], np.arange(size // 2 + 1)) / size) - 1
     total = 0
-    for factor, mass in zip(FACTORS, MASS):
+    for factor, mass, mean, variance in zip(FACTORS, MASS, means, variances):
         transform = np.ones(size // 2 + 1, complex)
         for turn, p, count in zip(turns, conditional_pd(kinds[:, 1], loading, factor), counts):
             transform *= (1 + p * turn) ** count
-        if condensed.any():
-            p = conditional_pd(pd, loading, factor)
-            mean, variance = (loans * condensed * p) @ units, (loans * condensed * p * (1 - p)) @ units**2.0
+        if mean > 0 and variance > 0:
             edges = gamma.cdf(np.arange(size + 1) - 0.5, mean**2 / variance, scale=variance / mean)
             transform *= np.fft.rfft(np.diff(edges))
         total = total + mass * transform
@@ -43,3 +42,20 @@ def measures(law, confidence):
     loss = np.arange(len(law))
     value = int(np.searchsorted(np.cumsum(law), confidence))
     return value, value + law @ np.maximum(loss - value, 0) / (1 - confidence)
+
+
+def book(kind):
+    """Synthetic, with losses in whole units. Sizes and PDs take few values, which keeps the transform quick."""
+    rng = np.random.default_rng(1)
+    count, spread, pd = {
+        "lumpy": (3000, 1.5, 0.01),
+        "small and lumpy": (500, 2.0, 0.01),
+        "even": (20_000, 0.0, 0.01),
+        "small and even": (500, 0.0, 0.01),
+        "low PD": (20_000, 1.0, 0.0005),
+        "small and low PD": (1000, 1.0, 0.0005),
+        "high PD": (1000, 1.0, 0.2),
+    }[kind]
+    size = np.exp(np.round(2 * rng.normal(0, spread, count)) / 2)
+    units = np.maximum(np.round(size / size.sum() * max(count, 1500 / pd**0.7)), 1)
+    return units, pd * (rng.choice([0.5, 1, 2], count) if spread else np.ones(count))

@@ -14,6 +14,7 @@ from stressgrid.models.drivers import drivers_of
 TASK_SECONDS = 2.0
 TASK_BYTES = 48e6
 PARCEL_SECONDS, PARCEL_BYTES = 4.0, 128e6
+WORTH_CONDENSING = 60.0  # Seconds. A shorter run may as well be exact.
 # Seconds on one core of the machine in docs/benchmarks.md.
 PER_DEFAULT, PER_POOL, PER_INFINITE_POOL = 12e-9, 11e-9, 3e-9
 PER_FACTOR, PER_CUT_FACTOR = 120e-9, 200e-9

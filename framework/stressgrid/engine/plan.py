@@ -1,7 +1,7 @@
 """The plan of a run: its inputs, and how its cells, paths and banks are cut into tasks."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -278,12 +278,27 @@ class Plan(display.Summarized):
             if self.parcels:
                 tasks = f"{count(len(self.parcels.first_bundles) - 1, 'task')} of many cells"
             lines["Paths"] = f"{self.paths:,}{more}, in {tasks}"
+            if design.condensed:
+                lines["Condensed"] = f"borrowers below {100 * simulation.condensed_below:g}% of their bank's book"
             disk += f', with keep = "{self.keep}"'
         return lines | {
             "Disk": disk,
             "Memory": f"about {display.size(self.memory_bytes)} for each worker",
-            "Time": f"about {display.duration(self.seconds)} on one core",
+            "Time": f"about {display.duration(self.seconds)} on one core{self._if_condensed()}",
         }
+
+    def _if_condensed(self) -> str:
+        """A recommendation, where it would save much of a long run."""
+        if self.design.condensed or not self.simulated or self.seconds < costs.WORTH_CONDENSING:
+            return ""
+        # Cells that differ in LGD or exposure would no longer share a simulation.
+        bundles = [
+            replace(each, seconds=len(each.cells) * costs.condensed_seconds(self.inputs, each.seconds, 1))
+            for each in self.bundles
+        ]
+        if (seconds := replace(self, bundles=bundles).seconds) > self.seconds / 2:
+            return ""
+        return f". With condense = true under [simulation], about {display.duration(seconds)}, and within 0.25%"
 
     def _labels_overview(self) -> dict[str, str]:
         design, book, lines = self.design, self.inputs.book, {}

@@ -101,21 +101,21 @@ class Drawn:
         tables.add_parcels(total, rest.order, target, rest.parcels.lot, rest.weights[moment], self.values[moment])
         return total
 
-    def _by_bank(self, kind: Kind, year: int) -> Floats:
+    def by_bank(self, kind: Kind, year: int) -> Floats:
         return self._summed(Moment(kind, year), self.rest.parcels.bank, self.rest.banks)
 
     def _draw(self) -> None:
         """A bank that has lost more than its mean so far has fewer loans left to default."""
         loss, left = self.loss, self.rest.most[:, None]
-        mean, variance = self._by_bank(Kind.MEAN, 0), self._by_bank(Kind.VARIANCE, 0)
+        mean, variance = self.by_bank(Kind.MEAN, 0), self.by_bank(Kind.VARIANCE, 0)
         draw_gammas(loss[0], mean, variance, self.keys, 0)
         np.minimum(loss[0], left, out=loss[0])
         excess, so_far = 0.0, variance  # The loss so far less its mean, and its variance.
         for year in range(1, len(loss)):
             excess, left = excess + loss[year - 1] - mean, np.maximum(left - loss[year - 1], 0)
-            mean, variance = self._by_bank(Kind.MEAN, year), np.maximum(self._by_bank(Kind.VARIANCE, year), 0)
+            mean, variance = self.by_bank(Kind.MEAN, year), np.maximum(self.by_bank(Kind.VARIANCE, year), 0)
             largest = MOST_CORRELATION * np.sqrt(np.maximum(so_far, 0) * variance)
-            overlap = np.clip(self._by_bank(Kind.OVERLAP, year), 0, largest)
+            overlap = np.clip(self.by_bank(Kind.OVERLAP, year), 0, largest)
             slope = ratio(overlap, so_far, 0)
             draw_gammas(loss[year], mean - slope * excess, variance - slope * overlap, self.keys, year)
             np.minimum(loss[year], left, out=loss[year])
