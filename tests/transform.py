@@ -1,6 +1,7 @@
 """The exact law of one bank's loss under one factor, by Fourier transform. It shares no code with the product."""
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.special import ndtr, ndtri
 from scipy.stats import gamma
 
@@ -19,22 +20,33 @@ def loss_law(units, pd, loading, loans=1, gamma_moments=None):
     """
     units, pd, loans = np.broadcast_arrays(units, pd, loans)
     means, variances = np.zeros((2, len(FACTORS))) if gamma_moments is None else gamma_moments
-    worst = conditional_pd(pd, loading, FACTORS[0])
-    spread = np.sqrt((loans * worst) @ units**2.0 + variances.max())
-    size = 2 ** int(np.ceil(np.log2((loans * worst) @ units + means.max() + 12 * spread + 12 * units.max(initial=1))))
     kinds, kind = np.unique(np.c_[units, pd], axis=0, return_inverse=True)
-    counts = np.bincount(kind, loans, len(kinds)).astype(int)
-    turns = np.exp(-2j * np.pi * np.outer(kinds[:, 0], np.arange(size // 2 + 1)) / size) - 1
-    total = 0
+    counts, (units, pd) = np.bincount(kind, loans, len(kinds)).astype(int), kinds.T
+    total = np.zeros(0)
     for factor, mass, mean, variance in zip(FACTORS, MASS, means, variances):
-        transform = np.ones(size // 2 + 1, complex)
-        for turn, p, count in zip(turns, conditional_pd(kinds[:, 1], loading, factor), counts):
-            transform *= (1 + p * turn) ** count
-        if mean > 0 and variance > 0:
-            edges = gamma.cdf(np.arange(size + 1) - 0.5, mean**2 / variance, scale=variance / mean)
-            transform *= np.fft.rfft(np.diff(edges))
-        total = total + mass * transform
-    return np.fft.irfft(total)
+        law = _given_the_factor(units.astype(int), conditional_pd(pd, loading, factor), counts, mean, variance)
+        total = np.pad(total, (0, max(len(law) - len(total), 0)))
+        total[: len(law)] += mass * law
+    return total
+
+
+def _given_the_factor(units, pd, counts, mean, variance):
+    smooth = mean > 0 and variance > 0
+    largest = max(units.max(initial=1), variance / mean if smooth else 0)
+    reach = (counts * pd) @ units + mean + 10 * np.sqrt((counts * pd) @ units**2.0 + max(variance, 0)) + 4 * largest
+    size = next_fast_len(int(reach), real=True)
+    frequencies, roots = np.arange(size // 2 + 1), np.exp(-2j * np.pi * np.arange(size) / size)
+    transform = np.ones(len(frequencies), complex)
+    for unit, p, count in zip(units, pd, counts):
+        one = 1 - p + p * roots[frequencies * unit % size]
+        for bit in bin(count)[:1:-1]:  # By squaring, which is far quicker than NumPy's power.
+            if bit == "1":
+                transform *= one
+            one = one * one
+    if smooth:
+        edges = gamma.cdf(np.arange(size + 1) - 0.5, mean**2 / variance, scale=variance / mean)
+        transform *= np.fft.rfft(np.diff(edges))
+    return np.fft.irfft(transform, size)
 
 
 def measures(law, confidence):
