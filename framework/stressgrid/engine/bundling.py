@@ -66,6 +66,8 @@ def _cut(inputs: Inputs, simulations: list[Bundle], most: int) -> list[Bundle]:
         for start in range(0, len(simulation.cells), most):
             cells = simulation.cells[start : start + most]
             total = simulation.seconds + costs.summing_seconds(inputs.design, len(cells))
+            if inputs.design.condensed:
+                total = costs.condensed_seconds(inputs, total, len(cells))
             # Rounded, so that processors agree on what follows from it.
             bundles.append(Bundle(cells, simulation.law, float(f"{total:.3g}")))
     return bundles

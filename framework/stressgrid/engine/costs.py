@@ -22,7 +22,7 @@ PER_SUM, PER_SERIES = 0.25e-9, 4e-9
 PER_DRIVER = 100e-9
 PER_EXPECTED_ROW = 2e-7
 PER_CELL, PER_BUNDLE = 3e-4, 4e-3  # However small the book.
-PER_PARCEL, PER_LOT, PER_GAMMA = 1e-9, 50e-9, 5e-9  # With condensing.
+PER_HOLDING, PER_LOT, PER_GAMMA = 1e-9, 50e-9, 5e-9  # With condensing.
 KEPT_IN_A_SHARE = 0.25  # Over the share of `condense`, this gives about the rows that each bank keeps exact.
 # Bytes.
 LIBRARY_BYTES, ROW_BYTES, STORED_ROW_BYTES = 400e6, 350, 40
@@ -80,7 +80,7 @@ def condensed_seconds(inputs: Inputs, exact_seconds: float, cells: int) -> float
     banks, years = len(design.banks), len(design.years)
     kept = min(KEPT_IN_A_SHARE / (design.simulation.condensed_below or USUAL_CONDENSING) * banks / rows, 1)
     lots = len(design.sectors) * (1 if inputs.book.mixing is None else len(inputs.book.mixing.by_mix))
-    small = (min(banks * lots, rows) * PER_PARCEL + lots * PER_LOT) * years**2 + banks * years * PER_GAMMA
+    small = (min(banks * lots, rows) * PER_HOLDING + lots * PER_LOT) * years**2 + banks * years * PER_GAMMA
     return kept * exact_seconds + small + banks * cells * PER_SERIES + len(design.factors) * years * PER_FACTOR
 
 

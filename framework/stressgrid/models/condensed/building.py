@@ -12,7 +12,7 @@ from stressgrid.models.condensed.loans import loans_of
 from stressgrid.models.condensed.losses import Condensed, Extent
 from stressgrid.models.condensed.rest import Rest
 from stressgrid.models.condensed.sliced import Sliced, Stress
-from stressgrid.models.condensed.tables import Parcels
+from stressgrid.models.condensed.tables import Holdings
 from stressgrid.models.kernel.layout import lay_out
 from stressgrid.models.kernel.losses import Portfolio, accounts_by_sector, arrange
 from stressgrid.models.slices import Rows
@@ -43,22 +43,22 @@ def condense(
 def _rest(
     sliced: Sliced, choice: Choice, stress: Stress, correlation: Floats, account: Ints | None
 ) -> tuple[Rest, Extent]:
-    parcels, weights = [], []
+    holdings, weights = [], []
     most, exact_rows, condensed_share = np.zeros((3, sliced.book.banks))
     for rows in sliced.slices:
         part = sliced.book.take(rows)
         small = ~(sliced.large[part.borrower] | choice.further[part.borrower])
         years = stress(part)
         loans = loans_of(years, sliced.several)
-        own, parcel = _parcels(sliced, rows, small, account)
-        parcels.append(own)
-        at_probes = (tables.summed(each.moment, loans, each.probes, parcel, len(own.bank)) for each in choice.curves)
+        own, holding = _holdings(sliced, rows, small, account)
+        holdings.append(own)
+        at_probes = (tables.summed(each.moment, loans, each.probes, holding, len(own.bank)) for each in choice.curves)
         weights.append([each.weights(values) for each, values in zip(choice.curves, at_probes)])
         most += part.by_bank(_severities(years).max(axis=0) * small)
         exact_rows += part.by_bank(~small)
         condensed_share += ratio(part.by_bank(years[0].book.ead * small), part.by_bank(years[0].book.ead), 0)
     rest = Rest(
-        parcels=Parcels(*map(np.concatenate, zip(*parcels))),
+        holdings=Holdings(*map(np.concatenate, zip(*holdings))),
         curves=choice.curves,
         weights={each.moment: np.concatenate(own) for each, own in zip(choice.curves, zip(*weights))},
         lot_weights=sliced.lot_weights(correlation),
@@ -75,13 +75,13 @@ def _severities(years: list[BookYear]) -> Floats:
     return np.array([year.book.ead * (1 if drawn else year.book.lgd) for year in years])
 
 
-def _parcels(sliced: Sliced, rows: Rows, small: Ints, account: Ints | None) -> tuple[Parcels, Ints]:
+def _holdings(sliced: Sliced, rows: Rows, small: Ints, account: Ints | None) -> tuple[Holdings, Ints]:
     """Those of a slice's small rows, and each row's place among them."""
     lots, accounts = len(sliced.lots), 1 if account is None else int(account[rows].max()) + 1
     key = (sliced.book.bank[rows].astype(np.int64) * lots + sliced.lot_of(rows)) * accounts
     if account is not None:
         key += account[rows]
-    parcel = np.full(len(key), -1, np.int32)
-    distinct, parcel[small] = numbered(key[small], sliced.book.banks * lots * accounts)
+    holding = np.full(len(key), -1, np.int32)
+    distinct, holding[small] = numbered(key[small], sliced.book.banks * lots * accounts)
     bank, lot, own = np.unravel_index(distinct, (sliced.book.banks, lots, accounts))
-    return Parcels(*map(np.ascontiguousarray, (bank, lot, bank if account is None else own))), parcel
+    return Holdings(*map(np.ascontiguousarray, (bank, lot, bank if account is None else own))), holding

@@ -22,7 +22,7 @@ from stressgrid.models.tilting import mix_factors
 MOST_FROM_GAMMA, MOST_FROM_CURVES, MOST_FROM_SHARING = 2e-3, 5e-4, 5e-4
 SAMPLED_ROWS = 50_000
 FEWEST_PILOT_PATHS, MOST_PILOT_PATHS, PILOT_VALUES = 512, 2048, 2**18  # The last is of lots, years and paths.
-USUAL_CHECK = 1  # The check state whose PDs tell the rows of a parcel apart.
+USUAL_CHECK = 1  # The check state whose PDs tell the rows of a holding apart.
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,26 +137,26 @@ def _choose_in_banks(
 
 def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> _Means:
     banks = int(bank.max()) + 1
-    pairs, parcel = numbered(bank.astype(np.int64) * lots + lot, banks * lots)
-    parcel_bank, parcel_lot = np.divmod(pairs, lots)
-    by_path, parcel_mean = np.zeros((banks, pilot.paths)), np.zeros(len(pairs))
+    pairs, holding = numbered(bank.astype(np.int64) * lots + lot, banks * lots)
+    holding_bank, holding_lot = np.divmod(pairs, lots)
+    by_path, holding_mean = np.zeros((banks, pilot.paths)), np.zeros(len(pairs))
     true, fitted = np.zeros((2, len(pairs), pilot.checks.driver.shape[1]))
     usual, usual_state = np.zeros(len(bank)), pilot.checks.take(slice(USUAL_CHECK, USUAL_CHECK + 1))
     for mean, on_paths, over_paths in zip(pilot.means, pilot.on_paths, pilot.over_paths):
         states = States(*map(np.hstack, zip(mean.probes, pilot.checks)))
-        at_probes, at_checks = np.hsplit(tables.summed(mean.moment, loans, states, parcel, len(pairs)), [len(mean)])
+        at_probes, at_checks = np.hsplit(tables.summed(mean.moment, loans, states, holding, len(pairs)), [len(mean)])
         weights = mean.weights(at_probes)
-        tables.add_parcels(
-            by_path, tables.in_blocks(parcel_bank, parcel_lot), parcel_bank, parcel_lot, weights, on_paths
+        tables.add_holdings(
+            by_path, tables.in_blocks(holding_bank, holding_lot), holding_bank, holding_lot, weights, on_paths
         )
-        parcel_mean += (weights * over_paths[parcel_lot]).sum(axis=1)
+        holding_mean += (weights * over_paths[holding_lot]).sum(axis=1)
         true += at_checks
         fitted += mix_factors(weights, np.ascontiguousarray(mean.values(pilot.checks)))
         usual += loans.size(mean.moment) * curve(mean.moment, loans.terms, usual_state)[:, 0]
-    first_parcel = np.searchsorted(parcel_bank, np.arange(banks))
-    wrong, true_by_bank = np.add.reduceat(fitted - true, first_parcel), np.add.reduceat(true, first_parcel)
+    first_holding = np.searchsorted(holding_bank, np.arange(banks))
+    wrong, true_by_bank = np.add.reduceat(fitted - true, first_holding), np.add.reduceat(true, first_holding)
     error = ratio(np.abs(wrong), np.maximum(true_by_bank, by_path.mean(axis=1, keepdims=True)), 0).max(axis=1)
-    by_row = usual * ratio(np.maximum(parcel_mean, 0), true[:, USUAL_CHECK], 0)[parcel]
+    by_row = usual * ratio(np.maximum(holding_mean, 0), true[:, USUAL_CHECK], 0)[holding]
     return _Means(by_path, by_row, error)
 
 

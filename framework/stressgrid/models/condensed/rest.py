@@ -12,7 +12,7 @@ from stressgrid.models.condensed import tables
 from stressgrid.models.condensed.curves import Curves
 from stressgrid.models.condensed.gamma import draw_gammas
 from stressgrid.models.condensed.loans import Kind, Moment
-from stressgrid.models.condensed.tables import Parcels
+from stressgrid.models.condensed.tables import Holdings
 from stressgrid.models.kernel.losses import Draws
 
 MOST_CORRELATION = 0.95  # Of a year's loss with the earlier ones. Only errors in the tables could pass it.
@@ -20,9 +20,9 @@ MOST_CORRELATION = 0.95  # Of a year's loss with the earlier ones. Only errors i
 
 @dataclass(frozen=True, eq=False)
 class Rest:
-    parcels: Parcels
+    holdings: Holdings
     curves: list[Curves]
-    weights: dict[Moment, Floats]  # (parcel, model)
+    weights: dict[Moment, Floats]  # (holding, model)
     lot_weights: Floats  # (lot, factor)
     sector_of_lot: Ints
     sectors: int
@@ -34,16 +34,16 @@ class Rest:
 
     @cached_property
     def sector(self) -> Ints:
-        """By parcel."""
-        return self.sector_of_lot[self.parcels.lot]
+        """By holding."""
+        return self.sector_of_lot[self.holdings.lot]
 
     @cached_property
     def order(self) -> Ints:
-        return tables.in_blocks(self.parcels.bank, self.parcels.lot)
+        return tables.in_blocks(self.holdings.bank, self.holdings.lot)
 
     @cached_property
     def in_sector(self) -> dict[int, Ints]:
-        """The parcels of each sector that has rows, small or not."""
+        """The holdings of each sector that has rows, small or not."""
         return {int(sector): np.flatnonzero(self.sector == sector) for sector in np.unique(self.sector_of_lot)}
 
 
@@ -96,13 +96,13 @@ class Drawn:
         self._draw()
 
     def _summed(self, moment: Moment, target: Ints, targets: int) -> Floats:
-        """As (target, path). `target` is by parcel."""
+        """As (target, path). `target` is by holding."""
         rest, total = self.rest, tables.aligned_zeros(targets, len(self.keys))
-        tables.add_parcels(total, rest.order, target, rest.parcels.lot, rest.weights[moment], self.values[moment])
+        tables.add_holdings(total, rest.order, target, rest.holdings.lot, rest.weights[moment], self.values[moment])
         return total
 
     def by_bank(self, kind: Kind, year: int) -> Floats:
-        return self._summed(Moment(kind, year), self.rest.parcels.bank, self.rest.banks)
+        return self._summed(Moment(kind, year), self.rest.holdings.bank, self.rest.banks)
 
     def _draw(self) -> None:
         """A bank that has lost more than its mean so far has fewer loans left to default."""
@@ -124,7 +124,7 @@ class Drawn:
     def _by_sector(self, year: int) -> list[Floats]:
         """The mean and the variance, as (sector, bank, path)."""
         rest = self.rest
-        pair, pairs = rest.sector * rest.banks + rest.parcels.bank, rest.sectors * rest.banks
+        pair, pairs = rest.sector * rest.banks + rest.holdings.bank, rest.sectors * rest.banks
         return [self._summed(moment, pair, pairs).reshape(rest.sectors, rest.banks, -1) for moment in _first_two(year)]
 
     def by_sector(self) -> Floats:
@@ -134,25 +134,25 @@ class Drawn:
     def by_sector_at(self, bank: Ints, path: Ints) -> Floats:
         """For pairs of bank and path alone, as (sector, year, pair)."""
         rest, by_year = self.rest, []
-        parcels = np.searchsorted(rest.parcels.bank, np.arange(rest.banks + 1)), rest.sector, rest.parcels.lot
+        holdings = np.searchsorted(rest.holdings.bank, np.arange(rest.banks + 1)), rest.sector, rest.holdings.lot
         for year, loss in enumerate(self.loss):
             moments = np.zeros((2, rest.sectors, len(bank)))
             for out, moment in zip(moments, _first_two(year)):
-                tables.add_parcels_at(out, bank, path, *parcels, rest.weights[moment], self.values[moment])
+                tables.add_holdings_at(out, bank, path, *holdings, rest.weights[moment], self.values[moment])
             by_year.append(_sector_parts(loss[bank, path], *moments))
         return np.stack(by_year, axis=1)
 
     def by_account(self, finer: Rest, accounts: Ints) -> Iterator[tuple[int, Floats]]:
-        """Yields each sector, and its losses as (year, account, path). `finer` has the same loans in other parcels."""
+        """Yields each sector, and its losses as (year, account, path). `finer` has the same loans in other holdings."""
         splits = [_split(loss, *self._by_sector(year)) for year, loss in enumerate(self.loss)]
         for sector, own in finer.in_sector.items():
-            bank, lot, account = (column[own] for column in finer.parcels)
+            bank, lot, account = (column[own] for column in finer.holdings)
             each, out = np.arange(len(own)), np.zeros((len(splits), accounts[sector], len(self.keys)))
             for year, split in enumerate(splits):
                 for moment, times in zip(_first_two(year), split):
-                    by_parcel = np.zeros((len(own), len(self.keys)))
-                    tables.add_parcels(by_parcel, each, each, lot, finer.weights[moment][own], self.values[moment])
-                    tables.add_to_accounts(out[year], account, by_parcel, bank, times[sector])
+                    by_holding = np.zeros((len(own), len(self.keys)))
+                    tables.add_holdings(by_holding, each, each, lot, finer.weights[moment][own], self.values[moment])
+                    tables.add_to_accounts(out[year], account, by_holding, bank, times[sector])
             yield sector, out
 
 

@@ -1,6 +1,6 @@
 """The moments of many small loans together, as weights on the model loans.
 
-A parcel is the rows of one bank and lot that are summed into one account.
+A holding is the rows of one bank and lot that are summed into one account.
 """
 
 import math
@@ -18,7 +18,7 @@ VALUES_AT_ONCE = 2**16  # So that they stay in the processor's cache.
 BANKS_AT_ONCE = 8
 
 
-class Parcels(NamedTuple):
+class Holdings(NamedTuple):
     """By bank, and within one by lot."""
 
     bank: Ints
@@ -26,23 +26,23 @@ class Parcels(NamedTuple):
     account: Ints
 
 
-def summed(moment: Moment, loans: Loans, states: States, parcel: Ints, parcels: int) -> Floats:
-    """The moment as (parcel, state). `parcel` is by row, and is -1 for rows that are left out."""
-    total, size = np.zeros((parcels, states.driver.shape[1])), loans.size(moment)
+def summed(moment: Moment, loans: Loans, states: States, holding: Ints, holdings: int) -> Floats:
+    """The moment as (holding, state). `holding` is by row, and is -1 for rows that are left out."""
+    total, size = np.zeros((holdings, states.driver.shape[1])), loans.size(moment)
     step = VALUES_AT_ONCE // max(total.shape[1], 1)
-    for start in range(0, len(parcel), step):
+    for start in range(0, len(holding), step):
         rows = slice(start, start + step)
         by_state = np.ascontiguousarray(curve(moment, loans.terms.take(rows), states).T)
-        _add_rows(total, parcel[rows], size[rows], by_state)
+        _add_rows(total, holding[rows], size[rows], by_state)
     return total
 
 
 @compiled
-def _add_rows(total: Floats, parcel: Ints, size: Floats, values: Floats) -> None:
-    for row in range(len(parcel)):
-        if parcel[row] >= 0:
+def _add_rows(total: Floats, holding: Ints, size: Floats, values: Floats) -> None:
+    for row in range(len(holding)):
+        if holding[row] >= 0:
             for state in range(len(values)):
-                total[parcel[row], state] += size[row] * values[state, row]
+                total[holding[row], state] += size[row] * values[state, row]
 
 
 def on_paths(curves: Curves, drivers: Floats, scale: Floats) -> Floats:
@@ -55,7 +55,7 @@ def on_paths(curves: Curves, drivers: Floats, scale: Floats) -> Floats:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """They start on a line of the processor's cache, which makes `add_parcels` a third quicker."""
+    """They start on a line of the processor's cache, which makes `add_holdings` a third quicker."""
     size = math.prod(shape)
     spare = np.zeros(size + LINE)
     start = -spare.ctypes.data // spare.itemsize % LINE
@@ -63,18 +63,18 @@ def aligned_zeros(*shape: int) -> Floats:
 
 
 def in_blocks(bank: Ints, lot: Ints) -> Ints:
-    """An order of the parcels in which a few banks use a lot's values before those leave the cache."""
+    """An order of the holdings in which a few banks use a lot's values before those leave the cache."""
     return np.lexsort((lot, bank // BANKS_AT_ONCE))
 
 
 @compiled
-def add_parcels(out: Floats, order: Ints, target: Ints, lot: Ints, weights: Floats, values: Floats) -> None:
-    """Adds the moment of each parcel in `order` to its `target` in `out`, which is (target, path)."""
-    for parcel in order:
-        total, own = out[target[parcel]], lot[parcel]
+def add_holdings(out: Floats, order: Ints, target: Ints, lot: Ints, weights: Floats, values: Floats) -> None:
+    """Adds the moment of each holding in `order` to its `target` in `out`, which is (target, path)."""
+    for holding in order:
+        total, own = out[target[holding]], lot[holding]
         for model in range(0, weights.shape[1], AT_ONCE):
-            a, b = weights[parcel, model], weights[parcel, model + 1]
-            c, d = weights[parcel, model + 2], weights[parcel, model + 3]
+            a, b = weights[holding, model], weights[holding, model + 1]
+            c, d = weights[holding, model + 2], weights[holding, model + 3]
             first, second = values[own, model], values[own, model + 1]
             third, fourth = values[own, model + 2], values[own, model + 3]
             for path in range(len(total)):
@@ -82,22 +82,22 @@ def add_parcels(out: Floats, order: Ints, target: Ints, lot: Ints, weights: Floa
 
 
 @compiled
-def add_parcels_at(
-    out: Floats, bank: Ints, path: Ints, first_parcel: Ints, sector: Ints, lot: Ints, weights: Floats, values: Floats
+def add_holdings_at(
+    out: Floats, bank: Ints, path: Ints, first_holding: Ints, sector: Ints, lot: Ints, weights: Floats, values: Floats
 ) -> None:
-    """For pairs of `bank` and `path` alone, as (sector, pair). `sector` and `lot` are by parcel."""
+    """For pairs of `bank` and `path` alone, as (sector, pair). `sector` and `lot` are by holding."""
     for pair in range(len(bank)):
-        for parcel in range(first_parcel[bank[pair]], first_parcel[bank[pair] + 1]):
+        for holding in range(first_holding[bank[pair]], first_holding[bank[pair] + 1]):
             total = 0.0
             for model in range(weights.shape[1]):
-                total += weights[parcel, model] * values[lot[parcel], model, path[pair]]
-            out[sector[parcel], pair] += total
+                total += weights[holding, model] * values[lot[holding], model, path[pair]]
+            out[sector[holding], pair] += total
 
 
 @compiled
-def add_to_accounts(out: Floats, account: Ints, by_parcel: Floats, bank: Ints, times: Floats) -> None:
-    """Adds each parcel's values, `times` its bank's. All three arrays of floats have the paths last."""
-    for parcel in range(len(account)):
-        total, values, multiples = out[account[parcel]], by_parcel[parcel], times[bank[parcel]]
+def add_to_accounts(out: Floats, account: Ints, by_holding: Floats, bank: Ints, times: Floats) -> None:
+    """Adds each holding's values, `times` its bank's. All three arrays of floats have the paths last."""
+    for holding in range(len(account)):
+        total, values, multiples = out[account[holding]], by_holding[holding], times[bank[holding]]
         for path in range(len(total)):
             total[path] += values[path] * multiples[path]
