@@ -183,8 +183,8 @@ def test_on_the_same_factors_each_years_loss_has_the_exact_kernels_mean(feature)
 def test_given_the_factors_the_years_and_their_sum_have_the_exact_kernels_variance():
     """At such PDs, years that were drawn independently would give the sum half as much variance again."""
     book = register().assign(pd=lambda rows: (4 * rows.pd).clip(0.1, 0.5), loans=1, borrower=np.arange(6000) // 2)
-    book = book.assign(sector="Retail", ead=book.ead.clip(upper=8))
-    given = sections(horizon={"years": 3}, model={"loading": 0.0, "lgd_sd": 0.1})
+    book = book.assign(bank="A", sector="Retail", ead=book.ead.clip(upper=8))
+    given = sections(banks=None, horizon={"years": 3}, model={"loading": 0.0, "lgd_sd": 0.1})
     exact, found = (sg.simulate(exercise(book, 8000, simulation=on, **given)).squeeze() for on in ({}, ON))
     assert found.condensed_share.min() > 0.9
     for name in ("bank_loss_by_year", "bank_loss"):
