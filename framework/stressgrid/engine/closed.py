@@ -1,7 +1,7 @@
 """Everything about a bundle's cells that needs no simulation: expected loss, concentration and the closed forms."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from stressgrid.findings import Finding
 from stressgrid.methods.method import Case, Method, Outcome
 from stressgrid.models import concentration
 from stressgrid.models.arrays import Floats, ratio
-from stressgrid.models.book import Book
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 VARIABLES = {
@@ -97,18 +96,20 @@ def closed_forms(workspace: Workspace, bundle: int) -> ClosedForms:
     impairments, findings, segments, projections = [], [], [], []
     for cell in plan.cells_of(bundle):
         rows, outcomes = workspace.projected_rows(cell), _outcomes(workspace, cell)
-        for values in (_expected(workspace, cell, rows), *(outcome.values for outcome in outcomes)):
+        apart = _apart_from_lgd(workspace, cell, rows)
+        for values in (apart.values, _expected(workspace, cell, rows), *(outcome.values for outcome in outcomes)):
             for name, array in values.items():
                 by_variable.setdefault(name, []).append(array)
         findings.append([finding for outcome in outcomes for finding in outcome.findings])
         if plan.design.segments:
             segments.append(by_segment(rows, plan.design.projected))
         if plan.inputs.has_capital:
-            impairments.append(_impairments(workspace, cell, rows))
+            impairments.append([*apart.impairments, rows.by_bank.impairment.sum(axis=0)])
         if plan.design.projected:
             projections.append(rows.by_bank)
     stacked = {name: np.array(arrays) for name, arrays in by_variable.items()}
-    return ClosedForms(stacked, np.array(impairments) if impairments else None, findings, segments, projections)
+    rises = np.diff(impairments, axis=1).swapaxes(1, 2).copy() if impairments else None
+    return ClosedForms(stacked, rises, findings, segments, projections)
 
 
 def _outcomes(workspace: Workspace, cell: Cell) -> list[Outcome]:
@@ -122,28 +123,45 @@ def _outcomes(workspace: Workspace, cell: Cell) -> list[Outcome]:
 
 def _expected(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> dict[str, Floats]:
     book, held = rows.books[0], workspace.plan.design.sectors
+    return {
+        "expected_loss": book.by_bank_and_sector(rows.total_default_loss).take(held, axis=1),
+        "income": income_of(workspace, cell).sum(axis=0),
+    }
+
+
+class _ApartFromLgd(NamedTuple):
+    """What a cell's own LGDs do not decide."""
+
+    values: dict[str, Floats]
+    impairments: list[Floats]  # By step and bank. Empty without capital.
+
+
+def _apart_from_lgd(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> _ApartFromLgd:
+    def computed() -> _ApartFromLgd:
+        impairments = _impairments(workspace, cell, rows) if workspace.plan.inputs.has_capital else []
+        return _ApartFromLgd(_exposures(workspace, rows), impairments)
+
+    if workspace.plan.design.projected or not workspace.is_small:
+        return computed()
+    key = cell.structure, cell.factors, cell.defaults, cell.severity.lgd_loading, rows.books[0].ead.tobytes()
+    return workspace.kept_if_small("apart from LGD", key, computed)
+
+
+def _exposures(workspace: Workspace, rows: ProjectedRows) -> dict[str, Floats]:
+    book, held = rows.books[0], workspace.plan.design.sectors
     exposure = book.by_bank_and_sector(book.ead)[:, held]
-    sector_hhi, sector_hhi_pd_weighted, name_hhi = _concentration(workspace, cell, book)
+    sector_hhi, sector_hhi_pd_weighted, name_hhi = concentration.indices(book)
     return {
         "exposure": exposure,
-        "expected_loss": book.by_bank_and_sector(rows.total_default_loss)[:, held],
         "stressed_pd": ratio(book.by_bank_and_sector(book.ead * rows.total_defaulting)[:, held], exposure),
-        "income": income_of(workspace, cell).sum(axis=0),
         "sector_hhi": sector_hhi,
         "sector_hhi_pd_weighted": sector_hhi_pd_weighted,
         "name_hhi": name_hhi,
     }
 
 
-def _concentration(workspace: Workspace, cell: Cell, book: Book) -> tuple[Floats, Floats, Floats]:
-    if not workspace.is_small:
-        return concentration.indices(book)
-    key = cell.structure, book.ead.tobytes(), book.pd.tobytes()
-    return workspace.kept_if_small("concentration", key, lambda: concentration.indices(book))
-
-
-def _impairments(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> Floats:
-    """Impairments in steps from the reference: each sector's own stress, then spill-over, then the LGD."""
+def _impairments(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> list[Floats]:
+    """At the reference's LGDs, in steps: the reference's own, with each sector's own stress, and with spill-over."""
     reference = workspace.plan.design.reference
     old = reference.severity
     restructured = workspace.restructured(cell.structure)
@@ -152,7 +170,7 @@ def _impairments(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> Float
     at_old_lgd = cell.model_copy(update={"severity": old, "later": later})
     books = [replace(book, lgd=old_lgd) for book in rows.books]
 
-    total = with_spillover = rows.by_bank
+    with_spillover = rows.by_bank
     same_loading = all(year.severity.lgd_loading == old.lgd_loading for year in cell.each_year())
     if not (same_loading and all(np.array_equal(old_lgd, book.lgd) for book in rows.books)):
         with_spillover = workspace.projected_rows(at_old_lgd, books).by_bank
@@ -160,5 +178,4 @@ def _impairments(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> Float
     if cell.factors.conditioned and cell.factors.spillover:
         alone = cell.factors.model_copy(update={"spillover": False})
         direct = workspace.projected_rows(at_old_lgd.model_copy(update={"factors": alone}), books).by_bank
-    steps = [workspace.projection(reference), direct, with_spillover, total]
-    return np.diff([step.impairment.sum(axis=0) for step in steps], axis=0).T
+    return [step.impairment.sum(axis=0) for step in (workspace.projection(reference), direct, with_spillover)]

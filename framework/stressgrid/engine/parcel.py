@@ -22,13 +22,17 @@ class ParcelResults:
 
     by_variable: dict[str, Floats]
     findings: list[Finding]  # Each once.
-    found_in: list[list[int]]  # By cell, the places of its findings among those.
+    found_in: Ints  # (case, 2): the places of a cell and of one of its findings.
+    cells: int
     probes: Floats  # (bundle, figure)
     segments: BySegment | None
     segment_ends: Ints  # By cell.
 
     def values(self) -> Values:
-        return Values(self.by_variable, [[self.findings[place] for place in own] for own in self.found_in])
+        by_cell: list[list[Finding]] = [[] for _ in range(self.cells)]
+        for cell, finding in self.found_in.tolist():
+            by_cell[cell].append(self.findings[finding])
+        return Values(self.by_variable, by_cell)
 
     def by_segment(self) -> list[BySegment]:
         assert self.segments is not None
@@ -79,11 +83,12 @@ class Parcel(StoredTask[ParcelResults]):
             if plan.simulated:
                 probes.append(_figures(steps.read(Measure(bundle, SYSTEM_BLOCK))))
         places: dict[Finding, int] = {}
-        found_in = [[places.setdefault(finding, len(places)) for finding in own] for own in findings]
+        found_in = [(cell, places.setdefault(each, len(places))) for cell, own in enumerate(findings) for each in own]
         return ParcelResults(
             by_variable={name: np.concatenate(parts[name]) for name in sorted(parts) if name in plan.variables},
             findings=list(places),
-            found_in=found_in,
+            found_in=np.array(found_in, np.int64),
+            cells=len(findings),
             probes=np.array(probes),
             segments=BySegment.joined(segments) if segments else None,
             segment_ends=np.cumsum([len(cell.pair) for cell in segments], dtype=np.int64),

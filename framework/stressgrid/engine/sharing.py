@@ -68,9 +68,7 @@ def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> lis
     effects: dict[Defaults | Severity, _Effect] = {}
 
     def effect(keys: Defaults | Severity) -> _Effect:
-        if keys not in effects:
-            effects[keys] = _effect(keys, restructured, rules)
-        return effects[keys]
+        return effects.get(keys) or effects.setdefault(keys, _effect(keys, restructured, rules))
 
     def key_of(cell: Cell) -> Hashable:
         years = cell.each_year()

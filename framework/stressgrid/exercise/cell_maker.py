@@ -56,7 +56,8 @@ class CellMaker:
 
     def cell(self, label: str, stress: str, point: tuple[Any, ...], keys: Keys) -> Cell:
         labels = self.settings.years
-        by_year = [years.in_year(keys, year, labels[0]) for year in labels]
+        alike = len(labels) == 1 and "years" not in keys
+        by_year = [keys] if alike else [years.in_year(keys, year, labels[0]) for year in labels]
         macro = self.effects.use([own.get("macro", 0) for own in by_year], f'Scenario "{stress or "baseline"}"')
         first, *later = (self._year(own, Moment(macro, year)) for year, own in enumerate(by_year))
         return self._key_set(

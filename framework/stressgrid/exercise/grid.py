@@ -51,6 +51,14 @@ class Point(NamedTuple):
     keys: Keys
 
 
+class _Place(NamedTuple):
+    """A scenario at a point of some of the axes."""
+
+    label: str
+    point: tuple[Any, ...]
+    keys: Keys
+
+
 @dataclass
 class Expander:
     """Resolves names and files once, and has a cell made for each scenario at each point."""
@@ -105,7 +113,7 @@ class Expander:
             self.given.append("on_top")
         for name, stress in stresses.items():
             self._warn_of_overrides(name, stress.keys)
-            self.cells += [self.cell_at(name, stress.keys, points) for points in itertools.product(*axes.values())]
+            self.cells += self._cells_of(name, stress.keys)
         if self.grid_on_top and not any(self._meets(stress.keys) for stress in stresses.values()):
             text = "[grid] on_top has no effect, as no scenario sets a key that is also an axis."
             warn("no_effect", text, confidential=False)
@@ -114,11 +122,23 @@ class Expander:
         self.effects.close()
         return self.cells, list(axes)
 
+    def _cells_of(self, stress: str, keys: Keys) -> list[Cell]:
+        """An axis at a time, so that cells which agree in the first axes share those steps."""
+        places = [_Place(stress, (), keys)]
+        for axis, points in self.axes.items():
+            named = [(_named(axis, point), point) for point in points]
+            places = [self._moved(place, name, point) for place in places for name, point in named]
+        return [self.maker.cell(place.label, stress, place.point, place.keys) for place in places]
+
     def cell_at(self, stress: str, keys: Keys, points: Sequence[Point]) -> Cell:
-        for point in points:
-            keys = self._over(keys, point.keys, self.grid_on_top)
-        named = [f"{axis}={shown(point.coordinate)}" for axis, point in zip(self.axes, points)]
-        return self.maker.cell(", ".join([stress, *named]), stress, tuple(point.coordinate for point in points), keys)
+        place = _Place(stress, (), keys)
+        for axis, point in zip(self.axes, points):
+            place = self._moved(place, _named(axis, point), point)
+        return self.maker.cell(place.label, stress, place.point, place.keys)
+
+    def _moved(self, place: _Place, name: str, point: Point) -> _Place:
+        keys = self._over(place.keys, point.keys, self.grid_on_top)
+        return _Place(f"{place.label}, {name}", (*place.point, point.coordinate), keys)
 
     def reference(self) -> Cell:
         """The exercise with no scenario or grid applied."""
@@ -160,6 +180,8 @@ class Expander:
         return [[self._spelt_out(years.in_year(keys, label, labels[0])) for keys in layers] for label in labels]
 
     def _over(self, below: Keys, above: Keys, on_top: bool) -> Keys:
+        if "years" not in below and "years" not in above:
+            return self._over_in_a_year(below, above, on_top)
         return years.over(below, above, self.settings.years[0], partial(self._over_in_a_year, on_top=on_top))
 
     def _over_in_a_year(self, below: Keys, above: Keys, on_top: bool) -> Keys:
@@ -305,6 +327,10 @@ def _on_top(given: Keys, where: str) -> bool:
     if not isinstance(on_top := given.get("on_top", False), bool):
         raise InputError(f"{where}: on_top must be true or false.")
     return on_top
+
+
+def _named(axis: str, point: Point) -> str:
+    return f"{axis}={shown(point.coordinate)}"
 
 
 def _point_name(value: Any, place: int, values: Sequence[Any]) -> str:
