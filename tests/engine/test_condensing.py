@@ -5,6 +5,7 @@ import xarray as xr
 
 import stressgrid as sg
 import transform
+from stressgrid.engine.arranging import arrangement
 from stressgrid.engine.workspace import Workspace
 from stressgrid.models import slices
 from stressgrid.models.condensed import curves
@@ -47,7 +48,7 @@ def sections(**changes):
 
 def condensed(exposures, **sections):
     plan = sg.check(exercise(exposures, simulation=ON, **sections))
-    return plan, Workspace(plan).arrangement(len(plan.bundles) - 1).portfolio
+    return plan, arrangement(Workspace(plan), len(plan.bundles) - 1).portfolio
 
 
 THREE_YEARS = {"years": 3, "persistence": 0.6}
@@ -214,7 +215,7 @@ def test_neither_chunks_nor_a_store_nor_other_cells_change_a_bit(store):
 
 def test_slices_of_the_book_change_only_the_last_digits(store, monkeypatch):
     whole, stored, _ = store
-    monkeypatch.setattr(slices, "SLICE_ROWS", 1000)
+    monkeypatch.setattr(slices, "BANK_ROWS", 1000)
     np.testing.assert_allclose(sg.simulate(whole).bank_loss, stored.bank_loss, rtol=1e-8)
 
 

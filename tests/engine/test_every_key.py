@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import stressgrid as sg
+from stressgrid.engine import arranging
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import KEYS, Policy, Severity
 from stressgrid.models.book import COLUMNS
@@ -86,11 +87,11 @@ def test_the_check_fails_for_a_key_that_reaches_only_one_of_the_two(name, reache
         owner = KEYS[name].owner
         return cell.model_copy(update={owner.__name__.lower(): owner()})
 
-    arrange, projected = Workspace.arrange, Workspace.projected_rows
+    arrange, projected = arranging.arrange, Workspace.projected_rows
     if reached == "simulation":
         monkeypatch.setattr(Workspace, "projected_rows", lambda self, cell, *books: projected(self, lacking_key(cell)))
     else:
-        monkeypatch.setattr(Workspace, "arrange", lambda self, cells: arrange(self, list(map(lacking_key, cells))))
+        monkeypatch.setattr(arranging, "arrange", lambda space, cells: arrange(space, list(map(lacking_key, cells))))
     with pytest.raises(AssertionError):
         assert_simulated_mean_is_expected_loss(without_and_with(name))
 

@@ -1,20 +1,20 @@
 """Everything about a bundle's cells that needs no simulation: expected loss, concentration and the closed forms."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from stressgrid.engine import expected
 from stressgrid.engine.ledger import income_of
-from stressgrid.engine.projection import ProjectedRows, Projection
-from stressgrid.engine.segments import BySegment, by_segment
+from stressgrid.engine.projection import Projection
+from stressgrid.engine.segments import BySegment
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.findings import Finding
 from stressgrid.methods.method import Case, Method, Outcome
-from stressgrid.models import concentration
-from stressgrid.models.arrays import Floats, ratio
+from stressgrid.models.arrays import Floats
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 VARIABLES = {
@@ -95,18 +95,19 @@ def closed_forms(workspace: Workspace, bundle: int) -> ClosedForms:
     by_variable: dict[str, list[Floats]] = {}
     impairments, findings, segments, projections = [], [], [], []
     for cell in plan.cells_of(bundle):
-        rows, outcomes = workspace.projected_rows(cell), _outcomes(workspace, cell)
-        apart = _apart_from_lgd(workspace, cell, rows)
-        for values in (apart.values, _expected(workspace, cell, rows), *(outcome.values for outcome in outcomes)):
+        totals, outcomes = expected.totals(workspace, cell), _outcomes(workspace, cell)
+        own = {"expected_loss": totals.expected_loss, "income": income_of(workspace, cell).sum(axis=0)}
+        for values in (totals.apart.values, own, *(outcome.values for outcome in outcomes)):
             for name, array in values.items():
                 by_variable.setdefault(name, []).append(array)
         findings.append([finding for outcome in outcomes for finding in outcome.findings])
         if plan.design.segments:
-            segments.append(by_segment(rows, plan.design.projected))
+            segments.append(BySegment.joined(totals.segments))
         if plan.inputs.has_capital:
-            impairments.append([*apart.impairments, rows.by_bank.impairment.sum(axis=0)])
+            first, last = workspace.projection(plan.design.reference), totals.projection
+            impairments.append([first.impairment.sum(axis=0), *totals.apart.impairments, last.impairment.sum(axis=0)])
         if plan.design.projected:
-            projections.append(rows.by_bank)
+            projections.append(totals.projection)
     stacked = {name: np.array(arrays) for name, arrays in by_variable.items()}
     rises = np.diff(impairments, axis=1).swapaxes(1, 2).copy() if impairments else None
     return ClosedForms(stacked, rises, findings, segments, projections)
@@ -119,63 +120,3 @@ def _outcomes(workspace: Workspace, cell: Cell) -> list[Outcome]:
         return []
     case = case_of(workspace, cell)
     return [method.compute(case, design.model) for method in design.closed_forms]
-
-
-def _expected(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> dict[str, Floats]:
-    book, held = rows.books[0], workspace.plan.design.sectors
-    return {
-        "expected_loss": book.by_bank_and_sector(rows.total_default_loss).take(held, axis=1),
-        "income": income_of(workspace, cell).sum(axis=0),
-    }
-
-
-class _ApartFromLgd(NamedTuple):
-    """What a cell's own LGDs do not decide."""
-
-    values: dict[str, Floats]
-    impairments: list[Floats]  # By step and bank. Empty without capital.
-
-
-def _apart_from_lgd(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> _ApartFromLgd:
-    def computed() -> _ApartFromLgd:
-        impairments = _impairments(workspace, cell, rows) if workspace.plan.inputs.has_capital else []
-        return _ApartFromLgd(_exposures(workspace, rows), impairments)
-
-    if workspace.plan.design.projected or not workspace.is_small:
-        return computed()
-    key = cell.structure, cell.factors, cell.defaults, cell.severity.lgd_loading, rows.books[0].ead.tobytes()
-    return workspace.kept_if_small("apart from LGD", key, computed)
-
-
-def _exposures(workspace: Workspace, rows: ProjectedRows) -> dict[str, Floats]:
-    book, held = rows.books[0], workspace.plan.design.sectors
-    exposure = book.by_bank_and_sector(book.ead)[:, held]
-    sector_hhi, sector_hhi_pd_weighted, name_hhi = concentration.indices(book)
-    return {
-        "exposure": exposure,
-        "stressed_pd": ratio(book.by_bank_and_sector(book.ead * rows.total_defaulting)[:, held], exposure),
-        "sector_hhi": sector_hhi,
-        "sector_hhi_pd_weighted": sector_hhi_pd_weighted,
-        "name_hhi": name_hhi,
-    }
-
-
-def _impairments(workspace: Workspace, cell: Cell, rows: ProjectedRows) -> list[Floats]:
-    """At the reference's LGDs, in steps: the reference's own, with each sector's own stress, and with spill-over."""
-    reference = workspace.plan.design.reference
-    old = reference.severity
-    restructured = workspace.restructured(cell.structure)
-    old_lgd = workspace.kept_if_small("old LGD", cell.structure, lambda: old.apply(restructured).lgd)
-    later = tuple(year.model_copy(update={"severity": old}) for year in cell.later)
-    at_old_lgd = cell.model_copy(update={"severity": old, "later": later})
-    books = [replace(book, lgd=old_lgd) for book in rows.books]
-
-    with_spillover = rows.by_bank
-    same_loading = all(year.severity.lgd_loading == old.lgd_loading for year in cell.each_year())
-    if not (same_loading and all(np.array_equal(old_lgd, book.lgd) for book in rows.books)):
-        with_spillover = workspace.projected_rows(at_old_lgd, books).by_bank
-    direct = with_spillover
-    if cell.factors.conditioned and cell.factors.spillover:
-        alone = cell.factors.model_copy(update={"spillover": False})
-        direct = workspace.projected_rows(at_old_lgd.model_copy(update={"factors": alone}), books).by_bank
-    return [step.impairment.sum(axis=0) for step in (workspace.projection(reference), direct, with_spillover)]

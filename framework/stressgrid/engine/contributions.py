@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from stressgrid.engine import sampling
+from stressgrid.engine import arranging, sampling
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.largest import TailMeasures
 from stressgrid.engine.workspace import Workspace
@@ -38,7 +38,7 @@ def sum_stripe(workspace: Workspace, bundle: int, stripe: range, blocks: Iterabl
     shape = (len(plan.bundles[bundle].cells), len(plan.design.banks), len(plan.design.model.confidence))
     tail = np.ravel_multi_index((entries.cell, entries.bank, entries.rank), shape)
     paths, position = np.unique(entries.path, return_inverse=True)
-    arrangement, size = workspace.arrangement(bundle), int(np.prod(shape))
+    arrangement, size = arranging.arrangement(workspace, bundle), int(np.prod(shape))
     contribution, cross, square = np.zeros((3, len(plan.design.all_sectors), size))
     draws = sampling.draw_for_bundle(workspace, bundle, paths)
     wanted = Wanted(arrangement.column[entries.cell], entries.bank, position)

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from stressgrid.engine import sampling, segments
+from stressgrid.engine import arranging, sampling, segments
 from stressgrid.engine.formats import format_of
 from stressgrid.engine.reducers.largest import SYSTEM_SERIES
 from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK, Measured
@@ -169,7 +169,7 @@ def _across_sectors(workspace: Workspace, cell: Cell, rows: Ints, part: Ints, dr
     """For each `part` of these rows. Its losses on a path are summed over the sectors first, as its error needs."""
     account = np.zeros(len(workspace.restructured(cell.structure)), np.int64)  # The first takes all other rows.
     account[rows] = 1 + part
-    arrangement, accounts = workspace.arrange([cell], account), int(account.max()) + 1
+    arrangement, accounts = arranging.arrange(workspace, [cell], account), int(account.max()) + 1
     (multiplier,) = arrangement.multiplier
     total = TailSums(*np.zeros((3, accounts)))
     for paths, by_sector in groupby(arrangement.portfolio.sector_losses(draws), lambda yielded: yielded[1]):
@@ -183,7 +183,7 @@ def _across_sectors(workspace: Workspace, cell: Cell, rows: Ints, part: Ints, dr
 def _banks_and_sectors(
     workspace: Workspace, cell: Cell, draws: Draws, share: Floats, bank: int | None
 ) -> tuple[TailSums, TailSums]:
-    design, arrangement = workspace.plan.design, workspace.arrange([cell])
+    design, arrangement = workspace.plan.design, arranging.arrange(workspace, [cell])
     (multiplier,) = arrangement.multiplier
     by_bank, by_sector = np.zeros((len(design.banks), len(share))), np.zeros((len(design.all_sectors), len(share)))
     for sector, span, (losses,) in arrangement.portfolio.sector_losses(draws):
@@ -204,7 +204,7 @@ def _borrowers(workspace: Workspace, cell: Cell, book: Book, rows: Ints, draws: 
     starts = np.searchsorted(book.sector[rows[first]], np.arange(book.sectors + 1))
     account = np.zeros(len(book), np.int64)  # All other rows go to the first account, which is then dropped.
     account[rows] = 1 + of_row - starts[book.sector[rows]]
-    arrangement = workspace.arrange([cell], account)
+    arrangement = arranging.arrange(workspace, [cell], account)
     (multiplier,) = arrangement.multiplier
     total = TailSums(*np.zeros((3, len(first))))
     for sector, paths, (losses,) in arrangement.portfolio.sector_losses(draws):

@@ -14,17 +14,19 @@ import hashlib
 import json
 import mmap
 import os
+import pickle
 import socket
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, TypeVar
 
 import numpy as np
 
 from stressgrid.models.arrays import is_constant
 
 Arrays = dict[str, np.ndarray]
+Built = TypeVar("Built")
 FEWEST_ROWS = 250_000  # A smaller book takes far less than the libraries do.
 ALIGNMENT = 4096
 
@@ -63,6 +65,21 @@ def shared(key: str, build: Callable[[], Arrays], rows: int = FEWEST_ROWS) -> Ar
         with contextlib.suppress(OSError):
             _move_to_file(arrays, name, roll)
         return arrays
+
+
+def shared_object(key: str, build: Callable[[], Built], rows: int) -> Built:
+    """As `shared`, for an object with large arrays in it. The pickle never leaves the user's own processes."""
+    if rows < FEWEST_ROWS:
+        return build()
+
+    def taken_apart() -> Arrays:
+        buffers: list[pickle.PickleBuffer] = []
+        outline = pickle.dumps(build(), protocol=5, buffer_callback=buffers.append)
+        pieces: list[bytes | memoryview] = [outline, *(buffer.raw() for buffer in buffers)]
+        return {str(place): np.frombuffer(piece, np.uint8) for place, piece in enumerate(pieces)}
+
+    outline, *buffers = shared(key, taken_apart).values()
+    return pickle.loads(outline.tobytes(), buffers=buffers)
 
 
 # The file: its name, a line of JSON with the places, and then the arrays.

@@ -56,6 +56,16 @@ class Projection:
     def impairment(self) -> Floats:
         return self.default_loss + self.provision_charge
 
+    def __add__(self, other: "Projection") -> "Projection":
+        """Of two parts of a book that have no bank in common."""
+        return Projection(
+            default_loss=self.default_loss + other.default_loss,
+            provision_charge=self.provision_charge + other.provision_charge,
+            provision=self.provision + other.provision,
+            rwa_change=self.rwa_change + other.rwa_change,
+            by_stage={name: values + other.by_stage[name] for name, values in self.by_stage.items()},
+        )
+
     def values(self) -> dict[str, Floats]:
         by_year = {
             "default_loss_by_year": self.default_loss,

@@ -6,6 +6,7 @@ from operator import add
 
 import numpy as np
 
+from stressgrid.engine import arranging
 from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design
@@ -77,7 +78,7 @@ def draw_for_bundle(workspace: Workspace, bundle: int, paths: Ints) -> Draws:
 
 def sample(workspace: Workspace, bundle: int, paths: Ints, by_sector: bool = False, only: int | None = None) -> Sample:
     """For all the bundle's cells, or `only` the one at this place in it."""
-    arrangement = workspace.arrangement(bundle)
+    arrangement = arranging.arrangement(workspace, bundle)
     chosen = slice(None) if only is None else slice(only, only + 1)
     draws = draw_for_bundle(workspace, bundle, paths)
     sectors = np.array(workspace.plan.design.sectors) if by_sector else None

@@ -67,7 +67,7 @@ class StoredRun:
 
     def __init__(self, url: str, run: str | None, writing: bool = False, plan: Plan | None = None) -> None:
         self.store, self.writing = Store(url, run), writing
-        self._workspace = Workspace(plan) if plan else None
+        self._workspace = self._workspace_of(plan) if plan else None
         self._loading = threading.Lock()
         self._confirmed: set[int] = set()
 
@@ -80,8 +80,11 @@ class StoredRun:
     def open(self) -> Workspace:
         with self._loading:
             if self._workspace is None:
-                self._workspace = Workspace(self._load())
+                self._workspace = self._workspace_of(self._load())
             return self._workspace
+
+    def _workspace_of(self, plan: Plan) -> Workspace:
+        return Workspace(plan, run=f"{self.store.url} {self.store.run} {plan.rules.format}")
 
     def _load(self) -> Plan:
         if not self.writing:

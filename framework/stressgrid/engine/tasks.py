@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from stressgrid.engine import closed, contributions, costs, probe, sampling
+from stressgrid.engine import arranging, closed, contributions, costs, probe, sampling
 from stressgrid.engine.closed import ClosedForms
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.largest import ShortTail
@@ -244,7 +244,7 @@ class Measure(StoredTask[Measured]):
         if self.block != SYSTEM_BLOCK:
             return measured
         self._write_weights(plan, records, summary.banks.weight())
-        portfolio = workspace.arrangement(self.bundle).portfolio
+        portfolio = arranging.arrangement(workspace, self.bundle).portfolio
         extent = portfolio.extent if isinstance(portfolio, Condensed) else None
         return replace(measured, probe=probe.take(workspace, self.bundle), condensed=extent)
 

@@ -1,13 +1,15 @@
-"""What one process builds from a plan and uses again: books, laws and arrangements. It is freed with the workspace."""
+"""What one process builds from a plan and uses again: books, laws and projections. It is freed with the workspace."""
 
-import threading
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from stressgrid.engine import sharing
+from stressgrid.engine.cache import Cache
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.projection import (
     ProjectedRows,
@@ -20,56 +22,20 @@ from stressgrid.engine.projection import (
 from stressgrid.exercise.cell import Cell, Factors, Structure
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import expectation, survival
-from stressgrid.models.arrays import Floats, Ints
+from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
 from stressgrid.models.book_year import BookYear
-from stressgrid.models.condensed.building import condense
-from stressgrid.models.condensed.choice import Choice, choose
-from stressgrid.models.condensed.sliced import sliced
-from stressgrid.models.drivers import drivers_of
+from stressgrid.models.drivers import drivers_of, with_its_drivers
 from stressgrid.models.expectation import Rates
 from stressgrid.models.factors import FactorLaw
-from stressgrid.models.kernel.layout import lay_out
 from stressgrid.models.persistence import law_over_years
+from stressgrid.models.slices import bank_slices
 
 T = TypeVar("T")
-ROWS_KEPT, MOST_BOOKS, MOST_SMALL = 2_000_000, 8, 16
+ROWS_KEPT, MOST_BOOKS = 2_000_000, 8
+WHOLE_ROWS = 500_000  # A larger book is projected a few banks at a time.
 MOST_CELLS = 160  # A bundle's cells and the reference fit.
 SMALL_BOOK = 5000  # Rows times years, up to which a bundle's cells can all keep what they have by row.
-
-
-@dataclass
-class _Entry:
-    value: Any = None
-    building: threading.Lock = field(default_factory=threading.Lock)
-
-
-@dataclass
-class Cache:
-    """Tasks come bundle by bundle, so the last few of each kind are all that is worth keeping."""
-
-    by_kind: dict[str, dict[Hashable, _Entry]] = field(default_factory=dict)
-    changing: threading.Lock = field(default_factory=threading.Lock)
-
-    def get(self, kind: str, key: Hashable, build: Callable[[], T], most: int = MOST_SMALL) -> T:
-        """A thread waits only for one that is building the same thing."""
-        built = self.by_kind.get(kind, {}).get(key)
-        if built is not None and built.value is not None:
-            return built.value
-        with self.changing:
-            kept = self.by_kind.setdefault(kind, {})
-            while key not in kept and len(kept) >= most:
-                del kept[next(iter(kept))]
-            entry = kept.setdefault(key, _Entry())
-        with entry.building:
-            if entry.value is None:
-                entry.value = build()
-            return entry.value
-
-    def sharing(self, *kinds: str) -> "Cache":
-        """An empty cache but for these kinds, which the two then have in common."""
-        with self.changing:
-            return Cache({kind: self.by_kind.setdefault(kind, {}) for kind in kinds}, self.changing)
 
 
 class Source(Protocol):
@@ -82,10 +48,12 @@ class Source(Protocol):
 
 
 class Workspace:
-    def __init__(self, plan: Plan, cache: Cache | None = None) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, cache: Cache | None = None, run: str | None = None) -> None:
+        """`run` names a stored run. A node's processes that work on it share their arrangements."""
+        self.plan, self.run = plan, run
         self.cache = cache or Cache()
-        self._books_kept = int(np.clip(ROWS_KEPT // len(plan.inputs.book), 1, MOST_BOOKS))
+        self.whole = self  # Where this one holds only some rows, that of the whole book.
+        self.books_kept = int(np.clip(ROWS_KEPT // len(plan.inputs.book), 1, MOST_BOOKS))
         self.is_small = len(plan.inputs.book) * len(plan.design.years) <= SMALL_BOOK
 
     def __reduce__(self) -> tuple[type["Workspace"], tuple[Plan]]:
@@ -103,7 +71,7 @@ class Workspace:
 
     def with_paths(self, paths: int) -> "Workspace":
         """For one round of a run to a precision. Nothing that is kept depends on the number of paths."""
-        return self if paths == self.plan.paths else Workspace(replace(self.plan, paths=paths), self.cache)
+        return self if paths == self.plan.paths else Workspace(replace(self.plan, paths=paths), self.cache, self.run)
 
     def restructured(self, structure: Structure) -> Book:
         inputs = self.plan.inputs
@@ -111,7 +79,7 @@ class Workspace:
             "book",
             structure,
             lambda: inputs.restructured(structure, self.plan.rules),
-            self._books_kept,
+            self.books_kept,
         )
 
     def kept_if_small(self, kind: str, key: Hashable, build: Callable[[], T]) -> T:
@@ -127,48 +95,32 @@ class Workspace:
 
         return self.kept_if_small("stressed", (cell.structure, cell.defaults, cell.severity), applied)
 
-    def arrangement(self, bundle: int) -> sharing.Arrangement:
-        return self.cache.get("arrangement", bundle, lambda: self.arrange(self.plan.cells_of(bundle)), self._books_kept)
-
-    def arrange(self, cells: list[Cell], account: Ints | None = None) -> sharing.Arrangement:
-        """For cells that share a simulation. Losses are summed by `account`, which is the bank unless given."""
-        (structure,) = {cell.structure for cell in cells}
-        if self.plan.design.condensed:
-            return self._condensed(cells, account)
+    def parts(self, structure: Structure) -> Iterator["Workspace"]:
+        """Workspaces that each hold a few banks of a large book, and otherwise this one. Figures by bank add up."""
         book = self.restructured(structure)
-        layout = self.cache.get("layout", structure, lambda: lay_out(book), self._books_kept)
-        matrices, rules = self.plan.inputs.matrices, self.plan.rules
-        return sharing.arrange_cells(cells, book, layout, matrices, rules, self.stressed, self._of_survivors, account)
-
-    def _condensed(self, cells: list[Cell], account: Ints | None) -> sharing.Arrangement:
-        (cell, *_), design = cells, self.plan.design
-        book, correlation = self.restructured(cell.structure), cell.factors.correlation(self.plan.inputs.matrices)
-        share, key = design.simulation.condensed_below, sharing.condensing_key(cell)
-        parts = self.cache.get("sliced", cell.structure, lambda: sliced(book, share, design.reference.apply), most=2)
-
-        def stress(rows: Book) -> list[BookYear]:
-            years = cell.each_year()
-            books = self.of_rows(cell.structure, rows)._of_survivors(cell, [year.apply(rows) for year in years])
-            sharing.refuse_nan(
-                cell, [column for book in books for column in (book.pd, book.loading, book.lgd, book.ead)]
-            )
-            return list(map(sharing.book_year, years, books))
-
-        def chosen() -> Choice:
-            copula_df = [year.defaults.copula_df for year in cell.each_year()]
-            return choose(parts, stress, self.law(cell.factors), copula_df, correlation, design.model.confidence)
-
-        condensed = condense(parts, self.cache.get("choice", key, chosen, most=2), stress, correlation, account)
-        multiplier = np.ones((len(cells), len(design.years), book.sectors))
-        return sharing.Arrangement(condensed, np.zeros(len(cells), np.int64), multiplier)
+        if len(book) <= WHOLE_ROWS or self.whole is not self:
+            return iter([self])
+        slices = self.cache.get("slices", structure, lambda: bank_slices(book), self.books_kept)
+        return (self.of_rows(structure, book.take(rows)) for rows in slices)
 
     def of_rows(self, structure: Structure, rows: Book) -> "Workspace":
         """One in which these rows stand for the book of this structure. It shares what no row decides."""
+        if rows.mixing is not None:
+            mixing = self.cache.get("mixing", structure, lambda: with_its_drivers(self.restructured(structure)))
+            rows = replace(rows, mixing=mixing)
         part = Workspace(self.plan, self.cache.sharing("rules", "chains", "law", "planned laws"))
+        part.whole = self
         part.cache.get("book", structure, lambda: rows)
         return part
 
-    def _of_survivors(self, cell: Cell, stressed: list[Book]) -> list[Book]:
+    def _top_loading(self, cell: Cell) -> float:
+        def found() -> float:
+            return max(cell.defaults.apply(rows).loading.max() for rows in self.restructured(cell.structure).slices())
+
+        return self.cache.get("top loading", (cell.structure, cell.defaults), found)
+
+    def of_survivors(self, cell: Cell, stressed: list[Book]) -> list[Book]:
+        """The books with the PDs of the stages that their loans have moved to."""
         design = self.plan.design
         return books_of_survivors(outlook_of(self, design, cell, stressed)) if design.migrates else stressed
 
@@ -196,14 +148,14 @@ class Workspace:
                 return self.cache.get("rules", key, lambda: expectation.driver_rules(law, all_years, step, mixed))[own]
 
             by_driver = drivers.as_sectors(book)
-            return Rates(
-                *expectation.default_and_loss_rates(by_driver, law, all_years[own], rules_for, copula_df, lgd_loading)
-            )
+            in_part = self.whole is not self and (cell.factors.conditioned or lgd_loading)
+            terms = copula_df, lgd_loading, self.whole._top_loading(cell) if in_part else None
+            return Rates(*expectation.default_and_loss_rates(by_driver, law, all_years[own], rules_for, *terms))
 
         if lgd_loading or not (cell.factors.conditioned or self.is_small):
             return integrated()
         key = cell.structure, cell.factors, cell.year, copula_df, sharing.digest(book.pd), sharing.digest(book.loading)
-        pd = self.cache.get("pd", key, lambda: integrated().pd, 2 * self._books_kept * cell.factors.years)
+        pd = self.cache.get("pd", key, lambda: integrated().pd, 2 * self.books_kept * cell.factors.years)
         return Rates(pd, pd * book.lgd)
 
     def rates_of_survivors(self, cell: Cell, books: list[Book]) -> list[Rates]:
@@ -244,7 +196,14 @@ class Workspace:
         return self.kept_if_small("rows", cell, lambda: self.projected_rows(cell, stressed_books(self, cell)))
 
     def projection(self, cell: Cell) -> Projection:
-        return self.cache.get("projection", cell, lambda: self.projected_rows(cell).by_bank, MOST_CELLS)
+        def summed() -> Projection:
+            return reduce(add, (part.projected_rows(cell).by_bank for part in self.parts(cell.structure)))
+
+        return self.cache.get("projection", cell, summed, MOST_CELLS)
+
+    def remember(self, cell: Cell, projection: Projection) -> None:
+        """For a caller that has found the cell's projection on its way."""
+        self.cache.get("projection", cell, lambda: projection, MOST_CELLS)
 
     def expected_loss(self, cell: Cell) -> Floats:
         """By bank, over the horizon."""

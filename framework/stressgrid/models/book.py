@@ -56,6 +56,7 @@ class Mixing(NamedTuple):
 
     by_sector: Floats  # (sector, factor)
     by_mix: Floats  # (mix, factor)
+    drivers: Ints | None = None  # For a part of a book, the keys of the whole book's. See drivers.py.
 
 
 class MacroTables(NamedTuple):

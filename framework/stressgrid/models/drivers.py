@@ -10,7 +10,7 @@ import numpy as np
 
 from stressgrid.errors import InputError
 from stressgrid.models.arrays import Floats, Ints, numbered
-from stressgrid.models.book import Book
+from stressgrid.models.book import Book, Mixing
 from stressgrid.models.tilting import mix_factors
 
 LEAST_VARIANCE = 1e-6  # Of a mix whose weights sum to 1.
@@ -46,9 +46,22 @@ class Drivers:
 def drivers_of(book: Book) -> Drivers:
     if book.mixing is None:
         return Drivers(book.sector, np.eye(book.sectors))
-    by_sector, by_mix = book.mixing
-    mixes = len(by_mix)
-    keys = book.sector.astype(np.int64) * mixes + book.mix if by_sector.any() else book.mix
-    distinct, of_row = numbered(keys, book.sectors * mixes)
-    sector, mix = np.divmod(distinct, mixes)
+    by_sector, by_mix, distinct = book.mixing
+    if distinct is None:
+        distinct, of_row = numbered(_keys(book, book.mixing), book.sectors * len(by_mix))
+    else:
+        of_row = np.searchsorted(distinct, _keys(book, book.mixing)).astype(np.int32)
+    sector, mix = np.divmod(distinct, len(by_mix))
     return Drivers(of_row, by_sector[sector] + by_mix[mix])
+
+
+def with_its_drivers(book: Book) -> Mixing:
+    """The book's mixing, by which any part of it numbers its drivers as the whole does, and so shares its integrals."""
+    assert book.mixing is not None
+    found = [np.unique(_keys(rows, book.mixing)) for rows in book.slices()]
+    return book.mixing._replace(drivers=np.unique(np.concatenate(found)))
+
+
+def _keys(book: Book, mixing: Mixing) -> Ints:
+    """By row: sector · mixes + mix, or the mix alone where sectors have no weight."""
+    return book.sector.astype(np.int64) * len(mixing.by_mix) + book.mix if mixing.by_sector.any() else book.mix

@@ -6,7 +6,7 @@ from stressgrid.models.arrays import Ints
 from stressgrid.models.book import Book
 
 Rows = Ints | slice
-SLICE_ROWS = 2**17  # A slice ends with the bank that passes this.
+BANK_ROWS = 2**17  # A slice ends with the bank that passes this.
 
 
 def bank_slices(book: Book) -> list[Rows]:
@@ -16,7 +16,7 @@ def bank_slices(book: Book) -> list[Rows]:
     slices: list[Rows] = []
     start = 0
     while start < len(book):
-        end = int(np.searchsorted(bank, bank[min(start + SLICE_ROWS, len(book)) - 1], "right"))
+        end = int(np.searchsorted(bank, bank[min(start + BANK_ROWS, len(book)) - 1], "right"))
         slices.append(slice(start, end) if order is None else order[start:end])
         start = end
     return slices

@@ -1,14 +1,15 @@
 """A book and a choice, arranged for the simulation."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats, Ints, numbered, ratio
+from stressgrid.models.arrays import Floats, Ints, in_threads, numbered, ratio
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.condensed import tables
 from stressgrid.models.condensed.choice import Choice
-from stressgrid.models.condensed.loans import loans_of
+from stressgrid.models.condensed.loans import Moment, loans_of
 from stressgrid.models.condensed.losses import Condensed, Extent
 from stressgrid.models.condensed.rest import Rest
 from stressgrid.models.condensed.sliced import Sliced, Stress
@@ -16,6 +17,16 @@ from stressgrid.models.condensed.tables import Holdings
 from stressgrid.models.kernel.layout import lay_out
 from stressgrid.models.kernel.losses import Portfolio, accounts_by_sector, arrange
 from stressgrid.models.slices import Rows
+
+
+class _Part(NamedTuple):
+    """What one slice adds to a `Rest` and an `Extent`."""
+
+    holdings: Holdings
+    weights: dict[Moment, Floats]
+    most: Floats
+    exact_rows: Floats
+    condensed_share: Floats
 
 
 def condense(
@@ -43,30 +54,37 @@ def condense(
 def _rest(
     sliced: Sliced, choice: Choice, stress: Stress, correlation: Floats, account: Ints | None
 ) -> tuple[Rest, Extent]:
-    holdings, weights = [], []
-    most, exact_rows, condensed_share = np.zeros((3, sliced.book.banks))
-    for rows in sliced.slices:
-        part = sliced.book.take(rows)
-        small = ~(sliced.large[part.borrower] | choice.further[part.borrower])
-        years = stress(part)
-        loans = loans_of(years, sliced.several)
-        own, holding = _holdings(sliced, rows, small, account)
-        holdings.append(own)
-        at_probes = (tables.summed(each.moment, loans, each.probes, holding, len(own.bank)) for each in choice.curves)
-        weights.append([each.weights(values) for each, values in zip(choice.curves, at_probes)])
-        most += part.by_bank(_severities(years).max(axis=0) * small)
-        exact_rows += part.by_bank(~small)
-        condensed_share += ratio(part.by_bank(years[0].book.ead * small), part.by_bank(years[0].book.ead), 0)
+    parts = in_threads(lambda rows: _of_slice(sliced, rows, choice, stress, account), sliced.slices)
     rest = Rest(
-        holdings=Holdings(*map(np.concatenate, zip(*holdings))),
+        holdings=Holdings(*map(np.concatenate, zip(*(part.holdings for part in parts)))),
         curves=choice.curves,
-        weights={each.moment: np.concatenate(own) for each, own in zip(choice.curves, zip(*weights))},
+        weights={each.moment: np.concatenate([part.weights[each.moment] for part in parts]) for each in choice.curves},
         lot_weights=sliced.lot_weights(correlation),
         sector_of_lot=sliced.sector_of_lot,
         sectors=sliced.book.sectors,
-        most=most,
+        most=np.sum([part.most for part in parts], axis=0),
     )
+    exact_rows = np.sum([part.exact_rows for part in parts], axis=0)
+    condensed_share = np.sum([part.condensed_share for part in parts], axis=0)
     return rest, Extent(exact_rows, condensed_share, choice.error, choice.system_error)
+
+
+def _of_slice(sliced: Sliced, rows: Rows, choice: Choice, stress: Stress, account: Ints | None) -> _Part:
+    book = sliced.book.take(rows)
+    small, years = ~(sliced.large[book.borrower] | choice.further[book.borrower]), stress(book)
+    loans, ead = loans_of(years, sliced.several), years[0].book.ead
+    holdings, holding = _holdings(sliced, rows, small, account)
+    weights = {
+        each.moment: each.weights(tables.summed(each.moment, loans, each.probes, holding, len(holdings.bank)))
+        for each in choice.curves
+    }
+    return _Part(
+        holdings=holdings,
+        weights=weights,
+        most=book.by_bank(_severities(years).max(axis=0) * small),
+        exact_rows=book.by_bank(~small),
+        condensed_share=ratio(book.by_bank(ead * small), book.by_bank(ead), 0),
+    )
 
 
 def _severities(years: list[BookYear]) -> Floats:

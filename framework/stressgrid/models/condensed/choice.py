@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressgrid.models import factors
-from stressgrid.models.arrays import Floats, Ints, numbered, ratio, sum_by
+from stressgrid.models.arrays import Floats, Ints, in_threads, numbered, ratio, sum_by
 from stressgrid.models.book import Book
 from stressgrid.models.condensed import accuracy, curves, tables
 from stressgrid.models.condensed.accuracy import CLASSES, Classes, Spread
@@ -94,7 +94,9 @@ def choose(
     measure = _Pilot(means, on_paths, over_paths, curves.check_states(candidates, states), paths)
 
     further = np.zeros(len(sliced.large), bool)
-    found = [_choose_in_banks(sliced, rows, stress, measure, confidences, further) for rows in sliced.slices]
+    found = in_threads(
+        lambda rows: _choose_in_banks(sliced, rows, stress, measure, confidences, further), sliced.slices
+    )
     banks = _Banks(*map(np.concatenate, zip(*(banks for banks, _ in found))))
     lent = _Lent(*map(np.concatenate, zip(*(lent for _, lent in found))))
     # With equal weights too, since the number of banks that fail together depends as much on the small ones.
