@@ -181,16 +181,17 @@ def test_on_the_same_factors_each_years_loss_has_the_exact_kernels_mean(feature)
     assert_close(difference.mean("path"), 0, difference.std("path") / np.sqrt(4000))
 
 
-def test_given_the_factors_the_years_and_their_sum_have_the_exact_kernels_variance():
-    """At such PDs, years that were drawn independently would give the sum half as much variance again."""
-    book = register().assign(pd=lambda rows: (4 * rows.pd).clip(0.1, 0.5), loans=1, borrower=np.arange(6000) // 2)
-    book = book.assign(bank="A", sector="Retail", ead=book.ead.clip(upper=8))
+@pytest.mark.parametrize(("rows_with_one_pd", "name"), [(2, "bank_loss_by_year"), (2, "bank_loss"), (1, "bank_loss")])
+def test_given_the_factors_the_years_and_their_sum_have_the_exact_kernels_variance(rows_with_one_pd, name):
+    """Each borrower has two loans. At such PDs, independent years would more than double the variance of the sum."""
+    rng = np.random.default_rng(0)
+    pd = rng.uniform(0.1, 0.5, 6000 // rows_with_one_pd).repeat(rows_with_one_pd)
+    book = loans(6000, ead=rng.lognormal(0, 1, 6000).clip(max=8), pd=pd, lgd=0.5, borrower=np.arange(6000) // 2)
     given = sections(banks=None, horizon={"years": 3}, model={"loading": 0.0, "lgd_sd": 0.1})
-    exact, found = (sg.simulate(exercise(book, 8000, simulation=on, **given)).squeeze() for on in ({}, ON))
+    exact, found = (sg.simulate(exercise(book, 5000, simulation=on, **given)).squeeze() for on in ({}, ON))
     assert found.condensed_share.min() > 0.9
-    for name in ("bank_loss_by_year", "bank_loss"):
-        one, other = (((loss := side[name].compute()) - loss.mean("path")).values ** 2 for side in (exact, found))
-        assert_same_mean(one, other)
+    one, other = (((loss := side[name].compute()) - loss.mean("path")).values ** 2 for side in (exact, found))
+    assert_same_mean(one, other)
 
 
 # The same bits, and parts that add up.

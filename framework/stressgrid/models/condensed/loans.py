@@ -68,6 +68,11 @@ class Names(NamedTuple):
         """For each of `rows`."""
         return np.repeat(by_name, np.diff(self.starts))
 
+    def before(self, values: Floats) -> Floats:
+        """For each of `rows`, the sum of the `values` of those before it in its name."""
+        running = np.cumsum(values) - values
+        return np.maximum(running - self.spread(running[self.starts[:-1]]), 0)
+
     def sizes(self, book: Book, loss: Floats) -> Floats:
         """By row: what its bank loses when its borrower defaults. `loss` is that of the whole row."""
         size = loss / book.loans
@@ -101,10 +106,11 @@ def loans_of(years: Sequence[BookYear], several: Ints) -> Loans:
     names, shape = names_in(years[0].book, several), (len(years), len(years[0].book))
     level, slope, lgd, loss, square = np.empty((5, *shape))
     lgd_level, lgd_noise, lgd_slope = np.zeros(shape), np.zeros(shape), [0.0] * len(years)
+    survival = np.prod([1 - year.book.pd[names.rows] for year in years], axis=0)
     for year, (book, copula_df, lgd_loading) in enumerate(years):
         level[year], slope[year] = probit_line(book.pd, book.loading, copula_df)
         lgd[year], loss[year] = book.lgd, book.ead * book.lgd
-        square[year] = _squares(book, loss[year], names)
+        square[year] = _squares(book, loss[year], names, survival)
         if lgd_loading:
             lgd_level[year], rise = probit_line(book.lgd, lgd_loading)
             lgd_slope[year] = float(rise)
@@ -113,12 +119,14 @@ def loans_of(years: Sequence[BookYear], several: Ints) -> Loans:
     return Loans(Terms(level, slope, lgd, lgd_level, lgd_noise, tuple(lgd_slope)), names, loss, square)
 
 
-def _squares(book: Book, loss: Floats, names: Names) -> Floats:
-    """When a borrower's loan defaults, so do all those with higher PDs. So it carries its products with them."""
+def _squares(book: Book, loss: Floats, names: Names, survival: Floats) -> Floats:
+    """When a borrower's loan defaults, so have all those with higher PDs. So it carries its covariances with them.
+
+    That of PDs p < q is p·(1 - q), where the loan's own curve has p·(1 - p). `survival`, which is over the horizon and
+    by row of `names`, makes up the difference. So the sum over the years is right, and a single year's is too high.
+    """
     square, own = loss * loss / book.loans, loss[names.rows]
-    place = np.arange(len(own)) - names.spread(names.starts[:-1])
-    running = np.cumsum(own) - own
-    riskier = np.maximum(running - running[np.arange(len(own)) - place], 0)
+    riskier = np.minimum(ratio(names.before(own * survival), survival, 0), names.before(own))
     square[names.rows] += 2 * own * riskier
     return square
 
