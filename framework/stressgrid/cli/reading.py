@@ -114,16 +114,11 @@ def _laid_out(frame: "pd.DataFrame", results: "xr.Dataset", in_blocks: bool, hea
     """As one table, or as one for each cell. `headings` are those of segments."""
     from stressgrid.report.grid import axes, capital_kind
     from stressgrid.report.horizon import over_years
-    from stressgrid.report.text import as_text
+    from stressgrid.report.text import as_blocks, as_text
 
-    capital, several = capital_kind(results), over_years(results)
-    if not (in_blocks and "scenario" in frame):
-        return as_text(frame, [*axes(results), *headings], capital, several)
-    cell = ["scenario", "stress", *axes(results)]
-    return "\n\n".join(
-        f"{label}\n{as_text(rows.drop(columns=cell, errors='ignore'), headings, capital, several)}"
-        for label, rows in frame.groupby("scenario", sort=False)
-    )
+    if in_blocks and "scenario" in frame:
+        return as_blocks(frame, results, headings)
+    return as_text(frame, [*axes(results), *headings], capital_kind(results), over_years(results))
 
 
 def _rows(top: int | None, command: str, form: Format = Format.text) -> int:
