@@ -14,14 +14,16 @@ def test_the_limit_on_memory_is_dasks():
 
 
 @pytest.mark.parametrize(
-    ("seconds", "cells", "rows", "workers", "worth"),
+    ("seconds", "cells", "bundles", "rows", "workers", "worth"),
     [
-        (60, 4, 500, 2, False),
-        (20, 2, 5_000_000, 64, False),
-        (3600, 2, 5_000_000, 16, True),
-        (20, 50_000, 10, 2, True),
+        (60, 4, 4, 500, 2, False),
+        (20, 2, 2, 5_000_000, 64, False),
+        (3600, 2, 2, 5_000_000, 16, True),
+        (20, 50_000, 1600, 10, 2, True),
+        (20, 5000, 5000, 10, 2, True),
     ],
 )
-def test_processes_are_for_long_runs_and_for_many_cells(seconds, cells, rows, workers, worth):
+def test_processes_are_for_long_runs_and_for_many_cells(seconds, cells, bundles, rows, workers, worth):
     design, inputs = SimpleNamespace(cells=range(cells)), SimpleNamespace(book=range(rows))
-    assert worth_processes(SimpleNamespace(seconds=seconds, design=design, inputs=inputs), workers) == worth
+    plan = SimpleNamespace(seconds=seconds, design=design, inputs=inputs, bundles=range(bundles))
+    assert worth_processes(plan, workers) == worth

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from stressgrid.api.arguments import unused
 from stressgrid.cluster.machine import default_workers
+from stressgrid.engine import costs
 from stressgrid.engine.backlog import first_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.run import Connect
@@ -20,8 +21,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 WAIT_FOR_QUEUE, WAIT_LOCALLY = 6 * 3600.0, 60.0
-# What threads cannot do side by side, since it holds Python's lock: a share of the work, and seconds for each cell.
-LOCKED_SHARE, LOCKED_PER_CELL = 0.04, 1e-3
+# What threads cannot do side by side, since it holds Python's lock: this share of the work, and all that a cell or a
+# bundle costs however small the book.
+LOCKED_SHARE = 0.04
 # Seconds until a process is at work: to import the libraries, and for each row to load and arrange the book.
 PROCESS_START, PROCESS_START_PER_ROW = 4.0, 1e-6
 # By the argument that chooses a place: how to speak of it, and the other arguments that it uses.
@@ -36,7 +38,8 @@ USES: dict[str | None, tuple[str, set[str]]] = {
 
 def worth_processes(plan: Plan, workers: int) -> bool:
     """Whether processes would win back the time that they take to start. Threads start at once, and compile once."""
-    locked = LOCKED_SHARE * plan.seconds + LOCKED_PER_CELL * len(plan.design.cells)
+    overhead = costs.PER_CELL * len(plan.design.cells) + costs.PER_BUNDLE * len(plan.bundles)
+    locked = LOCKED_SHARE * plan.seconds + overhead
     return locked - locked / workers > PROCESS_START + PROCESS_START_PER_ROW * len(plan.inputs.book)
 
 
