@@ -3,12 +3,14 @@
 import functools
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 # Numba checks only the file that a function stands in, not those it calls. So the name that it caches
@@ -27,14 +29,31 @@ def switch(on: bool) -> Switch:
     return True if on else None
 
 
+class _CheckedCache(FunctionCache):
+    """Two processes that save a function for different types at the same moment can pick the same file.
+
+    Numba would then run the code for the one with the arguments of the other.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = super().load_overload(sig, target_context)
+        return found if found is not None and found.signature.args == tuple(sig) else None
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """No fast-math: sums keep their order, so that results keep their bits."""
     name = function.__qualname__
     function.__qualname__ = f"{name}_{SOURCE_DIGEST}"
-    try:
-        return numba.njit(function, cache=True, **OPTIONS)
-    except RuntimeError:  # No folder can be written, so compile in each process.
-        return numba.njit(function, **OPTIONS)
+    dispatcher: Any = numba.njit(function, **OPTIONS)
+    with suppress(RuntimeError):  # No folder can be written, so compile in each process.
+        dispatcher._cache = _CheckedCache(function)
+    return dispatcher
+
+
+def cache_is_empty() -> bool:
+    """Whether there is a cache, and nothing of these models is in it yet."""
+    folder = compiled(lambda: None).stats.cache_path
+    return folder is not None and not any(Path(folder).glob(f"*{SOURCE_DIGEST}*"))
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
