@@ -10,6 +10,7 @@ from stressgrid.cli import calibrating, checking, messages, reading, running, st
 from stressgrid.cli.console import tell
 from stressgrid.cli.garbage import few_full_searches
 from stressgrid.cli.interrupts import interruptible
+from stressgrid.engine.process import with_stack_room
 from stressgrid.errors import StressgridError
 from stressgrid.version import __version__
 
@@ -45,7 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
     status: Any = 0
     try:
         with interruptible(), few_full_searches(), messages.shown():
-            app([argument for argument in arguments if argument != "--debug"], prog_name="stressgrid")
+            with_stack_room(app, [argument for argument in arguments if argument != "--debug"], prog_name="stressgrid")
     except SystemExit as end:
         status = end.code
     except Exception as error:

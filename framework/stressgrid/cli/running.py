@@ -10,6 +10,7 @@ import typer
 import stressgrid as sg
 from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.console import Exercise, Store, progress, show, tell
+from stressgrid.cli.first_run import compiling_ahead
 from stressgrid.cli.messages import Strict
 from stressgrid.cli.reading import show_summary
 from stressgrid.cli.starting import Chunk, Dashboard, Paths, Studies, Workers, load
@@ -23,6 +24,7 @@ PROFILE = "A shipped profile (slurm, pbs), or a file."
 
 @app.command()
 def run(
+    context: typer.Context,
     exercise: Exercise,
     out: Out,
     workers: Workers = None,
@@ -49,6 +51,9 @@ def run(
     strict: Strict = False,
 ) -> None:
     """Run an exercise. The same command resumes or repairs its store."""
+    is_local = scheduler is None and cluster is None and not mpi
+    if is_local and not prepare:
+        context.with_resource(compiling_ahead(workers))
     loaded = load(exercise, paths, study, strict)
     place: dict[str, Any] = {
         "workers": workers,
@@ -74,7 +79,6 @@ def run(
 
         loaded = Destination.of(loaded, out, chunk, overwrite).plan
     with progress() as report:
-        is_local = scheduler is None and cluster is None and not mpi
         results = sg.run(
             loaded, out, processes=is_local, chunk=chunk, overwrite=overwrite, progress=report, strict=strict, **place
         )

@@ -10,6 +10,7 @@ import typer
 import stressgrid as sg
 from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.console import progress, show, tell
+from stressgrid.cli.first_run import compiling_ahead
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,6 +64,7 @@ def load(exercise: str, paths: int | None, studies: list[str] | None = None, str
 
 @app.command()
 def demo(
+    context: typer.Context,
     folder: Annotated[
         Path | None,
         typer.Argument(
@@ -75,6 +77,7 @@ def demo(
     template: TemplateOption = Template.basic,
 ) -> None:
     """Write a synthetic banking system, run it, and write its report."""
+    context.with_resource(compiling_ahead(workers))
     from stressgrid.api.demo import refuse_another_store
     from stressgrid.cli.reading import show_summary
 

@@ -3,6 +3,9 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 class _Changes:
@@ -42,3 +45,16 @@ def one_thread_each() -> Iterator[None]:
         libraries.select(user_api="openmp").limit(limits=1),  # OpenMP's limit is the calling thread's own.
     ):
         yield
+
+
+def with_stack_room(function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> T:
+    """Calls the function, with room on Python's stack for all the calls below it.
+
+    CPython maps its stack in pieces of 16 KB, and unmaps each as soon as it is left. A loop at the edge of a piece does
+    both in every call, which took a tenth of the time to import and compile. This function claims a frame of just over
+    512 KB, for which CPython maps a piece of twice that.
+    """
+    return function(*arguments, **keywords)
+
+
+with_stack_room.__code__ = with_stack_room.__code__.replace(co_stacksize=2**16)

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import dask.local
 import dask.threaded
 from dask.typing import Key
 
 from stressgrid.engine.graph import Graph
-from stressgrid.engine.process import one_thread_each
+from stressgrid.engine.process import one_thread_each, with_stack_room
 from stressgrid.engine.stored import StoredRun
 from stressgrid.errors import StressgridError
 
@@ -30,6 +30,11 @@ class Scheduler(Protocol):
         """Gives each worker one copy of the run while the block lasts. Tasks call the result to find their worker's."""
 
     def compute(self, graph: Graph, on_done: Callable[[Key], None]) -> None: ...
+
+
+class _Pool(ThreadPoolExecutor):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        return super().submit(with_stack_room, function, *arguments, **keywords)
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class Threads:
             if self.count == 1:
                 dask.local.get_sync(graph, list(graph), callbacks=callbacks)
                 return
-            with ThreadPoolExecutor(self.count) as pool:  # Waits for running tasks, so that none writes after an error.
+            with _Pool(self.count) as pool:  # Waits for running tasks, so that none writes after an error.
                 dask.threaded.get(graph, list(graph), pool=pool, callbacks=callbacks)
 
 
