@@ -18,6 +18,7 @@ VARIANTS = {
     "tail": {"simulation": {"sampling": "tail", "keep": "measures"}},
     "years": {"horizon": {"years": 2}, "grid": {"tax_rate": [0.0, 0.3], "lgd_shift": [0.0, 0.1, 0.2]}},
     "segments": {"segments": ["country"], "grid": {"concentration": [0.0, 0.5], "lgd": [0.3, 0.4, 0.5]}},
+    "condensed": {"simulation": {"condense": True}, "grid": {"pd_scale": [1.0, 2.0, 3.0], "lgd": [0.3, 0.5]}},
     "no capital": {"banks": None, "simulation": {"keep": "banks"}},
     "no simulation": {"model": {"loading": 0.4, "methods": ["irb"]}},
 }

@@ -150,7 +150,13 @@ class Workspace:
             by_driver = drivers.as_sectors(book)
             in_part = self.whole is not self and (cell.factors.conditioned or lgd_loading)
             terms = copula_df, lgd_loading, self.whole._top_loading(cell) if in_part else None
-            return Rates(*expectation.default_and_loss_rates(by_driver, law, all_years[own], rules_for, *terms))
+            # The expected shortfall of CreditRisk+ magnifies a PD's last bit.
+            row_by_row = "creditriskplus" in self.plan.design.model.methods
+            return Rates(
+                *expectation.default_and_loss_rates(
+                    by_driver, law, all_years[own], rules_for, *terms, row_by_row=row_by_row
+                )
+            )
 
         if lgd_loading or not (cell.factors.conditioned or self.is_small):
             return integrated()

@@ -256,7 +256,7 @@ class Defaults(Frozen):
         return {"pd": pd, "loading": book.loading * np.sqrt(on_rows(self.asset_correlation_scale, book))}
 
     def apply(self, book: Book) -> Book:
-        return with_shocks(self, book, "pd").book
+        return _shocked(self, book, "pd")
 
     def _after_satellite(self, pd: Floats, book: Book) -> Floats:
         if self.satellite_table is None:
@@ -321,7 +321,7 @@ class Severity(Frozen):
         return columns
 
     def apply(self, book: Book) -> Book:
-        stressed = with_shocks(self, book, "lgd").book
+        stressed = _shocked(self, book, "lgd")
         if book.collateral.any():
             stressed = after_collateral(
                 _with_possible_sd(stressed), book.collateral > 0, self.collateral_spread, self.secured_lgd_floor
@@ -335,19 +335,28 @@ class Stressed(NamedTuple):
 
 
 def with_shocks(keys: Defaults | Severity, book: Book, rate: str) -> Stressed:
-    """The scenario's own keys, and then each shock on its rows. After each step, `rate` is held from 0 to 1."""
-    columns = keys.uncapped(book)
-    capped = (columns[rate] < 0) | (columns[rate] > 1)
-    columns[rate] = columns[rate].clip(0, 1)
-    stressed = replace(book, **columns)  # type: ignore[arg-type]
+    capped = np.zeros(len(book), bool)
+    return Stressed(_shocked(keys, book, rate, capped), np.flatnonzero(capped))
+
+
+def _shocked(keys: Defaults | Severity, book: Book, rate: str, capped: Ints | None = None) -> Book:
+    """The scenario's own keys, and then each shock on its rows. After each step, `rate` is held from 0 to 1.
+
+    The rows that needed that are marked in `capped`.
+    """
+
+    def held(columns: dict[str, Floats], rows: Ints | slice) -> dict[str, Floats]:
+        if capped is not None:
+            capped[rows] |= (columns[rate] < 0) | (columns[rate] > 1)
+        return columns | {rate: columns[rate].clip(0, 1)}
+
+    columns = held(keys.uncapped(book), slice(None))
+    stressed = Book(**vars(book) | columns)  # type: ignore[arg-type]
     for where, shock in keys.shocks:
         rows = where.rows(book)
-        changed = shock.uncapped(stressed.take(rows))
-        capped[rows] |= (changed[rate] < 0) | (changed[rate] > 1)
-        changed[rate] = np.clip(changed[rate], 0, 1)
-        for name, values in changed.items():
+        for name, values in held(shock.uncapped(stressed.take(rows)), rows).items():
             columns[name][rows] = values  # These arrays are new, and are those of `stressed`.
-    return Stressed(stressed, capped.nonzero()[0])
+    return stressed
 
 
 def _with_possible_sd(book: Book) -> Book:

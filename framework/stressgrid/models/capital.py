@@ -138,6 +138,8 @@ def roll_forward(ledger: Ledger, default_loss: Floats) -> Position:
 
 def side_by_side(ledgers: Sequence[Ledger]) -> Ledger:
     """Several cells' ledgers as one, whose arrays are (year, cell, bank)."""
+    if all(ledger is ledgers[0] for ledger in ledgers):
+        return Ledger(*(item[:, None].repeat(len(ledgers), axis=1) for item in ledgers[0]))
     return Ledger(*(np.array(by_cell).swapaxes(0, 1).copy() for by_cell in zip(*ledgers)))
 
 

@@ -17,19 +17,24 @@ def units(weight: Floats) -> Ints:
 
 def sum_in_units(shares: Floats) -> Ints:
     """Over the last axis, which is one chunk's paths. An amount must first be divided by a bound on it."""
+    return _checked_units(shares).sum(axis=-1)
+
+
+def _checked_units(shares: Floats) -> Ints:
     if not np.abs(shares).sum(axis=-1).max(initial=0) * UNIT < 2**63:
         raise OverflowError(
             "These values are too large to be summed exactly. Use shares of a bound, or smaller chunks."
         )
-    return units(shares).sum(axis=-1)
+    return units(shares)
 
 
 def sum_in_digits(shares: Floats, digits: int) -> Ints:
     """As `sum_in_units`, and then again for what each rounding left, in units as much finer. For very small shares."""
-    sums = []
+    sums: list[Ints] = []
     for _ in range(digits):
-        sums.append(sum_in_units(shares))
-        shares = shares * UNIT - units(shares)
+        whole = units(shares) if sums else _checked_units(shares)  # What a rounding leaves is small.
+        sums.append(whole.sum(axis=-1))
+        shares = shares * UNIT - whole
     return np.stack(sums, axis=-1)
 
 

@@ -146,7 +146,7 @@ class Tails:
 
     def spread(self, by_series: Floats) -> Floats:
         """Each series' value, on all its entries."""
-        return np.repeat(by_series, np.diff(self.start))
+        return by_series.repeat(self.start[1:] - self.start[:-1])
 
     def count(self, chosen: Ints) -> Ints:
         """By series. None is empty."""
@@ -236,8 +236,12 @@ def measure(tails: Tails, paths: int, confidence: float, chain: int = 1) -> tupl
 
 def _sums(values: Floats, counts: Ints) -> Floats:
     """Of runs of so many values. A zero leads each, so that it may be empty, and has the bits of its own `sum`."""
-    first = np.cumsum(counts) - counts
-    return np.add.reduceat(np.insert(values, first, 0.0), first + np.arange(len(counts)))
+    first = (counts + 1).cumsum() - (counts + 1)
+    is_value = np.ones(len(values) + len(counts), bool)
+    is_value[first] = False
+    padded = np.zeros(len(is_value))
+    padded[is_value] = values
+    return np.add.reduceat(padded, first)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,8 @@ def rebuild(kind: type[Record], tree: Any, arrays: Arrays) -> Record:
         if container is dict:
             return {key: value(get_args(hint)[1], entry) for key, entry in node.items()}
         if container in (list, tuple):
-            return container(value(get_args(hint)[0], entry) for entry in node)
+            of_entry, *_ = get_args(hint)
+            return container(node if of_entry in PLAIN else (value(of_entry, entry) for entry in node))
         return node
 
     return value(kind, tree)
