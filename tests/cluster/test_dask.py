@@ -32,9 +32,9 @@ def books_received(client):
         original = vars(dask_worker).setdefault("original_init", Workspace.__init__)
         dask_worker.books = 0
 
-        def counting(workspace, plan, cache=None):
+        def counting(workspace, plan, cache=None, run=None):
             dask_worker.books += cache is None
-            original(workspace, plan, cache)
+            original(workspace, plan, cache, run)
 
         Workspace.__init__ = counting
 

@@ -83,7 +83,8 @@ def law_of_the_condensed(units, pd, loading):
     _, portfolio = condensed(loans(len(units), ead=units, pd=pd), model={"loading": loading})
     paths = len(transform.FACTORS)
     draws = Draws(np.zeros(paths, np.uint64), transform.FACTORS[None], np.ones((1, paths)), np.ones(paths))
-    moments = [Drawn(portfolio.rest, draws).by_bank(kind, 0)[0] for kind in (Kind.MEAN, Kind.VARIANCE)]
+    drawn, most = Drawn(portfolio.rest, draws), portfolio.rest.most[0]
+    moments = drawn.by_bank(Kind.MEAN, 0)[0] * most, drawn.by_bank(Kind.VARIANCE, 0)[0] * most**2
     kept = np.argsort(-units)[: int(portfolio.extent.exact_rows[0])]
     return transform.loss_law(units[kept], pd[kept], loading, gamma_moments=moments), portfolio.extent
 

@@ -5,7 +5,7 @@ from scipy import special, stats
 
 from stressgrid.models import streams
 from stressgrid.models.kernel.binomial import draw_binomials
-from stressgrid.models.normal import normal_cdf
+from stressgrid.models.normal import normal_cdf, rough_normal_cdf
 
 KEYS = streams.path_keys(5, np.arange(400_000))
 RARE = 1e-4  # A p-value below this is a fault.
@@ -48,10 +48,11 @@ def test_draws_follow_their_laws(a, b):
         assert stats.kstest(sample, law.cdf).pvalue > RARE
 
 
-def test_the_vectorized_normal_cdf_has_13_digits_in_the_far_tail():
+@pytest.mark.parametrize(("cdf", "error"), [(normal_cdf, 5e-13), (rough_normal_cdf, 5e-7)])
+def test_the_vectorized_normal_cdfs_keep_their_digits_in_the_far_tail(cdf, error):
     z = np.linspace(-30, 8, 5001)
-    np.testing.assert_allclose([normal_cdf(value) for value in z], special.ndtr(z), rtol=5e-13)
-    assert (normal_cdf(-1e200), normal_cdf(1e200)) == (0, 1)
+    np.testing.assert_allclose([cdf(value) for value in z], special.ndtr(z), rtol=error)
+    assert (cdf(-1e200), cdf(1e200)) == (0, 1)
 
 
 @pytest.mark.parametrize(

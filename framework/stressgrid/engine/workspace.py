@@ -197,9 +197,10 @@ class Workspace:
 
     def projected_rows(self, cell: Cell, stressed: list[Book] | None = None) -> ProjectedRows:
         """Of the cell's stressed books, unless others are given."""
+        design = self.plan.design
         if stressed:
-            return project(self, self.plan.design, cell, stressed)
-        return self.kept_if_small("rows", cell, lambda: self.projected_rows(cell, stressed_books(self, cell)))
+            return project(self, design, cell, stressed)
+        return self.kept_if_small("rows", cell, lambda: project(self, design, cell, stressed_books(self, cell)))
 
     def projection(self, cell: Cell) -> Projection:
         def summed() -> Projection:

@@ -20,7 +20,7 @@ from stressgrid.tables.options import header_key, plain_name
 
 MOST_PATHS = 2**31 - 1
 MOST_YEARS = 10
-USUAL_CONDENSING, MOST_CONDENSING = 0.005, 0.1  # Shares of a bank's book.
+USUAL_CONDENSING, MOST_CONDENSING = 0.01, 0.1  # Shares of a bank's book.
 DEEPEST = 20  # Of tables and lists in a TOML file.
 MOST_IN_MIX = 4  # Columns in a mix of factors.
 HURDLES = {"capital": 0.08, "tier1": 0.06, "cet1": 0.045}  # Basel's minimum ratios.
@@ -151,7 +151,7 @@ def _share_or_switch(value: Any) -> Any:
         return float(value)
     raise ValueError(
         f"It is {value!r}. Give true, false, or a share of a bank's book above 0 and up to {MOST_CONDENSING}, "
-        f"such as {USUAL_CONDENSING} for {USUAL_CONDENSING:.1%}."
+        f"such as {USUAL_CONDENSING} for {USUAL_CONDENSING:.0%}."
     )
 
 

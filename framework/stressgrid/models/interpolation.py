@@ -6,6 +6,7 @@ good to the last digits, and one with few rows, is computed row by row.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,7 @@ class _Basis(NamedTuple):
     to_powers: Floats  # From those to the coefficients of plain powers.
 
     @classmethod
+    @cache
     def of(cls, terms: int) -> "_Basis":
         nodes = chebyshev.chebpts1(terms)
         to_series = chebyshev.chebvander(nodes, terms - 1).T * 2 / terms

@@ -24,6 +24,7 @@ def _tail_polynomial(terms: int = 21) -> tuple[float, ...]:
 TAIL = _tail_polynomial()
 EXP = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 TAIL_TERMS, EXP_TERMS = np.array(TAIL), np.array(EXP)
+ROUGH_TAIL_TERMS = np.array(_tail_polynomial(10))
 
 
 @inlined
@@ -47,6 +48,24 @@ def normal_cdf(z: float) -> float:
         total = total * (2 * t - 1) + TAIL_TERMS[n]
     tail = total * t * _exp(-0.5 * size * size)
     tail = tail if size < REACH else 0.0
+    return tail if z < 0 else 1 - tail
+
+
+@inlined
+def rough_normal_cdf(z: float) -> float:
+    """Good to 6 digits, and about three times as quick."""
+    size = min(abs(z), REACH)
+    t, x = 5 / (5 + size), -0.5 * size * size
+    doublings = np.floor(x * 1.4426950408889634 + 0.5)
+    rest = x - doublings * 0.6931471805599453
+    total = growth = 0.0
+    for n in range(10):
+        total = total * (2 * t - 1) + ROUGH_TAIL_TERMS[n]
+    for n in range(5, 13):
+        growth = growth * rest + EXP_TERMS[n]
+    # Adding 2⁵² leaves the whole number in the last bits. AVX2 has no vector conversion to a 64-bit integer.
+    power = np.int64(np.float64(doublings + (1023 + 2.0**52)).view(np.int64) << 52).view(np.float64)
+    tail = total * t * growth * power if size < REACH else 0.0
     return tail if z < 0 else 1 - tail
 
 

@@ -22,6 +22,7 @@ from stressgrid.models.tilting import mix_factors
 MOST_FROM_GAMMA, MOST_FROM_CURVES, MOST_FROM_SHARING = 2e-3, 5e-4, 5e-4
 SAMPLED_ROWS = 50_000
 FEWEST_PILOT_PATHS, MOST_PILOT_PATHS, PILOT_VALUES = 512, 2048, 2**18  # The last is of lots, years and paths.
+SINGLE_PRECISION = 2.0**-22  # What the draw loses of each term. It matters only where large weights cancel.
 USUAL_CHECK = 1  # The check state whose PDs tell the rows of a holding apart.
 
 
@@ -142,7 +143,7 @@ def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> _Me
     pairs, holding = numbered(bank.astype(np.int64) * lots + lot, banks * lots)
     holding_bank, holding_lot = np.divmod(pairs, lots)
     by_path, holding_mean = np.zeros((banks, pilot.paths)), np.zeros(len(pairs))
-    true, fitted = np.zeros((2, len(pairs), pilot.checks.driver.shape[1]))
+    true, fitted, rounding = np.zeros((3, len(pairs), pilot.checks.driver.shape[1]))
     usual, usual_state = np.zeros(len(bank)), pilot.checks.take(slice(USUAL_CHECK, USUAL_CHECK + 1))
     for mean, on_paths, over_paths in zip(pilot.means, pilot.on_paths, pilot.over_paths):
         states = States(*map(np.hstack, zip(mean.probes, pilot.checks)))
@@ -153,11 +154,14 @@ def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> _Me
         )
         holding_mean += (weights * over_paths[holding_lot]).sum(axis=1)
         true += at_checks
-        fitted += mix_factors(weights, np.ascontiguousarray(mean.values(pilot.checks)))
+        models_at_checks = np.ascontiguousarray(mean.values(pilot.checks))
+        fitted += mix_factors(weights, models_at_checks)
+        rounding += SINGLE_PRECISION * mix_factors(np.abs(weights), models_at_checks)
         usual += loans.size(mean.moment) * curve(mean.moment, loans.terms, usual_state)[:, 0]
     first_holding = np.searchsorted(holding_bank, np.arange(banks))
-    wrong, true_by_bank = np.add.reduceat(fitted - true, first_holding), np.add.reduceat(true, first_holding)
-    error = ratio(np.abs(wrong), np.maximum(true_by_bank, by_path.mean(axis=1, keepdims=True)), 0).max(axis=1)
+    wrong = np.abs(np.add.reduceat(fitted - true, first_holding)) + np.add.reduceat(rounding, first_holding)
+    yardstick = np.maximum(np.add.reduceat(true, first_holding), by_path.mean(axis=1, keepdims=True))
+    error = ratio(wrong, yardstick, 0).max(axis=1)
     by_row = usual * ratio(np.maximum(holding_mean, 0), true[:, USUAL_CHECK], 0)[holding]
     return _Means(by_path, by_row, error)
 

@@ -17,7 +17,7 @@ AT_ONCE = 4  # Curves are summed so many at a time, and come in such sets.
 # The relative error at which to stop, for the worst loan in the worst state. A bank's sum errs far less.
 TOLERANCE = {Kind.MEAN: 5e-3, Kind.VARIANCE: 0.08, Kind.OVERLAP: 0.04}
 MOST_MODELS = {Kind.MEAN: 64, Kind.VARIANCE: 24, Kind.OVERLAP: 12}
-NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-6  # An error that is rounding noise, and no reason to fill a set with one more model.
 SMALL = 0.02  # A curve below this share of the usual one need not be matched as closely.
 CANDIDATES, ALIKE = 384, 6  # Loans to choose from, and how many of them may have nearly the same terms.
 STATES, WIDENING = 768, 1.6

@@ -27,41 +27,55 @@ def _spare_uniform(bits: Bits) -> float:
 @compiled
 def draw_gammas(out: Floats, mean: Floats, variance: Floats, keys: Bits, year: int) -> None:
     """All three are (bank, path). Where the mean or the variance is not positive, it gives the mean, or 0."""
-    normal = np.empty(len(keys))
+    normal, spare, unfinished = np.empty(len(keys)), np.empty(len(keys)), np.empty(len(keys) + 1, np.uint32)
     for bank in range(len(out)):
         name, drawn, means, variances = label(CONDENSED, year * len(out) + bank), out[bank], mean[bank], variance[bank]
         for path in range(len(keys)):
-            normal[path] = tabulated(NORMAL_KNOTS, 0, mix(keys[path] ^ name))
+            bits = mix(keys[path] ^ name)
+            normal[path], spare[path] = tabulated(NORMAL_KNOTS, 0, bits), _spare_uniform(bits)
         for path in range(len(keys)):
-            m, z = means[path], normal[path]
-            scale = max(variances[path], 0.0) / m
-            centre = m - scale * (1 / 3)
-            step = z * math.sqrt(scale / (9 * centre))
-            root = 1 + step
-            # A bound on the chance of rejection, from the remainder of the logarithm's series.
-            sure = 12 * (1 - _spare_uniform(mix(keys[path] ^ name))) * min(root, 1.0) > (z * step) ** 2
-            sure &= (scale <= m) & (abs(z) < EDGE)
-            value = centre * root * root * root if sure else IN_DOUBT
-            drawn[path] = value if m > 0 else 0.0
+            drawn[path] = _first_try(np.float64(means[path]), np.float64(variances[path]), normal[path], spare[path])
+        count = U(0)
         for path in range(len(keys)):
-            if drawn[path] < 0:
-                drawn[path] = _in_doubt(means[path], variances[path], normal[path], mix(keys[path] ^ name))
+            unfinished[count] = path
+            count += U((drawn[path] < 0) | (variances[path] > np.float64(means[path]) ** 2))
+        for path in unfinished[:count]:
+            moments = np.float64(means[path]), np.float64(variances[path])
+            drawn[path] = _finished(drawn[path], *moments, normal[path], mix(keys[path] ^ name))
+
+
+@inlined
+def _first_try(mean: float, variance: float, z: float, spare: float) -> float:
+    """A shape below 1 is drawn as one that is larger by 1."""
+    scale = max(variance, 0.0) / mean
+    centre = mean + scale * (2 / 3 if variance > mean**2 else -1 / 3)
+    step = z * math.sqrt(scale / (9 * centre))
+    root = 1 + step
+    # A bound on the chance of rejection, from the remainder of the logarithm's series.
+    sure = (12 * (1 - spare) * min(root, 1.0) > (z * step) ** 2) & (abs(z) < EDGE)
+    value = centre * root * root * root if sure else IN_DOUBT
+    return value if mean > 0 else 0.0
+
+
+@inlined
+def _finished(first_try: float, mean: float, variance: float, z: float, bits: Bits) -> float:
+    if mean <= 0 or variance <= 0 or mean**2 < LEAST_SHAPE * variance:
+        return max(mean, 0.0)
+    scale, small = variance / mean, variance > mean**2
+    value = scale * _in_doubt(mean / scale + small, z, bits) if first_try < 0 else first_try
+    return value * math.exp(-exponential(mix(bits - GOLDEN - GOLDEN)) * scale / mean) if small else value
 
 
 @subroutine
-def _in_doubt(mean: float, variance: float, z: float, bits: Bits) -> float:
-    if variance <= 0 or mean * mean < LEAST_SHAPE * variance:
-        return mean
-    scale = variance / mean
-    shape = mean / scale
-    if shape >= 1:
-        if abs(z) >= EDGE:
-            z = math.copysign(_beyond_edge(bits), z)
-        d = shape - 1 / 3
-        cube = (1 + z / math.sqrt(9 * d)) ** 3
-        if cube > 0 and math.log(_spare_uniform(bits)) < z * z / 2 + d * (1 - cube + math.log(cube)):
-            return scale * d * cube
-    return scale * math.exp(log_gamma_draw(shape, mix(bits - GOLDEN)))
+def _in_doubt(shape: float, z: float, bits: Bits) -> float:
+    """The full test of the first try, and a fresh draw if it fails."""
+    if abs(z) >= EDGE:
+        z = math.copysign(_beyond_edge(bits), z)
+    d = shape - 1 / 3
+    cube = (1 + z / math.sqrt(9 * d)) ** 3
+    if cube > 0 and math.log(_spare_uniform(bits)) < z * z / 2 + d * (1 - cube + math.log(cube)):
+        return d * cube
+    return math.exp(log_gamma_draw(shape, mix(bits - GOLDEN)))
 
 
 @inlined

@@ -11,7 +11,7 @@ from stressgrid.models.arrays import Floats, Ints, ratio, run_starts
 from stressgrid.models.book import Book, probit_line
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.compiled import compiled
-from stressgrid.models.normal import normal_cdf
+from stressgrid.models.normal import rough_normal_cdf
 
 
 class Kind(Enum):
@@ -173,5 +173,5 @@ def _outer_probit(out: Floats, plus: Floats, minus: Floats, times_plus: Floats, 
     for i in range(len(plus)):
         own, a, b = out[i], plus[i], minus[i]
         for j in range(len(own)):
-            own[j] = normal_cdf(a * times_plus[j] - b * times_minus[j])
+            own[j] = rough_normal_cdf(a * times_plus[j] - b * times_minus[j])
     return out

@@ -10,7 +10,7 @@ from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.condensed.rest import Drawn, Rest
 from stressgrid.models.kernel.losses import Draws, Portfolio, Wanted, spans
 
-PATHS_AT_ONCE = 248  # Few enough to stay in the processor's cache, and an odd number of its lines.
+PATHS_AT_ONCE = 224  # Few enough to stay in the processor's cache, and a whole number of its vector loops' steps.
 VALUES_AT_ONCE = 2**21  # Where the losses are split by sector or account.
 
 

@@ -42,6 +42,15 @@ class Rest:
         return tables.in_blocks(self.holdings.bank, self.holdings.lot)
 
     @cached_property
+    def relative_weights(self) -> dict[Moment, Floats]:
+        """For losses as shares of `most`. Single precision is twice as quick, and errs far less than the curves do."""
+        inverse = ratio(np.ones(1), self.most, 0)[self.holdings.bank, None]
+        return {
+            moment: (weights * inverse * (1 if moment.kind is Kind.MEAN else inverse)).astype(np.float32)
+            for moment, weights in self.weights.items()
+        }
+
+    @cached_property
     def in_sector(self) -> dict[int, Ints]:
         """The holdings of each sector that has rows, small or not."""
         return {int(sector): np.flatnonzero(self.sector == sector) for sector in np.unique(self.sector_of_lot)}
@@ -95,37 +104,44 @@ class Drawn:
         self.loss = np.empty((len(draws.scale), rest.banks, len(draws.keys)))
         self._draw()
 
-    def _summed(self, moment: Moment, target: Ints, targets: int) -> Floats:
-        """As (target, path). `target` is by holding."""
-        rest, total = self.rest, tables.aligned_zeros(targets, len(self.keys))
-        tables.add_holdings(total, rest.order, target, rest.holdings.lot, rest.weights[moment], self.values[moment])
+    def _summed(self, weights: Floats, values: Floats, target: Ints, targets: int) -> Floats:
+        """As (target, path), in the precision of the `weights`. `target` is by holding."""
+        total, aligned = (
+            tables.aligned_zeros(shape, weights.dtype) for shape in ((targets, len(self.keys)), values.shape)
+        )
+        aligned[:] = values
+        tables.add_holdings(total, self.rest.order, target, self.rest.holdings.lot, weights, aligned)
         return total
 
     def by_bank(self, kind: Kind, year: int) -> Floats:
-        return self._summed(Moment(kind, year), self.rest.holdings.bank, self.rest.banks)
+        """Of the loss as a share of the bank's `most`."""
+        rest, moment = self.rest, Moment(kind, year)
+        return self._summed(rest.relative_weights[moment], self.values[moment], rest.holdings.bank, rest.banks)
 
     def _draw(self) -> None:
         """A bank that has lost more than its mean so far has fewer loans left to default."""
-        loss, left = self.loss, self.rest.most[:, None]
+        share, left = self.loss, 1.0
         mean, variance = self.by_bank(Kind.MEAN, 0), self.by_bank(Kind.VARIANCE, 0)
-        draw_gammas(loss[0], mean, variance, self.keys, 0)
-        np.minimum(loss[0], left, out=loss[0])
-        excess, so_far = 0.0, variance  # The loss so far less its mean, and its variance.
-        for year in range(1, len(loss)):
-            excess, left = excess + loss[year - 1] - mean, np.maximum(left - loss[year - 1], 0)
+        draw_gammas(share[0], mean, variance, self.keys, 0)
+        np.minimum(share[0], left, out=share[0])
+        excess, so_far = np.zeros_like(mean, shape=1), variance  # The loss so far less its mean, and its variance.
+        for year in range(1, len(share)):
+            excess, left = excess + share[year - 1].astype(mean.dtype) - mean, np.maximum(left - share[year - 1], 0)
             mean, variance = self.by_bank(Kind.MEAN, year), np.maximum(self.by_bank(Kind.VARIANCE, year), 0)
-            largest = MOST_CORRELATION * np.sqrt(np.maximum(so_far, 0) * variance)
+            largest = MOST_CORRELATION * np.sqrt(np.maximum(so_far, 0)) * np.sqrt(variance)
             overlap = np.clip(self.by_bank(Kind.OVERLAP, year), 0, largest)
-            slope = ratio(overlap, so_far, 0)
-            draw_gammas(loss[year], mean - slope * excess, variance - slope * overlap, self.keys, year)
-            np.minimum(loss[year], left, out=loss[year])
+            slope = ratio(overlap, so_far, 0).astype(mean.dtype)
+            draw_gammas(share[year], mean - slope * excess, variance - slope * overlap, self.keys, year)
+            np.minimum(share[year], left, out=share[year])
             so_far = so_far + variance - 2 * overlap
+        self.loss *= self.rest.most[:, None]
 
     def _by_sector(self, year: int) -> list[Floats]:
         """The mean and the variance, as (sector, bank, path)."""
         rest = self.rest
         pair, pairs = rest.sector * rest.banks + rest.holdings.bank, rest.sectors * rest.banks
-        return [self._summed(moment, pair, pairs).reshape(rest.sectors, rest.banks, -1) for moment in _first_two(year)]
+        sums = (self._summed(rest.weights[moment], self.values[moment], pair, pairs) for moment in _first_two(year))
+        return [each.reshape(rest.sectors, rest.banks, -1) for each in sums]
 
     def by_sector(self) -> Floats:
         """As (sector, year, bank, path)."""

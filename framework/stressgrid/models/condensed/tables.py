@@ -7,15 +7,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.compiled import compiled
 from stressgrid.models.condensed.curves import AT_ONCE, Curves
 from stressgrid.models.condensed.loans import Loans, Moment, States, curve
-from stressgrid.models.kernel.crowded import LINE
+from stressgrid.models.streams import U
 
 VALUES_AT_ONCE = 2**16  # So that they stay in the processor's cache.
 BANKS_AT_ONCE = 8
+LINE_BYTES = 64
 
 
 class Holdings(NamedTuple):
@@ -49,16 +51,14 @@ def on_paths(curves: Curves, drivers: Floats, scale: Floats) -> Floats:
     """The models' values as (lot, model, path), from `drivers` as (lot, year, path)."""
     lots, years, paths = drivers.shape
     states = States(drivers.swapaxes(0, 1).reshape(years, -1), np.tile(scale, lots))
-    values = aligned_zeros(lots, len(curves), paths)
-    values[:] = curves.values(states).reshape(len(curves), lots, paths).swapaxes(0, 1)
-    return values
+    return np.ascontiguousarray(curves.values(states).reshape(len(curves), lots, paths).swapaxes(0, 1))
 
 
-def aligned_zeros(*shape: int) -> Floats:
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Floats:
     """They start on a line of the processor's cache, which makes `add_holdings` a third quicker."""
     size = math.prod(shape)
-    spare = np.zeros(size + LINE)
-    start = -spare.ctypes.data // spare.itemsize % LINE
+    spare = np.zeros(size + LINE_BYTES, dtype)
+    start = -spare.ctypes.data % LINE_BYTES // spare.itemsize
     return spare[start : start + size].reshape(shape)
 
 
@@ -71,14 +71,13 @@ def in_blocks(bank: Ints, lot: Ints) -> Ints:
 def add_holdings(out: Floats, order: Ints, target: Ints, lot: Ints, weights: Floats, values: Floats) -> None:
     """Adds the moment of each holding in `order` to its `target` in `out`, which is (target, path)."""
     for holding in order:
-        total, own = out[target[holding]], lot[holding]
-        for model in range(0, weights.shape[1], AT_ONCE):
-            a, b = weights[holding, model], weights[holding, model + 1]
-            c, d = weights[holding, model + 2], weights[holding, model + 3]
-            first, second = values[own, model], values[own, model + 1]
-            third, fourth = values[own, model + 2], values[own, model + 3]
-            for path in range(len(total)):
-                total[path] += (a * first[path] + b * second[path]) + (c * third[path] + d * fourth[path])
+        total, own = U(target[holding]), U(lot[holding])
+        for model in range(U(0), U(weights.shape[1]), U(AT_ONCE)):
+            one, two, three, four = model, model + U(1), model + U(2), model + U(3)
+            a, b, c, d = weights[holding, one], weights[holding, two], weights[holding, three], weights[holding, four]
+            for path in range(out.shape[1]):
+                first_pair = a * values[own, one, path] + b * values[own, two, path]
+                out[total, path] += first_pair + (c * values[own, three, path] + d * values[own, four, path])
 
 
 @compiled
