@@ -3,6 +3,7 @@
 import gc
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -147,6 +148,13 @@ def test_without_room_a_process_keeps_its_own(folder):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert found["values"].sum() == 5 and not file_behind(found["large"]) and not list(folder.iterdir())
+
+
+def test_the_last_room_on_a_disk_is_left_to_the_store(folder, monkeypatch):
+    usage = shutil.disk_usage(folder)._replace(free=1.5 * own()["values"].nbytes)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    found = mapped.shared("key", own)["values"]
+    assert found.sum() == 5 and not file_behind(found)
 
 
 def test_a_roll_that_is_not_private_is_not_used(folder):

@@ -39,7 +39,7 @@ def in_parcels(monkeypatch):
     """From its call on, even a small grid has parcels, of five cells in one file."""
 
     def patch():
-        monkeypatch.setattr(bundling, "MANY_CELLS", 2)
+        monkeypatch.setattr(bundling, "FEWEST_CELLS_FOR_PARCELS", 2)
         monkeypatch.setattr(bundling, "MOST_TOGETHER_IN_PARCEL", 5)
 
     return patch
@@ -113,7 +113,7 @@ def test_parts_do_the_parcels_between_them(store, tmp_path):
 def test_a_store_keeps_its_parcels_when_the_rules_for_them_change(store, monkeypatch):
     before = contents(store)
     shutil.rmtree(store / "loss")
-    monkeypatch.setattr(bundling, "MANY_CELLS", 1000)
+    monkeypatch.setattr(bundling, "FEWEST_CELLS_FOR_PARCELS", 1000)
     sg.run(small_grid(), store)
     assert contents(store) == before
     assert json.loads((store / "loss/zarr.json").read_text())["chunk_grid"]["configuration"]["chunk_shape"][2] == 5

@@ -20,6 +20,7 @@ STORM = {"cutoffs": {"IT": -1.0}, "lgd_scale": 1.2, "shocks": [{"where": {"bank"
     [
         {"scenarios": {"storm": STORM, "moved": {"concentration": 0.4, "lgd_loading": 0.3}}},
         {"scenarios": {"storm": STORM}, "horizon": {"years": 2}, "provisions": {}, "capital": {"rwa": "model"}},
+        {"scenarios": {"storm": STORM}, "horizon": {"years": 2, "persistence": 0.8}},
     ],
 )
 def test_figures_summed_bank_by_bank_are_those_of_the_whole_book(sections, monkeypatch):
@@ -27,7 +28,7 @@ def test_figures_summed_bank_by_bank_are_those_of_the_whole_book(sections, monke
     whole = sg.simulate(plan).drop_dims("path").compute()
     monkeypatch.setattr(workspace, "WHOLE_ROWS", 0)
     monkeypatch.setattr(slices, "BANK_ROWS", 1)
-    assert len(list(workspace.Workspace(plan).parts(plan.design.cells[-1].structure))) == 3
+    assert len(list(workspace.Workspace(plan).slices(plan.design.cells[-1].structure))) == 3
     xr.testing.assert_allclose(sg.simulate(plan).drop_dims("path").compute(), whole, rtol=1e-12, atol=1e-14)
 
 

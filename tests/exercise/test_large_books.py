@@ -33,7 +33,7 @@ def test_names_are_ranked_as_python_sorts_their_bytes(prefix, texts):
 @pytest.mark.parametrize("by_bank", [False, True])
 @pytest.mark.parametrize("slice_rows", [7, 300, 10_000])
 def test_rows_are_sorted_as_lexsort_does(monkeypatch, by_bank, slice_rows):
-    monkeypatch.setattr(arrays, "SLICE_ROWS", slice_rows)
+    monkeypatch.setattr(arrays, "STRETCH_ROWS", slice_rows)
     random = np.random.default_rng(1)
     bank, sector = random.geometric(0.2, 2000).astype(np.int32), random.integers(4, size=2000, dtype=np.int32)
     bank = np.sort(bank) if by_bank else bank
@@ -73,7 +73,7 @@ def test_a_plan_does_not_depend_on_the_slices_that_it_was_made_in(loans, monkeyp
     whole = planned(loans, banks=banks)
     codes = {finding.code for finding in whole.description.findings}
     assert codes >= {"values_capped", "lgd_replaced", "borrower_disagrees", "income_assumed", "no_effect"}
-    monkeypatch.setattr(arrays, "SLICE_ROWS", 17)
+    monkeypatch.setattr(arrays, "STRETCH_ROWS", 17)
     assert_same_plan(planned(loans, banks=banks), whole)
 
 

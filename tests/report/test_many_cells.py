@@ -26,14 +26,14 @@ def test_a_cross_section_has_the_first_cell_the_mildest_and_each_scenarios_worst
 def test_text_says_how_many_of_the_chosen_cells_it_shows(results, monkeypatch):
     frame = sg.table(results).query("stress != 'worse'")
     assert text.as_blocks(frame, results).count("pd_scale=") == 60
-    monkeypatch.setattr(text, "MANY_CELLS", 50)
+    monkeypatch.setattr(text, "MOST_CELLS_IN_FULL", 50)
     shown = text.as_blocks(frame, results)
     assert f"These are {shown.count('pd_scale=')} of 60 cells" in shown
     assert "worse," not in shown
 
 
 def test_the_page_says_that_it_holds_a_cross_section_and_still_names_each_scenarios_worst(results, monkeypatch):
-    monkeypatch.setattr(page, "MANY_CELLS", 50)
+    monkeypatch.setattr(page, "MOST_CELLS_IN_FULL", 50)
     monkeypatch.setattr(page, "IN_CROSS_SECTION", 4)
     html = page.render_page(grid.consistent(results))
     assert "down to the mildest, 4 of 90 in all" in html

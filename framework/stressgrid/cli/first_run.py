@@ -8,7 +8,7 @@ itself whatever it does not find there.
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import stressgrid as sg
 
@@ -16,16 +16,14 @@ import stressgrid as sg
 @contextmanager
 def compiling_ahead(workers: int | None) -> Iterator[None]:
     """For a run on this machine. One that is held to a single worker is left on a single core."""
-    if workers == 1 or not _would_help():
+    with ExitStack() as stack:
+        if workers != 1 and _would_help():
+            line = [sys.executable, "-P", "-m", __name__]  # With -P, no file of the user's is taken for a library.
+            unheard = subprocess.DEVNULL
+            with suppress(OSError):  # Such as a limit on processes. The run then compiles all by itself.
+                process = stack.enter_context(subprocess.Popen(line, stdin=unheard, stdout=unheard, stderr=unheard))
+                stack.callback(process.kill)
         yield
-        return
-    line = [sys.executable, "-P", "-m", __name__]  # With -P, no file in the user's folder is taken for a library.
-    unheard = subprocess.DEVNULL
-    with subprocess.Popen(line, stdin=unheard, stdout=unheard, stderr=unheard) as process:
-        try:
-            yield
-        finally:
-            process.kill()
 
 
 def _would_help() -> bool:

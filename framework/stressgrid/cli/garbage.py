@@ -1,6 +1,6 @@
 """Keeping Python's garbage collector from searching the libraries again and again.
 
-Importing and compiling make millions of objects that stay, and full searches through them took a tenth of a small run.
+Importing and compiling make millions of objects that stay, and searching them would take a tenth of a small run.
 """
 
 import atexit

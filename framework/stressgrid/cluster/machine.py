@@ -25,4 +25,9 @@ def default_workers(bytes_each: float) -> int:
 def _memory_limit() -> int:
     """Dask's, which knows of containers and batch jobs. A run on threads needs no other file of `distributed`."""
     (folder,) = find_spec("distributed").submodule_search_locations  # type: ignore[union-attr, misc]
-    return runpy.run_path(f"{folder}/system.py")["MEMORY_LIMIT"]
+    try:
+        return runpy.run_path(f"{folder}/system.py")["MEMORY_LIMIT"]
+    except (OSError, ImportError, KeyError):  # In a version whose file cannot run by itself.
+        from distributed.system import MEMORY_LIMIT
+
+        return MEMORY_LIMIT

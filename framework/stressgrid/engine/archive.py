@@ -12,10 +12,10 @@ import xarray as xr
 from stressgrid.engine import long_arrays, mapped
 from stressgrid.engine.formats import FORMATS, format_of
 from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, cells_as_json, cells_from_json, written_json
-from stressgrid.engine.long_arrays import Sums
+from stressgrid.engine.long_arrays import Checksums
 from stressgrid.engine.plan import Plan
 from stressgrid.exercise.inputs import Design, Inputs, Names, public_type
-from stressgrid.models.arrays import compacted, is_constant, row_slices
+from stressgrid.models.arrays import compacted, is_constant, row_stretches
 from stressgrid.models.book import INDEX, INDICES, OPTIONAL_INDICES, Book, FactorWeights, MacroTables, Mixing
 from stressgrid.models.capital import Accounts
 from stressgrid.store import encoding
@@ -82,7 +82,7 @@ def _read_inputs(store: Store, header: dict[str, Any]) -> Inputs:
 
 def _shared_rows(store: Store, header: dict[str, Any]) -> mapped.Arrays:
     """The book's columns. They are read only if no process on this node has them."""
-    sums: Sums = header["files"]
+    sums: Checksums = header["files"]
     names = [key.removeprefix(ROW).split("/")[0] for key in sums if key.startswith(ROW) and key.endswith(".json")]
 
     def column(name: str) -> np.ndarray:
@@ -90,7 +90,7 @@ def _shared_rows(store: Store, header: dict[str, Any]) -> mapped.Arrays:
             return long_arrays.read(store, ROW + name, sums, INDEX)
         return compacted(long_arrays.read(store, ROW + name, sums))
 
-    key = header.get("book") or json.dumps([header["fingerprint"], sums], sort_keys=True)  # Format 1 has no key.
+    key = header.get("book") or json.dumps([header["fingerprint"], sums], sort_keys=True)  # Old stores lack it.
     rows = long_arrays.length(store, ROW + "ead", sums)
     return mapped.shared(key, lambda: {name: column(name) for name in names}, rows)
 
@@ -119,7 +119,7 @@ def save_plan(store: Store, plan: Plan, header: dict[str, Any]) -> None:
     store.files.write(f"work/{PLAN}", store.packed(packed.arrays, sums, **header, **packed.header))
 
 
-def _write_inputs(store: Store, inputs: Inputs) -> Sums:
+def _write_inputs(store: Store, inputs: Inputs) -> Checksums:
     blobs = encoding.dataset_blobs(inputs_dataset(inputs, rows=slice(1)), "inputs/")
     sums = long_arrays.write_files(store, {key: blobs[key] for key in sorted(blobs) if not key.startswith(ROW)})
     for name, column in inputs.row_columns().items():
@@ -127,7 +127,7 @@ def _write_inputs(store: Store, inputs: Inputs) -> Sums:
     return sums
 
 
-def _write_names(store: Store, names: Names) -> Sums:
+def _write_names(store: Store, names: Names) -> Checksums:
     blobs = encoding.dataset_blobs(
         xr.Dataset({"end": ("name", names.end[:1]), "text": ("byte", names.text[:1])}), NAMES
     )
@@ -151,7 +151,7 @@ def _book_key(plan: Plan) -> str:
     checksums = {}
     for name, column in plan.inputs.row_columns().items():
         values, checksum = column[:1] if is_constant(column) else column, 0
-        for rows in row_slices(len(values)):
+        for rows in row_stretches(len(values)):
             checksum = google_crc32c.extend(checksum, values[rows].tobytes())
         checksums[name] = checksum
     return hashlib.sha256(json.dumps([plan.fingerprint, checksums]).encode()).hexdigest()

@@ -18,7 +18,7 @@ from stressgrid.models.arrays import Ints, run_starts
 
 FEWEST_PATHS = 1000  # In a chunk.
 MOST_CELLS_TOGETHER, MOST_TOGETHER_IN_PARCEL = 32, 128
-MANY_CELLS = 256  # With fewer, tasks and files are few anyway.
+FEWEST_CELLS_FOR_PARCELS = 256  # With fewer, tasks and files are few anyway.
 FEWEST_PARCELS = 32  # So that workers end together.
 SHARD_BYTES = 16e6  # Of all its variables. To read one cell is to read its shard.
 SHARD_SECONDS = 0.1  # Far more than its files take to write, since they also count against a quota.
@@ -80,7 +80,7 @@ def _paths(design: Design) -> int:
 def _cells_in_parcel(inputs: Inputs, bundles: list[Bundle], keep: str) -> int | None:
     """None where parcels would not pay. A run to a precision has none, since its rounds build on the chunks."""
     design, cells = inputs.design, len(inputs.design.cells)
-    if cells < MANY_CELLS or design.simulation.precision is not None:
+    if cells < FEWEST_CELLS_FOR_PARCELS or design.simulation.precision is not None:
         return None
     per_cell = costs.closed_form_seconds(inputs)
     seconds = [costs.PER_BUNDLE + each.seconds * _paths(design) + len(each.cells) * per_cell for each in bundles]

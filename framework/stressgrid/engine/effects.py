@@ -11,7 +11,7 @@ from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError
 from stressgrid.exercise.cell import Cell, Structure
-from stressgrid.models.arrays import Floats, Ints, row_slices, run_starts
+from stressgrid.models.arrays import Floats, Ints, row_stretches, run_starts
 from stressgrid.models.book import Book, FactorWeights
 from stressgrid.models.drivers import drivers_of
 from stressgrid.models.persistence import over_years
@@ -38,7 +38,7 @@ def _sample_rows(book: Book) -> Ints:
     mixes, lends = int(book.mix.max()) + 1, book.ead.any()
     unlent = 2 * book.sectors * mixes
     kind = np.empty(len(book), np.min_scalar_type(unlent))  # Narrow, since NumPy sorts such numbers by counting.
-    for rows, part in zip(row_slices(len(book)), book.slices()):
+    for rows, part in zip(row_stretches(len(book)), book.stretches()):
         felt = part.ead * part.pd * part.loading > 0
         kind[rows] = np.where((part.ead > 0) | ~lends, 2 * (part.sector * mixes + part.mix) + ~felt, unlent)
     order = np.argsort(kind, kind="stable")[: np.count_nonzero(kind != unlent)]
@@ -91,7 +91,7 @@ class Comparer:
     def _stressed_differ(self, one: Cell, other: Cell, columns: tuple[str, ...]) -> bool:
         """A few rows at a time, so that neither stressed book is ever held."""
         book, other_book = (self.workspace.restructured(cell.structure) for cell in (one, other))
-        parts = zip(book.slices(), other_book.slices())
+        parts = zip(book.stretches(), other_book.stretches())
         return len(book) != len(other_book) or any(
             _books_differ(one.apply(a), other.apply(b), columns) for a, b in parts
         )

@@ -58,7 +58,7 @@ class Totals:
 
 
 def totals(workspace: Workspace, cell: Cell) -> Totals:
-    found = reduce(add, (_of_part(part, cell) for part in workspace.parts(cell.structure)))
+    found = reduce(add, (_of_part(part, cell) for part in workspace.slices(cell.structure)))
     workspace.remember(cell, found.projection)
     return found
 

@@ -15,10 +15,10 @@ from stressgrid.models.arrays import in_threads, is_constant
 from stressgrid.store import encoding
 from stressgrid.store.store import Store
 
-Sums = dict[str, list[int]]  # The checksum of each file.
+Checksums = dict[str, list[int]]  # The checksum of each file.
 
 
-def write(store: Store, folder: str, values: np.ndarray, of_first: Mapping[str, bytes]) -> Sums:
+def write(store: Store, folder: str, values: np.ndarray, of_first: Mapping[str, bytes]) -> Checksums:
     """`of_first` has the files that Zarr made for the first of the values. Their metadata gives the type to store."""
     metadata = json.loads(of_first[f"{folder}/zarr.json"])
     size = int(np.clip(len(values), 1, encoding.CHUNK_VALUES))
@@ -34,7 +34,7 @@ def write(store: Store, folder: str, values: np.ndarray, of_first: Mapping[str, 
 
     alike = encoded(0) if is_constant(values) else None
 
-    def write_chunk(start: int) -> Sums:
+    def write_chunk(start: int) -> Checksums:
         data = alike if alike and start + size <= len(values) else encoded(start)
         return write_files(store, {f"{folder}/c/{start // size}": data})
 
@@ -44,17 +44,17 @@ def write(store: Store, folder: str, values: np.ndarray, of_first: Mapping[str, 
     return sums
 
 
-def write_files(store: Store, blobs: Mapping[str, bytes]) -> Sums:
+def write_files(store: Store, blobs: Mapping[str, bytes]) -> Checksums:
     for key, data in blobs.items():
         store.files.write(key, data)
     return {key: encoding.checksum(data) for key, data in blobs.items()}
 
 
-def length(store: Store, folder: str, sums: Sums) -> int:
+def length(store: Store, folder: str, sums: Checksums) -> int:
     return _metadata(store, folder, sums)["shape"][0]
 
 
-def read(store: Store, folder: str, sums: Sums, dtype: DTypeLike | None = None) -> np.ndarray:
+def read(store: Store, folder: str, sums: Checksums, dtype: DTypeLike | None = None) -> np.ndarray:
     """In the stored type, unless another is given. Raises if a file is not as `sums` has it."""
     metadata = _metadata(store, folder, sums)
     (size,), stored = metadata["chunk_grid"]["configuration"]["chunk_shape"], _dtype(metadata)
@@ -69,11 +69,11 @@ def read(store: Store, folder: str, sums: Sums, dtype: DTypeLike | None = None) 
     return values
 
 
-def _metadata(store: Store, folder: str, sums: Sums) -> dict[str, Any]:
+def _metadata(store: Store, folder: str, sums: Checksums) -> dict[str, Any]:
     return json.loads(_checked(store, f"{folder}/zarr.json", sums))
 
 
-def _checked(store: Store, key: str, sums: Sums) -> bytes:
+def _checked(store: Store, key: str, sums: Checksums) -> bytes:
     return store.read_checked({key: sums[key]}, key)[key]
 
 

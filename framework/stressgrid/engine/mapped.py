@@ -15,6 +15,7 @@ import json
 import mmap
 import os
 import pickle
+import shutil
 import socket
 import tempfile
 import weakref
@@ -29,6 +30,7 @@ Arrays = dict[str, np.ndarray]
 Built = TypeVar("Built")
 FEWEST_ROWS = 250_000  # A smaller book takes far less than the libraries do.
 ALIGNMENT = 4096
+ROOM = 3  # Times a file's size must be free, since the store may be on the same disk.
 
 
 class _Place(NamedTuple):
@@ -96,12 +98,13 @@ def _move_to_file(arrays: Arrays, name: str, roll: IO[bytes]) -> None:
         size += _aligned(array.itemsize if constant else array.nbytes)
     header = f"{name}{json.dumps(places)}\n".encode()
     start = _aligned(len(header))
+    if shutil.disk_usage(tempfile.gettempdir()).free < ROOM * size:
+        return
     with tempfile.TemporaryFile() as file:
+        os.posix_fallocate(file.fileno(), 0, start + size)  # So that the disk cannot fill midway.
         file.write(header)
-        file.truncate(start + size)
         memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
         for each, place in places.items():
-            # Written, and not assigned to a map, so that a full disk is an error and not a signal.
             file.seek(start + place.offset)
             file.write(np.ascontiguousarray(arrays[each][:1] if place.constant else arrays[each]).reshape(-1).data)
             file.flush()

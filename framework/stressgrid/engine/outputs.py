@@ -168,7 +168,7 @@ class Reference(Task[dict[str, Floats]]):
         design = workspace.plan.design
         values = {"reference_capital_ratio": verdict.reference_ratio(workspace)}
         if provisions.opening_variables(design):
-            for part in workspace.parts(design.reference.structure):
+            for part in workspace.slices(design.reference.structure):
                 books = projection.stressed_books(part, design.reference)
                 own = provisions.opening_values(projection.outlook_of(part, design, design.reference, books))
                 values |= {name: values.get(name, 0) + by_bank for name, by_bank in own.items()}

@@ -298,7 +298,8 @@ class Plan(display.Summarized):
         ]
         if (seconds := replace(self, bundles=bundles).seconds) > self.seconds / 2:
             return ""
-        return f". With condense = true under [simulation], about {display.duration(seconds)}, and within 0.25%"
+        quicker = display.duration(seconds)
+        return f". With condense = true under [simulation], about {quicker}, for an error of up to about 0.3%"
 
     def _labels_overview(self) -> dict[str, str]:
         design, book, lines = self.design, self.inputs.book, {}

@@ -51,7 +51,7 @@ def with_stack_room(function: Callable[..., T], /, *arguments: Any, **keywords: 
     """Calls the function, with room on Python's stack for all the calls below it.
 
     CPython maps its stack in pieces of 16 KB, and unmaps each as soon as it is left. A loop at the edge of a piece does
-    both in every call, which took a tenth of the time to import and compile. This function claims a frame of just over
+    both in every call, which takes a tenth of the time to import and compile. This function claims a frame of just over
     512 KB, for which CPython maps a piece of twice that.
     """
     return function(*arguments, **keywords)

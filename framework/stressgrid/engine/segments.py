@@ -37,10 +37,10 @@ class BySegment:
         return values.reshape(-1, segments, *others)
 
     @classmethod
-    def joined(cls, cells: list["BySegment"]) -> "BySegment":
-        """Laid end to end, to be `split` again."""
-        values = {name: np.concatenate([cell.values[name] for cell in cells]) for name in cells[0].values}
-        return cls(np.concatenate([cell.pair for cell in cells]), values)
+    def joined(cls, pieces: list["BySegment"]) -> "BySegment":
+        """Laid end to end: the slices of one cell, or several cells that are to be `split` again."""
+        values = {name: np.concatenate([piece.values[name] for piece in pieces]) for name in pieces[0].values}
+        return cls(np.concatenate([piece.pair for piece in pieces]), values)
 
     def split(self, ends: Ints) -> list["BySegment"]:
         spans = map(slice, [0, *ends], ends)

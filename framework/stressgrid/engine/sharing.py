@@ -46,10 +46,10 @@ class _Effect(NamedTuple):
 
 
 def _effect(keys: Defaults | Severity, restructured: Book, rules: Rules) -> _Effect:
-    """A slice of the rows at a time, so that no whole stressed book is held."""
+    """A stretch of the rows at a time, so that no whole stressed book is held."""
     random = False
     changes: dict[str, bytes] = {}
-    for place, rows in enumerate(restructured.slices()):
+    for place, rows in enumerate(restructured.stretches()):
         changed = keys.apply(rows)
         random = random or rules.has_random_lgd(rows, changed)
         for name in _kernel_columns(drawn=True):

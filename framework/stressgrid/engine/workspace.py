@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from stressgrid.engine import sharing
+from stressgrid.engine.bundling import MOST_TOGETHER_IN_PARCEL
 from stressgrid.engine.cache import Cache
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.projection import (
@@ -34,7 +35,7 @@ from stressgrid.models.slices import bank_slices
 T = TypeVar("T")
 ROWS_KEPT, MOST_BOOKS = 2_000_000, 8
 WHOLE_ROWS = 500_000  # A larger book is projected a few banks at a time.
-MOST_CELLS = 160  # A bundle's cells and the reference fit.
+MOST_CELLS = MOST_TOGETHER_IN_PARCEL + 32  # A bundle's cells fit, with the reference and those of the bundle before.
 SMALL_BOOK = 5000  # Rows times years, up to which a bundle's cells can all keep what they have by row.
 
 
@@ -95,7 +96,7 @@ class Workspace:
 
         return self.kept_if_small("stressed", (cell.structure, cell.defaults, cell.severity), applied)
 
-    def parts(self, structure: Structure) -> Iterator["Workspace"]:
+    def slices(self, structure: Structure) -> Iterator["Workspace"]:
         """Workspaces that each hold a few banks of a large book, and otherwise this one. Figures by bank add up."""
         book = self.restructured(structure)
         if len(book) <= WHOLE_ROWS or self.whole is not self:
@@ -115,7 +116,9 @@ class Workspace:
 
     def _top_loading(self, cell: Cell) -> float:
         def found() -> float:
-            return max(cell.defaults.apply(rows).loading.max() for rows in self.restructured(cell.structure).slices())
+            return max(
+                cell.defaults.apply(rows).loading.max() for rows in self.restructured(cell.structure).stretches()
+            )
 
         return self.cache.get("top loading", (cell.structure, cell.defaults), found)
 
@@ -151,7 +154,7 @@ class Workspace:
             in_part = self.whole is not self and (cell.factors.conditioned or lgd_loading)
             terms = copula_df, lgd_loading, self.whole._top_loading(cell) if in_part else None
             # The expected shortfall of CreditRisk+ magnifies a PD's last bit.
-            row_by_row = "creditriskplus" in self.plan.design.model.methods
+            row_by_row = "creditriskplus" in self.plan.design.model.methods or not self.plan.rules.interpolated_pds
             return Rates(
                 *expectation.default_and_loss_rates(
                     by_driver, law, all_years[own], rules_for, *terms, row_by_row=row_by_row
@@ -181,13 +184,16 @@ class Workspace:
             for book, copula_df, lgd_loading in by_year
         ]
         key = cell.structure, keys, *deciding
-        selection = self.cache.get("selection", key, lambda: self._selection(keys, by_year), most=2)
+        selection = self.cache.get("selection", key, lambda: self._selection(cell, by_year), most=2)
         multiples = zip(of_new_loans, selection.pd, selection.loss)
         return [Rates(np.minimum(new.pd * pd, 1), np.minimum(new.loss * loss, 1)) for new, pd, loss in multiples]
 
-    def _selection(self, keys: Factors, years: list[BookYear]) -> survival.Selection:
+    def _selection(self, cell: Cell, years: list[BookYear]) -> survival.Selection:
+        keys, nodes = cell.factors, survival.nodes_needed(years)
+        if self.whole is not self:  # So that a bank's figures don't depend on its neighbours in the slice.
+            nodes = max(nodes, *(survival.nodes_for(self.whole._top_loading(year)) for year in cell.each_year()))
         drivers, process = drivers_of(years[0].book), keys.process(self.plan.inputs.matrices)
-        weights, nodes = drivers.weights(process.correlation), survival.nodes_needed(years)
+        weights = drivers.weights(process.correlation)
         chains = self.cache.get(
             "chains",
             (keys, nodes, sharing.digest(weights)),
@@ -204,7 +210,7 @@ class Workspace:
 
     def projection(self, cell: Cell) -> Projection:
         def summed() -> Projection:
-            return reduce(add, (part.projected_rows(cell).by_bank for part in self.parts(cell.structure)))
+            return reduce(add, (part.projected_rows(cell).by_bank for part in self.slices(cell.structure)))
 
         return self.cache.get("projection", cell, summed, MOST_CELLS)
 

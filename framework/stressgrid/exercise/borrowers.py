@@ -10,7 +10,7 @@ from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.settings import Model
 from stressgrid.findings import warn
 from stressgrid.models import irb
-from stressgrid.models.arrays import Floats, Ints, compacted, ratio, row_slices, run_starts, sum_by
+from stressgrid.models.arrays import Floats, Ints, compacted, ratio, row_stretches, run_starts, sum_by
 from stressgrid.models.book import Book
 
 
@@ -54,7 +54,7 @@ def _loadings_alone(book: Book, model: Model) -> Floats:
     if not np.isnan(book.loading).any():
         return book.loading
     loading = np.empty(len(book))
-    for rows in row_slices(len(book)):
+    for rows in row_stretches(len(book)):
         loading[rows] = _loading(book.take(rows), np.arange(rows.stop - rows.start), model)
     return loading
 

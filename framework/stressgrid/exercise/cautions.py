@@ -61,7 +61,7 @@ def _named(cell: Cell, design: Design) -> str:
 def _capped_pds(cell: Cell, book: Book) -> dict[str, int]:
     """Also refuses an impossible correlation."""
     capped, highest = 0, 0.0
-    for part in book.slices():
+    for part in book.stretches():
         stressed = with_shocks(cell.defaults, part, "pd")
         capped, highest = capped + len(stressed.capped), max(highest, stressed.book.loading.max() ** 2)
     if highest >= 1:
@@ -74,7 +74,7 @@ def _capped_pds(cell: Cell, book: Book) -> dict[str, int]:
 
 def _capped_lgds(severity: Severity, book: Book) -> dict[str, int]:
     capped = too_wide = 0
-    for part in book.slices():
+    for part in book.stretches():
         unsecured, rows = with_shocks(severity, part, "lgd")
         capped += len(rows)
         if (random := part.lgd_sd > 0).any():
@@ -181,7 +181,7 @@ def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
         return
     book = inputs.book
     lowest, highest = np.full(book.sectors, np.inf), np.full(book.sectors, -np.inf)
-    for part in book.slices():
+    for part in book.stretches():
         sector, own = part.sector.astype(np.intp), np.ascontiguousarray(part.lgd)
         np.minimum.at(lowest, sector, own)
         np.maximum.at(highest, sector, own)
@@ -198,7 +198,7 @@ def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
         unseen = not from_grid and "lgd" in expander.stresses[cell.stress].used
         if not (erases or unseen):
             continue
-        lowered = sum(_exposure_lowered(lgd, part) for part in book.slices()) / (book.ead.sum() or 1)
+        lowered = sum(_exposure_lowered(lgd, part) for part in book.stretches()) / (book.ead.sum() or 1)
         if erases or lowered:
             told.add(who)
             shifting = "lgd_shift_sensitivity" if from_grid else "financial_crisis_lgd_shift"

@@ -31,7 +31,7 @@ from stressgrid.exercise.settings import ONE_YEAR, Collateral, ExerciseFile
 from stressgrid.exercise.supplied import NotSupplied, Supply, is_source
 
 KeySet = TypeVar("KeySet", bound=Frozen)
-# The keys that each set is made from.
+# The keys that each set is made from. Cells that agree in them share the set, so a maker must read no other key.
 MADE_FROM: dict[type[Frozen], set[str]] = {
     owner: {name for name, declared in KEYS.items() if declared.owner is owner}
     for owner in (Structure, Factors, Defaults, Severity, Policy, Cell)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats, row_slices
+from stressgrid.models.arrays import Floats, row_stretches
 
 
 def fingerprint(keys: Mapping[str, Any], arrays: Mapping[str, Floats], widened: Collection[str] = ()) -> str:
@@ -22,7 +22,7 @@ def fingerprint(keys: Mapping[str, Any], arrays: Mapping[str, Floats], widened: 
     """
     digest = hashlib.sha256(json.dumps(keys, sort_keys=True).encode())
     for name, array in sorted(arrays.items()):
-        parts = [array[rows] for rows in row_slices(len(array))]
+        parts = [array[rows] for rows in row_stretches(len(array))]
         if not array.size or (array.dtype.kind == "f" and all(np.isnan(part).all() for part in parts)):
             continue
         digest.update(f"{name}{array.shape}".encode())

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from stressgrid.models.arrays import row_slices
+from stressgrid.models.arrays import row_stretches
 from stressgrid.tables.table import Mask
 
 Hashes = NDArray[np.uint64]
@@ -93,7 +93,7 @@ def among(hashes: Hashes, wanted: Hashes) -> Mask:
     possible = np.zeros(LOW_BITS + 1, bool)
     possible[wanted.view(np.int64) & LOW_BITS] = True
     found = np.empty(len(hashes), bool)
-    for rows in row_slices(len(hashes)):
+    for rows in row_stretches(len(hashes)):
         found[rows] = possible[hashes[rows].view(np.int64) & LOW_BITS]
     found[found] = np.asarray(pc.is_in(pa.array(hashes[found]), pa.array(wanted)))
     return found

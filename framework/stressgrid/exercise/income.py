@@ -97,7 +97,7 @@ def state_assumed(inputs: Inputs, impairment: Callable[[], Floats] | None = None
     if impairment:
         loss, what = impairment().mean(axis=0), "its impairments"
     else:
-        parts = map(design.reference.apply, inputs.book.slices())
+        parts = map(design.reference.apply, inputs.book.stretches())
         loss = np.sum([part.by_bank(part.ead * part.pd * part.lgd) for part in parts], axis=0)
         what = "its expected loss"
     names, yearly = np.array(design.banks, object), " in an average year" if len(design.years) > 1 else ""

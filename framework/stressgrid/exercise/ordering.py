@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from stressgrid.exercise import hashes
 from stressgrid.models import arrays
-from stressgrid.models.arrays import Floats, Ints, in_threads, looked_up, row_slices
+from stressgrid.models.arrays import Floats, Ints, in_threads, looked_up, row_stretches
 from stressgrid.models.book import INDEX
 from stressgrid.tables.table import Mask
 
@@ -36,12 +36,12 @@ def _spare_bits(rows: int) -> int:
 def _sort_roughly(leading: NDArray[np.uint64]) -> _Roughly:
     """By numbers that fit the spare bits, which are used up. Rows that tie keep their order."""
     size, row_bits = len(leading), len(leading).bit_length()
-    for rows in row_slices(size):
+    for rows in row_stretches(size):
         leading[rows] = leading[rows] << row_bits | np.arange(rows.start, rows.stop, dtype=np.uint64)
     nearly_sorted = 16 * np.count_nonzero(leading[1:] < leading[:-1]) < size  # As borrowers' numbers often are.
     leading.sort(kind="stable" if nearly_sorted else "quicksort")
     order, new = np.empty(size, INDEX), np.ones(size + 1, bool)
-    for rows in row_slices(size):
+    for rows in row_stretches(size):
         order[rows] = leading[rows] & (2**row_bits - 1)
     leading >>= row_bits
     np.not_equal(leading[1:], leading[:-1], out=new[1:-1])
@@ -56,7 +56,7 @@ def book_order(bank: Ints, sector: Ints, ead: Floats, further: Sequence[np.ndarr
         order = _sort_roughly(bank.astype(np.uint64)).order
         in_order = looked_up(bank, order)
     # Each stretch begins with a bank's first row, so that it can be sorted alone.
-    starts = np.unique(np.searchsorted(in_order, in_order[:: arrays.SLICE_ROWS]))
+    starts = np.unique(np.searchsorted(in_order, in_order[:: arrays.STRETCH_ROWS]))
     stretches = [order[start:stop] for start, stop in itertools.pairwise([*starts, len(bank)])]
 
     def sort(stretch: Ints) -> None:
@@ -97,7 +97,7 @@ def rank_names(texts: pa.Array) -> RankedNames:
     ranks = np.cumsum(new[:-1], dtype=INDEX)
     ranks += first_rank - 1
     rank, repeated = np.empty(len(order), INDEX), np.zeros(len(order), bool)
-    for places in row_slices(len(order)):
+    for places in row_stretches(len(order)):
         rank[order[places].astype(np.intp)] = ranks[places]
     repeated[order[~(new[:-1] & new[1:]) & (ranks >= 0)]] = True
     return RankedNames(texts.take(order[new[:-1] & (ranks >= 0)]), rank, repeated)
@@ -114,7 +114,7 @@ def _leading_letters(texts: pa.Array) -> NDArray[np.uint64]:
     digits = next(count for count in itertools.count() if base ** (count + 1) > 2 ** _spare_bits(len(texts)))
     common = len(os.path.commonprefix([edge.as_py().encode() for edge in pc.min_max(texts).values()]))
     offsets = hashes.offsets_of(texts)
-    for rows in row_slices(len(texts)):
+    for rows in row_stretches(len(texts)):
         start, end = offsets[:-1][rows] - offsets[0] + common, offsets[1:][rows] - offsets[0]
         number, longest = leading[rows], min(int((end - start).max()), digits)
         for _ in range(longest):

@@ -24,6 +24,7 @@ class Rules:
     income_from_components: bool  # Whether interest, fees and expenses count without an income model.
     shortfall_digits: int  # In which the system's shortfall is summed over paths. See models/sums.py.
     bounded_tasks: bool  # Whether tails are split into blocks and merged in a tree.
+    interpolated_pds: bool  # Whether a large book's PDs under cutoffs come from polynomials, which move the last digit.
 
 
 def _stressed_lgd_varies(restructured: Book, stressed: Book) -> bool:
@@ -39,4 +40,5 @@ LATEST = Rules(
     income_from_components=True,
     shortfall_digits=4,
     bounded_tasks=True,
+    interpolated_pds=True,
 )

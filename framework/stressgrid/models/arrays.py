@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 # Compiled code mixes scalars and arrays of several widths, which NumPy's stubs cannot follow.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
+Mask = NDArray[np.bool_]
 Bits = Any
 Part = TypeVar("Part")
 Done = TypeVar("Done")
-SLICE_ROWS = 2**16
+STRETCH_ROWS = 2**16
 THREADS = 2  # Each holds a part and its temporary arrays.
 
 
@@ -41,13 +42,13 @@ def is_constant(column: NDArray[Any]) -> bool:
     return len(column) > 1 and column.strides == (0,)
 
 
-def row_slices(rows: int) -> Iterator[slice]:
-    """For work on a whole book, whose temporary arrays then stay small, and in the processor's cache."""
-    return (slice(start, min(start + SLICE_ROWS, rows)) for start in range(0, rows, SLICE_ROWS))
+def row_stretches(rows: int) -> Iterator[slice]:
+    """For work on a whole book, whose temporary arrays then stay in the processor's cache. They cut through banks."""
+    return (slice(start, min(start + STRETCH_ROWS, rows)) for start in range(0, rows, STRETCH_ROWS))
 
 
 def in_threads(work: Callable[[Part], Done], parts: Sequence[Part]) -> list[Done]:
-    """For work that lets go of the interpreter, as sorting and compressing do, before any worker has started."""
+    """For work that lets go of the interpreter, and that all else waits for: reading a book, or condensing it."""
     if len(parts) < 2:
         return [work(part) for part in parts]
     with ThreadPoolExecutor(THREADS) as pool:
@@ -59,7 +60,7 @@ def compacted(column: Floats) -> Floats:
     if len(column) < 2 or is_constant(column):
         return column
     bits = column.view(f"u{column.itemsize}")
-    if any((bits[rows] != bits[0]).any() for rows in row_slices(len(column))):
+    if any((bits[rows] != bits[0]).any() for rows in row_stretches(len(column))):
         return column
     return np.broadcast_to(column[0], len(column))
 
@@ -67,7 +68,7 @@ def compacted(column: Floats) -> Floats:
 def looked_up(values: NDArray[Any], places: Ints) -> NDArray[Any]:
     """`values[places]`, which NumPy does slowly, or through a wide copy, for narrow `places`."""
     found = np.empty(len(places), values.dtype)
-    for rows in row_slices(len(places)):
+    for rows in row_stretches(len(places)):
         found[rows] = values[places[rows].astype(np.intp)]
     return found
 
@@ -75,7 +76,7 @@ def looked_up(values: NDArray[Any], places: Ints) -> NDArray[Any]:
 def occurring(codes: Ints, bound: int) -> NDArray[np.bool_]:
     """For each code below `bound`, whether some row has it."""
     occurs = np.zeros(bound, bool)
-    for rows in row_slices(len(codes)):
+    for rows in row_stretches(len(codes)):
         occurs[codes[rows].astype(np.intp)] = True
     return occurs
 

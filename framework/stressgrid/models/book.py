@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from stressgrid.models import ranges
-from stressgrid.models.arrays import Floats, Ints, is_constant, row_slices, sum_by
+from stressgrid.models.arrays import Floats, Ints, is_constant, row_stretches, sum_by
 
 CERTAIN = 1e200  # Stands for an infinite threshold, and stays finite in arithmetic.
 IRB_CLASSES = ("corporate", "large_financial", "sovereign", "mortgage", "revolving", "other_retail")
@@ -135,9 +135,9 @@ class Book:
         named = {name: column for name, column in columns.items() if not name.startswith("supplied_")}
         return replace(self, supplied=supplied, **named)
 
-    def slices(self) -> Iterator["Book"]:
+    def stretches(self) -> Iterator["Book"]:
         """A few rows at a time, for work that takes each row alone."""
-        stretches = list(row_slices(len(self)))
+        stretches = list(row_stretches(len(self)))
         return iter([self]) if len(stretches) == 1 else map(self.take, stretches)
 
     def take(self, rows: Ints | slice) -> "Book":

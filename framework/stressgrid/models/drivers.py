@@ -58,7 +58,7 @@ def drivers_of(book: Book) -> Drivers:
 def with_its_drivers(book: Book) -> Mixing:
     """The book's mixing, by which any part of it numbers its drivers as the whole does, and so shares its integrals."""
     assert book.mixing is not None
-    found = [np.unique(_keys(rows, book.mixing)) for rows in book.slices()]
+    found = [np.unique(_keys(rows, book.mixing)) for rows in book.stretches()]
     return book.mixing._replace(drivers=np.unique(np.concatenate(found)))
 
 

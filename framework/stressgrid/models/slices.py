@@ -5,15 +5,15 @@ import numpy as np
 from stressgrid.models.arrays import Ints
 from stressgrid.models.book import Book
 
-Rows = Ints | slice
+BankRows = Ints | slice
 BANK_ROWS = 2**17  # A slice ends with the bank that passes this.
 
 
-def bank_slices(book: Book) -> list[Rows]:
+def bank_slices(book: Book) -> list[BankRows]:
     """In the order of the banks. Each bank's rows keep their order, so that its sums keep their bits."""
     order = None if (book.bank[1:] >= book.bank[:-1]).all() else np.argsort(book.bank, kind="stable")
     bank = book.bank if order is None else book.bank[order]
-    slices: list[Rows] = []
+    slices: list[BankRows] = []
     start = 0
     while start < len(book):
         end = int(np.searchsorted(bank, bank[min(start + BANK_ROWS, len(book)) - 1], "right"))

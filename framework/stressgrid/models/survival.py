@@ -56,8 +56,11 @@ class Selection(NamedTuple):
 
 
 def nodes_needed(years: Sequence[BookYear]) -> int:
+    return nodes_for(max(max(year.book.loading.max(), year.lgd_loading) for year in years))
+
+
+def nodes_for(loading: float) -> int:
     """A steeper conditional PD needs more. There are few distinct answers, so that chains can be kept."""
-    loading = max(max(year.book.loading.max(), year.lgd_loading) for year in years)
     wanted = FEWEST_NODES * max(1.0, 2 * loading**2 / (1 - loading**2))
     return int(min(FEWEST_NODES * 2 ** np.ceil(np.log2(wanted / FEWEST_NODES)), MOST_NODES))
 

@@ -16,7 +16,7 @@ from stressgrid.store.origin import Results, store_of
 from stressgrid.store.store import open_store
 
 ALIASES = {"group": "bank_group"}
-MANY_CELLS = 1000  # Beyond which people are shown a cross-section of them.
+MOST_CELLS_IN_FULL = 1000  # Beyond which people are shown a cross-section of them.
 
 
 def opened(results: Results) -> xr.Dataset:

@@ -27,7 +27,15 @@ from stressgrid.report import (
 )
 from stressgrid.report.charts import capital, paths, risk, sensitivity
 from stressgrid.report.charts.blocks import Spec
-from stressgrid.report.grid import MANY_CELLS, axes, capital_kind, cross_section, has_groups, mixes_factors, worst_first
+from stressgrid.report.grid import (
+    MOST_CELLS_IN_FULL,
+    axes,
+    capital_kind,
+    cross_section,
+    has_groups,
+    mixes_factors,
+    worst_first,
+)
 from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
 
@@ -64,7 +72,7 @@ def render_page(results: xr.Dataset) -> str:
     order = worst_first(results)
     most = int(np.clip(MOST_BANK_CELLS // results.sizes["bank"], 2, MOST_CELLS))
     shown = sorted({0, *order[: most - 1]}) if len(order) > most else sorted(order)
-    if len(order) > MANY_CELLS:
+    if len(order) > MOST_CELLS_IN_FULL:
         shown = cross_section(results, min(most, IN_CROSS_SECTION))
     by_segment = page_segments.tables(results, shown)
     results = segments.without_segments(results)
@@ -112,7 +120,7 @@ def render_page(results: xr.Dataset) -> str:
         confidence=formats.percent(float(results["confidence"][-1])),
         labels=[labels[cell] for cell in shown],
         cells=len(order),
-        cross_section=len(order) > MANY_CELLS,
+        cross_section=len(order) > MOST_CELLS_IN_FULL,
         first=cells[shown.index(order[0])],
         overview=overview,
         axes=axes(results),

@@ -11,7 +11,7 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.report import chances, formats, horizon, projected_verdict, ratios
-from stressgrid.report.grid import MANY_CELLS, axes, capital_kind, cross_section, worst_first
+from stressgrid.report.grid import MOST_CELLS_IN_FULL, axes, capital_kind, cross_section, worst_first
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import LABELS, YEARLY_LABELS, has_capital, totals
 from stressgrid.rounding import same_but_for_rounding
@@ -86,7 +86,7 @@ def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
 def as_blocks(frame: pd.DataFrame, results: xr.Dataset, headings: Collection[str] = ()) -> str:
     """A table for each cell of the frame, or for a cross-section of very many. `headings` are those of segments."""
     labels, closing = frame["scenario"].unique(), []
-    if len(labels) > MANY_CELLS:
+    if len(labels) > MOST_CELLS_IN_FULL:
         own = results.sel(scenario=np.asarray(labels, object))
         shown = own["scenario"].values[cross_section(own, MOST_BLOCKS)]
         frame = frame[frame["scenario"].isin(shown)]

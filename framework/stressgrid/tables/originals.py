@@ -146,7 +146,7 @@ def _below_any_folder(name: str) -> str:
 
 
 def _parquet_files(folder: Path) -> list[str]:
-    """None if it holds others too, as does the folder that `decimal = "."` seems to name."""
+    """Empty if it holds others too, as does the folder that `decimal = "."` seems to name."""
     names = sorted(glob.glob("[!_]*", root_dir=folder))
     return names if all(name.lower().endswith(".parquet") for name in names) else []
 

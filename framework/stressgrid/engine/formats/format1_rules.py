@@ -69,4 +69,5 @@ RULES = Rules(
     income_from_components=False,
     shortfall_digits=1,
     bounded_tasks=False,
+    interpolated_pds=False,
 )

@@ -112,5 +112,5 @@ def _yardsticks(workspace: Workspace, bundle: int) -> Yardsticks:
 def _most_lost(workspace: Workspace, cell: Cell) -> float:
     """By all banks. A loan defaults once, at worst in the year of its largest exposure."""
     years = cell.each_year()
-    parts = workspace.parts(cell.structure)
+    parts = workspace.slices(cell.structure)
     return sum(reduce(np.maximum, (part.stressed(year).ead for year in years)).sum() for part in parts)

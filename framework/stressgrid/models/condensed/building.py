@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats, Ints, in_threads, numbered, ratio
+from stressgrid.models.arrays import Floats, Ints, Mask, in_threads, numbered, ratio
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.condensed import tables
 from stressgrid.models.condensed.choice import Choice
@@ -16,7 +16,7 @@ from stressgrid.models.condensed.sliced import Sliced, Stress
 from stressgrid.models.condensed.tables import Holdings
 from stressgrid.models.kernel.layout import lay_out
 from stressgrid.models.kernel.losses import Portfolio, accounts_by_sector, arrange
-from stressgrid.models.slices import Rows
+from stressgrid.models.slices import BankRows
 
 
 class _Part(NamedTuple):
@@ -36,7 +36,7 @@ def condense(
     book = sliced.book
     accounts = accounts_by_sector(book, account)
 
-    def exact(borrowers: Ints) -> Portfolio | None:
+    def exact(borrowers: Mask) -> Portfolio | None:
         rows = np.flatnonzero(borrowers[book.borrower])
         if not len(rows):
             return None
@@ -69,7 +69,7 @@ def _rest(
     return rest, Extent(exact_rows, condensed_share, choice.error, choice.system_error)
 
 
-def _of_slice(sliced: Sliced, rows: Rows, choice: Choice, stress: Stress, account: Ints | None) -> _Part:
+def _of_slice(sliced: Sliced, rows: BankRows, choice: Choice, stress: Stress, account: Ints | None) -> _Part:
     book = sliced.book.take(rows)
     small, years = ~(sliced.large[book.borrower] | choice.further[book.borrower]), stress(book)
     loans, ead = loans_of(years, sliced.several), years[0].book.ead
@@ -93,7 +93,7 @@ def _severities(years: list[BookYear]) -> Floats:
     return np.array([year.book.ead * (1 if drawn else year.book.lgd) for year in years])
 
 
-def _holdings(sliced: Sliced, rows: Rows, small: Ints, account: Ints | None) -> tuple[Holdings, Ints]:
+def _holdings(sliced: Sliced, rows: BankRows, small: Mask, account: Ints | None) -> tuple[Holdings, Ints]:
     """Those of a slice's small rows, and each row's place among them."""
     lots, accounts = len(sliced.lots), 1 if account is None else int(account[rows].max()) + 1
     key = (sliced.book.bank[rows].astype(np.int64) * lots + sliced.lot_of(rows)) * accounts

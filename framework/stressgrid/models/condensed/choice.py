@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressgrid.models import factors
-from stressgrid.models.arrays import Floats, Ints, in_threads, numbered, ratio, sum_by
+from stressgrid.models.arrays import Floats, Ints, Mask, in_threads, numbered, ratio, sum_by
 from stressgrid.models.book import Book
 from stressgrid.models.condensed import accuracy, curves, tables
 from stressgrid.models.condensed.accuracy import CLASSES, Classes, Spread
@@ -15,7 +15,7 @@ from stressgrid.models.condensed.curves import Curves
 from stressgrid.models.condensed.loans import Kind, Loans, States, curve, loans_of, moments_over
 from stressgrid.models.condensed.sliced import Sliced, Stress
 from stressgrid.models.factors import FactorLaw
-from stressgrid.models.slices import Rows
+from stressgrid.models.slices import BankRows
 from stressgrid.models.tilting import mix_factors
 
 # Relative errors in a value at risk. The first two apply to each bank, and the third to the system.
@@ -29,7 +29,7 @@ USUAL_CHECK = 1  # The check state whose PDs tell the rows of a holding apart.
 @dataclass(frozen=True, eq=False)
 class Choice:
     curves: list[Curves]  # For each of `moments_over` the years.
-    further: Ints  # By borrower: whether it stays exact although it is not large.
+    further: Mask  # By borrower: whether it stays exact although it is not large.
     error: Floats  # By bank.
     system_error: float
 
@@ -110,7 +110,7 @@ def choose(
 
 
 def _choose_in_banks(
-    sliced: Sliced, rows: Rows, stress: Stress, pilot: _Pilot, confidences: Sequence[float], further: Ints
+    sliced: Sliced, rows: BankRows, stress: Stress, pilot: _Pilot, confidences: Sequence[float], further: Mask
 ) -> tuple[_Banks, _Lent]:
     """Each bank condenses as many classes of size as hold the accuracy. The other borrowers are marked in `further`."""
     book = sliced.book.take(rows)
@@ -172,7 +172,7 @@ def _lent(book: Book, loans: Loans, size: Floats, expected: Floats) -> _Lent:
 
 
 def _keep_shared(
-    sliced: Sliced, lent: _Lent, banks: _Banks, weight: Floats, confidences: Sequence[float], further: Ints
+    sliced: Sliced, lent: _Lent, banks: _Banks, weight: Floats, confidences: Sequence[float], further: Mask
 ) -> float:
     """Marks the shared borrowers that matter most to a weighted sum of the banks. Returns the error of the others.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats, Ints, ratio, run_starts
+from stressgrid.models.arrays import Floats, Ints, Mask, ratio, run_starts
 from stressgrid.models.book import Book, probit_line
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.compiled import compiled
@@ -54,7 +54,7 @@ class Terms(NamedTuple):
         return Terms._make([*(np.asarray(array)[:, rows] for array in by_row), lgd_slope])
 
 
-class Names(NamedTuple):
+class NamedRows(NamedTuple):
     """The borrowers that have several rows. A name is the rows that one bank has lent to one of them."""
 
     rows: Ints  # Name by name, and within one from the highest PD down.
@@ -80,11 +80,11 @@ class Names(NamedTuple):
         return size
 
 
-def names_in(book: Book, several: Ints) -> Names:
+def names_in(book: Book, several: Mask) -> NamedRows:
     """`several` marks the borrowers that have more than one row, in any bank."""
     rows = np.flatnonzero(several[book.borrower])
     rows = rows[np.lexsort((-book.pd[rows], book.borrower[rows], book.bank[rows]))]
-    return Names(rows, run_starts(book.bank[rows], book.borrower[rows]))
+    return NamedRows(rows, run_starts(book.bank[rows], book.borrower[rows]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Loans:
     """Some rows in one scenario. A row's moment is its `size` times the `curve` of its terms."""
 
     terms: Terms
-    names: Names
+    names: NamedRows
     loss: Floats  # (year, row), if all of the row defaults.
     square: Floats  # (year, row): the row's part of the squares of its bank's losses on single borrowers.
 
@@ -102,7 +102,7 @@ class Loans:
         return (self.loss if moment.kind is Kind.MEAN else self.square)[moment.year]
 
 
-def loans_of(years: Sequence[BookYear], several: Ints) -> Loans:
+def loans_of(years: Sequence[BookYear], several: Mask) -> Loans:
     names, shape = names_in(years[0].book, several), (len(years), len(years[0].book))
     level, slope, lgd, loss, square = np.empty((5, *shape))
     lgd_level, lgd_noise, lgd_slope = np.zeros(shape), np.zeros(shape), [0.0] * len(years)
@@ -119,7 +119,7 @@ def loans_of(years: Sequence[BookYear], several: Ints) -> Loans:
     return Loans(Terms(level, slope, lgd, lgd_level, lgd_noise, tuple(lgd_slope)), names, loss, square)
 
 
-def _squares(book: Book, loss: Floats, names: Names, survival: Floats) -> Floats:
+def _squares(book: Book, loss: Floats, names: NamedRows, survival: Floats) -> Floats:
     """When a borrower's loan defaults, so have all those with higher PDs. So it carries its covariances with them.
 
     That of PDs p < q is p·(1 - q), where the loan's own curve has p·(1 - p). `survival`, which is over the horizon and

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats, Ints, numbered
+from stressgrid.models.arrays import Floats, Ints, Mask, numbered
 from stressgrid.models.book import Book
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.compiled import compiled
 from stressgrid.models.condensed.loans import names_in
 from stressgrid.models.drivers import Drivers, drivers_of
-from stressgrid.models.slices import Rows, bank_slices
+from stressgrid.models.slices import BankRows, bank_slices
 
 Stress = Callable[[Book], list[BookYear]]  # Some rows of the book, in each year of a scenario.
 
@@ -22,9 +22,9 @@ class Sliced:
 
     book: Book
     share: float
-    slices: list[Rows]
-    several: Ints  # By borrower: whether it has more than one row.
-    large: Ints  # By borrower: whether it is above the share in some bank, with no scenario.
+    slices: list[BankRows]
+    several: Mask  # By borrower: whether it has more than one row.
+    large: Mask  # By borrower: whether it is above the share in some bank, with no scenario.
     drivers: Drivers
     lots: Ints  # Those that occur, each as sector · drivers + driver.
 
@@ -32,7 +32,7 @@ class Sliced:
     def sector_of_lot(self) -> Ints:
         return self.lots // len(self.drivers)
 
-    def lot_of(self, rows: Rows) -> Ints:
+    def lot_of(self, rows: BankRows) -> Ints:
         return np.searchsorted(self.lots, _lot_keys(self.book, self.drivers, rows))
 
     def lot_weights(self, correlation: Floats) -> Floats:
@@ -56,7 +56,7 @@ def sliced(book: Book, share: float, unstressed: Callable[[Book], Book]) -> Slic
     return Sliced(book, share, slices, several, large, drivers, np.unique(np.concatenate(lots)))
 
 
-def _lot_keys(book: Book, drivers: Drivers, rows: Rows) -> Ints:
+def _lot_keys(book: Book, drivers: Drivers, rows: BankRows) -> Ints:
     return book.sector[rows].astype(np.int64) * len(drivers) + drivers.of_row[rows]
 
 
