@@ -8,7 +8,7 @@ import transform
 from stressgrid.engine.arranging import arrangement
 from stressgrid.engine.workspace import Workspace
 from stressgrid.models import slices
-from stressgrid.models.condensed import curves
+from stressgrid.models.condensed import choice, curves
 from stressgrid.models.condensed.loans import Kind
 from stressgrid.models.condensed.rest import Drawn
 from stressgrid.models.kernel.losses import Draws
@@ -134,7 +134,7 @@ def test_loans_that_lose_in_a_few_equal_steps_stay_exact(book, changes):
 
 def test_a_borrowers_loans_count_together_and_it_stays_exact_in_every_bank():
     small = pd.concat([loans(1, bank=bank, ead=1000.0, loans=np.inf) for bank in "AB"])
-    split = pd.concat([loans(3, ead=2.0, borrower="X"), loans(1, bank="B", ead=0.01, borrower="X")])
+    split = pd.concat([loans(3, ead=4.0, borrower="X"), loans(1, bank="B", ead=0.01, borrower="X")])
     _, portfolio = condensed(pd.concat([small, split]), model={"loading": 0.4})
     np.testing.assert_array_equal(portfolio.extent.exact_rows, [3, 1])
     assert len(portfolio.large.rows.loans) == 4 and portfolio.further is None
@@ -154,6 +154,35 @@ def test_a_bank_that_the_curves_do_not_fit_stays_exact(monkeypatch):
     monkeypatch.setitem(curves.MOST_MODELS, Kind.MEAN, 1)
     _, portfolio = condensed(register(), **sections())
     assert not portfolio.extent.condensed_share.any()
+
+
+def test_curves_that_miss_a_bank_are_fitted_more_closely(monkeypatch):
+    rng = np.random.default_rng(0)
+    book = register().drop(columns="borrower").assign(loading=rng.uniform(0.1, 0.7, 6000))
+    monkeypatch.setitem(curves.TOLERANCE, Kind.MEAN, 0.2)
+    assert condensed(book, **sections())[1].extent.condensed_share.min() > 0.5
+    monkeypatch.setattr(choice, "CLOSER", 1.0)
+    assert condensed(book, **sections())[1].extent.condensed_share.min() == 0
+
+
+@pytest.mark.parametrize(
+    ("pd_in_all", "large", "capital", "income", "changes"),
+    [
+        (0.0005, 30, 252, 0, {"horizon": {"years": 3}, "scenarios": {"late": {"years": {"3": {"pd": 0.05}}}}}),
+        (0.002, 20, 240.25, 9, {"horizon": {"years": 8, "persistence": 0.7}}),
+    ],
+)
+def test_breaches_are_right_where_the_hurdle_lies_in_a_lumpy_part_of_the_loss(
+    pd_in_all, large, capital, income, changes
+):
+    """Each book is smooth enough at its value at risk over the whole horizon. The truth is a one-factor transform."""
+    units = np.r_[np.ones(2000), np.full(60, large)]
+    banks = pd.DataFrame({"bank": ["A"], "capital": capital, "rwa": 3000, "income": income})
+    book, model = loans(2060, ead=units, pd=pd_in_all, lgd=0.5), {"loading": 0.4}
+    found = results(book, 60_000, simulation=ON, banks=banks, model=model, **changes).isel(bank=0, scenario=-1)
+    room = int((capital - 240 + income) / 0.5)
+    truth = transform.loss_law(units, pd_in_all, 0.4)[room + 1 :].sum()
+    assert_close(found.breach_probability_by_year[0], truth, np.sqrt(truth * (1 - truth) / 60_000))
 
 
 # Against the exact kernel.
@@ -209,10 +238,8 @@ def store(tmp_path_factory):
 def test_neither_chunks_nor_a_store_nor_other_cells_change_a_bit(store):
     whole, stored, _ = store
     assert_same_bits(sg.simulate(whole.replace(simulation={"keep": "measures"}), chunk=333), stored)
-    grid = whole.replace(scenarios={}, grid={"pd_scale": [2], "hurdle": [0.08, 0.1], "lgd_scale": [1, 0.5]})
-    assert len(sg.check(grid).bundles) == 2
-    in_grid = sg.simulate(grid).bank_loss.isel(scenario=[0, 2]).values
-    np.testing.assert_array_equal(in_grid, stored.bank_loss.sel(scenario=["bad", "bad"]))
+    in_grid = sg.simulate(whole.replace(scenarios={}, grid={"pd_scale": [2], "lgd_scale": [1, 0.5]}))
+    np.testing.assert_array_equal(in_grid.bank_loss.isel(scenario=0), stored.bank_loss.sel(scenario="bad"))
 
 
 def test_slices_of_the_book_change_only_the_last_digits(store, monkeypatch):
@@ -250,13 +277,19 @@ def test_explain_splits_the_same_shortfall_and_ranks_borrowers_as_the_exact_kern
 
 def test_the_run_says_what_it_kept_and_its_error(store):
     _, stored, _ = store
-    assert (stored.exact_rows > 0).all() and (stored.condensing_error <= 0.0025).all()
+    assert (stored.exact_rows.sum("bank") > 0).all() and (stored.condensing_error <= 0.0025).all()
     text = noted(stored)["condensed"]
     assert f"{stored.condensing_error.max().item():.2%} at most" in text and "simulated one by one" in text
     assert (
         "Nothing was condensed"
         in noted(sg.run(exercise(loans(20), simulation=ON, model={"loading": 0.3})))["condensed"]
     )
+
+
+@pytest.mark.parametrize("choice_of_report", [{}, {"anonymize": True}, {"bank": "B"}])
+def test_every_report_says_that_the_run_was_condensed(store, choice_of_report, tmp_path):
+    page = sg.write_report(store[2], tmp_path / "report.html", **choice_of_report).read_text()
+    assert "beyond the standard errors. Expected figures are exact" in page
 
 
 def test_check_recommends_it_only_where_it_pays():

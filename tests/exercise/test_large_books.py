@@ -85,7 +85,7 @@ def in_parts(folder, *parts):
 
 
 def test_a_register_in_parts_is_the_register_in_one(loans, tmp_path):
-    folder = in_parts(tmp_path / "loans", loans[:100], loans[100:200].drop(columns="borrower"), loans[200:])
+    folder = in_parts(tmp_path / "loans", loans[:100], loans[100:200].assign(borrower=None), loans[200:])
     (folder / "_SUCCESS").touch()
     whole = planned(loans.assign(borrower=loans["borrower"].astype(str).mask(loans.index // 100 == 1, "")))
     for exposures in (folder, [folder], sorted(folder.glob("*.parquet")), f"{folder}/*.parquet"):
@@ -133,6 +133,20 @@ def test_a_folder_is_refused_where_loans_would_be_lost_or_misnamed(loans, tmp_pa
         sg.Exercise(exposures=folder, correlation=0.5)
     (folder / "bank=D").mkdir()
     with pytest.raises(sg.InputError, match='nothing else, but it holds "bank=D"'):
+        sg.Exercise(exposures=folder, correlation=0.5)
+
+
+def test_empty_parts_are_passed_over_and_hidden_or_nameless_loans_are_mentioned(loans, tmp_path):
+    folder = in_parts(tmp_path / "loans", loans[:0], loans[:100], loans[100:200].drop(columns="borrower"))
+    (folder / "_temporary").mkdir()
+    in_parts(folder / "_temporary/0", loans[200:])
+    plan = planned(folder)
+    said = {finding.code: finding.text for finding in plan.description.findings}
+    assert len(plan.inputs.book) == len(planned(loans[:200]).inputs.book)
+    assert "_temporary/0/part-0.parquet" in said["parts_passed_over"]
+    assert "part-2.parquet" in said["files_without_borrowers"]
+    (folder / "_delta_log").mkdir()
+    with pytest.raises(sg.InputError, match="Delta table"):
         sg.Exercise(exposures=folder, correlation=0.5)
 
 

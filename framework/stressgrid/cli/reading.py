@@ -280,6 +280,10 @@ def explain(
     emit(found.segments if by and found.segments is not None else borrowers, form, out, text)
     if out is not None:
         show(text())
+    if "condensed_share" in results and results["condensed_share"].any():
+        tell(
+            "Note: The run was condensed, so a small borrower has its expected part of the tail, without its own luck."
+        )
     tell_caveats(results)
     repeat_findings(results)
 

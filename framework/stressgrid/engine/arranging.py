@@ -6,15 +6,17 @@ from typing import TypeVar
 import numpy as np
 
 from stressgrid.engine import mapped, sharing
+from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.sharing import Arrangement
 from stressgrid.engine.workspace import MOST_BOOKS, Workspace
 from stressgrid.exercise.cell import Cell
-from stressgrid.models.arrays import Ints
+from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import Book
 from stressgrid.models.book_year import BookYear
+from stressgrid.models.capital import roll_forward
 from stressgrid.models.compiled import SOURCE_DIGEST
 from stressgrid.models.condensed.building import condense
-from stressgrid.models.condensed.choice import Choice, choose
+from stressgrid.models.condensed.choice import Choice, Judged, choose
 from stressgrid.models.condensed.sliced import sliced
 from stressgrid.models.kernel.layout import lay_out
 from stressgrid.version import __version__
@@ -56,7 +58,7 @@ def _on_node(workspace: Workspace, what: str, build: Callable[[], Built]) -> Bui
 
 
 def _condensed(workspace: Workspace, cells: list[Cell], account: Ints | None) -> Arrangement:
-    (cell, *_), design, cache = cells, workspace.plan.design, workspace.cache
+    (cell,), design, cache = cells, workspace.plan.design, workspace.cache
     book, years = workspace.restructured(cell.structure), cell.each_year()
     correlation, share = cell.factors.correlation(workspace.plan.inputs.matrices), design.simulation.condensed_below
     slices = cache.get("sliced", cell.structure, lambda: sliced(book, share, design.reference.apply), most=2)
@@ -69,8 +71,18 @@ def _condensed(workspace: Workspace, cells: list[Cell], account: Ints | None) ->
 
     def chosen() -> Choice:
         copula_df = [year.defaults.copula_df for year in years]
-        return choose(slices, stress, workspace.law(cell.factors), copula_df, correlation, design.model.confidence)
+        judged = Judged(design.model.confidence, _room(workspace, cell))
+        return choose(slices, stress, workspace.law(cell.factors), copula_df, correlation, judged)
 
-    choice = cache.get("choice", sharing.condensing_key(cell), chosen, most=1)
+    choice = cache.get("choice", cell, chosen, most=1)
     condensed = condense(slices, choice, stress, correlation, account)
-    return Arrangement(condensed, np.zeros(len(cells), np.int64), np.ones((len(cells), len(years), book.sectors)))
+    return Arrangement(condensed, np.zeros(1, np.int64), np.ones((1, len(years), book.sectors)))
+
+
+def _room(workspace: Workspace, cell: Cell) -> Floats:
+    """As (year, bank): about the default loss up to then that takes a bank to its hurdle."""
+    inputs = workspace.plan.inputs
+    if not inputs.has_capital:
+        return np.full((len(inputs.design.years), len(inputs.design.banks)), np.inf)
+    expected = workspace.projection(cell).default_loss
+    return expected.cumsum(axis=0) + roll_forward(ledger_of(workspace, cell), expected).headroom

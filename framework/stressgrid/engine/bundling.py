@@ -67,7 +67,7 @@ def _cut(inputs: Inputs, simulations: list[Bundle], most: int) -> list[Bundle]:
             cells = simulation.cells[start : start + most]
             total = simulation.seconds + costs.summing_seconds(inputs.design, len(cells))
             if inputs.design.condensed:
-                total = costs.condensed_seconds(inputs, total, len(cells))
+                total = costs.condensed_seconds(inputs, total)
             # Rounded, so that processors agree on what follows from it.
             bundles.append(Bundle(cells, simulation.law, float(f"{total:.3g}")))
     return bundles

@@ -28,15 +28,15 @@ def variables_of(design: Design) -> dict[str, Variable]:
     return VARIABLES if design.condensed else {}
 
 
-def values(extent: Extent, cells: int) -> dict[str, Floats]:
-    """For each of a bundle's cells, which are condensed alike."""
+def values(extent: Extent) -> dict[str, Floats]:
+    """For the one cell of a condensed bundle."""
     own = {
         "exact_rows": extent.exact_rows,
         "condensed_share": extent.condensed_share,
         "condensing_error": extent.error,
         "system_condensing_error": extent.system_error,
     }
-    return {name: np.array([value] * cells) for name, value in own.items()}
+    return {name: np.array([value]) for name, value in own.items()}
 
 
 def findings(design: Design, arrays: dict[str, Floats]) -> list[Finding]:
@@ -55,7 +55,8 @@ def findings(design: Design, arrays: dict[str, Floats]) -> list[Finding]:
             f"Condensed: {_range(100 * share, '.1f')}% of the exposure was drawn together, and "
             f"{_range(arrays['exact_rows'].sum(axis=0), ',.0f')} rows were simulated one by one. That moves a bank's "
             f"value at risk by an estimated {arrays['condensing_error'].max():.2%} at most, and the system's by "
-            f"{arrays['system_condensing_error'].max():.2%}, beyond the standard errors. Expected figures are exact."
+            f"{arrays['system_condensing_error'].max():.2%}, beyond the standard errors. Expected figures are exact. "
+            "The chances of exceeding small losses are smoothed."
         )
     return [Finding("condensed", "note", text, confidential=False)]
 

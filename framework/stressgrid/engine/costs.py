@@ -74,14 +74,14 @@ def summing_seconds(design: Design, cells: int) -> float:
     return len(design.banks) * (sums * PER_SUM + cells * PER_SERIES)
 
 
-def condensed_seconds(inputs: Inputs, exact_seconds: float, cells: int) -> float:
-    """For one path of a bundle of so many cells, which would take `exact_seconds` without condensing."""
+def condensed_seconds(inputs: Inputs, exact_seconds: float) -> float:
+    """For one path of one cell, which would take `exact_seconds` without condensing."""
     design, rows = inputs.design, len(inputs.book)
     banks, years = len(design.banks), len(design.years)
     kept = min(KEPT_IN_A_SHARE / (design.simulation.condensed_below or USUAL_CONDENSING) * banks / rows, 1)
     lots = len(design.sectors) * (1 if inputs.book.mixing is None else len(inputs.book.mixing.by_mix))
     small = (min(banks * lots, rows) * PER_HOLDING + lots * PER_LOT) * years**2 + banks * years * PER_GAMMA
-    return kept * exact_seconds + small + banks * cells * PER_SERIES + len(design.factors) * years * PER_FACTOR
+    return kept * exact_seconds + small + banks * PER_SERIES + len(design.factors) * years * PER_FACTOR
 
 
 def closed_form_seconds(inputs: Inputs) -> float:

@@ -124,8 +124,7 @@ class Risk(Output):
                 for name, array in kind.values(getattr(measured, kind.name)).items():
                     by_block.setdefault(name, []).append(array)
             if measured.condensed is not None:
-                cells = len(plan.bundles[self.bundle].cells)
-                by_block |= {name: [array] for name, array in condensing.values(measured.condensed, cells).items()}
+                by_block |= {name: [array] for name, array in condensing.values(measured.condensed).items()}
         values = {
             name: np.concatenate(parts, axis=1) if len(parts) > 1 else parts.pop() for name, parts in by_block.items()
         }

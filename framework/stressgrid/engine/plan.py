@@ -279,7 +279,8 @@ class Plan(display.Summarized):
                 tasks = f"{count(len(self.parcels.first_bundles) - 1, 'task')} of many cells"
             lines["Paths"] = f"{self.paths:,}{more}, in {tasks}"
             if design.condensed:
-                lines["Condensed"] = f"borrowers below {100 * simulation.condensed_below:g}% of their bank's book"
+                share = f"{100 * simulation.condensed_below:g}% of their bank's possible loss"
+                lines["Condensed"] = f"borrowers below {share}, as far as accuracy allows"
             disk += f', with keep = "{self.keep}"'
         return lines | {
             "Disk": disk,
@@ -291,9 +292,9 @@ class Plan(display.Summarized):
         """A recommendation, where it would save much of a long run."""
         if self.design.condensed or not self.simulated or self.seconds < costs.WORTH_CONDENSING:
             return ""
-        # Cells that differ in LGD or exposure would no longer share a simulation.
+        # Cells would no longer share a simulation.
         bundles = [
-            replace(each, seconds=len(each.cells) * costs.condensed_seconds(self.inputs, each.seconds, 1))
+            replace(each, seconds=len(each.cells) * costs.condensed_seconds(self.inputs, each.seconds))
             for each in self.bundles
         ]
         if (seconds := replace(self, bundles=bundles).seconds) > self.seconds / 2:

@@ -146,7 +146,8 @@ def _simulations(inputs: Inputs, laws: dict[Factors, FactorLaw], rules: Rules) -
         sample, mixing_seconds = book.take(slice(None, None, step)), costs.mixing_seconds(book)
         alike: dict[Hashable, list[int]] = {}
         own = [design.cells[index] for index in indices]
-        keys = map(sharing.condensing_key, own) if design.condensed else sharing.sharing_keys(own, book, rules)
+        # Condensed cells share nothing, since what stays exact depends on the whole stressed book and on capital.
+        keys = indices if design.condensed else sharing.sharing_keys(own, book, rules)
         for index, key in zip(indices, keys):
             alike.setdefault(key, []).append(index)
         for together in alike.values():

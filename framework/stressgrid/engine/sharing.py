@@ -88,11 +88,6 @@ def sharing_keys(cells: Iterable[Cell], restructured: Book, rules: Rules) -> lis
     return list(map(key_of, cells))
 
 
-def condensing_key(cell: Cell) -> Hashable:
-    """Equal for cells that can share a condensed simulation. What is kept exact depends on all of the stressed book."""
-    return cell.structure, cell.factors, *((year.defaults, year.severity) for year in cell.each_year())
-
-
 @dataclass(frozen=True, eq=False)
 class Arrangement:
     """One simulation, and how its cells scale it: a cell's loss is one column's, times a number for each sector."""

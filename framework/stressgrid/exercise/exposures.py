@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stressgrid.errors import InputError, Problems
+from stressgrid.errors import InputError, Problems, listing
 from stressgrid.exercise.columns import ALL_OTHERS, as_written, columns_in_use, known_labels, read_choices, read_numbers
 from stressgrid.exercise.prepare import SectorMap
 from stressgrid.exercise.settings import ExerciseFile
@@ -77,9 +77,20 @@ def read_books(
             columns |= _other_columns(table, wanted)
         books.append(BookFile(table, pd.DataFrame(columns, copy=False), left_out))
     totals.announce()
+    _note_files_without_borrowers(books)
     if not books or any("ead" not in book.frame for book in books):
         problems.raise_any()
     return books
+
+
+def _note_files_without_borrowers(books: list[BookFile]) -> None:
+    lacking = [book.table.source for book in books if "borrower" not in book.frame]
+    if 0 < len(lacking) < len(books):
+        note(
+            "files_without_borrowers",
+            f'{listing(lacking, 3)} has no column "borrower", as other files do. So each of its rows is a borrower of '
+            "its own, which no other bank shares.",
+        )
 
 
 def _other_columns(table: Table, wanted: Wanted) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 from stressgrid import shipped
 from stressgrid.errors import InputError, listing, suggest
 from stressgrid.exercise.understood import TableRead
+from stressgrid.findings import warn
 from stressgrid.tables.options import ReadOptions
 from stressgrid.tables.reader import Source, usable_path
 
@@ -70,15 +71,27 @@ class Sources:
 
 def _parts_in(folder: Path) -> list[Path]:
     """The Parquet files of a table that was written in parts. Its writer's own files begin with _ or a dot."""
+    from stressgrid.tables.parquet import has_no_rows
+
     try:
         entries = sorted(path for path in folder.iterdir() if not path.name.startswith(("_", ".")))
     except OSError as error:
         raise InputError(f"{folder} cannot be read: {error.strerror}. Check your right to it.") from None
-    others = [path.name for path in entries if path.suffix.lower() != ".parquet" or path.is_dir()]
+    if (folder / "_delta_log").exists():
+        raise InputError(f"{folder} is a Delta table, whose files may hold deleted rows. Export it as plain Parquet.")
+    others = [path for path in entries if path.suffix.lower() != ".parquet" or path.is_dir()]
     if others or not entries:
-        held = f"it holds {listing(others, 3)}" if others else "it is empty"
+        held = f"it holds {listing([path.name for path in others], 3)}" if others else "it is empty"
+        pattern = "*/*.parquet" if any(path.is_dir() for path in others) else "*.csv"
         raise InputError(
             f"{folder}: a folder of exposures must hold Parquet files and nothing else, but {held}.\n"
-            f'  Name the files in a list, or by a pattern like "{folder.name}/*.csv".'
+            f'  Name the files in a list, or by a pattern like "{folder.name}/{pattern}".'
         )
-    return entries
+    passed_over = [*folder.glob("_*.parquet"), *folder.glob("_*/**/*.parquet")]
+    if hidden := sorted(str(path.relative_to(folder)) for path in passed_over):
+        warn(
+            "parts_passed_over",
+            f"{folder}: {listing(hidden, 3)} is not read, as its name or its folder's begins with _. If it holds "
+            "loans, rename it, or let the job that writes the folder finish.",
+        )
+    return [path for path in entries if not has_no_rows(path)] or entries[:1]  # Filters leave empty parts.

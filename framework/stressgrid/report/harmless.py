@@ -54,8 +54,12 @@ CELL_FINDINGS = frozenset(
 )
 # These hold no name, but count other banks or their rows.
 ACROSS_BANKS = frozenset({"income_from_components", "irb_maturity_held", "selection"})
-# These quote the user, and matter too much to be only counted.
+# These quote the user or count all banks' rows, and matter too much to be only counted.
 REWORDED = {
+    "condensed": (
+        "Small loans were condensed: drawn together, as far as accuracy allowed. That moves a value at risk by an "
+        "estimated 0.3% at most, beyond the standard errors. Expected figures are exact."
+    ),
     "format_1_concentration": (
         "In cells with a concentration, the share of exposure that moved may be far from it. A store of format 1 moves "
         "a share of the number of loans, whatever their sizes. Run the exercise file into a new store."

@@ -47,6 +47,14 @@ def read_parquet(path: Path) -> pa.Table:
         raise InputError(f"{path.name} is a damaged Parquet file ({error}). Write it again.") from None
 
 
+def has_no_rows(path: Path) -> bool:
+    """Whether it is a sound file with none. What is wrong with any other is said when it is read."""
+    try:
+        return pyarrow.parquet.read_metadata(path).num_rows == 0
+    except (pa.ArrowException, OSError, ValueError):
+        return False
+
+
 def _spelt_out(chunk: pa.Array) -> int:
     """How many bytes the values take once each row holds its own."""
     if not pa.types.is_dictionary(chunk.type) or chunk.type.value_type not in (pa.string(), pa.large_string()):

@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainccinv
+from scipy.special import gammaincc, gammainccinv
 
 from stressgrid.models.arrays import Floats, Ints, ratio, sum_by
 
 CLASSES = 24  # Of size, each half the one before. The last holds all that are smaller.
 LEAST_SKEWNESS = 0.01
+WIDEST_TAIL = 0.25  # Below its quantile the estimates, which are for tails, are only scaled down.
 
 
 class Tail(NamedTuple):
@@ -45,16 +46,24 @@ class Spread:
         # One rare path can make far too much of the skewness. The bound is that of a lognormal law.
         return cls(mean, variation, np.minimum(skewness, 3 * variation + variation**3), own)
 
-    def tail(self, confidence: float) -> Tail:
+    def _gamma(self) -> tuple[Floats, Floats]:
+        """The shape and the scale."""
         systematic = (self.variation * self.mean) ** 2
         variance = systematic + self.own
         third = self.skewness * systematic**1.5 + ratio(self.own, self.mean, 0) * (3 * systematic + self.own)
         shape = np.clip(4 / np.maximum(ratio(third, variance**1.5, 0), LEAST_SKEWNESS) ** 2, 1e-2, None)
-        beyond, unit = min(1 - confidence, 0.25), np.sqrt(variance / shape)
-        quantile, further = ((gammainccinv(shape, share) - shape) * unit for share in (beyond, beyond / np.e))
+        return shape, np.sqrt(variance / shape)
+
+    def tail(self, confidence: Floats | float) -> Tail:
+        (shape, scale), beyond = self._gamma(), np.minimum(1 - confidence, WIDEST_TAIL)
+        quantile, further = ((gammainccinv(shape, share) - shape) * scale for share in (beyond, beyond / np.e))
         return Tail(self.mean + np.maximum(quantile, 0), further - quantile)
 
-    def stress(self, confidence: float) -> Floats:
+    def confidence_at(self, loss: Floats) -> Floats:
+        shape, scale = self._gamma()
+        return 1 - gammaincc(shape, np.maximum(shape + ratio(loss - self.mean, scale, 0), 0))
+
+    def stress(self, confidence: Floats | float) -> Floats:
         """How many times the usual defaults there are in the tail."""
         return ratio(replace(self, own=np.zeros(1)).tail(confidence).quantile, self.mean, 1)
 
@@ -90,21 +99,34 @@ def size_class(size: Floats, limit: Floats) -> Ints:
 
 
 def bank_errors(classes: Classes, whole: Spread, confidences: Sequence[float]) -> Floats:
-    """As (bank, class): the relative error if that class and all smaller ones are condensed."""
+    """As (bank, class): the relative error in value at risk if that class and all smaller ones are condensed."""
+    everywhere = np.ones(len(whole.mean))
+    ends = {min(confidences), max(confidences)}
+    return np.max([_errors(classes, whole, end * everywhere, everywhere) for end in ends], axis=0)
+
+
+def errors_at(classes: Classes, whole: Spread, loss: Floats, highest_confidence: float) -> Floats:
+    """As `bank_errors`, for the quantile that is each bank's `loss`, or else its value at risk if that is lower."""
+    confidence = np.minimum(whole.confidence_at(loss), highest_confidence)
+    return _errors(classes, whole, confidence, np.minimum(ratio(loss, whole.tail(confidence).quantile, 1), 1))
+
+
+def _errors(classes: Classes, whole: Spread, confidence: Floats, times: Floats) -> Floats:
+    """At so many `times` the quantile at a `confidence`. Both are by bank."""
     mean, variance = _with_smaller(classes.mean), _with_smaller(classes.variance)
     scale = ratio(variance, mean, 0)
     third = np.abs(_with_smaller(classes.third) - 2 * variance * scale)
     fourth = np.abs(_with_smaller(classes.fourth) - 6 * variance * scale**2)
     by_class = Spread(whole.mean[:, None], whole.variation[:, None], whole.skewness[:, None], variance)
-    errors = []
-    for confidence in {min(confidences), max(confidences)}:
-        stress, decay = whole.stress(confidence)[:, None], by_class.tail(confidence).decay
-        shape = stress * np.maximum(ratio(third, 6 * decay**2, 0), ratio(fourth, 24 * decay**3, 0))
-        # Loans of one size lose in steps, which a smooth variable misses by half, unless smaller ones fill them in.
-        filled = 3 * np.sqrt(stress * np.maximum(variance - classes.variance, 0))
-        step = _with_smaller(np.maximum(classes.size - filled, 0) * (classes.variance > 0), np.maximum)
-        errors.append(ratio(shape + step / 2, whole.tail(confidence).quantile[:, None], 0))
-    return np.max(errors, axis=0)
+    stress, decay = (
+        (times * whole.stress(confidence))[:, None],
+        times[:, None] * by_class.tail(confidence[:, None]).decay,
+    )
+    shape = stress * np.maximum(ratio(third, 6 * decay**2, 0), ratio(fourth, 24 * decay**3, 0))
+    # Loans of one size lose in steps, which a smooth variable misses by half, unless smaller ones fill them in.
+    filled = 3 * np.sqrt(stress * np.maximum(variance - classes.variance, 0))
+    step = _with_smaller(np.maximum(classes.size - filled, 0) * (classes.variance > 0), np.maximum)
+    return ratio(shape + step / 2, (times * whole.tail(confidence).quantile)[:, None], 0)
 
 
 def _with_smaller(by_class: Floats, combine: np.ufunc = np.add) -> Floats:

@@ -1,7 +1,8 @@
 """Which borrowers stay exact in one scenario, besides the large ones, and the error that the others then bring."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from stressgrid.models.tilting import mix_factors
 
 # Relative errors in a value at risk. The first two apply to each bank, and the third to the system.
 MOST_FROM_GAMMA, MOST_FROM_CURVES, MOST_FROM_SHARING = 2e-3, 5e-4, 5e-4
+MOST_AT_HURDLE = 5e-3  # In the loss up to any year that takes a bank to its hurdle.
+CLOSER = 0.05  # Times the usual tolerance of the curves, in a second try where they miss a bank.
 SAMPLED_ROWS = 50_000
 FEWEST_PILOT_PATHS, MOST_PILOT_PATHS, PILOT_VALUES = 512, 2048, 2**18  # The last is of lots, years and paths.
 SINGLE_PRECISION = 2.0**-22  # What the draw loses of each term. It matters only where large weights cancel.
@@ -54,7 +57,7 @@ class _Pilot(NamedTuple):
 
 
 class _Means(NamedTuple):
-    """Of the loss over all years, in one slice."""
+    """Of the loss up to the end of one year, in one slice."""
 
     by_path: Floats  # (bank, pilot path)
     by_row: Floats
@@ -69,6 +72,14 @@ class _Banks(NamedTuple):
     own_variance: Floats
     book: Floats  # The loss if all loans default.
     error: Floats
+    curves_error: Floats
+
+
+class Judged(NamedTuple):
+    """Where in the law of its loss a bank's figures are read."""
+
+    confidences: Sequence[float]
+    room: Floats  # (year, bank): the loss up to then that takes it to its hurdle. It is infinite without capital.
 
 
 def choose(
@@ -77,7 +88,7 @@ def choose(
     law: FactorLaw,
     copula_df: Sequence[float],
     correlation: Floats,
-    confidences: Sequence[float],
+    judged: Judged,
 ) -> Choice:
     """It depends on neither the seed nor the sampling. `copula_df` has an entry for each year."""
     years, book = len(copula_df), sliced.book
@@ -88,17 +99,18 @@ def choose(
     states = curves.sample_states(drivers, pilot.scale)
     sample = book.take(slice(None, None, -(-len(book) // SAMPLED_ROWS)))
     candidates = curves.candidates(loans_of(stress(sample), sliced.several).terms)
-    fitted = [curves.fit(moment, candidates, states) for moment in moments_over(years)]
-    means = [each for each in fitted if each.moment.kind is Kind.MEAN]
-    on_paths = [tables.on_paths(each, drivers, pilot.scale) for each in means]
-    over_paths = [values.mean(axis=2) for values in on_paths]
-    measure = _Pilot(means, on_paths, over_paths, curves.check_states(candidates, states), paths)
+    checks, confidences = curves.check_states(candidates, states), judged.confidences
 
-    further = np.zeros(len(sliced.large), bool)
-    found = in_threads(
-        lambda rows: _choose_in_banks(sliced, rows, stress, measure, confidences, further), sliced.slices
-    )
-    banks = _Banks(*map(np.concatenate, zip(*(banks for banks, _ in found))))
+    for tolerance in (1.0, CLOSER):
+        fitted = [curves.fit(moment, candidates, states, tolerance) for moment in moments_over(years)]
+        means = [each for each in fitted if each.moment.kind is Kind.MEAN]
+        on_paths = [tables.on_paths(each, drivers, pilot.scale) for each in means]
+        measure = _Pilot(means, on_paths, [values.mean(axis=2) for values in on_paths], checks, paths)
+        further = np.zeros(len(sliced.large), bool)
+        found = in_threads(partial(_choose_in_banks, sliced, stress, measure, judged, further), sliced.slices)
+        banks = _Banks(*map(np.concatenate, zip(*(banks for banks, _ in found))))
+        if banks.curves_error.max() <= MOST_FROM_CURVES:
+            break
     lent = _Lent(*map(np.concatenate, zip(*(lent for _, lent in found))))
     # With equal weights too, since the number of banks that fail together depends as much on the small ones.
     _keep_shared(sliced, lent, banks, ratio(np.ones(1), banks.book, 0), confidences, further)
@@ -110,60 +122,64 @@ def choose(
 
 
 def _choose_in_banks(
-    sliced: Sliced, rows: BankRows, stress: Stress, pilot: _Pilot, confidences: Sequence[float], further: Mask
+    sliced: Sliced, stress: Stress, pilot: _Pilot, judged: Judged, further: Mask, rows: BankRows
 ) -> tuple[_Banks, _Lent]:
     """Each bank condenses as many classes of size as hold the accuracy. The other borrowers are marked in `further`."""
     book = sliced.book.take(rows)
     loans = loans_of(stress(book), sliced.several)
     numbers, bank = numbered(book.bank, book.banks)
-    means = _means(loans, bank, sliced.lot_of(rows), len(sliced.lots), pilot)
-
     loss = loans.loss.max(axis=0)
-    size, pd = loans.names.sizes(book, loss), np.minimum(ratio(means.by_row, loss, 0), 1)
-    total = sum_by(bank, loss)
+    size, total = loans.names.sizes(book, loss), sum_by(bank, loss)
     size_class = accuracy.size_class(size, sliced.share * total[bank])
     small = (size_class >= 0) & ~sliced.large[book.borrower]
     place = bank * CLASSES + np.maximum(size_class, 0)
-    classes = Classes.of(place, len(numbers), means.by_row * small, size, pd)
-    own_variance = classes.variance.sum(axis=1)
-    whole = Spread.of(means.by_path, own_variance)
-    errors = accuracy.bank_errors(classes, whole, confidences)
 
-    holds = (errors <= MOST_FROM_GAMMA) & (means.error <= MOST_FROM_CURVES)[:, None]
+    # A breach is judged in each year, and the first may be far lumpier than all together.
+    holds, curves_error = np.ones((len(numbers), CLASSES), bool), np.zeros(len(numbers))
+    by_year = _means(loans, bank, sliced.lot_of(rows), len(sliced.lots), pilot)
+    for means, room in zip(by_year, judged.room[:, numbers]):
+        pd = np.minimum(ratio(means.by_row, loss, 0), 1)
+        classes = Classes.of(place, len(numbers), means.by_row * small, size, pd)
+        whole = Spread.of(means.by_path, classes.variance.sum(axis=1))
+        in_doubt = np.where(room > 0, np.maximum(room, means.by_path.min(axis=1)), np.inf)
+        holds &= accuracy.errors_at(classes, whole, in_doubt, max(judged.confidences)) <= MOST_AT_HURDLE
+        curves_error = np.maximum(curves_error, means.error)
+    errors = accuracy.bank_errors(classes, whole, judged.confidences)  # Of the last year, and so of the horizon.
+    holds &= (errors <= MOST_FROM_GAMMA) & (curves_error <= MOST_FROM_CURVES)[:, None]
+
     first_class = np.where(holds.any(axis=1), holds.argmax(axis=1), CLASSES)
     exact = size_class < first_class[bank]
     further[book.borrower[exact]] = True
     any_condensed = sum_by(bank, means.by_row * (small & ~exact)) > 0
     error = np.where(any_condensed, errors[np.arange(len(numbers)), holds.argmax(axis=1)] + means.error, 0)
-    return _Banks(numbers, means.by_path, own_variance, total, error), _lent(book, loans, size, means.by_row)
+    banks = _Banks(numbers, means.by_path, whole.own, total, error, curves_error)
+    return banks, _lent(book, loans, size, means.by_row)
 
 
-def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> _Means:
+def _means(loans: Loans, bank: Ints, lot: Ints, lots: int, pilot: _Pilot) -> Iterator[_Means]:
+    """Year by year."""
     banks = int(bank.max()) + 1
     pairs, holding = numbered(bank.astype(np.int64) * lots + lot, banks * lots)
     holding_bank, holding_lot = np.divmod(pairs, lots)
+    order, first_holding = tables.in_blocks(holding_bank, holding_lot), np.searchsorted(holding_bank, np.arange(banks))
     by_path, holding_mean = np.zeros((banks, pilot.paths)), np.zeros(len(pairs))
     true, fitted, rounding = np.zeros((3, len(pairs), pilot.checks.driver.shape[1]))
     usual, usual_state = np.zeros(len(bank)), pilot.checks.take(slice(USUAL_CHECK, USUAL_CHECK + 1))
     for mean, on_paths, over_paths in zip(pilot.means, pilot.on_paths, pilot.over_paths):
         states = States(*map(np.hstack, zip(mean.probes, pilot.checks)))
         at_probes, at_checks = np.hsplit(tables.summed(mean.moment, loans, states, holding, len(pairs)), [len(mean)])
-        weights = mean.weights(at_probes)
-        tables.add_holdings(
-            by_path, tables.in_blocks(holding_bank, holding_lot), holding_bank, holding_lot, weights, on_paths
-        )
+        weights, models_at_checks = mean.weights(at_probes), np.ascontiguousarray(mean.values(pilot.checks))
+        tables.add_holdings(by_path, order, holding_bank, holding_lot, weights, on_paths)
         holding_mean += (weights * over_paths[holding_lot]).sum(axis=1)
         true += at_checks
-        models_at_checks = np.ascontiguousarray(mean.values(pilot.checks))
         fitted += mix_factors(weights, models_at_checks)
         rounding += SINGLE_PRECISION * mix_factors(np.abs(weights), models_at_checks)
         usual += loans.size(mean.moment) * curve(mean.moment, loans.terms, usual_state)[:, 0]
-    first_holding = np.searchsorted(holding_bank, np.arange(banks))
-    wrong = np.abs(np.add.reduceat(fitted - true, first_holding)) + np.add.reduceat(rounding, first_holding)
-    yardstick = np.maximum(np.add.reduceat(true, first_holding), by_path.mean(axis=1, keepdims=True))
-    error = ratio(wrong, yardstick, 0).max(axis=1)
-    by_row = usual * ratio(np.maximum(holding_mean, 0), true[:, USUAL_CHECK], 0)[holding]
-    return _Means(by_path, by_row, error)
+
+        wrong = np.abs(np.add.reduceat(fitted - true, first_holding)) + np.add.reduceat(rounding, first_holding)
+        yardstick = np.maximum(np.add.reduceat(true, first_holding), by_path.mean(axis=1, keepdims=True))
+        by_row = usual * ratio(np.maximum(holding_mean, 0), true[:, USUAL_CHECK], 0)[holding]
+        yield _Means(by_path.copy(), by_row, ratio(wrong, yardstick, 0).max(axis=1))
 
 
 def _lent(book: Book, loans: Loans, size: Floats, expected: Floats) -> _Lent:

@@ -73,11 +73,13 @@ def check_states(loans: Terms, states: States) -> States:
     return states.take(np.array([*(ranked[int(share * len(ranked))] for share in CHECKED_QUANTILES), ranked[-3]]))
 
 
-def fit(moment: Moment, loans: Terms, states: States) -> Curves:
+def fit(moment: Moment, loans: Terms, states: States, tolerance: float) -> Curves:
+    """`tolerance` is a multiple of the usual one, for the mean."""
+    allowed = TOLERANCE[moment.kind] * (tolerance if moment.kind is Kind.MEAN else 1)
     values = curve(moment, loans, states)
     # At a high PD the variance shrinks again, and matters still less. So its errors too count against the mean.
     yardstick = np.maximum(values, curve(Moment(Kind.MEAN, moment.year), loans, states))
-    rows, columns = _pivots(values, yardstick, TOLERANCE[moment.kind], MOST_MODELS[moment.kind])
+    rows, columns = _pivots(values, yardstick, allowed, MOST_MODELS[moment.kind])
     size = AT_ONCE * -(-len(rows) // AT_ONCE)
     inverse = np.zeros((size, size))  # The models that fill the last set get no weight.
     inverse[: len(rows), : len(rows)] = _inverse(values[np.ix_(rows, columns)])

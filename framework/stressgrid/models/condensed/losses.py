@@ -41,7 +41,7 @@ class Condensed:
     def bank_losses(
         self, draws: Draws, column: Ints, multiplier: Floats, cube_sectors: Ints | None = None
     ) -> tuple[Floats, Floats | None]:
-        """Cells that share a condensed simulation have the same losses."""
+        """For the one cell that this is made for."""
         years, paths = draws.scale.shape
         total = np.empty((years, self.rest.banks, paths))
         for span in spans(paths, PATHS_AT_ONCE):
@@ -51,13 +51,12 @@ class Condensed:
                 for sector in portfolio.sectors:
                     portfolio.add_sector(losses[None], sector, own)
             total[..., span] = losses
-        by_cell = np.repeat(total[None], len(column), axis=0) if len(column) > 1 else total[None]
         if cube_sectors is None:
-            return by_cell, None
-        cube = np.zeros((len(column), self.rest.banks, len(cube_sectors), paths))
+            return total[None], None
+        cube = np.zeros((1, self.rest.banks, len(cube_sectors), paths))
         for sector, span, (by_year,) in self.sector_losses(draws):
             cube[:, :, np.searchsorted(cube_sectors, sector), span] = sum(by_year[1:], by_year[0])
-        return by_cell, cube
+        return total[None], cube
 
     def sector_losses(self, draws: Draws) -> Iterator[tuple[int, slice, Floats]]:
         rest, finer = self.rest, self.rest_by_account
