@@ -31,6 +31,9 @@ def apart(cells):
     return {"pd_scale": (0.5, 3, cells // 50), "correlation_blend": (0, 0.9, 50)}
 
 
+CELLS = {shared: 50_000, apart: 2500}
+
+
 def write_grid(folder, axes):
     """The three banks of `init`, over a grid. An axis is its ends and its length."""
     file = sg.init(folder)
@@ -64,7 +67,7 @@ def measure(kind, cells, folder, with_release):
 
 
 if __name__ == "__main__":
-    size = next((int(word) for word in sys.argv[1:] if word.isdigit()), 50_000)
-    for each in [kind for kind in (shared, apart) if kind.__name__ in sys.argv] or (shared, apart):
+    size = next((int(word) for word in sys.argv[1:] if word.isdigit()), None)
+    for each in [kind for kind in CELLS if kind.__name__ in sys.argv] or CELLS:
         with tempfile.TemporaryDirectory() as scratch:
-            measure(each, size, Path(scratch), "--ours" not in sys.argv)
+            measure(each, size or CELLS[each], Path(scratch), "--ours" not in sys.argv)

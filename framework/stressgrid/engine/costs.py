@@ -22,7 +22,7 @@ PER_SUM, PER_SERIES = 0.25e-9, 4e-9
 PER_DRIVER = 100e-9
 PER_EXPECTED_ROW = 2e-7
 PER_CELL, PER_BUNDLE = 3e-4, 4e-3  # However small the book.
-PER_HOLDING, PER_LOT, PER_GAMMA = 1e-9, 50e-9, 5e-9  # With condensing.
+PER_HOLDING, PER_LOT, PER_GAMMA, PER_CONDENSED_ROW = 1e-9, 50e-9, 10e-9, 7e-7  # With condensing.
 KEPT_IN_A_SHARE = 0.25  # Over the share of `condense`, this gives about the rows that each bank keeps exact.
 # Bytes.
 LIBRARY_BYTES, ROW_BYTES, STORED_ROW_BYTES = 400e6, 350, 40
@@ -82,6 +82,11 @@ def condensed_seconds(inputs: Inputs, exact_seconds: float) -> float:
     lots = len(design.sectors) * (1 if inputs.book.mixing is None else len(inputs.book.mixing.by_mix))
     small = (min(banks * lots, rows) * PER_HOLDING + lots * PER_LOT) * years**2 + banks * years * PER_GAMMA
     return kept * exact_seconds + small + banks * PER_SERIES + len(design.factors) * years * PER_FACTOR
+
+
+def condensing_seconds(inputs: Inputs) -> float:
+    """For one cell, before its first path."""
+    return len(inputs.book) * len(inputs.design.years) ** 2 * PER_CONDENSED_ROW
 
 
 def closed_form_seconds(inputs: Inputs) -> float:

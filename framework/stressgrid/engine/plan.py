@@ -219,6 +219,8 @@ class Plan(display.Summarized):
         seconds = cells * costs.closed_form_seconds(self.inputs) + len(bundles) * costs.PER_BUNDLE
         if self.simulated:
             seconds += sum(self.bundles[bundle].seconds * self.paths for bundle in bundles)
+            if self.design.condensed:
+                seconds += cells * costs.condensing_seconds(self.inputs)
             if self.design.simulation.contributions:
                 seconds += sum(map(self.contribution_seconds, bundles))
         return seconds
@@ -297,7 +299,10 @@ class Plan(display.Summarized):
             replace(each, seconds=len(each.cells) * costs.condensed_seconds(self.inputs, each.seconds))
             for each in self.bundles
         ]
-        if (seconds := replace(self, bundles=bundles).seconds) > self.seconds / 2:
+        seconds = replace(self, bundles=bundles).seconds + len(self.design.cells) * costs.condensing_seconds(
+            self.inputs
+        )
+        if seconds > self.seconds / 2:
             return ""
         quicker = display.duration(seconds)
         return f". With condense = true under [simulation], about {quicker}, for an error of up to about 0.3%"
