@@ -5,25 +5,26 @@ from scipy.fft import next_fast_len
 from scipy.special import ndtr, ndtri
 from scipy.stats import gamma
 
-FACTORS = np.linspace(-6, 5, 89)
-MASS = np.exp(-(FACTORS**2) / 2) / np.exp(-(FACTORS**2) / 2).sum()
+# The law given the factor is narrow in a granular book, so its quantiles need the close values. The others are enough
+# for two laws on the same values, and for lumpy books.
+FACTORS, CLOSE_FACTORS = np.linspace(-6, 5, 89), np.linspace(-6, 5, 705)
 
 
 def conditional_pd(pd, loading, factor):
     return ndtr((ndtri(pd) - loading * factor) / np.sqrt(1 - loading**2))
 
 
-def loss_law(units, pd, loading, loans=1, gamma_moments=None):
+def loss_law(units, pd, loading, loans=1, gamma_moments=None, factors=FACTORS):
     """The chance of each whole loss. A row is `loans` loans that lose `units` each.
 
-    `gamma_moments` adds a gamma variable, rounded to units, with a mean and a variance for each of `FACTORS`.
+    `gamma_moments` adds a gamma variable, rounded to units, with a mean and a variance for each of `factors`.
     """
     units, pd, loans = np.broadcast_arrays(units, pd, loans)
-    means, variances = np.zeros((2, len(FACTORS))) if gamma_moments is None else gamma_moments
+    means, variances = np.zeros((2, len(factors))) if gamma_moments is None else gamma_moments
     kinds, kind = np.unique(np.c_[units, pd], axis=0, return_inverse=True)
     counts, (units, pd) = np.bincount(kind, loans, len(kinds)).astype(int), kinds.T
-    total = np.zeros(0)
-    for factor, mass, mean, variance in zip(FACTORS, MASS, means, variances):
+    total, density = np.zeros(0), np.exp(-(factors**2) / 2)
+    for factor, mass, mean, variance in zip(factors, density / density.sum(), means, variances):
         law = _given_the_factor(units.astype(int), conditional_pd(pd, loading, factor), counts, mean, variance)
         total = np.pad(total, (0, max(len(law) - len(total), 0)))
         total[: len(law)] += mass * law

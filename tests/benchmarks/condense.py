@@ -52,7 +52,8 @@ def one_factor(_):
         book, simulation = loans(len(units), ead=units, pd=chance), TAIL | {"condense": True}
         found = sg.run(exercise(book, 6_000_000, simulation=simulation, model={"loading": 0.4})).squeeze()
         print(f"{kind}: {found.condensed_share.item():.0%} condensed, estimate {found.condensing_error.item():.2%}")
-        for name, truth in zip(MEASURES, transform.measures(transform.loss_law(units, chance, 0.4), 0.999)):
+        law = transform.loss_law(units, chance, 0.4, factors=transform.CLOSE_FACTORS)
+        for name, truth in zip(MEASURES, transform.measures(law, 0.999)):
             error, noise = 100 * abs(found[name].item() / truth - 1), 100 * found[f"{name}_se"].item() / truth
             show(f"  {name}: % from the transform", error, 0.25, False, f"standard error {noise:.2f}")
 

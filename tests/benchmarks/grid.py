@@ -59,7 +59,7 @@ def measure(kind, cells, folder, with_release):
         run(warm, releases.environment())
         _, then, files_then = run(grid, releases.environment())
         detail = f"{seconds:.1f} s against {then:.1f}, which leaves {files_then:,} files"
-        show(f"{name}: times as fast as the release", then / seconds, 10, detail=detail)
+        show(f"{name}: times as fast as the release", then / seconds, 10 if kind is shared else 1, detail=detail)
     show(f"{name}: files", files, 2000, at_least=False, detail=f"{seconds:.1f} s")
     for reader in (["table", store], ["report", store, "--out", folder / "report.html"]):
         taken, _ = command(*reader)

@@ -1,4 +1,7 @@
-"""Memory on one node: reading a register, each further worker, and 50 million loans. It needs Linux, and 12 GB."""
+"""Memory on one node: reading a register, each further worker, and 50 million loans. It needs Linux, and 12 GB.
+
+python memory.py [reading] [workers] [fifty_million] [--ours]
+"""
 
 import contextlib
 import shutil
@@ -98,6 +101,8 @@ def workers(folder):
     """The second worker's own memory counts, since one of the two must build what they share."""
     whole = system(folder, BANKS, LOANS)
     for side, environment in SIDES.items():
+        if side == "release" and "--ours" in sys.argv:
+            continue
         one, two = (run(whole, "--paths", 20_000, "--workers", count, environment=environment) for count in (1, 2))
         _, second, *_ = sorted(two.own[1:], reverse=True)
         detail = f"all together {one.together:.2f} GB with one worker, and {two.together:.2f} with two"
@@ -122,14 +127,18 @@ def warm_up(folder):
     small = system(folder, 20, 100_000)
     for environment in SIDES.values():
         run(small, "--paths", 2000, environment=environment)
-    if "fifty_million" in (sys.argv[1:] or PARTS):
+    if "fifty_million" in chosen():
         edit(small, "[simulation]", "[simulation]\ncondense = true")
         run(small, "--paths", 2000)
+
+
+def chosen():
+    return [name for name in PARTS if name in sys.argv] or PARTS
 
 
 PARTS = {part.__name__: part for part in (reading, workers, fifty_million)}
 
 if __name__ == "__main__":
-    for part in [warm_up, *(PARTS[name] for name in sys.argv[1:] or PARTS)]:
+    for part in [warm_up, *(PARTS[name] for name in chosen())]:
         with tempfile.TemporaryDirectory() as scratch:
             part(Path(scratch))

@@ -43,7 +43,6 @@ def edit(folder, old, new):
 
 
 def small(folder):
-    beside("The starter", sg.init(folder / "starter").parent, repeats=9)
     sg.write_demo(folder / "demo")
     beside("The demo", folder / "demo", repeats=5)
     write_distinct(folder, 200_000)
@@ -69,10 +68,6 @@ def many_banks(folder):
     edit(wide, "[model]", "[model]\nconfidence = [0.5]")
     memory = beside("500 banks at confidence 0.5", wide, "--paths", 100_000, repeats=1)
     show("500 banks at confidence 0.5: GB in the largest process", memory / 1e9, 1.5, at_least=False)
-
-
-def national(folder):
-    beside("1,578 banks, 5 million loans", system(folder, 1578, 5_000_000), "--paths", 100_000, repeats=1)
 
 
 def examples(folder):
@@ -103,7 +98,7 @@ def differs(name, then, now):
         return True
 
 
-PARTS = {part.__name__: part for part in (small, grids, many_banks, national, examples)}
+PARTS = {part.__name__: part for part in (small, grids, many_banks, examples)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

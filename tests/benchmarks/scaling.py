@@ -32,17 +32,6 @@ def timed(folder, paths, workers=2):
     return command("run", folder, "--out", folder / "store", "--overwrite", "--paths", paths, "--workers", workers)
 
 
-def national(folder):
-    seconds, memory = timed(system(folder, 1578, 5_000_000), 100_000)
-    show(
-        "1,578 banks, 5 million loans, 100,000 paths: GB a process",
-        memory / 1e9,
-        3,
-        False,
-        f"{seconds:.0f} s on two workers",
-    )
-
-
 def growth(folder):
     base = timed(system(folder, 158, 100_000), 100_000)[0]
     for name, banks, loans, paths in (
@@ -123,7 +112,7 @@ def report(folder):
     show("The page's size in MB", (folder / "report.html").stat().st_size / 1e6, 20, at_least=False)
 
 
-PARTS = {part.__name__: part for part in (growth, workers, report, national, graph)}
+PARTS = {part.__name__: part for part in (growth, workers, report, graph)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

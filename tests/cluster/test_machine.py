@@ -13,6 +13,14 @@ def test_the_limit_on_memory_is_dasks():
     assert machine._memory_limit() == MEMORY_LIMIT
 
 
+@pytest.mark.parametrize(("first", "further", "workers"), [(9e9, 9e9, 1), (6e9, 1e9, 5), (1e8, 1e8, 64)])
+def test_workers_fill_the_cores_as_far_as_memory_goes(first, further, workers, monkeypatch):
+    monkeypatch.setattr(machine, "CPU_COUNT", 64)
+    monkeypatch.setattr(machine, "_memory_limit", lambda: 10e9)
+    monkeypatch.setattr(machine.psutil, "virtual_memory", lambda: SimpleNamespace(available=20e9))
+    assert machine.default_workers(first, further) == workers
+
+
 @pytest.mark.parametrize(
     ("seconds", "cells", "bundles", "rows", "workers", "worth"),
     [

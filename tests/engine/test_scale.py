@@ -46,6 +46,14 @@ def test_crowded_bands_have_the_bits_of_the_general_way(model, monkeypatch):
     np.testing.assert_array_equal(sg.simulate(plan).bank_loss.values, crowded)
 
 
+def test_check_counts_a_shared_book_once_for_a_node(monkeypatch):
+    plan = sg.check(exercise(loans(100_000), model={"loading": 0.3}))
+    alone = plan.memory_bytes
+    assert plan.further_worker_bytes == alone and "for each worker" in plan.overview()["Memory"]
+    monkeypatch.setattr(mapped, "FEWEST_ROWS", 0)
+    assert plan.further_worker_bytes < plan.memory_bytes == alone and "further" in plan.overview()["Memory"]
+
+
 @pytest.mark.parametrize("condense", [False, True])
 def test_a_second_process_on_a_run_arranges_nothing_and_gets_the_same_bits(condense, tmp_path, monkeypatch):
     given = whole_book(register(3000), simulation={"condense": condense}, scenarios={"bad": {"pd_scale": 2}})

@@ -12,6 +12,7 @@ import stressgrid as sg
 from stressgrid.exercise import delivery
 from stressgrid.exercise.ordering import book_order, rank_names
 from stressgrid.models import arrays
+from support import command
 
 MODEL = {"asset_correlation": "irb"}
 
@@ -153,6 +154,13 @@ def test_empty_parts_are_passed_over_and_hidden_or_nameless_loans_are_mentioned(
 def test_the_parts_in_a_folder_are_known_as_inputs(loans, tmp_path):
     folder = in_parts(tmp_path / "loans", loans[:100], loans[100:])
     assert planned(folder).description.files == tuple(str(part) for part in sorted(folder.iterdir()))
+
+
+def test_check_does_not_write_its_exposures_among_the_parts(loans, tmp_path):
+    folder = in_parts(tmp_path / "loans", loans)
+    (tmp_path / "exercise.toml").write_text('[data]\nexposures = "loans"\ncorrelation = 0.5\n[model]\nloading = 0.3')
+    done = command("check", tmp_path, "--exposures", folder / "all.parquet")
+    assert "double the loans" in done.stderr and len(list(folder.iterdir())) == 1
 
 
 def test_a_sector_map_may_swap_names(loans):

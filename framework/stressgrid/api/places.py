@@ -96,7 +96,8 @@ class Place:
         return lambda: self._on_cluster(connect(), self.wait or WAIT_FOR_QUEUE)
 
     def _locally(self, plan: Plan) -> AbstractContextManager[Scheduler]:
-        workers = self.workers or min(default_workers(plan.memory_bytes), len(first_tasks(plan)))
+        sizes = plan.memory_bytes, plan.further_worker_bytes
+        workers = self.workers or min(default_workers(*sizes), len(first_tasks(plan)))
         processes = self.processes and workers > 1 and (self.workers is not None or worth_processes(plan, workers))
         if not (processes or self.dashboard):
             return nullcontext(Threads(workers))

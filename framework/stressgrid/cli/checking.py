@@ -55,10 +55,21 @@ def check(
     _show_section("Scenarios", [f"{name}: {words}" for name, words in scenarios])
     _show_cells(plan)
     if exposures is not None:
+        if exposures.suffix.lower() == ".parquet" and _is_folder_of_parts(exposures.parent, loaded):
+            raise sg.InputError(
+                f"{exposures} would be read with the other parts there, and double the loans. Choose another folder."
+            )
         rows = loaded.exposures.dropna(axis=1, how="all")
         tell(f"Wrote {write_file(exposures, table_content(rows, exposures))}.")
     if strict:
         refuse_warnings(findings, "")
+
+
+def _is_folder_of_parts(folder: Path, exercise: "sg.Exercise") -> bool:
+    given, beside = exercise.sections["data"]["exposures"], exercise.file.parent if exercise.file else Path()
+    return any(
+        (beside / entry).resolve() == folder.resolve() for entry in (given if isinstance(given, list) else [given])
+    )
 
 
 def _show_overview(plan: "Plan", warnings: int) -> None:

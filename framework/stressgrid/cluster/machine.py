@@ -10,15 +10,15 @@ from dask.system import CPU_COUNT
 from stressgrid.findings import warn
 
 
-def default_workers(bytes_each: float) -> int:
+def default_workers(first_bytes: float, further_bytes: float) -> int:
     """One for each core that this process may use, as far as memory goes."""
     free = min(psutil.virtual_memory().available, _memory_limit())
-    if bytes_each > free:
+    if first_bytes > free:
         warn(
             "little_memory",
-            f"A worker needs about {bytes_each / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free. It may be killed.",
+            f"A worker needs about {first_bytes / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free. It may be killed.",
         )
-    return int(max(1, min(CPU_COUNT, free // bytes_each)))
+    return int(max(1, min(CPU_COUNT, 1 + (free - first_bytes) // further_bytes)))
 
 
 @cache

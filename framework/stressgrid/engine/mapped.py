@@ -42,6 +42,10 @@ class _Place(NamedTuple):
     constant: bool  # Then only its one value is there.
 
 
+def can_share(rows: int) -> bool:
+    return rows >= FEWEST_ROWS and os.path.isdir("/proc/self/fd")
+
+
 def shared(key: str, build: Callable[[], Arrays], rows: int = FEWEST_ROWS) -> Arrays:
     """What `build` returns, which is called only if no process of this user on this node holds `key` now.
 
@@ -51,7 +55,7 @@ def shared(key: str, build: Callable[[], Arrays], rows: int = FEWEST_ROWS) -> Ar
     The file is never changed: a process that writes to an array gets its own copy of that page. The arrays are not
     marked read-only, because Numba would compile everything again for that type.
     """
-    if rows < FEWEST_ROWS or not os.path.isdir("/proc/self/fd"):
+    if not can_share(rows):
         return build()
     _sweep()
     name = hashlib.sha256(key.encode()).hexdigest()[:32]
@@ -71,7 +75,7 @@ def shared(key: str, build: Callable[[], Arrays], rows: int = FEWEST_ROWS) -> Ar
 
 def shared_object(key: str, build: Callable[[], Built], rows: int) -> Built:
     """As `shared`, for an object with large arrays in it. The pickle never leaves the user's own processes."""
-    if rows < FEWEST_ROWS:
+    if not can_share(rows):
         return build()
 
     def taken_apart() -> Arrays:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stressgrid import display
-from stressgrid.engine import costs, stripes
+from stressgrid.engine import costs, mapped, stripes
 from stressgrid.errors import count
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design, Inputs, Names
@@ -65,6 +65,8 @@ class Plan(display.Summarized):
         The time of the whole run on one core. It is rough.
     disk_bytes, memory_bytes : float
         The size of the store, and the memory of one worker.
+    further_worker_bytes : float
+        What each further worker on the same node adds. It is less where they share a large book.
     paths, chunk : int
         The paths of each cell, and how many of them one task simulates.
     keep : {"cube", "banks", "measures"}
@@ -240,8 +242,14 @@ class Plan(display.Summarized):
 
     @property
     def memory_bytes(self) -> float:
-        """Of one worker: the libraries, the book, and a few copies of the larger of a chunk and a block's tails."""
-        held = costs.LIBRARY_BYTES + costs.ROW_BYTES * len(self.inputs.book)
+        return self.further_worker_bytes + costs.node_bytes(self.inputs) * mapped.can_share(len(self.inputs.book))
+
+    @property
+    def further_worker_bytes(self) -> float:
+        """The libraries, and a few copies of the larger of a chunk and a block's tails."""
+        held = costs.worker_bytes(self.inputs)
+        if not mapped.can_share(len(self.inputs.book)):
+            held += costs.node_bytes(self.inputs)
         if not self.simulated:
             return held
         chunk = self.chunk * costs.working_path_bytes(self.design, self.keep)
@@ -286,9 +294,15 @@ class Plan(display.Summarized):
             disk += f', with keep = "{self.keep}"'
         return lines | {
             "Disk": disk,
-            "Memory": f"about {display.size(self.memory_bytes)} for each worker",
+            "Memory": self._memory(),
             "Time": f"about {display.duration(self.seconds)} on one core{self._if_condensed()}",
         }
+
+    def _memory(self) -> str:
+        first, further = display.size(self.memory_bytes), display.size(self.further_worker_bytes)
+        if first == further:
+            return f"about {first} for each worker"
+        return f"about {first} for a node's first worker, and {further} for each further one"
 
     def _if_condensed(self) -> str:
         """A recommendation, where it would save much of a long run."""

@@ -133,7 +133,8 @@ def arrange_cells(
         book_year(year, book if drawn else replace(book, lgd_sd=no_spread))
         for year, book in zip(first.each_year(), of_survivors(first, common))
     ]
-    portfolio = arrange(years, layout, np.array(columns), first.factors.correlation(matrices), account)
+    severities = np.array(columns) if len(columns) > 1 else columns[0][None]  # Spares a large book one copy.
+    portfolio = arrange(years, layout, severities, first.factors.correlation(matrices), account)
     return Arrangement(portfolio, np.array(column_of), np.array(multipliers))
 
 

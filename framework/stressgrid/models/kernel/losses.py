@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressgrid.models.arrays import Bits, Floats, Ints
+from stressgrid.models.arrays import Bits, Floats, Ints, row_stretches
 from stressgrid.models.book import Book, probit_line
 from stressgrid.models.book_year import BookYear
 from stressgrid.models.compiled import compiled, switch
@@ -154,12 +154,14 @@ def arrange(
     first, order = years[0], layout.order
     book = first.book
     level, slope = np.empty((2, len(years), len(book)))
-    for index, year in enumerate(years):
-        level[index], slope[index] = probit_line(year.book.pd[order], year.book.loading[order], year.copula_df)
-    loans = book.loans[order]
-    owner = (book.bank if account is None else account)[order].astype(np.uint32)
+    loans, owner, severity = np.empty(len(book)), np.empty(len(book), np.uint32), np.empty(severities.shape)
+    for places in row_stretches(len(book)):  # So that a worker holds little beside the result.
+        own = order[places]
+        for index, (stressed, copula_df, _) in enumerate(years):
+            level[index, places], slope[index, places] = probit_line(stressed.pd[own], stressed.loading[own], copula_df)
+        loans[places], owner[places] = book.loans[own], (book.bank if account is None else account)[own]
+        severity[..., places] = severities[..., own] / np.where(np.isinf(loans[places]), 1, loans[places])
     accounts = accounts_by_sector(book, account) if accounts is None else accounts
-    severity = np.ascontiguousarray(severities[..., order] / np.where(np.isinf(loans), 1, loans))
     rows = Rows(level.ravel(), slope.ravel(), owner, severity.reshape(len(severity), -1), loans)
     edges = layout.first_row[layout.first_borrower].astype(np.int64)
     low_level, top_level, low_slope, top_slope = (
