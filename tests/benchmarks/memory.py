@@ -114,7 +114,8 @@ def fifty_million(folder):
     for loans in (LOANS, 10 * LOANS):
         whole = system(folder, BANKS, loans)
         edit(whole, "[simulation]", "[simulation]\ncondense = true")
-        runs.append(run(whole, "--workers", 2))
+        repeats = 2 if loans == LOANS else 1  # A first large run still compiles a little.
+        runs.append(min(run(whole, "--workers", 2) for _ in range(repeats)))
     small, large = runs
     detail = f"{large.seconds:.0f} s against {small.seconds:.1f}"
     show("50 million loans, condensed: time over 5 million's", large.seconds / small.seconds, 12, False, detail)
