@@ -110,17 +110,18 @@ def workers(folder):
 
 
 def fifty_million(folder):
-    runs = []
-    for loans in (LOANS, 10 * LOANS):
-        whole = system(folder, BANKS, loans)
-        edit(whole, "[simulation]", "[simulation]\ncondense = true")
-        repeats = 2 if loans == LOANS else 1  # A first large run still compiles a little.
-        runs.append(min(run(whole, "--workers", 2) for _ in range(repeats)))
-    small, large = runs
+    """Times are of the plain command, since starting processes would pad the smaller run and flatter the ratio."""
+    few, many = system(folder, BANKS, LOANS), system(folder, BANKS, 10 * LOANS)
+    for each in (few, many):
+        edit(each, "[simulation]", "[simulation]\ncondense = true")
+    small = min(run(few) for _ in range(2))  # A first large run still compiles a little.
+    large = run(many)
     detail = f"{large.seconds:.0f} s against {small.seconds:.1f}"
     show("50 million loans, condensed: time over 5 million's", large.seconds / small.seconds, 12, False, detail)
     detail = f"{small.together:.2f} GB for 5 million"
     show("50 million loans, condensed: GB in all processes", large.together, 10, False, detail)
+    apart = run(many, "--workers", 2)
+    show("The same on two worker processes: GB in all", apart.together, 10, False, f"{apart.seconds:.0f} s")
 
 
 def warm_up(folder):
