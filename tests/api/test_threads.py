@@ -12,8 +12,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import stressgrid as sg
 from store.overwriting import small
-from stressgrid.cluster.local import local_client
+from stressgrid.cluster.local import MALLOC_LIMITS, local_client
 from support import wait_until
+
+SET_FOR_WORKERS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONHASHSEED", *MALLOC_LIMITS)
 
 
 def settings():
@@ -22,7 +24,7 @@ def settings():
         "dask": copy.deepcopy(dask.config.config),
         "logging": [part.level for part in (logger, *logger.handlers)],
         "threads": {library["filepath"]: library["num_threads"] for library in threadpool_info()},
-        "environment": [os.environ.get(name) for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONHASHSEED")],
+        "environment": [os.environ.get(name) for name in SET_FOR_WORKERS],
     }
 
 

@@ -142,7 +142,7 @@ def test_every_batch_system_gets_a_worker_script_with_tls_and_a_lifetime(schedul
         str(keys / "key.pem"),
         "3060s",
     )
-    assert all(word in script for word in ("long", "risk", "tls://127.0.0.1"))
+    assert all(word in script for word in ("long", "risk", "tls://127.0.0.1", "export MALLOC_TRIM_THRESHOLD_="))
 
 
 @pytest.mark.parametrize(

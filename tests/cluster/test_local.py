@@ -1,10 +1,13 @@
 import multiprocessing
 import os
+import platform
 import random
+import resource
 import signal
 import subprocess
 import time
 
+import numpy as np
 import psutil
 import pytest
 from distributed import Client
@@ -12,7 +15,7 @@ from distributed import Client
 import stressgrid as sg
 from stressgrid.cli.main import main
 from stressgrid.cluster.keys import security_for, write_keys
-from stressgrid.cluster.local import LOOPBACK
+from stressgrid.cluster.local import LOOPBACK, local_client
 from support import COMMAND, assert_same_bits, command, loopback_cluster, wait_until
 
 
@@ -149,3 +152,15 @@ def test_a_worker_with_other_libraries_is_refused(exercise, out):
 def test_a_cluster_with_no_worker_is_an_error_and_not_a_hang(exercise, out):
     with loopback_cluster(n_workers=0) as running, pytest.raises(sg.StressgridError, match="No worker has been up"):
         sg.run(exercise, out, scheduler=running.scheduler_address, wait=1)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="The limits are glibc's.")
+def test_a_worker_process_uses_freed_memory_again():
+    def megabytes_asked_for():
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(200):
+            np.ones(2**20, np.uint8)
+        return (resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before) * resource.getpagesize() / 2**20
+
+    with local_client(1, processes=True) as client:
+        assert client.submit(megabytes_asked_for).result() < 20

@@ -15,7 +15,11 @@ from distributed import Client, LocalCluster
 from stressgrid.cluster.dashboard import LOOPBACK, ROUTES, scheduler_options
 from stressgrid.engine.process import changed, one_thread_each
 
+# Dask has glibc give back freed memory at once, so a worker asks the system anew for each array, which can double a
+# run's time. These are the most that glibc comes to by itself in any other process.
+MALLOC_LIMITS = {"MALLOC_MMAP_THRESHOLD_": 32 * 2**20, "MALLOC_TRIM_THRESHOLD_": 64 * 2**20}
 SETTINGS = {
+    **{f"distributed.nanny.pre-spawn-environ.{name}": size for name, size in MALLOC_LIMITS.items()},
     # On a cluster, jobs end by wall time as a matter of course. That is no fault of the task.
     "distributed.scheduler.allowed-failures": 10,
     "distributed.worker.profile.enabled": False,
@@ -31,7 +35,7 @@ def quiet_dask(dashboard: bool = False) -> Iterator[None]:
     """Dask logs a traceback for each failed task, which the run reports once and briefly."""
     level = "WARNING" if os.environ.get("STRESSGRID_DEBUG") else "CRITICAL"
     own = {"logging.distributed": level, "distributed.scheduler.http.routes": ROUTES if dashboard else []}
-    with changed(lambda: _logging_at(level), _environment_kept, lambda: dask.config.set(SETTINGS | own)):
+    with changed(lambda: _logging_at(level), lambda: dask.config.set(SETTINGS | own), _environment_kept):
         yield
 
 

@@ -18,7 +18,7 @@ from distributed import Client, Security
 
 from stressgrid.cluster.dashboard import LOOPBACK, scheduler_options
 from stressgrid.cluster.keys import security_for, temporary_keys
-from stressgrid.cluster.local import quiet_dask
+from stressgrid.cluster.local import MALLOC_LIMITS, quiet_dask
 from stressgrid.cluster.profile import Profile, jobs_folder, read_profile
 from stressgrid.engine.process import changed
 from stressgrid.errors import InputError, StressgridError, suggest
@@ -148,6 +148,7 @@ def queue_options(profile: Profile, folder: Path, keys: Path, dashboard: bool = 
         "death_timeout": 30,
         "job_script_prologue": [
             log,
+            *(f"export {name}={size}" for name, size in MALLOC_LIMITS.items()),
             *profile.setup,
             "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1",
         ],
