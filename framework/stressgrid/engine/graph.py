@@ -19,17 +19,17 @@ Needs = Callable[[Task[Any]], Iterable[Task[Any]]]
 def ancestry(targets: Iterable[Task[Any]], needs: Needs) -> dict[Task[Any], list[Task[Any]]]:
     """The targets and all that they need in turn, each with its own needs and after them."""
     found: dict[Task[Any], list[Task[Any]]] = {}
-
-    def visit(task: Task[Any]) -> None:
-        if task not in found:
-            needed = list(needs(task))
-            for earlier in needed:
-                visit(earlier)
-            found[task] = needed
-
     for target in targets:
-        visit(target)
+        _visit(target, needs, found)
     return found
+
+
+def _visit(task: Task[Any], needs: Needs, found: dict[Task[Any], list[Task[Any]]]) -> None:
+    if task not in found:
+        needed = list(needs(task))
+        for earlier in needed:
+            _visit(earlier, needs, found)
+        found[task] = needed
 
 
 def key_of(task: Task[Any], token: str) -> Key:

@@ -53,7 +53,7 @@ class Workspace:
         """`run` names a stored run. A node's processes that work on it share their arrangements."""
         self.plan, self.run = plan, run
         self.cache = cache or Cache()
-        self.whole = self  # Where this one holds only some rows, that of the whole book.
+        self.part_of: Workspace | None = None  # Where this one holds only some rows, that of the whole book.
         self.books_kept = int(np.clip(ROWS_KEPT // len(plan.inputs.book), 1, MOST_BOOKS))
         self.is_small = len(plan.inputs.book) * len(plan.design.years) <= SMALL_BOOK
 
@@ -99,7 +99,7 @@ class Workspace:
     def slices(self, structure: Structure) -> Iterator["Workspace"]:
         """Workspaces that each hold a few banks of a large book, and otherwise this one. Figures by bank add up."""
         book = self.restructured(structure)
-        if len(book) <= WHOLE_ROWS or self.whole is not self:
+        if len(book) <= WHOLE_ROWS or self.part_of:
             return iter([self])
         slices = self.cache.get("slices", structure, lambda: bank_slices(book), self.books_kept)
         return (self.of_rows(structure, book.take(rows)) for rows in slices)
@@ -110,7 +110,7 @@ class Workspace:
             mixing = self.cache.get("mixing", structure, lambda: with_its_drivers(self.restructured(structure)))
             rows = replace(rows, mixing=mixing)
         part = Workspace(self.plan, self.cache.sharing("rules", "chains", "law", "planned laws"))
-        part.whole = self
+        part.part_of = self
         part.cache.get("book", structure, lambda: rows)
         return part
 
@@ -151,8 +151,10 @@ class Workspace:
                 return self.cache.get("rules", key, lambda: expectation.driver_rules(law, all_years, step, mixed))[own]
 
             by_driver = drivers.as_sectors(book)
-            in_part = self.whole is not self and (cell.factors.conditioned or lgd_loading)
-            terms = copula_df, lgd_loading, self.whole._top_loading(cell) if in_part else None
+            top_loading = None
+            if self.part_of and (cell.factors.conditioned or lgd_loading):
+                top_loading = self.part_of._top_loading(cell)
+            terms = copula_df, lgd_loading, top_loading
             # The expected shortfall of CreditRisk+ magnifies a PD's last bit.
             row_by_row = "creditriskplus" in self.plan.design.model.methods or not self.plan.rules.interpolated_pds
             return Rates(
@@ -190,8 +192,8 @@ class Workspace:
 
     def _selection(self, cell: Cell, years: list[BookYear]) -> survival.Selection:
         keys, nodes = cell.factors, survival.nodes_needed(years)
-        if self.whole is not self:  # So that a bank's figures don't depend on its neighbours in the slice.
-            nodes = max(nodes, *(survival.nodes_for(self.whole._top_loading(year)) for year in cell.each_year()))
+        if self.part_of:  # So that a bank's figures don't depend on its neighbours in the slice.
+            nodes = max(nodes, *(survival.nodes_for(self.part_of._top_loading(year)) for year in cell.each_year()))
         drivers, process = drivers_of(years[0].book), keys.process(self.plan.inputs.matrices)
         weights = drivers.weights(process.correlation)
         chains = self.cache.get(
