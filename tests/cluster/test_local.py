@@ -155,7 +155,10 @@ def test_a_cluster_with_no_worker_is_an_error_and_not_a_hang(exercise, out):
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="The limits are glibc's.")
-def test_a_worker_process_uses_freed_memory_again():
+def test_a_worker_process_uses_freed_memory_again(monkeypatch):
+    # The environment has the last word, and a plain Dask cluster of another test leaves this in it.
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)
+
     def megabytes_asked_for():
         before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
         for _ in range(200):
