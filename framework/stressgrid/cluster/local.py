@@ -35,6 +35,7 @@ def quiet_dask(dashboard: bool = False) -> Iterator[None]:
     """Dask logs a traceback for each failed task, which the run reports once and briefly."""
     level = "WARNING" if os.environ.get("STRESSGRID_DEBUG") else "CRITICAL"
     own = {"logging.distributed": level, "distributed.scheduler.http.routes": ROUTES if dashboard else []}
+    # The environment comes last, since the settings name the variables that it must keep.
     with changed(lambda: _logging_at(level), lambda: dask.config.set(SETTINGS | own), _environment_kept):
         yield
 
