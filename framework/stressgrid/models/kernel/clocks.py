@@ -14,7 +14,7 @@ from stressgrid.models.kernel.bands import STREAM_END, Bands, arrival
 from stressgrid.models.kernel.crowded import FEWEST_LOANS, add_crowded_band
 from stressgrid.models.kernel.layout import MOST_SLOTS
 from stressgrid.models.kernel.rows import HAZARDS, Hits, Rows, defaults, hazard_step
-from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd
+from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd, in_that_year, lgd_bits
 from stressgrid.models.kernel.years import settle_shared, settle_survivors
 from stressgrid.models.streams import BAND, GOLDEN, REMAINDER, U, exponential, label, mix
 
@@ -144,7 +144,9 @@ def _settle(
             for i in range(len(hit)):
                 path = hit_path[i]
                 for row in range(U(first_row[hit[i]]), U(first_row[hit[i] + U(1)])):
-                    lgd = drawn_lgd(clock[i], row, mean, sd, table, quantiles, lgd_level, lgd_slope, factor[path])
+                    lgd = drawn_lgd(quantiles, table[row], mean[row], sd[row], lgd_bits(clock[i], row))
+                    if lgd_slope != 0:
+                        lgd = in_that_year(lgd, mean[row], lgd_level[row], lgd_slope, factor[path])
                     z = level[row] * scale[path] - slope[row] * factor[path]
                     losses[account[row], path] += severity[row] * lgd * defaults(clock[i], z)
         elif one_each:

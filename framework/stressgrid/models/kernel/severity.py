@@ -101,24 +101,17 @@ def in_that_year(drawn: float, mean: float, level: float, slope: float, factor: 
 
 
 @inlined
-def drawn_lgd(
-    clock: float,
-    row: Bits,
-    mean: Floats,
-    sd: Floats,
-    table: Ints,
-    quantiles: Floats,
-    level: Floats,
-    slope: float,
-    factor: float,
-) -> float:
-    """Of a single loan. The clock's bits seed it: they are as reproducible as the default itself."""
-    bits, start = mix(np.float64(clock).view(np.uint64) + U(row) * GOLDEN), table[row]
+def lgd_bits(clock: float, entry: Bits) -> Bits:
+    """The clock's bits seed a single loan's LGD: they are as reproducible as the default itself."""
+    return mix(np.float64(clock).view(np.uint64) + U(entry) * GOLDEN)
+
+
+@inlined
+def drawn_lgd(quantiles: Floats, start: int, mean: float, sd: float, bits: Bits) -> float:
+    """Takes the row's values. Given their arrays, Numba counts references at each draw, which takes far longer."""
     if start >= 0:
-        lgd = tabulated(quantiles, start, bits)
-    else:
-        lgd = mean[row] if start == FIXED else untabulated(mean[row], sd[row], bits)
-    return in_that_year(lgd, mean[row], level[row], slope, factor) if slope != 0 else lgd
+        return tabulated(quantiles, start, bits)
+    return mean if start == FIXED else untabulated(mean, sd, bits)
 
 
 @subroutine

@@ -10,7 +10,7 @@ import numpy as np
 from stressgrid.models.arrays import Bits, Floats, Ints
 from stressgrid.models.compiled import rarely, subroutine
 from stressgrid.models.kernel.rows import HAZARDS, Hits, Rows, defaults, hazard, hazard_step
-from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd
+from stressgrid.models.kernel.severity import LgdLaw, drawn_lgd, in_that_year, lgd_bits
 from stressgrid.models.streams import U
 
 
@@ -53,7 +53,11 @@ def settle_survivors(
 def _times_lgd(lost: Floats, entry: Ints, path: Ints, clock: Floats, law: LgdLaw, year: int, factor: Floats) -> None:
     mean, sd, table, quantiles, level, slope = law.mean, law.sd, law.table, law.quantiles, law.level, law.slope[year]
     for i in range(len(lost)):
-        lost[i] *= drawn_lgd(clock[i], U(entry[i]), mean, sd, table, quantiles, level, slope, factor[path[i]])
+        own = U(entry[i])
+        lgd = drawn_lgd(quantiles, table[own], mean[own], sd[own], lgd_bits(clock[i], own))
+        if slope != 0:
+            lgd = in_that_year(lgd, mean[own], level[own], slope, factor[path[i]])
+        lost[i] *= lgd
 
 
 @subroutine
