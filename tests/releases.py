@@ -20,8 +20,8 @@ def available(commit=LATEST):
         return False
 
 
-def environment(commit=LATEST):
-    """One in which `import stressgrid` finds the release. Its files stay in .releases, with Numba's cache."""
+def files(commit=LATEST):
+    """The folder of the release's files. They stay in .releases, with Numba's cache."""
     folder = ROOT / ".releases" / commit
     if not folder.exists():
         archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
@@ -33,7 +33,12 @@ def environment(commit=LATEST):
             tar.extractall(Path(scratch) / commit, filter="data")
             if not folder.exists():  # Another test process may have been quicker.
                 (Path(scratch) / commit).rename(folder)
-    found_in = [folder / "framework", ROOT / "tests" / "release_site"]
+    return folder
+
+
+def environment(commit=LATEST):
+    """One in which `import stressgrid` finds the release."""
+    found_in = [files(commit) / "framework", ROOT / "tests" / "release_site"]
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, found_in))}
 
 

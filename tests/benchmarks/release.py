@@ -19,6 +19,13 @@ import releases
 from compatibility import record
 
 SIDES = {"release": releases.environment(), "ours": dict(os.environ)}
+OPTIONS = {  # Each ends an exercise file whose last table is [model].
+    "random LGD": "lgd_sd = 0.25",
+    "an LGD that rises in bad years": "lgd_loading = 0.3",
+    "a t copula": "copula_df = 10",
+    "tail sampling": '[simulation]\nsampling = "tail"',
+    "each loan split in four": "[scenarios.split]\ngranularity = 4",
+}
 
 
 def beside(name, folder, *options, repeats=3):
@@ -49,6 +56,15 @@ def small(folder):
     beside("200,000 loans and paths, one worker", folder, "--paths", 200_000, "--workers", 1)
 
 
+def model_options(folder):
+    """Each takes a way of its own through the kernel, which the other runs may never take."""
+    for name, setting in OPTIONS.items():
+        write_distinct(folder, 200_000)
+        with open(folder / "exercise.toml", "a") as file:
+            file.write(setting)
+        beside(f"200,000 loans with {name}", folder, "--paths", 200_000, "--workers", 1, repeats=2)
+
+
 def grids(folder):
     sg.write_demo(folder / "demo")
     studies = ["--study", "lgd_sensitivity", "--study", "correlation_stress", "--study", "granularity"]
@@ -71,10 +87,10 @@ def many_banks(folder):
 
 
 def examples(folder):
-    """Every run that an example makes. Only a corrected rule may explain a variable that differs."""
+    """Every run that an example of the release makes. Only a corrected rule may explain a variable that differs."""
     tools = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for side in SIDES:
-        shutil.copytree(releases.ROOT / "examples", folder / side, ignore=shutil.ignore_patterns("out"))
+        shutil.copytree(releases.files() / "examples", folder / side, ignore=shutil.ignore_patterns("out"))
     for script in sorted([*folder.glob("ours/*/check.py"), *folder.glob("ours/*/run.sh")]):
         found = {}
         for side, environment in SIDES.items():
@@ -98,7 +114,7 @@ def differs(name, then, now):
         return True
 
 
-PARTS = {part.__name__: part for part in (small, grids, many_banks, examples)}
+PARTS = {part.__name__: part for part in (small, model_options, grids, many_banks, examples)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
