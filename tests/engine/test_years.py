@@ -131,6 +131,16 @@ def test_the_simulated_mean_of_each_year_is_its_expected_loss(keys):
     assert_close(losses.mean(axis=-1), found.default_loss_by_year, stats.sem(losses, axis=-1))
 
 
+def test_a_default_draws_its_lgd_from_the_beta_law_of_its_year():
+    book = loans(20, bank=[f"B{number}" for number in range(20)], pd=0.05, lgd=0.3, lgd_sd=0.2, loading=0.0)
+    worse = {"years": {2026: {"lgd_shift": 0.2}, 2027: {"lgd_shift": 0.4}}}
+    found = results(book, model=MODEL, horizon=THREE_YEARS, scenarios={"worse": worse}).sel(scenario="worse")
+    for year, mean in {2025: 0.3, 2026: 0.5, 2027: 0.7}.items():
+        losses = found.bank_loss_by_year.sel(year=year).values  # Each bank has one loan, of 1.
+        size = mean * (1 - mean) / 0.2**2 - 1
+        assert stats.kstest(losses[losses > 0], stats.beta(mean * size, (1 - mean) * size).cdf).pvalue > 1e-4
+
+
 def test_cutoffs_hold_in_their_own_years():
     factors = sg.simulate(three_years(paths=2_000)).factor_value_by_year.sel(scenario="storm").max("path").to_pandas()
     assert factors.loc[AUTOS, 2025] <= -0.5 < factors.loc[AUTOS, 2026]

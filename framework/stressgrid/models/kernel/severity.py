@@ -108,7 +108,11 @@ def lgd_bits(clock: float, entry: Bits) -> Bits:
 
 @inlined
 def drawn_lgd(quantiles: Floats, start: int, mean: float, sd: float, bits: Bits) -> float:
-    """Takes the row's values. Given their arrays, Numba counts references at each draw, which takes far longer."""
+    """The draw before `in_that_year`, which the caller applies.
+
+    Takes the row's values, and no array but the one that all rows share. Given the rows' arrays too, Numba counts
+    references at each draw, which takes far longer.
+    """
     if start >= 0:
         return tabulated(quantiles, start, bits)
     return mean if start == FIXED else untabulated(mean, sd, bits)
