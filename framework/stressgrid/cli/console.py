@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.time_left import TimeLeft
 from stressgrid.display import duration
 from stressgrid.errors import InputError
@@ -44,6 +45,8 @@ class Format(StrEnum):
 
 
 FormatOption = Annotated[Format | None, typer.Option("--format", help="Default: by the ending of --out, or else text.")]
+Bank = Annotated[str | None, typer.Option(help="Default: the whole system.")]
+Top = Annotated[int | None, typer.Option(min=1, help="Rows to print as text. CSV and JSON hold them all.")]
 OutOption = Annotated[Path | None, typer.Option("--out", help="Write to this file.")]
 
 
@@ -137,3 +140,10 @@ def _log(time_left: TimeLeft) -> Callable[[str, float], None]:
 
 def _in_words(time_left: TimeLeft) -> str | None:
     return None if time_left.seconds is None else f"about {duration(time_left.seconds)} left"
+
+
+def top_rows(top: int | None, default: int, form: Format = Format.text) -> int:
+    """How many rows to print as text."""
+    if form != Format.text:
+        warn_of(unused({"top": top}, f"on {form.upper()}, which holds every row"))
+    return top or default

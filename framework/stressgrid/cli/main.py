@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stressgrid.cli import calibrating, checking, messages, reading, running, starting
+from stressgrid.cli import calibrating, checking, comparing, explaining, messages, reading, reversing, running, starting
 from stressgrid.cli.console import tell
 from stressgrid.cli.garbage import few_full_searches
 from stressgrid.cli.interrupts import interruptible
@@ -15,7 +15,7 @@ from stressgrid.errors import StressgridError
 from stressgrid.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (starting, checking, running, reading):
+for module in (starting, checking, running, reading, explaining, reversing, comparing):
     app.add_typer(module.app)
 app.add_typer(calibrating.calibrate_app, name="calibrate")
 app.add_typer(calibrating.import_app, name="import")

@@ -1,4 +1,4 @@
-"""Commands that ask questions of results: table, report, explain, reverse and compare."""
+"""The commands that show results: table and report."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import stressgrid as sg
-from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.console import (
-    Exercise,
     Format,
     FormatOption,
     OutOption,
@@ -18,10 +16,8 @@ from stressgrid.cli.console import (
     emit,
     pairs,
     show,
-    tell,
 )
 from stressgrid.cli.messages import point_to_notes, repeat_findings, tell_caveats
-from stressgrid.errors import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,9 +26,6 @@ if TYPE_CHECKING:
     from stressgrid.report.request import Request
 
 app = typer.Typer()
-Bank = Annotated[str | None, typer.Option(help="Default: the whole system.")]
-Top = Annotated[int | None, typer.Option(min=1, help="Rows to print as text. CSV and JSON hold them all.")]
-TOP_ROWS = {"explain": 10, "reverse": 8, "compare": 15}
 # What a terminal has no room for. CSV and JSON have it all.
 LEFT_OUT = {
     "bank": [
@@ -119,12 +112,6 @@ def _laid_out(frame: "pd.DataFrame", results: "xr.Dataset", in_blocks: bool, hea
     if in_blocks and "scenario" in frame:
         return as_blocks(frame, results, headings)
     return as_text(frame, [*axes(results), *headings], capital_kind(results), over_years(results))
-
-
-def _rows(top: int | None, command: str, form: Format = Format.text) -> int:
-    if form != Format.text:
-        warn_of(unused({"top": top}, f"on {form.upper()}, which holds every row"))
-    return top or TOP_ROWS[command]
 
 
 def show_summary(results: "xr.Dataset") -> None:
@@ -221,142 +208,3 @@ def report(
 
     show(str(sg.write_report(store, out, bank=bank, anonymize=anonymize).absolute()))
     repeat_findings(opened(store))
-
-
-@app.command()
-def explain(
-    store: Store,
-    bank: Bank = None,
-    scenario: Annotated[str, typer.Option(help="A scenario, or a cell of the grid.")] = "baseline",
-    confidence: Annotated[float | None, typer.Option(help="Default: the highest.")] = None,
-    top: Top = None,
-    form: FormatOption = None,
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", help="Write every borrower's contribution to this file, or with --by every segment's."),
-    ] = None,
-    by: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Segments, as in country,rating. `segment` stands for all of them."),
-    ] = None,
-) -> None:
-    """Show the sectors, segments and borrowers behind a bank's tail, or the system's."""
-    from stressgrid.report import by_segment, chances, formats, horizon
-    from stressgrid.report.grid import opened
-    from stressgrid.report.text import as_text
-
-    top = _rows(top, "explain", Format.text if out else chosen_format(form, out))  # With a file, text is shown too.
-    results = opened(store)
-    found = sg.explain(store, bank, scenario, confidence, _segment_columns(results, by) if by else None)
-    headings = [] if found.segments is None else list(found.segments.select_dtypes(exclude="number"))
-
-    def text() -> str:
-        shortfall = formats.with_error(found.expected_shortfall, found.expected_shortfall_se, 2)
-        when = f" over {horizon.span(results)}" if horizon.over_years(results) else ""
-        parts = [
-            f"{bank or 'The system'}, {scenario}: expected shortfall{when} at {formats.percent(found.confidence)} "
-            f"is {shortfall}, {chances.GIVEN}."
-        ]
-        tables = {
-            "Banks": found.banks,
-            "Sectors": found.sectors,
-            "Segments": None if found.segments is None else by_segment.for_people(found.segments, headings),
-            "Borrowers": found.borrowers,
-        }
-        if "banks" in found.borrowers:
-            tables["Borrowers that banks share"] = found.borrowers[found.borrowers["banks"] > 1]
-        for title, frame in tables.items():
-            if (
-                frame is not None
-                and len(frame)
-                and not (title.endswith("share") and (found.borrowers["banks"][:top] > 1).all())
-            ):
-                rows = as_text(frame.head(top), headings if title == "Segments" else ())
-                parts.append(f"{title}{f', the top {top} of {len(frame):,}' * (len(frame) > top)}:\n{rows}")
-        return "\n\n".join(parts)
-
-    first = ["borrower", "sector", "contribution"]
-    borrowers = found.borrowers[first + [name for name in found.borrowers if name not in first]]
-    emit(found.segments if by and found.segments is not None else borrowers, form, out, text)
-    if out is not None:
-        show(text())
-    if "condensed_share" in results and results["condensed_share"].any():
-        tell(
-            "Note: The run was condensed, so a small borrower has its expected part of the tail, without its own luck."
-        )
-    tell_caveats(results)
-    repeat_findings(results)
-
-
-def _segment_columns(results: "xr.Dataset", by: list[str]) -> list[str]:
-    """The columns that --by names, which may be spelt as for `table`."""
-    from stressgrid.report import segments
-    from stressgrid.report.request import names_in
-
-    headings = segments.headings(results)
-    column_of = {heading: name for name, heading in headings.items()}
-    names = names_in(by, headings)
-    if headings and "segment" in names:
-        return list(headings)
-    return [column_of.get(segments.heading_of(results, name), name) for name in names]
-
-
-@app.command()
-def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: Top = None) -> None:
-    """Find the most plausible factor values that take a bank, or the system, to its hurdle."""
-    from stressgrid.report.text import as_text
-    from stressgrid.tables.writer import write_file
-
-    top = _rows(top, "reverse")
-    plan = sg.check(exercise)
-    found = sg.reverse(plan, bank)
-    show("\n".join([found.verdict, *(f"Caveat: {text}" for text in plan.design.caveats)]))
-    if found.sectors is not None:
-        rows = found.sectors[found.sectors["loss"] > 0].head(top)
-        if plan.design.model.factor_mix:
-            rows = rows.rename(columns={"sector": "factor", "factor": "value"})
-            show(f"\nThe factors that matter, with their values in standard deviations:\n{as_text(rows)}")
-            show("A loan's loss is shared among its factors by their weights in the mix.")
-        else:
-            show(f"\nThe sectors that matter, with their factors in standard deviations:\n{as_text(rows)}")
-        if out is not None:
-            tell(f'Wrote {write_file(out, found.to_toml())}. Run it with use = "{out.name}" under [scenarios.reverse].')
-    elif out is not None:
-        tell(f"{out} was not written.")
-
-
-@app.command()
-def compare(before: Store, after: Store, top: Top = None, form: FormatOption = None, out: OutOption = None) -> None:
-    """Show what changed between two stores, in inputs and in results."""
-    from stressgrid.report import formats
-    from stressgrid.report.grid import opened
-    from stressgrid.report.text import as_text
-
-    top = _rows(top, "compare", chosen_format(form, out))
-    found = sg.compare(before, after)
-
-    def text() -> str:
-        results, moved = found.results, found.results[found.results["beyond_noise"]]
-        parts = [
-            f"{len(moved):,} of {count(len(results), 'figure')} changed by more than the noise (3 standard errors)."
-            if len(results)
-            else "No figure can be compared, as the two stores have no cell and bank in common."
-        ]
-        parts.append("\n  ".join(["Inputs:", *(found.inputs or ["no change"])]))
-        if len(moved):
-            relative = moved["change"].abs() / moved[["before", "after"]].abs().max(axis=1)
-            rows = moved.loc[relative.sort_values(ascending=False, kind="stable").index[:top]]
-            shown = rows.rename(columns={"figure": "result"}).drop(columns="beyond_noise")
-            shown["confidence"] = [formats.percent(level) if level > 0 else "" for level in rows["confidence"]]
-            if "year" in shown:
-                shown["year"] = shown["year"].astype("string").fillna("")
-            for name in ("before", "after", "change", "noise"):
-                shown[name] = [f"{figure:,.{2 if name == 'noise' else 5}g}" for figure in rows[name]]
-            parts.append(f"The largest changes:\n{as_text(shown)}")
-        return "\n\n".join(parts)
-
-    emit(found.results, form, out, text)
-    both = opened(before), opened(after)
-    tell_caveats(*both)
-    for results in both:
-        repeat_findings(results)
