@@ -19,6 +19,7 @@ __all__ = [
     "InputError",
     "Plan",
     "ReverseStress",
+    "Solution",
     "Status",
     "StoreError",
     "StressgridError",
@@ -48,6 +49,7 @@ __all__ = [
     "scenarios",
     "shipped",
     "simulate",
+    "solve",
     "status",
     "submit",
     "synthesize",
@@ -65,7 +67,7 @@ if TYPE_CHECKING:
     from stressgrid.api.results import explain, open_results, unstack_grid
     from stressgrid.api.running import check, run, simulate
     from stressgrid.api.sites import cancel, doctor, submit
-    from stressgrid.api.studies import loss_distribution, matching_loading, reverse
+    from stressgrid.api.studies import loss_distribution, matching_loading, reverse, solve
     from stressgrid.calibrate.eba import import_eba
     from stressgrid.cluster.arrays import Submission
     from stressgrid.cluster.diagnosis import Diagnosis
@@ -73,6 +75,7 @@ if TYPE_CHECKING:
     from stressgrid.engine.explain import Explanation
     from stressgrid.engine.plan import Plan
     from stressgrid.engine.reverse import ReverseStress
+    from stressgrid.engine.solving.solution import Solution
     from stressgrid.exercise.exercise import Exercise
     from stressgrid.exercise.starter import init, write_demo
     from stressgrid.exercise.synthetic import demo_system, national_system
@@ -92,7 +95,7 @@ else:
         "api.batch": ["prepare", "work", "finish", "status", "verify"],
         "api.sites": ["submit", "cancel", "doctor"],
         "api.results": ["open_results", "unstack_grid", "explain"],
-        "api.studies": ["reverse", "loss_distribution", "matching_loading"],
+        "api.studies": ["reverse", "solve", "loss_distribution", "matching_loading"],
         "report.views": ["table"],
         "report.compare": ["compare", "Comparison"],
         "report.write": ["write_report"],
@@ -106,6 +109,7 @@ else:
         "engine.backlog": ["Status"],
         "engine.explain": ["Explanation"],
         "engine.reverse": ["ReverseStress"],
+        "engine.solving.solution": ["Solution"],
         "cluster.arrays": ["Submission"],
         "cluster.diagnosis": ["Diagnosis"],
         "findings": ["Finding"],

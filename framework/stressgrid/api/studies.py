@@ -1,12 +1,23 @@
 """Questions about an exercise that need no simulation."""
 
+from contextlib import suppress
+
 import pandas as pd
 
+from stressgrid.api.arguments import unused, warn_of
 from stressgrid.api.forms import ExerciseLike, exercise_or_plan, plan_of
 from stressgrid.engine import studies
+from stressgrid.engine.formats import format_of
+from stressgrid.engine.plan import Plan
 from stressgrid.engine.reverse import ReverseStress, reverse_stress
+from stressgrid.engine.solving import multiples, solution
+from stressgrid.engine.solving.keys import Axis, check_key
+from stressgrid.engine.solving.solution import Solution
 from stressgrid.engine.workspace import Workspace
+from stressgrid.exercise.cell import KEYS, Cell
 from stressgrid.exercise.exercise import Exercise
+from stressgrid.exercise.supplied import NotSupplied
+from stressgrid.findings import announce, note, warnings_in
 from stressgrid.methods import creditriskplus
 
 MANY_CELLS = 200
@@ -47,6 +58,72 @@ def reverse(exercise: ExerciseLike, bank: str | None = None) -> ReverseStress:
     A loss of 119.569 takes Beta Bank to its hurdle. That needs 2.32 standard deviations, or about once in 97 years.
     """
     return reverse_stress(_reference_workspace(exercise), bank)
+
+
+def solve(
+    exercise: ExerciseLike, key: str, scenario: str = "baseline", *, bank: str | None = None, on_top: bool = False
+) -> Solution:
+    """Find, for each bank, the value of a scenario key at which it reaches its hurdle after expected losses.
+
+    Over a horizon, it may reach it in any year. A bank that is below its hurdle already gets the milder value at which
+    it would be back on it. Nothing is simulated.
+
+    Parameters
+    ----------
+    exercise : Exercise, path, Plan or xarray.Dataset
+        An exercise, its file or folder, its plan, or the store or results of a run.
+    key : str
+        ``pd_scale``, ``pd_shift``, ``pd``, ``lgd_scale``, ``lgd_shift``, ``lgd``, ``ead_scale``, ``collateral_scale``,
+        ``hurdle``, ``payout`` or ``tax_rate``. Its value replaces the scenario's own, as an axis of the grid does.
+    scenario : str
+        A scenario, or the label of a cell of the grid.
+    bank : str, optional
+        By default every bank, each by itself.
+    on_top : bool
+        Whether a scale multiplies the scenario's own, and a shift adds to it, as in a grid with ``on_top``.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InputError
+        If the key cannot be solved for, the bank or scenario is unknown, or the exercise has no capital and RWA.
+
+    Examples
+    --------
+    >>> print(sg.solve("spring", "pd_scale", scenario="crisis").verdict)
+    crisis: Beta Bank is below the hurdle already. Alpha Bank is the nearest of the others to failing, and reaches its
+    hurdle at pd_scale = 2.043.
+    """
+    check_key(key)
+    if on_top and not KEYS[key].key.on_top:
+        warn_of(unused({"on_top": on_top}, f"on {key}, which is neither a scale nor a shift"))
+    found = exercise_or_plan(exercise)
+    plan = plan_of(found)
+    if not isinstance(found, Exercise):  # An exercise has just given its own.
+        for finding in warnings_in(plan.description.findings + format_of(plan).corrections(plan)):
+            announce(finding)
+    workspace = Workspace(plan)
+    solution.need_capital(workspace)
+    cell, of_macro = _cell_named(scenario, found, plan), None
+    if key == "pd_scale" and not on_top:
+        if isinstance(found, Exercise):
+            of_macro = multiples.of_exercise(found._expander.effects, cell)
+        else:
+            of_macro = multiples.of_plan(plan, cell)
+    return solution.solve(workspace, Axis(cell, key, on_top, of_macro), bank)
+
+
+def _cell_named(label: str, exercise: Exercise | Plan, plan: Plan) -> Cell:
+    """An exercise can also give a scenario without its grid. A plan has only the cells."""
+    if isinstance(exercise, Exercise) and exercise.axes and (stress := exercise._expander.stresses.get(label)):
+        with suppress(NotSupplied):  # Only the grid's cells have what the scenario takes from a function or a file.
+            cell = exercise._expander.cell_at(label, stress.keys, [])
+            note("solve_without_grid", f'"{label}" is solved without the grid. For a point of it, name that cell.')
+            return cell
+    return plan.design.cells[plan.design.find_cell(label)]
 
 
 def loss_distribution(exercise: ExerciseLike, bank: str, scenario: str = "baseline") -> pd.Series:

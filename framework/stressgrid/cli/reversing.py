@@ -1,17 +1,93 @@
 """The command `reverse`: what takes a bank to its hurdle."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 import stressgrid as sg
-from stressgrid.cli.console import Bank, Exercise, OutOption, Top, show, tell, top_rows
+from stressgrid.api.arguments import unused, warn_of
+from stressgrid.cli.console import (
+    Exercise,
+    Format,
+    FormatOption,
+    OutOption,
+    Top,
+    chosen_format,
+    emit,
+    show,
+    tell,
+    top_rows,
+)
 
 app = typer.Typer()
-TOP_ROWS = 8
+TOP_ROWS, TOP_BANKS = 8, 20
+REMARKS = {
+    "solved": "",
+    "jump": "jumps to {}",
+    "never_below": "still {} at the limit",
+    "always_below": "only {} at the mildest",
+    "untouched": "not touched by the key",
+}
 
 
 @app.command()
-def reverse(exercise: Exercise, bank: Bank = None, out: OutOption = None, top: Top = None) -> None:
-    """Find the most plausible factor values that take a bank, or the system, to its hurdle."""
+def reverse(
+    exercise: Exercise,
+    bank: Annotated[str | None, typer.Option(help="Default: the whole system, or with --solve each bank.")] = None,
+    out: OutOption = None,
+    top: Top = None,
+    solve: Annotated[
+        str | None,
+        typer.Option(metavar="KEY", help="Find each bank's value of this key instead, such as pd_scale or lgd_shift."),
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="With --solve: a scenario, or a cell of the grid. Default: baseline.")
+    ] = None,
+    on_top: Annotated[
+        bool, typer.Option("--on-top", help="With --solve: multiply or add to the scenario's own value.")
+    ] = False,
+    form: FormatOption = None,
+) -> None:
+    """Find the most plausible factor values that take a bank, or the system, to its hurdle.
+
+    With --solve, find for each bank the value of a key at which it reaches its hurdle.
+    """
+    if solve is None:
+        warn_of(unused({"scenario": scenario, "on_top": on_top, "format": form}, "without --solve"))
+        _factors(exercise, bank, out, top)
+        return
+    top = top_rows(top, TOP_BANKS, Format.text if out else chosen_format(form, out))  # With a file, text is shown too.
+    found = sg.solve(exercise, solve, "baseline" if scenario is None else scenario, bank=bank, on_top=on_top)
+    caveats = [f"Caveat: {text}" for text in found.caveats]
+
+    def text() -> str:
+        return "\n".join([found.verdict, found.meaning, *caveats, "", _banks_as_text(found, top)])
+
+    emit(found.banks, form, out, text)
+    if out is not None:
+        show(text())
+    elif chosen_format(form, out) != Format.text:
+        tell("\n".join([found.meaning, *caveats]))
+
+
+def _banks_as_text(found: "sg.Solution", top: int) -> str:
+    from stressgrid.report.text import as_text
+
+    rows, banks = found.banks.head(top), len(found.banks)
+    remarks = [REMARKS[status].format(f"{ratio:.2%}") for status, ratio in zip(rows["status"], rows["ratio"])]
+    shown = rows[["bank", "value", "year", "scenario_value", "scenario_ratio", "hurdle"]]
+    if len(found.years) > 1:
+        shown = shown.rename(columns={"scenario_ratio": "scenario_lowest_ratio"})
+    else:
+        shown = shown.drop(columns="year")
+    if any(remarks):
+        shown = shown.assign(remark=remarks)
+    title = f"The {found.key} at which each bank reaches its hurdle, from the nearest to failing"
+    return f"{title}{f', the top {top} of {banks:,}' * (banks > top)}:\n{as_text(shown)}"
+
+
+def _factors(exercise: str, bank: str | None, out: Path | None, top: int | None) -> None:
     from stressgrid.report.text import as_text
     from stressgrid.tables.writer import write_file
 

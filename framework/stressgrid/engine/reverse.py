@@ -30,8 +30,9 @@ class ReverseStress:
         None stands for all banks together.
     verdict : str
         The answer in words.
-    buffer : float
-        The loss that takes the bank to its hurdle. Over a horizon, it is the impairments up to ``year``.
+    loss_to_hurdle, buffer : float
+        The loss that takes the bank to its hurdle. Over a horizon, it is the impairments up to ``year``. ``buffer`` is
+        its older name, and has nothing to do with the capital buffer above the hurdle.
     distance : float
         How far that year is from the median one: Mahalanobis, in standard deviations. ``probability`` is its rarity.
     sectors : pandas.DataFrame or None
@@ -54,6 +55,10 @@ class ReverseStress:
     distance: float
     sectors: pd.DataFrame | None
     year: int | None = None
+
+    @property
+    def loss_to_hurdle(self) -> float:
+        return self.buffer
 
     @property
     def probability(self) -> float:
@@ -134,8 +139,8 @@ def _rarity(distance: float, horizon: int = 1) -> str:
     return f"about once in {times:,.0f} {spans}" if times < 1e9 else f"less than once in a billion {spans}"
 
 
-def _in_one_year(workspace: Workspace, bank: str | None, own: Ints, buffer: float) -> ReverseStress:
-    """Losses then take capital one for one, so it is enough to find the year that costs the `buffer`."""
+def _in_one_year(workspace: Workspace, bank: str | None, own: Ints, room: float) -> ReverseStress:
+    """Losses then take capital one for one, so it is enough to find the year that costs their `room`."""
     inputs, design = workspace.plan.inputs, workspace.plan.design
     cell, book = design.reference, workspace.stressed(design.reference)
     book = book.take(np.flatnonzero(np.isin(book.bank, own)))
@@ -143,19 +148,19 @@ def _in_one_year(workspace: Workspace, bank: str | None, own: Ints, buffer: floa
     drivers, correlation = drivers_of(book), cell.factors.correlation(inputs.matrices)
     book, weights, median = drivers.as_sectors(book), drivers.weights(correlation), np.zeros(len(correlation))
     most = loss_by_driver(book, np.full(book.sectors, -1e6), *model).sum()
-    found = (median, 0.0) if buffer <= 0 else None
-    if 0 < buffer < most:
-        found = nearest_factors(book, weights, correlation, buffer, *model)
+    found = (median, 0.0) if room <= 0 else None
+    if 0 < room < most:
+        found = nearest_factors(book, weights, correlation, room, *model)
     if found is None:
         reason = (
             f"the worst of all years costs {most:,.6g}"
-            if most <= buffer
+            if most <= room
             else "no year within 38 standard deviations costs that"
         )
         return ReverseStress(
             bank,
-            f"No scenario can break {who}: it can bear a loss of {buffer:,.6g}, and {reason}.",
-            buffer,
+            f"No scenario can break {who}: it can bear a loss of {room:,.6g}, and {reason}.",
+            room,
             np.inf,
             None,
         )
@@ -169,9 +174,7 @@ def _in_one_year(workspace: Workspace, bank: str | None, own: Ints, buffer: floa
     verdict = f"No stress is needed: {who} is at or below its hurdle in a median year."
     if distance:
         verdict = (
-            f"A loss of {buffer:,.6g} takes {who} to its hurdle. "
+            f"A loss of {room:,.6g} takes {who} to its hurdle. "
             f"That needs {distance:.2f} standard deviations, or {_rarity(distance)}."
         )
-    return ReverseStress(
-        bank, verdict, buffer, distance, sectors.sort_values("loss", ascending=False, ignore_index=True)
-    )
+    return ReverseStress(bank, verdict, room, distance, sectors.sort_values("loss", ascending=False, ignore_index=True))
