@@ -129,7 +129,7 @@ class Search:
 
         def doubt(at: float) -> float:
             """By how far the curve lies from a straight line between two trials."""
-            left = min(np.searchsorted(places, at, "right"), len(places) - 1) - 1
+            left = min(int(np.searchsorted(places, at, "right")), len(places) - 1) - 1
             share = (at - places[left]) / (places[left + 1] - places[left])
             line = figures[left] + share * (figures[left + 1] - figures[left])
             return float(self.gauge.effect(curve([at]) - line, bank)[0])
@@ -184,4 +184,4 @@ class _Way:
 
     def beyond(self, value: float) -> float:
         further = value + self.direction * BEYOND_JUMP * max(abs(value), 1e-3)
-        return float(np.clip(further, *sorted([self.steps[0], self.steps[-1]])))
+        return min(max(further, min(self.steps)), max(self.steps))

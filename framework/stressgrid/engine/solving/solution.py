@@ -48,7 +48,10 @@ class Solution(display.Summarized):
     --------
     >>> found = sg.solve("spring", "pd_scale")
     >>> found.banks[["bank", "value", "status"]].round(2)
-    XX
+             bank  value  status
+    0   Beta Bank   4.68  solved
+    1  Alpha Bank  11.64  solved
+    2  Gamma Bank  15.04  solved
     """
 
     key: str
@@ -133,7 +136,7 @@ def _solved(gauge: CapitalGauge, banks: Ints, single: float | None, start: float
         by_year = getattr(gauge.ledger, axis.key)[:, banks]
         steady = (by_year == by_year[0]).all(axis=0)
         own, starts = np.where(steady, by_year[0], np.nan), np.where(steady, by_year[0], by_year.mean(axis=0))
-    starts = starts.clip(*sorted([span.mildest, span.harshest]))
+    starts = starts.clip(min(span.mildest, span.harshest), max(span.mildest, span.harshest))
     if (starts == own).all():
         search.record(starts, banks, gauge.in_scenario[banks])
 
