@@ -281,6 +281,20 @@ def test_a_grid_is_left_out_unless_a_cell_is_named():
         pd.testing.assert_frame_equal(sg.solve(exercise, "pd_scale", name).banks, expected)
 
 
+def test_a_cell_of_a_plan_keeps_the_macro_models_multiples():
+    plan = sg.check(system(RECESSION, grid={"pd_scale": [1.0, 2.0]}, **MACRO))
+    found, expected = sg.solve(plan, "pd_scale", "s, pd_scale=2"), sg.solve(system(RECESSION, **MACRO), "pd_scale", "s")
+    np.testing.assert_allclose(found.banks["value"], expected.banks["value"])
+    assert set(found.banks["scenario_value"]) == {2}
+
+
+def test_a_bank_that_an_edit_left_with_no_loans_is_untouched():
+    exercise = system({}, **YEARS)
+    exercise.exposures = exercise.exposures[exercise.exposures["bank"] != "C"]
+    for bank in (None, "C"):
+        assert list(sg.solve(exercise, "pd_scale", bank=bank).banks.iloc[-1][["bank", "status"]]) == ["C", "untouched"]
+
+
 def test_a_store_of_the_release_is_solved_as_its_exercise_is(tmp_path):
     folder = Path(__file__).parents[1] / "compatibility/format-1"
     with tarfile.open(folder / "stores.tar.xz") as archive:

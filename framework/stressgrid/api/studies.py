@@ -118,7 +118,9 @@ def solve(
 
 def _cell_named(label: str, exercise: Exercise | Plan, plan: Plan) -> Cell:
     """An exercise can also give a scenario without its grid. A plan has only the cells."""
-    if isinstance(exercise, Exercise) and exercise.axes and (stress := exercise._expander.stresses.get(label)):
+    if cell := next((cell for cell in plan.design.cells if cell.label == label), None):
+        return cell
+    if isinstance(exercise, Exercise) and (stress := exercise._expander.stresses.get(label)):
         with suppress(NotSupplied):  # Only the grid's cells have what the scenario takes from a function or a file.
             cell = exercise._expander.cell_at(label, stress.keys, [])
             note("solve_without_grid", f'"{label}" is solved without the grid. For a point of it, name that cell.')

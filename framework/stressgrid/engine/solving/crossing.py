@@ -72,6 +72,8 @@ class Search:
 
     def record(self, values: Floats, banks: Ints, figures: Floats) -> None:
         margins = self.gauge.margins(figures, values, banks).T
+        if np.isnan(margins).any():  # It would pass for a bank that never crosses.
+            raise FloatingPointError(f"a ratio is NaN at the value {values[np.isnan(margins).any(axis=1)][0]}")
         trials = map(Trial, values.tolist(), figures, margins, margins.min(axis=1).tolist())
         for bank, trial in zip(banks.tolist(), trials):
             self.tried[bank][trial.value] = trial

@@ -44,10 +44,12 @@ def of_plan(plan: Plan, cell: Cell) -> list[Floats] | None:
 def _own_scale(plan: Plan, cell: Cell, written: dict[str, Any], year: int) -> Any:
     """None where it is combined from several, or lies in another file."""
     design, scenario = plan.design, written.get("scenarios", {}).get(cell.stress, {})
+    is_swept = "pd_scale" in json.dumps(written.get("sweep")) and cell.point[-1]  # Its point 0 is the scenario itself.
+    if is_swept or "years" in design.axes:
+        return None
     if "pd_scale" in design.axes:
         point = cell.point[design.axes.index("pd_scale")]
-        stacked = any(isinstance(section, dict) and section.get("on_top") for section in written.values())
-        return point if isinstance(point, float) and not stacked else None
+        return point if isinstance(point, float) and not written["grid"].get("on_top") else None
     words = plan.description.scenarios.get(cell.stress)
     if words and KEYS["pd_scale"].key.says.format("") not in words:
         return 1.0

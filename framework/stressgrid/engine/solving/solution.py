@@ -94,7 +94,8 @@ def solve(workspace: Workspace, axis: Axis, bank: str | None) -> Solution:
 def _slices(book: Book, only: int | None) -> Iterator[tuple[Ints, Book]]:
     """A few banks at a time, with their rows, so that memory does not follow the book."""
     if only is not None:
-        yield np.array([only]), book.take(np.flatnonzero(book.bank == only))
+        own = np.flatnonzero(book.bank == only)
+        yield np.array([only]), book.take(own if len(own) else slice(1))  # An edit can leave a bank with no row.
         return
     slices, first = bank_slices(book), 0
     for place, rows in enumerate(slices, start=1):
