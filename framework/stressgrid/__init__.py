@@ -17,6 +17,7 @@ __all__ = [
     "Explanation",
     "Finding",
     "InputError",
+    "JointBreaches",
     "Plan",
     "ReverseStress",
     "Solution",
@@ -27,6 +28,7 @@ __all__ = [
     "StressgridWarning",
     "Submission",
     "__version__",
+    "breaches_given",
     "calibrate",
     "cancel",
     "charts",
@@ -38,6 +40,7 @@ __all__ = [
     "finish",
     "import_eba",
     "init",
+    "interbank_debts",
     "loan_register",
     "loss_distribution",
     "matching_loading",
@@ -64,6 +67,7 @@ __all__ = [
 if TYPE_CHECKING:
     from stressgrid import calibrate, shipped
     from stressgrid.api.batch import finish, prepare, status, verify, work
+    from stressgrid.api.interbank import breaches_given, interbank_debts
     from stressgrid.api.results import explain, open_results, unstack_grid
     from stressgrid.api.running import check, run, simulate
     from stressgrid.api.sites import cancel, doctor, submit
@@ -73,6 +77,7 @@ if TYPE_CHECKING:
     from stressgrid.cluster.diagnosis import Diagnosis
     from stressgrid.engine.backlog import Status
     from stressgrid.engine.explain import Explanation
+    from stressgrid.engine.joint_breaches import JointBreaches
     from stressgrid.engine.plan import Plan
     from stressgrid.engine.reverse import ReverseStress
     from stressgrid.engine.solving.solution import Solution
@@ -94,6 +99,8 @@ else:
         "api.running": ["check", "simulate", "run"],
         "api.batch": ["prepare", "work", "finish", "status", "verify"],
         "api.sites": ["submit", "cancel", "doctor"],
+        "api.interbank": ["breaches_given", "interbank_debts"],
+        "engine.joint_breaches": ["JointBreaches"],
         "api.results": ["open_results", "unstack_grid", "explain"],
         "api.studies": ["reverse", "solve", "loss_distribution", "matching_loading"],
         "report.views": ["table"],

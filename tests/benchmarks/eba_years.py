@@ -22,14 +22,18 @@ from stressgrid.engine.workspace import Workspace
 EXAMPLE = Path(__file__).parents[2] / "examples/eba_stress_test"
 
 
-def example_plan(folder, paths):
+def example_folder(folder):
     """The example's own script writes the inputs, so that this times the exercise that its README describes."""
     example = shutil.copytree(EXAMPLE, folder / "example", ignore=shutil.ignore_patterns("out"))
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(["bash", example / "run.sh", EBA.parent], env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return sg.check(sg.Exercise.load(example, simulation={"paths": paths, "keep": "measures"}))
+    return example
+
+
+def example_plan(folder, paths):
+    return sg.check(sg.Exercise.load(example_folder(folder), simulation={"paths": paths, "keep": "measures"}))
 
 
 def cpu_seconds(workspace, tasks):

@@ -139,7 +139,20 @@ def _capital_and_income(plan: "Plan") -> list[str]:
             lines.append(f"The income of {count(banks.sum(), 'bank')} is {source}: {size}.")
     if any((~np.isnan(table[ITEMS.index("income")])).any() for table in inputs.bank_paths):
         lines.append("Where a scenario's bank_paths gives an income, that holds instead.")
-    return lines + _policies(plan)
+    return lines + _policies(plan) + _contagion(plan)
+
+
+def _contagion(plan: "Plan") -> list[str]:
+    terms, debts = plan.design.contagion, plan.inputs.debts
+    if terms is None or debts is None:
+        return []
+    lost = f"what its assets lack of its liabilities, after a bankruptcy cost of {100 * terms.bankruptcy_cost:g}%"
+    if terms.lgd is not None:
+        lost = f"{100 * terms.lgd:g}% of their claims"
+    return [
+        f"The banks owe each other {amount(debts.owed.sum(), plan.design.unit)}. In the second round, a bank defaults "
+        f"below a ratio of {100 * terms.threshold:g}%, and its lenders lose {lost}."
+    ]
 
 
 def _policies(plan: "Plan") -> list[str]:

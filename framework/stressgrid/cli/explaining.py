@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import stressgrid as sg
+from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.console import (
     Bank,
     Format,
@@ -44,13 +45,21 @@ def explain(
         list[str] | None,
         typer.Option(metavar="NAME", help="Segments, as in country,rating. `segment` stands for all of them."),
     ] = None,
+    given: Annotated[
+        str | None,
+        typer.Option(metavar="BANK", help="Instead, each other bank's chance of breaching when this one does."),
+    ] = None,
 ) -> None:
-    """Show the sectors, segments and borrowers behind a bank's tail, or the system's."""
+    """Show the sectors, segments and borrowers behind a bank's tail or the system's, or who breaches with a bank."""
     from stressgrid.report import by_segment, chances, formats, horizon
     from stressgrid.report.grid import opened
     from stressgrid.report.text import as_text
 
     top = top_rows(top, TOP_ROWS, Format.text if out else chosen_format(form, out))  # With a file, text is shown too.
+    if given is not None:
+        warn_of(unused({"bank": bank, "confidence": confidence, "by": by}, "with --given"))
+        _breaches_given(store, given, scenario, top, form, out)
+        return
     results = opened(store)
     found = sg.explain(store, bank, scenario, confidence, _segment_columns(results, by) if by else None)
     headings = [] if found.segments is None else list(found.segments.select_dtypes(exclude="number"))
@@ -89,6 +98,39 @@ def explain(
         tell(
             "Note: The run was condensed, so a small borrower has its expected part of the tail, without its own luck."
         )
+    tell_caveats(results)
+    repeat_findings(results)
+
+
+def _breaches_given(store: str, bank: str, scenario: str, top: int, form: Format | None, out: Path | None) -> None:
+    from stressgrid.report import chances, formats, horizon
+    from stressgrid.report.grid import opened
+    from stressgrid.report.text import as_text
+
+    results = opened(store)
+    found = sg.breaches_given(store, bank, scenario)
+
+    def text() -> str:
+        several_years, others = horizon.over_years(results), found.banks
+        chance = formats.with_error(100 * found.probability, 100 * found.probability_se, 0)
+        name, cell = formats.printable(bank), list(results["scenario"].values).index(scenario)
+        lines = [
+            f"{formats.printable(scenario)}: {name} breaches its hurdle{' in some year' * several_years} with a "
+            f"probability of {chance}%, {chances.given_cell(results, cell)}."
+        ]
+        if found.probability:
+            then, always = (others[name].sum() for name in ("conditional_probability", "breach_probability"))
+            lines.append(
+                f"When it does, the mean number of other banks that breach is {then:,.3g} of {len(others):,}, "
+                f"against {always:,.3g} over all paths."
+            )
+        title = f"The top {top} of {len(others):,}:\n" * (len(others) > top)
+        note = "Chances are ± one standard error. Before contagion, banks breach together through shared risks alone."
+        return "\n".join([*lines, "", f"{title}{as_text(others.head(top), over_years=several_years)}", note])
+
+    emit(found.banks, form, out, text)
+    if out is not None:
+        show(text())
     tell_caveats(results)
     repeat_findings(results)
 

@@ -45,13 +45,14 @@ LEFT_OUT = {
 
 def _readable(frame: "pd.DataFrame", results: "xr.Dataset", by: str, whole: bool = False, levels: int = 1) -> str:
     """For the terminal: the labels that vary, and the highest confidence unless several `levels` were asked for."""
-    from stressgrid.report import formats, horizon, terminal_years
+    from stressgrid.report import contagion, formats, horizon, terminal_years
     from stressgrid.report.grid import capital_kind
 
     notes = [] if by == "source" else [_unit(results)]
     if horizon.is_projected(results):
         frame = frame if whole else terminal_years.trimmed(frame, results, by)
         notes += terminal_years.notes(frame, results, by)
+    notes += contagion.notes(results, by)
     if "confidence" in frame:
         at = "the confidence shown"
         if levels == 1:
@@ -138,7 +139,7 @@ def table(
             metavar="NAME",
             help="bank (the default), group, sector, system, method, cause, failures or quartile. Or segments, as in "
             "country,rating or bank,country. `segment` stands for all of them. A run by year also has year, source, "
-            "stage and to_rating, alone or with bank or group.",
+            "stage and to_rating, alone or with bank or group. With [contagion] there are contagion and systemic.",
         ),
     ] = None,
     scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario or cell. May be repeated.")] = None,

@@ -18,12 +18,14 @@ from stressgrid.exercise.inputs import Design, Inputs, Names, public_type
 from stressgrid.models.arrays import compacted, is_constant, row_stretches
 from stressgrid.models.book import INDEX, INDICES, OPTIONAL_INDICES, Book, FactorWeights, MacroTables, Mixing
 from stressgrid.models.capital import Accounts
+from stressgrid.models.interbank import Debts
 from stressgrid.store import encoding
 from stressgrid.store.store import PLAN, Store
 from stressgrid.tables.memory import give_back
 
 GROWN = "paths"  # The record of how many paths a run to a precision has come to.
 LABELS = ("cells", "banks", "factors")  # The parts of the design that are arrays of their own.
+DEBT_DIMS = {"lender": "debt", "borrower": "debt", "amount": "debt", "lending": "bank", "borrowing": "bank"}
 ROW, NAMES = "inputs/row_", "inputs/names/"  # How the keys of the long arrays begin.
 
 
@@ -47,6 +49,8 @@ def inputs_dataset(inputs: Inputs, rows: slice = slice(None)) -> xr.Dataset:
             variables[f"bank_{name}"] = ("bank", column)
     if len(inputs.bank_paths):
         variables["bank_paths"] = (("table", "item", "year", "bank"), inputs.bank_paths)
+    if inputs.debts is not None:
+        variables |= {f"debt_{name}": (DEBT_DIMS[name], part) for name, part in inputs.debts._asdict().items()}
     variables |= {f"weight_{name}": ("weight", part) for name, part in inputs.factor_weights._asdict().items()}
     variables |= {
         "correlation": (("matrix", "factor", "other_factor"), inputs.matrices),
@@ -77,6 +81,7 @@ def _read_inputs(store: Store, header: dict[str, Any]) -> Inputs:
         stored["pd_volatility"].values,
         FactorWeights(*(stored[f"weight_{name}"].values for name in FactorWeights._fields)),
         stored["bank_paths"].values if "bank_paths" in stored else np.zeros((0, 0, 0, 0)),
+        Debts(*(stored[f"debt_{name}"].values for name in Debts._fields)) if design.contagion else None,
     )
 
 

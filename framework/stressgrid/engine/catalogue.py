@@ -3,6 +3,7 @@
 from stressgrid.engine import (
     closed,
     condensing,
+    contagion,
     contributions,
     given,
     projection,
@@ -36,6 +37,7 @@ def all_variables() -> dict[str, Variable]:
     ]
     declared += [projection.VARIABLES, provisions.VARIABLES, provisions.OPENING, segments.BY_YEAR]
     declared += [given.ACCOUNTS, given.REPORTED, given.PROBABILITY, given.INCOME, condensing.VARIABLES]
+    declared += [given.INTERBANK, contagion.VARIABLES, contagion.RATIO]
     declared += [reducer.variables for reducer in REDUCERS]
     declared += [method.variables for method in METHODS.values()]
     declared += [method.ratios.variables for method in METHODS.values() if method.ratios]

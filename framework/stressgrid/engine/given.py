@@ -16,6 +16,9 @@ ACCOUNTS = {
 REPORTED = declare(
     "bank", FRACTION, reported_capital_ratio="Reported capital over RWA", buffer="Buffer above the hurdle"
 )
+INTERBANK = declare(
+    "bank", AMOUNT, interbank_assets="Lent to the other banks", interbank_liabilities="Owed to the other banks"
+)
 PROBABILITY = declare("scenario", FRACTION, scenario_probability="Probability of the cutoffs")
 INCOME = declare(
     "bank scenario",
@@ -29,6 +32,7 @@ INCOME = declare(
 
 def variables_of(inputs: Inputs) -> dict[str, Variable]:
     variables = ACCOUNTS | PROBABILITY | (REPORTED if inputs.has_capital else {})
+    variables |= INTERBANK if inputs.design.contagion else {}
     if not inputs.design.projected:
         variables.pop("buffer", None)
     return variables | (INCOME if inputs.has_income_model else {})
@@ -40,6 +44,8 @@ def values(plan: Plan) -> dict[str, Floats]:
     found = {name: inputs.accounts[name] for name in ACCOUNTS}
     found["reported_capital_ratio"] = inputs.accounts.capital / inputs.accounts.rwa
     found["buffer"] = ledger.own_rate(inputs, "buffer")
+    if inputs.debts is not None:
+        found |= {"interbank_assets": inputs.debts.lent, "interbank_liabilities": inputs.debts.owed}
     probability = np.zeros(len(cells))
     for bundle in plan.bundles:
         probability[bundle.cells] = np.exp(plan.laws[bundle.law].log_probability)

@@ -129,6 +129,7 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
     sections: dict[str, Any] = {"model": design.model, "simulation": design.simulation}
     if design.projected:
         sections |= {"horizon": design.horizon, "provisions": design.provisions, "capital": design.capital}
+    sections["contagion"] = design.contagion
     attrs = {
         "name": design.name,
         "unit": design.unit,

@@ -11,7 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from stressgrid.engine import closed, condensing, contributions, projection, provisions, segments, verdict
+from stressgrid.engine import (
+    closed,
+    condensing,
+    contagion,
+    contributions,
+    outturn,
+    projection,
+    provisions,
+    segments,
+    verdict,
+)
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.projection import Projection
 from stressgrid.engine.reducers.reduction import reducers_for, reducers_of
@@ -115,6 +125,7 @@ class Risk(Output):
         reduced = {
             name: variable for kind in reducers_for(inputs) for name, variable in kind.variables_of(inputs).items()
         }
+        reduced |= contagion.RATIO if inputs.design.contagion else {}
         return reduced | ECONOMIC_CAPITAL | BREACH_VARIABLES | condensing.variables_of(inputs.design)
 
     def needs(self, plan: Plan) -> list[Task[Any]]:
@@ -133,11 +144,14 @@ class Risk(Output):
         values = {
             name: np.concatenate(parts, axis=1) if len(parts) > 1 else parts.pop() for name, parts in by_block.items()
         }
-        expected_loss = records.read(Closed(self.bundle)).values["expected_loss"].sum(axis=2)
+        forms = records.read(Closed(self.bundle))
+        expected_loss = forms.values["expected_loss"].sum(axis=2)
         values["economic_capital"] = values["value_at_risk"] - expected_loss[..., None]
         values["economic_capital_se"] = values["value_at_risk_se"]
         if not plan.inputs.has_capital:
             values |= dict.fromkeys(BREACH_VARIABLES, np.full(expected_loss.shape, np.nan))
+        if plan.design.contagion:
+            values |= contagion.ratio_after(outturn.of_cells(workspace, plan.cells_of(self.bundle), forms), values)
         return Values(values)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressgrid.engine import closed, depletion, falls, groups, outturn
+from stressgrid.engine import closed, contagion, depletion, falls, groups, outturn
 from stressgrid.engine.closed import ClosedForms
 from stressgrid.engine.outturn import Outturn
 from stressgrid.engine.workspace import Workspace
@@ -56,6 +56,7 @@ def variables_of(inputs: Inputs) -> dict[str, Variable]:
     if not inputs.has_capital:
         return dict(RATIOS)
     variables = RATIOS | falls.VARIABLES | groups.VARIABLES | (PROJECTED if inputs.design.projected else {})
+    variables |= contagion.VARIABLES if inputs.design.contagion else {}
     for method in inputs.design.closed_forms:
         if method.ratios:
             variables |= method.ratios.variables
@@ -82,6 +83,8 @@ def ratios(workspace: Workspace, cells: list[Cell], forms: ClosedForms) -> dict[
         return values
     reference = outturn.of_reference(workspace) if projected else None
     values |= falls.values(inputs, cells, forms.impairments, rolled, reference) | groups.values(inputs.design, rolled)
+    if inputs.design.contagion:
+        values |= contagion.values(inputs, rolled)
     if projected:
         values |= _projected(inputs, cells, rolled) | depletion.values(inputs, rolled)
     return values

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, Problems, count, listing
-from stressgrid.exercise.amounts import to_exercise_unit, warn_of_other_currencies, warn_of_unit_columns
-from stressgrid.exercise.banks import Terms, warn_of_rate_as_amount
+from stressgrid.exercise.banks import Terms, later_amounts
 from stressgrid.exercise.columns import known_labels, read_numbers
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
@@ -72,7 +71,7 @@ class BankPaths:
 
         problems = Problems()
         bank, year = self._banks(table, problems), self._years(table, problems)
-        frame = self._amounts(table, items, problems)
+        frame = later_amounts(table, pd.DataFrame(read_numbers(table, items, problems)), self.terms, problems)
         problems.raise_any()
         labels = {"bank": np.array(self.banks, object)[bank], "year": np.array(self.settings.years)[year]}
         table.refuse_repeats(pd.DataFrame(labels))
@@ -107,20 +106,6 @@ class BankPaths:
             "Delete the row, or set start and years under [horizon].",
         )
         return place
-
-    def _amounts(self, table: Table, items: list[str], problems: Problems) -> pd.DataFrame:
-        """In the exercise's unit and currency."""
-        frame, money = pd.DataFrame(read_numbers(table, items, problems)), self.terms.money
-        items = list(frame)
-        if exchange := self.terms.exchange:
-            exchange.convert_banks(table, frame, items, problems)
-            exchange.warn_if_unstated(table, items)
-        else:
-            warn_of_other_currencies(table, items, money)
-        warn_of_unit_columns([(table, item) for item in items], money)
-        for item in items:
-            warn_of_rate_as_amount(table, item)
-        return to_exercise_unit(frame, table, money)
 
     def _warn_of_gaps(self, table: Table, values: Floats, items: list[str]) -> None:
         banks, lacking = np.array(self.banks, object), np.isnan(values)

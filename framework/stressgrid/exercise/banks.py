@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, Problems, count, listing, suggest
-from stressgrid.exercise.amounts import Money
+from stressgrid.exercise.amounts import Money, to_exercise_unit, warn_of_other_currencies, warn_of_unit_columns
 from stressgrid.exercise.columns import known_labels, out_of_range, read_numbers
 from stressgrid.exercise.exchange import Exchange
 from stressgrid.exercise.settings import ExerciseFile
@@ -31,6 +31,7 @@ CAPITAL_COLUMNS = {
     "tax_rate": BELOW_ONE,
     "leverage_exposure": POSITIVE,
 }
+INTERBANK_TOTALS = ["interbank_assets", "interbank_liabilities"]  # Read only with [contagion].
 RATES = ("hurdle", "buffer", "payout", "tax_rate")  # The other numbers are amounts.
 
 
@@ -44,7 +45,7 @@ class Terms:
 
 
 def bank_numbers(settings: ExerciseFile) -> list[str]:
-    return [*NUMBERS, *CAPITAL_COLUMNS] if settings.capital else NUMBERS
+    return [*NUMBERS, *(CAPITAL_COLUMNS if settings.capital else ()), *(INTERBANK_TOTALS if settings.contagion else ())]
 
 
 def open_banks(settings: ExerciseFile, sources: Sources) -> Table:
@@ -86,6 +87,7 @@ def read_banks(
     labels = ["bank", "group"] + ["parent"] * settings.data.consolidate + ["currency"] * bool(terms.exchange)
     sources.read.append(TableRead.of("banks", table, [*labels, *numbers, *extra]))
     switches = dict.fromkeys(CAPITAL_COLUMNS, "A section [capital]") | {"cet1": "[capital] ratio"}
+    switches |= dict.fromkeys(INTERBANK_TOTALS, "A section [contagion]")
     for name, switch in ({"parent": "[data] consolidate"} | switches).items():
         if name not in (*labels, *numbers, *extra) and table.may_hold(name):
             note("column_unused", f'{table.source}: column "{name}" is not used. {switch} would use it.')
@@ -130,6 +132,20 @@ def read_banks(
     frame = frame.reindex(banks)
     frame.attrs["source"] = table.source
     return frame
+
+
+def later_amounts(table: Table, frame: pd.DataFrame, terms: Terms, problems: Problems) -> pd.DataFrame:
+    """In the exercise's unit and currency, the columns of a table that is read after the banks table."""
+    names = list(frame)
+    if exchange := terms.exchange:
+        exchange.convert_banks(table, frame, names, problems)
+        exchange.warn_if_unstated(table, names)
+    else:
+        warn_of_other_currencies(table, names, terms.money)
+    warn_of_unit_columns([(table, name) for name in names], terms.money)
+    for name in names:
+        warn_of_rate_as_amount(table, name)
+    return to_exercise_unit(frame, table, terms.money)
 
 
 def warn_of_rate_as_amount(table: Table, name: str) -> None:

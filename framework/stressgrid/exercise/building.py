@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stressgrid.exercise import income
-from stressgrid.exercise.banks import as_judged
+from stressgrid.exercise.banks import INTERBANK_TOTALS, as_judged
 from stressgrid.exercise.books import BuiltBook, build_book
 from stressgrid.exercise.cautions import check_cells
 from stressgrid.exercise.cell import Cell, Policy
@@ -26,6 +26,7 @@ from stressgrid.exercise.settings import Capital, ExerciseFile
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import FactorWeights
 from stressgrid.models.capital import Accounts, Income
+from stressgrid.models.interbank import Debts
 
 ACCOUNTS = [field.name for field in fields(Accounts)]
 
@@ -45,6 +46,7 @@ def build(
     pd_volatility: pd.Series,
     factor_weights: pd.DataFrame | None,
     ratings: Ratings | None,
+    debts: Debts | None,
     rules: Rules,
 ) -> Built:
     banks, labels, macro = tables.banks, expander.labels, expander.macro
@@ -74,6 +76,7 @@ def build(
         provisions=settings.provisions,
         ratings=ratings,
         capital=settings.capital,
+        contagion=settings.contagion.clearing if settings.contagion else None,
         projected=_is_projected(settings, accounts, expander.cells),
         axes=list(expander.axes),
         cells=expander.cells,
@@ -96,10 +99,12 @@ def build(
         pd_volatility.fillna(0.0).to_numpy(),
         _factor_weights(factor_weights, built.names, labels.sectors),
         expander.bank_paths.stacked(),
+        debts,
     )
     check_cells(inputs, expander, rules)
     income.state_assumed(inputs)
-    return Built(inputs, built.names, _fingerprint(inputs, built, banks, expander), expander)
+    estimated = settings.contagion is not None and settings.contagion.estimated
+    return Built(inputs, built.names, _fingerprint(inputs, built, banks, expander, estimated), expander)
 
 
 def _is_projected(settings: ExerciseFile, accounts: pd.DataFrame, cells: list[Cell]) -> bool:
@@ -125,7 +130,8 @@ def _place(function: object, functions: list[Any]) -> int | None:
     return functions.index(function) if function in functions else None
 
 
-def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander: Expander) -> str:
+def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander: Expander, estimated: bool) -> str:
+    """Debts that are `estimated` count by the totals that were given."""
     design, macro = inputs.design, expander.macro
     keys = design.model_dump(mode="json", exclude={"cells", "reference", "supplied"}, exclude_defaults=True)
     # A function counts by the values that it returned, and by where it stands. Its name does not.
@@ -140,6 +146,10 @@ def _fingerprint(inputs: Inputs, built: BuiltBook, banks: pd.DataFrame, expander
     arrays |= {f"name_{name}": column for name, column in Names.of(built.names)._asdict().items()}
     arrays |= {"correlation": inputs.matrices, "pd_volatility": inputs.pd_volatility}
     arrays |= {"segment_label": inputs.book.segment_labels, "bank_paths": inputs.bank_paths}
+    if estimated:
+        arrays |= {f"bank_{name}": banks[name].to_numpy(float) for name in INTERBANK_TOTALS}
+    elif inputs.debts is not None:
+        arrays |= {f"debt_{name}": column for name, column in inputs.debts._asdict().items()}
     if macro.any:
         keys["macro"] = macro.given(expander.effects.sets)
         arrays |= {f"income_{name}": column for name, column in given_by_bank(macro, banks).items()}

@@ -19,6 +19,7 @@ from stressgrid.tables.table import Table
 # The exposures' own columns are declared in models/book.py.
 RULES = {name: column.allowed for name, column in COLUMNS.items()} | {
     **dict.fromkeys(["pd_volatility", "obligors", "defaults", "undrawn"], AMOUNT),
+    **dict.fromkeys(["interbank_assets", "interbank_liabilities"], AMOUNT),
     **dict.fromkeys(["rwa", "total_assets"], POSITIVE),
     **dict.fromkeys(["weight", "hurdle", "default_rate", "ccf"], RATE),
     "asset_correlation": BELOW_ONE,

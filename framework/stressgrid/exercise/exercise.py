@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from stressgrid import display
 from stressgrid.errors import InputError, Problems, count, listing
-from stressgrid.exercise import unmatched
+from stressgrid.exercise import interbank, unmatched
 from stressgrid.exercise.bank_paths import BankPaths
 from stressgrid.exercise.banks import as_judged, open_banks, read_banks, read_factor_weights
 from stressgrid.exercise.building import Built, build
@@ -292,6 +292,10 @@ class Exercise(display.Summarized):
                     f"{method.title} needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector."
                 )
         problems.raise_any()
+        self._listed_debts = interbank.read(settings, sources, self.banks, loans.terms)
+        with collecting():  # Only to refuse bad debts now. Their findings come with each build, after any edits.
+            interbank.checked(settings, self.banks, self._listed_debts)
+        interbank.warn_of_loans_to_banks(settings, self.exposures)
         unmatched.warn_of_idle_columns(data, sources.read, macro)
         unmatched.warn_of_idle_sheets(data, sources)
         unmatched.warn_of_ignored_columns(sources.read, data.columns, settings.model)
@@ -365,6 +369,7 @@ class Exercise(display.Summarized):
                 self._volatility,
                 self.factor_weights,
                 self._ratings,
+                interbank.checked(self.settings, checked.banks, self._listed_debts),
                 rules,
             )
         self.findings = self._found_in_reading + found

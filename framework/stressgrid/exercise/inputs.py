@@ -10,12 +10,13 @@ from stressgrid.exercise.cell import Cell, Frozen, Structure
 from stressgrid.exercise.columns import columns_in_use
 from stressgrid.exercise.ratings import Ratings
 from stressgrid.exercise.rules import Rules
-from stressgrid.exercise.settings import ONE_YEAR, Capital, Collateral, Horizon, Model, Provisions, Simulation
+from stressgrid.exercise.settings import ONE_YEAR, Capital, Clearing, Collateral, Horizon, Model, Provisions, Simulation
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.methods.method import Method
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import INDICES, Book, FactorWeights
 from stressgrid.models.capital import Accounts, Income
+from stressgrid.models.interbank import Debts
 
 WIDE = ("borrower", "name")  # Stores and fingerprints have these columns in 64 bits, whatever they take in memory.
 
@@ -62,6 +63,7 @@ class Design(Frozen):
     provisions: Provisions | None = None
     ratings: Ratings | None = None
     capital: Capital | None = None
+    contagion: Clearing | None = None
     projected: bool = False  # Whether there are results by year, as there may be for one year too.
 
     @property
@@ -121,6 +123,7 @@ class Inputs:
     pd_volatility: Floats  # By sector.
     factor_weights: FactorWeights
     bank_paths: Floats  # (table, item, year, bank); NaN where nothing is given.
+    debts: Debts | None  # Among the banks, with [contagion].
 
     @property
     def has_capital(self) -> bool:

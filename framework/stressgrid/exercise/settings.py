@@ -25,6 +25,7 @@ DEEPEST = 20  # Of tables and lists in a TOML file.
 MOST_IN_MIX = 4  # Columns in a mix of factors.
 HURDLES = {"capital": 0.08, "tier1": 0.06, "cet1": 0.045}  # Basel's minimum ratios.
 OUR_LABELS = ("bank", "sector", "borrower", "country", "irb_class", "stage")
+MAXIMUM_ENTROPY = "maximum_entropy"
 SeriesKind = Literal["level", "growth", "annual_rate"]
 if TYPE_CHECKING:
     MethodName = str
@@ -216,6 +217,24 @@ class Capital(Section):
     rwa: Literal["reported", "model"] = "reported"
 
 
+class Clearing(Section):
+    threshold: BelowOne = 0.0
+    bankruptcy_cost: Rate = 0.0
+    lgd: Rate | None = None
+
+
+class Contagion(Clearing):
+    interbank: Any
+
+    @property
+    def estimated(self) -> bool:
+        return isinstance(self.interbank, str) and self.interbank == MAXIMUM_ENTROPY
+
+    @property
+    def clearing(self) -> Clearing:
+        return Clearing(threshold=self.threshold, bankruptcy_cost=self.bankruptcy_cost, lgd=self.lgd)
+
+
 class Macro(Section):
     baseline: dict[str, Number] | str | Path = {}
     pd_model: Any = None
@@ -241,6 +260,7 @@ class ExerciseFile(Section):
     horizon: Horizon | None = None
     provisions: Provisions | None = None
     capital: Capital | None = None
+    contagion: Contagion | None = None
     simulation: Simulation = Simulation()
     macro: Macro = Macro()
     scenarios: dict[str, dict[str, Any]] = {}

@@ -6,10 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressgrid.models.arrays import Floats, Ints, ratio, sum_by
-from stressgrid.models.capital import Ledger, are_linear, roll_year, room_for_losses, side_by_side
+from stressgrid.models.arrays import Floats, Ints, Mask, ratio, sum_by
+from stressgrid.models.capital import Ledger, are_linear, roll_forward, roll_year, room_for_losses, side_by_side
 from stressgrid.models.compiled import compiled, inlined
 from stressgrid.models.sums import UNIT, ExactSum, joined_digits, sum_in_digits, sum_in_units, units
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Sums of weights over the paths on which something happens, as (cell, bank), and over all paths."""
+
+    flagged: ExactSum
+    flagged_squares: ExactSum
+    all_paths: ExactSum
+    all_squares: ExactSum
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +156,7 @@ def _entry(ledger: Ledger, year: int, bank: int) -> Ledger:
 
 
 @inlined
-def _chain_squares(shortfall: Floats, chain: int) -> int:
+def _chain_squares(shortfall: Floats | Mask, chain: int) -> int:
     """In units: the squares of the numbers of breaches in each chain. Chains have no weights."""
     total = 0
     for first in range(0, len(shortfall), chain):
@@ -152,6 +165,59 @@ def _chain_squares(shortfall: Floats, chain: int) -> int:
             breaches += lacking > 0
         total += breaches * breaches
     return total * int(UNIT)
+
+
+class Standing(NamedTuple):
+    """As (bank, path)."""
+
+    capital: Floats  # At the horizon's end.
+    breached: Mask  # In any year.
+
+
+def standing(losses: Floats, ledger: Ledger) -> Standing:
+    """From `losses` as (year, bank, path). The breaches are just those that `count_breaches` counts."""
+    if ledger.linear:
+        (loss,) = losses
+        (without_loss,) = roll_forward(ledger, np.zeros_like(ledger.income)).capital
+        return Standing(np.subtract(without_loss[:, None], loss, order="C"), loss > room_for_losses(ledger)[:, None])
+    found = Standing(np.empty(losses.shape[1:]), np.zeros(losses.shape[1:], bool))
+    _stand(np.ascontiguousarray(losses), ledger, found.capital, found.breached)
+    return found
+
+
+@compiled
+def _stand(losses: Floats, ledger: Ledger, capital: Floats, breached: Mask) -> None:
+    years, banks, paths = losses.shape
+    retained, carried = np.empty(paths), np.empty(paths)
+    for bank in range(banks):
+        retained[:], carried[:] = 0.0, 0.0
+        left, below = capital[bank], breached[bank]
+        for year in range(years):
+            loss, own = losses[year, bank], _entry(ledger, year, bank)
+            for path in range(paths):
+                position = _roll_year(own, loss[path], retained[path], carried[path])
+                retained[path], carried[path], left[path] = position.retained, position.carried, position.capital
+                below[path] |= position.shortfall > 0
+
+
+def count(by_cell: Sequence[Mask], weight: Floats, chain: int) -> Counts:
+    """Each cell's flags are (bank, path)."""
+    whole, squared, cells = units(weight), units(weight**2), len(by_cell)
+    flagged, squares = np.stack([_count(flags, whole, squared, chain) for flags in by_cell], axis=1)
+    all_paths, all_squares = np.full((cells, 1), whole.sum()), np.full((cells, 1), squared.sum())
+    return Counts(ExactSum(flagged), ExactSum(squares), ExactSum(all_paths), ExactSum(all_squares))
+
+
+@compiled
+def _count(flags: Mask, whole: Ints, squared: Ints, chain: int) -> tuple[Ints, Ints]:
+    sums, squares = np.zeros(len(flags), np.int64), np.zeros(len(flags), np.int64)
+    for bank in range(len(flags)):
+        own, total, square = flags[bank], 0, 0
+        for path in range(len(own)):
+            total += whole[path] if own[path] else 0
+            square += squared[path] if own[path] else 0
+        sums[bank], squares[bank] = total, square if chain == 1 else _chain_squares(own, chain)
+    return sums, squares
 
 
 def mean_and_error(sums: Floats, squares: Floats, paths: int, chain: int) -> Estimate:
@@ -166,8 +232,12 @@ def relative_shortfall(sums: BreachSums, paths: int, chain: int) -> Estimate:
 
 
 def breach_probability(sums: BreachSums, paths: int, chain: int) -> Estimate:
+    return probability(Counts(sums.breached, sums.breached_squares, sums.all_paths, sums.all_squares), paths, chain)
+
+
+def probability(sums: Counts, paths: int, chain: int) -> Estimate:
     """Weights only average 1, so a likely breach is measured by the paths that escape it."""
-    breached, squares = sums.breached.total(), sums.breached_squares.total()
+    breached, squares = sums.flagged.total(), sums.flagged_squares.total()
     breach = mean_and_error(breached, squares, paths, chain)
     if chain > 1:
         return breach

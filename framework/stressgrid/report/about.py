@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import formats, horizon, income, ratios
+from stressgrid.report import contagion, formats, horizon, income, ratios
 from stressgrid.report.grid import axes, capital_kind, mixes_factors
 from stressgrid.report.views import has_capital
 
@@ -113,6 +113,7 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
     found["Provisions"] = _provisions(results)
     if model.get("stages") and not found["Provisions"]:
         found["Stage 3"] = "Loans in stage 3 count as exposure, and bring no new loss."
+    found["Contagion"] = contagion.assumption(results)
     found["Taken by default"] = "; ".join(results.attrs["defaults_taken"])
     found["Beyond the normal model"] = _keys(
         {key: model[key] for key in ("copula_df", "lgd_loading", "lgd_sd") if 0 < model[key] < np.inf}

@@ -28,6 +28,7 @@ FIGURES = [
 FIGURES += ["income", "pykhtin_capital", "irb_capital", "creditriskplus_value_at_risk"]
 FIGURES += ["lowest_capital_ratio", "depletion", "buffer_shortfall", "system_lowest_capital_ratio", "system_depletion"]
 FIGURES += ["impairment_by_year", "capital_ratio_by_year"]
+FIGURES += ["contagion_loss", "capital_ratio_after_contagion", "breach_probability_after_contagion"]
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,7 @@ def _told_apart(descriptions: list[str]) -> list[str]:
 def changes(before: xr.Dataset, after: xr.Dataset) -> list[str]:
     old, new = Inputs(before), Inputs(after)
     found = [*_capital(old, new), *_labels(old, new), *_loans(old, new), *_matrices(old, new)]
-    found += [*_bank_paths(old, new), *_transitions(old, new), *_macro(old, new)]
+    found += [*_bank_paths(old, new), *_debts(old, new), *_transitions(old, new), *_macro(old, new)]
     old_cells, new_cells = old.cells(), new.cells()
     if redefined := [
         label for label, cell in old_cells.items() if not same_but_for_rounding(cell, new_cells.get(label, cell))
@@ -125,6 +125,16 @@ def _capital(old: Inputs, new: Inputs) -> list[str]:
     return [
         f"The first run judges the {before}, and the second the {after}. Their ratios and shortfalls do not compare."
     ]
+
+
+def _debts(old: Inputs, new: Inputs) -> list[str]:
+    """With other banks, the places in the lists mean other things, and the change in banks is told already."""
+    names = [name for name in old.stored if str(name).startswith("debt_") and name in new.stored]
+    if old.banks != new.banks:
+        return []
+    if all(same_but_for_rounding(old.stored[name].values.tolist(), new.stored[name].values.tolist()) for name in names):
+        return []
+    return ["The interbank debts differ."]
 
 
 def _bank_paths(old: Inputs, new: Inputs) -> list[str]:

@@ -51,6 +51,16 @@ TITLES = {
     "rwa_by_year": "RWA",
     "provision_by_year": "Provision, performing loans",
     "breach_probability_by_year": f"Breach probability by then, {chances.GIVEN}",
+    "interbank_assets": "Lent to banks",
+    "interbank_liabilities": "Owed to banks",
+    "contagion_after_expected_loss": "Contagion loss after expected losses",
+    "contagion_loss": "Mean contagion loss",
+    "contagion_if_default": "Others lose if it defaults outright",
+    "further_defaults": "Others that then default",
+    "bank_default_probability": f"Default probability, {chances.GIVEN}",
+    "contagion_caused": "Mean loss of its lenders",
+    "conditional_probability": "If that bank breaches",
+    "conditional_probability_after_contagion": "If that bank breaches, after contagion",
     "to_rating": "Rating",
     "exposure_by_rating": "Exposure",
 }
@@ -92,6 +102,7 @@ CAPITAL_NAMES = {"cet1": "CET1", "tier1": "Tier 1"}
 # Where the judged capital is one of those, its name stands in the braces.
 TITLES_BY_CAPITAL = {
     "capital_ratio": "{} ratio",
+    "capital_ratio_after_contagion": "{} ratio after contagion",
     "capital_shortfall": "{} shortfall",
     "reported_capital_ratio": "{} ratio before (reported)",
     "baseline_capital_ratio": "Baseline {} ratio",
@@ -109,7 +120,7 @@ TITLES_BY_CAPITAL = {
 PERCENT = re.compile(
     r"ratio|probability|^hurdle|^buffer$|^share|^fall_|_over_|^stressed_pd|^confidence|^loss_rate|^impairment_rate"
 )
-COUNTS = ("banks", "banks_below", "banks_below_buffer", "failures")
+COUNTS = ("banks", "banks_below", "banks_below_buffer", "failures", "further_defaults")
 ON_BUFFER = ["buffer", "buffer_shortfall", "banks_below_buffer"]
 YEARS = ("year", "lowest_year")
 # Columns that people read in this order, from where a ratio starts to where it ends. Programs get them as they were

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import chances, formats, horizon, projected_verdict, ratios
+from stressgrid.report import chances, contagion, formats, horizon, projected_verdict, ratios
 from stressgrid.report.grid import MOST_CELLS_IN_FULL, axes, capital_kind, cross_section, worst_first
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import LABELS, YEARLY_LABELS, has_capital, totals
@@ -79,7 +79,10 @@ def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
         texts = ["\n  ".join(sentences) for sentences in projected_verdict.sentences(shown)]
     else:
         texts = verdicts(shown)
-    lines += [f"{formats.printable(label)}: {text}" for label, text in zip(shown["scenario"].values, texts)]
+    for cell, (label, text) in enumerate(zip(shown["scenario"].values, texts)):
+        lines.append(f"{formats.printable(label)}: {text}")
+        if second_round := contagion.sentence(shown, cell):
+            lines.append(f"  {second_round}")
     return "\n".join([*lines, *(f"Caveat: {formats.printable(text)}" for text in caveats_of(results))])
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import InputError, suggest
 from stressgrid.findings import Finding, announce
-from stressgrid.report import by_segment, by_year, horizon, ratios, segments
+from stressgrid.report import by_segment, by_year, contagion, horizon, ratios, segments
 from stressgrid.report.grid import axes, axis_named, baselines, computed, need_all_sectors, opened, select
 from stressgrid.report.request import BANK_AND_SECTOR, Request, understood
 from stressgrid.report.rows import Columns, frame_of, need, present
@@ -192,6 +192,8 @@ VIEWS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "cause": by_cause,
     "failures": by_failures,
     "quartile": by_quartile,
+    "contagion": contagion.by_contagion,
+    "systemic": contagion.by_systemic,
 }
 LABELS = ["scenario", "stress", "bank", "group", "sector", "failures", "banks_at", "confidence"]
 YEARLY_LABELS = ["year", "to_rating"]
@@ -270,6 +272,9 @@ def table(
         What a row stands for: "bank", "group", "sector", "system", "method", "cause", "failures" or "quartile". Or the
         names of segments, alone or with "bank" or "group", where "segment" stands for all of them. A segment whose
         name has another meaning here is ``segment_<name>``.
+
+        With ``[contagion]``, "contagion" has each bank before and after the second round, and "systemic" ranks the
+        banks by the losses that their default causes others.
 
         A projected run also has "year", "source", "stage" and "to_rating". Each is of all chosen banks together, or
         goes with "bank" or "group". "year" goes with segments too, and then gives their impairments.

@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-SECTIONS_WITH_FILES = ("data", "macro", "scenarios", "grid")
+SECTIONS_WITH_FILES = ("data", "macro", "contagion", "scenarios", "grid")
 LARGEST_EXERCISE = 2**24  # In bytes. A larger TOML file is something else.
 
 

@@ -8,6 +8,7 @@ from stressgrid.engine.sampling import Sample
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import Ledger
+from stressgrid.models.contagion import Network
 from stressgrid.models.tails import Sampling
 from stressgrid.quantities import Variable
 
@@ -23,6 +24,7 @@ class Yardsticks:
     ledgers: list[Ledger]  # By cell; empty without capital.
     shortfall_bound: Floats  # By cell: the most that the system could lack.
     shortfall_digits: int
+    networks: list[Network]  # By cell; empty without [contagion].
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +41,10 @@ class Reducer(ABC, Generic[Summarized, Finished]):
     name: ClassVar[str]  # Its field in `Summary` and in `Measured`.
     variables: ClassVar[dict[str, Variable]]
     by_block: ClassVar[bool] = False  # Whether it takes the banks a block at a time, or all together.
-    needs_capital: ClassVar[bool] = False
 
     @classmethod
     def variables_of(cls, inputs: Inputs) -> dict[str, Variable]:
-        """Those of its `variables` that this exercise gets."""
+        """Those of its `variables` that this exercise gets. With none, it does not run."""
         return cls.variables
 
     @abstractmethod

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from stressgrid.engine.contagion import network_of
 from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.probe import Probe
 from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
 from stressgrid.engine.reducers.losses import BankLosses, SystemLoss
 from stressgrid.engine.reducers.reducer import Reducer, Yardsticks
+from stressgrid.engine.reducers.second_round import SecondRound
 from stressgrid.engine.reducers.solvency import Solvency, SolvencyMeasures, SolvencySummary
 from stressgrid.engine.sampling import Sample
 from stressgrid.engine.workspace import Workspace
@@ -21,9 +23,10 @@ from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import shortfall_bound, side_by_side
 from stressgrid.models.condensed.losses import Extent
+from stressgrid.models.contagion import ContagionSums
 
 SYSTEM_BLOCK = 0  # What concerns all banks together rides with this block.
-REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency)
+REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency, SecondRound)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +36,7 @@ class Summary:
     banks: TailSummary
     system: TailSummary | None = None
     solvency: SolvencySummary | None = None
+    second_round: ContagionSums | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +46,7 @@ class Measured:
     banks: TailMeasures
     system: TailMeasures | None = None
     solvency: SolvencyMeasures | None = None
+    second_round: dict[str, Floats] | None = None
     probe: Probe | None = None
     condensed: Extent | None = None
 
@@ -57,7 +62,7 @@ def worst_error(value_at_risk: Floats, error: Floats) -> float:
 
 def reducers_for(inputs: Inputs) -> list[type[Reducer[Any, Any]]]:
     """Those of a new run."""
-    return [kind for kind in REDUCERS if inputs.has_capital or not kind.needs_capital]
+    return [kind for kind in REDUCERS if kind.variables_of(inputs)]
 
 
 def reducers_of(plan: Plan, block: int) -> list[type[Reducer[Any, Any]]]:
@@ -106,7 +111,8 @@ def _yardsticks(workspace: Workspace, bundle: int) -> Yardsticks:
     if plan.inputs.has_capital:
         ledgers = [ledger_of(workspace, cell) for cell in cells]
         bounds = [_most_lost(workspace, cell) for cell in cells] + shortfall_bound(side_by_side(ledgers)).sum(axis=1)
-    return Yardsticks(np.array(expected), ledgers, bounds, plan.rules.shortfall_digits)
+    networks = [network_of(plan.inputs, ledger) for ledger in ledgers] if plan.design.contagion else []
+    return Yardsticks(np.array(expected), ledgers, bounds, plan.rules.shortfall_digits, networks)
 
 
 def _most_lost(workspace: Workspace, cell: Cell) -> float:

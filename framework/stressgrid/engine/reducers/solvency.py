@@ -42,7 +42,6 @@ class SolvencyMeasures:
 
 class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
     name = "solvency"
-    needs_capital = True
     variables = {
         **BREACH_VARIABLES,
         **BY_YEAR,
@@ -71,6 +70,8 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
 
     @classmethod
     def variables_of(cls, inputs: Inputs) -> dict[str, Variable]:
+        if not inputs.has_capital:
+            return {}
         return {name: each for name, each in cls.variables.items() if inputs.design.projected or name not in BY_YEAR}
 
     def summarize(self, sample: Sample, keep: float) -> SolvencySummary:

@@ -27,6 +27,7 @@ WORDS = {
     "factor_weights": "the factor weights",
     "projected": "whether there are results by year, which a key such as hurdle or payout turns on",
     "variables": "the set of result variables",
+    "debts": "the interbank debts",
     "matrix": "the correlation matrix",
     "income": "the forecast of income",
     "blend": "correlation_blend",
@@ -39,7 +40,7 @@ WORDS = {
     "link_table": "the satellite's links",
     "price_tables": "the prices of collateral",
 }
-SECTIONS = ("model", "simulation", "collateral", "horizon", "provisions", "capital")
+SECTIONS = ("model", "simulation", "collateral", "horizon", "provisions", "capital", "contagion")
 
 
 def took(name: str, taken: int, left: dict[int, Why], summed_again: int, plan: Plan, earlier_plan: Plan) -> Finding:

@@ -1,0 +1,53 @@
+"""Interbank debts after expected losses: what they cost each bank, and what each bank's default would cost the rest."""
+
+import numpy as np
+
+from stressgrid.engine.outturn import Outturn
+from stressgrid.exercise.inputs import Inputs
+from stressgrid.models import contagion
+from stressgrid.models.arrays import Floats
+from stressgrid.models.capital import Ledger
+from stressgrid.models.contagion import Network
+from stressgrid.quantities import AMOUNT, FRACTION, declare
+
+VARIABLES = {
+    **declare(
+        "bank scenario",
+        AMOUNT,
+        contagion_after_expected_loss="Loss on interbank claims, if every bank has just its expected loss",
+        contagion_if_default="What the other banks lose if this one defaults outright, with all knock-on losses",
+    ),
+    **declare("bank scenario", FRACTION, further_defaults="Number of other banks that default if this one does"),
+}
+RATIO = declare(
+    "bank scenario", FRACTION, errors=True, capital_ratio_after_contagion="Capital ratio less the mean contagion loss"
+)
+
+
+def network_of(inputs: Inputs, ledger: Ledger) -> Network:
+    terms = inputs.design.contagion
+    assert terms is not None and inputs.debts is not None
+    total_assets = inputs.accounts.total_assets
+    return Network.of(inputs.debts, total_assets, ledger, terms.threshold, terms.bankruptcy_cost, terms.lgd)
+
+
+def values(inputs: Inputs, rolled: Outturn) -> dict[str, Floats]:
+    """At the horizon's end."""
+    by_cell = []
+    for cell, capital in enumerate(rolled.position.capital[-1]):
+        ledger = Ledger(*(item[:, cell] for item in rolled.ledger))
+        by_cell.append(contagion.stakes(network_of(inputs, ledger), capital))
+    return {
+        "contagion_after_expected_loss": np.array([stakes.lost for stakes in by_cell]),
+        "contagion_if_default": np.array([stakes.loss_to_others for stakes in by_cell]),
+        "further_defaults": np.array([stakes.further_defaults for stakes in by_cell]),
+    }
+
+
+def ratio_after(rolled: Outturn, simulated: dict[str, Floats]) -> dict[str, Floats]:
+    """From the second round's variables."""
+    rwa = rolled.ledger.rwa[-1]
+    return {
+        "capital_ratio_after_contagion": rolled.position.ratio[-1] - simulated["contagion_loss"] / rwa,
+        "capital_ratio_after_contagion_se": simulated["contagion_loss_se"] / rwa,
+    }

@@ -1,0 +1,218 @@
+"""The debts among the banks: read from a table or estimated from their totals, and held against their accounts."""
+
+import os
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.errors import InputError, Problems, count, listing, suggest
+from stressgrid.exercise.banks import INTERBANK_TOTALS, Terms, as_judged, later_amounts
+from stressgrid.exercise.columns import known_labels, out_of_range
+from stressgrid.exercise.settings import MAXIMUM_ENTROPY, Contagion, ExerciseFile
+from stressgrid.exercise.sources import Sources
+from stressgrid.exercise.understood import TableRead
+from stressgrid.findings import note, warn
+from stressgrid.models.arrays import Mask
+from stressgrid.models.interbank import Debts, maximum_entropy
+from stressgrid.models.ranges import AMOUNT
+from stressgrid.tables.reader import read_table
+from stressgrid.tables.table import Table
+
+KIND, COLUMNS = "interbank", ["lender", "borrower", "amount"]
+ROUNDED = 1e-6  # Two sums that should be equal may differ by this share.
+LEAST_TO_RWA = 0.001  # All debts together. Less than that is more likely a wrong unit.
+MOST_TOTALS_MISS = 0.01  # Of a bank's own totals, by which its listed debts may exceed them.
+
+
+def read(settings: ExerciseFile, sources: Sources, banks: pd.DataFrame, terms: Terms) -> Debts | None:
+    """Those of the table that [contagion] names, if it names one."""
+    if settings.contagion is None or settings.contagion.estimated:
+        return None
+    table = _open(settings.contagion.interbank, sources)
+    sources.read.append(TableRead.of(KIND, table, [*COLUMNS, *(["currency"] if terms.exchange else [])]))
+    problems, known = Problems(), [*banks.index, *terms.subsidiaries]
+    rows = pd.DataFrame({role: _banks_in(table, role, known, problems) for role in ("lender", "borrower")})
+    problems += table.problem(
+        (rows["lender"] == rows["borrower"]).to_numpy(),
+        lambda row: f'"{rows["lender"][row]}" lends to itself',
+        "Correct one of the names, or delete the row.",
+    )
+    amount = table.full_numbers("amount")
+    problems += out_of_range(table, "amount", amount, AMOUNT)
+    rows["amount"] = later_amounts(table, pd.DataFrame({"amount": amount}), terms, problems)["amount"]
+    problems.raise_any()
+    _state_repeats(table, rows)
+    rows = _consolidated(table, rows, terms.subsidiaries)
+    lender, borrower = (banks.index.get_indexer(rows[role]) for role in ("lender", "borrower"))
+    return Debts.listed(len(banks), lender, borrower, rows["amount"].to_numpy(float))
+
+
+def _open(given: object, sources: Sources) -> Table:
+    fix = f'Name a table of lender, borrower and amount, or write interbank = "{MAXIMUM_ENTROPY}".'
+    if not isinstance(given, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"[contagion] interbank is {given!r}.\n  {fix}")
+    source = sources.one(given)
+    if isinstance(given, str) and not source.suffix and not source.exists():
+        raise InputError(f'[contagion] interbank is "{given}", and there is no such file.\n  {fix}')
+    table = read_table(source, KIND, COLUMNS, ["lender", "borrower"], sources.options_for(KIND, source))
+    table.require(*COLUMNS)
+    return table
+
+
+def _banks_in(table: Table, role: str, known: list[str], problems: Problems) -> np.ndarray:
+    table.names(role)
+    home = "the banks that have exposures, and only those can pass losses on"
+    return np.asarray(known_labels(table, table.labels(role), known, role, home, problems), object)
+
+
+def _state_repeats(table: Table, rows: pd.DataFrame) -> None:
+    if (twice := (rows.duplicated() & (rows["amount"] > 0)).to_numpy()).any():
+        first = rows[twice].iloc[0]
+        more = f" So do {count(int(twice.sum()) - 1, 'more row')}." if twice.sum() > 1 else ""
+        warn(
+            "debts_repeated",
+            f"{table.source}, row {table.rows[twice][0]} repeats an earlier one in lender, borrower and amount.{more} "
+            "Both count. If lender and borrower each reported the debt, keep one row.",
+            banks=[first["lender"], first["borrower"]],
+        )
+    elif pairs := int(rows.duplicated(["lender", "borrower"]).sum()):
+        note("debts_summed", f"{table.source}: {count(pairs, 'row')} added to an earlier one of the same two banks.")
+
+
+def _consolidated(table: Table, rows: pd.DataFrame, parents: dict[str, str]) -> pd.DataFrame:
+    heads = rows.assign(**{role: [parents.get(bank, bank) for bank in rows[role]] for role in ("lender", "borrower")})
+    within = heads["lender"] == heads["borrower"]
+    if within.any():
+        removed = f"{heads['amount'][within].sum():,.10g} in {count(int(within.sum()), 'row')}"
+        note("debts_consolidated", f"{table.source}: debts within groups are removed: {removed}.")
+    return heads[~within]
+
+
+def checked(settings: ExerciseFile, banks: pd.DataFrame, listed: Debts | None) -> Debts | None:
+    """The debts that are cleared. `listed` are those that were read, if any were."""
+    if (contagion := settings.contagion) is None:
+        return None
+    source = banks.attrs.get("source", "The banks table")
+    accounts = as_judged(banks, settings).reindex(columns=["capital", "rwa", "hurdle", "total_assets"])
+    if accounts[["capital", "rwa"]].isna().any(axis=None):
+        raise InputError(
+            "[contagion] needs each bank's capital and RWA.\n  Give them in a table under [data] banks, or remove it."
+        )
+    debts = _estimated(source, banks) if listed is None else listed
+    _check_balance_sheets(source, accounts, debts, contagion)
+    if listed is not None:
+        _warn_beyond_totals(source, banks, listed)
+    _warn_of_size(accounts, debts)
+    _warn_of_terms(contagion, accounts)
+    return debts
+
+
+def _estimated(source: str, banks: pd.DataFrame) -> Debts:
+    totals = banks.reindex(columns=INTERBANK_TOTALS).astype(float)
+    for name in INTERBANK_TOTALS:
+        if lacking := list(totals.index[totals[name].isna()]):
+            raise InputError(
+                f'{source}: {listing(lacking)} has no {name}, which interbank = "{MAXIMUM_ENTROPY}" needs.\n'
+                f"  Fill it in, with 0 for none. {'' if name in banks else suggest(name, banks.columns)}".rstrip()
+            )
+    lent, owed = totals.to_numpy().T
+    if abs(lent.sum() - owed.sum()) > ROUNDED * max(lent.sum(), owed.sum()):
+        raise InputError(
+            f"{source}: interbank_assets sum to {lent.sum():,.10g}, but interbank_liabilities to {owed.sum():,.10g}. "
+            "No debts can match both.\n"
+            "  Count only what these banks owe each other, or scale the larger column down to the other's sum."
+        )
+    if lent.any():
+        owed = owed * (lent.sum() / owed.sum())
+    if (beyond := lent + owed > lent.sum() * (1 + 1e-13)).any():
+        bank = int(np.argmax(beyond))
+        raise InputError(
+            f'{source}: "{banks.index[bank]}" has lent {lent[bank]:,.10g}, but the other banks owe only '
+            f"{owed.sum() - owed[bank]:,.10g} in all. It would have to lend to itself.\n"
+            "  Count only what these banks owe each other, without debts within a group."
+        )
+    note(
+        "debts_estimated",
+        "Interbank debts are spread as evenly as the banks' totals allow. Real ones are more concentrated, so one "
+        "bank's default is likely to hurt a few lenders more than this shows.",
+        confidential=False,
+    )
+    return maximum_entropy(lent, owed)
+
+
+def _check_balance_sheets(source: str, accounts: pd.DataFrame, debts: Debts, contagion: Contagion) -> None:
+    problems, assets, owed = Problems(), accounts["total_assets"].to_numpy(), debts.owed
+
+    def names(marked: Mask) -> list[str]:
+        return list(accounts.index[marked])
+
+    if contagion.lgd is None and (lacking := names(np.isnan(assets) & (owed > 0))):
+        problems.append(
+            f"{source}: {listing(lacking)} has interbank debts but no total_assets, from which its lenders' recovery "
+            "is found.\n  Fill it in, or give [contagion] a fixed lgd."
+        )
+    sides = (
+        (owed, assets - accounts["capital"].to_numpy(), "owes", "liabilities, which are total_assets less capital,"),
+        (debts.lent, assets, "has lent", "total_assets"),
+    )
+    for amount, whole, verb, noun in sides:
+        if (beyond := (amount > 0) & (amount > whole * (1 + 1e-9))).any():
+            first, *others = names(beyond)
+            problems.append(
+                f'{source}: "{first}" {verb} other banks {amount[beyond][0]:,.10g}, but its {noun} are only '
+                f"{whole[beyond][0]:,.10g}.{f' Likewise for {listing(others)}.' if others else ''}\n"
+                "  Check the units of the interbank amounts, and that lenders and borrowers are not swapped."
+            )
+    problems.raise_any()
+
+
+def _warn_beyond_totals(source: str, banks: pd.DataFrame, debts: Debts) -> None:
+    """A bank may have more with banks outside the exercise, but not less."""
+    for name, summed in zip(INTERBANK_TOTALS, (debts.lent, debts.owed)):
+        if name in banks and (beyond := list(banks.index[summed > banks[name] * (1 + MOST_TOTALS_MISS)])):
+            warn(
+                "debts_beyond_totals",
+                f"For {listing(beyond)}, the table of debts sums to more than the {name} in {source}. The table "
+                "counts. Check that lenders and borrowers are not swapped.",
+                banks=beyond,
+            )
+
+
+def _warn_of_size(accounts: pd.DataFrame, debts: Debts) -> None:
+    share = debts.lent.sum() / accounts["rwa"].sum()
+    if not share:
+        warn("no_effect", "[contagion] has no effect, as no bank owes another anything.", confidential=False)
+    elif share < LEAST_TO_RWA:
+        warn("debts_implausible", f"All interbank debts together are only {100 * share:.2g}% of RWA. Check their unit.")
+
+
+def _warn_of_terms(contagion: Contagion, accounts: pd.DataFrame) -> None:
+    if contagion.lgd is not None and contagion.bankruptcy_cost:
+        text = "[contagion] bankruptcy_cost has no effect, as lgd fixes what lenders lose. Keep one."
+        warn("no_effect", text, confidential=False)
+    if contagion.threshold and contagion.lgd is None and not contagion.bankruptcy_cost:
+        text = (
+            "[contagion] threshold has no effect on losses, as a bank with any capital left repays in full. Give "
+            "bankruptcy_cost or lgd too."
+        )
+        warn("no_effect", text, confidential=False)
+    if below := list(accounts.index[accounts["capital"] < contagion.threshold * accounts["rwa"]]):
+        warn(
+            "below_threshold_at_start",
+            f"The reported ratio of {listing(below)} is below the threshold of {contagion.threshold:.2%} under "
+            "[contagion], so it defaults with no loss at all.",
+            banks=below,
+        )
+
+
+def warn_of_loans_to_banks(settings: ExerciseFile, exposures: pd.DataFrame) -> None:
+    if settings.contagion is None or "borrower" not in exposures:
+        return
+    to_bank = exposures["borrower"].isin(exposures["bank"].cat.categories)
+    if borrowers := sorted(set(exposures["borrower"][to_bank])):
+        warn(
+            "debts_counted_twice",
+            f"The exposures have loans to {listing(borrowers)}, by the name of a bank. If those are among the "
+            "interbank debts too, they can be lost twice. Leave them out of the exposures.",
+            banks=borrowers,
+        )
