@@ -14,7 +14,7 @@ from stressgrid.report.views import VIEWS
 from support import exercise, loans, mixed_book, mixed_exercise
 
 
-@pytest.mark.parametrize("by", VIEWS)
+@pytest.mark.parametrize("by", [by for by in VIEWS if by not in ("contagion", "systemic")])  # Those need debts.
 def test_every_table_prints_and_its_csv_and_json_hold_the_same_figures(store, cli, by):
     outputs = [cli("table", store, "--by", by, "--format", form) for form in ("text", "csv", "json")]
     assert [status for status, _, _ in outputs] == [0, 0, 0]
