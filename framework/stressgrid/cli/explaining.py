@@ -121,8 +121,8 @@ def _breaches_given(store: str, bank: str, scenario: str, top: int, form: Format
         if found.probability:
             then, always = (others[name].sum() for name in ("conditional_probability", "breach_probability"))
             lines.append(
-                f"When it does, the mean number of other banks that breach is {then:,.3g} of {len(others):,}, "
-                f"against {always:,.3g} over all paths."
+                f"When it does, the mean number of other banks that breach is {then:,.2f} of {len(others):,}, "
+                f"against {always:,.2f} over all paths."
             )
         title = f"The top {top} of {len(others):,}:\n" * (len(others) > top)
         note = "Chances are ± one standard error. Before contagion, banks breach together through shared risks alone."

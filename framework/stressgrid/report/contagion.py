@@ -9,6 +9,7 @@ import xarray as xr
 from stressgrid.errors import count
 from stressgrid.report import formats, horizon
 from stressgrid.report.rows import frame_of, need, present
+from stressgrid.store import selections
 
 NEEDS = "a section [contagion]"
 
@@ -52,16 +53,28 @@ def sentence(results: xr.Dataset, cell: int) -> str:
     if "contagion_loss" not in own:
         lost = formats.amount(own["contagion_after_expected_loss"].values.sum(), unit)
         return f"Second round, apart from that: a further {lost} is lost on other banks, after expected losses."
-    if not (lost := own["contagion_loss"].values.sum()):
+    if not own["contagion_loss"].values.any():
         return f"Second round: nothing is lost on other banks in {count(results.attrs['paths'], 'path')}."
     before, after = (own[name].values.sum() for name in ("breach_probability", "breach_probability_after_contagion"))
     if results.sizes["bank"] == 1:
-        breaches = f"the chance of a breach goes from {before:.2%} to {after:.2%}"
+        breaches = f"The chance of a breach goes from {before:.2%} to {after:.2%}."
     else:
-        breaches = f"the mean number of banks that breach goes from {before:,.3g} to {after:,.3g}"
-    return (
-        f"Second round, apart from that: a mean of {formats.amount(lost, unit)} is lost on other banks, and {breaches}."
-    )
+        breaches = f"The mean number of breaches goes from {before:,.2f} to {after:,.2f}."
+    lost = f"{_mean_loss(own)} {unit}".rstrip()
+    return f"Second round, apart from that: a mean of {lost} is lost on other banks. {breaches}"
+
+
+def _mean_loss(cell: xr.Dataset) -> str:
+    """The errors of several banks do not add up, so only one bank's loss and the system's have theirs."""
+    lost = cell["contagion_loss"].values.sum()
+    if cell.sizes["bank"] == 1:
+        error = cell["contagion_loss_se"].item()
+    elif selections.has_all_banks(cell) and "system_contagion_loss" in cell:
+        error = cell["system_contagion_loss_se"].item()
+    else:
+        error = 0.0
+    # Where every path is alike, an error is only rounding.
+    return formats.with_error(lost, error, 0) if error > 1e-6 * lost else formats.amount(lost)
 
 
 def assumption(results: xr.Dataset) -> str:
