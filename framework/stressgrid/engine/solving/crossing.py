@@ -91,7 +91,7 @@ class Search:
         unsettled = ways
         for _ in range(MOST_ROUNDS):
             self._close_in(unsettled)
-            if self.gauge.monotone:
+            if self.gauge.monotone or not unsettled:
                 break
             dips = {bank: dip for bank, way in unsettled.items() if (dip := self._first_dip(bank, way)) is not None}
             self._try(dips)
