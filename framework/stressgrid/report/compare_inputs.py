@@ -258,7 +258,8 @@ def _by_bank(
     # A loading may be computed, and then its last digits depend on the processor. So it is summed, and not hashed.
     hashes = pd.util.hash_pandas_object(rows.drop(columns="loading"), index=False)
     sums = pd.DataFrame({"hash": hashes, "loading": rows["loading"] * hashes}).groupby(owner).sum()
-    return pd.DataFrame(figures | accounts).loc[banks], sums.loc[banks]
+    # Under plain labels, since each run's categories are its own banks.
+    return pd.DataFrame(figures | accounts).loc[banks].set_axis(banks), sums.loc[banks].set_axis(banks)
 
 
 def _matrices(old: Inputs, new: Inputs) -> list[str]:
