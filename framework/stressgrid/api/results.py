@@ -1,11 +1,14 @@
-"""Opening results, and the questions about them that need their paths."""
+"""Opening results, and the questions about them that need their paths or their inputs."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import xarray as xr
 
-from stressgrid.api.forms import need_whole, unstored_plan
+from stressgrid.api.arguments import unused, warn_of
+from stressgrid.api.attributing import attribution
+from stressgrid.api.forms import need_whole, plan_of, unstored_plan
 from stressgrid.engine import explain as explaining
 from stressgrid.engine import paths, unstored
 from stressgrid.engine.explain import Explanation
@@ -14,7 +17,9 @@ from stressgrid.engine.stored import StoredRun
 from stressgrid.engine.tasks import Measure
 from stressgrid.engine.workspace import Source, Workspace
 from stressgrid.errors import InputError
+from stressgrid.report import compare as comparing
 from stressgrid.report import grid
+from stressgrid.report.compare import Comparison
 from stressgrid.schema import as_list
 from stressgrid.store.origin import Results, origin_of, store_of
 
@@ -146,3 +151,61 @@ def _check_unchanged(results: xr.Dataset, found: Explanation) -> None:
             f"The {name} of these results is not that of the run behind them, which is what would be explained.\n"
             "  Pass the results as they were returned."
         )
+
+
+def compare(
+    before: Results,
+    after: Results,
+    *,
+    attribute: bool = False,
+    scenario: str | Sequence[str] | None = None,
+    bank: str | Sequence[str] | None = None,
+    at_end: bool = False,
+) -> Comparison:
+    """Find what changed between two runs, in their inputs and in their results.
+
+    Parameters
+    ----------
+    before, after : xarray.Dataset or path
+        Results, or their stores. The formats of the stores may differ.
+    attribute : bool
+        Whether to split each bank's change in capital ratio, after expected losses, between the inputs that changed.
+        The parts are Shapley values, so they sum to the change and depend on no order.
+    scenario : str or sequence of str, optional
+        The scenarios or cells to attribute. By default all that both runs have.
+    bank : str or sequence of str, optional
+        The banks to attribute. By default all of them, and the system.
+    at_end : bool
+        Over several years, whether to attribute the ratio at the horizon's end. By default it is the lowest.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    InputError
+        If there is no such store. With `attribute`, also if a run has no capital, or the two differ in the capital
+        that they judge, their unit or their number of years, or have no bank or cell in common.
+    StoreError
+        If a store is unfinished or damaged. With `attribute`, also if a run's inputs do not give its ratios again.
+
+    Examples
+    --------
+    >>> later = sg.run(sg.Exercise.load("spring", model={"hurdle": 0.1}))
+    >>> sg.compare("results.zarr", later).inputs[0]
+    'model.hurdle: 0.08 → 0.1'
+
+    >>> exercise = sg.Exercise.load("spring")
+    >>> exercise.banks.loc["Beta Bank", "capital"] += 0.01 * exercise.banks.loc["Beta Bank", "rwa"]
+    >>> found = sg.compare("results.zarr", sg.run(exercise), attribute=True, scenario="crisis", bank="Beta Bank")
+    >>> found.attribution[["bank", "change", "from_pd", "from_capital"]].round(6)
+            bank  change  from_pd  from_capital
+    0  Beta Bank    0.01      0.0          0.01
+    """
+    if not attribute:
+        warn_of(unused({"scenario": scenario, "bank": bank, "at_end": at_end}, "without attribute"))
+        return comparing.compare(before, after)
+    results = [grid.opened(run) for run in (before, after)]
+    parts = attribution((plan_of(before), plan_of(after)), results, scenario, bank, at_end)
+    return replace(comparing.compare(before, after), attribution=parts)

@@ -1,8 +1,9 @@
 """The command `compare`: what changed between two stores."""
 
+from typing import Annotated
+
 import typer
 
-import stressgrid as sg
 from stressgrid.cli.console import FormatOption, OutOption, Store, Top, chosen_format, emit, top_rows
 from stressgrid.cli.messages import repeat_findings, tell_caveats
 from stressgrid.errors import count
@@ -12,14 +13,34 @@ TOP_ROWS = 15
 
 
 @app.command()
-def compare(before: Store, after: Store, top: Top = None, form: FormatOption = None, out: OutOption = None) -> None:
+def compare(
+    before: Store,
+    after: Store,
+    top: Top = None,
+    form: FormatOption = None,
+    out: OutOption = None,
+    attribute: Annotated[
+        bool, typer.Option("--attribute", help="Split each bank's change in ratio between the inputs that changed.")
+    ] = False,
+    scenario: Annotated[
+        list[str] | None, typer.Option(help="With --attribute: a scenario or cell. Default: all that both stores have.")
+    ] = None,
+    bank: Annotated[
+        list[str] | None, typer.Option(help="With --attribute. Default: all banks, and the system.")
+    ] = None,
+    at_end: Annotated[
+        bool, typer.Option("--at-end", help="With --attribute: the ratio at the horizon's end. Default: the lowest.")
+    ] = False,
+) -> None:
     """Show what changed between two stores, in inputs and in results."""
-    from stressgrid.report import formats
+    from stressgrid.api import results as api
+    from stressgrid.report import compare_parts, formats
     from stressgrid.report.grid import opened
     from stressgrid.report.text import as_text
 
     top = top_rows(top, TOP_ROWS, chosen_format(form, out))
-    found = sg.compare(before, after)
+    found = api.compare(before, after, attribute=attribute, scenario=scenario or None, bank=bank or None, at_end=at_end)
+    both = opened(before), opened(after)
 
     def text() -> str:
         results, moved = found.results, found.results[found.results["beyond_noise"]]
@@ -41,8 +62,10 @@ def compare(before: Store, after: Store, top: Top = None, form: FormatOption = N
             parts.append(f"The largest changes:\n{as_text(shown)}")
         return "\n\n".join(parts)
 
-    emit(found.results, form, out, text)
-    both = opened(before), opened(after)
+    if (attribution := found.attribution) is None:
+        emit(found.results, form, out, text)
+    else:
+        emit(attribution, form, out, lambda: compare_parts.as_words(attribution, *both, top))
     tell_caveats(*both)
     for results in both:
         repeat_findings(results)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.report import compare_inputs, horizon
-from stressgrid.report.grid import computed, consistent
+from stressgrid.report.grid import capital_kind, computed, consistent
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.segments import without_segments
 from stressgrid.report.views import RISK, other_methods_figures, totals
@@ -29,6 +29,12 @@ FIGURES += ["income", "pykhtin_capital", "irb_capital", "creditriskplus_value_at
 FIGURES += ["lowest_capital_ratio", "depletion", "buffer_shortfall", "system_lowest_capital_ratio", "system_depletion"]
 FIGURES += ["impairment_by_year", "capital_ratio_by_year"]
 FIGURES += ["contagion_loss", "capital_ratio_after_contagion", "breach_probability_after_contagion"]
+# Those of the capital that is judged. Between runs that judge different capital they do not compare.
+OF_CAPITAL = ["capital_ratio", "capital_shortfall", "breach_probability", "capital_ratio_by_year", "buffer_shortfall"]
+OF_CAPITAL += ["lowest_capital_ratio", "depletion", "system_lowest_capital_ratio", "system_depletion"]
+OF_CAPITAL += ["contagion_loss", "capital_ratio_after_contagion", "breach_probability_after_contagion"]
+PART = "from_"  # How the column of each part of an attribution begins.
+SYSTEM = "(system)"  # In place of a bank.
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,13 @@ class Comparison:
     results : pandas.DataFrame
         A row for each figure that both runs hold, with ``before``, ``after``, ``change`` and ``noise``.
         ``beyond_noise`` marks the changes of more than three standard errors. If both runs are by year, the column
-        ``year`` has the year of each figure that has one.
+        ``year`` has the year of each figure that has one. If the runs judge different capital, their ratios,
+        shortfalls and breach probabilities are left out.
+    attribution : pandas.DataFrame or None
+        With ``attribute=True``, a row for each cell and bank, and one for each cell's system. It has ``scenario``,
+        ``bank``, ``status`` ("continuing", "new", "departed" or "system"), ``figure`` (the ratio's name in the
+        results), ``before``, ``after`` and ``change``. The parts, such as ``from_exposure`` and ``from_pd``, sum to
+        ``change``. All are fractions, so 0.0001 is a basis point. A new or departed bank has only its own ratio.
 
     Examples
     --------
@@ -52,6 +64,7 @@ class Comparison:
 
     inputs: list[str]
     results: pd.DataFrame
+    attribution: pd.DataFrame | None = None
 
 
 def compare(before: Results, after: Results) -> Comparison:
@@ -170,10 +183,11 @@ def _settings(old: xr.Dataset, new: xr.Dataset) -> list[str]:
 def _results(old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:
     frames = []
     old, new = (results.assign(totals(results)) for results in (old, new))
+    unlike = OF_CAPITAL if capital_kind(old) != capital_kind(new) else []
     for name in (
         name
         for name in ["exposure", "expected_loss", *FIGURES, *other_methods_figures(new)]
-        if name in old and name in new
+        if name in old and name in new and name not in unlike
     ):
         arrays = [results.get(column, results[name] * 0) for results in (old, new) for column in (name, f"{name}_se")]
         a, a_error, b, b_error = (
@@ -190,4 +204,4 @@ def _results(old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:
     if "year" in changes:
         columns.insert(columns.index("confidence"), "year")
         changes["year"] = changes["year"].astype("Int64")
-    return changes.reindex(columns=columns).fillna({"bank": "(system)"})
+    return changes.reindex(columns=columns).fillna({"bank": SYSTEM})

@@ -1,0 +1,144 @@
+"""The loans that two books share, and the part that each difference between them belongs to."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stressgrid.engine.attribution.matching import COLUMNS_OF, IDLE, Pairs, match
+from stressgrid.engine.attribution.relabelling import Relabelling
+from stressgrid.engine.attribution.rows import CREDIT_LABELS, Rows
+from stressgrid.exercise.columns import columns_in_use
+from stressgrid.models.arrays import Floats, Ints, Mask, is_constant, ratio, sum_by
+from stressgrid.models.book import COLUMNS, DEFAULTED, Book
+
+PART_OF = {name: part for part, names in COLUMNS_OF.items() for name in names}
+STAGING = ("stage", "stage2_multiple", "to_stage2", "to_stage1", "irb_class")  # To turn one on is to change the model.
+
+
+class Change(NamedTuple):
+    part: str
+    column: str
+    pairs: Ints  # Those that differ in it.
+
+
+class Changes:
+    def __init__(self, before: Rows, after: Rows) -> None:
+        self.runs = before, after
+        self.pairs = match(before, after)
+        self.pairs = self._without_strangers()
+        self.of_columns = [change for change in self._of_columns() if len(change.pairs)]
+        self.of_labels = [change for change in self._of_labels() if len(change.pairs)]
+
+    @property
+    def parts(self) -> set[str]:
+        return {change.part for change in (*self.of_columns, *self.of_labels)}
+
+    def rows(self, run: int) -> Ints:
+        return self.pairs.after if run else self.pairs.before
+
+    def unpaired(self, run: int) -> Mask:
+        """By row. In the first run these have departed, and in the second they are new."""
+        alone = np.ones(len(self.runs[run].book), bool)
+        alone[self.rows(run)] = False
+        return alone
+
+    def relabelling(self, run: int) -> Relabelling:
+        return Relabelling(self.runs[run], self.runs[1 - run], self.rows(run), self.rows(1 - run))
+
+    def relabelled(self, run: int, parts: Collection[str], rated: bool) -> tuple[Book, dict[str, list[str]]]:
+        """One run's book and segments, with the other's labels for these parts. `rated` adds the other's ratings."""
+        own = self.runs[run]
+        taken = {change.column: change.pairs for change in self.of_labels if change.part in parts}
+        if not taken and not (rated and "rating" not in own.plan.design.segments):
+            return own.book, own.plan.design.segments
+        # A loan has one macro group. It follows the rating only if nothing else about the loan has changed.
+        reclassified, rerated = self.moved("exposure"), self.moved("pd")
+        moved = (reclassified & ("exposure" in parts)) | (rerated & ~reclassified & ("pd" in parts))
+        return self.relabelling(run).book(taken, np.flatnonzero(moved), rated)
+
+    def columns(self, run: int, parts: Collection[str]) -> dict[str, Floats]:
+        """The columns of one run that differ once these parts are the other's."""
+        own, other = self.runs[run].book, self.runs[1 - run].book
+        columns: dict[str, Floats] = {}
+        for part, name, pairs in self.of_columns:
+            if part in parts:
+                if name not in columns:
+                    columns[name] = np.array(getattr(own, name))
+                columns[name][self.rows(run)[pairs]] = getattr(other, name)[self.rows(1 - run)[pairs]]
+        return columns
+
+    def moved(self, part: str) -> Mask:
+        """By pair, whether a label of this part differs."""
+        moved = np.zeros(len(self.pairs.before), bool)
+        for change in self.of_labels:
+            moved[change.pairs] |= change.part == part
+        return moved
+
+    def _without_strangers(self) -> Pairs:
+        """A loan that moves where one run's scenarios have nothing to say counts as departed and new."""
+        moved = np.unique(np.concatenate([change.pairs for change in self._of_labels()]))
+        if not len(moved):
+            return self.pairs
+        kept = np.ones(len(self.pairs.before), bool)
+        kept[moved] = self.relabelling(0).possible(moved) & self.relabelling(1).possible(moved)
+        return Pairs(*(column[kept] for column in self.pairs))
+
+    def _of_labels(self) -> Iterator[Change]:
+        before, after = self.runs
+        for column in before.labels:
+            differs = before.labels[column][self.pairs.before] != after.labels[column][self.pairs.after]
+            yield Change("pd" if column in CREDIT_LABELS else "exposure", column, np.flatnonzero(differs))
+
+    def _of_columns(self) -> Iterator[Change]:
+        before, after = (columns_in_use(rows.plan.design) for rows in self.runs)
+        switched = {name for name in STAGING if (name in before) != (name in after)}
+        differs = {name: self._differs(name) for name in COLUMNS if name not in IDLE}
+        if "stage" in switched:  # Reading the stages sets the PDs of stage 3 to 0.
+            set_aside = differs["pd"] & (np.maximum(*self._paired("stage")) == DEFAULTED)
+            differs["pd"] = differs["pd"] & ~set_aside
+            yield Change("model", "pd", np.flatnonzero(set_aside))
+        for name, changed in differs.items():
+            if not changed.any():
+                continue
+            if name == "loading":
+                by_part = self._causes_of_loadings(differs)
+            elif name == "collateral":  # Where it has moved with the exposure, as under a new exchange rate.
+                covers = [ratio(*pair) for pair in zip(self._paired("collateral"), self._paired("ead"))]
+                in_step = np.isclose(covers[0], covers[1], rtol=1e-12, atol=0)
+                by_part = {"exposure": in_step, "lgd": ~in_step}
+            else:
+                by_part = {"model" if name in switched else PART_OF.get(name, "model"): changed}
+            for part, own in by_part.items():
+                yield Change(part, name, np.flatnonzero(changed & own))
+
+    def _causes_of_loadings(self, differs: dict[str, Mask]) -> dict[str, Mask]:
+        """The IRB formula takes a borrower's mean PD, weighted by exposure, and its class and sales."""
+        before, after = self.runs
+        by_formula = before.by_formula[self.pairs.before] & after.by_formula[self.pairs.after]
+
+        def of_borrower(changed: Mask, with_unpaired: bool = False) -> Mask:
+            found = np.zeros(len(changed), bool)
+            for run, rows in enumerate(self.runs):
+                marked = self.unpaired(run) & with_unpaired
+                marked[self.rows(run)] = changed
+                found |= sum_by(rows.book.borrower, marked)[rows.book.borrower[self.rows(run)]] > 0
+            return found
+
+        first, second = (
+            (rows.plan.rules.loading_by_bank, rows.plan.design.model.rules, rows.plan.design.model.classes)
+            for rows in self.runs
+        )
+        by_pd = by_formula & of_borrower(differs["pd"], with_unpaired=True)
+        same_terms = ~of_borrower(differs["sales"]) & (first == second)
+        by_exposure = by_formula & ~by_pd & same_terms & of_borrower(differs["ead"] | differs["irb_class"])
+        return {"pd": by_pd, "exposure": by_exposure, "model": ~by_pd & ~by_exposure}
+
+    def _paired(self, name: str) -> list[Floats]:
+        return [getattr(rows.book, name)[self.rows(run)] for run, rows in enumerate(self.runs)]
+
+    def _differs(self, name: str) -> Mask:
+        before, after = (getattr(rows.book, name) for rows in self.runs)
+        before, after = (before[:1], after[:1]) if is_constant(before) and is_constant(after) else self._paired(name)
+        differs = (before != after) & ~(np.isnan(before) & np.isnan(after))
+        return np.broadcast_to(differs, len(self.pairs.before))
