@@ -1,0 +1,424 @@
+"""`compare --attribute`: each bank's change in ratio, split between the inputs that changed."""
+
+import functools
+import json
+import re
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import attribution_twin as twin
+import stressgrid as sg
+from attribution_twin import changed, one_year, run, three_years
+from stressgrid.api.attributing import attribution
+from stressgrid.api.forms import plan_of
+from stressgrid.api.results import compare
+from stressgrid.cli.main import main
+from stressgrid.engine import workspace
+from stressgrid.engine.attribution import shapley
+from stressgrid.findings import collecting
+from stressgrid.models import slices
+
+PARTS = [f"from_{part}" for part in shapley.PARTS]
+FORMAT_1 = Path(__file__).parents[1] / "compatibility/format-1"
+
+
+def attributed(before, after, scenario=None, bank=None, at_end=False):
+    """Of results, and without the rest of the comparison, which takes longer."""
+    return attribution((plan_of(before), plan_of(after)), [before, after], scenario, bank, at_end)
+
+
+def of_cell(found, scenario="bad"):
+    return found[found["scenario"] == scenario].set_index("bank")
+
+
+def scaled(column, by, table="exposures"):
+    """Each row by a little more than the one before, unless `by` is a list."""
+
+    def change(quarter):
+        rows = quarter[table]
+        rows[column] = rows[column] * (np.resize(by, len(rows)) if isinstance(by, list) else by + rows.index / 100)
+
+    return change
+
+
+def put(column, value, rows=slice(None), table="exposures"):
+    def change(quarter):
+        quarter[table].loc[rows, column] = value
+
+    return change
+
+
+def setting(path, value):
+    def change(quarter):
+        *sections, key = path.split(".")
+        functools.reduce(lambda keys, name: keys.setdefault(name, {}), sections, quarter)[key] = value
+
+    return change
+
+
+def added(table="exposures", **columns):
+    """A row like the first."""
+
+    def change(quarter):
+        rows = quarter[table]
+        quarter[table] = pd.concat([rows, rows[:1].assign(**columns).set_axis([rows.index.max() + 1])])
+
+    return change
+
+
+def dropped(query, table="exposures"):
+    def change(quarter):
+        quarter[table] = quarter[table].query(f"not ({query})")
+
+    return change
+
+
+def both(*changes):
+    return lambda quarter: [change(quarter) for change in changes]
+
+
+def paths(**columns):
+    return setting("scenarios.bad.bank_paths", pd.DataFrame({"bank": ["A", "B", "C"], "year": 2026} | columns))
+
+
+NEW_BANK = both(added(bank="AB", borrower="Firm 99"), added("banks", bank="AB", capital=3.0, rwa=10.0))
+DEPARTED_BANK = both(dropped("bank == 'B'"), dropped("bank == 'B'", "banks"))
+
+
+def unnamed():
+    quarter = one_year()
+    del quarter["exposures"]["borrower"]
+    return quarter
+
+
+def round_numbers():
+    """Each borrower has several loans, and a doubled exposure or PD is that of another of them."""
+    values = {"ead": [10.0] * 6 + [20.0] * 24, "pd": [0.02] * 6 + [0.01] * 24, "lgd": 0.4}
+    values["borrower"] = [f"Firm {number % 6}" for number in range(30)]
+    return changed(one_year(), *(put(column, own) for column, own in values.items()))
+
+
+def rated():
+    quarter = changed(one_year(), put("rating", np.resize(["A", "A", "B", "A"], 30)))
+    return quarter | {"segments": ["country", "rating"], "transitions": twin.RATINGS, "horizon": {"years": 2}}
+
+
+def with_macro():
+    """The satellite is by country, so a store has its effects in a table."""
+    satellite = {"country": ["DE", "DE", "IT", "IT"], "variable": ["const", "gdp"] * 2, "link": "logit"}
+    income = {"equation": ["net_interest_income"], "variable": "gdp", "coefficient": 0.05}
+    quarter = one_year()
+    quarter["banks"][["total_assets", "net_interest_income", "net_fee_income", "operating_expenses"]] = 200, 3.0, 1, 2
+    return quarter | {
+        "macro": {
+            "baseline": {"gdp": 1.5},
+            "pd_model": pd.DataFrame(satellite | {"coefficient": [-4, -0.1, -4, -0.3]}),
+            "income_model": pd.DataFrame(income),
+        },
+        "scenarios": {"bad": {"macro": {"gdp": -3.0}}},
+    }
+
+
+def in_currencies():
+    quarter = changed(one_year(), put("currency", np.resize(["EUR", "USD", "USD", "EUR"], 30)))
+    quarter["exposures"][["undrawn", "collateral", "pd_adverse"]] = 4.0, 3.0, 0.05
+    quarter["model"]["ccf"], quarter["scenarios"]["bad"]["pd"] = 0.4, "pd_adverse"
+    return quarter | {"fx": pd.DataFrame({"currency": ["EUR", "USD"], "rate": [1.0, 0.9]}), "collateral": {}}
+
+
+def rebuilt():
+    return one_year() | {"grid": {"concentration": [0.4], "granularity": ["large_exposure_limit"]}}
+
+
+def in_millions():
+    return one_year() | {"unit": "million"}
+
+
+def consolidated():
+    return changed(one_year(), put("parent", ["", "A", ""], table="banks")) | {"consolidate": True}
+
+
+@functools.cache
+def first_run(quarter):
+    return run(quarter())
+
+
+SOME = [0.3, 1, 1.5, 1.1]
+STAGES = put("stage", np.resize([1, 3], 30)), setting("model.stages", True)
+SETTINGS = setting("correlation", 0.8), put("sales", 10.0), setting("model.lgd_loading", 0.3)
+LABELS = put("sector", "Retail", [0, 10]), put("country", "AT", [1])
+PERSISTENCE = setting("horizon.persistence", 0.3)
+TRANSITIONS = setting("transitions", twin.RATINGS.assign(A=[0.79, 0.1], B=[0.2, 0.85]))
+# The first quarter, the part, and changes that all belong to that part.
+ALONE = {
+    "exposures and labels": (one_year, "exposure", scaled("ead", 1.2), *LABELS),
+    "PDs, with the loadings and the income that follow them": (one_year, "pd", scaled("pd", 1.3)),
+    "a new loan in a new sector": (one_year, "new_loans", added(borrower="An early name", sector="Banks")),
+    "concentration": (one_year, "scenario", setting("scenarios.bad.concentration", 0.5)),
+    "RWA": (one_year, "rwa", scaled("rwa", 1.1, "banks")),
+    "income that was assumed": (one_year, "income", put("income", 1.0, table="banks")),
+    "settings of the model": (one_year, "model", *SETTINGS, *STAGES),
+    "settings over years": (three_years, "model", setting("provisions.rule", "cecl"), PERSISTENCE),
+    "maturities": (three_years, "exposure", scaled("maturity", 1.2)),
+    "collateral": (three_years, "lgd", scaled("collateral", 0.6), setting("collateral.spread", 0.6)),
+    "risk weights and RWA by year": (three_years, "rwa", put("risk_weight", 0.8), paths(rwa=400.0)),
+    "tax": (three_years, "tax_and_payout", setting("capital.tax_rate", 0.1)),
+    "income and losses by year": (three_years, "income", paths(income=0.5, other_loss=1.0)),
+    "ratings and transitions": (rated, "pd", put("rating", "B", [0, 1, 13]), TRANSITIONS),
+    "no transitions": (rated, "model", setting("transitions", None), setting("segments", ["country"])),
+    "macro values, with the income that follows": (with_macro, "scenario", setting("scenarios.bad.macro.gdp", -5.0)),
+    "income under a model": (with_macro, "income", scaled("net_interest_income", 1.2, "banks")),
+    "a country under a satellite": (with_macro, "exposure", put("country", "IT", [0, 10])),
+    "an exchange rate": (in_currencies, "exposure", scaled("rate", [1, 1.2], "fx")),
+    "supplied PDs": (in_currencies, "scenario", scaled("pd_adverse", 1.2)),
+    "exposures with no names": (unnamed, "exposure", scaled("ead", SOME)),
+    "a new loan with no name": (unnamed, "new_loans", added(ead=17.0, pd=0.03)),
+    "a borrower's several exposures": (round_numbers, "exposure", scaled("ead", [2])),
+    "a borrower's several PDs": (round_numbers, "pd", scaled("pd", [2])),
+    "a borrower's several LGDs": (round_numbers, "lgd", scaled("lgd", SOME)),
+    "PDs in a rebuilt book": (rebuilt, "pd", scaled("pd", 1.3)),
+    "a subsidiary's PD": (consolidated, "pd", put("pd", 0.2, [12])),
+}
+
+
+@pytest.mark.parametrize("case", ALONE)
+def test_an_input_that_alone_changed_gets_the_whole_difference(case):
+    quarter, part, *changes = ALONE[case]
+    found = attributed(first_run(quarter), run(quarter(), *changes))
+    assert found["change"].abs().max() > 1e-6
+    np.testing.assert_allclose(found[f"from_{part}"], found["change"], rtol=0, atol=1e-12)
+    np.testing.assert_allclose(found[PARTS].drop(columns=f"from_{part}"), 0, atol=1e-12)
+
+
+def assert_as_the_twin(quarter, changes, figures):
+    runs = twin.runs_of(quarter, changes)
+    before, after = runs[frozenset()], runs[frozenset(changes)]
+    for figure in figures:
+        found = attributed(before, after, at_end=figure == "capital_ratio")
+        assert set(found["figure"]) == {figure}
+        for scenario in ("baseline", "bad"):
+            expected = twin.parts(runs, figure, scenario).dropna().reindex(columns=PARTS, fill_value=0.0)
+            np.testing.assert_allclose(of_cell(found, scenario).loc[expected.index, PARTS], expected, atol=1e-12)
+        assert (expected[[f"from_{part}" for part in changes]].loc["(system)"].abs() > 1e-6).all()
+
+
+def test_over_three_years_the_parts_are_those_of_running_every_mixed_exercise():
+    changes = {
+        "exposure": both(scaled("ead", 1.2), put("country", "IT", [0, 10])),
+        "pd": both(scaled("pd", 0.8), put("stage", 2, [0, 11])),
+        "scenario": both(setting("scenarios.bad.factors", {"IT": -1.5}), setting("horizon.start", 2026)),
+        "model": setting("correlation", 0.7),
+    }
+    mixed = changed(three_years(), setting("model.factor_mix", {"sector": 0.7, "country": 0.3}))
+    assert_as_the_twin(mixed, changes, ["lowest_capital_ratio", "capital_ratio"])
+
+
+def test_new_and_departed_loans_have_the_parts_of_running_every_mixed_exercise():
+    changes = {
+        "new_loans": added(borrower="Firm 100", ead=40.0),
+        "departed_loans": dropped("borrower in ['Firm 3', 'Firm 25']"),
+        "income": scaled("income", 0.7, "banks"),
+    }
+    assert_as_the_twin(three_years(), changes, ["lowest_capital_ratio"])
+
+
+def test_new_and_departed_banks_have_the_parts_of_running_every_mixed_exercise():
+    changes = {
+        "capital": put("capital", 12.0, [0], "banks"),
+        "new_banks": NEW_BANK,
+        "departed_banks": DEPARTED_BANK,
+    }
+    assert_as_the_twin(one_year(), changes, ["capital_ratio"])
+
+
+def test_a_product_splits_as_its_closed_form_and_a_new_loan_counts_under_its_own_scenario():
+    def quarter(ead, pds, scale):
+        loans = pd.DataFrame({"bank": "A", "sector": "S", "ead": ead, "pd": pds, "lgd": 0.5})
+        banks = pd.DataFrame({"bank": ["A"], "capital": 20.0, "rwa": 200.0, "income": 0.0})
+        sections = {"model": {"methods": ["irb"]}, "scenarios": {"bad": {"pd_scale": scale}}}
+        return sg.simulate(sg.Exercise(exposures=loans.assign(borrower=loans.index), banks=banks, **sections))
+
+    found = of_cell(attributed(quarter([100], [0.02], 2), quarter([120, 50], [0.03, 0.01], 3))).loc["A"]
+    # Of a product x·y·z, x has Δx·((y₀z₀ + y₁z₁)/3 + (y₀z₁ + y₁z₀)/6).
+    exposure = 20 * ((0.02 * 2 + 0.03 * 3) / 3 + (0.02 * 3 + 0.03 * 2) / 6)
+    assert found["from_exposure"] == pytest.approx(-exposure * 0.5 / 200)
+    assert found["from_new_loans"] == pytest.approx(-50 * 0.01 * 3 * 0.5 / 200)
+
+
+EVERYTHING = [
+    *(scaled(column, 0.9) for column in ("ead", "pd")),
+    *(scaled(column, 1.1, "banks") for column in ("capital", "rwa", "income")),
+    put("sector", "Retail", [0]),
+    added(borrower="Firm 100"),
+    dropped("borrower == 'Firm 3'"),
+    NEW_BANK,
+    DEPARTED_BANK,
+    setting("scenarios.bad.factors.Retail", -2.5),
+    setting("horizon.start", 2026),
+    setting("capital.tax_rate", 0.2),
+    setting("caveats", ["All of it is synthetic."]),
+]
+
+
+@pytest.fixture(scope="module")
+def stores(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("quarters")
+    sg.run(sg.Exercise(**three_years()), folder / "before")
+    sg.run(sg.Exercise(**changed(three_years(), *EVERYTHING)), folder / "after")
+    return folder / "before", folder / "after"
+
+
+@pytest.fixture(scope="module")
+def everything(stores):
+    """As the command writes it."""
+    out = stores[0].with_name("parts.json")
+    with pytest.raises(SystemExit):
+        main(["compare", *map(str, stores), "--attribute", "--out", str(out)])
+    return pd.DataFrame(json.loads(out.read_text()))
+
+
+def test_the_parts_sum_to_the_difference_of_the_stores_own_figures(stores, everything):
+    before, after = (twin.ratios(sg.open_results(store), "lowest_capital_ratio", "bad") for store in stores)
+    found = of_cell(everything)
+    assert dict(found["status"]) == {
+        "A": "continuing",
+        "AB": "new",
+        "B": "departed",
+        "C": "continuing",
+        "(system)": "system",
+    }
+    np.testing.assert_array_equal(found["change"], (after - before)[found.index])
+    np.testing.assert_allclose(found[PARTS].sum(axis=1, skipna=False), found["change"], rtol=0, atol=1e-16)
+    assert everything.query("status == 'system'")[PARTS].drop(columns=["from_lgd", "from_model"]).any().all()
+    assert (found.loc["AB", "after"], found.loc["B", "before"]) == (after["AB"], before["B"])
+
+
+def test_swapping_the_stores_flips_the_signs_and_makes_the_new_the_departed(stores, everything):
+    swaps = ("new", "departed"), ("departed", "new")
+    opposite = {f"from_{one}_{kind}": f"from_{other}_{kind}" for kind in ("loans", "banks") for one, other in swaps}
+    swapped = attributed(*map(sg.open_results, reversed(stores)), scenario="bad").rename(columns=opposite)
+    np.testing.assert_allclose(swapped[PARTS], -of_cell(everything)[PARTS], atol=1e-13)
+
+
+def test_a_book_in_slices_has_the_same_parts(stores, everything, monkeypatch):
+    monkeypatch.setattr(workspace, "WHOLE_ROWS", 5)
+    monkeypatch.setattr(slices, "BANK_ROWS", 12)
+    sliced = attributed(*map(sg.open_results, stores), scenario="bad", bank=["C", "A"])
+    np.testing.assert_allclose(sliced[PARTS], of_cell(everything).loc[["A", "C"], PARTS], atol=1e-13)
+
+
+def test_a_borrower_that_moves_to_a_sector_which_one_run_lacks_departs_and_is_new():
+    found = of_cell(attributed(first_run(one_year), run(one_year(), put("sector", "Banks", [2])))).loc["A"]
+    assert found["from_departed_loans"] > 0 > found["from_new_loans"]
+    assert found["from_departed_loans"] + found["from_new_loans"] == pytest.approx(found["change"], abs=1e-13)
+
+
+def test_names_that_only_one_run_has_are_ignored():
+    found = attributed(first_run(unnamed), run(one_year(), scaled("lgd", 0.7)))
+    np.testing.assert_allclose(found["from_lgd"], found["change"], atol=1e-13)
+
+
+def test_a_split_that_rests_on_a_guess_has_a_warning():
+    changes = (
+        *(scaled(column, 1.1) for column in ("ead", "pd")),
+        put("borrower", [f"Code {number}" for number in range(10)] + [""] * 10, slice(10, 29)),
+        setting("unit", "million"),
+        setting("model.factor_mix", {"country": 1, "sector": 1}),
+    )
+    before, after = first_run(one_year), run(one_year(), *changes)
+    with collecting() as found:
+        attributed(before, after)
+    assert {finding.code: finding.banks for finding in found} == {
+        "loans_paired_by_size": ("C",),
+        "no_borrower_in_common": ("B",),
+        "unit_not_stated": (),
+        "scenario_within_model": (),
+    }
+
+
+def test_a_store_of_format_1_is_attributed_against_a_new_one(tmp_path):
+    name = "granularity"  # Its cells rebuild the book by rules that were corrected since.
+    with tarfile.open(FORMAT_1 / "stores.tar.xz") as archive:
+        archive.extractall(tmp_path, [each for each in archive if each.name.startswith(f"./{name}/")], filter="data")
+    exercise = sg.Exercise.load(FORMAT_1 / f"exercises/{name}.toml", model={"methods": ["irb"]})
+    exercise.exposures["lgd"] *= 0.5
+    found = attributed(sg.open_results(tmp_path / name), sg.simulate(exercise))
+    assert found["from_lgd"].abs().max() > 1e-4
+    # Format 1 ignored the components of income, and moved other loans for a concentration.
+    assert {part for part in shapley.PARTS if found[f"from_{part}"].abs().max() > 1e-12} <= {
+        "lgd",
+        "income",
+        "exposure",
+        "model",
+    }
+
+
+TIER_1 = both(put("tier1", 5.0, table="banks"), setting("capital.ratio", "tier1"))
+OTHER_BANKS = both(put("bank", "Z"), dropped("bank != 'A'", "banks"), put("bank", "Z", table="banks"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "causes"),
+    [
+        ([setting("banks", None)], ["The second run has no capital"]),
+        ([setting("grid.lgd_scale", [1.1])], ["no cell in common"]),
+        (
+            [TIER_1, OTHER_BANKS, setting("horizon.years", 2), setting("unit", "thousand")],
+            [
+                "The first run judges the capital ratio, and the second the Tier 1 ratio",
+                'in "million", and the second in "thousand"',
+                "The first run covers 1 year, and the second 2",
+                "no bank in common",
+            ],
+        ),
+    ],
+)
+def test_runs_that_cannot_be_compared_are_refused_with_every_cause(changes, causes):
+    with pytest.raises(sg.InputError) as refusal:
+        attributed(first_run(in_millions), run(in_millions(), *changes))
+    assert [cause for cause in causes if cause not in str(refusal.value)] == []
+
+
+def test_an_unknown_bank_or_scenario_is_refused():
+    before, after = first_run(one_year), run(one_year(), setting("scenarios.worse.pd_scale", 4))
+    with pytest.raises(sg.InputError, match='There is no bank "D"'):
+        attributed(before, after, bank="D")
+    with pytest.raises(sg.InputError, match='The first run: No scenario is "worse"'):
+        attributed(before, after, scenario="worse")
+    with pytest.warns(sg.StressgridNote, match='Only one of the runs has "worse"'):
+        assert not attributed(before, after)[PARTS].any(axis=None)
+
+
+def test_a_ratio_that_the_inputs_do_not_give_is_refused():
+    edited = first_run(one_year).copy(deep=True)
+    edited["capital_ratio"].loc["B", "bad"] += 1e-7
+    with pytest.raises(sg.StoreError, match='The second run has a ratio of .* for "B" in "bad"'):
+        attributed(first_run(one_year), edited)
+
+
+def test_plain_compare_leaves_out_the_figures_of_different_capital():
+    found = sg.compare(first_run(one_year), run(one_year(), TIER_1))
+    assert "expected_loss" in set(found.results["figure"])
+    assert not found.results["figure"].str.contains("ratio|shortfall").any() and found.attribution is None
+
+
+def test_the_text_leads_with_the_answer_and_adds_up_as_printed(stores, everything, cli):
+    status, text, errors = cli("compare", *stores, "--attribute", "--scenario", "bad")
+    assert status == 0 and "Caveat: All of it is synthetic." in errors
+    points = re.match(r"bad: the system's lowest capital ratio (?:rose|fell) by ([\d.]+) bp", text)[1]
+    assert float(points) == pytest.approx(abs(of_cell(everything)["change"]["(system)"]) * 1e4, abs=0.1)
+    for bank in ("(system)", "A", "C"):
+        line = next(line for line in text.splitlines() if line.startswith(f"{bank} "))
+        before, after, change, *parts = (float(word.strip("%")) for word in line.split()[1:])
+        assert sum(parts) == pytest.approx(change) == 100 * (after - before)
+    assert "AB (new)" in text and "B (departed)" in text and "2025 to 2027 before, and of 2026 to 2028" in text
+
+
+def test_plain_compare_takes_runs_with_different_banks_and_says_that_it_chooses_none():
+    with pytest.warns(sg.StressgridWarning, match="bank has no effect without attribute"):
+        found = compare(first_run(one_year), run(one_year(), NEW_BANK), bank="A")
+    assert found.inputs == ['Added 1 bank: "AB".']
