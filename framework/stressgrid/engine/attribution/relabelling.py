@@ -29,7 +29,8 @@ class Relabelling:
         if self._mixes_alike:
             assert self.other.book.mixing is not None
             lacking = places(self.other_design.factors, self.design.factors) < 0
-            known &= ~self.other.book.mixing.by_mix[:, lacking].any(axis=1)[self.other.book.mix[self.other_rows[pairs]]]
+            weights = self.other.book.mixing.by_mix[:, lacking].sum(axis=1)
+            known &= weights[self.other.book.mix[self.other_rows[pairs]]] == 0
         if self.own.book.macro is not None:
             known &= self._macro_groups(pairs) >= 0
         return known
