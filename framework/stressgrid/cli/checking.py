@@ -60,6 +60,7 @@ def check(
     _show_section("Capital and income", _capital_and_income(plan))
     scenarios = list(plan.description.scenarios.items())[:MOST_CELLS]
     _show_section("Scenarios", [f"{name}: {words}" for name, words in scenarios])
+    _show_section("Sweep", _sweep(plan))
     _show_cells(plan, seconds_by_bundle)
     if exposures is not None:
         if exposures.suffix.lower() == ".parquet" and _is_folder_of_parts(exposures.parent, loaded):
@@ -169,11 +170,21 @@ def _policies(plan: "Plan") -> list[str]:
     return [f"The buffer is {spans['buffer']}, tax {spans['tax_rate']} and the payout {spans['payout']}. RWA {rwa}."]
 
 
+def _sweep(plan: "Plan") -> list[str]:
+    if (sweep := plan.design.sweep) is None:
+        return []
+    how = "on top of" if sweep.on_top else "in place of"
+    lines = [f"{len(sweep.values):,} points set these keys, {how} each scenario's own:", *sweep.in_words()]
+    if plan.simulated:
+        lines.append("Every point is simulated. Capital ratios need no simulation: expected_only = true leaves it out.")
+    return lines
+
+
 def _show_cells(plan: "Plan", bundle_seconds: list[float]) -> None:
     from stressgrid.engine.preview import preview
     from stressgrid.report.text import as_text
 
-    cells = range(min(len(plan.design.cells), MOST_CELLS))
+    cells = [place for place, cell in enumerate(plan.design.cells) if not plan.design.is_swept(cell)][:MOST_CELLS]
     frame = preview(plan, cells)
     table = frame.assign(
         mean_pd=frame["mean_pd"].map("{:.3%}".format), mean_lgd=frame["mean_lgd"].map("{:.1%}".format)
@@ -190,6 +201,6 @@ def _show_cells(plan: "Plan", bundle_seconds: list[float]) -> None:
         table["Seconds"] = [text for cell in cells for text in (f"{cost[cell]:.1f}", *[""] * later_years)]
     show("\nCells, with means weighted by exposure:\n" + textwrap.indent(as_text(table), "  "))
     if more := len(plan.design.cells) - len(cells):
-        show(f"  ... and {more:,} more")
+        show(f"  ... and {more:,} more" + (", with the sweep's points" if plan.design.sweep else ""))
     if frame.attrs["sampled"]:
         show("  Under cutoffs, the PD and expected loss of so large a book are estimated here from a sample.")

@@ -116,14 +116,30 @@ def _laid_out(frame: "pd.DataFrame", results: "xr.Dataset", in_blocks: bool, hea
     return as_text(frame, [*axes(results), *headings], capital_kind(results), over_years(results))
 
 
+def _leaves_out_points(results: "xr.Dataset", request: "Request", pivot: str | None) -> bool:
+    """On a terminal, the usual tables show the points of a sweep only to someone who asks for them."""
+    from stressgrid.report.grid import POINT
+    from stressgrid.report.request import SWEEP_VIEWS
+    from stressgrid.report.sweep import cells_of_sweep
+
+    by_label = any(f"{POINT}=" in str(label) for label in request.where.get("scenario", []))
+    asked = request.view in SWEEP_VIEWS or POINT in (pivot, *request.where) or by_label
+    return not asked and cells_of_sweep(results) is not None
+
+
 def show_summary(results: "xr.Dataset") -> None:
+    from stressgrid.report import sweep
     from stressgrid.report.text import verdict_lines
 
     text = verdict_lines(results)
+    if is_swept := sweep.cells_of_sweep(results) is not None:
+        text += f"\n{sweep.NO_PROBABILITY}" if results["capital"].notnull().all() else ""
+        results = sweep.own_cells(results)
     if results.sizes["scenario"] <= 12:
         in_verdict = ["banks_below", "capital_shortfall", "banks_below_buffer", "buffer_shortfall"]
         frame = sg.table(results, "system").drop(columns=["exposure", *in_verdict], errors="ignore")
-        text += "\n\nAll banks together:\n" + _readable(frame, results, "system")
+        title = "All banks together, in the scenarios' own cells" if is_swept else "All banks together"
+        text += f"\n\n{title}:\n" + _readable(frame, results, "system")
         if "capital_by_year" in results and results.sizes["year"] > 1:
             path = sg.table(results, "year", pivot="year", value="capital_ratio")
             text += f"\n\n{_laid_out(path, results, in_blocks=False)}"
@@ -140,7 +156,8 @@ def table(
             metavar="NAME",
             help="bank (the default), group, sector, system, method, cause, failures or quartile. Or segments, as in "
             "country,rating or bank,country. `segment` stands for all of them. A run by year also has year, source, "
-            "stage and to_rating, alone or with bank or group. With [contagion] there are contagion and systemic.",
+            "stage and to_rating, alone or with bank or group. With [contagion] there are contagion and systemic. "
+            "A sweep has sweep and sensitivity, alone or with bank, group or system.",
         ),
     ] = None,
     scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario or cell. May be repeated.")] = None,
@@ -152,21 +169,23 @@ def table(
         list[str] | None,
         typer.Option(
             metavar="NAME=VALUE",
-            help="Only this point of an axis, group, sector, year or label of a segment. IT,ES is a list, and 68* a "
-            "prefix. May be repeated.",
+            help="Only this point of an axis or a sweep, group, sector, year or label of a segment. IT,ES is a list, "
+            "and 68* a prefix. May be repeated.",
         ),
     ] = None,
     pivot: Annotated[
         str | None, typer.Option(metavar="AXIS", help="One column for each point of this axis or segment, or year.")
     ] = None,
-    value: Annotated[str | None, typer.Option(metavar="FIGURE", help="Only this figure.")] = None,
+    value: Annotated[
+        str | None, typer.Option(metavar="FIGURE", help="Only this figure, or the one whose sweep is shown.")
+    ] = None,
     form: FormatOption = None,
     out: OutOption = None,
     notes: Annotated[bool, typer.Option("--notes", help="Show the run's notes, as well as its warnings.")] = False,
 ) -> None:
     """Print results."""
-    from stressgrid.report import segments, views
-    from stressgrid.report.grid import opened, select
+    from stressgrid.report import by_sweep, segments, sweep, terminal_sweep, views
+    from stressgrid.report.grid import opened, select, swept_ranges
     from stressgrid.report.request import understood
     from stressgrid.report.text import verdict_lines
 
@@ -176,19 +195,27 @@ def table(
         chosen.setdefault(name, []).append(label)
     results = opened(store)
     request = understood(results, by or "bank", chosen, pivot, views.VIEWS)
-    frame = views.answer(results, request, pivot, value)
+    is_brief = chosen_format(form, out) == Format.text and _leaves_out_points(results, request, pivot)
+    shown = sweep.own_cells(results) if is_brief else results
+    frame = views.answer(shown, request, pivot, value)
+
+    def rows() -> str:
+        levels = frame["confidence"].nunique() if "confidence" in chosen and "confidence" in frame else 1
+        if request.view in by_sweep.VIEWS:
+            return terminal_sweep.as_readable(frame, shown, levels)
+        # The verdict has the swept values.
+        own = frame.drop(columns=[each.coordinate for each in swept_ranges(shown)], errors="ignore")
+        if request.view is None:
+            return _readable_segments(own, shown, request)
+        if request.view == "to_rating" and not (value or pivot):  # One row for each rating is easier to read.
+            return _readable(views.answer(shown, request, "year", None), shown, request.view, whole=True)
+        return _readable(own, shown, request.view, bool(value or pivot), levels)
 
     def text() -> str:
         of_loans = ["sector", *segments.coordinates(results), *views.YEARLY_LABELS]  # The verdict is on whole banks.
         of_banks = {name: labels for name, labels in request.where.items() if name not in of_loans}
         verdict = verdict_lines(select(segments.without_segments(results), of_banks))
-        if request.view is None:
-            return f"{verdict}\n\n{_readable_segments(frame, results, request)}"
-        if request.view == "to_rating" and not (value or pivot):  # One row for each rating is easier to read.
-            wide = views.answer(results, request, "year", None)
-            return f"{verdict}\n\n{_readable(wide, results, request.view, whole=True)}"
-        levels = frame["confidence"].nunique() if "confidence" in chosen and "confidence" in frame else 1
-        return f"{verdict}\n\n{_readable(frame, results, request.view, bool(value or pivot), levels)}"
+        return f"{verdict}\n\n{rows()}" + (f"\n{terminal_sweep.OWN_CELLS_ONLY}" if is_brief else "")
 
     emit(frame, form, out, text)
     if out is not None or chosen_format(form, out) != Format.text:  # As text, the verdict has them.

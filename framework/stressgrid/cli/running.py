@@ -94,7 +94,9 @@ def run(
             **place,
         )
     show_summary(results)
-    tell(f"\nNext: stressgrid table {shlex.quote(out)}, or stressgrid report {shlex.quote(out)} --out report.html")
+    of_sweep = " --by sweep or --by sensitivity" if "sweep" in results.attrs else ""
+    store = shlex.quote(out)
+    tell(f"\nNext: stressgrid table {store}{of_sweep}, or stressgrid report {store} --out report.html")
 
 
 @app.command()

@@ -56,6 +56,8 @@ def _check_overrides(inputs: Inputs) -> None:
             keys = {getattr(year.policy, name) for year in cell.each_year()} - {None}
             if banks := _names(inputs, own & np.any([accounts[name] != key for key in keys], axis=0)):
                 who = f"The axis {name}" if name in design.axes else f'The key {name} of "{cell.stress}"'
+                if design.is_swept(cell):  # The scenario's own cell comes first, and would have been named.
+                    who = f"The sweep of {name}"
                 warn(
                     "own_terms_overridden",
                     f"{who} holds for every bank, and so overrides what the banks table gives for {listing(banks)}.",

@@ -26,8 +26,10 @@ def bank_groups(design: Design) -> list[str]:
 
 def members_of(design: Design) -> list[Ints]:
     """The banks of each group, in the order of the coordinate."""
-    groups = np.array(bank_groups(design))
-    return [np.flatnonzero(groups == name) for name in sorted(set(groups))]
+    members: dict[str, list[int]] = {}
+    for bank, name in enumerate(bank_groups(design)):
+        members.setdefault(name, []).append(bank)
+    return [np.array(members[name]) for name in sorted(members)]
 
 
 def values(design: Design, outturn: Outturn) -> dict[str, Floats]:
@@ -35,10 +37,26 @@ def values(design: Design, outturn: Outturn) -> dict[str, Floats]:
     ratio, shortfall = outturn.position.ratio[-1], outturn.shortfall
     band = np.searchsorted(edges, ratio + ROUNDING, "right")
     in_band = band[..., None] == np.arange(len(edges) + 1)
-    by_group = {
-        "group_capital_ratio": [np.quantile(ratio[:, own], QUARTILES, axis=1).T for own in members],
-        "group_band_share": [in_band[:, own].mean(axis=1) for own in members],
-        "group_capital_shortfall": [shortfall[:, own].sum(axis=1) for own in members],
-        "group_banks_below": [(shortfall[:, own] > 0).sum(axis=1, dtype=float) for own in members],
+    sizes = np.array([len(own) for own in members])
+
+    def counted(marked: Ints) -> Floats:
+        return np.add.reduceat(
+            marked.take(np.concatenate(members), axis=1), sizes.cumsum() - sizes, axis=1, dtype=float
+        )
+
+    return {
+        "group_capital_ratio": _quartiles(ratio, members),
+        "group_band_share": counted(in_band) / sizes[:, None],
+        "group_capital_shortfall": np.stack([shortfall[:, own].sum(axis=1) for own in members], axis=1),
+        "group_banks_below": counted(shortfall > 0),
     }
-    return {name: np.stack(each, axis=1) for name, each in by_group.items()}
+
+
+def _quartiles(ratio: Floats, members: list[Ints]) -> Floats:
+    """As (cell, group, quartile), with the bits of `np.quantile`. Calling that by group costs more than a cell."""
+    ordered = np.hstack([np.sort(ratio[:, own], axis=1) for own in members])
+    sizes = np.array([len(own) for own in members])[:, None]
+    first, place = np.cumsum(sizes)[:, None] - sizes, (sizes - 1) * np.array(QUARTILES)
+    below, above = (ordered[:, first + whole.astype(int)] for whole in (np.floor(place), np.ceil(place)))
+    part, gap = place % 1, above - below
+    return np.ascontiguousarray(np.where(part < 0.5, below + gap * part, above - gap * (1 - part)))

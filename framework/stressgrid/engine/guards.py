@@ -14,14 +14,16 @@ from stressgrid.engine.plan import Plan
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
 from stressgrid.exercise.cell import KEYS, Cell, Year
-from stressgrid.exercise.grid import Expander, Stress
+from stressgrid.exercise.grid import Expander, Point, Stress
 from stressgrid.exercise.supplied import NotSupplied
+from stressgrid.exercise.sweep import POINT
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
 from stressgrid.models.book import COLUMNS
 
 MOST_TRIED = 40  # Pairs of cells for one key, spread evenly over the grid.
 UNLIKE_PROBABILITY = 3  # The ratio between two cells' probabilities from which they no longer compare.
+EXPECTED = ("pd", "lgd", "hurdle")  # Keys of [model] that expected figures read.
 Pairs = Iterable[tuple[Cell, Cell]]
 
 
@@ -40,7 +42,9 @@ def guard(plan: Plan, expander: Expander) -> None:
             _try_keys_by_year(comparer, expander, name, stress, cells)
     for dimension, axis in enumerate(expander.axes, start=1):
         lines = np.moveaxis(grid, dimension, -1).reshape(-1, grid.shape[dimension])
-        if not _any_differ(comparer, _along(expander, axis, lines)):
+        if axis == POINT:
+            _try_swept_keys(comparer, expander)
+        elif not _any_differ(comparer, _along(expander, axis, lines)):
             warn("no_effect", f"The axis {axis} has no effect on any result.{_needs([axis])}", confidential=False)
         _compare_probabilities(plan, axis, lines)
     for key, reason in _idle_settings(comparer, plan):
@@ -104,6 +108,20 @@ def _try_keys_by_year(
                 warn("no_effect", f'Scenario "{name}", year {year}: {key} has no effect on any result.{_needs([key])}')
 
 
+def _try_swept_keys(comparer: effects.Comparer, expander: Expander) -> None:
+    """Each key alone goes from its low to its high."""
+    grid = [expander.axes[axis] for axis in expander.grid_axes]
+    for key, (low, high) in expander.ends.items():
+        pairs = (
+            (expander.cell_at(name, stress.keys, [*at, low]), expander.cell_at(name, stress.keys, [*at, high]))
+            for name, stress in expander.stresses.items()
+            for at in itertools.product(*grid)
+        )
+        if not _any_differ(comparer, pairs):
+            needs = _needs(part for part in key.split(".") if part in KEYS)
+            warn("no_effect", f"The sweep of {key} has no effect on any result.{needs}", confidential=key not in KEYS)
+
+
 def _says_default(key: str, value: object) -> bool:
     return not KEYS[key].key.from_model and key != "macro" and value in (KEYS[key].default, {})
 
@@ -114,7 +132,8 @@ def _along(expander: Expander, axis: str, lines: np.ndarray) -> Iterator[tuple[C
         for line in lines:
             yield from itertools.pairwise(expander.cells[index] for index in line)
         return
-    others = [points for name, points in expander.axes.items() if name != axis]
+    # The axis is there with no key, since a sweep that follows it is known by its place.
+    others = [[Point("", {})] if name == axis else points for name, points in expander.axes.items()]
     without = (
         expander.cell_at(name, stress.keys, points)
         for name, stress in expander.stresses.items()
@@ -128,7 +147,7 @@ def _compare_probabilities(plan: Plan, axis: str, lines: np.ndarray) -> None:
     cells, log_probability = plan.design.cells, np.zeros(len(plan.design.cells))
     for bundle in plan.bundles:
         log_probability[bundle.cells] = plan.laws[bundle.law].log_probability
-    told = set()
+    told, along = set(), "the sweep" if axis == POINT else f"the axis {axis}"
     for line in lines:
         rarest, likeliest = (line[pick(log_probability[line])] for pick in (np.argmin, np.argmax))
         rare, likely = cells[rarest], cells[likeliest]
@@ -138,7 +157,7 @@ def _compare_probabilities(plan: Plan, axis: str, lines: np.ndarray) -> None:
             told.add(rare.stress)
             warn(
                 "probabilities_differ",
-                f'Along the axis {axis}, the cutoffs are not the same event: "{rare.label}" has a probability of '
+                f'Along {along}, the cutoffs are not the same event: "{rare.label}" has a probability of '
                 f'{100 * low:.2g}%, and "{likely.label}" of {100 * high:.2g}%. The likelier cell is the milder stress, '
                 "so a lower loss there is not the effect of the axis alone.",
             )
@@ -150,6 +169,11 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
     given = design.model.model_dump(exclude_defaults=True)
     if given.get("irb_pd_floor") == design.model.regulation.pd_floor:  # The rules have set it.
         del given["irb_pd_floor"]
+    if design.sweep and design.sweep.expected_only:  # It sets the methods aside, and their keys stay for later.
+        yield from (
+            (f"[model] {key}", why) for key in EXPECTED if key in given and (why := _why_idle(comparer, plan, key))
+        )
+        return
     for method in METHODS.values():
         if method not in design.closed_forms and not (method.name == "irb" and design.rwa_move):
             for key in given.keys() & method.settings.model_fields.keys():

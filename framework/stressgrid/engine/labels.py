@@ -1,6 +1,7 @@
 """Arrays by variable as one labelled dataset, with its coordinates, attributes and findings."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ from stressgrid.engine.groups import QUARTILES, bank_groups
 from stressgrid.engine.plan import Plan
 from stressgrid.errors import count
 from stressgrid.exercise.inputs import Design
+from stressgrid.exercise.sweep import POINT
 from stressgrid.findings import Finding
 from stressgrid.methods.method import Regime
 from stressgrid.models import tails
@@ -46,6 +48,7 @@ BY_YEAR = {
 AXIS_COORDINATES = {"hurdle": "grid_hurdle"}  # For axes whose own names are variables.
 IN_STORE = {"path", "inputs", "work", "zarr.json"}  # Other names that results or their store may use.
 ALWAYS_LABELLED = {"factor", "confidence"}
+LONGEST_NAME = 100  # Of the coordinate of a swept key.
 
 
 def _text(values: Iterable[Any]) -> np.ndarray:
@@ -84,6 +87,12 @@ def coordinates(plan: Plan) -> dict[str, xr.Variable]:
         labels[axis] = ("scenario", _text(points) if is_text else np.array(points))
     long_names = {name: f"Axis of the grid: {axis}" for name, axis in zip(axis_coordinates(design), design.axes)}
     long_names |= COORDINATES | BY_YEAR
+    if design.sweep:
+        numbers = labels[POINT][1].astype(np.int64)
+        labels[POINT], long_names[POINT] = ("scenario", numbers), "Point of the sweep, or 0 for the scenario's own cell"
+        by_point = np.array([[np.nan] * len(design.sweep.ranges), *design.sweep.values])
+        for (key, name), values in zip(sweep_coordinates(design).items(), by_point[numbers].T):
+            labels[name], long_names[name] = ("scenario", values), f"Key of the sweep: {key}"
     if design.segments:
         by_segment = segments.labels_of(plan.inputs)
         labels["segment"] = ("segment", _text(segments.names_of(by_segment)))
@@ -96,9 +105,28 @@ def axis_coordinates(design: Design) -> list[str]:
     return [AXIS_COORDINATES.get(axis, axis) for axis in design.axes]
 
 
+def sweep_coordinates(design: Design) -> dict[str, str]:
+    """The name of each swept key's coordinate. It names a folder of the store, and a sector's name may not suit one."""
+    names: dict[str, str] = {}
+    for own in design.sweep.ranges if design.sweep else ():
+        name = re.sub(r"[^\w.]+|\.$", "_", AXIS_COORDINATES.get(own.key, own.key), flags=re.ASCII)[:LONGEST_NAME]
+        while name.lower() in map(str.lower, names.values()):
+            name += "_"
+        names[own.key] = name
+    return names
+
+
+def _sweep_as_json(design: Design) -> str:
+    assert design.sweep is not None
+    names = sweep_coordinates(design)
+    ranges = [dict(own) | {"coordinate": names[own.key]} for own in design.sweep.ranges]
+    return json.dumps({"points": len(design.sweep.values), "on_top": design.sweep.on_top, "ranges": ranges})
+
+
 def segment_coordinates(design: Design) -> dict[str, str]:
     """The name of each segment column's coordinate."""
     taken = {*COORDINATES, *axis_coordinates(design), *catalogue.all_variables(), *IN_STORE}
+    taken.update(sweep_coordinates(design).values())
     in_use = {
         "year": design.projected,
         "source": design.projected,
@@ -133,7 +161,7 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
     attrs = {
         "name": design.name,
         "unit": design.unit,
-        "axes": axis_coordinates(design),
+        "axes": [*axis_coordinates(design), *sweep_coordinates(design).values()],
         "settings": json.dumps({name: written(section) for name, section in sections.items() if section is not None}),
         "fingerprint": plan.fingerprint,
         "seed": design.simulation.seed,
@@ -142,6 +170,8 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
     }
     if design.segments:
         attrs["segments"] = json.dumps(segment_coordinates(design))
+    if design.sweep:
+        attrs["sweep"] = _sweep_as_json(design)
     if design.capital_kind != "capital":
         attrs["capital_kind"] = design.capital_kind
     return xr.Dataset(variables, labels, attrs | format_of(plan).attrs(plan, findings))

@@ -86,7 +86,7 @@ class Expected(Output):
 
 def is_meant_as_stress(design: Design, cell: Cell) -> bool:
     """This is all that a cell's outputs take from its labels and its grid. An axis may well go both ways."""
-    return not design.axes and cell.stress != "baseline"
+    return not design.grid_axes and not design.is_swept(cell) and cell.stress != "baseline"
 
 
 def _if_no_stress(workspace: Workspace, cell: Cell, projected: Projection) -> list[Finding]:

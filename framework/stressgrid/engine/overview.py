@@ -4,6 +4,7 @@ import numpy as np
 
 from stressgrid.engine.plan import Plan
 from stressgrid.errors import count
+from stressgrid.exercise.sweep import Sweep
 from stressgrid.models.drivers import drivers_of
 
 
@@ -20,7 +21,8 @@ def described(plan: Plan) -> dict[str, str]:
         **_labels(plan),
         "Defaults taken": "; ".join(plan.description.defaults_taken) or "none",
         **({"Horizon": design.horizon.in_words()} if design.horizon else {}),
-        "Methods": ", ".join(design.model.methods),
+        "Methods": ", ".join(design.model.methods) or "none, so expected figures only",
+        **({"Sweep": _sweep(design.sweep)} if design.sweep else {}),
         "Cells": f"{len(design.cells):,}",
     }
     if plan.simulated:
@@ -35,6 +37,10 @@ def described(plan: Plan) -> dict[str, str]:
             share = f"{100 * simulation.condensed_below:g}% of their bank's possible loss"
             lines["Condensed"] = f"borrowers below {share}, as far as accuracy allows"
     return lines
+
+
+def _sweep(sweep: Sweep) -> str:
+    return f"{len(sweep.values):,} points over {count(len(sweep.ranges), 'key')}, beside each scenario's own cell"
 
 
 def _labels(plan: Plan) -> dict[str, str]:

@@ -152,7 +152,9 @@ def _simulations(inputs: Inputs, laws: dict[Factors, FactorLaw], rules: Rules) -
             alike.setdefault(key, []).append(index)
         for together in alike.values():
             cell = design.cells[min(together)]
-            seconds = step * costs.row_seconds(cell, sample, pilots[cell.factors], inputs.matrices)
+            seconds = 0.0
+            if design.simulated:
+                seconds = step * costs.row_seconds(cell, sample, pilots[cell.factors], inputs.matrices)
             seconds += costs.factor_seconds(design, cell) + mixing_seconds
             simulations.append(Bundle(together, law_index[cell.factors], seconds))
     return simulations

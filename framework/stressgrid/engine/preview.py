@@ -1,5 +1,7 @@
 """What each cell does to the whole book, worked out before any run."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -15,7 +17,7 @@ from stressgrid.models.restructuring import parts
 MOST_ROWS = 50_000  # Beyond this, PDs under cutoffs are integrated for a sample of the rows.
 
 
-def preview(plan: Plan, cells: range) -> pd.DataFrame:
+def preview(plan: Plan, cells: Sequence[int]) -> pd.DataFrame:
     """A row for each cell and year. PD and LGD are means, weighted by exposure. `attrs["sampled"]` marks estimates.
 
     The PD is the share of the opening book that defaults in the year.

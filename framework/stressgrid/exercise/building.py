@@ -79,6 +79,7 @@ def build(
         contagion=settings.contagion.clearing if settings.contagion else None,
         projected=_is_projected(settings, accounts, expander.cells),
         axes=list(expander.axes),
+        sweep=expander.sweep,
         cells=expander.cells,
         reference=expander.reference(),
     )

@@ -11,6 +11,7 @@ from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.exercise.overlay import Keys
 from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.supplied import SUPPLIED_KEYS
+from stressgrid.exercise.years import all_keys
 from stressgrid.findings import note, warn
 from stressgrid.models.arrays import ratio
 from stressgrid.models.book import Book
@@ -189,6 +190,8 @@ def _warn_of_replaced_lgds(inputs: Inputs, expander: Expander) -> None:
     for cell in {(cell.stress, cell.severity.lgd): cell for cell in years}.values():
         lgd, from_grid = cell.severity.lgd, "lgd" in expander.axes
         who = "The axis lgd" if from_grid else f'Scenario "{cell.stress}"'
+        if inputs.design.is_swept(cell) and any("lgd" in keys for keys in all_keys(expander.swept)):
+            who, from_grid = "The sweep of lgd", True
         if lgd == OWN or who in told:
             continue
         if isinstance(lgd, tuple):

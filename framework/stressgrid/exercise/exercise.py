@@ -32,6 +32,7 @@ from stressgrid.exercise.rules import LATEST, Rules
 from stressgrid.exercise.settings import Data, ExerciseFile, read_toml, validated
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.supplied import evaluate
+from stressgrid.exercise.sweep import Options as SweepOptions
 from stressgrid.exercise.understood import column_lines
 from stressgrid.exercise.wanted import Wanted
 from stressgrid.findings import collecting, note, texts_by_severity, warn
@@ -44,15 +45,16 @@ from stressgrid.tables.reader import usable_path
 
 
 class Exercise(display.Summarized):
-    """A stress test, read and checked in full: the banks' books, the model, the scenarios and the grid.
+    """A stress test, read and checked in full: the banks' books, the model, the scenarios, the grid and the sweep.
 
     Parameters
     ----------
     file : path, optional
         The file that the sections came from. Paths are relative to it, and messages name it.
     **sections
-        The sections of an exercise file, such as ``model``, ``simulation``, ``scenarios`` and ``grid``. A table is a
-        DataFrame or a file. The keys of ``data``, such as ``exposures`` and ``correlation``, may stand alone.
+        The sections of an exercise file, such as ``model``, ``simulation``, ``scenarios``, ``grid`` and ``sweep``.
+        A table is a DataFrame or a file. The keys of ``data``, such as ``exposures`` and ``correlation``, may stand
+        alone.
 
     Attributes
     ----------
@@ -64,7 +66,7 @@ class Exercise(display.Summarized):
     correlation : pandas.DataFrame
         The correlation matrix of the factors.
     cells : list of Cell
-        Every scenario at every point of the grid. A cell's ``label`` is its name in the results.
+        Every scenario at every point of the grid and the sweep. A cell's ``label`` is its name in the results.
     findings : list of Finding
         Notes and warnings on the inputs. ``notes`` has their texts.
 
@@ -120,7 +122,8 @@ class Exercise(display.Summarized):
         studies : sequence of str
             Shipped studies to add to the grid.
         **changes
-            Sections whose keys override the file's. ``scenarios`` and ``grid`` are replaced whole.
+            Sections whose keys override the file's. ``scenarios`` and ``grid`` are replaced whole. So is ``sweep``,
+            unless the change names no range, as ``sweep={"points": 512}`` does. ``sweep={}`` removes it.
 
         Returns
         -------
@@ -159,7 +162,8 @@ class Exercise(display.Summarized):
         Parameters
         ----------
         **changes
-            Sections whose keys override this exercise's. ``scenarios`` and ``grid`` are replaced whole.
+            Sections whose keys override this exercise's. ``scenarios`` and ``grid`` are replaced whole. So is
+            ``sweep``, unless the change names no range, as ``sweep={"points": 512}`` does. ``sweep={}`` removes it.
 
         Returns
         -------
@@ -175,6 +179,9 @@ class Exercise(display.Summarized):
         >>> exercise = sg.Exercise.load("spring").replace(scenarios={}, grid={"lgd": [0.3, 0.6]})
         >>> [cell.label for cell in exercise.cells]
         ['baseline, lgd=0.3', 'baseline, lgd=0.6']
+        >>> swept = exercise.replace(grid={}, sweep={"points": 2, "pd_scale": {"low": 0.8, "high": 1.5}})
+        >>> [cell.label for cell in swept.cells]
+        ['baseline', 'baseline, point=1', 'baseline, point=2']
         """
         if edited := self._as_read.edited(Tables(self.exposures, self.banks, self.correlation)):
             warn(
@@ -205,13 +212,15 @@ class Exercise(display.Summarized):
             lines["Segments"] = ", ".join(settings.segments)
         if settings.horizon:
             lines["Horizon"] = settings.horizon.in_words()
-        if self.axes:
-            lines["Grid"] = f"{' × '.join(self.axes)}, in {count(len(self.cells), 'cell')}"
+        if axes := self._expander.grid_axes:
+            lines["Grid"] = f"{' × '.join(axes)}, in {count(len(self.cells), 'cell')}"
+        if sweep := self._expander.sweep:
+            lines["Sweep"] = f"{len(sweep.values):,} points over {display.first_few([own.key for own in sweep.ranges])}"
         methods = [
             f"{name}, with {count(settings.simulation.paths, 'path')}" if name == SIMULATION else name
             for name in settings.model.methods
         ]
-        lines["Methods"] = "; ".join(methods)
+        lines["Methods"] = "; ".join(methods) or "none, so expected figures only"
         return display.Summary(f"Exercise: {self.name}", lines, *texts_by_severity(self.findings))
 
     def _check_paths(self) -> None:
@@ -278,7 +287,7 @@ class Exercise(display.Summarized):
         self.factor_weights = self._read_factor_weights(labels.sectors, problems)
         if self.factor_weights is not None:
             held += list(self.factor_weights["sector"][self.factor_weights["weight"] > 0])
-        self.cells, self.axes = self._expander.expand(settings.scenarios, settings.grid)
+        self.cells, self.axes = self._expander.expand(settings.scenarios, settings.grid, settings.sweep)
         if self._expander.effects.income_by_country:
             income.mark_country_as_read(sources.read)
         by_sector = self.sectors.reindex(index=labels.sectors, columns=["pd_volatility"])
@@ -419,5 +428,8 @@ def _changed(sections: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any
         old = sections.get(key)
         if key == "model" and isinstance(old, dict) and {"loading", "asset_correlation"} & set(value):
             old = {name: entry for name, entry in old.items() if name not in ("loading", "asset_correlation")}
-        merged[key] = old | value if isinstance(old, dict) and key not in ("scenarios", "grid") else value
+        whole = key in ("scenarios", "grid")
+        if key == "sweep":
+            whole = not (isinstance(value, dict) and value and value.keys() <= SweepOptions.model_fields.keys())
+        merged[key] = old | value if isinstance(old, dict) and not whole else value
     return merged

@@ -1,8 +1,8 @@
-"""Scenarios and the grid, expanded to cells and checked before any work."""
+"""Scenarios, the grid and the sweep, expanded to cells and checked before any work."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -30,7 +30,8 @@ from stressgrid.exercise.references import check_names
 from stressgrid.exercise.settings import ExerciseFile, Scenario, read_toml, validated
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.supplied import function_name
-from stressgrid.findings import warn
+from stressgrid.exercise.sweep import POINT, Ranges, Sweep
+from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
 
 MOST_CELLS = 50_000
@@ -78,6 +79,9 @@ class Expander:
     stresses: dict[str, Stress] = field(default_factory=dict)
     axes: dict[str, list[Point]] = field(default_factory=dict)
     grid_on_top: bool = False
+    sweep: Sweep | None = None  # Its points are the last of `axes`.
+    # For each swept key: the sweep's first point, with that key at its low and at its high.
+    ends: dict[str, tuple[Point, Point]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.effects = Effects(self.macro, self.labels, self.held, self.settings.collateral, self.homes)
@@ -87,7 +91,7 @@ class Expander:
     def factors(self) -> list[str]:
         return self.labels.factors
 
-    def expand(self, scenarios: dict[str, Keys], grid: Keys) -> tuple[list[Cell], list[str]]:
+    def expand(self, scenarios: dict[str, Keys], grid: Keys, sweep: Keys) -> tuple[list[Cell], list[str]]:
         """The cells, scenario by scenario with the last axis changing fastest, and the names of the axes."""
         problems, stresses, axes = Problems(), self.stresses, self.axes
         self.grid_on_top = _on_top(grid, f"{self.file}, [grid]")
@@ -101,44 +105,99 @@ class Expander:
                 axes[key] = self._axis(key, values)
             except InputError as error:
                 problems.append(str(error))
+        try:
+            ranges = self._ranges(sweep) if sweep else None
+        except InputError as error:
+            problems.append(str(error))
         problems.raise_any()
-        size = len(stresses) * math.prod(map(len, axes.values()))
-        if size > MOST_CELLS:
-            shape = " × ".join([count(len(stresses), "scenario"), *(f"{len(v)} {key}" for key, v in axes.items())])
-            raise InputError(
-                f"{self.file}: the grid has {size:,} cells ({shape}), and the limit is {MOST_CELLS:,}. Split it."
-            )
+        self._limit_size(ranges)
+        if ranges:
+            self._add_sweep(ranges)
         self.given = [[name, _beyond_defaults(stress.keys)] for name, stress in stresses.items()] + list(axes.items())
-        if self.grid_on_top and axes:
+        if self.grid_on_top and self.grid_axes:
             self.given.append("on_top")
         for name, stress in stresses.items():
             self._warn_of_overrides(name, stress.keys)
             self.cells += self._cells_of(name, stress.keys)
-        if self.grid_on_top and not any(self._meets(stress.keys) for stress in stresses.values()):
-            text = "[grid] on_top has no effect, as no scenario sets a key that is also an axis."
-            warn("no_effect", text, confidential=False)
+        self._warn_of_idle_on_top()
         self.reference()  # No cell need have the baseline's macro values, and they must be checked too.
         self.maker.closed = True
         self.effects.close()
         return self.cells, list(axes)
+
+    @property
+    def grid_axes(self) -> list[str]:
+        return [axis for axis in self.axes if axis != POINT]
+
+    @property
+    def swept(self) -> Keys:
+        """The keys that every point of the sweep sets, with their values at the first."""
+        return self.axes[POINT][1].keys if self.sweep else {}
+
+    def _limit_size(self, ranges: Ranges | None) -> None:
+        size = len(self.stresses) * math.prod(map(len, self.axes.values()))
+        shape = [count(len(self.stresses), "scenario"), *(f"{len(own)} {key}" for key, own in self.axes.items())]
+        what, fix = "grid", "Split it."
+        if ranges:
+            size *= ranges.options.points + 1
+            shape.append(f"{ranges.options.points:,} points and the scenario's own cell")
+            what, fix = "sweep", "Take fewer points or scenarios."
+        if size > MOST_CELLS:
+            cells = f"{size:,} cells ({' × '.join(shape)})"
+            raise InputError(f"{self.file}: the {what} has {cells}, and the limit is {MOST_CELLS:,}. {fix}")
+
+    def _ranges(self, sweep: Keys) -> Ranges:
+        """Each end of each range must be a value that a scenario could have."""
+        where, problems = f"{self.file}, [sweep]", Problems()
+        ranges = Ranges.read(sweep, where)
+        for key in ranges.written:
+            if key in self.axes:
+                problems.append(f"{where}: {key} is also an axis of [grid]. Keep one of the two.")
+        for end in ("low", "high"):
+            try:
+                self._resolve(ranges.keys_at([getattr(own, end) for own in ranges.ranges]), where, self.sources, True)
+            except InputError as error:
+                problems.append(str(error))
+        problems.raise_any()
+        return ranges
+
+    def _add_sweep(self, ranges: Ranges) -> None:
+        def point(number: int, values: Sequence[float]) -> Point:
+            return Point(number, self._resolve(ranges.keys_at(values), f"{self.file}, [sweep]", self.sources, True))
+
+        sweep = self.sweep = ranges.sweep()
+        self.axes[POINT] = [Point(0, {}), *(point(*each) for each in enumerate(sweep.values, start=1))]
+        first, *_ = sweep.values
+        for at, own in enumerate(sweep.ranges):
+            low, high = (point(1, [*first[:at], end, *first[at + 1 :]]) for end in (own.low, own.high))
+            self.ends[own.key] = low, high
+        if (points := len(sweep.values)).bit_count() > 1:
+            text = (
+                f"[sweep] has {points:,} points. Sobol' points are most even at a power of 2, such as "
+                f"{2 ** points.bit_length():,}."
+            )
+            note("sweep_points_uneven", text, confidential=False)
 
     def _cells_of(self, stress: str, keys: Keys) -> list[Cell]:
         """An axis at a time, so that cells which agree in the first axes share those steps."""
         places = [_Place(stress, (), keys)]
         for axis, points in self.axes.items():
             named = [(_named(axis, point), point) for point in points]
-            places = [self._moved(place, name, point) for place in places for name, point in named]
+            places = [self._moved(place, axis, name, point) for place in places for name, point in named]
         return [self.maker.cell(place.label, stress, place.point, place.keys) for place in places]
 
     def cell_at(self, stress: str, keys: Keys, points: Sequence[Point]) -> Cell:
         place = _Place(stress, (), keys)
         for axis, point in zip(self.axes, points):
-            place = self._moved(place, _named(axis, point), point)
+            place = self._moved(place, axis, _named(axis, point), point)
         return self.maker.cell(place.label, stress, place.point, place.keys)
 
-    def _moved(self, place: _Place, name: str, point: Point) -> _Place:
-        keys = self._over(place.keys, point.keys, self.grid_on_top)
-        return _Place(f"{place.label}, {name}", (*place.point, point.coordinate), keys)
+    def _moved(self, place: _Place, axis: str, name: str, point: Point) -> _Place:
+        coordinates = (*place.point, point.coordinate)
+        if axis == POINT and not point.coordinate:  # It keeps the label that it has without the sweep.
+            return place._replace(point=coordinates)
+        on_top = self.sweep.on_top if self.sweep and axis == POINT else self.grid_on_top
+        return _Place(f"{place.label}, {name}", coordinates, self._over(place.keys, point.keys, on_top))
 
     def reference(self) -> Cell:
         """The exercise with no scenario or grid applied."""
@@ -196,21 +255,34 @@ class Expander:
         """With the macro values themselves, in place of their index."""
         return keys | {"macro": self.effects.sets[keys["macro"]]} if "macro" in keys else keys
 
-    def _meets(self, keys: Keys) -> bool:
-        named = set().union(*years.all_keys(keys))
-        return any(axis in named or overlay.SAME_THING.get(axis) in named for axis in self.axes)
+    def _warn_of_idle_on_top(self) -> None:
+        below = [stress.keys for stress in self.stresses.values()]
+        if self.grid_on_top and not _meet(below, self.grid_axes):
+            text = "[grid] on_top has no effect, as no scenario sets a key that is also an axis."
+            warn("no_effect", text, confidential=False)
+        below += [point.keys for axis in self.grid_axes for point in self.axes[axis]]
+        if self.sweep and self.sweep.on_top and not _meet(below, set().union(*years.all_keys(self.swept))):
+            warn("no_effect", "[sweep] on_top has no effect, as no scenario sets a swept key.", confidential=False)
 
     def _warn_of_overrides(self, name: str, keys: Keys) -> None:
+        of_grid = [point.keys for axis in self.grid_axes for point in self.axes[axis]]
+        self._warn_of_lost("grid", f'scenario "{name}"', keys, of_grid, self.grid_on_top)
+        if self.sweep:
+            self._warn_of_lost("sweep", f'scenario "{name}"', keys, [self.swept], self.sweep.on_top)
+            for own in of_grid:  # A year's keys can meet those of the whole horizon.
+                self._warn_of_lost("sweep", "the grid", own, [self.swept], self.sweep.on_top)
+
+    def _warn_of_lost(self, section: str, whose: str, keys: Keys, points: list[Keys], on_top: bool) -> None:
         lost = []
-        for point in itertools.chain(*self.axes.values()):
-            for below, above in self._by_year(keys, point.keys):
-                lost += overlay.overridden(below, above, self.grid_on_top)
+        for point in points:
+            for below, above in self._by_year(keys, point):
+                lost += overlay.overridden(below, above, on_top)
         if not lost:
             return
-        text = f'The grid overrides {"; ".join(dict.fromkeys(lost))} of scenario "{name}".'
-        if not self.grid_on_top:
-            text += " With on_top = true under [grid], scales multiply, shifts add, and tables merge by sector."
-        warn("grid_overrides", text)
+        text = f"The {section} overrides {'; '.join(dict.fromkeys(lost))} of {whose}."
+        if not on_top:
+            text += f" With on_top = true under [{section}], scales multiply, shifts add, and tables merge by sector."
+        warn(f"{section}_overrides", text)
 
     def _axes(self, grid: Keys) -> Keys:
         axes: Keys = {}
@@ -321,6 +393,12 @@ def _beyond_defaults(keys: Keys) -> Keys:
         for name, value in keys.items()
         if KEYS[name].key.from_model or value not in (KEYS[name].default, {})
     }
+
+
+def _meet(layers: list[Keys], keys: Collection[str]) -> bool:
+    """Whether any of the layers sets one of these keys, in any year."""
+    named = {key for layer in layers for own in years.all_keys(layer) for key in own}
+    return any(key in named or overlay.SAME_THING.get(key) in named for key in keys)
 
 
 def _on_top(given: Keys, where: str) -> bool:

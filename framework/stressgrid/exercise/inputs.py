@@ -11,6 +11,7 @@ from stressgrid.exercise.columns import columns_in_use
 from stressgrid.exercise.ratings import Ratings
 from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.settings import ONE_YEAR, Capital, Clearing, Collateral, Horizon, Model, Provisions, Simulation
+from stressgrid.exercise.sweep import POINT, Sweep
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.methods.method import Method
 from stressgrid.models.arrays import Floats, Ints
@@ -65,6 +66,15 @@ class Design(Frozen):
     capital: Capital | None = None
     contagion: Clearing | None = None
     projected: bool = False  # Whether there are results by year, as there may be for one year too.
+    sweep: Sweep | None = None  # Its points are the last of the axes.
+
+    @property
+    def grid_axes(self) -> list[str]:
+        return [axis for axis in self.axes if axis != POINT]
+
+    def is_swept(self, cell: Cell) -> bool:
+        """Whether the cell is at a point of the sweep, and not the scenario's own."""
+        return self.sweep is not None and bool(cell.point) and cell.point[-1] != 0
 
     @property
     def years(self) -> list[int]:
@@ -106,7 +116,7 @@ class Design(Frozen):
         return [method for name, method in METHODS.items() if name in self.model.methods]
 
     def find_cell(self, label: str) -> int:
-        if self.axes and (points := [cell.label for cell in self.cells if cell.stress == label]):
+        if self.grid_axes and (points := [cell.label for cell in self.cells if cell.stress == label]):
             raise InputError(
                 f'The scenario "{label}" has a cell at each point of the grid. Name one, like "{points[0]}".'
             )

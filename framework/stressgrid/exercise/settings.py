@@ -91,7 +91,7 @@ class _SharedModel(Section):
     lgd_sd: Annotated[float, Field(ge=0, lt=0.5)] = 0.0
     maturity: Size = 2.5
     confidence: Many[Annotated[float, Field(ge=0.5, lt=1)]] = [0.999]
-    methods: Many[MethodName] = [SIMULATION]
+    methods: Annotated[list[MethodName], BeforeValidator(as_list)] = [SIMULATION]
     hurdle: BelowOne = 0.08
     bands: Many[Probability] = [0.08, 0.12, 0.16, 0.20]
     copula_df: Freedom = float("inf")
@@ -265,6 +265,13 @@ class ExerciseFile(Section):
     macro: Macro = Macro()
     scenarios: dict[str, dict[str, Any]] = {}
     grid: dict[str, Any] = {}
+    sweep: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _expected_figures_need_no_method(self) -> "ExerciseFile":
+        if self.sweep.get("expected_only") is True:
+            self.model = self.model.model_copy(update={"methods": []})
+        return self
 
     @model_validator(mode="after")
     def _labels_are_usable(self) -> "ExerciseFile":

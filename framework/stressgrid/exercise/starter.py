@@ -47,6 +47,12 @@ cutoffs = { "Automobiles and Parts" = -1.5 }
 # [grid]                          # every scenario runs at every combination
 # lgd = [0.35, 0.45, 0.55]
 # granularity = ["actual", "infinite"]
+
+# [sweep]                         # every scenario also runs at points that are spread over these ranges
+# points = 256
+# expected_only = true            # no simulation, and so far quicker
+# pd_scale = { low = 0.8, high = 1.5 }
+# ead_scale = { low = 1.0, high = 1.2 }
 """,
     "exposures.csv": """\
 # Synthetic. A row is one loan, or with `loans` a pool of so many equal ones. A borrower in two banks defaults in both.

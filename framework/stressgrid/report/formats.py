@@ -119,6 +119,7 @@ TITLES_BY_CAPITAL = {
 }
 PERCENT = re.compile(
     r"ratio|probability|^hurdle|^buffer$|^share|^fall_|_over_|^stressed_pd|^confidence|^loss_rate|^impairment_rate"
+    r"|^headroom$"
 )
 COUNTS = ("banks", "banks_below", "banks_below_buffer", "failures", "further_defaults")
 ON_BUFFER = ["buffer", "buffer_shortfall", "banks_below_buffer"]

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,14 @@ from stressgrid.store.store import open_store
 
 ALIASES = {"group": "bank_group"}
 MOST_CELLS_IN_FULL = 1000  # Beyond which people are shown a cross-section of them.
+POINT = "point"  # The axis of a sweep.
+
+
+class SweptRange(NamedTuple):
+    key: str
+    low: float
+    high: float
+    coordinate: str  # The one that has its value in each cell.
 
 
 def opened(results: Results) -> xr.Dataset:
@@ -82,7 +90,19 @@ def mixes_factors(results: xr.Dataset) -> bool:
 
 
 def axes(results: xr.Dataset) -> list[str]:
-    return list(results.attrs.get("axes", []))
+    """Those of the grid, and then the points of a sweep. The swept keys follow from the point, and are left out."""
+    swept = [own.coordinate for own in swept_ranges(results)]
+    return [axis for axis in results.attrs.get("axes", []) if axis not in swept]
+
+
+def grid_axes(results: xr.Dataset) -> list[str]:
+    return [axis for axis in axes(results) if axis != POINT]
+
+
+def swept_ranges(results: xr.Dataset) -> list[SweptRange]:
+    return (
+        [SweptRange(**own) for own in json.loads(results.attrs["sweep"])["ranges"]] if "sweep" in results.attrs else []
+    )
 
 
 def axis_named(results: xr.Dataset, name: str) -> str:
@@ -91,7 +111,10 @@ def axis_named(results: xr.Dataset, name: str) -> str:
 
 
 def unstacked(results: xr.Dataset) -> xr.Dataset:
-    """Replaces `scenario` by the dimension `stress` and one for each axis, in the order of the exercise file."""
+    """Replaces `scenario` by the dimension `stress` and one for each axis, in the order of the exercise file.
+
+    A sweep has the one dimension `point`, with a coordinate for each of its keys.
+    """
     if "scenario" not in results.dims:
         raise InputError("These results have no dimension scenario. They are already unstacked, or of one cell.")
     names = ["stress", *axes(results)]
@@ -102,7 +125,11 @@ def unstacked(results: xr.Dataset) -> xr.Dataset:
             # Unstacking would read it all from the store, unless it is a Dask array.
             results = results.assign({name: variable.variable.chunk({"scenario": 1})})
     order = {name: pd.unique(results[name].values) for name in names}
-    return results.drop_vars("scenario").set_index(scenario=names).unstack("scenario").reindex(order)
+    swept = {own.coordinate: results[own.coordinate].variable for own in swept_ranges(results)}
+    first = np.flatnonzero(~pd.Index(results[names[-1]].values).duplicated())
+    by_point = {name: (POINT, values.values[first], values.attrs) for name, values in swept.items()}
+    stacked = results.drop_vars(["scenario", *swept]).set_index(scenario=names)
+    return stacked.unstack("scenario").reindex(order).assign_coords(by_point)
 
 
 def values_of(given: Any) -> list[Any]:

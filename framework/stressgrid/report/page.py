@@ -23,15 +23,16 @@ from stressgrid.report import (
     projected_verdict,
     ratios,
     segments,
+    sweep,
     views,
 )
 from stressgrid.report.charts import capital, paths, risk, sensitivity
 from stressgrid.report.charts.blocks import Spec
 from stressgrid.report.grid import (
     MOST_CELLS_IN_FULL,
-    axes,
     capital_kind,
     cross_section,
+    grid_axes,
     has_groups,
     mixes_factors,
     worst_first,
@@ -69,6 +70,7 @@ IN_PROJECTED_VIEW = [
 
 
 def render_page(results: xr.Dataset) -> str:
+    of_sweep, on_sweep, results = sweep.sentences(results), sweep.facts(results), sweep.own_cells(results)
     order = worst_first(results)
     most = int(np.clip(MOST_BANK_CELLS // results.sizes["bank"], 2, MOST_CELLS))
     shown = sorted({0, *order[: most - 1]}) if len(order) > most else sorted(order)
@@ -96,7 +98,12 @@ def render_page(results: xr.Dataset) -> str:
             cell |= _headed_by_banks(verdict, cell["why"])
     for cell, tables in zip(cells, by_segment):
         cell["tables"] |= tables
-    overview = [{"name": labels[cell], "verdict": sentences[cell]} for cell in sorted(lines.values())]
+        if of_sweep:
+            cell["why"] += f" {of_sweep[cell['label']]}"
+    overview = [
+        {"name": labels[cell], "verdict": f"{sentences[cell]} {of_sweep.get(labels[cell], '')}".rstrip()}
+        for cell in sorted(lines.values())
+    ]
     data = {
         "banks": list(results["bank"].values),
         "groups": list(results["bank_group"].values) if has_groups(results) else None,
@@ -123,7 +130,7 @@ def render_page(results: xr.Dataset) -> str:
         cross_section=len(order) > MOST_CELLS_IN_FULL,
         first=cells[shown.index(order[0])],
         overview=overview,
-        axes=axes(results),
+        axes=grid_axes(results),
         charts={name for cell in cells for name in cell["charts"]},
         tables={name for cell in cells for name in cell["tables"]},
         segment_tables=list(by_segment[0]),
@@ -133,7 +140,7 @@ def render_page(results: xr.Dataset) -> str:
         span=horizon.span(results) if horizon.over_years(results) else None,
         most_panels=paths.MOST_PANELS,
         simulated="value_at_risk" in results,
-        assumptions=about.assumptions(results),
+        assumptions=about.assumptions(results) | on_sweep,
         warnings=notices.warnings[:MOST_WARNINGS_FIRST],
         more_warnings=notices.warnings[MOST_WARNINGS_FIRST:],
         caveats=notices.caveats,
@@ -231,7 +238,7 @@ def _charts(results: xr.Dataset, cell: int) -> dict[str, Spec]:
         "methods": risk.methods(results, cell),
         "joint_failures": risk.joint_failures(results, cell),
     }
-    for axis in axes(results):
+    for axis in grid_axes(results):
         charts[f"axis-{axis}"] = sensitivity.grid_axis(results, cell, axis)
     for index in ("sector_hhi", "name_hhi"):
         charts[index] = risk.concentration(results, cell, index)
@@ -298,8 +305,10 @@ def _cell(results: xr.Dataset, cell: int, verdict: str, words: str) -> dict[str,
 
 def _description(results: xr.Dataset, cell: int, words: str) -> str:
     sentences = [words.removesuffix(".") + "."] if words else []
-    if words and axes(results):
+    if words and grid_axes(results):
         sentences.append("On that, the grid sets the values in the name above.")
+    if values := sweep.values_in_words(results, cell):
+        sentences.append(f"At this point of the sweep, {values}.")
     if probability := chances.own(results, cell):
         sentences.append(f"This scenario has a probability of {probability}.")
     return " ".join(sentences)

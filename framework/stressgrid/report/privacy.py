@@ -17,7 +17,15 @@ from stressgrid import shipped
 from stressgrid.errors import InputError, count, suggest
 from stressgrid.findings import Finding
 from stressgrid.report import formats, harmless, income, private_segments, segments
-from stressgrid.report.grid import axes, capital_kind, has_groups, mixes_factors, without_shared_figures
+from stressgrid.report.grid import (
+    POINT,
+    axes,
+    capital_kind,
+    has_groups,
+    mixes_factors,
+    swept_ranges,
+    without_shared_figures,
+)
 from stressgrid.report.notices import caveats_of
 from stressgrid.store import findings as stored_findings
 
@@ -125,7 +133,19 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None 
         "mixes_factors": mixes_factors(results),
     }
     renamed.attrs = harmless.attributes(results.attrs) | stored_findings.as_attrs(findings) | replaced
-    return renamed
+    return _with_plain_sweep(renamed, results) if swept_ranges(results) else renamed
+
+
+def _with_plain_sweep(withheld: xr.Dataset, results: xr.Dataset) -> xr.Dataset:
+    """A swept key's name is ours up to its first dot. A sector or a macro variable may follow."""
+    ranges, names = [], {}
+    for place, own in enumerate(swept_ranges(results), start=1):
+        key, dot, _ = own.key.partition(".")
+        names[own.coordinate] = f"swept_{place}"
+        ranges.append(own._replace(key=f"{key} (key {place})" if dot else key, coordinate=names[own.coordinate]))
+    given = json.loads(results.attrs["sweep"])
+    kept = {"points": given["points"], "on_top": given["on_top"], "ranges": [own._asdict() for own in ranges]}
+    return withheld.rename(names).assign_attrs(sweep=json.dumps(kept), axes=axes(results))
 
 
 def _scenario_aliases(names: list[str]) -> dict[str, str]:
@@ -147,7 +167,7 @@ def _cell_labels(results: xr.Dataset) -> list[str]:
     points = [
         [f"{axis}={formats.as_written(point)}" for point in results[axis].values.tolist()] for axis in axes(results)
     ]
-    return [", ".join(parts) for parts in zip(results["stress"].values, *points)]
+    return [", ".join(parts).removesuffix(f", {POINT}=0") for parts in zip(results["stress"].values, *points)]
 
 
 def _findings(findings: list[Finding], cells: Mapping[str, str], bank: str | None) -> list[Finding]:

@@ -9,7 +9,7 @@ import xarray as xr
 from stressgrid.errors import InputError, listing, one_of, suggest
 from stressgrid.findings import Finding, announce
 from stressgrid.report import horizon, segments
-from stressgrid.report.grid import axes, axis_named, values_of
+from stressgrid.report.grid import POINT, axes, axis_named, swept_ranges, values_of
 from stressgrid.report.pooled import Level
 
 BANK_AND_SECTOR = "bank,sector"
@@ -23,6 +23,7 @@ YEARLY_NEEDS = {
     "stage": "[provisions]",
     "to_rating": "[data] transitions",
 }
+SWEEP_VIEWS = ("sweep", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,9 @@ class Request:
 
     @property
     def level(self) -> Level:
-        """Whose figures a row of a projected run's own tables holds."""
+        """Whose figures a row of a projected run's or a sweep's own tables holds."""
+        if self.view == "sweep" and len(self.by) == 1:
+            return "bank"
         return "bank" if "bank" in self.by else "group" if "group" in self.by else "system"
 
 
@@ -61,6 +64,8 @@ def understood(
     _note_taken_names(results, [*names, *filters])
 
     of_segments = [name for name in [*names, *filters] if name in labelled]
+    if of_sweep := [name for name in names if name in SWEEP_VIEWS and name not in labelled]:
+        return _sweep_request(names, filters, of_sweep[0], pivot, [*of_segments, POINT, "sector", *YEARLY_NEEDS])
     if yearly := [name for name in names if name in _yearly(results)]:
         return _yearly_request(names, filters, yearly, of_segments)
     if of_rows := [name for name in filters if name in _yearly(results)]:
@@ -82,6 +87,23 @@ def understood(
     if "system" in names and {"bank", "group"} & set(names):
         raise InputError(NOT_BOTH)
     return Request(names, filters, None)
+
+
+def _sweep_request(
+    names: list[str], filters: dict[str, list[Any]], view: str, pivot: str | None, too_fine: list[str]
+) -> Request:
+    if len(names) > 2 or not set(names) <= {view, *SUMS_OF_BANKS}:
+        raise InputError(
+            f"There is no table by {listing(names)} together. The table by {view} goes with bank, group or system."
+        )
+    if idle := [name for name in filters if name in too_fine]:
+        raise InputError(
+            f"The table by {view} is of whole banks over all points and years, and cannot be filtered by {idle[0]}. "
+            "Leave the filter out."
+        )
+    if pivot:
+        raise InputError(f"The table by {view} has several figures in a row, and cannot be pivoted. Leave that out.")
+    return Request(names, filters, view)
 
 
 def _yearly(results: xr.Dataset) -> list[str]:
@@ -113,16 +135,18 @@ def _check_names(results: xr.Dataset, names: list[str], filters: Collection[str]
     labelled = segments.coordinates(results)
     if not names:
         raise InputError('A table needs something to go by, such as "bank".')
-    views = [*views, *_yearly(results)]
+    views = [*views, *_yearly(results), *(SWEEP_VIEWS if swept_ranges(results) else ())]
     for name in names:
         if name not in (*views, *labelled):
             hint = "" if labelled else f"\n  These results have no segments. {HOW_TO_SEGMENT}"
-            if name in YEARLY_NEEDS:
-                hint = f"\n  That table needs {YEARLY_NEEDS[name]}, which the exercise did not have."
+            if needs := "[sweep]" if name in SWEEP_VIEWS else YEARLY_NEEDS.get(name):
+                hint = f"\n  That table needs {needs}, which the exercise did not have."
             raise InputError(f'There is no table by "{name}". {suggest(name, [*views, *labelled])}{hint}')
     known = ["scenario", "stress", *axes(results), "bank", "group", "sector", "confidence", *labelled]
     known += [name for name in ("year", "to_rating") if name in results.dims]
     for name in filters:
+        if any(name in (own.key, own.coordinate) for own in swept_ranges(results)):
+            raise InputError(f"{name} is swept, and has another value at every point. Choose by number, as in point=1.")
         one_of(name, known, "coordinate")
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import chances, contagion, formats, horizon, projected_verdict, ratios
+from stressgrid.report import chances, contagion, formats, horizon, projected_verdict, ratios, sweep
 from stressgrid.report.grid import MOST_CELLS_IN_FULL, axes, capital_kind, cross_section, worst_first
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import LABELS, YEARLY_LABELS, has_capital, totals
@@ -70,11 +70,12 @@ def _of_one_bank(results: xr.Dataset, ratio: float, lack: str | None) -> str:
 
 
 def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
-    """A line for each cell, or for the worst of many, and then the exercise's caveats."""
+    """A line for each cell, or for the worst of many, and then the exercise's caveats. A sweep is summed up."""
+    of_sweep, results = sweep.sentences(results), sweep.own_cells(results)
     shown, lines = results, []
     if (cells := results.sizes["scenario"]) > most:
         shown = results.isel(scenario=worst_first(results)[: most // 2])
-        lines.append(f"The worst {most // 2} of {cells:,} cells:")
+        lines.append(f"The worst {most // 2} of {cells:,} cells{', beside those of the sweep' if of_sweep else ''}:")
     if horizon.is_projected(results):
         texts = ["\n  ".join(sentences) for sentences in projected_verdict.sentences(shown)]
     else:
@@ -83,6 +84,10 @@ def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
         lines.append(f"{formats.printable(label)}: {text}")
         if second_round := contagion.sentence(shown, cell):
             lines.append(f"  {second_round}")
+        if label in of_sweep:
+            lines.append(f"  {of_sweep[label]}")
+        if values := sweep.values_in_words(shown, cell):
+            lines.append(f"  Here {formats.printable(values)}.")
     return "\n".join([*lines, *(f"Caveat: {formats.printable(text)}" for text in caveats_of(results))])
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import InputError, suggest
 from stressgrid.findings import Finding, announce
-from stressgrid.report import by_segment, by_year, contagion, horizon, ratios, segments
+from stressgrid.report import by_segment, by_sweep, by_year, contagion, horizon, ratios, segments, sweep
 from stressgrid.report.grid import axes, axis_named, baselines, computed, need_all_sectors, opened, select
 from stressgrid.report.request import BANK_AND_SECTOR, Request, understood
 from stressgrid.report.rows import Columns, frame_of, need, present
@@ -44,6 +44,10 @@ def _comparisons(results: xr.Dataset) -> Columns:
 
 
 def by_bank(results: xr.Dataset) -> pd.DataFrame:
+    return frame_of(results, _of_banks(results), "bank")
+
+
+def _of_banks(results: xr.Dataset) -> Columns:
     columns = totals(results) | present(results, *RISK, *(SOLVENCY if has_capital(results) else []))
     columns |= present(results, "pykhtin_capital", "irb_capital", "creditriskplus_value_at_risk")
     columns |= _comparisons(results)
@@ -51,7 +55,7 @@ def by_bank(results: xr.Dataset) -> pd.DataFrame:
         columns |= present(results, "scenario_probability")
     if "depletion" in results:
         columns["hurdle"] = horizon.hurdles(results)
-    return frame_of(results, columns | by_year.of_horizon(results, "bank"), "bank")
+    return columns | by_year.of_horizon(results, "bank")
 
 
 def by_sector(results: xr.Dataset) -> pd.DataFrame:
@@ -78,6 +82,10 @@ def by_bank_and_sector(results: xr.Dataset) -> pd.DataFrame:
 
 
 def by_system(results: xr.Dataset) -> pd.DataFrame:
+    return frame_of(results, _of_system(results))
+
+
+def _of_system(results: xr.Dataset) -> Columns:
     columns = {name: column.sum("bank", skipna=False) for name, column in totals(results).items()}
     if not results.attrs.get("filtered_banks"):
         tail = present(results, "system_value_at_risk", "system_expected_shortfall")
@@ -88,10 +96,15 @@ def by_system(results: xr.Dataset) -> pd.DataFrame:
         columns["capital_shortfall"] = results["capital_shortfall"].sum("bank")
     columns |= present(results, "scenario_probability")
     columns |= {name: ratios.of_all_banks(results, name) for name in _comparisons(results)}
-    return frame_of(results, columns | by_year.of_horizon(results, "system"))
+    return columns | by_year.of_horizon(results, "system")
 
 
 def by_group(results: xr.Dataset) -> pd.DataFrame:
+    # The columns have the groups that are left. The results may have more, or without capital none.
+    return frame_of(results.drop_dims("group", errors="ignore"), _of_groups(results), "group")
+
+
+def _of_groups(results: xr.Dataset) -> Columns:
     names = np.array(results["bank_group"].values, object)
     groups = sorted(set(names))
     member = xr.DataArray((names == np.array(groups, object)[:, None]) * 1, {"group": groups}, ("group", "bank"))
@@ -110,7 +123,7 @@ def by_group(results: xr.Dataset) -> pd.DataFrame:
         for name, ratio in _comparisons(results).items():
             medians = [np.median(ratio.values[names == group], axis=0) for group in groups]
             columns[name.replace("capital", "median")] = xr.DataArray(medians, dims=("group", *ratio.dims[1:]))
-    return frame_of(results, columns | by_year.of_horizon(results, "group"), "group")
+    return columns | by_year.of_horizon(results, "group")
 
 
 def other_methods_figures(results: xr.Dataset) -> list[str]:
@@ -195,6 +208,7 @@ VIEWS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "contagion": contagion.by_contagion,
     "systemic": contagion.by_systemic,
 }
+COLUMNS = {"bank": _of_banks, "group": _of_groups, "system": _of_system}
 LABELS = ["scenario", "stress", "bank", "group", "sector", "failures", "banks_at", "confidence"]
 YEARLY_LABELS = ["year", "to_rating"]
 PIVOTED_FIRST = [
@@ -244,6 +258,17 @@ def _of_yearly_view(results: xr.Dataset, view: str, request: Request) -> pd.Data
     return frame.reset_index(drop=True)
 
 
+def _of_sweep(results: xr.Dataset, view: str, request: Request, value: str | None) -> pd.DataFrame:
+    """A filter on cells chooses among the scenarios' own, and each of those brings all its points."""
+    swept, own, level = by_sweep.need_whole_sweep(results), sweep.own_cells(results), request.level
+    of_cells = {name: request.where[name] for name in request.where if name in ("scenario", "stress", *axes(own))}
+    rows = own.get_index("scenario").get_indexer(select(own, of_cells)["scenario"].values)
+    of_banks = {name: labels for name, labels in request.where.items() if name not in of_cells}
+    chosen = filtered(segments.without_segments(results), level, of_banks)
+    chosen = computed(chosen.isel(scenario=np.column_stack([swept.own, swept.points])[rows].ravel()))
+    return by_sweep.VIEWS[view](chosen, by_sweep.figure_of(chosen, COLUMNS[level](chosen), level, value), level)
+
+
 def _of_segments(results: xr.Dataset, request: Request) -> pd.DataFrame:
     """Cells are chosen last, since the rise needs the baseline even where that is not shown."""
     need_all_sectors(results)
@@ -278,14 +303,18 @@ def table(
 
         A projected run also has "year", "source", "stage" and "to_rating". Each is of all chosen banks together, or
         goes with "bank" or "group". "year" goes with segments too, and then gives their impairments.
+
+        A sweep also has "sweep", for each bank's range over the points, and "sensitivity", for the Sobol' indices of
+        all chosen banks together. Each goes with "bank", "group" or "system".
     where : dict, optional
         Keep only these labels of ``scenario``, ``bank``, ``group``, ``sector``, ``confidence``, a segment or an
-        axis of the grid, and ``year`` in a table that has years. A value may be a list, and "68*" matches a prefix. A
-        filter on a segment makes the table one by segment.
+        axis of the grid, ``point`` in a sweep, and ``year`` in a table that has years. A value may be a list, and "68*"
+        matches a prefix. A filter on a segment makes the table one by segment.
     pivot : str, optional
         Spread one figure over this axis or segment, with a column for each of its points.
     value : str, optional
-        Keep only this figure.
+        Keep only this figure. By "sweep" or "sensitivity", it is the figure that is studied: by default the ratio that
+        is judged.
 
     Returns
     -------
@@ -299,6 +328,8 @@ def table(
 
         In a projected run, losses are over all years, ``capital_ratio`` is at the end, and a shortfall is the largest
         in any year. Columns that end in ``_bp`` are in basis points, and all other ratios are fractions.
+
+        In a sweep, the usual tables have every cell. ``point`` is 0 in a scenario's own, and the swept keys follow it.
 
     Raises
     ------
@@ -318,6 +349,13 @@ def table(
     >>> by_sector = sg.table("results.zarr", ["bank", "sector"], {"scenario": "crisis", "sector": "Auto*"})
     >>> set(by_sector["sector"])
     {'Automobiles and Parts'}
+
+    >>> ranges = {"pd_scale": {"low": 1, "high": 2}, "ead_scale": {"low": 1, "high": 1.2}}
+    >>> swept = sg.Exercise.load("spring", scenarios={}, sweep={"points": 32, "expected_only": True} | ranges)
+    >>> sg.table(sg.simulate(swept), "sensitivity")[["key", "first_order", "total"]].round(3)
+             key  first_order  total
+    0   pd_scale        0.928  0.931
+    1  ead_scale        0.069  0.072
     """
     dataset = opened(results)
     return answer(dataset, understood(dataset, by, where or {}, pivot, VIEWS), pivot, value)
@@ -325,12 +363,17 @@ def table(
 
 def answer(results: xr.Dataset, request: Request, pivot: str | None, value: str | None) -> pd.DataFrame:
     by = ",".join(request.by)
-    frame = _of_view(results, request.view, request) if request.view else _of_segments(results, request)
+    if request.view in by_sweep.VIEWS:
+        frame = _of_sweep(results, request.view, request, value)
+    else:
+        frame = _of_view(results, request.view, request) if request.view else _of_segments(results, request)
     if frame.empty and request.where:
         raise InputError(f"No loans match the filters on {' and '.join(request.where)} together. Loosen one.")
     if "confidence" in request.where and "confidence" not in frame:
         text = "The filter on confidence has no effect, since this table has no tail figure. Leave it out."
         announce(Finding("no_effect", "warning", text, confidential=False))
+    if request.view in by_sweep.VIEWS:
+        return frame
     of_segments = [] if request.view else list(segments.coordinates(results))
     labels = [name for name in frame if name in (*LABELS, *YEARLY_LABELS, *axes(results), *of_segments)]
     figures = [name for name in frame if name not in labels]
@@ -339,7 +382,8 @@ def answer(results: xr.Dataset, request: Request, pivot: str | None, value: str 
     if value is not None and value not in figures:
         raise InputError(f'The table by {by} has no figure "{value}". {suggest(value, figures)}')
     if pivot is None:
-        return frame[[*labels, *(name for name in (value, f"{value}_se") if name in frame)]] if value else frame
+        frame = frame[[*labels, *(name for name in (value, f"{value}_se") if name in frame)]] if value else frame
+        return by_sweep.with_swept_values(frame, results)
     pivot = "scenario" if pivot == "stress" and not axes(results) else segments.heading_of(results, pivot)
     pivot = axis_named(results, pivot)
     if pivot not in labels:

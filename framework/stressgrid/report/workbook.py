@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 import xlsxwriter
 
-from stressgrid.report import about, by_segment, by_year, chances, formats, horizon, segments, views
+from stressgrid.report import about, by_segment, by_year, chances, formats, horizon, segments, sweep, views
 from stressgrid.report.grid import axes, capital_kind, has_groups
 from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
@@ -35,6 +35,7 @@ class Line(NamedTuple):
 
 
 def render_workbook(results: xr.Dataset) -> bytes:
+    of_sweep, on_sweep, results = sweep.sentences(results), sweep.facts(results), sweep.own_cells(results)
     several = results.sizes["bank"] > 1
     sheets: dict[str, Sheet] = {
         "System": (views.by_system, several),
@@ -52,7 +53,7 @@ def render_workbook(results: xr.Dataset) -> bytes:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         title = results.attrs["name"] if several else f"{results.attrs['name']} · {results['bank'].values[0]}"
-        _write_lines(book, "Verdict", title, _opening(results))
+        _write_lines(book, "Verdict", title, _opening(results, of_sweep))
         for name, frame in (
             (name, _for_people(view(results), results)) for name, (view, there) in sheets.items() if there
         ):
@@ -62,7 +63,7 @@ def render_workbook(results: xr.Dataset) -> bytes:
                 )
         for name, (frame, labels) in of_segments.items():
             _write_table(book, name, frame, results, labels)
-        _write_lines(book, "About", "Assumptions, notes and provenance", [*left_out, *_closing(results)])
+        _write_lines(book, "About", "Assumptions, notes and provenance", [*left_out, *_closing(results, on_sweep)])
     return content.getvalue()
 
 
@@ -132,21 +133,21 @@ def _sheet_name(title: str, taken: Collection[str]) -> str:
     return name
 
 
-def _opening(results: xr.Dataset) -> list[Line]:
+def _opening(results: xr.Dataset, of_sweep: dict[str, str]) -> list[Line]:
     notices = notices_of(results)
     lines = [Line("Warning", text, WARNING_STYLE) for text in notices.warnings]
     lines += [Line("Caveat", text, CAVEAT_STYLE) for text in notices.caveats]
     probabilities = map(chances.in_words, results["scenario_probability"].values)
     for label, verdict, probability in zip(results["scenario"].values, verdicts(results), probabilities):
         ending = f" This scenario has a probability of {probability}." if probability else ""
-        lines.append(Line(label, verdict + ending))
+        lines.append(Line(label, f"{verdict}{ending} {of_sweep.get(label, '')}".rstrip()))
     return lines
 
 
-def _closing(results: xr.Dataset) -> list[Line]:
+def _closing(results: xr.Dataset, on_sweep: dict[str, str]) -> list[Line]:
     notes = {f"Note {number}": note for number, note in enumerate(notices_of(results).notes, start=1)}
     error = {"Simulation error": about.simulation_error(results)}
-    facts = about.assumptions(results) | notes | error | about.provenance(results)
+    facts = about.assumptions(results) | on_sweep | notes | error | about.provenance(results)
     return [Line(label, text) for label, text in facts.items()]
 
 

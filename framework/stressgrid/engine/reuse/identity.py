@@ -26,7 +26,7 @@ FieldPath = tuple[str, ...]  # Like ("design", "simulation", "seed").
 
 # These decide no figure of a cell. What a store keeps of the paths is looked at when they are copied.
 LEFT_OUT: dict[type, set[str]] = {
-    Design: {"name", "caveats", "axes", "cells", "supplied"},
+    Design: {"name", "caveats", "axes", "cells", "supplied", "sweep"},
     Simulation: {"keep"},
     Cell: {"label", "stress", "point"},
 }

@@ -26,7 +26,7 @@ from stressgrid.report.charts.blocks import (
     numbers,
     row_chart,
 )
-from stressgrid.report.grid import axes
+from stressgrid.report.grid import axes, grid_axes
 
 # One for each scenario that is drawn. Further scenarios are left out.
 SCENARIO_MARKERS = [
@@ -74,10 +74,10 @@ def _cells_along(results: xr.Dataset, cell: int, axis: str, stress: str) -> np.n
 
 def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None) -> Spec | None:
     """How risk moves along one axis of the grid, with the other axes as in this cell."""
-    if not axes(results):
+    if not grid_axes(results):
         return None
-    axis = axis or axes(results)[0]
-    one_of(axis, axes(results), "axis")
+    axis = axis or grid_axes(results)[0]
+    one_of(axis, grid_axes(results), "axis")
     risk = _yardstick(results)
     points = results[axis].values
     numeric = points.dtype.kind == "f" and bool(np.isfinite(points).all())
@@ -102,11 +102,11 @@ def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None) -> Spec |
 
 def assumptions(results: xr.Dataset, cell: int) -> Spec | None:
     """The axes of the grid, ranked by how far each alone moves risk from this cell."""
-    if not axes(results):
+    if not grid_axes(results):
         return None
     risk = _yardstick(results)
     stress = results["stress"].values[cell]
-    risk_along = {axis: risk.by_cell[_cells_along(results, cell, axis, stress)] for axis in axes(results)}
+    risk_along = {axis: risk.by_cell[_cells_along(results, cell, axis, stress)] for axis in grid_axes(results)}
     ranked = sorted(risk_along, key=lambda axis: -np.ptp(risk_along[axis]))
     low = np.array([risk_along[axis].min() for axis in ranked])
     high = np.array([risk_along[axis].max() for axis in ranked])

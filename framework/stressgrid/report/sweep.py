@@ -1,0 +1,123 @@
+"""A sweep's cells among the results, and what they say in a sentence.
+
+People are shown each scenario's own cell, which is its point 0, and a summary of the other points.
+"""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from stressgrid.report import formats, horizon, pooled, ratios
+from stressgrid.report.grid import POINT, capital_kind, grid_axes, swept_ranges
+
+NO_PROBABILITY = "A share of points is a probability only if the keys are independent, and uniform over their ranges."
+
+
+class Swept(NamedTuple):
+    """Places among the cells. A row is one scenario at one point of the grid."""
+
+    own: np.ndarray
+    points: np.ndarray  # (row, point), from point 1 on.
+
+
+def cells_of_sweep(results: xr.Dataset) -> Swept | None:
+    """None without a sweep, and for a selection that has only some of a scenario's points."""
+    if not swept_ranges(results):
+        return None
+    rows: dict[tuple[object, ...], list[int]] = {}
+    for cell, row in enumerate(zip(*(results[name].values.tolist() for name in ("stress", *grid_axes(results))))):
+        rows.setdefault(row, []).append(cell)
+    numbers, whole = results[POINT].values, np.arange(json.loads(results.attrs["sweep"])["points"] + 1)
+    ordered = [np.array(cells)[np.argsort(numbers[cells])] for cells in rows.values()]
+    if not ordered or not all(np.array_equal(numbers[cells], whole) for cells in ordered):
+        return None
+    return Swept(np.array(ordered)[:, 0], np.array(ordered)[:, 1:])
+
+
+def own_cells(results: xr.Dataset) -> xr.Dataset:
+    """The results as they would be without the sweep. A selection of its points is left as it is."""
+    if (swept := cells_of_sweep(results)) is None:
+        return results
+    own = results.isel(scenario=swept.own).drop_vars([POINT, *(each.coordinate for each in swept_ranges(results))])
+    own.attrs = {name: value for name, value in results.attrs.items() if name != "sweep"} | {"axes": grid_axes(results)}
+    return own
+
+
+def unit_points(results: xr.Dataset, cells: np.ndarray) -> np.ndarray:
+    """As (cell, key), how far each key is from its low to its high."""
+    ranges = swept_ranges(results)
+    return np.column_stack([(results[own.coordinate].values[cells] - own.low) / (own.high - own.low) for own in ranges])
+
+
+def values_in_words(results: xr.Dataset, cell: int) -> str:
+    """What the sweep sets in this cell. It is empty for any that is not at one of its points."""
+    if not (ranges := swept_ranges(results)) or not results[POINT].values[cell]:
+        return ""
+    return ", ".join(f"{own.key} = {results[own.coordinate].values[cell]:.6g}" for own in ranges)
+
+
+def facts(results: xr.Dataset) -> dict[str, str]:
+    """For a report's list of assumptions."""
+    if not (ranges := swept_ranges(results)):
+        return {}
+    given = json.loads(results.attrs["sweep"])
+    spans = "; ".join(f"{own.key} from {own.low:.10g} to {own.high:.10g}" for own in ranges)
+    how = "on top of" if given["on_top"] else "in place of"
+    text = f"{given['points']:,} Sobol' points, {how} each scenario's own values: {spans}."
+    if cells_of_sweep(results):
+        text += (
+            " The tables and charts here are of the scenarios themselves. `stressgrid table --by sweep` and "
+            f"`--by sensitivity` give the sweep's. {NO_PROBABILITY}"
+        )
+    return {"Sweep": text}
+
+
+def sentences(results: xr.Dataset) -> dict[str, str]:
+    """By the label of each scenario's own cell, to follow its verdict. Empty unless the results hold a whole sweep."""
+    if (swept := cells_of_sweep(results)) is None:
+        return {}
+    labels, opening = results["scenario"].values[swept.own], f"Over the sweep's {swept.points.shape[1]:,} points,"
+    if not results["capital"].notnull().all():
+        losses, unit = results["expected_loss"].values.sum(axis=(0, 1))[swept.points], results.attrs["unit"]
+        spans = (_span(formats.amount(own.min()), formats.amount(own.max())) for own in losses)
+        return {label: f"{opening} expected loss {f'{span} {unit}'.rstrip()}." for label, span in zip(labels, spans)}
+    name = "lowest " * horizon.over_years(results) + formats.ratio_name(capital_kind(results))
+    figure = f"the bank's {name}" if results.sizes["bank"] == 1 else f"the {name} of these banks together"
+    ratio, below = _ratio_together(results), results["capital_shortfall"].values > 0
+    return {
+        label: f"{opening} {figure} {_span(f'{ratio[cells].min():.2%}', f'{ratio[cells].max():.2%}')}. "
+        + _failures(below[:, cells])
+        for label, cells in zip(labels, swept.points)
+    }
+
+
+def share_in_words(share: float) -> str:
+    """One point in thousands must not read as none, nor all but one as all."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.1%}"
+
+
+def _ratio_together(results: xr.Dataset) -> np.ndarray:
+    if "depletion" in results:
+        return pooled.low(results, "system").ratio.values
+    return ratios.of_all_banks(results, "capital_ratio").values
+
+
+def _span(least: str, most: str) -> str:
+    return f"stays at {least}" if least == most else f"runs from {least} to {most}"
+
+
+def _failures(below: np.ndarray) -> str:
+    """`below` is (bank, point)."""
+    points, banks = below.any(axis=0), int(below.any(axis=1).sum())
+    where = f"{points.sum():,} of them ({share_in_words(points.mean())})"
+    if len(below) == 1:
+        return f"It is below its hurdle at {where if banks else 'none of them'}."
+    if not banks:
+        return "No bank is below its hurdle at any of them."
+    if banks == 1:
+        return f"1 bank is below its hurdle at {where}."
+    return f"Some bank is below its hurdle at {where}, and {banks:,} banks are at one or more."
