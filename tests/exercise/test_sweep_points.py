@@ -82,7 +82,7 @@ def test_a_grid_and_a_sweep_each_have_their_own_on_top():
     exercise = swept(PD, scenarios=scenarios, grid=grid)
     assert exercise.cells[-1].severity.lgd_shift == pytest.approx(0.15)
     assert [exercise.cells[-1].defaults.pd_scale] == exercise.inputs.design.sweep.values[-1]
-    assert not [text for text in warned(exercise) if "no effect" in text]
+    assert "no_effect" not in warned(exercise)
 
 
 def test_replace_changes_an_option_and_keeps_the_ranges_but_replaces_ranges_whole():
@@ -91,6 +91,7 @@ def test_replace_changes_an_option_and_keeps_the_ranges_but_replaces_ranges_whol
     other = exercise.replace(sweep={"points": 2, "lgd_shift": between(0, 0.1)})
     assert {cell.defaults.pd_scale for cell in other.cells} == {1}
     assert other.settings.model.methods == exercise.replace(sweep={}).settings.model.methods == ["simulation"]
+    assert exercise.replace(model={"methods": ["irb"]}).settings.model.methods == ["irb"]
 
 
 def test_the_fingerprint_covers_all_that_was_given_and_no_default():
@@ -102,8 +103,8 @@ def test_the_fingerprint_covers_all_that_was_given_and_no_default():
 
 def test_a_key_that_moves_nothing_is_named_and_settings_of_the_simulation_are_not():
     exercise = swept(PD | {"copula_df": between(3, 9), "collateral_scale": between(0.5, 1)})
-    texts = warned(exercise)
-    assert [text.split(" has no effect")[0] for text in texts if "no effect" in text] == [
+    findings = sg.check(exercise).description.findings
+    assert [each.text.split(" has no effect")[0] for each in findings if each.code == "no_effect"] == [
         "The sweep of copula_df",
         "The sweep of collateral_scale",
     ]
@@ -111,14 +112,14 @@ def test_a_key_that_moves_nothing_is_named_and_settings_of_the_simulation_are_no
 
 def test_a_number_of_points_that_is_no_power_of_two_is_kept_with_a_note():
     assert len(swept(PD | {"points": 5}).cells) == 6
-    assert any("such as 8" in text for text in noted(swept(PD | {"points": 5})))
+    assert "such as 8" in noted(swept(PD | {"points": 5}))["sweep_points_uneven"]
 
 
 def test_sweeping_what_banks_give_themselves_is_warned_of():
     banks = pd.DataFrame({"bank": ["A", "B", "C"], "capital": 20, "rwa": 140, "hurdle": [0.07, 0.08, 0.09]})
     texts = warned(swept({"hurdle": between(0.05, 0.1), "lgd": between(0.2, 0.5)}, banks=banks))
-    assert any(text.startswith("The sweep of hurdle holds for every bank") for text in texts)
-    assert any(text.startswith("The sweep of lgd replaces the loans' own LGDs") for text in texts)
+    assert texts["own_terms_overridden"].startswith("The sweep of hurdle holds for every bank")
+    assert texts["lgd_replaced"].startswith("The sweep of lgd replaces the loans' own LGDs")
 
 
 @pytest.mark.parametrize(

@@ -424,8 +424,10 @@ class Exercise(display.Summarized):
 
 def _changed(sections: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     merged = dict(sections)
+    if "methods" in (changes.get("model") or ()) and (sweep := sections.get("sweep")) and isinstance(sweep, dict):
+        merged["sweep"] = sweep | {"expected_only": False}  # It would set aside the methods that are now asked for.
     for key, value in changes.items():
-        old = sections.get(key)
+        old = merged.get(key)
         if key == "model" and isinstance(old, dict) and {"loading", "asset_correlation"} & set(value):
             old = {name: entry for name, entry in old.items() if name not in ("loading", "asset_correlation")}
         whole = key in ("scenarios", "grid")
