@@ -44,6 +44,17 @@ class Finding:
 
 
 _collectors: ContextVar[tuple[list[Finding], ...]] = ContextVar("collectors", default=())
+_muted: ContextVar[tuple[str, ...]] = ContextVar("muted", default=())
+
+
+@contextmanager
+def muted(*codes: str) -> Iterator[None]:
+    """Drops these kinds of finding inside, for a caller that has looked for them in a better place."""
+    token = _muted.set(codes)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
 
 
 @contextmanager
@@ -72,7 +83,7 @@ def warn(
 def announce(finding: Finding) -> None:
     """Gives a finding to the user as a Python warning, and to whatever is collecting."""
     collectors = _collectors.get()
-    if collectors and finding in collectors[-1]:
+    if finding.code in _muted.get() or (collectors and finding in collectors[-1]):
         return
     for findings in collectors:
         findings.append(finding)

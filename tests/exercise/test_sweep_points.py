@@ -122,6 +122,17 @@ def test_sweeping_what_banks_give_themselves_is_warned_of():
     assert texts["lgd_replaced"].startswith("The sweep of lgd replaces the loans' own LGDs")
 
 
+def test_macro_values_are_judged_at_the_ends_of_their_range_and_not_at_each_point(tmp_path):
+    plain = sg.Exercise.load(sg.init(tmp_path, template="supervisory"), scenarios={})
+
+    def codes(low, high):
+        exercise = plain.replace(sweep={"points": 16, "macro": {"gdp_growth": between(low, high)}})
+        return [finding.code for finding in exercise.findings]
+
+    assert "macro_units_differ" not in codes(-1, 1)
+    assert "macro_units_differ" in codes(-0.05, 0.02)
+
+
 @pytest.mark.parametrize(
     ("sweep", "cause"),
     [

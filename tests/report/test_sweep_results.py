@@ -266,6 +266,13 @@ def test_macro_values_years_and_shocks_are_swept_over_a_supervisory_exercise(tmp
     assert not np.allclose(point.capital_ratio_by_year, results.capital_ratio_by_year.sel(scenario=name))
 
 
+def test_a_scenarios_own_cell_compares_equal_to_that_of_a_plain_run_and_the_store_runs_again(store, results):
+    changes = sg.compare(sg.simulate(two_banks().replace(sweep={}, model={"methods": []})), store)
+    assert not changes.results["beyond_noise"].any()
+    assert [text for text in changes.inputs if not text.startswith(("sweep.", "Added 128 scenarios"))] == []
+    assert sg.check(store).design.cells == two_banks().cells
+
+
 def text_of(report):
     if report.suffix == ".xlsx":
         with zipfile.ZipFile(report) as book:

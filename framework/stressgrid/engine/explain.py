@@ -86,7 +86,10 @@ def explain(
     workspace = source.open()
     plan, design = workspace.plan, workspace.plan.design
     if not plan.simulated:
-        raise InputError('These results have no simulation to explain. Add "simulation" to [model] methods.')
+        fix = 'Add "simulation" to [model] methods.'
+        if plan.design.sweep and plan.design.sweep.expected_only:
+            fix = "Take expected_only out of [sweep], or give the point's values to a scenario, and run that."
+        raise InputError(f"These results have no simulation to explain. {fix}")
     index, columns = design.find_cell(scenario), _segment_columns(design, by)
     owner = None if bank is None else one_of(bank, design.banks, "bank")
     rank = one_of(confidence or max(design.model.confidence), design.model.confidence, "confidence")

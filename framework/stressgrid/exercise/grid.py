@@ -31,10 +31,12 @@ from stressgrid.exercise.settings import ExerciseFile, Scenario, read_toml, vali
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.supplied import function_name
 from stressgrid.exercise.sweep import POINT, Ranges, Sweep
-from stressgrid.findings import note, warn
+from stressgrid.findings import muted, note, warn
 from stressgrid.models.arrays import Floats
 
 MOST_CELLS = 50_000
+# On a macro value. Each point of a sweep would give another, and a range through 0 would look like a slip of unit.
+JUDGED_AT_ENDS = ("satellite_extrapolates", "macro_units_differ")
 
 
 class Stress(NamedTuple):
@@ -80,7 +82,7 @@ class Expander:
     axes: dict[str, list[Point]] = field(default_factory=dict)
     grid_on_top: bool = False
     sweep: Sweep | None = None  # Its points are the last of `axes`.
-    # For each swept key: the sweep's first point, with that key at its low and at its high.
+    # For each swept key, two points that differ only in it: at its low and at its high.
     ends: dict[str, tuple[Point, Point]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -167,9 +169,10 @@ class Expander:
 
         sweep = self.sweep = ranges.sweep()
         self.axes[POINT] = [Point(0, {}), *(point(*each) for each in enumerate(sweep.values, start=1))]
-        first, *_ = sweep.values
+        # Far from 0, where a scale would hide another key's effect.
+        outer = [max(own.low, own.high, key=abs) for own in sweep.ranges]
         for at, own in enumerate(sweep.ranges):
-            low, high = (point(1, [*first[:at], end, *first[at + 1 :]]) for end in (own.low, own.high))
+            low, high = (point(1, [*outer[:at], end, *outer[at + 1 :]]) for end in (own.low, own.high))
             self.ends[own.key] = low, high
         if (points := len(sweep.values)).bit_count() > 1:
             text = (
@@ -181,10 +184,23 @@ class Expander:
     def _cells_of(self, stress: str, keys: Keys) -> list[Cell]:
         """An axis at a time, so that cells which agree in the first axes share those steps."""
         places = [_Place(stress, (), keys)]
-        for axis, points in self.axes.items():
-            named = [(_named(axis, point), point) for point in points]
-            places = [self._moved(place, axis, name, point) for place in places for name, point in named]
-        return [self.maker.cell(place.label, stress, place.point, place.keys) for place in places]
+        for axis in self.grid_axes:
+            places = self._along(places, axis, self.axes[axis])
+
+        def cells_at(places: list[_Place]) -> list[Cell]:
+            return [self.maker.cell(place.label, stress, place.point, place.keys) for place in places]
+
+        if self.sweep is None:
+            return cells_at(places)
+        own, *_ = self.axes[POINT]
+        ends = [point for key, pair in self.ends.items() if "macro" in key.split(".") for point in pair]
+        cells_at(self._along(places, POINT, [own, *ends]))  # For their findings.
+        with muted(*JUDGED_AT_ENDS):
+            return cells_at(self._along(places, POINT, self.axes[POINT]))
+
+    def _along(self, places: list[_Place], axis: str, points: list[Point]) -> list[_Place]:
+        named = [(_named(axis, point), point) for point in points]
+        return [self._moved(place, axis, name, point) for place in places for name, point in named]
 
     def cell_at(self, stress: str, keys: Keys, points: Sequence[Point]) -> Cell:
         place = _Place(stress, (), keys)

@@ -16,6 +16,7 @@ from stressgrid.report.sweep import Swept, cells_of_sweep, own_cells, unit_point
 
 QUANTILES = {"minimum": 0, "percentile_5": 0.05, "median": 0.5, "percentile_95": 0.95, "maximum": 1}
 JUDGED = ("lowest_capital_ratio", "capital_ratio", "median_ratio", "expected_loss")  # The first that there is.
+BY_BANK = [("bank", "scenario"), ("bank", "scenario", "confidence")]  # Any such variable can be studied too.
 # Beyond these, a ranking is called unsafe.
 MOST_UNEXPLAINED, FEWEST_POINTS, FEWEST_POINTS_FOR_A_KEY = 0.1, 32, 10
 
@@ -41,6 +42,8 @@ def need_whole_sweep(results: xr.Dataset) -> Swept:
 
 def figure_of(results: xr.Dataset, columns: Columns, level: Level, name: str | None) -> Figure:
     """`columns` are those of the usual table at this level."""
+    if level == "bank":
+        columns = {str(name): own for name, own in results.data_vars.items() if own.dims in BY_BANK} | columns
     if level == "bank" and "hurdle" in columns:
         columns = columns | {"headroom": horizon.judged_ratio(results) - horizon.hurdles(results)}
     known = [name for name, column in columns.items() if not name.endswith("_se") and column.notnull().any()]
