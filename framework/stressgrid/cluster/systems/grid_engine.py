@@ -45,11 +45,7 @@ class GridEngine(BatchSystem):
             options += [f"-t 1-{request.array}", f"-tc {profile.max_jobs}"]
         if request.variables:
             options.append(f"-v {','.join(request.variables)}")
-        if profile.queue:
-            options.append(f"-q {profile.queue}")
-        if profile.account:
-            options.append(f"-P {profile.account}")
-        return options
+        return options + self._queue_and_account("-q {}", "-P {}")
 
     def megabytes(self) -> float:
         return math.inf if self.profile.directs(MEMORY) else self.profile.megabytes

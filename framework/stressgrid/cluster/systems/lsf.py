@@ -36,11 +36,7 @@ class Lsf(BatchSystem):
             options.append(f'-R "rusage[mem={profile.megabytes}MB]"')
         if not profile.directs(r"-M\s"):
             options.append(f"-M {profile.megabytes}MB")
-        if profile.queue:
-            options.append(f"-q {profile.queue}")
-        if profile.account:
-            options.append(f"-P {profile.account}")
-        return options
+        return options + self._queue_and_account("-q {}", "-P {}")
 
     def megabytes(self) -> float:
         return math.inf if self.profile.directs(r"-M\s") else self.profile.megabytes

@@ -47,11 +47,7 @@ class Pbs(BatchSystem):
             options.append(f"-J 1-{request.array}{limit}")
         if request.variables:
             options.append(f"-v {','.join(request.variables)}")
-        if profile.queue:
-            options.append(f"-q {profile.queue}")
-        if profile.account:
-            options.append(f"-A {profile.account}")
-        return options
+        return options + self._queue_and_account("-q {}", "-A {}")
 
     def megabytes(self) -> float:
         return math.inf if self.profile.directs(RESOURCES) else self.profile.megabytes

@@ -33,11 +33,7 @@ class Slurm(BatchSystem):
         options.append(f"--output={log if request.log else '/dev/null'}")
         if request.array > 1:
             options.append(f"--array=1-{request.array}%{profile.max_jobs}")
-        if profile.queue:
-            options.append(f"--partition={profile.queue}")
-        if profile.account:
-            options.append(f"--account={profile.account}")
-        return options
+        return options + self._queue_and_account("--partition={}", "--account={}")
 
     def megabytes(self) -> float:
         if (given := re.search(MEMORY, " ".join(self.profile.directives))) is None:

@@ -87,6 +87,11 @@ class BatchSystem(ABC):
     def _array_limit(self) -> int | None:
         """The most jobs in one array, as the system is set up."""
 
+    def _queue_and_account(self, queue_option: str, account_option: str) -> list[str]:
+        """Those that the profile names. Each option has {} for its value."""
+        given = [(queue_option, self.profile.queue), (account_option, self.profile.account)]
+        return [option.format(value) for option, value in given if value]
+
     def array_limit(self) -> int:
         if self.profile.max_array:
             return self.profile.max_array
