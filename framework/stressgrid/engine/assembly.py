@@ -13,13 +13,16 @@ from stressgrid.engine.outputs import Reference, Segments, Values, output_tasks
 from stressgrid.engine.parcel import parcel_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import worst_error
-from stressgrid.engine.stored import HEAD_STARTS, StoredRecords
+from stressgrid.engine.stored import HEAD_STARTS, StoredRecords, kept_variables, path_arrays
 from stressgrid.engine.tasks import Closed, Merge
 from stressgrid.engine.workspace import Workspace
 from stressgrid.findings import Finding, announce
 from stressgrid.models.arrays import Floats
 from stressgrid.store import encoding
 from stressgrid.store.store import HEADER, PLAN, Store
+
+CHUNK_RECORD = re.compile(r"work/chunk/\d+\.(?P<chunk>\d+)(\.block\d+)?")  # Like work/chunk/0.7.block2
+PATH_FILE = re.compile(r"(?P<variable>\w+)/c[.\d]*\.(?P<chunk>\d+)")  # Like bank_loss/c.0.0.7
 
 
 def close(store: Store, workspace: Workspace, records: list[str]) -> None:
@@ -41,9 +44,16 @@ def close(store: Store, workspace: Workspace, records: list[str]) -> None:
 
 def _delete_later_chunks(store: Store, plan: Plan) -> None:
     """They were taken from an earlier store that needed more paths for its precision."""
-    of_chunk = re.compile(rf"(?:work/chunk/\d+|(?:{'|'.join(sampling.VARIABLES)})/c[.\d]*)\.(\d+)(?:\.block\d+)?")
-    found = filter(None, map(of_chunk.fullmatch, store.files.sizes()))
-    store.files.delete_files([each[0] for each in found if int(each[1]) >= plan.chunks])
+    later = [key for key in store.files.sizes() if (chunk := _chunk_of(key)) is not None and chunk >= plan.chunks]
+    store.files.delete_files(later)
+
+
+def _chunk_of(key: str) -> int | None:
+    """None unless the file is a chunk's record, or holds its paths."""
+    if record := CHUNK_RECORD.fullmatch(key):
+        return int(record["chunk"])
+    paths = PATH_FILE.fullmatch(key)
+    return int(paths["chunk"]) if paths and paths["variable"] in sampling.VARIABLES else None
 
 
 def results(store: Store, workspace: Workspace) -> tuple[xr.Dataset, list[Finding]]:
@@ -117,12 +127,10 @@ def _path_metadata(plan: Plan, dataset: xr.Dataset) -> encoding.Blobs:
     """Of the arrays by path, whose chunks the tasks wrote."""
     sizes = dict(dataset.sizes) | {"path": plan.paths}
     blobs: encoding.Blobs = {}
-    for name in sampling.KEPT[plan.keep]:
-        if name in plan.variables:
-            variable = sampling.VARIABLES[name]
-            # Equal weights are their array's fill value, and need no chunks.
-            fill = 1 / plan.paths if name == "weight" and not plan.weighted else np.nan
-            shape = tuple(sizes[dim] for dim in variable.dims)
-            size = encoding.ByPath(plan.shard, plan.chunk)
-            blobs |= encoding.path_array(name, shape, variable.dims, size, variable.attrs, fill)
+    size, with_files = encoding.ByPath(plan.shard, plan.chunk), kept_variables(plan)
+    for name in path_arrays(plan):
+        variable = sampling.VARIABLES[name]
+        fill = np.nan if name in with_files else 1 / plan.paths  # Only equal weights have no files.
+        shape = tuple(sizes[dim] for dim in variable.dims)
+        blobs |= encoding.path_array(name, shape, variable.dims, size, variable.attrs, fill)
     return blobs

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressgrid.engine import archive, catalogue, costs, labels, sampling
+from stressgrid.engine import archive, catalogue, costs, labels
 from stressgrid.engine.parcel import parcel_tasks
 from stressgrid.engine.plan import Plan
+from stressgrid.engine.stored import kept_variables, path_arrays
 from stressgrid.exercise.inputs import Names, public_type
 from stressgrid.store import encoding
 
@@ -46,7 +47,7 @@ def results(plan: Plan) -> Results:
 
 def inventory(plan: Plan) -> Inventory:
     written, inputs = results(plan), _input_chunks(plan)
-    arrays = written.arrays + len(inputs) + len(_kept_by_path(plan))
+    arrays = written.arrays + len(inputs) + len(path_arrays(plan))
     files = FIXED_FILES + arrays + written.chunks + sum(inputs) + path_files(plan) + record_files(plan)
     return Inventory(files, ARRAY_BYTES * arrays + LISTED_BYTES * files)
 
@@ -67,8 +68,7 @@ def task_count(plan: Plan) -> int:
 
 
 def path_files(plan: Plan) -> int:
-    variables = [name for name in _kept_by_path(plan) if name != "weight" or plan.weighted]
-    return len(variables) * math.ceil(len(plan.design.cells) / plan.shard) * plan.chunks
+    return len(kept_variables(plan)) * math.ceil(len(plan.design.cells) / plan.shard) * plan.chunks
 
 
 def raw_path_bytes(plan: Plan) -> float:
@@ -94,10 +94,6 @@ def compressed_share(values: np.ndarray) -> float:
     sample = np.concatenate(pieces[:: math.ceil(len(pieces) / 4)])
     packed, empty = (len(encoding.pack({"values": each}, {})) for each in (sample, sample[:0]))
     return max(packed - empty, 0) / (sample.nbytes or 1)
-
-
-def _kept_by_path(plan: Plan) -> list[str]:
-    return [name for name in sampling.KEPT[plan.keep] if name in plan.variables]
 
 
 def _is_by_segment(dims: tuple[str, ...]) -> bool:

@@ -20,6 +20,16 @@ from stressgrid.store.store import Store
 HEAD_STARTS = "taken"  # Their folder under work/. A finished store does without it.
 
 
+def path_arrays(plan: Plan) -> list[str]:
+    """The variables by path that are arrays of the store."""
+    return [name for name in sampling.KEPT[plan.keep] if name in plan.variables]
+
+
+def kept_variables(plan: Plan) -> list[str]:
+    """Those of them that have files. Equal weights are their array's fill value, and have none."""
+    return [name for name in path_arrays(plan) if plan.weighted or name != "weight"]
+
+
 class PathFiles:
     """The files of kept paths that one task writes. They go with its record, which lists their checksums."""
 
@@ -55,7 +65,7 @@ def path_key(variable: str, shard: int, chunk: int) -> str:
 class StoredRecords:
     def __init__(self, store: Store, plan: Plan) -> None:
         self.store, self.plan, self.format = store, plan, format_of(plan)
-        self.kept = tuple(name for name in sampling.KEPT[plan.keep] if name in plan.variables)
+        self.kept = tuple(path_arrays(plan))
         self._paths = PathFiles(plan)
 
     def holds(self, task: StoredTask[Any]) -> bool:

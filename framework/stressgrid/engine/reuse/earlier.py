@@ -14,6 +14,7 @@ from stressgrid.engine.parcel import Parcel, parcel_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK
 from stressgrid.engine.stored import PathFiles, StoredRecords, path_key
+from stressgrid.engine.stored import kept_variables as kept_variables
 from stressgrid.engine.tasks import Chunk, Measure, Record, StoredTask
 from stressgrid.errors import StoreError
 from stressgrid.models.arrays import Floats
@@ -105,12 +106,6 @@ class Earlier:
 
     def bundles_of(self, cells: Iterable[int]) -> list[int]:
         return list(dict.fromkeys(self.plan.locate(cell)[0] for cell in cells))
-
-
-def kept_variables(plan: Plan) -> list[str]:
-    """Those that have files. Equal weights have none."""
-    kept = (name for name in sampling.KEPT[plan.keep] if name in plan.variables)
-    return [name for name in kept if plan.weighted or name != "weight"]
 
 
 @contextmanager
