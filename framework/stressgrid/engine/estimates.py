@@ -153,7 +153,11 @@ class _Scaled:
             counted.append((plan.blocks, _Cost(self._merges_below(Measure(self.bundle, SYSTEM_BLOCK)))))
         if self.stripes:
             counted.append((self.stripes, self.contribute))
-        return _Cost(*map(sum, zip(*([times * part for part in cost] for times, cost in counted))))
+        return _Cost(
+            seconds=sum(times * cost.seconds for times, cost in counted),
+            size=sum(times * cost.size for times, cost in counted),
+            reading=sum(times * cost.reading for times, cost in counted),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -263,10 +267,12 @@ class Estimate:
     @cached_property
     def _scaled(self) -> list[_Scaled]:
         """By bundle. Those that cost the same have one object, and so are worked out once."""
-        plan, alike, by_bundle = self.plan, dict[Hashable, _Scaled](), []
+        plan, by_bundle = self.plan, []
+        alike: dict[Hashable, _Scaled] = {}
         for index, (bundle, tried) in enumerate(zip(plan.bundles, self.tried)):
-            key, other = (tried, len(bundle.cells), bundle.seconds, plan.chain(index)), plan.bundles[tried]
+            key = tried, len(bundle.cells), bundle.seconds, plan.chain(index)
             if key not in alike:
+                other = plan.bundles[tried]
                 by_cells, by_path = len(bundle.cells) / len(other.cells), bundle.seconds / other.seconds
                 alike[key] = _Scaled(plan, index, self.paces[tried], by_cells, by_path)
             by_bundle.append(alike[key])
@@ -283,6 +289,10 @@ class Estimate:
 
         for index, (bundle, scaled) in enumerate(zip(plan.bundles, self._scaled)):
             structure = plan.design.cells[bundle.cells[0]].structure
-            own = scaled.arranging + scaled.pace.structure * is_new("structure", structure, index, books_kept)
-            seconds.append(own + scaled.pace.law * is_new("law", bundle.law, index, MOST_SMALL))
+            own = scaled.arranging
+            if is_new("structure", structure, index, books_kept):
+                own += scaled.pace.structure
+            if is_new("law", bundle.law, index, MOST_SMALL):
+                own += scaled.pace.law
+            seconds.append(own)
         return seconds

@@ -63,12 +63,13 @@ def try_bundle(plan: Plan, bundle: int) -> Pace:
         few, many = (_try_paths(large, bundle, sample) for sample in large.samples)
     else:
         few = many = _OnPaths(*_try_outputs(_Bench(large.workspace, {Closed(bundle): large.forms}), bundle))
+    closed_costs = map(on_whole_book, small.closed, large.closed)
     pace = Pace(
         reference=on_whole_book(small.reference, large.reference),
         structure=on_whole_book(small.structure, large.structure),
         law=small.law,
         arranging=on_whole_book(small.arranging, large.arranging),
-        closed=Step(*(Line(on_whole_book(*both)) for both in zip(small.closed, large.closed))),
+        closed=Step(*map(Line, closed_costs)),
         outputs=Line.through((few.tail_paths, few.outputs), (many.tail_paths, many.outputs)),
         result_share=many.result_share,
     )
@@ -85,12 +86,12 @@ def try_bundle(plan: Plan, bundle: int) -> Pace:
     return replace(
         pace,
         simulating=simulating,
-        summarizing=Line.through(*zip(sizes, (few.chunk.computing, many.chunk.computing))),
+        summarizing=_line(sizes, few.chunk.computing, many.chunk.computing),
         loss_bytes=loss_bytes,
         draw_bytes=draw_bytes,
         chunk=_step(by_kept, few.chunk, many.chunk)._replace(computing=Line(), size=many.chunk_size),
         measure=_step(by_tail, few.measure, many.measure)._replace(
-            computing=_step(by_kept, few.measure, many.measure).computing, size=many.measure_size
+            computing=_line(by_kept, few.measure.computing, many.measure.computing), size=many.measure_size
         ),
         contribute=_step(by_tail, few.contribute, many.contribute)._replace(
             size=Line(cells * inventory.contribution_bytes(plan))
@@ -102,7 +103,9 @@ def try_bundle(plan: Plan, bundle: int) -> Pace:
 def _rows_to_try(plan: Plan, bundle: int) -> int:
     design, whole = plan.design, len(plan.inputs.book)
     work = max(USUAL_ROW_WORK, ROW_WORK_A_SECOND * plan.rough_seconds)
-    fewest = max(FEWEST_ROWS, CONDENSED_BANK_ROWS * len(design.banks) * design.condensed)
+    fewest = FEWEST_ROWS
+    if design.condensed:
+        fewest = max(fewest, CONDENSED_BANK_ROWS * len(design.banks))
     rows = max(min(work / (len(plan.bundles[bundle].cells) * len(design.years)), MOST_ROWS), fewest)
     return whole if whole < 1.5 * rows else int(rows)  # Two thinned books would take about as long.
 
@@ -114,8 +117,8 @@ def _paths_to_try(plan: Plan, bundle: int, share_of_rows: float) -> int:
     return int(max(min(by_time, by_size, plan.chunk), FEWEST_PATHS))
 
 
-class _Cost(NamedTuple):
-    """Of some tasks at one size, with the fields of a `Step`."""
+class _Timing(NamedTuple):
+    """The seconds and the bytes of some tasks at one size, with the fields of a `Step`."""
 
     computing: float = 0.0
     writing: float = 0.0
@@ -123,8 +126,17 @@ class _Cost(NamedTuple):
     size: float = 0.0
 
 
-def _step(work: tuple[float, float], few: _Cost, many: _Cost) -> Step:
-    return Step(*(Line.through(*zip(work, both)) for both in zip(few, many)))
+def _line(work: tuple[float, float], few: float, many: float) -> Line:
+    return Line.through((work[0], few), (work[1], many))
+
+
+def _step(work: tuple[float, float], few: _Timing, many: _Timing) -> Step:
+    return Step(
+        computing=_line(work, few.computing, many.computing),
+        writing=_line(work, few.writing, many.writing),
+        reading=_line(work, few.reading, many.reading),
+        size=_line(work, few.size, many.size),
+    )
 
 
 class _MemoryFiles(dict[str, bytes]):
@@ -152,11 +164,11 @@ class _Bench:
     def write_paths(self, variable: str, cell: int, chunk: int, values: Floats) -> None:
         self.stored.write_paths(variable, cell, chunk, values)
 
-    def perform(self, tasks: Sequence[StoredTask[Any]]) -> _Cost:
+    def perform(self, tasks: Sequence[StoredTask[Any]]) -> _Timing:
         computing, records = timed(lambda: [task.compute(self.workspace, self) for task in tasks])
         return self.keep(tasks, records)._replace(computing=computing)
 
-    def keep(self, tasks: Sequence[StoredTask[Any]], records: list[Any]) -> _Cost:
+    def keep(self, tasks: Sequence[StoredTask[Any]], records: list[Any]) -> _Timing:
         before = self.size("work")
         files = dict(file for task, record in zip(tasks, records) for file in task.files(record))
         self.done.update(files.items())
@@ -167,7 +179,7 @@ class _Bench:
 
         writing, _ = timed(write)
         reading, _ = timed(lambda: [self.stored.read(file) for file in files])
-        return _Cost(0.0, writing, reading, self.size("work") - before)
+        return _Timing(0.0, writing, reading, self.size("work") - before)
 
     def size(self, *folders: str) -> int:
         return sum(len(data) for key, data in self.files.items() if key.partition("/")[0] in folders)
@@ -182,7 +194,7 @@ class _OnBook:
     structure: float
     law: float
     arranging: float
-    closed: _Cost
+    closed: _Timing
     simulating: Line
     workspace: Workspace
     forms: ClosedForms
@@ -235,7 +247,8 @@ def _try_book(plan: Plan, bundle: int, sizes: tuple[int, int], with_law: Workspa
     if with_law is None:
         with_law = after_closed
         if any(with_law.cache.by_kind.get(kind) for kind in OF_LAW):
-            with_integrals, (closed_seconds, _) = closed_seconds, timed(lambda: closed_forms(with_law))
+            with_integrals = closed_seconds
+            closed_seconds, _ = timed(lambda: closed_forms(with_law))
             law_seconds = max(with_integrals - closed_seconds, 0.0)
     closed_cost = _Bench(after_closed).keep([Closed(bundle)], [forms])._replace(computing=closed_seconds)
     arranging_seconds, workspace = timed(arranged)
@@ -258,8 +271,9 @@ def _simulate(workspace: Workspace, bundle: int, sizes: tuple[int, int]) -> tupl
     def timed_sample(paths: int) -> tuple[float, sampling.Sample]:
         return timed(lambda: sampling.sample(workspace, bundle, np.arange(paths), workspace.plan.keep == "cube"))
 
-    seconds, samples = zip(*map(timed_sample, sizes))
-    return Line.through(*zip(sizes, seconds)), list(samples)
+    few_seconds, few = timed_sample(sizes[0])
+    many_seconds, many = timed_sample(sizes[1])
+    return _line(sizes, few_seconds, many_seconds), [few, many]
 
 
 @dataclass(frozen=True)
@@ -278,9 +292,9 @@ class _OnPaths:
 
     outputs: float
     result_share: float
-    chunk: _Cost = _Cost()
-    measure: _Cost = _Cost()
-    contribute: _Cost = _Cost()
+    chunk: _Timing = _Timing()
+    measure: _Timing = _Timing()
+    contribute: _Timing = _Timing()
     chunk_size: Line = Line()  # By `kept`.
     measure_size: Line = Line()  # By `tail_paths`.
     loss_bytes: float = 0.0
