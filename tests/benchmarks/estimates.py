@@ -24,7 +24,7 @@ from eba_years import EXAMPLE
 from grid import apart, shared, write_grid
 from memory import watched
 from timing import EBA, command, show
-from years import HORIZON, write_system
+from years import ADVERSE, HORIZON, write_exercise, write_system
 
 import stressgrid as sg
 
@@ -38,22 +38,7 @@ seconds = plan.seconds
 trial = time.process_time() - start
 print(json.dumps([seconds, plan.memory_bytes, plan.disk_bytes, plan.files, plan._forecast.footprint.of_run(2), trial]))
 """
-EXERCISE = """\
-[data]
-exposures = "loans.parquet"
-banks = "banks.csv"
-correlation = "icb18_2007_2010"
-[model]
-loading = 0.364
-{model}
-[simulation]
-paths = {paths}
-keep = "{keep}"
-{simulation}
-{sections}
-"""
 CRISIS = '[scenarios.crisis]\nuse = "financial_crisis"\n'
-ADVERSE = "[scenarios.adverse]\npd_scale = 2\nlgd_shift = 0.05\n"
 
 
 class Said(NamedTuple):
@@ -78,8 +63,7 @@ def system(folder, banks, loans, paths, keep="measures", model="", simulation=""
     if pooled:
         book = pd.read_parquet(folder / "loans.parquet").drop(columns="borrower")
         book.assign(loans=np.random.default_rng(0).integers(200, 5000, len(book))).to_parquet(folder / "loans.parquet")
-    text = EXERCISE.format(paths=paths, keep=keep, model=model, simulation=simulation, sections=sections)
-    (folder / "exercise.toml").write_text(text)
+    write_exercise(folder, paths, sections, keep, model, simulation)
 
 
 def eba(folder):

@@ -18,20 +18,16 @@ EXERCISE = """\
 exposures = "loans.parquet"
 banks = "banks.csv"
 correlation = "icb18_2007_2010"
-
 [model]
 loading = 0.364
-
+{model}
 [simulation]
 paths = {paths}
-keep = "measures"
-
-[scenarios.adverse]
-pd_scale = 2
-lgd_shift = 0.05
-
+keep = "{keep}"
+{simulation}
 {sections}
 """
+ADVERSE = "[scenarios.adverse]\npd_scale = 2\nlgd_shift = 0.05\n"
 HORIZON = "[horizon]\nyears = 3\npersistence = 0.5\n[capital]\ntax_rate = 0.3\npayout = 0.3\nbuffer = 0.025\n"
 # All read the same file, and differ only in these sections.
 CASES = {"one year": "", "three years": HORIZON, "with stages": f'{HORIZON}[provisions]\nrule = "ifrs9"\n'}
@@ -46,6 +42,11 @@ def write_system(folder, loans, banks):
     system.banks.to_csv(folder / "banks.csv", index=False)
 
 
+def write_exercise(folder, paths, sections, keep="measures", model="", simulation=""):
+    text = EXERCISE.format(paths=paths, keep=keep, model=model, simulation=simulation, sections=sections)
+    (folder / "exercise.toml").write_text(text)
+
+
 def main():
     parser = argparse.ArgumentParser()
     for name, default in {"loans": 200_000, "banks": 100, "paths": 100_000, "repeats": 2}.items():
@@ -57,7 +58,7 @@ def main():
         write_system(folder, given.loans, given.banks)
         for _ in range(given.repeats):  # In turns, so that a busy spell falls on all alike.
             for name, sections in CASES.items():
-                (folder / "exercise.toml").write_text(EXERCISE.format(paths=given.paths, sections=sections))
+                write_exercise(folder, given.paths, ADVERSE + sections)
                 simulating[name] = min(simulating[name], chunk_seconds(sg.check(folder)))
                 seconds, peak = command("run", folder, "--out", folder / "results.zarr", "--workers", 1)
                 whole[name], memory[name] = min(whole[name], seconds), min(memory[name], peak)

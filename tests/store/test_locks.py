@@ -4,7 +4,6 @@ import ctypes
 import errno
 import fcntl
 import os
-import shutil
 import stat
 import subprocess
 import sys
@@ -31,11 +30,6 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("locks")
     sg.run(new(), folder, workers=1)
     return folder
-
-
-@pytest.fixture
-def store(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "results.zarr")
 
 
 def as_on_nfs(patch):

@@ -21,11 +21,6 @@ def finished(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def store(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "copy.zarr")
-
-
 def test_plain_xarray_opens_the_store_without_a_warning(finished):
     with warnings.catch_warnings(action="error"):
         plain, inputs = xr.open_zarr(finished).load(), xr.open_zarr(finished, group="inputs").load()
