@@ -17,6 +17,8 @@ from stressgrid.exercise import settings
 
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+# These examples check expected figures, or only the order of simulated ones, which is no easier with more noise.
+FEWER_PATHS = {"busch": 2000, "duellmann_erdelmeier": 5000, "gvar_shock": 2000, "mager_schmieder": 10_000}
 
 
 def run(*line, folder, environment=ENVIRONMENT):
@@ -32,14 +34,23 @@ def examples(tmp_path):
     return shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("out"))
 
 
+def shorten(example):
+    if paths := FEWER_PATHS.get(example.name):
+        file = example / "exercise.toml"
+        text = re.sub(r"(?m)^paths = .*\n", "", file.read_text())
+        file.write_text(text.replace("[simulation]\n", f"[simulation]\npaths = {paths}\n"))
+
+
 @pytest.mark.parametrize("name", [path.parent.name for path in sorted(ROOT.glob("examples/*/check.py"))])
 def test_a_papers_example_passes_its_own_checks(examples, name):
+    shorten(examples / name)
     assert "theirs" in run(sys.executable, examples / name / "check.py", folder=examples)
 
 
 @pytest.mark.parametrize("source", ["synthetic", "public"])
 @pytest.mark.parametrize("name", [path.parent.name for path in sorted(ROOT.glob("examples/*/run.sh"))])
 def test_a_chain_of_commands_ends_in_lower_capital_ratios(examples, name, source, request):
+    shorten(examples / name)
     run(
         "bash",
         examples / name / "run.sh",
