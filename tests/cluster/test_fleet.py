@@ -17,6 +17,7 @@ from support import COMMAND, assert_same_bits, wait_until
 def impatient(monkeypatch, one_trial):
     monkeypatch.setattr(jobs, "RETRY_PAUSES", (0, 0))
     monkeypatch.setattr(fleet, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(fleet, "SHORTEST_PAUSE", 0.25)
     monkeypatch.setattr(doctor, "LATE_FILES_SECONDS", 0)
 
 

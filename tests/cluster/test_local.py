@@ -36,6 +36,11 @@ def forked(*arguments):
     return process
 
 
+def ended(process):
+    process.join(200)
+    return process.exitcode
+
+
 def records(store):
     return {path: path.stat().st_mtime_ns for path in store.glob("work/*/[0-9]*")}
 
@@ -69,7 +74,7 @@ def test_three_workers_on_loopback_give_the_same_bits_though_one_is_killed(exerc
 
 
 def test_a_driver_killed_at_20_random_moments_never_shows_a_number_and_redoes_nothing(exercise, expected, out):
-    run, rng, kept = ["run", exercise, "--out", out, "--workers", 1, "--chunk", 300], random.Random(0), {}
+    run, rng, kept = ["run", exercise, "--out", out, "--workers", 1, "--chunk", 500], random.Random(0), {}
     # While the store is made, among the chunks, in the merge, and while the results are written.
     stages = [lambda: out.exists()] * 3 + [lambda: len(records(out)) > len(kept)] * 15
     stages += [lambda: (out / "work/tail").exists(), lambda: (out / "bank").exists()]
@@ -86,7 +91,7 @@ def test_a_driver_killed_at_20_random_moments_never_shows_a_number_and_redoes_no
             assert_same_bits(sg.open_results(out), expected)
         except sg.StressgridError as refusal:
             assert "unfinished" in str(refusal) or "does not exist" in str(refusal)
-    assert command(*run).returncode == 0
+    assert ended(forked(*run)) == 0
     assert kept.items() <= records(out).items()
     assert_same_bits(sg.open_results(out), expected)
     assert not list(out.rglob("*.partial"))
@@ -94,7 +99,7 @@ def test_a_driver_killed_at_20_random_moments_never_shows_a_number_and_redoes_no
 
 @pytest.mark.parametrize("how", ["ctrl-c", "terminate", "kill"])
 def test_a_stopped_run_leaves_no_process_and_resumes(exercise, expected, out, how):
-    driver = start("run", exercise, "--out", out, "--workers", 2, "--chunk", 500)
+    driver = start("run", exercise, "--out", out, "--workers", 2, "--chunk", 1000)
     wait_until(lambda: len(records(out)) > 5)
     children = psutil.Process(driver.pid).children(recursive=True)
     os.killpg(driver.pid, signal.SIGINT) if how == "ctrl-c" else getattr(driver, how)()
@@ -108,30 +113,32 @@ def test_a_stopped_run_leaves_no_process_and_resumes(exercise, expected, out, ho
 
 def test_the_same_part_twice_at_once_is_harmless(exercise, expected, out, cli):
     assert cli("run", exercise, "--out", out, "--prepare", "--chunk", 2000)[0] == 0
-    for worker in [start("work", out, "--part", part) for part in ("1/2", "1/2", "2/2")]:
-        assert (worker.communicate(timeout=200), worker.returncode)[1] == 0
+    workers = [forked("work", out, "--part", part) for part in ("1/2", "1/2", "2/2")]
+    assert [ended(worker) for worker in workers] == [0, 0, 0]
     assert cli("finish", out)[0] == 0
     assert_same_bits(sg.open_results(out), expected)
 
 
-def test_of_two_runs_aimed_at_one_store_the_second_is_told_so(exercise, expected, out):
-    first = start("run", exercise, "--out", out, "--workers", 1, "--chunk", 500)
+def test_of_two_runs_aimed_at_one_store_the_second_is_told_so(exercise, expected, out, cli):
+    first = forked("run", exercise, "--out", out, "--workers", 1, "--chunk", 1000)
     wait_until(lambda: records(out))
-    first.send_signal(signal.SIGSTOP)
-    second = command("run", exercise, "--out", out, "--paths", 5000, "--overwrite")
-    first.send_signal(signal.SIGCONT)
-    assert (second.returncode, "Another run is working" in second.stderr) == (1, True)
-    assert (first.communicate(timeout=200), first.returncode)[1] == 0
+    os.kill(first.pid, signal.SIGSTOP)
+    try:
+        status, _, errors = cli("run", exercise, "--out", out, "--paths", 5000, "--overwrite")
+    finally:
+        os.kill(first.pid, signal.SIGCONT)
+    assert (status, "Another run is working" in errors) == (1, True)
+    assert ended(first) == 0
     assert_same_bits(sg.open_results(out), expected)
 
 
-def test_an_existing_tls_cluster_takes_only_clients_with_its_keys(exercise, expected, out, tmp_path):
+def test_an_existing_tls_cluster_takes_only_clients_with_its_keys(exercise, expected, out, tmp_path, cli):
     keys, others = write_keys(tmp_path / "keys"), write_keys(tmp_path / "others")
     assert {path.stat().st_mode & 0o077 for path in (keys, *keys.iterdir())} == {0}
     with loopback_cluster(n_workers=1, protocol="tls://", security=security_for(keys)) as running:
         run = ["run", exercise, "--out", out, "--scheduler", running.scheduler_address]
-        for refused in (command(*run), command(*run, "--tls", others)):
-            assert (refused.returncode, "Cannot connect" in refused.stderr) == (1, True), refused.stderr
+        for status, _, errors in (cli(*run), cli(*run, "--tls", others)):
+            assert (status, "Cannot connect" in errors) == (1, True), errors
         assert command(*run, "--tls", keys).returncode == 0
     assert_same_bits(sg.open_results(out), expected)
 

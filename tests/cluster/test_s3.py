@@ -1,9 +1,15 @@
+import asyncio
 import importlib.util
 import subprocess
 import threading
 import uuid
+from contextlib import contextmanager
 
+import fsspec
 import pytest
+from tornado.httpserver import HTTPServer
+from tornado.netutil import bind_sockets
+from tornado.wsgi import WSGIContainer
 
 import stressgrid as sg
 from store import overwriting
@@ -26,11 +32,32 @@ def with_other_providers(moto):
         if not (answer and request["REQUEST_METHOD"] == "PUT" and "HTTP_IF_NONE_MATCH" in request):
             return moto(request, respond)
         status, code = answer
-        request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
         respond(status, [("Content-Type", "application/xml")])
         return [f"<Error><Code>{code}</Code><Message>{status}</Message></Error>".encode() if code else b""]
 
     return serve
+
+
+@contextmanager
+def served(application):
+    """Yields the port. Tornado keeps connections open, where moto's server takes one and a thread for each request."""
+    sockets, loop, ended = bind_sockets(0, "127.0.0.1"), asyncio.new_event_loop(), asyncio.Event()
+
+    async def serve():
+        server = HTTPServer(WSGIContainer(application))
+        server.add_sockets(sockets)
+        await ended.wait()
+        server.stop()
+        await server.close_all_connections()
+
+    thread = threading.Thread(target=loop.run_until_complete, args=[serve()], daemon=True)
+    thread.start()
+    try:
+        yield sockets[0].getsockname()[1]
+    finally:
+        loop.call_soon_threadsafe(ended.set)
+        thread.join()
+        loop.close()
 
 
 @pytest.fixture(scope="module")
@@ -38,14 +65,13 @@ def s3():
     require(all(map(importlib.util.find_spec, ("moto", "s3fs"))), "moto or s3fs")
     import s3fs
     from moto.server import create_backend_app
-    from werkzeug.serving import make_server
 
     # S3 alone: moto's own server looks through all of its services for each request, which doubles the cost.
-    server = make_server("127.0.0.1", 0, with_other_providers(create_backend_app("s3")), threaded=True)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    with pytest.MonkeyPatch.context() as patch:
+    with served(with_other_providers(create_backend_app("s3"))) as port, pytest.MonkeyPatch.context() as patch:
+        # By default s3fs asks for an object's size before it reads it. The commands that the tests start still do.
+        patch.setitem(fsspec.config.conf, "s3", {"max_concurrency": 1})
         settings = {
-            "ENDPOINT_URL": f"http://127.0.0.1:{server.port}",
+            "ENDPOINT_URL": f"http://127.0.0.1:{port}",
             "ACCESS_KEY_ID": "dummy",
             "SECRET_ACCESS_KEY": SECRET,
         }
@@ -55,7 +81,6 @@ def s3():
         for bucket in ("bucket", *PROVIDERS):
             system.mkdir(bucket)
         yield system
-    server.shutdown()
 
 
 @pytest.fixture
