@@ -1,5 +1,6 @@
 import gc
 import os
+import tarfile
 from pathlib import Path
 
 import dask
@@ -23,6 +24,7 @@ INTEGRALS = [(expectation, "driver_rules"), (factors, "component")]
 
 def pytest_collection_finish():
     gc.freeze()  # Or each full collection would walk through all the libraries again.
+    gc.set_threshold(20_000)  # At Python's 700 new objects, it looks for garbage many times in each call of xarray.
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -45,6 +47,15 @@ def data():
     folder = Path(__file__).parents[2] / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the public data in ../shared/data is not ours to ship, and is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def old_stores(tmp_path_factory):
+    """The folder of the stores of format 1, to be read and never changed."""
+    folder = tmp_path_factory.mktemp("old")
+    with tarfile.open(Path(__file__).parent / "compatibility/format-1/stores.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
     return folder
 
 

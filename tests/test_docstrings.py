@@ -86,7 +86,8 @@ def test_a_docstring_has_every_parameter_the_result_and_an_example(name):
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_an_example_gives_the_output_that_it_shows(name, example_files, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(example_files, tmp_path / "examples"))
+    unused = None if "results.zarr" in docstring(name) else shutil.ignore_patterns("results.zarr")
+    monkeypatch.chdir(shutil.copytree(example_files, tmp_path / "examples", ignore=unused))
     examples = doctest.DocTestParser().get_doctest(docstring(name), {"sg": sg, "np": np, "pd": pd}, name, None, None)
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     report = []

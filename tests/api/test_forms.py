@@ -36,17 +36,29 @@ def forms(tmp_path_factory):
     }
 
 
+@pytest.fixture(scope="module")
+def studies(forms):
+    plain = forms["exercise"]
+    return sg.reverse(plain, BANK).verdict, sg.matching_loading(plain), sg.loss_distribution(plain, BANK)
+
+
+@pytest.fixture(scope="module")
+def figures(forms):
+    return forms["opened"].drop_dims("path").compute()
+
+
 @pytest.mark.parametrize("form", EXERCISE_FORMS)
-def test_an_exercise_in_any_form_gives_the_same(forms, form, tmp_path):
+def test_an_exercise_in_any_form_gives_the_same(forms, studies, figures, form, tmp_path):
     given, plain = forms[form], forms["exercise"]
+    verdict, loadings, distribution = studies
     assert sg.check(given).fingerprint == plain.fingerprint
-    assert sg.reverse(given, BANK).verdict == sg.reverse(plain, BANK).verdict
-    assert sg.matching_loading(given).equals(sg.matching_loading(plain))
-    assert sg.loss_distribution(given, BANK).equals(sg.loss_distribution(plain, BANK))
+    assert sg.reverse(given, BANK).verdict == verdict
+    assert sg.matching_loading(given).equals(loadings)
+    assert sg.loss_distribution(given, BANK).equals(distribution)
     assert sg.prepare(given, tmp_path / "store").done == 0
     assert sg.submit(given, tmp_path / "store", "slurm", dry_run=True).scripts
     for results in (sg.simulate(given), sg.run(given, tmp_path / "store")):
-        assert_same_bits(results.drop_dims("path"), forms["opened"].drop_dims("path"))
+        assert_same_bits(results.drop_dims("path"), figures)
 
 
 @pytest.mark.parametrize("form", RESULT_FORMS)

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tarfile
 from pathlib import Path
 
 import openpyxl
@@ -98,11 +97,9 @@ def test_results_in_memory_keep_a_report_off_their_inputs(project, results):
 
 
 @pytest.mark.parametrize("with_exercise", [True, False])
-def test_a_store_of_format_1_knows_its_inputs_from_the_exercise_as_written(tmp_path, cli, with_exercise):
+def test_a_store_of_format_1_knows_its_inputs_from_the_exercise_as_written(old_stores, tmp_path, cli, with_exercise):
     released = Path(__file__).parents[1] / "compatibility/format-1"
-    with tarfile.open(released / "stores.tar.xz") as archive:
-        members = [member for member in archive if member.name.startswith("./cutoffs/")]
-        archive.extractall(tmp_path / "stores", members, filter="data")
+    shutil.copytree(old_stores / "cutoffs", tmp_path / "stores/cutoffs")
     folder = shutil.copytree(released / "exercises", tmp_path / "exercises")
     book = folder / sg.Exercise.load(folder / "cutoffs.toml").sections["data"]["exposures"]
     for file in [] if with_exercise else folder.glob("*.toml"):

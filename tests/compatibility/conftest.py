@@ -1,4 +1,4 @@
-import tarfile
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +10,16 @@ FORMAT_1 = Path(__file__).parent / "format-1"
 
 
 @pytest.fixture
-def old_store(tmp_path, monkeypatch):
-    """Unpacks one store of the release. Its libraries count as ours, so that a newer NumPy may still resume it."""
+def old_store(old_stores, tmp_path, monkeypatch):
+    """Copies one store of the release. Its libraries count as ours, so that a newer NumPy may still resume it."""
 
-    def unpack(name):
-        with tarfile.open(FORMAT_1 / "stores.tar.xz") as archive:
-            members = [member for member in archive if member.name.startswith(f"./{name}/")]
-            archive.extractall(tmp_path / "old", members, filter="data")
+    def copy(name):
+        shutil.copytree(old_stores / name, tmp_path / "old" / name, dirs_exist_ok=True)
         versions = store_module.Store(tmp_path / "old" / name).header()["versions"]
         monkeypatch.setattr(store_module, "versions", lambda: versions)
         return tmp_path / "old" / name
 
-    return unpack
+    return copy
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,7 @@ import numpy as np
 
 import stressgrid as sg
 
-PATHS_AT_ONCE = 20_000
+PATHS_AT_ONCE = 50_000  # The usual chunk. A part of one is as slow to recompute as the whole.
 
 
 def digests(variable):

@@ -1,9 +1,7 @@
 import base64
 import gzip
 import re
-import tarfile
 import zipfile
-from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -58,15 +56,6 @@ def earning(tmp_path_factory):
     )
     folder = tmp_path_factory.mktemp("earning") / "results.zarr"
     sg.run(given, folder)
-    return folder
-
-
-@pytest.fixture(scope="session")
-def old_stores(tmp_path_factory):
-    """The folder of the stores of format 1."""
-    folder = tmp_path_factory.mktemp("old")
-    with tarfile.open(Path(__file__).parents[1] / "compatibility/format-1/stores.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
     return folder
 
 
