@@ -14,7 +14,6 @@ from timing import EBA, show
 import stressgrid as sg
 
 LENT = 0.05  # Of each bank's total assets.
-TERMS = {"insolvency": {}, "default at the hurdle": {"threshold": 0.08, "bankruptcy_cost": 0.1}}
 
 
 def corporate_exercise(folder, paths):
@@ -39,8 +38,9 @@ def timed_run(exercise, store):
 def measure(exercise, store, repeats):
     pairs = sg.interbank_debts(with_contagion(exercise))
     cases = {"none": exercise}
+    at_hurdle = {"threshold": exercise.settings.hurdle, "bankruptcy_cost": 0.1}
     for form, interbank in {"estimated": "maximum_entropy", f"{len(pairs):,} listed": pairs}.items():
-        for name, terms in TERMS.items():
+        for name, terms in {"insolvency": {}, "default at the hurdle": at_hurdle}.items():
             cases[f"{form}, {name}"] = with_contagion(exercise, interbank=interbank, **terms)
     *_, last = cases.values()
     timed_run(last.replace(simulation={"paths": 2000}), store)

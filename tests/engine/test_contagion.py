@@ -1,5 +1,8 @@
 """The second round, against the worked example, a published matrix and a plain twin."""
 
+import io
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +12,9 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, norm
 
 import stressgrid as sg
+from stressgrid.engine import planning
 from stressgrid.models.interbank import maximum_entropy
+from stressgrid.report.text import verdict_lines
 from support import assert_close, assert_same_bits, exercise, loans, noted, reference, results, warned
 
 NAMES = list("ABCD")
@@ -70,13 +75,17 @@ def test_example_d(cost, lost):
     certain = loans(4, bank=NAMES, ead=6, pd=[0, 0.5, 0.5, 0], loans=np.inf)
     changes = sections(terms={"bankruptcy_cost": cost}, model={"loading": 0, "confidence": [0.9]})
     found = results(certain, 1000, **changes).squeeze("scenario")
-    for name in ("contagion_loss", "contagion_after_expected_loss"):
+    for name in ("contagion_loss", "central_contagion_loss"):
         assert found[name].values == pytest.approx(lost, abs=5e-5)
     assert found["capital_ratio"].values == pytest.approx(np.array([4, -1, -1, 2]) / 20)
     assert found["capital_ratio_after_contagion"].values * 20 == pytest.approx(
         np.array([4, -1, -1, 2]) - lost, abs=5e-5
     )
     assert found["bank_default_probability"].values.tolist() == [0, 1, 1, 0]
+    assert found["central_ratio_after_contagion"].values * 20 + lost == pytest.approx([4, -1, -1, 2], abs=5e-5)
+    lack = np.maximum(0.08 * 20 - np.array([4, -1, -1, 2]) + lost, 0)
+    assert found["central_shortfall_after_contagion"].values == pytest.approx(lack, abs=5e-5)
+    assert f"That leaves {(lack > 0).sum()} banks below" in verdict_lines(found.expand_dims("scenario", -1))
     assert found["contagion_loss_se"].max() < 1e-8
 
 
@@ -108,11 +117,21 @@ def test_maximum_entropy_meets_any_totals_that_some_debts_have(banks, seed, apar
         (DEBTS, {}, {}),
         (DEBTS, {"lgd": 0.4, "threshold": 0.02}, {"simulation": {"sampling": "tail"}}),
         ("maximum_entropy", {"bankruptcy_cost": 0.15, "threshold": 0.03}, YEARS),
+        (
+            DEBTS,
+            {"bankruptcy_cost": 0.1},
+            {"simulation": {"cutoff_sampler": "gibbs"}, "scenarios": {"bad": {"cutoffs": {"S": 0.5}}}},
+        ),
     ],
 )
 def test_clearing_on_simulated_paths_agrees_with_a_plain_twin(interbank, terms, changes):
-    given = sections(interbank, terms, scenarios={"bad": {"pd_scale": 2}}, **changes)
-    found = results(BOOK, 4000, **given).sel(scenario="bad")
+    given = sections(interbank, terms, **{"scenarios": {"bad": {"pd_scale": 2}}} | changes)
+    found, chain = results(BOOK, 4096, **given).sel(scenario="bad"), sg.check(exercise(BOOK, **given)).chain(1)
+
+    def error(values):
+        by_chain = (values * weight).reshape(*values.shape[:-1], -1, chain).sum(axis=-1)
+        return by_chain.std(axis=-1) * by_chain.shape[-1] ** 0.5
+
     debts, weight = matrix_of(exercise(BOOK, **given)), found["weight"].values
     capital, rwa = plain_capital(found, given["banks"], changes.get("capital", {}))
     floor, liabilities = terms.get("threshold", 0) * rwa[-1], (BANKS["total_assets"] - BANKS["capital"]).to_numpy()
@@ -123,10 +142,12 @@ def test_clearing_on_simulated_paths_agrees_with_a_plain_twin(interbank, terms, 
     by_path = {"contagion_loss": lost, "contagion_caused": unpaid * debts.sum(axis=0)[:, None]}
     for name, values in (by_path | {"system_contagion_loss": lost.sum(axis=0)}).items():
         assert found[name].values == pytest.approx(values @ weight, rel=1e-9)
-        assert found[f"{name}_se"].values == pytest.approx((values * weight).std(axis=-1) * 4000**0.5, rel=1e-7)
+        assert found[f"{name}_se"].values == pytest.approx(error(values), rel=1e-7)
     defaulted = capital[-1] - lost < floor[:, None]
     for name, flags in {"breach_probability_after_contagion": breached, "bank_default_probability": defaulted}.items():
-        plain = np.where(flags @ weight > ~flags @ weight, 1 - ~flags @ weight, flags @ weight)
+        likely = flags @ weight > ~flags @ weight
+        plain = np.where(likely, 1 - ~flags @ weight, flags @ weight)
+        assert found[f"{name}_se"].values == pytest.approx(np.where(likely, error(~flags), error(flags)))
         assert found[name].values == pytest.approx(plain, abs=1e-9)
     assert (found["breach_probability_after_contagion"] > found["breach_probability"]).any()
     after = found["capital_ratio"].values - lost @ weight / rwa[-1]
@@ -204,7 +225,7 @@ def test_debts_follow_units_and_consolidation():
         ({"interbank": "max_entropy"}, 'write interbank = "maximum_entropy"'),
         ({"banks": BANKS.drop(columns="total_assets")}, "no total_assets"),
         ({"banks": None}, "needs each bank's capital"),
-        ({"interbank": "maximum_entropy", "banks": BANKS}, "has no interbank_assets"),
+        ({"interbank": "maximum_entropy", "banks": BANKS}, "no interbank_assets for"),
         ({"interbank": "maximum_entropy", "banks": TOTALS.assign(interbank_assets=5)}, "sum to 20, but .* to 28"),
         (
             {
@@ -223,12 +244,18 @@ def test_debts_that_cannot_be_are_refused(changes, message):
 @pytest.mark.parametrize(
     ("changes", "code"),
     [
-        ({"interbank": pd.concat([DEBTS, DEBTS[:1]])}, "debts_repeated"),
+        ({"interbank": pd.concat([DEBTS, DEBTS[:1].assign(amount=0.01)])}, "debts_repeated"),
         ({"interbank": DEBTS.assign(amount=DEBTS["amount"] / 1000)}, "debts_implausible"),
         ({"interbank": DEBTS.rename(columns={"lender": "borrower", "borrower": "lender"})}, "debts_beyond_totals"),
         ({"terms": {"lgd": 0.4, "bankruptcy_cost": 0.1}}, "no_effect"),
         ({"terms": {"threshold": 0.03}}, "no_effect"),
         ({"terms": {"threshold": 0.15, "lgd": 0.4}}, "below_threshold_at_start"),
+        ({"terms": {"threshold": 0.08, "lgd": 0.4}}, "threshold_above_hurdle"),
+        (
+            {"interbank": DEBTS.assign(amount=1e3), "terms": {"lgd": 0.4}, "banks": BANKS.drop(columns="total_assets")},
+            "debts_implausible",
+        ),
+        ({"terms": {"threshold": 0.04, "lgd": 0.4}, "grid": {"hurdle": [0.03, 0.06]}}, "threshold_above_hurdle"),
         ({"book": BOOK.assign(borrower=["B", "", "", ""], loans=1)}, "debts_counted_twice"),
     ],
 )
@@ -244,6 +271,39 @@ def test_edited_totals_count():
     work.banks[["interbank_assets", "interbank_liabilities"]] /= 2
     assert matrix_of(work).sum() == pytest.approx(14)
     assert work.fingerprint != before
+
+
+def test_an_edit_that_removes_the_cause_removes_the_warning():
+    work = exercise(BOOK, **sections(terms={"lgd": 0.4, "threshold": 0.04}, banks=BANKS.assign(capital=0.5)))
+    assert "below_threshold_at_start" in warned(work)
+    work.banks["capital"] = 2.0
+    assert "below_threshold_at_start" not in warned(work)
+
+
+def test_a_ring_that_owes_all_it_has_and_cannot_settle_is_refused():
+    ring = pd.DataFrame({"lender": ["A", "B"], "borrower": ["B", "A"], "amount": 10.0})
+    banks = pd.DataFrame({"bank": ["A", "B"], "total_assets": 11, "capital": 1, "rwa": 10, "income": 0})
+    just_over = loans(2, bank=["A", "B"], ead=2 + 1e-7, pd=0.5, loans=np.inf)
+    with pytest.raises(sg.InputError, match="do not clear"):
+        results(just_over, **sections(ring, banks=banks, model={"loading": 0, "methods": ["irb"]}))
+
+
+def test_the_terminal_shows_the_second_round_beside_the_first_and_reports_say_that_they_do_not(tmp_path, cli):
+    found = sg.run(exercise(BOOK, 2000, **sections(terms={"lgd": 0.5})), store := tmp_path / "store", workers=1)
+    cell = found.squeeze("scenario")
+    for by in ("contagion", "systemic"):
+        written = pd.read_csv(io.StringIO(cli("table", store, "--by", by, "--format", "csv")[1]), index_col="bank")
+        for name in written.columns.drop("scenario"):
+            assert written[name][NAMES].to_numpy() == pytest.approx(cell[name].values, rel=1e-12)
+    before, after = cell["breach_probability"], cell["breach_probability_after_contagion"]
+    text = cli("table", store, "--by", "contagion")[1]
+    lost, error = map(float, re.search(r"a mean of (\S+) ± (\S+) is lost", text).groups())
+    assert abs(lost - cell["contagion_loss"].sum()) <= error
+    assert f"goes from {before.sum():.2f} to {after.sum():.2f}." in text
+    assert f"goes from {before[0]:.2%} to {after[0]:.2%}." in cli("table", store, "--bank", "A")[1]
+    assert "owe each other 28.00" in cli("check", store)[1]
+    page = sg.write_report(store, tmp_path / "report.html", bank="A").read_text()
+    assert "breaches here are before it" in page
 
 
 @pytest.mark.parametrize("sampling", ["plain", "tail"])
@@ -294,3 +354,26 @@ def test_a_breach_that_is_too_rare_to_condition_on_is_said_to_be():
         sg.breaches_given(found, "A")
     with pytest.warns(sg.StressgridWarning, match="too few to trust"):
         sg.breaches_given(found, "B")
+
+
+def test_a_bank_that_breaches_only_by_contagion_has_chances_for_that_round_alone(tmp_path, cli):
+    changes = sections(terms={"lgd": 0.8}, banks=BANKS)
+    sg.run(exercise(BOOK.assign(pd=[0, 0.06, 0.06, 0.06]), 2000, **changes), tmp_path / "store", workers=1)
+    found = sg.breaches_given(tmp_path / "store", "A")
+    assert found.probability == 0 < found.probability_after_contagion
+    assert found.banks["conditional_probability"].isna().all()
+    text = cli("explain", tmp_path / "store", "--given", "A")[1]
+    assert "With contagion its probability is" in text and "n/a" not in text
+    assert "only the last counts" in cli("explain", tmp_path / "store", "--given", "B", "--given=A")[2]
+
+
+def test_blocks_of_banks_condensing_and_a_precision_keep_the_two_sides_equal(monkeypatch, tmp_path):
+    book = BOOK.loc[BOOK.index.repeat(2000)].assign(ead=np.linspace(0.004, 0.009, 8000), loans=1)
+    work = exercise(book, 2000, simulation={"condense": 0.05, "precision": 0.02}, **sections())
+    whole = sg.run(work, tmp_path / "whole", workers=1)
+    monkeypatch.setattr(planning, "BLOCK_BYTES", 1)
+    assert sg.check(work).blocks == 4
+    names = [*ADDED, "contagion_caused"]
+    assert_same_bits(sg.run(work, tmp_path / "blocks", workers=1)[names], whole[names])
+    assert whole.attrs["paths"] > 2000 and whole["condensed_share"].any()
+    assert 0 < whole["contagion_loss"].sum() == pytest.approx(whole["contagion_caused"].sum())

@@ -8,7 +8,7 @@ import pytest
 import stressgrid as sg
 from stressgrid.engine import sampling
 from stressgrid.engine.probe import Probe
-from stressgrid.models.breaches import Estimate
+from stressgrid.models.frequencies import Estimate
 from stressgrid.store import findings, records
 from support import mixed_book, mixed_exercise
 

@@ -7,7 +7,7 @@ import xarray as xr
 from stressgrid.api.forms import ExerciseLike, need_whole, plan_of, unstored_plan
 from stressgrid.engine import paths
 from stressgrid.engine.arrays import lazy_results
-from stressgrid.engine.joint_breaches import JointBreaches, joint_breaches
+from stressgrid.engine.joint_breaches import PLAIN_PROBABILITIES, JointBreaches, joint_breaches
 from stressgrid.engine.stored import StoredRun
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError
@@ -51,7 +51,8 @@ def breaches_given(store: Results, bank: str, scenario: str = "baseline") -> Joi
         workspace = StoredRun(opened.url, opened.run).open()
     if isinstance(store, xr.Dataset):
         need_whole(store, workspace.plan)
-        results = results.assign({name: store[name] for name in store.data_vars if str(name).startswith("breach_")})
+        # If these are computed already, results with no store need not simulate them again.
+        results = results.assign({name: store[name] for name in PLAIN_PROBABILITIES if name in store})
     return joint_breaches(workspace, results, bank, scenario)
 
 

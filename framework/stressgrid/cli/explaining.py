@@ -19,7 +19,7 @@ from stressgrid.cli.console import (
     tell,
     top_rows,
 )
-from stressgrid.cli.messages import repeat_findings, tell_caveats
+from stressgrid.cli.messages import point_to_notes, repeat_findings, tell_caveats
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,36 +103,56 @@ def explain(
 
 
 def _breaches_given(store: str, bank: str, scenario: str, top: int, form: Format | None, out: Path | None) -> None:
-    from stressgrid.report import chances, formats, horizon
     from stressgrid.report.grid import opened
-    from stressgrid.report.text import as_text
 
     results = opened(store)
     found = sg.breaches_given(store, bank, scenario)
 
     def text() -> str:
-        several_years, others = horizon.over_years(results), found.banks
-        chance = formats.with_error(100 * found.probability, 100 * found.probability_se, 0)
-        name, cell = formats.printable(bank), list(results["scenario"].values).index(scenario)
-        lines = [
-            f"{formats.printable(scenario)}: {name} breaches its hurdle{' in some year' * several_years} with a "
-            f"probability of {chance}%, {chances.given_cell(results, cell)}."
-        ]
-        if found.probability:
-            then, always = (others[name].sum() for name in ("conditional_probability", "breach_probability"))
-            lines.append(
-                f"When it does, the mean number of other banks that breach is {then:,.2f} of {len(others):,}, "
-                f"against {always:,.2f} over all paths."
-            )
-        title = f"The top {top} of {len(others):,}:\n" * (len(others) > top)
-        note = "Chances are ± one standard error. Before contagion, banks breach together through shared risks alone."
-        return "\n".join([*lines, "", f"{title}{as_text(others.head(top), over_years=several_years)}", note])
+        return _joint_text(found, results, top)
 
     emit(found.banks, form, out, text)
     if out is not None:
         show(text())
     tell_caveats(results)
     repeat_findings(results)
+    point_to_notes(results)
+
+
+def _joint_text(found: "sg.JointBreaches", results: "xr.Dataset", top: int) -> str:
+    from stressgrid.report import chances, contagion, formats, horizon
+    from stressgrid.report.text import as_text
+
+    def chance(probability: float, error: float | None) -> str:
+        return f"{formats.with_error(100 * probability, 100 * (error or 0), 0)}%"
+
+    others, several_years = found.banks, horizon.over_years(results)
+    when, cell = " in some year" if several_years else "", list(results["scenario"].values).index(found.scenario)
+    lines = [
+        f"{formats.printable(found.scenario)}: {formats.printable(found.bank)} breaches its hurdle{when} with a "
+        f"probability of {chance(found.probability, found.probability_se)}, {chances.given_cell(results, cell)}."
+    ]
+    if found.probability:
+        then, always = (others[name].sum() for name in ("conditional_probability", "breach_probability"))
+        lines.append(
+            f"When it does, the mean number of other banks that breach is {then:,.2f} of {len(others):,}, "
+            f"against {always:,.2f} over all paths."
+        )
+    else:
+        others = others.drop(columns=["conditional_probability", "conditional_probability_se"])
+    if found.probability_after_contagion is not None:
+        after = chance(found.probability_after_contagion, found.probability_after_contagion_se)
+        then = others["conditional_probability_after_contagion"].sum()
+        lines.append(f"With contagion its probability is {after}, and a mean of {then:,.2f} others breach with it.")
+    which = f"The {top} of {len(others):,} banks" if len(others) > top else "First the banks"
+    lines.append(f"\n{which} whose chance rises most:")
+    lines.append(as_text(others.head(top), over_years=several_years))
+    notes = ["Chances are ± one standard error."]
+    if found.probability_after_contagion is None:
+        notes.append("Banks breach together through shared risks alone, as the exercise has no [contagion].")
+    else:
+        notes += contagion.on_debts(results)
+    return "\n".join([*lines, " ".join(notes)])
 
 
 def _segment_columns(results: "xr.Dataset", by: list[str]) -> list[str]:

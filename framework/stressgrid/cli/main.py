@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +13,7 @@ from stressgrid.cli.garbage import few_full_searches
 from stressgrid.cli.interrupts import interruptible
 from stressgrid.engine.process import with_stack_room
 from stressgrid.errors import StressgridError
+from stressgrid.findings import Finding, announce
 from stressgrid.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -37,6 +39,21 @@ def _options(
     """System-wide bank credit stress tests. Start with `stressgrid demo`, or `stressgrid init DIR`."""
 
 
+def _warn_of_repeats(arguments: list[str]) -> None:
+    """Of an option that takes one value, only the last counts."""
+    times = Counter(argument.partition("=")[0] for argument in arguments if argument.startswith("--"))
+    if max(times.values(), default=0) < 2:
+        return
+    command: Any = typer.main.get_command(app)
+    for argument in arguments:
+        command = getattr(command, "commands", {}).get(argument, command)
+    for option in command.params:
+        for name in option.opts:
+            if times[name] > 1 and not (option.multiple or option.is_flag):
+                text = f"{name} is given {times[name]} times, and only the last counts. Give it once."
+                announce(Finding("no_effect", "warning", text, confidential=False))
+
+
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     if "--debug" in arguments:  # Anywhere on the line, and for the workers too.
@@ -46,6 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
     status: Any = 0
     try:
         with interruptible(), few_full_searches(), messages.shown():
+            _warn_of_repeats(arguments)
             with_stack_room(app, [argument for argument in arguments if argument != "--debug"], prog_name="stressgrid")
     except SystemExit as end:
         status = end.code

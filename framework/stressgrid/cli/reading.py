@@ -40,7 +40,7 @@ LEFT_OUT = {
     ],
     "method": ["group", "sector_hhi_pd_weighted"],
     "cause": ["group", "income"],
-    "contagion": ["group", "capital_ratio_after_contagion_se"],
+    "contagion": ["group", "central_shortfall_after_contagion", "capital_ratio_after_contagion_se"],
 }
 
 

@@ -1,4 +1,4 @@
-"""Interbank debts after expected losses: what they cost each bank, and what each bank's default would cost the rest."""
+"""Interbank debts in the central case, where every bank has just its expected loss, and what each default would add."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from stressgrid.engine.outturn import Outturn
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import contagion
 from stressgrid.models.arrays import Floats
-from stressgrid.models.capital import Ledger
+from stressgrid.models.capital import Ledger, lack
 from stressgrid.models.contagion import Network
 from stressgrid.quantities import AMOUNT, FRACTION, declare
 
@@ -14,10 +14,16 @@ VARIABLES = {
     **declare(
         "bank scenario",
         AMOUNT,
-        contagion_after_expected_loss="Loss on interbank claims, if every bank has just its expected loss",
+        central_contagion_loss="Loss on interbank claims, if every bank has just its expected loss",
+        central_shortfall_after_contagion="Capital missing to the hurdle in any year, or at the end after that loss",
         contagion_if_default="What the other banks lose if this one defaults outright, with all knock-on losses",
     ),
-    **declare("bank scenario", FRACTION, further_defaults="Number of other banks that default if this one does"),
+    **declare(
+        "bank scenario",
+        FRACTION,
+        central_ratio_after_contagion="Capital ratio less the central contagion loss",
+        further_defaults="Number of other banks that default if this one does",
+    ),
 }
 RATIO = declare(
     "bank scenario", FRACTION, errors=True, capital_ratio_after_contagion="Capital ratio less the mean contagion loss"
@@ -37,8 +43,13 @@ def values(inputs: Inputs, rolled: Outturn) -> dict[str, Floats]:
     for cell, capital in enumerate(rolled.position.capital[-1]):
         ledger = Ledger(*(item[:, cell] for item in rolled.ledger))
         by_cell.append(contagion.stakes(network_of(inputs, ledger), capital))
+    lost, position = np.array([stakes.lost for stakes in by_cell]), rolled.position
+    ratio = position.ratio[-1] - lost / rolled.ledger.rwa[-1]
+    shortfall = lack(position.headroom[-1] - lost, ratio, rolled.ledger.hurdle[-1])
     return {
-        "contagion_after_expected_loss": np.array([stakes.lost for stakes in by_cell]),
+        "central_contagion_loss": lost,
+        "central_ratio_after_contagion": ratio,
+        "central_shortfall_after_contagion": np.maximum(rolled.shortfall, shortfall),
         "contagion_if_default": np.array([stakes.loss_to_others for stakes in by_cell]),
         "further_defaults": np.array([stakes.further_defaults for stakes in by_cell]),
     }

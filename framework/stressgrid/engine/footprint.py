@@ -266,7 +266,8 @@ class OnPaths:
         packed = (self.cells + 2) * costs.path_bytes(design, plan.keep) * plan.chunk  # A file holds a whole chunk.
         kept = self._series(banks) * (HISTOGRAM_BYTES + KEEPING_BYTES * self._kept(paths))
         splitting = 8 * 8 * VALUES_AT_ONCE * years * (cube and design.condensed)
-        clearing = paths * banks * (10 + 2 * self.cells) * bool(design.contagion)  # One cell's capital, and all flags.
+        # One cell's capital, and all cells' flags.
+        clearing = paths * banks * (10 + 2 * self.cells) if design.contagion else 0
         return self.cells * paths * losses + packed + kept + splitting + clearing + self._simulating(paths)
 
     @property

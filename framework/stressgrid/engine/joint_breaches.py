@@ -8,10 +8,12 @@ import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.delayed import Delayed
 
 from stressgrid import display
 from stressgrid.engine.contagion import network_of
 from stressgrid.engine.ledger import ledger_of
+from stressgrid.engine.plan import Plan
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import InputError, count, one_of
 from stressgrid.findings import warn
@@ -27,6 +29,7 @@ ROUNDS = {
     "breach_probability": "conditional_probability",
     "breach_probability_after_contagion": "conditional_probability_after_contagion",
 }
+PLAIN_PROBABILITIES = [name + ending for name in ROUNDS for ending in ("", "_se")]
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,9 +45,11 @@ class JointBreaches(display.Summarized):
     probability, probability_se : float
         The chance that it breaches, and its standard error.
     banks : pandas.DataFrame
-        The others, with the likeliest first: ``breach_probability``, ``conditional_probability``, and their errors.
-        With ``[contagion]`` both also come ``_after_contagion``, where breaches of the second round count too, the
-        given bank's among them.
+        The others, those whose chance rises most first: ``breach_probability``, ``conditional_probability``, and
+        their errors. With ``[contagion]`` both also come ``_after_contagion``, where breaches of the second round
+        count too, the given bank's among them.
+    probability_after_contagion, probability_after_contagion_se : float or None
+        The chance that it breaches in either round. None without ``[contagion]``.
 
     Examples
     --------
@@ -58,12 +63,14 @@ class JointBreaches(display.Summarized):
     probability: float
     probability_se: float
     banks: pd.DataFrame
+    probability_after_contagion: float | None = None
+    probability_after_contagion_se: float | None = None
 
     def _summary(self) -> display.Summary:
         chances = self.banks.set_index("bank")["conditional_probability"].dropna()
         lines = {
             "Its own chance": f"{self.probability:.2%}",
-            "Then likeliest": display.first_few([f"{bank} ({chance:.1%})" for bank, chance in chances.items()]),
+            "Then": display.first_few([f"{bank} ({chance:.1%})" for bank, chance in chances.items()]),
         }
         return display.Summary(f"Given that {self.bank} breaches in {self.scenario}", lines, warnings=[], notes=[])
 
@@ -79,20 +86,25 @@ def joint_breaches(workspace: Workspace, results: xr.Dataset, bank: str, scenari
     if len(design.banks) == 1:
         raise InputError(f'"{bank}" is the only bank of these results, so no other can breach with it.')
     cell = results.isel(scenario=index)
-    by_round = _sums_by_round(workspace, cell, index, given)
+    plain = cell[[name for name in PLAIN_PROBABILITIES if name in cell]]
+    plain, by_chunk = dask.compute(plain, _sums_by_chunk(workspace, cell, index, given))
+    by_round = [reduce(add, of_round) for of_round in zip(*by_chunk)]
+    _check_enough([joint.effective_paths(sums, given) for sums in by_round], bank, scenario, plan)
     columns: dict[str, object] = {"bank": design.banks}
-    for (plain, conditional), sums in zip(ROUNDS.items(), by_round):
+    for (name, conditional), sums in zip(ROUNDS.items(), by_round):
         estimate = joint.conditional_probability(sums, given)
-        columns |= {plain: cell[plain].values, f"{plain}_se": cell[f"{plain}_se"].values}
+        columns |= {name: plain[name].values, f"{name}_se": plain[f"{name}_se"].values}
         columns |= {conditional: estimate.mean, f"{conditional}_se": estimate.error}
-    _check_enough([joint.effective_paths(sums, given) for sums in by_round], bank, scenario, plan.paths)
-    table = pd.DataFrame(columns)
-    own, by = table.iloc[given], [name for name in ROUNDS.values() if name in table]
-    others = table.drop(index=given).sort_values(by, ascending=False, kind="stable", ignore_index=True)
-    return JointBreaches(bank, scenario, float(own["breach_probability"]), float(own["breach_probability_se"]), others)
+        rise = estimate.mean - plain[name].values
+    # By the last round's rise, since a bank that breaches anyway is no news.
+    order = [other for other in np.argsort(-rise, kind="stable") if other != given]
+    others = pd.DataFrame(columns).iloc[order].reset_index(drop=True)
+    own = {name.removeprefix("breach_"): float(plain[name][given]) for name in plain.data_vars}
+    return JointBreaches(bank, scenario, banks=others, **own)
 
 
-def _sums_by_round(workspace: Workspace, cell: xr.Dataset, index: int, given: int) -> list[JointSums]:
+def _sums_by_chunk(workspace: Workspace, cell: xr.Dataset, index: int, given: int) -> list[Delayed]:
+    """Each gives the sums of one chunk, for each round."""
     plan = workspace.plan
     ledger = ledger_of(workspace, plan.design.cells[index])
     network = network_of(plan.inputs, ledger) if plan.design.contagion else None
@@ -105,8 +117,7 @@ def _sums_by_round(workspace: Workspace, cell: xr.Dataset, index: int, given: in
         return _of_chunk(loss, weight, ledger, network, given, plan.chain(bundle))
 
     chunks = zip(losses.data.to_delayed().ravel(), weights.data.to_delayed(), strict=True)
-    by_chunk = dask.compute(*(dask.delayed(summed)(loss, weight) for loss, weight in chunks))
-    return [reduce(add, of_round) for of_round in zip(*by_chunk)]
+    return [dask.delayed(summed)(loss, weight) for loss, weight in chunks]
 
 
 def _of_chunk(
@@ -119,15 +130,14 @@ def _of_chunk(
     return [joint.joint_sums(flags, given, weight, chain) for flags in breached]
 
 
-def _check_enough(effective_by_round: list[float], bank: str, scenario: str, paths: int) -> None:
-    fix = 'Choose a harsher scenario, or run more paths, or with sampling = "tail".'
+def _check_enough(effective_by_round: list[float], bank: str, scenario: str, plan: Plan) -> None:
+    fix = "Choose a harsher scenario, or run more paths" + ("." if plan.weighted else ', or with sampling = "tail".')
     if not any(effective_by_round):
-        raise InputError(f'"{bank}" breaches on none of the {count(paths, "path")} of {scenario}.\n  {fix}')
-    for effective, when in zip(effective_by_round, ("", " after contagion")):
-        if effective < FEWEST_PATHS:
+        raise InputError(f'"{bank}" breaches on none of the {count(plan.paths, "path")} of {scenario}.\n  {fix}')
+    for effective, when in zip(effective_by_round, ("", " in either round")):
+        if 0 < effective < FEWEST_PATHS:
             text = (
-                f'The chances given that "{bank}" breaches{when} rest on the worth of {count(round(effective), "path")}'
-                f", too few to trust them or their errors. {fix}"
+                f'"{bank}" breaches{when} on the worth of only {count(round(effective), "path")}, too few to trust the '
+                f"chances given that, or their errors. {fix}"
             )
             warn("few_breaches", text, banks=[bank])
-            break

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import InputError, Problems, count, listing
-from stressgrid.exercise.banks import Terms, later_amounts
+from stressgrid.exercise.banks import Terms, in_exercise_money
 from stressgrid.exercise.columns import known_labels, read_numbers
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
@@ -71,7 +71,7 @@ class BankPaths:
 
         problems = Problems()
         bank, year = self._banks(table, problems), self._years(table, problems)
-        frame = later_amounts(table, pd.DataFrame(read_numbers(table, items, problems)), self.terms, problems)
+        frame = in_exercise_money(table, pd.DataFrame(read_numbers(table, items, problems)), self.terms, problems)
         problems.raise_any()
         labels = {"bank": np.array(self.banks, object)[bank], "year": np.array(self.settings.years)[year]}
         table.refuse_repeats(pd.DataFrame(labels))

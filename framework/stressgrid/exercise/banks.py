@@ -134,7 +134,7 @@ def read_banks(
     return frame
 
 
-def later_amounts(table: Table, frame: pd.DataFrame, terms: Terms, problems: Problems) -> pd.DataFrame:
+def in_exercise_money(table: Table, frame: pd.DataFrame, terms: Terms, problems: Problems) -> pd.DataFrame:
     """In the exercise's unit and currency, the columns of a table that is read after the banks table."""
     names = list(frame)
     if exchange := terms.exchange:

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from stressgrid import display
 from stressgrid.errors import InputError, Problems, count, listing
-from stressgrid.exercise import interbank, unmatched
+from stressgrid.exercise import interbank, interbank_cautions, unmatched
 from stressgrid.exercise.bank_paths import BankPaths
 from stressgrid.exercise.banks import as_judged, open_banks, read_banks, read_factor_weights
 from stressgrid.exercise.building import Built, build
@@ -302,9 +302,7 @@ class Exercise(display.Summarized):
                 )
         problems.raise_any()
         self._listed_debts = interbank.read(settings, sources, self.banks, loans.terms)
-        with collecting():  # Only to refuse bad debts now. Their findings come with each build, after any edits.
-            interbank.checked(settings, self.banks, self._listed_debts)
-        interbank.warn_of_loans_to_banks(settings, self.exposures)
+        interbank.to_clear(settings, self.banks, self._listed_debts)  # To refuse them now, and not at the first run.
         unmatched.warn_of_idle_columns(data, sources.read, macro)
         unmatched.warn_of_idle_sheets(data, sources)
         unmatched.warn_of_ignored_columns(sources.read, data.columns, settings.model)
@@ -370,6 +368,8 @@ class Exercise(display.Summarized):
                 warn("no_effect", text, confidential=False)
             checked = self._as_read.with_edits(tables, self.settings, self._expander.maker.supplies)
             supplied = self._supplied_for(checked.exposures)
+            debts = interbank.to_clear(self.settings, checked.banks, self._listed_debts)
+            interbank_cautions.check(self.settings, checked.banks, checked.exposures, self.cells, debts)
             built = build(
                 self.settings,
                 checked,
@@ -378,7 +378,7 @@ class Exercise(display.Summarized):
                 self._volatility,
                 self.factor_weights,
                 self._ratings,
-                interbank.checked(self.settings, checked.banks, self._listed_debts),
+                debts,
                 rules,
             )
         self.findings = self._found_in_reading + found

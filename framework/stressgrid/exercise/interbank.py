@@ -1,12 +1,12 @@
-"""The debts among the banks: read from a table or estimated from their totals, and held against their accounts."""
+"""The debts among the banks: read from a table or estimated from their totals, and refused if they cannot be."""
 
 import os
 
 import numpy as np
 import pandas as pd
 
-from stressgrid.errors import InputError, Problems, count, listing, suggest
-from stressgrid.exercise.banks import INTERBANK_TOTALS, Terms, as_judged, later_amounts
+from stressgrid.errors import InputError, Problems, count, listing
+from stressgrid.exercise.banks import INTERBANK_TOTALS, Terms, as_judged, in_exercise_money
 from stressgrid.exercise.columns import known_labels, out_of_range
 from stressgrid.exercise.settings import MAXIMUM_ENTROPY, Contagion, ExerciseFile
 from stressgrid.exercise.sources import Sources
@@ -20,8 +20,6 @@ from stressgrid.tables.table import Table
 
 KIND, COLUMNS = "interbank", ["lender", "borrower", "amount"]
 ROUNDED = 1e-6  # Two sums that should be equal may differ by this share.
-LEAST_TO_RWA = 0.001  # All debts together. Less than that is more likely a wrong unit.
-MOST_TOTALS_MISS = 0.01  # Of a bank's own totals, by which its listed debts may exceed them.
 
 
 def read(settings: ExerciseFile, sources: Sources, banks: pd.DataFrame, terms: Terms) -> Debts | None:
@@ -39,9 +37,9 @@ def read(settings: ExerciseFile, sources: Sources, banks: pd.DataFrame, terms: T
     )
     amount = table.full_numbers("amount")
     problems += out_of_range(table, "amount", amount, AMOUNT)
-    rows["amount"] = later_amounts(table, pd.DataFrame({"amount": amount}), terms, problems)["amount"]
+    rows["amount"] = in_exercise_money(table, pd.DataFrame({"amount": amount}), terms, problems)["amount"]
     problems.raise_any()
-    _state_repeats(table, rows)
+    _warn_of_repeats(table, rows)
     rows = _consolidated(table, rows, terms.subsidiaries)
     lender, borrower = (banks.index.get_indexer(rows[role]) for role in ("lender", "borrower"))
     return Debts.listed(len(banks), lender, borrower, rows["amount"].to_numpy(float))
@@ -65,18 +63,17 @@ def _banks_in(table: Table, role: str, known: list[str], problems: Problems) -> 
     return np.asarray(known_labels(table, table.labels(role), known, role, home, problems), object)
 
 
-def _state_repeats(table: Table, rows: pd.DataFrame) -> None:
-    if (twice := (rows.duplicated() & (rows["amount"] > 0)).to_numpy()).any():
-        first = rows[twice].iloc[0]
-        more = f" So do {count(int(twice.sum()) - 1, 'more row')}." if twice.sum() > 1 else ""
-        warn(
-            "debts_repeated",
-            f"{table.source}, row {table.rows[twice][0]} repeats an earlier one in lender, borrower and amount.{more} "
-            "Both count. If lender and borrower each reported the debt, keep one row.",
-            banks=[first["lender"], first["borrower"]],
-        )
-    elif pairs := int(rows.duplicated(["lender", "borrower"]).sum()):
-        note("debts_summed", f"{table.source}: {count(pairs, 'row')} added to an earlier one of the same two banks.")
+def _warn_of_repeats(table: Table, rows: pd.DataFrame) -> None:
+    if not (again := (rows.duplicated(["lender", "borrower"]) & (rows["amount"] > 0)).to_numpy()).any():
+        return
+    first = rows[again].iloc[0]
+    more = f" So do {count(int(again.sum()) - 1, 'more row')}." if again.sum() > 1 else ""
+    warn(
+        "debts_repeated",
+        f"{table.source}, row {table.rows[again][0]} has the lender and borrower of an earlier one.{more} All are "
+        "added up, which is wrong if they are of two dates, or if both banks reported one debt. Give a pair one row.",
+        banks=[first["lender"], first["borrower"]],
+    )
 
 
 def _consolidated(table: Table, rows: pd.DataFrame, parents: dict[str, str]) -> pd.DataFrame:
@@ -88,23 +85,23 @@ def _consolidated(table: Table, rows: pd.DataFrame, parents: dict[str, str]) -> 
     return heads[~within]
 
 
-def checked(settings: ExerciseFile, banks: pd.DataFrame, listed: Debts | None) -> Debts | None:
-    """The debts that are cleared. `listed` are those that were read, if any were."""
-    if (contagion := settings.contagion) is None:
+def to_clear(settings: ExerciseFile, banks: pd.DataFrame, listed: Debts | None) -> Debts | None:
+    """`listed` are the debts that were read, if any were. `banks` may have been edited since."""
+    if settings.contagion is None:
         return None
-    source = banks.attrs.get("source", "The banks table")
-    accounts = as_judged(banks, settings).reindex(columns=["capital", "rwa", "hurdle", "total_assets"])
+    accounts = accounts_of(banks, settings)
     if accounts[["capital", "rwa"]].isna().any(axis=None):
         raise InputError(
             "[contagion] needs each bank's capital and RWA.\n  Give them in a table under [data] banks, or remove it."
         )
+    source = banks.attrs.get("source", "The banks table")
     debts = _estimated(source, banks) if listed is None else listed
-    _check_balance_sheets(source, accounts, debts, contagion)
-    if listed is not None:
-        _warn_beyond_totals(source, banks, listed)
-    _warn_of_size(accounts, debts)
-    _warn_of_terms(contagion, accounts)
+    _check_balance_sheets(source, accounts, debts, settings.contagion)
     return debts
+
+
+def accounts_of(banks: pd.DataFrame, settings: ExerciseFile) -> pd.DataFrame:
+    return as_judged(banks, settings).reindex(columns=["capital", "rwa", "hurdle", "total_assets"]).astype(float)
 
 
 def _estimated(source: str, banks: pd.DataFrame) -> Debts:
@@ -112,8 +109,8 @@ def _estimated(source: str, banks: pd.DataFrame) -> Debts:
     for name in INTERBANK_TOTALS:
         if lacking := list(totals.index[totals[name].isna()]):
             raise InputError(
-                f'{source}: {listing(lacking)} has no {name}, which interbank = "{MAXIMUM_ENTROPY}" needs.\n'
-                f"  Fill it in, with 0 for none. {'' if name in banks else suggest(name, banks.columns)}".rstrip()
+                f'{source}: no {name} for {listing(lacking)}, which interbank = "{MAXIMUM_ENTROPY}" needs.\n'
+                "  Fill it in, with 0 for none."
             )
     lent, owed = totals.to_numpy().T
     if abs(lent.sum() - owed.sum()) > ROUNDED * max(lent.sum(), owed.sum()):
@@ -131,12 +128,6 @@ def _estimated(source: str, banks: pd.DataFrame) -> Debts:
             f"{owed.sum() - owed[bank]:,.10g} in all. It would have to lend to itself.\n"
             "  Count only what these banks owe each other, without debts within a group."
         )
-    note(
-        "debts_estimated",
-        "Interbank debts are spread as evenly as the banks' totals allow. Real ones are more concentrated, so one "
-        "bank's default is likely to hurt a few lenders more than this shows.",
-        confidential=False,
-    )
     return maximum_entropy(lent, owed)
 
 
@@ -148,8 +139,8 @@ def _check_balance_sheets(source: str, accounts: pd.DataFrame, debts: Debts, con
 
     if contagion.lgd is None and (lacking := names(np.isnan(assets) & (owed > 0))):
         problems.append(
-            f"{source}: {listing(lacking)} has interbank debts but no total_assets, from which its lenders' recovery "
-            "is found.\n  Fill it in, or give [contagion] a fixed lgd."
+            f"{source}: no total_assets for {listing(lacking)}. What a borrower's lenders recover is found from "
+            "them.\n  Fill it in, or give [contagion] a fixed lgd."
         )
     sides = (
         (owed, assets - accounts["capital"].to_numpy(), "owes", "liabilities, which are total_assets less capital,"),
@@ -164,55 +155,3 @@ def _check_balance_sheets(source: str, accounts: pd.DataFrame, debts: Debts, con
                 "  Check the units of the interbank amounts, and that lenders and borrowers are not swapped."
             )
     problems.raise_any()
-
-
-def _warn_beyond_totals(source: str, banks: pd.DataFrame, debts: Debts) -> None:
-    """A bank may have more with banks outside the exercise, but not less."""
-    for name, summed in zip(INTERBANK_TOTALS, (debts.lent, debts.owed)):
-        if name in banks and (beyond := list(banks.index[summed > banks[name] * (1 + MOST_TOTALS_MISS)])):
-            warn(
-                "debts_beyond_totals",
-                f"For {listing(beyond)}, the table of debts sums to more than the {name} in {source}. The table "
-                "counts. Check that lenders and borrowers are not swapped.",
-                banks=beyond,
-            )
-
-
-def _warn_of_size(accounts: pd.DataFrame, debts: Debts) -> None:
-    share = debts.lent.sum() / accounts["rwa"].sum()
-    if not share:
-        warn("no_effect", "[contagion] has no effect, as no bank owes another anything.", confidential=False)
-    elif share < LEAST_TO_RWA:
-        warn("debts_implausible", f"All interbank debts together are only {100 * share:.2g}% of RWA. Check their unit.")
-
-
-def _warn_of_terms(contagion: Contagion, accounts: pd.DataFrame) -> None:
-    if contagion.lgd is not None and contagion.bankruptcy_cost:
-        text = "[contagion] bankruptcy_cost has no effect, as lgd fixes what lenders lose. Keep one."
-        warn("no_effect", text, confidential=False)
-    if contagion.threshold and contagion.lgd is None and not contagion.bankruptcy_cost:
-        text = (
-            "[contagion] threshold has no effect on losses, as a bank with any capital left repays in full. Give "
-            "bankruptcy_cost or lgd too."
-        )
-        warn("no_effect", text, confidential=False)
-    if below := list(accounts.index[accounts["capital"] < contagion.threshold * accounts["rwa"]]):
-        warn(
-            "below_threshold_at_start",
-            f"The reported ratio of {listing(below)} is below the threshold of {contagion.threshold:.2%} under "
-            "[contagion], so it defaults with no loss at all.",
-            banks=below,
-        )
-
-
-def warn_of_loans_to_banks(settings: ExerciseFile, exposures: pd.DataFrame) -> None:
-    if settings.contagion is None or "borrower" not in exposures:
-        return
-    to_bank = exposures["borrower"].isin(exposures["bank"].cat.categories)
-    if borrowers := sorted(set(exposures["borrower"][to_bank])):
-        warn(
-            "debts_counted_twice",
-            f"The exposures have loans to {listing(borrowers)}, by the name of a bank. If those are among the "
-            "interbank debts too, they can be lost twice. Leave them out of the exposures.",
-            banks=borrowers,
-        )

@@ -1,7 +1,7 @@
 """Who falls below the hurdle on each path."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,24 +9,12 @@ import numpy as np
 from stressgrid.models.arrays import Floats, Ints, Mask, ratio, sum_by
 from stressgrid.models.capital import Ledger, are_linear, roll_forward, roll_year, room_for_losses, side_by_side
 from stressgrid.models.compiled import compiled, inlined
-from stressgrid.models.sums import UNIT, ExactSum, joined_digits, sum_in_digits, sum_in_units, units
+from stressgrid.models.frequencies import Counts, Estimate, chain_squares, mean_and_error, probability
+from stressgrid.models.sums import UNIT, ExactSum, Sums, joined_digits, sum_in_digits, sum_in_units, units
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
-    """Sums of weights over the paths on which something happens, as (cell, bank), and over all paths."""
-
-    flagged: ExactSum
-    flagged_squares: ExactSum
-    all_paths: ExactSum
-    all_squares: ExactSum
-
-    def __add__(self, other: "Counts") -> "Counts":
-        return Counts(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
-
-
-@dataclass(frozen=True, eq=False)
-class BreachSums:
+class BreachSums(Sums):
     """Sums of weights over paths, with cells on the first axis. Squares are those of the sums over each chain."""
 
     breached: ExactSum  # By year and bank, on one axis: the paths with a breach by the end of that year.
@@ -36,14 +24,6 @@ class BreachSums:
     together: ExactSum  # By the number of banks below their hurdle.
     shortfall: ExactSum  # Of the system, as a share of the cell's `bound`, by digit.
     shortfall_squares: ExactSum
-
-    def __add__(self, other: "BreachSums") -> "BreachSums":
-        return BreachSums(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
-
-
-class Estimate(NamedTuple):
-    mean: Floats
-    error: Floats
 
 
 def count_breaches(
@@ -131,7 +111,7 @@ def _breaches_by_year(
             for path in range(paths):
                 total += whole[path] * (worst[path] > 0)
                 square += squared[path] * (worst[path] > 0)
-            sums[year, bank], squares[year, bank] = total, square if chain == 1 else _chain_squares(worst, chain)
+            sums[year, bank], squares[year, bank] = total, square if chain == 1 else chain_squares(worst, chain)
         for path in range(paths):
             below[path] += worst[path] > 0
             shortfall[path] += worst[path]
@@ -153,18 +133,6 @@ def _entry(ledger: Ledger, year: int, bank: int) -> Ledger:
         ledger.tax_rate[year, bank],
         ledger.payout[year, bank],
     )
-
-
-@inlined
-def _chain_squares(shortfall: Floats | Mask, chain: int) -> int:
-    """In units: the squares of the numbers of breaches in each chain. Chains have no weights."""
-    total = 0
-    for first in range(0, len(shortfall), chain):
-        breaches = 0
-        for lacking in shortfall[first : first + chain]:
-            breaches += lacking > 0
-        total += breaches * breaches
-    return total * int(UNIT)
 
 
 class Standing(NamedTuple):
@@ -200,31 +168,6 @@ def _stand(losses: Floats, ledger: Ledger, capital: Floats, breached: Mask) -> N
                 below[path] |= position.shortfall > 0
 
 
-def count(by_cell: Sequence[Mask], weight: Floats, chain: int) -> Counts:
-    """Each cell's flags are (bank, path)."""
-    whole, squared, cells = units(weight), units(weight**2), len(by_cell)
-    flagged, squares = np.stack([_count(flags, whole, squared, chain) for flags in by_cell], axis=1)
-    all_paths, all_squares = np.full((cells, 1), whole.sum()), np.full((cells, 1), squared.sum())
-    return Counts(ExactSum(flagged), ExactSum(squares), ExactSum(all_paths), ExactSum(all_squares))
-
-
-@compiled
-def _count(flags: Mask, whole: Ints, squared: Ints, chain: int) -> tuple[Ints, Ints]:
-    sums, squares = np.zeros(len(flags), np.int64), np.zeros(len(flags), np.int64)
-    for bank in range(len(flags)):
-        own, total, square = flags[bank], 0, 0
-        for path in range(len(own)):
-            total += whole[path] if own[path] else 0
-            square += squared[path] if own[path] else 0
-        sums[bank], squares[bank] = total, square if chain == 1 else _chain_squares(own, chain)
-    return sums, squares
-
-
-def mean_and_error(sums: Floats, squares: Floats, paths: int, chain: int) -> Estimate:
-    total = sums / UNIT
-    return Estimate(total / paths, np.sqrt(np.maximum(squares / UNIT - total**2 * chain / paths, 0)) / paths)
-
-
 def relative_shortfall(sums: BreachSums, paths: int, chain: int) -> Estimate:
     """By cell, as a share of its bound."""
     shortfall, squares = joined_digits(sums.shortfall.total()), joined_digits(sums.shortfall_squares.total())
@@ -233,17 +176,6 @@ def relative_shortfall(sums: BreachSums, paths: int, chain: int) -> Estimate:
 
 def breach_probability(sums: BreachSums, paths: int, chain: int) -> Estimate:
     return probability(Counts(sums.breached, sums.breached_squares, sums.all_paths, sums.all_squares), paths, chain)
-
-
-def probability(sums: Counts, paths: int, chain: int) -> Estimate:
-    """Weights only average 1, so a likely breach is measured by the paths that escape it."""
-    breached, squares = sums.flagged.total(), sums.flagged_squares.total()
-    breach = mean_and_error(breached, squares, paths, chain)
-    if chain > 1:
-        return breach
-    escape = mean_and_error(sums.all_paths.total() - breached, sums.all_squares.total() - squares, paths, chain)
-    likely = breach.mean > escape.mean
-    return Estimate(np.where(likely, 1 - escape.mean, breach.mean), np.where(likely, escape.error, breach.error))
 
 
 def failure_count_probability(sums: BreachSums, paths: int) -> Floats:

@@ -4,18 +4,19 @@ A bank defaults if its capital is below a floor. Its lenders then lose a share o
 below theirs. Starting from no default, shares only rise, so they end at the least losses that are consistent.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from stressgrid.errors import InputError
 from stressgrid.models.arrays import Floats, Ints, Mask, ratio
-from stressgrid.models.breaches import Counts, Estimate, Standing, count, mean_and_error
+from stressgrid.models.breaches import Standing
 from stressgrid.models.capital import ROUNDING, Ledger
 from stressgrid.models.compiled import compiled, inlined, subroutine
+from stressgrid.models.frequencies import Counts, Estimate, count, mean_and_error
 from stressgrid.models.interbank import Debts
-from stressgrid.models.sums import UNIT, ExactSum, joined_digits
+from stressgrid.models.sums import UNIT, ExactSum, Sums, joined_digits
 
 SETTLED = 1e-13  # An unpaid share that would rise by less has stopped changing.
 MOST_ROUNDS = 100_000
@@ -112,22 +113,29 @@ def stakes(network: Network, capital: Floats) -> Stakes:
 
 @compiled
 def _stakes(network: Network, capital: Floats, found: Stakes) -> bool:
-    unpaid, lost = np.empty(len(capital)), np.empty(len(capital))
-    settled = _clear(network, capital, unpaid, found.lost)
+    settled = _clear(network, capital, np.empty(len(capital)), found.lost)
     for bank in range(len(capital)):
-        own = capital[bank]
-        for sign in (1.0, -1.0):  # It defaults, and then it is rescued.
-            capital[bank] = -sign * BOUNDLESS
-            settled &= _clear(network, capital, unpaid, lost)
-            loss, defaults = 0.0, 0
-            for other in range(len(capital)):
-                if other != bank:
-                    loss += lost[other]
-                    defaults += capital[other] - lost[other] < network.floor[other]
-            found.loss_to_others[bank] += sign * loss
-            found.further_defaults[bank] += sign * defaults
-        capital[bank] = own
+        loss, defaults, settled_in_default = _others_with(network, capital, bank, -BOUNDLESS)
+        loss_anyway, defaults_anyway, settled_in_rescue = _others_with(network, capital, bank, BOUNDLESS)
+        found.loss_to_others[bank] = loss - loss_anyway
+        found.further_defaults[bank] = defaults - defaults_anyway
+        settled = settled and settled_in_default and settled_in_rescue
     return settled
+
+
+@subroutine
+def _others_with(network: Network, capital: Floats, bank: int, own_capital: float) -> tuple[float, int, bool]:
+    """What the other banks lose if this one has `own_capital`, how many default, and whether the debts settle."""
+    capital = capital.copy()
+    capital[bank] = own_capital
+    lost = np.empty(len(capital))
+    settled = _clear(network, capital, np.empty(len(capital)), lost)
+    loss, defaults = 0.0, 0
+    for other in range(len(capital)):
+        if other != bank:
+            loss += lost[other]
+            defaults += capital[other] - lost[other] < network.floor[other]
+    return loss, defaults, settled
 
 
 # Simulated paths.
@@ -151,9 +159,10 @@ def clear_paths(network: Network, ledger: Ledger, before: Standing, weight: Floa
     cleared = Cleared(before.breached.copy(), defaulted, *sums)
     required = (ledger.hurdle[-1] - ROUNDING) * ledger.rwa[-1]
     spreads = defaulted[network.owed > 0].any(axis=0)
+    per_lent = ratio(np.ones(banks), network.lent, otherwise=0.0)
     if spreads.any():
-        terms = required, ratio(np.ones(banks), network.lent, otherwise=0.0), 1 / network.lent.sum()
-        _need_settled(_clear_paths(network, before.capital, spreads, np.array(weight), chain, *terms, cleared))
+        settled = _clear_paths(network, before.capital, spreads, np.array(weight), chain, required, per_lent, cleared)
+        _need_settled(settled)
     return cleared
 
 
@@ -166,11 +175,11 @@ def _clear_paths(
     chain: int,
     required: Floats,
     per_lent: Floats,
-    per_total: float,
     cleared: Cleared,
 ) -> bool:
     """Only the paths on which a default `spreads` are cleared. Squares are those of the sums over each chain."""
     banks, paths = capital.shape
+    per_total = 1 / network.lent.sum()
     own, unpaid, lost = np.empty(banks), np.empty(banks), np.empty(banks)
     lost_in_chain, caused_in_chain, system_in_chain = np.zeros(banks), np.zeros(banks), np.zeros(1)
     for first in range(0, paths, chain):
@@ -203,7 +212,10 @@ def _clear_paths(
 
 @inlined
 def _move_into(sums: Ints, shares: Floats) -> None:
-    """As `sum_in_digits` does, for the shares and their squares. They are then set to 0."""
+    """As `sum_in_digits` does, for the shares and their squares. They are then set to 0.
+
+    No share is above its weight, so these sums fit wherever those of the weights do.
+    """
     for row in range(len(shares)):
         share = shares[row]
         if share != 0:
@@ -215,7 +227,7 @@ def _move_into(sums: Ints, shares: Floats) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class ContagionSums:
+class ContagionSums(Sums):
     """Those of `Cleared`, with the cells on the first axis."""
 
     breached: Counts
@@ -233,9 +245,6 @@ class ContagionSums:
             caused=ExactSum(np.array([cell.caused for cell in by_cell])),
             system=ExactSum(np.array([cell.system for cell in by_cell])),
         )
-
-    def __add__(self, other: "ContagionSums") -> "ContagionSums":
-        return ContagionSums(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
 
 def mean_amount(sums: ExactSum, at_stake: Floats, paths: int, chain: int) -> Estimate:

@@ -1,25 +1,22 @@
 """The chance that one bank breaches, given that another does."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from stressgrid.models.arrays import Floats, Mask, ratio
-from stressgrid.models.breaches import Estimate
-from stressgrid.models.sums import UNIT, ExactSum, sum_in_units
+from stressgrid.models.frequencies import Estimate
+from stressgrid.models.sums import UNIT, ExactSum, Sums, sum_in_units
 
 
 @dataclass(frozen=True, eq=False)
-class JointSums:
+class JointSums(Sums):
     """By bank, over chains of paths. With `both` the weight of a chain's paths on which it and the given bank breach,
     and `given` that weight for the given bank alone, they are the sums of both, both² and both·given."""
 
     both: ExactSum
     squares: ExactSum
     products: ExactSum
-
-    def __add__(self, other: "JointSums") -> "JointSums":
-        return JointSums(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
 
 def joint_sums(breached: Mask, given: int, weight: Floats, chain: int) -> JointSums:

@@ -1,6 +1,7 @@
 """Sums of weights over paths, as whole numbers, so that the order of the sum cannot change a bit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
@@ -67,3 +68,11 @@ class ExactSum:
         """In units."""
         high = (self.low >> LOW_BITS) + (0 if self.carried is None else self.carried)
         return high * 2.0**LOW_BITS + (self.low & LOW_MASK)
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """A record of sums over some paths. Two of them add field by field."""
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))

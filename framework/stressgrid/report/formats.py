@@ -53,7 +53,10 @@ TITLES = {
     "breach_probability_by_year": f"Breach probability by then, {chances.GIVEN}",
     "interbank_assets": "Lent to banks",
     "interbank_liabilities": "Owed to banks",
-    "contagion_after_expected_loss": "Contagion loss after expected losses",
+    "central_contagion_loss": "Central contagion loss",
+    "central_ratio_after_contagion": "Ratio less central loss",
+    "central_shortfall_after_contagion": "Shortfall after central loss",
+    "capital_ratio_after_contagion": "Ratio less mean loss",
     "contagion_loss": "Mean contagion loss",
     "contagion_if_default": "Others lose if it defaults outright",
     "further_defaults": "Others that then default",
@@ -102,7 +105,6 @@ CAPITAL_NAMES = {"cet1": "CET1", "tier1": "Tier 1"}
 # Where the judged capital is one of those, its name stands in the braces.
 TITLES_BY_CAPITAL = {
     "capital_ratio": "{} ratio",
-    "capital_ratio_after_contagion": "{} ratio after contagion",
     "capital_shortfall": "{} shortfall",
     "reported_capital_ratio": "{} ratio before (reported)",
     "baseline_capital_ratio": "Baseline {} ratio",

@@ -82,8 +82,7 @@ def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
         texts = verdicts(shown)
     for cell, (label, text) in enumerate(zip(shown["scenario"].values, texts)):
         lines.append(f"{formats.printable(label)}: {text}")
-        if second_round := contagion.sentence(shown, cell):
-            lines.append(f"  {second_round}")
+        lines += [f"  {sentence}" for sentence in contagion.sentences(shown, cell)]
         if label in of_sweep:
             lines.append(f"  {of_sweep[label]}")
         if values := sweep.values_in_words(shown, cell):

@@ -89,6 +89,7 @@ def _of_system(results: xr.Dataset) -> Columns:
     columns = {name: column.sum("bank", skipna=False) for name, column in totals(results).items()}
     if not results.attrs.get("filtered_banks"):
         tail = present(results, "system_value_at_risk", "system_expected_shortfall")
+        tail |= present(results, "system_contagion_loss")
         columns |= {name.removeprefix("system_"): column for name, column in tail.items()}
     if has_capital(results):
         columns["capital_ratio"] = ratios.of_all_banks(results, "capital_ratio")
@@ -212,6 +213,9 @@ COLUMNS = {"bank": _of_banks, "group": _of_groups, "system": _of_system}
 LABELS = ["scenario", "stress", "bank", "group", "sector", "failures", "banks_at", "confidence"]
 YEARLY_LABELS = ["year", "to_rating"]
 PIVOTED_FIRST = [
+    "capital_ratio_after_contagion",
+    "central_ratio_after_contagion",
+    "contagion_if_default",
     "economic_capital",
     "value_at_risk",
     "median_ratio",

@@ -8,6 +8,7 @@ from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import breaches, contagion
 from stressgrid.models.arrays import Floats
 from stressgrid.models.contagion import ContagionSums
+from stressgrid.models.frequencies import Estimate, probability
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 
@@ -57,9 +58,9 @@ class SecondRound(Reducer[ContagionSums, dict[str, Floats]]):
         estimates = {
             "contagion_loss": contagion.mean_amount(summary.lost, network.lent, paths, chain),
             "contagion_caused": contagion.mean_amount(summary.caused, network.owed, paths, chain),
-            "breach_probability_after_contagion": breaches.probability(summary.breached, paths, chain),
-            "bank_default_probability": breaches.probability(summary.defaulted, paths, chain),
-            "system_contagion_loss": breaches.Estimate(*np.squeeze(system, axis=-1)),
+            "breach_probability_after_contagion": probability(summary.breached, paths, chain),
+            "bank_default_probability": probability(summary.defaulted, paths, chain),
+            "system_contagion_loss": Estimate(*np.squeeze(system, axis=-1)),
         }
         means = {name: estimate.mean for name, estimate in estimates.items()}
         return means | {f"{name}_se": estimate.error for name, estimate in estimates.items()}

@@ -9,6 +9,7 @@ from stressgrid.engine.sampling import Sample
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import breaches
 from stressgrid.models.arrays import Floats
+from stressgrid.models.frequencies import Estimate
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 # Without capital these two are NaN, and the others absent.
@@ -37,7 +38,7 @@ class SolvencyMeasures:
     shortfall_mean: Floats  # By cell.
     shortfall_mean_se: Floats
     shortfall: TailMeasures  # Of one series for each cell.
-    by_year: breaches.Estimate | None = None  # (cell, bank, year). None where there is one year.
+    by_year: Estimate | None = None  # (cell, bank, year). None where there is one year.
 
 
 class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
@@ -97,7 +98,7 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
         sums, paths, chain = summary.sums, self.sampling.paths, self.sampling.chain
         cells, banks = self.yardsticks.expected_loss.shape
         estimate = breaches.breach_probability(sums, paths, chain)
-        by_year = breaches.Estimate(*(each.reshape(cells, -1, banks).swapaxes(1, 2) for each in estimate))
+        by_year = Estimate(*(each.reshape(cells, -1, banks).swapaxes(1, 2) for each in estimate))
         relative = breaches.relative_shortfall(sums, paths, chain)
         return SolvencyMeasures(
             breach_probability=by_year.mean[..., -1].copy(),
@@ -111,7 +112,7 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
 
     @staticmethod
     def values(finished: SolvencyMeasures) -> dict[str, Floats]:
-        by_year = finished.by_year or breaches.Estimate(
+        by_year = finished.by_year or Estimate(
             finished.breach_probability[..., None], finished.breach_probability_se[..., None]
         )
         return {
