@@ -60,6 +60,15 @@ def test_a_chain_of_commands_ends_in_lower_capital_ratios(examples, name, source
     assert (sg.open_results(examples / name / "out/results.zarr").capital_ratio.diff("scenario") < 0).all()
 
 
+def test_the_boards_questions_get_the_answers_that_the_manual_shows(examples):
+    printed = run("bash", examples / "board_questions/commands.sh", folder=examples)
+    told = (examples / "board_questions/README.md").read_text()
+    assert [figure for figure in re.findall(r"\d+\.\d+", told) if figure not in printed] == []
+    for block in blocks("docs/contagion.md", "console"):
+        _, shown = block.split("\n", 1)
+        assert shown in printed
+
+
 def test_the_macro_shocks_run_on_the_public_series(examples, data):
     assert "theirs" in run(sys.executable, examples / "castren/check.py", data, folder=examples)
 

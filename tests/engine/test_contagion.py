@@ -199,7 +199,8 @@ def test_any_chunks_any_order_of_debts_and_a_reused_store_give_the_same_bits(sim
     assert stored.attrs["fingerprint"] == whole.attrs["fingerprint"]
     with pytest.warns(sg.StressgridWarning, match="differs in the interbank debts"):
         other = sg.run(work(DEBTS.assign(amount=2), [0.8]), tmp_path / "other", reuse=stored, **quietly)
-    assert "The interbank debts differ." in sg.compare(fewer, other).inputs
+    changed = 'Interbank debts changed for 6 pairs, from 28 to 18 in all. Most in what "B" owes "A": 6 → 2'
+    assert sg.compare(fewer, other).inputs == [changed]
 
 
 def test_debts_follow_units_and_consolidation():

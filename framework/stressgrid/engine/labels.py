@@ -157,12 +157,14 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
     sections: dict[str, Any] = {"model": design.model, "simulation": design.simulation}
     if design.projected:
         sections |= {"horizon": design.horizon, "provisions": design.provisions, "capital": design.capital}
-    sections["contagion"] = design.contagion
+    settings = {name: written(section) for name, section in sections.items() if section is not None}
+    if design.contagion:
+        settings["contagion"] = design.contagion.model_dump()
     attrs = {
         "name": design.name,
         "unit": design.unit,
         "axes": [*axis_coordinates(design), *sweep_coordinates(design).values()],
-        "settings": json.dumps({name: written(section) for name, section in sections.items() if section is not None}),
+        "settings": json.dumps(settings),
         "fingerprint": plan.fingerprint,
         "seed": design.simulation.seed,
         "paths": plan.paths,

@@ -29,6 +29,7 @@ FIGURES += ["income", "pykhtin_capital", "irb_capital", "creditriskplus_value_at
 FIGURES += ["lowest_capital_ratio", "depletion", "buffer_shortfall", "system_lowest_capital_ratio", "system_depletion"]
 FIGURES += ["impairment_by_year", "capital_ratio_by_year"]
 FIGURES += ["contagion_loss", "capital_ratio_after_contagion", "breach_probability_after_contagion"]
+FIGURES += ["central_ratio_after_contagion", "contagion_if_default", "bank_default_probability"]
 # Those of the capital that is judged. Between runs that judge different capital they do not compare.
 OF_CAPITAL = ["capital_ratio", "capital_shortfall", "breach_probability", "capital_ratio_by_year", "buffer_shortfall"]
 OF_CAPITAL += ["lowest_capital_ratio", "depletion", "system_lowest_capital_ratio", "system_depletion"]

@@ -128,13 +128,29 @@ def _capital(old: Inputs, new: Inputs) -> list[str]:
 
 
 def _debts(old: Inputs, new: Inputs) -> list[str]:
-    """With other banks, the places in the lists mean other things, and the change in banks is told already."""
-    names = [name for name in old.stored if str(name).startswith("debt_") and name in new.stored]
-    if old.banks != new.banks:
+    """Among the banks that both runs have."""
+    if "debt_amount" not in old.stored or "debt_amount" not in new.stored:
+        return []  # The settings show it.
+    banks = sorted(set(old.banks) & set(new.banks))
+    before, after = (_debt_matrix(inputs).loc[banks, banks].to_numpy() for inputs in (old, new))
+    moved = ~np.isclose(before, after, rtol=1e-9, atol=0)
+    if not moved.any():
         return []
-    if all(same_but_for_rounding(old.stored[name].values.tolist(), new.stored[name].values.tolist()) for name in names):
-        return []
-    return ["The interbank debts differ."]
+    lender, borrower = np.unravel_index(np.abs(after - before).argmax(), moved.shape)
+    return [
+        f"Interbank debts changed for {count(int(moved.sum()), 'pair')}, from {before.sum():,.6g} to "
+        f'{after.sum():,.6g} in all. Most in what "{banks[borrower]}" owes "{banks[lender]}": '
+        f"{before[lender, borrower]:.6g} → {after[lender, borrower]:.6g}"
+    ]
+
+
+def _debt_matrix(inputs: Inputs) -> pd.DataFrame:
+    """By lender and borrower, in the way that docs/contagion.md gives for `inputs/`."""
+    stored = inputs.stored
+    matrix = np.outer(stored["debt_lending"], stored["debt_borrowing"])
+    np.fill_diagonal(matrix, 0)
+    matrix[stored["debt_lender"].values, stored["debt_borrower"].values] += stored["debt_amount"].values
+    return pd.DataFrame(matrix, inputs.banks, inputs.banks)
 
 
 def _bank_paths(old: Inputs, new: Inputs) -> list[str]:
@@ -250,7 +266,7 @@ def _by_bank(
     accounts = {
         str(name).removeprefix("bank_"): column.values
         for name, column in stored.data_vars.items()
-        if column.dims == ("bank",)
+        if column.dims == ("bank",) and not str(name).startswith("debt_")
     }
     rows["sector"] = pd.Categorical.from_codes(stored["row_sector"].values, inputs.sectors)
     for name in labelled:

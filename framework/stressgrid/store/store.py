@@ -309,9 +309,11 @@ def _opened(store: Store, thorough: bool) -> "xr.Dataset":
     store.check(thorough)
     files = CheckedFiles(store.url, store.run)
     results = xr.open_zarr(files, chunks=None, zarr_format=3)
-    for name, coordinate in list(results.coords.items()):  # As Python strings, which every library takes.
-        labels = coordinate.values.astype(object) if coordinate.dtype.kind == "T" else coordinate.values
-        results.coords[name] = (coordinate.dims, labels, coordinate.attrs)
+    labels = {}
+    for name, coordinate in results.coords.items():  # As Python strings, which every library takes.
+        values = coordinate.values.astype(object) if coordinate.dtype.kind == "T" else coordinate.values
+        labels[name] = (coordinate.dims, values, coordinate.attrs)
+    results = results.assign_coords(labels)
     results.encoding["source"] = store.url
     if results.attrs["stressgrid_format"] == 1:
         inputs = xr.open_zarr(files, group="inputs", chunks=None, zarr_format=3)

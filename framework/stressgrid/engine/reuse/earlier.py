@@ -14,7 +14,6 @@ from stressgrid.engine.parcel import Parcel, parcel_tasks
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import SYSTEM_BLOCK
 from stressgrid.engine.stored import PathFiles, StoredRecords, path_key
-from stressgrid.engine.stored import kept_variables as kept_variables
 from stressgrid.engine.tasks import Chunk, Measure, Record, StoredTask
 from stressgrid.errors import StoreError
 from stressgrid.models.arrays import Floats

@@ -6,9 +6,9 @@ from dataclasses import replace
 from stressgrid.engine import tail_paths
 from stressgrid.engine.outputs import Expected, is_meant_as_stress
 from stressgrid.engine.parcel import CellResults, Parcel, ParcelResults, Steps
-from stressgrid.engine.reuse.earlier import NotTaken, Why, kept_variables
+from stressgrid.engine.reuse.earlier import NotTaken, Why
 from stressgrid.engine.reuse.steps import Donor, Offer
-from stressgrid.engine.stored import PathFiles
+from stressgrid.engine.stored import PathFiles, kept_variables
 from stressgrid.engine.tasks import Closed, contribute_tasks, measure_tasks
 from stressgrid.engine.workspace import Workspace
 from stressgrid.models.arrays import Ints

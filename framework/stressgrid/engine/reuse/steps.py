@@ -12,8 +12,8 @@ from stressgrid.engine.closed import ClosedForms
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.reducers.reduction import REDUCERS, SYSTEM_BLOCK, Measured, Summary
 from stressgrid.engine.regrouping import regrouped
-from stressgrid.engine.reuse.earlier import Earlier, NotTaken, Why, kept_variables
-from stressgrid.engine.stored import PathFiles
+from stressgrid.engine.reuse.earlier import Earlier, NotTaken, Why
+from stressgrid.engine.stored import PathFiles, kept_variables
 from stressgrid.engine.tasks import Block, Chunk, Closed, Contribute, Measure, Record, StoredTask, measure_tasks
 from stressgrid.models.arrays import Ints
 from stressgrid.models.tails import TailSums
