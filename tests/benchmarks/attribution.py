@@ -14,7 +14,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from timing import EBA, show
 
 import stressgrid as sg
@@ -31,9 +30,11 @@ def synthetic(banks, loans):
 
 def eba():
     """The whole book, in pools by class, country and stage."""
-    imported = sg.import_eba(EBA / "full", book="all")
-    sections = {"exposures": imported.exposures, "banks": imported.banks, "correlation": 0.5}
-    return sections | {"segments": ["asset_class", "country"], "model": {"stages": True}}
+    with tempfile.TemporaryDirectory() as folder:
+        imported = sg.import_eba(EBA / "full", Path(folder) / "eba", book="all")
+    tables = {"exposures": imported.exposures, "banks": imported.banks}
+    model = {"stages": True, "classes": True, "factor_mix": {"sector": 0.5, "country": 0.5}}
+    return tables | {"segments": ["asset_class", "country"], "correlation": 0.5, "model": model}
 
 
 def first_quarter(sections, years):
@@ -62,10 +63,8 @@ def second_quarter(sections):
 
     loans = moved(loans.assign(lgd=loans.get("lgd", 0.45)), "ead", "pd", "lgd")
     loans[["pd", "lgd"]] = loans[["pd", "lgd"]].clip(upper=1)
-    turnover = rng.random(len(loans)) < TURNOVER
-    new = loans[turnover].assign(borrower=[f"New {number}" for number in range(turnover.sum())])
     return sections | {
-        "exposures": pd.concat([loans[~turnover], new], ignore_index=True),
+        "exposures": loans,
         "banks": moved(banks, "capital", "rwa", "income"),
         "scenarios": {"adverse": sections["scenarios"]["adverse"] | {"pd_scale": 1.8}},
     }
@@ -81,6 +80,8 @@ def cpu_seconds(work):
 def measure(name, sections, years, profile):
     before = first_quarter(sections, years)
     after = second_quarter(before)
+    for seed, quarter in enumerate((before, after)):
+        quarter["exposures"] = quarter["exposures"].sample(frac=1 - TURNOVER, random_state=seed)
     with tempfile.TemporaryDirectory() as folder:
         stores = [Path(folder) / quarter for quarter in ("before", "after")]
         for quarter, store in zip((before, after), stores):
