@@ -68,7 +68,7 @@ if TYPE_CHECKING:
     from stressgrid import calibrate, shipped
     from stressgrid.api.batch import finish, prepare, status, verify, work
     from stressgrid.api.interbank import breaches_given, interbank_debts
-    from stressgrid.api.results import explain, open_results, unstack_grid
+    from stressgrid.api.results import compare, explain, open_results, unstack_grid
     from stressgrid.api.running import check, run, simulate
     from stressgrid.api.sites import cancel, doctor, submit
     from stressgrid.api.studies import loss_distribution, matching_loading, reverse, solve
@@ -88,7 +88,7 @@ if TYPE_CHECKING:
     from stressgrid.exercise.synthetic_register import loan_register
     from stressgrid.findings import Finding
     from stressgrid.report import charts
-    from stressgrid.report.compare import Comparison, compare
+    from stressgrid.report.compare import Comparison
     from stressgrid.report.views import table
     from stressgrid.report.write import write_report
     from stressgrid.shipped import scenarios
@@ -101,10 +101,10 @@ else:
         "api.sites": ["submit", "cancel", "doctor"],
         "api.interbank": ["breaches_given", "interbank_debts"],
         "engine.joint_breaches": ["JointBreaches"],
-        "api.results": ["open_results", "unstack_grid", "explain"],
+        "api.results": ["open_results", "unstack_grid", "explain", "compare"],
         "api.studies": ["reverse", "solve", "loss_distribution", "matching_loading"],
         "report.views": ["table"],
-        "report.compare": ["compare", "Comparison"],
+        "report.compare": ["Comparison"],
         "report.write": ["write_report"],
         "exercise.synthetic": ["demo_system", "national_system"],
         "exercise.synthetic_files": ["synthesize"],

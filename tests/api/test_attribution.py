@@ -15,7 +15,6 @@ import stressgrid as sg
 from attribution_twin import changed, one_year, run, three_years
 from stressgrid.api.attributing import attribution
 from stressgrid.api.forms import plan_of
-from stressgrid.api.results import compare
 from stressgrid.cli.main import main
 from stressgrid.engine import workspace
 from stressgrid.engine.attribution import shapley
@@ -420,5 +419,5 @@ def test_the_text_leads_with_the_answer_and_adds_up_as_printed(stores, everythin
 
 def test_plain_compare_takes_runs_with_different_banks_and_says_that_it_chooses_none():
     with pytest.warns(sg.StressgridWarning, match="bank has no effect without attribute"):
-        found = compare(first_run(one_year), run(one_year(), NEW_BANK), bank="A")
+        found = sg.compare(first_run(one_year), run(one_year(), NEW_BANK), bank="A")
     assert found.inputs == ['Added 1 bank: "AB".']

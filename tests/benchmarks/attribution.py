@@ -17,7 +17,6 @@ import numpy as np
 from timing import EBA, show
 
 import stressgrid as sg
-from stressgrid.api.results import compare
 
 MIXED_EXERCISES = 2**9
 TURNOVER = 0.03
@@ -87,14 +86,14 @@ def measure(name, sections, years, profile):
         for quarter, store in zip((before, after), stores):
             sg.run(sg.Exercise(**quarter), store, workers=1)
         mixed = cpu_seconds(lambda: sg.simulate(sg.Exercise(**after)).capital_ratio.compute(scheduler="synchronous"))
-        plain = cpu_seconds(lambda: compare(*stores))
-        whole = cpu_seconds(lambda: compare(*stores, attribute=True))
+        plain = cpu_seconds(lambda: sg.compare(*stores))
+        whole = cpu_seconds(lambda: sg.compare(*stores, attribute=True))
         title = f"{name}, {len(before['exposures']):,} rows, {years} year{'s' * (years > 1)}"
         detail = f"{whole:.1f} s, of which plain compare {plain:.1f} s. One mixed exercise {mixed:.2f} s"
         show(f"{title}: times faster", MIXED_EXERCISES * mixed / whole, 20, detail=detail)
         if profile:
             with cProfile.Profile() as profiler:
-                compare(*stores, attribute=True)
+                sg.compare(*stores, attribute=True)
             pstats.Stats(profiler).sort_stats("cumulative").print_stats("stressgrid", 45)
 
 

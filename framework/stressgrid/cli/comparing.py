@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+import stressgrid as sg
 from stressgrid.cli.console import FormatOption, OutOption, Store, Top, chosen_format, emit, top_rows
 from stressgrid.cli.messages import repeat_findings, tell_caveats
 from stressgrid.errors import count
@@ -33,13 +34,12 @@ def compare(
     ] = False,
 ) -> None:
     """Show what changed between two stores, in inputs and in results."""
-    from stressgrid.api import results as api
     from stressgrid.report import compare_parts, formats
     from stressgrid.report.grid import opened
     from stressgrid.report.text import as_text
 
     top = top_rows(top, TOP_ROWS, chosen_format(form, out))
-    found = api.compare(before, after, attribute=attribute, scenario=scenario or None, bank=bank or None, at_end=at_end)
+    found = sg.compare(before, after, attribute=attribute, scenario=scenario or None, bank=bank or None, at_end=at_end)
     both = opened(before), opened(after)
 
     def text() -> str:

@@ -69,30 +69,7 @@ class Comparison:
 
 
 def compare(before: Results, after: Results) -> Comparison:
-    """Find what changed between two runs, in their inputs and in their results.
-
-    Parameters
-    ----------
-    before, after : xarray.Dataset or path
-        Results, or their stores. The formats of the stores may differ.
-
-    Returns
-    -------
-    Comparison
-
-    Raises
-    ------
-    InputError
-        If there is no such store.
-    StoreError
-        If a store is unfinished or damaged.
-
-    Examples
-    --------
-    >>> later = sg.run(sg.Exercise.load("spring", model={"hurdle": 0.1}))
-    >>> sg.compare("results.zarr", later).inputs[0]
-    'model.hurdle: 0.08 → 0.1'
-    """
+    """All but the attribution, which needs the engine. `sg.compare` adds that."""
     old, new = (computed(without_segments(consistent(results))) for results in (before, after))
     old_origin, new_origin = origin_of(before), origin_of(after)
     changes = (
