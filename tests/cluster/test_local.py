@@ -78,6 +78,7 @@ def test_a_driver_killed_at_20_random_moments_never_shows_a_number_and_redoes_no
     # While the store is made, among the chunks, in the merge, and while the results are written.
     stages = [lambda: out.exists()] * 3 + [lambda: len(records(out)) > len(kept)] * 15
     stages += [lambda: (out / "work/tail").exists(), lambda: (out / "bank").exists()]
+    killed = 0
     for reached in stages:
         driver = forked(*run)
         wait_until(lambda: reached() or not driver.is_alive())  # noqa: B023
@@ -85,12 +86,14 @@ def test_a_driver_killed_at_20_random_moments_never_shows_a_number_and_redoes_no
         driver.kill()
         driver.join()
         assert driver.exitcode in (0, -signal.SIGKILL)
+        killed += driver.exitcode != 0
         assert kept.items() <= records(out).items()
         kept = records(out)
         try:
             assert_same_bits(sg.open_results(out), expected)
         except sg.StressgridError as refusal:
             assert "unfinished" in str(refusal) or "does not exist" in str(refusal)
+    assert killed >= 5  # On a fast machine the later drivers find the store whole, but not all may.
     assert ended(forked(*run)) == 0
     assert kept.items() <= records(out).items()
     assert_same_bits(sg.open_results(out), expected)

@@ -88,7 +88,8 @@ def url(s3):
     return f"s3://bucket/{uuid.uuid4().hex}.zarr"
 
 
-def test_a_store_on_s3_has_the_same_bits_and_is_repaired_likewise(s3, url, exercise, expected):
+def test_a_store_on_s3_has_the_same_bits_and_is_repaired_likewise(s3, url, exercise, expected, monkeypatch):
+    monkeypatch.delitem(fsspec.config.conf, "s3")  # As users have it.
     done = command("run", exercise, "--out", url, "--workers", 2, "--chunk", 20_000)
     assert done.returncode == 0, done.stderr
     assert_same_bits(sg.open_results(url), expected)
