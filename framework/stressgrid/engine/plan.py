@@ -14,7 +14,7 @@ from stressgrid.exercise.inputs import Design, Inputs, Names
 from stressgrid.exercise.rules import Rules
 from stressgrid.findings import Finding, texts_by_severity
 from stressgrid.models import factors, importance, tails
-from stressgrid.models.arrays import Ints
+from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.factors import FactorLaw
 
 if TYPE_CHECKING:
@@ -50,6 +50,9 @@ class About:
     understood: dict[str, list[str]] = field(default_factory=dict)  # How the files were read: lines, by their title.
     scenarios: dict[str, str] = field(default_factory=dict)  # Each in plain words.
     files: tuple[str, ...] = ()  # That the exercise came from. They are paths of a machine, so results never show them.
+    subsidiaries: dict[str, str] = field(default_factory=dict)  # The bank that each was consolidated into.
+    # As (forecast, sector), the satellite's part of the cells' pd_scale. None without one, and in stores of format 1.
+    macro_multiples: Floats | None = None
 
     @property
     def notes(self) -> list[str]:

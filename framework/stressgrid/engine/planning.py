@@ -49,6 +49,8 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules) -> Plan:
         understood=_with_edits(exercise, inputs),
         scenarios=scenarios_in_words(built.expander),
         files=files_of_exercise(exercise.sections, exercise.file),
+        subsidiaries=built.expander.labels.subsidiaries,
+        macro_multiples=built.expander.macro_multiples(design.cells),
     )
     plan = Plan(
         inputs=inputs,

@@ -219,6 +219,16 @@ class Expander:
         """The exercise with no scenario or grid applied."""
         return self.maker.cell("", "", (), {})
 
+    def macro_multiples(self, cells: Sequence[Cell]) -> Floats | None:
+        """As (forecast, sector), the satellite's part of these cells' pd_scale. A year's `income` is its forecast."""
+        if self.macro.satellite is None:
+            return None
+        forecasts = {cell.income for cell in cells} | {year.income for cell in cells for year in cell.later}
+        multiples = np.ones((max(forecasts) + 1, len(self.labels.sectors)))
+        for forecast in forecasts:
+            multiples[forecast] = self.effects.on_pds(self.effects.moment(forecast)).by_sector
+        return multiples
+
     def _scenario(self, name: str, given: Keys) -> Stress:
         where = f"{self.file}, [scenarios.{name}]"
         written = {key: value for key, value in given.items() if key not in ("use", "on_top")}
