@@ -4,6 +4,7 @@ import io
 import json
 import re
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -235,7 +236,10 @@ def test_a_banks_value_depends_on_no_other_bank_and_on_no_slicing(monkeypatch):
     whole = sg.solve(exercise, "pd_scale", "s").banks
     alone = sg.solve(exercise, "pd_scale", "s", bank="B").banks
     pd.testing.assert_frame_equal(alone, whole[whole["bank"] == "B"].reset_index(drop=True), rtol=1e-10)
+    others = whole[whole["bank"] != "B"].reset_index(drop=True)
+    pd.testing.assert_frame_equal(sg.solve(exercise, "pd_scale", "s", bank=["C", "A", "C"]).banks, others, rtol=1e-10)
     monkeypatch.setattr(slices, "BANK_ROWS", 2)
+    pd.testing.assert_frame_equal(sg.solve(exercise, "pd_scale", "s", bank=("A", "C")).banks, others, rtol=1e-10)
     pd.testing.assert_frame_equal(sg.solve(exercise, "pd_scale", "s").banks, whole, rtol=1e-10)
 
 
@@ -250,14 +254,84 @@ def test_a_plan_keeps_the_macro_models_multiples_as_the_exercise_does(own):
     assert "the macro model's effect on PDs" in of_plan.meaning
 
 
-def test_a_plan_that_cannot_tell_the_scale_from_the_macro_model_says_so(tmp_path):
+def test_a_store_keeps_the_macro_models_multiples_whatever_set_the_scale(tmp_path):
     (tmp_path / "used.toml").write_text("pd_scale = 1.3\nmacro = { gdp = -2 }\n")
-    used, written = system({"use": tmp_path / "used.toml"}, **MACRO), system(RECESSION | {"pd_scale": 1.3}, **MACRO)
-    with pytest.raises(sg.InputError, match="Give the exercise file instead"):
-        sg.solve(sg.check(used), "pd_scale", "s")
-    values = sg.solve(written, "pd_scale", "s").banks["value"]
-    np.testing.assert_allclose(sg.solve(used, "pd_scale", "s").banks["value"], values)
-    np.testing.assert_allclose(sg.solve(sg.check(used), "pd_scale", "s", on_top=True).banks["value"], values / 1.3)
+    keys = {"use": tmp_path / "used.toml", "on_top": True, "pd_scale": 2.0}
+    sg.run(system(keys, grid={"pd_scale": [0.5], "on_top": True}, **MACRO), tmp_path / "store")
+    found = sg.solve(tmp_path / "store", "pd_scale", "s, pd_scale=0.5").banks
+    expected = sg.solve(system(RECESSION | {"pd_scale": 1.3}, **MACRO), "pd_scale", "s").banks
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-10)
+
+
+def test_a_store_without_the_multiples_is_solved_only_for_a_plain_scenario(tmp_path):
+    def without_multiples(keys, **sections):
+        plan = sg.check(system(keys, **MACRO, **sections))
+        return replace(plan, description=replace(plan.description, macro_multiples=None))
+
+    values = sg.solve(system(RECESSION, **MACRO), "pd_scale", "s").banks.set_index("bank")["value"]
+    for own in (1.3, {"S": 2.0}):
+        found = sg.solve(without_multiples(RECESSION | {"pd_scale": own}), "pd_scale", "s").banks
+        np.testing.assert_allclose(found["value"], values[found["bank"]])
+
+    (tmp_path / "used.toml").write_text("pd_scale = 1.3\nmacro = { gdp = -2 }\n")
+    used = without_multiples({"use": tmp_path / "used.toml"})
+    others = without_multiples(RECESSION | BY_YEAR, **YEARS), without_multiples(RECESSION, grid={"pd_scale": [2.0]})
+    for plan in (used, *others, without_multiples(RECESSION | {"pd_scale": 0.0})):
+        with pytest.raises(sg.InputError, match="Give the exercise file instead"):
+            sg.solve(plan, "pd_scale", plan.design.cells[-1].label)
+    np.testing.assert_allclose(sg.solve(used, "pd_scale", "s", on_top=True).banks["value"], values / 1.3)
+
+
+def test_an_exercise_with_a_sweep_is_solved_at_its_scenario_or_at_a_point(tmp_path):
+    ranges = {"pd_scale": {"low": 0.8, "high": 1.5}, "lgd_shift": {"low": 0.0, "high": 0.1}}
+    ranges["macro"] = {"gdp": {"low": -3.0, "high": -1.0}}
+    exercise = system(RECESSION, sweep={"points": 4} | ranges, **MACRO)
+    sg.run(exercise, tmp_path / "store")
+    sweep = sg.check(exercise).design.sweep
+    point = dict(zip((own.key for own in sweep.ranges), sweep.values[2]))
+    at_point = {"macro": {"gdp": point.pop("macro.gdp")}} | point
+    for label, keys in {"s": RECESSION, "s, point=3": at_point}.items():
+        expected = sg.solve(system(keys, **MACRO), "pd_scale", "s").banks
+        for given in (exercise, tmp_path / "store"):
+            pd.testing.assert_frame_equal(sg.solve(given, "pd_scale", label).banks, expected, rtol=1e-10)
+
+
+def test_it_says_where_income_is_assumed():
+    assert "Income" not in sg.solve(system({}), "pd_scale").verdict
+    assert "Income is assumed:" in sg.solve(system({}, banks=BANKS.drop(columns="income")), "pd_scale").verdict
+    exercise = system({"bank_paths": PATHS}, banks=BANKS.assign(income=[np.nan, np.nan, 14]), **YEARS)
+    assert "Income is assumed for 2 banks:" in sg.solve(exercise, "pd_scale").verdict
+    assert "Income is assumed for 1 bank:" in sg.solve(exercise, "pd_scale", "s").verdict
+    assert "Income" not in sg.solve(exercise, "pd_scale", "s", bank=["A", "C"]).verdict
+
+
+def test_it_says_that_values_are_before_contagion():
+    debts = pd.DataFrame({"lender": ["A"], "borrower": ["C"], "amount": [50.0]})
+    exercise = system(
+        {}, {"methods": ["simulation"]}, banks=BANKS.assign(total_assets=2000.0), contagion={"interbank": debts}
+    )
+    found, without = sg.solve(exercise, "pd_scale"), sg.solve(system({}), "pd_scale")
+    assert found.verdict == f"{without.verdict} All figures are before contagion."
+    pd.testing.assert_frame_equal(found.banks, without.banks)
+
+
+def test_it_says_what_does_not_grow_with_exposures():
+    def meaning(**sections):
+        return sg.solve(system({}, **sections), "ead_scale").meaning
+
+    assert meaning().endswith(". RWA do not follow the value.")
+    assert meaning(collateral={}).endswith(". Collateral and RWA do not follow the value.")
+    assert meaning(collateral={}, capital={"rwa": "model"}).endswith(". Collateral does not follow the value.")
+
+
+def test_with_no_scenario_value_the_banks_go_by_their_room_in_the_scenario():
+    """A is below its hurdle by its own high PDs, though it could bear the highest PD of the three."""
+    book = loans(3, bank=NAMES, ead=1000.0, pd=[0.1, 0.01, 0.03], lgd=1.0)
+    banks = BANKS.assign(capital=[150.0, 120, 130], rwa=1000.0, income=0.0)
+    found = sg.solve(system({}, exposures=book, banks=banks), "pd")
+    assert list(found.banks["bank"]) == ["A", "C", "B"]
+    np.testing.assert_allclose(found.banks["value"], [0.07, 0.05, 0.04])
+    assert "A is below the hurdle already. C is the nearest of the others" in found.verdict
 
 
 def test_it_says_what_the_value_replaces():
@@ -301,7 +375,7 @@ def test_a_store_of_the_release_is_solved_as_its_exercise_is(tmp_path):
         archive.extractall(tmp_path, [each for each in archive if each.name.startswith("./macro/")], filter="data")
     exercise = sg.Exercise.load(folder / "exercises/macro.toml")
     label = exercise.cells[-1].label
-    old, new = (sg.solve(given, "ead_scale", label).banks for given in (tmp_path / "macro", exercise))
+    old, new = (sg.solve(given, "pd_scale", label).banks for given in (tmp_path / "macro", exercise))
     assert old["value"].notna().all()
     pd.testing.assert_frame_equal(old, new, rtol=1e-9)
 
@@ -312,6 +386,10 @@ def test_a_store_of_the_release_is_solved_as_its_exercise_is(tmp_path):
         (("pd_scal",), 'Did you mean "pd_scale"?'),
         (("spillover",), 'as it is not a number.\n  Solve for one of "pd_scale", "pd_shift"'),
         (("concentration",), "as it rebuilds the book"),
+        (("loading",), "as it is a setting under [model], which no scenario can change"),
+        (("buffer",), "as it is a setting under [capital]"),
+        ((["pd_scale", "lgd"],), "solve for each key by itself"),
+        (("pd_scale", ["s", "baseline"]), "solve each scenario by itself"),
         (("pd_scale", "t"), 'There is no scenario "t"'),
     ],
 )
@@ -324,7 +402,17 @@ def test_it_needs_capital_and_a_known_bank():
     with pytest.raises(sg.InputError, match="needs capital and rwa"):
         sg.solve(system({}, banks=None), "pd_scale")
     with pytest.raises(sg.InputError, match='There is no bank "Z"'):
-        sg.solve(system({}), "pd_scale", bank="Z")
+        sg.solve(system({}), "pd_scale", bank=["A", "Z"])
+    with pytest.raises(sg.InputError, match="The list of banks is empty"):
+        sg.solve(system({}), "pd_scale", bank=[])
+
+
+def test_a_subsidiary_is_refused_with_its_parent(tmp_path):
+    exercise = system({}, banks=BANKS.assign(parent=["", "A", ""]), data={"consolidate": True})
+    sg.run(exercise, tmp_path / "store")
+    for given in (exercise, tmp_path / "store"):
+        with pytest.raises(sg.InputError, match='The loans of "B" are consolidated into "A"'):
+            sg.solve(given, "pd_scale", bank="B")
 
 
 def test_the_command_writes_values_that_a_run_confirms(cli, tmp_path):
@@ -354,6 +442,26 @@ def test_the_command_writes_values_that_a_run_confirms(cli, tmp_path):
     assert "on_top has no effect on lgd" in errors
     assert "scenario has no effect without --solve" in cli("reverse", tmp_path, "--scenario", "s")[2]
     assert cli("reverse", tmp_path, *solve, "--out", tmp_path / "banks.csv")[0] == 2
+    status, _, errors = cli("reverse", store, *solve, "--out", tmp_path / "s.toml")
+    assert status == 2 and "writes a table" in errors and not (tmp_path / "s.toml").exists()
+
+    two = ["--bank", "B", "--bank", "C"]
+    assert list(pd.read_csv(io.StringIO(cli("reverse", store, *solve, *two, "--format", "csv")[1]))["bank"]) == [
+        "C",
+        "B",
+    ]
+    assert "takes one --bank" in cli("reverse", store, *two)[2]
+
+
+def test_the_command_tells_of_assumed_income_and_of_a_stores_notes(cli, tmp_path):
+    results = sg.run(system({}, banks=BANKS.drop(columns="income")), tmp_path / "store")
+    notes = [each["text"] for each in json.loads(results.attrs["findings"]) if each["severity"] == "note"]
+    note = next(text for text in notes if text.startswith("No bank has an income"))
+    _, text, errors = cli("reverse", tmp_path / "store", "--solve", "pd")
+    assert "Income is assumed" in text and "from the nearest to failing in the scenario:" in text
+    assert f"--notes shows the run's {len(notes)} notes." in errors and note not in errors
+    _, _, errors = cli("reverse", tmp_path / "store", "--solve", "pd", "--format", "csv", "--notes")
+    assert "Income is assumed" in errors and f"Note: {note}" in errors and "--notes" not in errors
 
 
 def test_the_loss_of_a_reverse_stress_has_two_names():

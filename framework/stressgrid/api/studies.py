@@ -1,6 +1,6 @@
 """Questions about an exercise that need no simulation."""
 
-from contextlib import suppress
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -8,17 +8,16 @@ from stressgrid.api.arguments import unused, warn_of
 from stressgrid.api.forms import ExerciseLike, exercise_or_plan, plan_of
 from stressgrid.engine import studies
 from stressgrid.engine.formats import format_of
-from stressgrid.engine.plan import Plan
 from stressgrid.engine.reverse import ReverseStress, reverse_stress
-from stressgrid.engine.solving import multiples, solution
-from stressgrid.engine.solving.keys import Axis, check_key
+from stressgrid.engine.solving import question, solution
+from stressgrid.engine.solving.keys import check_key
 from stressgrid.engine.solving.solution import Solution
 from stressgrid.engine.workspace import Workspace
-from stressgrid.exercise.cell import KEYS, Cell
+from stressgrid.exercise.cell import KEYS
 from stressgrid.exercise.exercise import Exercise
-from stressgrid.exercise.supplied import NotSupplied
-from stressgrid.findings import announce, note, warnings_in
+from stressgrid.findings import announce
 from stressgrid.methods import creditriskplus
+from stressgrid.store.findings import UNCODED
 
 MANY_CELLS = 200
 
@@ -61,7 +60,12 @@ def reverse(exercise: ExerciseLike, bank: str | None = None) -> ReverseStress:
 
 
 def solve(
-    exercise: ExerciseLike, key: str, scenario: str = "baseline", *, bank: str | None = None, on_top: bool = False
+    exercise: ExerciseLike,
+    key: str,
+    scenario: str = "baseline",
+    *,
+    bank: str | Iterable[str] | None = None,
+    on_top: bool = False,
 ) -> Solution:
     """Find, for each bank, the value of a scenario key at which it reaches its hurdle after expected losses.
 
@@ -77,8 +81,8 @@ def solve(
         ``hurdle``, ``payout`` or ``tax_rate``. Its value replaces the scenario's own, as an axis of the grid does.
     scenario : str
         A scenario, or the label of a cell of the grid.
-    bank : str, optional
-        By default every bank, each by itself.
+    bank : str or list of str, optional
+        By default every bank. Each is solved by itself.
     on_top : bool
         Whether a scale multiplies the scenario's own, and a shift adds to it, as in a grid with ``on_top``.
 
@@ -95,37 +99,21 @@ def solve(
     --------
     >>> print(sg.solve("spring", "pd_scale", scenario="crisis").verdict)
     crisis: Beta Bank is below the hurdle already. Alpha Bank is the nearest of the others to failing, and reaches its
-    hurdle at pd_scale = 2.043.
+    hurdle at pd_scale = 2.043. Income is assumed: where none was given, it equals impairments without stress.
     """
     check_key(key)
     if on_top and not KEYS[key].key.on_top:
         warn_of(unused({"on_top": on_top}, f"on {key}, which is neither a scale nor a shift"))
     found = exercise_or_plan(exercise)
     plan = plan_of(found)
-    if not isinstance(found, Exercise):  # An exercise has just given its own.
-        for finding in warnings_in(plan.description.findings + format_of(plan).corrections(plan)):
-            announce(finding)
-    workspace = Workspace(plan)
-    solution.need_capital(workspace)
-    cell, of_macro = _cell_named(scenario, found, plan), None
-    if key == "pd_scale" and not on_top:
-        if isinstance(found, Exercise):
-            of_macro = multiples.of_exercise(found._expander.effects, cell)
-        else:
-            of_macro = multiples.of_plan(plan, cell)
-    return solution.solve(workspace, Axis(cell, key, on_top, of_macro), bank)
-
-
-def _cell_named(label: str, exercise: Exercise | Plan, plan: Plan) -> Cell:
-    """An exercise can also give a scenario without its grid. A plan has only the cells."""
-    if cell := next((cell for cell in plan.design.cells if cell.label == label), None):
-        return cell
-    if isinstance(exercise, Exercise) and (stress := exercise._expander.stresses.get(label)):
-        with suppress(NotSupplied):  # Only the grid's cells have what the scenario takes from a function or a file.
-            cell = exercise._expander.cell_at(label, stress.keys, [])
-            note("solve_without_grid", f'"{label}" is solved without the grid. For a point of it, name that cell.')
-            return cell
-    return plan.design.cells[plan.design.find_cell(label)]
+    behind_plan = found if isinstance(found, Exercise) else None
+    if behind_plan is None:  # An exercise has just given its own findings.
+        for finding in plan.description.findings + format_of(plan).corrections(plan):
+            if finding.severity == "warning" or finding.code == UNCODED:  # A note of format 1 could be a warning.
+                announce(finding)
+    solution.need_capital(plan)
+    axis = question.axis_over(scenario, key, on_top, plan, behind_plan)
+    return solution.solve(Workspace(plan), axis, question.banks_named(bank, plan))
 
 
 def loss_distribution(exercise: ExerciseLike, bank: str, scenario: str = "baseline") -> pd.Series:

@@ -19,6 +19,8 @@ from stressgrid.cli.console import (
     tell,
     top_rows,
 )
+from stressgrid.errors import InputError, count
+from stressgrid.findings import collecting
 
 app = typer.Typer()
 TOP_ROWS, TOP_BANKS = 8, 20
@@ -34,7 +36,13 @@ REMARKS = {
 @app.command()
 def reverse(
     exercise: Exercise,
-    bank: Annotated[str | None, typer.Option(help="Default: the whole system, or with --solve each bank.")] = None,
+    bank: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Default: the whole system, or with --solve each bank. With --solve, repeat it for several.",
+        ),
+    ] = None,
     out: OutOption = None,
     top: Top = None,
     solve: Annotated[
@@ -48,27 +56,45 @@ def reverse(
         bool, typer.Option("--on-top", help="With --solve: multiply or add to the scenario's own value.")
     ] = False,
     form: FormatOption = None,
+    notes: Annotated[bool, typer.Option("--notes", help="With --solve: show a store's notes too.")] = False,
 ) -> None:
     """Find the most plausible factor values that take a bank, or the system, to its hurdle.
 
     With --solve, find for each bank the value of a key at which it reaches its hurdle.
     """
     if solve is None:
-        warn_of(unused({"scenario": scenario, "on_top": on_top, "format": form}, "without --solve"))
-        _factors(exercise, bank, out, top)
+        if bank and len(bank) > 1:
+            raise InputError("Without --solve, reverse takes one --bank. Run it for each, or leave it out for all.")
+        warn_of(unused({"scenario": scenario, "on_top": on_top, "format": form, "notes": notes}, "without --solve"))
+        _factors(exercise, bank[0] if bank else None, out, top)
         return
+    if out is not None and out.suffix.lower() == ".toml":
+        raise InputError(f"{out.name}: --solve writes a table, and no scenario. End the name in .csv, .json or .txt.")
     top = top_rows(top, TOP_BANKS, Format.text if out else chosen_format(form, out))  # With a file, text is shown too.
-    found = sg.solve(exercise, solve, "baseline" if scenario is None else scenario, bank=bank, on_top=on_top)
-    caveats = [f"Caveat: {text}" for text in found.caveats]
+    with collecting() as findings:
+        found = sg.solve(
+            exercise, solve, "baseline" if scenario is None else scenario, bank=bank or None, on_top=on_top
+        )
+    _emit(found, form, out, top)
+    told = {finding.text for finding in findings}  # An exercise tells its notes as it is read, and a store does not.
+    untold = [text for text in found.notes if text not in told]
+    if untold and notes:
+        tell("\n".join(f"Note: {text}" for text in untold))
+    elif untold:
+        tell(f"--notes shows the run's {count(len(untold), 'note')}.")
+
+
+def _emit(found: "sg.Solution", form: Format | None, out: Path | None, top: int) -> None:
+    words = "\n".join([found.verdict, found.meaning, *(f"Caveat: {text}" for text in found.caveats)])
 
     def text() -> str:
-        return "\n".join([found.verdict, found.meaning, *caveats, "", _banks_as_text(found, top)])
+        return f"{words}\n\n{_banks_as_text(found, top)}"
 
     emit(found.banks, form, out, text)
     if out is not None:
         show(text())
     elif chosen_format(form, out) != Format.text:
-        tell("\n".join([found.meaning, *caveats]))
+        tell(words)
 
 
 def _banks_as_text(found: "sg.Solution", top: int) -> str:
@@ -84,7 +110,12 @@ def _banks_as_text(found: "sg.Solution", top: int) -> str:
     if any(remarks):
         shown = shown.assign(remark=remarks)
     title = f"The {found.key} at which each bank reaches its hurdle, from the nearest to failing"
-    return f"{title}{f', the top {top} of {banks:,}' * (banks > top)}:\n{as_text(shown)}"
+    if found.banks["scenario_value"].isna().all():
+        shown = shown.drop(columns="scenario_value")
+        title += " in the scenario"
+    if banks > top:
+        title += f", the top {top} of {banks:,}"
+    return f"{title}:\n{as_text(shown)}"
 
 
 def _factors(exercise: str, bank: str | None, out: Path | None, top: int | None) -> None:

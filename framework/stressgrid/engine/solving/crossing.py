@@ -27,6 +27,8 @@ NARROWEST = 1e-14  # A change of sign in so small a share of the value is not lo
 LEAST_JUMP = 1e-9  # A margin that is left there is a jump, if it is larger than this.
 BEYOND_JUMP = 1e-9  # So far beyond a jump, no other order of summing can put a value on its other side.
 FINE_STEPS, FINER_STEPS, MOST_ROUNDS = 32, 256, 12
+# Within a fine step a margin can fall about as far as in the one before. A dip is looked into up to so many times that.
+FALLS_ALLOWED_FOR = 4
 
 
 class Gauge(Protocol):
@@ -131,17 +133,17 @@ class Search:
 
         def doubt(at: float) -> float:
             """By how far the curve lies from a straight line between two trials."""
-            left = min(int(np.searchsorted(places, at, "right")), len(places) - 1) - 1
-            share = (at - places[left]) / (places[left + 1] - places[left])
-            line = figures[left] + share * (figures[left + 1] - figures[left])
+            before = min(int(np.searchsorted(places, at, "right")), len(places) - 1) - 1
+            share = (at - places[before]) / (places[before + 1] - places[before])
+            line = figures[before] + share * (figures[before + 1] - figures[before])
             return float(self.gauge.effect(curve([at]) - line, bank)[0])
 
         fine = np.interp(np.arange((len(places) - 1) * FINE_STEPS + 1) / FINE_STEPS, range(len(places)), places)
-        left = room(fine)
-        rise = np.diff(left, prepend=left[0])
+        fine_room = room(fine)
+        rise = np.diff(fine_room, prepend=fine_room[0])
         for dip in np.flatnonzero((rise[:-1] <= ON_HURDLE) & (rise[1:] > ON_HURDLE)):
-            # The lowest point lies within a step, in which the margin can fall about as far as in the one before.
-            if dip and left[dip] + 4 * rise[dip] > doubt(fine[dip]):
+            least_room = fine_room[dip] + FALLS_ALLOWED_FOR * rise[dip]  # The rise into a dip is negative.
+            if dip and least_room > doubt(fine[dip]):
                 continue
             finer = np.linspace(fine[max(dip - 1, 0)], fine[dip + 1], FINER_STEPS)
             near = room(finer)

@@ -5,9 +5,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import BaseModel
 
 from stressgrid.errors import InputError, listing, suggest
 from stressgrid.exercise.cell import KEYS, OWN, Cell, Defaults, Policy, on_rows
+from stressgrid.exercise.settings import Capital, Collateral, Contagion, Horizon, Model, Provisions, Simulation
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
 
@@ -60,17 +62,33 @@ REFUSED = {
     "lgd_loading": "is one value for the whole system, and cannot differ by bank",
     "pd_volatility_scale": "changes no expected loss",
 }
+SECTIONS: dict[str, type[BaseModel]] = {
+    "model": Model,
+    "capital": Capital,
+    "collateral": Collateral,
+    "horizon": Horizon,
+    "provisions": Provisions,
+    "contagion": Contagion,
+    "simulation": Simulation,
+}
 
 
 def check_key(key: str) -> None:
+    if not isinstance(key, str):
+        raise InputError(f'The key is {key!r}. Give one name, such as "pd_scale", and solve for each key by itself.')
     if key in SPANS:
         return
-    if key not in KEYS:
+    sections = [name for name, section in SECTIONS.items() if key in section.model_fields]
+    if key in KEYS:
+        cause, otherwise = REFUSED.get(key, "is not a number"), "try its values in a [grid]"
+    elif sections:
+        cause = f"is a setting under [{sections[0]}], which no scenario can change"
+        otherwise = "run the exercise with another value of it"
+    else:
         raise InputError(f'There is no key "{key}" to solve for. {suggest(key, SPANS)}')
-    cause = REFUSED.get(key, "is not a number")
     raise InputError(
         f'The key "{key}" cannot be solved for, as it {cause}.\n'
-        f"  Solve for one of {listing(list(SPANS), len(SPANS))}, or try its values in a [grid]."
+        f"  Solve for one of {listing(list(SPANS), len(SPANS))}, or {otherwise}."
     )
 
 

@@ -8,14 +8,15 @@ from stressgrid.errors import count
 from stressgrid.exercise.cell import KEYS
 from stressgrid.exercise.inputs import Design
 from stressgrid.findings import warn
+from stressgrid.tables.table import Mask
 
 
 def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
 
 
-def verdict(axis: Axis, design: Design, banks: pd.DataFrame) -> str:
-    """`banks` is the solution's table, with the nearest to failing first."""
+def verdict(axis: Axis, design: Design, banks: pd.DataFrame, income_assumed: Mask) -> str:
+    """`banks` is the solution's table, with the nearest to failing first. `income_assumed` is (year, bank)."""
     solved, below = banks[banks["value"].notna()], banks["below_in_scenario"]
     sentences = []
     if below.any():
@@ -40,6 +41,11 @@ def verdict(axis: Axis, design: Design, banks: pd.DataFrame) -> str:
             sentences.append(f"{_who(rows, banks, singular, plural)} {rest}.")
     if (banks["status"] == "untouched").all() and needs and not axis.is_policy:
         sentences.append(f"The key needs {needs}.")
+    if assumed := int(income_assumed.any(axis=0).sum()):
+        whose = "" if assumed == len(banks) else f" for {count(assumed, 'bank')}"
+        sentences.append(f"Income is assumed{whose}: where none was given, it equals impairments without stress.")
+    if design.contagion:
+        sentences.append("All figures are before contagion.")
     return f"{axis.cell.label}: {' '.join(sentences)}"
 
 
@@ -67,7 +73,7 @@ def meaning(axis: Axis, design: Design, single: float | None) -> str:
         first = f"The value {verb} the scenario's own {key}, so {KEYS[key].default:g} is the scenario as it stands."
     else:
         first = f"The value replaces {_replaced(axis, design, single)}."
-    return " ".join([first, *_staying(axis, design)])
+    return " ".join([first, *_staying(axis, design), *_not_following(axis, design)])
 
 
 def _replaced(axis: Axis, design: Design, single: float | None) -> str:
@@ -110,6 +116,15 @@ def _staying(axis: Axis, design: Design) -> list[str]:
     if shocks:
         sentences.append(f"After it, the scenario's {count(shocks, 'shock')} on the same column will still apply.")
     return sentences
+
+
+def _not_following(axis: Axis, design: Design) -> list[str]:
+    """What a reader could expect to grow with exposures."""
+    if axis.key != "ead_scale":
+        return []
+    if design.rwa_move:
+        return ["Collateral does not follow the value."] if design.collateral else []
+    return [f"{'Collateral and RWA' if design.collateral else 'RWA'} do not follow the value."]
 
 
 def _macro_moves_pds(axis: Axis) -> bool:
