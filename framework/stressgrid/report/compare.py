@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.errors import count
+from stressgrid.errors import count, listing
 from stressgrid.report import compare_inputs, horizon
-from stressgrid.report.grid import capital_kind, computed, consistent
+from stressgrid.report.grid import POINT, capital_kind, computed, consistent, swept_ranges
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.segments import without_segments
 from stressgrid.report.views import RISK, other_methods_figures, totals
@@ -34,6 +34,10 @@ FIGURES += ["central_ratio_after_contagion", "contagion_if_default", "bank_defau
 OF_CAPITAL = ["capital_ratio", "capital_shortfall", "breach_probability", "capital_ratio_by_year", "buffer_shortfall"]
 OF_CAPITAL += ["lowest_capital_ratio", "depletion", "system_lowest_capital_ratio", "system_depletion"]
 OF_CAPITAL += ["contagion_loss", "capital_ratio_after_contagion", "breach_probability_after_contagion"]
+OF_CAPITAL += ["central_ratio_after_contagion"]
+# Those of one year, as are all closed forms. The others cover the horizon, and compare only if it is as long.
+OF_ONE_YEAR = ["exposure", "pykhtin_capital", "irb_capital", "creditriskplus_value_at_risk"]
+OF_ONE_YEAR += ["impairment_by_year", "capital_ratio_by_year"]
 PART = "from_"  # How the column of each part of an attribution begins.
 SYSTEM = "(system)"  # In place of a bank.
 
@@ -50,7 +54,8 @@ class Comparison:
         A row for each figure that both runs hold, with ``before``, ``after``, ``change`` and ``noise``.
         ``beyond_noise`` marks the changes of more than three standard errors. If both runs are by year, the column
         ``year`` has the year of each figure that has one. If the runs judge different capital, their ratios,
-        shortfalls and breach probabilities are left out.
+        shortfalls and breach probabilities are left out. If their horizons differ in length, only the figures of
+        single years are kept. The points of sweeps are left out if a key has another place in each.
     attribution : pandas.DataFrame or None
         With ``attribute=True``, a row for each cell and bank, and one for each cell's system. It has ``scenario``,
         ``bank``, ``status`` ("continuing", "new", "departed" or "system"), ``figure`` (the ratio's name in the
@@ -72,15 +77,17 @@ def compare(before: Results, after: Results) -> Comparison:
     """All but the attribution, which needs the engine. `sg.compare` adds that."""
     old, new = (computed(without_segments(consistent(results))) for results in (before, after))
     old_origin, new_origin = origin_of(before), origin_of(after)
-    changes = (
-        _horizons(old, new) + _settings(old, new) + compare_inputs.changes(old_origin.inputs(), new_origin.inputs())
-    )
+    reordered = _reordered_sweep(old, new)
+    changes = _horizons(old, new) + reordered + _settings(old, new)
+    changes += compare_inputs.changes(old_origin.inputs(), new_origin.inputs())
     if (
         not changes
         and old.attrs["fingerprint"] != new.attrs["fingerprint"]
         and _borrowers_differ(old_origin, new_origin)
     ):
         changes.append("Only the names of borrowers differ.")
+    if reordered:
+        old, new = (own.isel(scenario=own[POINT].values == 0) for own in (old, new))
     results = _results(old, new)
     changes += _caveats(old, new)
     if results["beyond_noise"].any():
@@ -88,12 +95,16 @@ def compare(before: Results, after: Results) -> Comparison:
     return Comparison(changes, results)
 
 
+def _years(results: xr.Dataset) -> int:
+    return results.sizes.get("year", 1)
+
+
 def _horizons(old: xr.Dataset, new: xr.Dataset) -> list[str]:
-    before, after = (results.sizes.get("year", 1) for results in (old, new))
+    before, after = _years(old), _years(new)
     if before != after:
         return [
             f"The first run covers {count(before, 'year')}, and the second {after}. Their losses, tails, ratios at the "
-            "end, lowest ratios, shortfalls and breach probabilities do not compare."
+            "end, lowest ratios, shortfalls and breach probabilities do not compare, and are left out."
         ]
     if horizon.is_projected(old) and horizon.is_projected(new) and horizon.span(old) != horizon.span(new):
         return [
@@ -101,6 +112,18 @@ def _horizons(old: xr.Dataset, new: xr.Dataset) -> list[str]:
             "compared only for years that both have."
         ]
     return []
+
+
+def _reordered_sweep(old: xr.Dataset, new: xr.Dataset) -> list[str]:
+    """A key's place decides its value at each point."""
+    before, after = ([own.key for own in swept_ranges(results)] for results in (old, new))
+    if all(before.index(key) == after.index(key) for key in before if key in after):
+        return []
+    return [
+        f"The first sweep has its keys in the order {listing(before, len(before))}, and the second "
+        f"{listing(after, len(after))}. A key's place decides its values, so the points do not compare, and are left "
+        "out. Keep the order, and add new keys last."
+    ]
 
 
 def _caveats(old: xr.Dataset, new: xr.Dataset) -> list[str]:
@@ -158,15 +181,21 @@ def _settings(old: xr.Dataset, new: xr.Dataset) -> list[str]:
     return changes
 
 
+def _comparable(old: xr.Dataset, new: xr.Dataset) -> list[str]:
+    """The figures that both runs hold, and that mean the same in both."""
+    closed_forms = other_methods_figures(new)
+    names = [name for name in ("exposure", "expected_loss", *FIGURES, *closed_forms) if name in old and name in new]
+    if capital_kind(old) != capital_kind(new):
+        names = [name for name in names if name not in OF_CAPITAL]
+    if _years(old) != _years(new):
+        names = [name for name in names if name in (*OF_ONE_YEAR, *closed_forms)]
+    return names
+
+
 def _results(old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:
     frames = []
     old, new = (results.assign(totals(results)) for results in (old, new))
-    unlike = OF_CAPITAL if capital_kind(old) != capital_kind(new) else []
-    for name in (
-        name
-        for name in ["exposure", "expected_loss", *FIGURES, *other_methods_figures(new)]
-        if name in old and name in new and name not in unlike
-    ):
+    for name in _comparable(old, new):
         arrays = [results.get(column, results[name] * 0) for results in (old, new) for column in (name, f"{name}_se")]
         a, a_error, b, b_error = (
             array.to_series() for array in xr.align(*(array.reset_coords(drop=True) for array in arrays))

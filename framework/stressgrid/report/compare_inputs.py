@@ -50,7 +50,16 @@ class Inputs:
         return pd.Categorical.from_codes(codes[self.stored["row_segment"].values], self.segments[column])
 
     def cells(self) -> dict[str, Any]:
-        return {cell["label"]: self._named(cell) for cell in map(json.loads, self.stored["cell"].values)}
+        """By label. The label states the cell's `point`, which has one more axis where the run has a sweep."""
+        cells = map(json.loads, self.stored["cell"].values)
+        return {cell["label"]: self._named({key: cell[key] for key in cell if key != "point"}) for cell in cells}
+
+    def swept_cells(self) -> set[str]:
+        """The labels of those at the points of a sweep, without the scenarios' own."""
+        if not self.design.get("sweep"):
+            return set()
+        cells, axes = map(json.loads, self.stored["cell"].values), len(self.design["axes"])
+        return {cell["label"] for cell in cells if any(cell.get("point", [])[axes - 1 :])}
 
     def bank_paths(self) -> dict[str, pd.Series]:
         """By cell, the figures that it is given, indexed by item, year and bank."""
@@ -100,11 +109,7 @@ def changes(before: xr.Dataset, after: xr.Dataset) -> list[str]:
     old, new = Inputs(before), Inputs(after)
     found = [*_capital(old, new), *_labels(old, new), *_loans(old, new), *_matrices(old, new)]
     found += [*_bank_paths(old, new), *_debts(old, new), *_transitions(old, new), *_macro(old, new)]
-    old_cells, new_cells = old.cells(), new.cells()
-    if redefined := [
-        label for label, cell in old_cells.items() if not same_but_for_rounding(cell, new_cells.get(label, cell))
-    ]:
-        found.append(f"Defined differently: {listing(redefined)}.")
+    found += _cells(old, new)
     if old.design["groups"] != new.design["groups"] and old.banks == new.banks:
         found.append("The banks' groups differ.")
     return found
@@ -116,6 +121,18 @@ def added_and_removed(before: list[str], after: list[str], noun: str, ending: st
         for one, other, verb in ((after, before, "Added"), (before, after, "Removed"))
         if (names := sorted(set(one) - set(other)))
     ]
+
+
+def _cells(old: Inputs, new: Inputs) -> list[str]:
+    """The points of a sweep are only counted, as they would crowd out the scenarios."""
+    before, after, swept = old.cells(), new.cells(), old.swept_cells()
+    redefined = [label for label, cell in before.items() if not same_but_for_rounding(cell, after.get(label, cell))]
+    found = []
+    if own := [label for label in redefined if label not in swept]:
+        found.append(f"Defined differently: {listing(own)}.")
+    if points := len(redefined) - len(own):
+        found.append(f"Defined differently: {count(points, 'cell')} at the sweep's points.")
+    return found
 
 
 def _capital(old: Inputs, new: Inputs) -> list[str]:
