@@ -110,6 +110,29 @@ def test_a_key_that_moves_nothing_is_named_and_settings_of_the_simulation_are_no
     ]
 
 
+def test_expected_only_keeps_the_warnings_that_are_not_about_methods():
+    model = {"loading": 0.4, "confidence": [0.95], "pd": 0.3}
+    exercise = swept(PD, model=model, horizon={"years": 1, "persistence": 0.5})
+
+    def idle(exercise):
+        return [each.text for each in sg.check(exercise).description.findings if each.code == "no_effect"]
+
+    assert [text.split(" has no")[0] for text in idle(exercise)] == ["[model] pd", "[horizon] persistence"]
+    without_methods = idle(swept(PD, model=model).replace(model={"methods": []}))
+    assert "[model] loading has no effect, as methods is empty, and it changes no expected figure in any cell." in (
+        without_methods
+    )
+
+
+def test_paths_on_the_command_line_are_idle_because_of_expected_only(tmp_path, cli):
+    file = sg.init(tmp_path)
+    file.write_text(file.read_text() + "[sweep]\npoints = 2\nexpected_only = true\nead_scale = { low = 1, high = 2 }")
+    status, text, told = cli("check", file, "--paths", 1000)
+    assert status == 0
+    assert "The option paths has no effect with expected_only under [sweep]" in " ".join(told.split())
+    assert "methods lacks" not in text + told
+
+
 def test_a_number_of_points_that_is_no_power_of_two_is_kept_with_a_note():
     assert len(swept(PD | {"points": 5}).cells) == 6
     assert "such as 8" in noted(swept(PD | {"points": 5}))["sweep_points_uneven"]

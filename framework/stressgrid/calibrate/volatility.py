@@ -62,7 +62,7 @@ def pd_volatility(
         )
     originals.record(Originals(files_of_exercise(exercise.sections, exercise.file)))
     one_of(scenario, exercise.settings.scenarios, "scenario")
-    exercise = exercise.replace(grid={}) if exercise.axes else exercise
+    exercise = exercise.replace(grid={}, sweep={}) if exercise.axes else exercise
     cell = next(cell for cell in exercise.cells if cell.stress == scenario)
     if cell.factors.conditioned:
         raise InputError(f'"{scenario}" conditions the factors. The bootstrap is for scenarios that shock the PDs.')

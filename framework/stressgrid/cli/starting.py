@@ -58,7 +58,10 @@ def load(exercise: str, paths: int | None, studies: list[str] | None = None, str
         return exercise
     loaded = sg.Exercise.load(exercise, studies=studies or [], **({"simulation": {"paths": paths}} if paths else {}))
     if "simulation" not in loaded.settings.model.methods:
-        warn_of(unused({"paths": paths}, "where nothing is simulated"), strict)
+        where = "where nothing is simulated"
+        if loaded.settings.sweep.get("expected_only"):
+            where = "with expected_only under [sweep], which simulates nothing"
+        warn_of(unused({"paths": paths}, where), strict)
     return loaded
 
 

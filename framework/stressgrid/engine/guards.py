@@ -4,7 +4,7 @@ No list of cases decides this. A key is taken away, and `effects` tells whether 
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,6 @@ from stressgrid.models.book import COLUMNS
 
 MOST_TRIED = 40  # Pairs of cells for one key, spread evenly over the grid.
 UNLIKE_PROBABILITY = 3  # The ratio between two cells' probabilities from which they no longer compare.
-EXPECTED = ("pd", "lgd", "hurdle")  # Keys of [model] that expected figures read.
 Pairs = Iterable[tuple[Cell, Cell]]
 
 
@@ -169,21 +168,33 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
     given = design.model.model_dump(exclude_defaults=True)
     if given.get("irb_pd_floor") == design.model.regulation.pd_floor:  # The rules have set it.
         del given["irb_pd_floor"]
-    if design.sweep and design.sweep.expected_only:  # It sets the methods aside, and their keys stay for later.
-        yield from (
-            (f"[model] {key}", why) for key in EXPECTED if key in given and (why := _why_idle(comparer, plan, key))
-        )
-        return
-    for method in METHODS.values():
-        if method not in design.closed_forms and not (method.name == "irb" and design.rwa_move):
-            for key in given.keys() & method.settings.model_fields.keys():
-                yield f"[model] {key}", f'methods lacks "{method.name}"'
+    # expected_only sets the methods aside for a while, so what only they would take up may stay.
+    methods_count = not (design.sweep and design.sweep.expected_only)
+    if methods_count:
+        yield from _of_absent_methods(plan, given)
     for key in given:
-        if reason := _why_idle(comparer, plan, key):
+        reason = _why_idle(plan, key)
+        if not reason and methods_count:
+            reason = _why_no_method_reads(comparer, plan, key)
+        if reason:
             yield f"[model] {key}", reason
     if design.horizon and design.horizon.persistence and design.horizon.years == 1:
         yield "[horizon] persistence", "there is only one year"
-    simulation = design.simulation.model_dump(exclude_defaults=True)
+    if methods_count:
+        yield from _idle_in_simulation(plan)
+
+
+def _of_absent_methods(plan: Plan, given: Collection[str]) -> Iterator[tuple[str, str]]:
+    design = plan.design
+    for method in METHODS.values():
+        if method not in design.closed_forms and not (method.name == "irb" and design.rwa_move):
+            for key in method.settings.model_fields:
+                if key in given:
+                    yield f"[model] {key}", f'methods lacks "{method.name}"'
+
+
+def _idle_in_simulation(plan: Plan) -> Iterator[tuple[str, str]]:
+    simulation = plan.design.simulation.model_dump(exclude_defaults=True)
     if simulation and not plan.simulated:
         yield f"[simulation] {', '.join(simulation)}", 'methods lacks "simulation"'
     elif "max_paths" in simulation and "precision" not in simulation:
@@ -192,24 +203,41 @@ def _idle_settings(comparer: effects.Comparer, plan: Plan) -> Iterator[tuple[str
         yield "[simulation] cutoff_sampler", "no cell has cutoffs with spill-over"
 
 
-def _why_idle(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
+def _why_idle(plan: Plan, key: str) -> str | None:
+    """Why a key of [model] has no effect, whatever the methods."""
     inputs, value = plan.inputs, getattr(plan.design.model, key)
     if key == "factor_mix" and not plan.design.model.mixed_with:
         return "it names the sector alone"
-    dimension = {"confidence": "confidence", "bands": "band"}.get(key)
-    if dimension and not any(dimension in dims for dims in plan.variables.values()):
-        return f"no result of this exercise is by {dimension}"
+    if key == "bands" and not _has_results_by(plan, "band"):
+        return "no result of this exercise is by band"
     if key == "hurdle" and not (inputs.has_capital and value in inputs.accounts.hurdle):
         return "every bank has its own" if inputs.has_capital else "no banks table gives capital"
-    column = "loading" if key == "asset_correlation" else key
+    column = _column_of(key)
     if column in COLUMNS and isinstance(value, float):
         in_rows = value**0.5 if key == "asset_correlation" else value
         rescaled = column == "pd" and "quality_split" in {finding.code for finding in plan.description.findings}
         if not rescaled and in_rows not in getattr(inputs.book, column):
             return "every row has its own, or takes a table's. A scenario's keys change those"
-    if value != "irb" and not _is_read(comparer, plan, column):
-        return f"it changes no result of the methods {listing(plan.design.model.methods)} in any cell"
     return None
+
+
+def _why_no_method_reads(comparer: effects.Comparer, plan: Plan, key: str) -> str | None:
+    model = plan.design.model
+    if key == "confidence" and not _has_results_by(plan, "confidence"):
+        return "no result of this exercise is by confidence"
+    if getattr(model, key) == "irb" or _is_read(comparer, plan, _column_of(key)):
+        return None
+    if not model.methods:
+        return "methods is empty, and it changes no expected figure in any cell"
+    return f"it changes no result of the methods {listing(model.methods)} in any cell"
+
+
+def _has_results_by(plan: Plan, dimension: str) -> bool:
+    return any(dimension in dims for dims in plan.variables.values())
+
+
+def _column_of(key: str) -> str:
+    return "loading" if key == "asset_correlation" else key
 
 
 def _is_read(comparer: effects.Comparer, plan: Plan, name: str) -> bool:
