@@ -137,11 +137,74 @@ def test_a_figure_that_does_not_vary_has_no_indices_and_a_note_says_so(results):
     ]
 
 
+@pytest.fixture(scope="module")
+def with_contagion(tmp_path_factory):
+    """Over two years. Below a ratio of 5% A is closed, and then B loses 25, which takes it below its hurdle."""
+    exercise = two_banks(
+        16,
+        scenarios={},
+        banks=BANKS.assign(total_assets=300),
+        horizon={"years": 2},
+        contagion={
+            "interbank": pd.DataFrame({"lender": ["B"], "borrower": ["A"], "amount": [50.0]}),
+            "threshold": 0.05,
+            "lgd": 0.5,
+        },
+    )
+    store = tmp_path_factory.mktemp("contagion") / "results.zarr"
+    return store, sg.run(exercise, store, workers=1).load()
+
+
 @pytest.mark.parametrize("by", ["bank", "group", "system"])
-def test_every_figure_of_the_usual_table_can_be_studied(results, by):
-    usual = sg.table(results, by, {"point": 0})
-    for figure in usual.select_dtypes("number").columns.difference(["point", *RANGES])[::2]:
-        assert np.allclose(sg.table(results, [by, "sweep"], value=figure)["central"], usual[figure])
+def test_every_figure_of_the_usual_table_can_be_studied(results, with_contagion, by):
+    for swept in (results, with_contagion[1]):
+        usual = sg.table(swept, by, {"point": 0})
+        for figure in usual.select_dtypes("number").columns.difference(["point", *RANGES]):
+            assert np.allclose(sg.table(swept, [by, "sweep"], value=figure)["central"], usual[figure])
+
+
+def test_with_contagion_failing_points_are_counted_before_and_after_it(with_contagion, cli):
+    store, results = with_contagion
+    pds, lgds = 0.02 * results.pd_scale.values[1:], 0.5 * results.lgd_scale.values[1:]
+    ratio = (12 - 200 * lgds * (1 - (1 - pds) ** 2)) / 100  # Of A, at the end.
+    below, closed = ratio < 0.08, ratio < 0.05
+    assert 0 < closed.sum() < below.sum() < 16
+    table = sg.table(results, "sweep")
+    assert table["share_below_hurdle"].tolist() == [below.mean(), 0]
+    assert table["share_below_hurdle_after_contagion"].tolist() == [below.mean(), closed.mean()]
+    groups = sg.table(results, "group,sweep")
+    assert groups["share_with_a_bank_below_after_contagion"].tolist() == [below.mean(), closed.mean()]
+    _, text, _ = cli("table", store, "--by", "sweep", "--bank", "B", "--value", "central_ratio_after_contagion")
+    assert "Over the sweep's 16 points, before contagion," in text
+    assert f"at none of them. After contagion, it is below its hurdle at {closed.sum()} of them" in text
+    assert re.search(r"before +hurdle after\n.* minimum +maximum +contagion +contagion", text)
+    assert re.search(rf" {ratio.argmin() + 1} +{ratio.argmax() + 1} +0.0% +{closed.mean():.1%}", text)
+
+
+def test_the_terminal_gives_a_unit_only_to_amounts(with_contagion, cli):
+    store, results = with_contagion
+    _, text, _ = cli("table", store, "--by", "sweep", "--value", "depletion")
+    assert f"{results.depletion.values[0, 1:].max():.2%}" in text
+    assert "Unit of amounts" not in text
+    assert "Unit of amounts" not in cli("table", store, "--by", "sweep", "--value", "income_assumed")[1]
+    assert "Unit of amounts" in cli("table", store, "--by", "sweep", "--value", "central_contagion_loss")[1]
+
+
+def test_a_figure_that_a_bank_lacks_has_no_range_no_point_and_no_indices(tmp_path, cli):
+    store = tmp_path / "results.zarr"
+    results = sg.run(two_banks(32, scenarios={}, banks=BANKS.assign(tier1=[9, np.nan])), store, workers=1).load()
+    table = sg.table(results, "sweep", value="tier1_ratio")
+    for name in ("minimum", "point_of_minimum", "point_of_maximum"):
+        assert table[name].isna().tolist() == [False, True]
+    for by, lacked in (("sweep", "range"), ("bank,sensitivity", "indices")):
+        assert told("warning", results, by, value="tier1_ratio") == [
+            f'tier1_ratio is not given at every point in "baseline: B", and so has no {lacked} there.'
+        ]
+    asked = ("table", store, "--by", "sweep", "--value", "tier1_ratio")
+    assert re.search(r"\nB( +n/a){8} +0.0%", cli(*asked)[1])
+    assert json.loads(cli(*asked, "--format", "json")[1])[1]["point_of_minimum"] is None
+    written = pd.read_csv(io.StringIO(cli(*asked, "--format", "csv")[1]), dtype=str, keep_default_na=False)
+    assert written["point_of_minimum"].tolist() == [str(table["point_of_minimum"][0]), ""]
 
 
 def test_a_rough_figure_or_few_points_make_the_ranking_unsafe_and_fewer_are_refused(results):

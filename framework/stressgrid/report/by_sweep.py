@@ -12,7 +12,7 @@ from stressgrid.report import horizon, pooled, sobol
 from stressgrid.report.grid import POINT, swept_ranges
 from stressgrid.report.pooled import Level
 from stressgrid.report.rows import Columns, frame_of
-from stressgrid.report.sweep import Swept, cells_of_sweep, own_cells, unit_points
+from stressgrid.report.sweep import AFTER_CONTAGION, Swept, cells_of_sweep, own_cells, unit_points
 
 QUANTILES = {"minimum": 0, "percentile_5": 0.05, "median": 0.5, "percentile_95": 0.95, "maximum": 1}
 JUDGED = ("lowest_capital_ratio", "capital_ratio", "median_ratio", "expected_loss")  # The first that there is.
@@ -69,14 +69,20 @@ def _by_point(results: xr.Dataset, column: xr.DataArray, level: Level) -> np.nda
 def by_sweep(results: xr.Dataset, figure: Figure, level: Level) -> pd.DataFrame:
     quantiles = np.quantile(figure.values, list(QUANTILES.values()), axis=0)
     frame = figure.rows.assign(central=figure.own, **dict(zip(QUANTILES, quantiles)))
-    frame["point_of_minimum"] = figure.values.argmin(axis=0) + 1
-    frame["point_of_maximum"] = figure.values.argmax(axis=0) + 1
+    missing = _warn_of_missing(figure, "range")
+    frame["point_of_minimum"] = pd.arrays.IntegerArray(figure.values.argmin(axis=0) + 1, missing, copy=True)
+    frame["point_of_maximum"] = pd.arrays.IntegerArray(figure.values.argmax(axis=0) + 1, missing, copy=True)
     if not results["capital"].notnull().all():
         return frame
-    below = pooled.summed(results, results["capital_shortfall"] > 0, level) > 0
-    share = _by_point(results, below, level)[1:].mean(axis=0)
     name = "share_below_hurdle" if level == "bank" else "share_with_a_bank_below"
-    return frame.assign(**{name: share.repeat(len(frame) // len(share))})  # A row for each confidence.
+    shortfalls = {name: results["capital_shortfall"]}
+    if AFTER_CONTAGION in results:
+        shortfalls[f"{name}_after_contagion"] = results[AFTER_CONTAGION]
+    for column, shortfall in shortfalls.items():
+        below = pooled.summed(results, shortfall > 0, level) > 0
+        share = _by_point(results, below, level)[1:].mean(axis=0)
+        frame[column] = share.repeat(len(frame) // len(share))  # A row for each confidence.
+    return frame
 
 
 def by_sensitivity(results: xr.Dataset, figure: Figure, level: Level) -> pd.DataFrame:
@@ -116,14 +122,20 @@ def _enough_points(keys: int) -> int:
     return 2 ** (max(FEWEST_POINTS, FEWEST_POINTS_FOR_A_KEY * keys) - 1).bit_length()
 
 
+def _warn_of_missing(figure: Figure, lacked: str) -> np.ndarray:
+    """Marks the rows in which some point has no value."""
+    missing = ~np.isfinite(figure.values).all(axis=0)
+    if missing.any():
+        text = f"{figure.name} is not given at every point in {_named(figure, missing)}, and so has no {lacked} there."
+        warn("figure_missing", text)
+    return missing
+
+
 def _tell_of_doubts(figure: Figure, found: sobol.Indices, points: int) -> None:
-    keys, finite = len(found.total), np.isfinite(figure.values).all(axis=0)
-    if (still := np.isnan(found.unexplained) & finite).any():
+    keys, missing = len(found.total), _warn_of_missing(figure, "indices")
+    if (still := np.isnan(found.unexplained) & ~missing).any():
         text = f"{figure.name} does not vary over the sweep in {_named(figure, still)}, and so has no indices there."
         note("figure_constant", text)
-    if not finite.all():
-        text = f"{figure.name} is not given at every point in {_named(figure, ~finite)}, and so has no indices there."
-        warn("figure_missing", text)
     if points < max(FEWEST_POINTS, FEWEST_POINTS_FOR_A_KEY * keys):
         text = (
             f"The ranking is unsafe: {points:,} points are too few for {count(keys, 'key')}. "

@@ -121,7 +121,7 @@ TITLES_BY_CAPITAL = {
 }
 PERCENT = re.compile(
     r"ratio|probability|^hurdle|^buffer$|^share|^fall_|_over_|^stressed_pd|^confidence|^loss_rate|^impairment_rate"
-    r"|^headroom$"
+    r"|^headroom$|^depletion$|^scenario_hurdle$"
 )
 COUNTS = ("banks", "banks_below", "banks_below_buffer", "failures", "further_defaults")
 ON_BUFFER = ["buffer", "buffer_shortfall", "banks_below_buffer"]
@@ -242,7 +242,7 @@ def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
     """A column as people read it. `like` is the figure whose kind it has."""
     column = frame[name]
     if kind(like) == "year":
-        return [printable(cell) for cell in column]
+        return [f"{cell:g}" if isinstance(cell, float) else printable(cell) for cell in column]
     if not pd.api.types.is_float_dtype(column):
         return [f"{cell:,}" if pd.api.types.is_integer_dtype(column) else printable(cell) for cell in column]
     if name == "confidence":

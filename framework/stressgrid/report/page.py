@@ -70,7 +70,8 @@ IN_PROJECTED_VIEW = [
 
 
 def render_page(results: xr.Dataset) -> str:
-    of_sweep, on_sweep, results = sweep.sentences(results), sweep.facts(results), sweep.own_cells(results)
+    sweep_sentences, sweep_facts = sweep.sentences(results), sweep.facts(results)
+    results = sweep.own_cells(results)
     order = worst_first(results)
     most = int(np.clip(MOST_BANK_CELLS // results.sizes["bank"], 2, MOST_CELLS))
     shown = sorted({0, *order[: most - 1]}) if len(order) > most else sorted(order)
@@ -98,10 +99,10 @@ def render_page(results: xr.Dataset) -> str:
             cell |= _headed_by_banks(verdict, cell["why"])
     for cell, tables in zip(cells, by_segment):
         cell["tables"] |= tables
-        if of_sweep:
-            cell["why"] += f" {of_sweep[cell['label']]}"
+        if sweep_sentences:
+            cell["why"] += f" {sweep_sentences[cell['label']]}"
     overview = [
-        {"name": labels[cell], "verdict": f"{sentences[cell]} {of_sweep.get(labels[cell], '')}".rstrip()}
+        {"name": labels[cell], "verdict": f"{sentences[cell]} {sweep_sentences.get(labels[cell], '')}".rstrip()}
         for cell in sorted(lines.values())
     ]
     data = {
@@ -140,7 +141,7 @@ def render_page(results: xr.Dataset) -> str:
         span=horizon.span(results) if horizon.over_years(results) else None,
         most_panels=paths.MOST_PANELS,
         simulated="value_at_risk" in results,
-        assumptions=about.assumptions(results) | on_sweep,
+        assumptions=about.assumptions(results) | sweep_facts,
         warnings=notices.warnings[:MOST_WARNINGS_FIRST],
         more_warnings=notices.warnings[MOST_WARNINGS_FIRST:],
         caveats=notices.caveats,

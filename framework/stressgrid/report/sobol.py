@@ -30,6 +30,16 @@ class Indices(NamedTuple):
     total_error: np.ndarray
     unexplained: np.ndarray  # By figure: the share of its variance that the expansion misses at a point left out.
 
+    @classmethod
+    def unknown(cls, keys: int, figures: int) -> "Indices":
+        return cls(
+            first_order=np.full((keys, figures), np.nan),
+            first_order_error=np.full((keys, figures), np.nan),
+            total=np.full((keys, figures), np.nan),
+            total_error=np.full((keys, figures), np.nan),
+            unexplained=np.full(figures, np.nan),
+        )
+
 
 class _Basis(NamedTuple):
     """Polynomials at the points, as Q·R. Its first terms are a basis too."""
@@ -54,7 +64,7 @@ def varies(figures: np.ndarray) -> np.ndarray:
 def sobol_indices(points: np.ndarray, figures: np.ndarray) -> Indices:
     """`points` are (point, key), from 0 to 1, and `figures` are (point, figure). Each figure gets its own terms."""
     keys, varying = points.shape[1], np.flatnonzero(varies(figures))
-    found = Indices._make([*np.full((4, keys, figures.shape[1]), np.nan), np.full(figures.shape[1], np.nan)])
+    found = Indices.unknown(keys, figures.shape[1])
     own = figures[:, varying]
     standard = (own - own.mean(axis=0)) / own.std(axis=0)
     bases = [_basis(points, norm) for norm in NORMS]

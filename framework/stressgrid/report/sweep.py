@@ -13,6 +13,7 @@ from stressgrid.report import formats, horizon, pooled, ratios
 from stressgrid.report.grid import POINT, capital_kind, grid_axes, swept_ranges
 
 NO_PROBABILITY = "A share of points is a probability only if the keys are independent, and uniform over their ranges."
+AFTER_CONTAGION = "central_shortfall_after_contagion"
 
 
 class Swept(NamedTuple):
@@ -83,14 +84,22 @@ def sentences(results: xr.Dataset) -> dict[str, str]:
         losses, unit = results["expected_loss"].values.sum(axis=(0, 1))[swept.points], results.attrs["unit"]
         spans = (_span(formats.amount(own.min()), formats.amount(own.max())) for own in losses)
         return {label: f"{opening} expected loss {f'{span} {unit}'.rstrip()}." for label, span in zip(labels, spans)}
-    name = "lowest " * horizon.over_years(results) + formats.ratio_name(capital_kind(results))
+    name = formats.ratio_name(capital_kind(results))
+    if horizon.over_years(results):
+        name = f"lowest {name}"
     figure = f"the bank's {name}" if results.sizes["bank"] == 1 else f"the {name} of these banks together"
     ratio, below = _ratio_together(results), results["capital_shortfall"].values > 0
-    return {
-        label: f"{opening} {figure} {_span(f'{ratio[cells].min():.2%}', f'{ratio[cells].max():.2%}')}. "
-        + _failures(below[:, cells])
-        for label, cells in zip(labels, swept.points)
-    }
+    below_after = results[AFTER_CONTAGION].values > 0 if AFTER_CONTAGION in results else None
+    said = {}
+    for label, cells in zip(labels, swept.points):
+        span = _span(f"{ratio[cells].min():.2%}", f"{ratio[cells].max():.2%}")
+        failures = _failures(below[:, cells])
+        if below_after is None:
+            said[label] = f"{opening} {figure} {span}. {failures[0].upper()}{failures[1:]}."
+        else:
+            after = _failures(below_after[:, cells])
+            said[label] = f"{opening} before contagion, {figure} {span}; {failures}. After contagion, {after}."
+    return said
 
 
 def share_in_words(share: float) -> str:
@@ -115,9 +124,9 @@ def _failures(below: np.ndarray) -> str:
     points, banks = below.any(axis=0), int(below.any(axis=1).sum())
     where = f"{points.sum():,} of them ({share_in_words(points.mean())})"
     if len(below) == 1:
-        return f"It is below its hurdle at {where if banks else 'none of them'}."
+        return f"it is below its hurdle at {where if banks else 'none of them'}"
     if not banks:
-        return "No bank is below its hurdle at any of them."
+        return "no bank is below its hurdle at any of them"
     if banks == 1:
-        return f"1 bank is below its hurdle at {where}."
-    return f"Some bank is below its hurdle at {where}, and {banks:,} banks are at one or more."
+        return f"1 bank is below its hurdle at {where}"
+    return f"some bank is below its hurdle at {where}, and {banks:,} banks are at one or more"

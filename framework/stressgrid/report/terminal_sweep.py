@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stressgrid.quantities import AMOUNT
 from stressgrid.report import formats, horizon, sweep
 from stressgrid.report.grid import capital_kind
 from stressgrid.report.text import as_blocks
@@ -21,9 +22,8 @@ HEADINGS = {
     "median": "Median",
     "percentile_95": "95%",
     "maximum": "Maximum",
-    "point_of_minimum": "Point of minimum",
-    "point_of_maximum": "Point of maximum",
 }
+POINTS = {"point_of_minimum": "Point of minimum", "point_of_maximum": "Point of maximum"}
 SHARES = {"share_below_hurdle": "Points below hurdle", "share_with_a_bank_below": "Points with a bank below"}
 INDICES = (
     "An index is a share of the variance over the sweep: first order from the key alone, and total with its "
@@ -48,22 +48,38 @@ def as_readable(frame: pd.DataFrame, results: xr.Dataset, levels: int) -> str:
         whose = "" if {"bank", "group"} & set(frame) else ", of these banks together"
         return "\n".join([f"What moves: {title}{whose}\n", as_blocks(_indices(frame), own), *notes, INDICES])
     notes.append("Central is the scenario's own cell, and 5% and 95% are percentiles of the sweep's points.")
-    if formats.kind(figure) == "amount":
+    if _is_amount(figure, results):
         notes.append(f"Unit of amounts: {results.attrs['unit'] or 'that of the exposures'}.")
     if set(SHARES) & set(frame):
         notes.append(sweep.NO_PROBABILITY)
     return f"{as_blocks(_ranges(frame), own)}\n{' '.join(notes)}"
 
 
+def _is_amount(figure: str, results: xr.Dataset) -> bool:
+    """A variable declares its unit. A figure that only the tables work out goes by its name."""
+    if figure in results and "units" in results[figure].attrs:
+        return results[figure].attrs["units"] == AMOUNT
+    return formats.kind(figure) == "amount"
+
+
 def _ranges(frame: pd.DataFrame) -> pd.DataFrame:
-    """In each scenario, the banks that fail most often come first. A ratio is worst at its minimum."""
-    figure = frame["figure"].iloc[0]
-    frame = frame.drop(columns="point_of_maximum" if figure.endswith(("ratio", "headroom")) else "point_of_minimum")
-    for name in (name for name in SHARES if name in frame):
-        order = np.lexsort([-frame[name], pd.factorize(frame["scenario"])[0]])
-        frame = frame.iloc[order]
-        frame = frame.assign(**{name: [sweep.share_in_words(share).rjust(12) for share in frame[name]]})
-    return frame.rename(columns=HEADINGS | SHARES)
+    """In each scenario, the banks that fail most often come first."""
+    shares = _share_headings(frame)
+    frame = frame.iloc[np.lexsort([*(-frame[name] for name in shares), pd.factorize(frame["scenario"])[0]])]
+    # Text stands to the left, so these are padded to stand as numbers do.
+    texts = {name: [sweep.share_in_words(share).rjust(12) for share in frame[name]] for name in shares}
+    for name in POINTS:
+        texts[name] = [("n/a" if pd.isna(point) else str(point)).rjust(8) for point in frame[name]]
+    return frame.assign(**texts).rename(columns=HEADINGS | POINTS | shares)
+
+
+def _share_headings(frame: pd.DataFrame) -> dict[str, str]:
+    for name, heading in SHARES.items():
+        if (after := f"{name}_after_contagion") in frame:
+            return {name: f"{heading} before contagion", after: f"{heading} after contagion"}
+        if name in frame:
+            return {name: heading}
+    return {}
 
 
 def _indices(frame: pd.DataFrame) -> pd.DataFrame:

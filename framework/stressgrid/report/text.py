@@ -71,11 +71,13 @@ def _of_one_bank(results: xr.Dataset, ratio: float, lack: str | None) -> str:
 
 def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
     """A line for each cell, or for the worst of many, and then the exercise's caveats. A sweep is summed up."""
-    of_sweep, results = sweep.sentences(results), sweep.own_cells(results)
+    sweep_sentences = sweep.sentences(results)
+    results = sweep.own_cells(results)
     shown, lines = results, []
     if (cells := results.sizes["scenario"]) > most:
         shown = results.isel(scenario=worst_first(results)[: most // 2])
-        lines.append(f"The worst {most // 2} of {cells:,} cells{', beside those of the sweep' if of_sweep else ''}:")
+        beside = ", beside those of the sweep" if sweep_sentences else ""
+        lines.append(f"The worst {most // 2} of {cells:,} cells{beside}:")
     if horizon.is_projected(results):
         texts = ["\n  ".join(sentences) for sentences in projected_verdict.sentences(shown)]
     else:
@@ -83,8 +85,8 @@ def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
     for cell, (label, text) in enumerate(zip(shown["scenario"].values, texts)):
         lines.append(f"{formats.printable(label)}: {text}")
         lines += [f"  {sentence}" for sentence in contagion.sentences(shown, cell)]
-        if label in of_sweep:
-            lines.append(f"  {of_sweep[label]}")
+        if label in sweep_sentences:
+            lines.append(f"  {sweep_sentences[label]}")
         if values := sweep.values_in_words(shown, cell):
             lines.append(f"  Here {formats.printable(values)}.")
     return "\n".join([*lines, *(f"Caveat: {formats.printable(text)}" for text in caveats_of(results))])

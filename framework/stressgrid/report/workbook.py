@@ -35,7 +35,8 @@ class Line(NamedTuple):
 
 
 def render_workbook(results: xr.Dataset) -> bytes:
-    of_sweep, on_sweep, results = sweep.sentences(results), sweep.facts(results), sweep.own_cells(results)
+    sweep_sentences, sweep_facts = sweep.sentences(results), sweep.facts(results)
+    results = sweep.own_cells(results)
     several = results.sizes["bank"] > 1
     sheets: dict[str, Sheet] = {
         "System": (views.by_system, several),
@@ -53,7 +54,7 @@ def render_workbook(results: xr.Dataset) -> bytes:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         title = results.attrs["name"] if several else f"{results.attrs['name']} · {results['bank'].values[0]}"
-        _write_lines(book, "Verdict", title, _opening(results, of_sweep))
+        _write_lines(book, "Verdict", title, _opening(results, sweep_sentences))
         for name, frame in (
             (name, _for_people(view(results), results)) for name, (view, there) in sheets.items() if there
         ):
@@ -63,7 +64,7 @@ def render_workbook(results: xr.Dataset) -> bytes:
                 )
         for name, (frame, labels) in of_segments.items():
             _write_table(book, name, frame, results, labels)
-        _write_lines(book, "About", "Assumptions, notes and provenance", [*left_out, *_closing(results, on_sweep)])
+        _write_lines(book, "About", "Assumptions, notes and provenance", [*left_out, *_closing(results, sweep_facts)])
     return content.getvalue()
 
 
@@ -133,21 +134,21 @@ def _sheet_name(title: str, taken: Collection[str]) -> str:
     return name
 
 
-def _opening(results: xr.Dataset, of_sweep: dict[str, str]) -> list[Line]:
+def _opening(results: xr.Dataset, sweep_sentences: dict[str, str]) -> list[Line]:
     notices = notices_of(results)
     lines = [Line("Warning", text, WARNING_STYLE) for text in notices.warnings]
     lines += [Line("Caveat", text, CAVEAT_STYLE) for text in notices.caveats]
     probabilities = map(chances.in_words, results["scenario_probability"].values)
     for label, verdict, probability in zip(results["scenario"].values, verdicts(results), probabilities):
         ending = f" This scenario has a probability of {probability}." if probability else ""
-        lines.append(Line(label, f"{verdict}{ending} {of_sweep.get(label, '')}".rstrip()))
+        lines.append(Line(label, f"{verdict}{ending} {sweep_sentences.get(label, '')}".rstrip()))
     return lines
 
 
-def _closing(results: xr.Dataset, on_sweep: dict[str, str]) -> list[Line]:
+def _closing(results: xr.Dataset, sweep_facts: dict[str, str]) -> list[Line]:
     notes = {f"Note {number}": note for number, note in enumerate(notices_of(results).notes, start=1)}
     error = {"Simulation error": about.simulation_error(results)}
-    facts = about.assumptions(results) | on_sweep | notes | error | about.provenance(results)
+    facts = about.assumptions(results) | sweep_facts | notes | error | about.provenance(results)
     return [Line(label, text) for label, text in facts.items()]
 
 
