@@ -3,8 +3,8 @@
 import functools
 import json
 import re
-import tarfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,21 +13,25 @@ import pytest
 import attribution_twin as twin
 import stressgrid as sg
 from attribution_twin import changed, one_year, run, three_years
-from stressgrid.api.attributing import attribution
-from stressgrid.api.forms import plan_of
 from stressgrid.cli.main import main
 from stressgrid.engine import workspace
-from stressgrid.engine.attribution import shapley
+from stressgrid.engine.attribution import matching, settings, shapley
+from stressgrid.exercise.cell import Cell
+from stressgrid.exercise.inputs import Design
+from stressgrid.exercise.settings import Capital, Collateral, Horizon, Model
 from stressgrid.findings import collecting
 from stressgrid.models import slices
+from stressgrid.models.book import COLUMNS
+from stressgrid.report import compare as comparing
 
 PARTS = [f"from_{part}" for part in shapley.PARTS]
 FORMAT_1 = Path(__file__).parents[1] / "compatibility/format-1"
 
 
-def attributed(before, after, scenario=None, bank=None, at_end=False):
-    """Of results, and without the rest of the comparison, which takes longer."""
-    return attribution((plan_of(before), plan_of(after)), [before, after], scenario, bank, at_end)
+def attributed(before, after, **options):
+    """Without the rest of the comparison, which would compute every figure of the lazy results."""
+    with mock.patch.object(comparing, "compare", return_value=comparing.Comparison([], pd.DataFrame())):
+        return sg.compare(before, after, attribute=True, **options).attribution
 
 
 def of_cell(found, scenario="bad"):
@@ -129,6 +133,13 @@ def in_currencies():
     return quarter | {"fx": pd.DataFrame({"currency": ["EUR", "USD"], "rate": [1.0, 0.9]}), "collateral": {}}
 
 
+def near_a_finer_grid():
+    """Firm 0 alone has a loading so high that the whole book is integrated on a finer grid. A bad loan lowers it."""
+    return changed(one_year(), put("pd", 0.05), put("pd", 0.001, [0])) | {
+        "scenarios": {"bad": {"cutoffs": {"Retail": -2.0}}}
+    }
+
+
 def rebuilt():
     return one_year() | {"grid": {"concentration": [0.4], "granularity": ["large_exposure_limit"]}}
 
@@ -157,6 +168,9 @@ ALONE = {
     "exposures and labels": (one_year, "exposure", scaled("ead", 1.2), *LABELS),
     "PDs, with the loadings and the income that follow them": (one_year, "pd", scaled("pd", 1.3)),
     "a new loan in a new sector": (one_year, "new_loans", added(borrower="An early name", sector="Banks")),
+    "a new loan that moves its borrower's loading": (near_a_finer_grid, "new_loans", added(ead=400.0, pd=0.1)),
+    "a departed loan of a borrower who stays": (round_numbers, "departed_loans", dropped("index == 0")),
+    "a borrower's new loan in a rebuilt book": (rebuilt, "new_loans", added(ead=0.5, pd=0.1)),
     "concentration": (one_year, "scenario", setting("scenarios.bad.concentration", 0.5)),
     "RWA": (one_year, "rwa", scaled("rwa", 1.1, "banks")),
     "income that was assumed": (one_year, "income", put("income", 1.0, table="banks")),
@@ -171,6 +185,7 @@ ALONE = {
     "no transitions": (rated, "model", setting("transitions", None), setting("segments", ["country"])),
     "macro values, with the income that follows": (with_macro, "scenario", setting("scenarios.bad.macro.gdp", -5.0)),
     "income under a model": (with_macro, "income", scaled("net_interest_income", 1.2, "banks")),
+    "total assets under a model": (with_macro, "income", scaled("total_assets", 2, "banks")),
     "a country under a satellite": (with_macro, "exposure", put("country", "IT", [0, 10])),
     "an exchange rate": (in_currencies, "exposure", scaled("rate", [1, 1.2], "fx")),
     "supplied PDs": (in_currencies, "scenario", scaled("pd_adverse", 1.2)),
@@ -191,6 +206,56 @@ def test_an_input_that_alone_changed_gets_the_whole_difference(case):
     assert found["change"].abs().max() > 1e-6
     np.testing.assert_allclose(found[f"from_{part}"], found["change"], rtol=0, atol=1e-12)
     np.testing.assert_allclose(found[PARTS].drop(columns=f"from_{part}"), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        ("model", setting("model.irb_scaling", 1.5)),
+        ("model", setting("model.irb_pd_floor", 0.02)),
+        ("model", setting("model.copula_df", 4)),
+        ("model", setting("model.lgd_loading", 0.3)),
+        ("model", PERSISTENCE),
+        ("lgd", setting("collateral.spread", 0.9)),
+        ("lgd", setting("collateral.lgd_floor", 0.2)),
+    ],
+)
+def test_a_setting_keeps_to_its_own_part_beside_another_change(part, change):
+    """A setting that is not listed would go with the PD, whose own effect is next to nothing here."""
+    found = attributed(first_run(three_years), run(three_years(), change, scaled("pd", [1 + 1e-7])), scenario="bad")
+    assert found["change"].abs().max() > 1e-5
+    np.testing.assert_allclose(found[f"from_{part}"], found["change"], rtol=0, atol=1e-7)
+
+
+def test_every_setting_and_column_has_a_part_or_is_declared_idle():
+    tables = settings.WITH_A_RULE, settings.APPLIED, settings.ALIKE, settings.IDLE
+    for owner in (Design, Model, Horizon, Collateral, Capital, Cell):
+        assert sorted(name for table in tables for name in table.get(owner, ())) == sorted(owner.model_fields)
+    assert sorted(name for names in (*matching.COLUMNS_OF.values(), matching.IDLE) for name in names) == sorted(COLUMNS)
+
+
+def test_an_income_models_coefficient_counts_as_scenario_with_a_warning():
+    steeper = with_macro()
+    steeper["macro"]["income_model"]["coefficient"] = 0.2
+    before, after = first_run(with_macro), run(steeper)
+    with collecting() as warned:
+        found = attributed(before, after)
+    assert [finding.code for finding in warned] == ["scenario_or_income_model"]
+    np.testing.assert_allclose(found["from_scenario"], found["change"], rtol=0, atol=1e-12)
+
+    harder = run(with_macro(), setting("scenarios.bad.macro.gdp", -5.0))
+    with collecting() as warned:
+        attributed(before, harder)
+    assert not warned
+
+
+def test_a_new_loans_effect_on_the_loading_stays_out_of_its_borrowers_change_in_pd():
+    worse, new = put("pd", 0.05, [0]), added(ead=40.0, pd=0.1)
+    without, with_it = run(one_year(), worse), run(one_year(), worse, new)
+    first, second, third = (twin.ratios(own, "capital_ratio", "bad") for own in (first_run(one_year), without, with_it))
+    found = of_cell(attributed(first_run(one_year), with_it))
+    np.testing.assert_allclose(found["from_pd"], second - first, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(found["from_new_loans"], third - second, rtol=0, atol=1e-12)
 
 
 def assert_as_the_twin(quarter, changes, figures):
@@ -232,6 +297,11 @@ def test_new_and_departed_banks_have_the_parts_of_running_every_mixed_exercise()
         "departed_banks": DEPARTED_BANK,
     }
     assert_as_the_twin(one_year(), changes, ["capital_ratio"])
+
+
+def test_total_assets_and_macro_values_have_the_parts_of_running_every_mixed_exercise():
+    changes = {"income": scaled("total_assets", 1.5, "banks"), "scenario": setting("scenarios.bad.macro.gdp", -5.0)}
+    assert_as_the_twin(with_macro(), changes, ["capital_ratio"])
 
 
 def test_a_product_splits_as_its_closed_form_and_a_new_loan_counts_under_its_own_scenario():
@@ -280,7 +350,7 @@ def everything(stores):
     return pd.DataFrame(json.loads(out.read_text()))
 
 
-def test_the_parts_sum_to_the_difference_of_the_stores_own_figures(stores, everything):
+def test_each_bank_has_its_status_and_the_stores_own_figures(stores, everything):
     before, after = (twin.ratios(sg.open_results(store), "lowest_capital_ratio", "bad") for store in stores)
     found = of_cell(everything)
     assert dict(found["status"]) == {
@@ -291,7 +361,6 @@ def test_the_parts_sum_to_the_difference_of_the_stores_own_figures(stores, every
         "(system)": "system",
     }
     np.testing.assert_array_equal(found["change"], (after - before)[found.index])
-    np.testing.assert_allclose(found[PARTS].sum(axis=1, skipna=False), found["change"], rtol=0, atol=1e-16)
     assert everything.query("status == 'system'")[PARTS].drop(columns=["from_lgd", "from_model"]).any().all()
     assert (found.loc["AB", "after"], found.loc["B", "before"]) == (after["AB"], before["B"])
 
@@ -339,21 +408,25 @@ def test_a_split_that_rests_on_a_guess_has_a_warning():
     }
 
 
-def test_a_store_of_format_1_is_attributed_against_a_new_one(tmp_path):
+def test_a_store_of_format_1_is_attributed_against_a_new_one(old_stores):
     name = "granularity"  # Its cells rebuild the book by rules that were corrected since.
-    with tarfile.open(FORMAT_1 / "stores.tar.xz") as archive:
-        archive.extractall(tmp_path, [each for each in archive if each.name.startswith(f"./{name}/")], filter="data")
     exercise = sg.Exercise.load(FORMAT_1 / f"exercises/{name}.toml", model={"methods": ["irb"]})
     exercise.exposures["lgd"] *= 0.5
-    found = attributed(sg.open_results(tmp_path / name), sg.simulate(exercise))
-    assert found["from_lgd"].abs().max() > 1e-4
-    # Format 1 ignored the components of income, and moved other loans for a concentration.
-    assert {part for part in shapley.PARTS if found[f"from_{part}"].abs().max() > 1e-12} <= {
-        "lgd",
-        "income",
-        "exposure",
-        "model",
-    }
+    found = attributed(sg.open_results(old_stores / name), sg.simulate(exercise))
+    # Format 1 ignored the components of income.
+    assert {part for part in shapley.PARTS if found[f"from_{part}"].abs().max() > 1e-12} == {"lgd", "income"}
+
+
+def test_a_sweeps_points_are_attributed_only_where_they_are_named():
+    quarter = one_year() | {"sweep": {"points": 2, "ead_scale": {"low": 1, "high": 2}}}
+    before, after = run(quarter), run(quarter, scaled("lgd", 1.2))
+    assert set(attributed(before, after)["scenario"]) == {"baseline", "bad"}
+    found = attributed(before, after, scenario=["bad", "baseline, point=2"])
+    assert set(found["scenario"]) == {"bad", "baseline, point=2"}
+    np.testing.assert_allclose(found["from_lgd"], found["change"], rtol=0, atol=1e-12)
+    with collecting() as noted:
+        assert set(attributed(first_run(one_year), after)["scenario"]) == {"baseline", "bad"}
+    assert not noted
 
 
 TIER_1 = both(put("tier1", 5.0, table="banks"), setting("capital.ratio", "tier1"))

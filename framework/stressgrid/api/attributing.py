@@ -1,4 +1,4 @@
-"""The table of `compare --attribute`: which runs and cells it takes, and the proof that it explains their figures."""
+"""The table of `compare --attribute`, and which runs and cells it takes."""
 
 from collections.abc import Sequence
 
@@ -6,21 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.engine.attribution.changes import Changes
+from stressgrid.engine.attribution import checks
+from stressgrid.engine.attribution.checks import RUNS
 from stressgrid.engine.attribution.costs import Projector
-from stressgrid.engine.attribution.ratios import Split, split
+from stressgrid.engine.attribution.ratios import split
 from stressgrid.engine.attribution.rows import Plans
 from stressgrid.engine.attribution.shapley import PARTS
-from stressgrid.errors import InputError, Problems, StoreError, count, listing, one_of
+from stressgrid.errors import InputError, Problems, count, listing, one_of
 from stressgrid.findings import note, warn
-from stressgrid.models.arrays import Floats, sum_by
+from stressgrid.models.arrays import Floats
 from stressgrid.report import formats
 from stressgrid.report.compare import PART, SYSTEM
-from stressgrid.report.grid import select, values_of
+from stressgrid.report.grid import POINT, select, swept_ranges, values_of
+from stressgrid.report.sweep import own_cells
 
-RUNS = ("first", "second")
-TOLERANCE = 1e-9  # Of a ratio. Two processors agree to about 11 digits.
-ROUNDING = 1e-14
 Names = str | Sequence[str] | None
 
 
@@ -36,20 +35,13 @@ def attribution(
     stored = np.array([_stored_ratios(own, figure, labels, banks) for own in results])  # (run, cell, bank)
 
     cells = [{cell.label: cell for cell in plan.design.cells} for plan in plans]
-    parts, inseparable = [], []
+    splits, parts = {}, []
     for place, label in enumerate(labels):
-        found = split(projector, (cells[0][label], cells[1][label]), at_end)
-        _need_reproduced(found, stored[:, place], label, banks)
-        parts.append(_summing_to(found.parts, stored[1, place] - stored[0, place]))
-        inseparable += [label] * found.inseparable
-    _warn_of_matches(projector.changes(), banks, set(wanted))
-    if inseparable:
-        warn(
-            "scenario_within_model",
-            f"The runs differ in factor_mix, or in both their factors and correlations, so the scenario of one cannot "
-            f"run on the model of the other. In {listing(inseparable)}, the part model holds any change of scenario.",
-            confidential=False,
-        )
+        found = splits[label] = split(projector, (cells[0][label], cells[1][label]), at_end)
+        checks.need_reproduced(found, stored[:, place], label, banks)
+        parts.append(checks.summing_to(found.parts, stored[1, place] - stored[0, place]))
+    checks.warn_of_matches(projector.changes(), banks, set(wanted))
+    checks.warn_of_scenarios(splits, banks, set(wanted))
 
     before, after = stored
     status = np.select([np.isnan(before[0, :-1]), np.isnan(after[0, :-1])], ["new", "departed"], "continuing")
@@ -114,8 +106,7 @@ def _cells_in_common(results: Sequence[xr.Dataset], scenario: Names) -> list[str
             f"The runs have no cell in common: the first has {listing(before, 3)}, and the second {listing(after, 3)}."
             "\n  Give both the same scenarios and grid. A scenario's keys may differ."
         )
-    if scenario is not None:
-        before, after = (_chosen(own, scenario, run) for own, run in zip(results, RUNS))
+    before, after = (_chosen(own, scenario, run) for own, run in zip(results, RUNS))
     if alone := [label for label in (*before, *after) if label not in shared]:
         if not shared.intersection(after):
             raise InputError(f"Only one of the runs has {listing(alone)}. Choose a cell that both have.")
@@ -124,6 +115,12 @@ def _cells_in_common(results: Sequence[xr.Dataset], scenario: Names) -> list[str
 
 
 def _chosen(results: xr.Dataset, scenario: Names, run: str) -> list[str]:
+    """A point of a sweep is taken only by its own label, and not by its scenario's name."""
+    if scenario is None:
+        return own_cells(results)["scenario"].values.tolist()
+    if swept_ranges(results):
+        names = np.where(results[POINT].values == 0, results["stress"].values, results["scenario"].values)
+        results = results.assign_coords(stress=("scenario", names))
     try:
         return select(results, {"scenario": scenario})["scenario"].values.tolist()
     except InputError as error:
@@ -136,47 +133,3 @@ def _stored_ratios(results: xr.Dataset, figure: str, labels: list[str], banks: l
         raise InputError(f"These results lack {listing(lacking)}. Pass them as they were returned.")
     own = results[figure].sel(scenario=labels).reindex(bank=banks).transpose("scenario", "bank")
     return np.column_stack([own.values, results[f"system_{figure}"].sel(scenario=labels).values])
-
-
-def _need_reproduced(found: Split, stored: Floats, label: str, banks: list[str]) -> None:
-    wrong = ~np.isclose(found.ratios, stored, rtol=TOLERANCE, atol=TOLERANCE) & ~np.isnan(stored)
-    if wrong.any():
-        run, bank = np.argwhere(wrong)[0]
-        who = f'"{banks[bank]}"' if bank < len(banks) else "the system"
-        raise StoreError(
-            f'The {RUNS[run]} run has a ratio of {stored[run, bank]:.7%} for {who} in "{label}", but its inputs now '
-            f"give {found.ratios[run, bank]:.7%}. So its change cannot be attributed.\n"
-            "  Pass the results as they were returned, or run the exercise again with this installation."
-        )
-
-
-def _summing_to(parts: Floats, change: Floats) -> Floats:
-    """The last digits, in which the runs' own figures can differ from those found here, go to the largest part."""
-    parts = np.where(np.abs(parts) < ROUNDING, 0.0, parts)
-    largest = np.where(parts.any(axis=0), np.abs(parts).argmax(axis=0), PARTS.index("model"))
-    parts[largest, np.arange(len(change))] += change - parts.sum(axis=0)
-    return np.where(np.isnan(change), np.nan, parts)
-
-
-def _warn_of_matches(changes: Changes, banks: list[str], wanted: set[str]) -> None:
-    before, after = changes.runs
-
-    def those(marked: Floats) -> list[str]:
-        return [name for name, mark in zip(banks, marked) if mark and name in wanted]
-
-    paired, rows = before.bank[changes.pairs.before], changes.pairs.before
-    if guessed := those(sum_by(paired, changes.pairs.by_size, len(banks))):
-        warn(
-            "loans_paired_by_size",
-            f"Some loans of {listing(guessed)} have no borrower in both runs, and were paired by size among loans with "
-            "the same labels. So new and departed loans can count as exposure, PD or LGD. Name the borrowers in both.",
-            banks=guessed,
-        )
-    named = [sum_by(own.bank, own.name >= 0, len(banks)) > 0 for own in (before, after)]
-    if renamed := those(named[0] & named[1] & (sum_by(paired, before.name[rows] >= 0, len(banks)) == 0)):
-        warn(
-            "no_borrower_in_common",
-            f"No borrower of {listing(renamed)} has the same name in both runs, so all their loans count as departed "
-            "or new. If the names were coded anew, code both runs alike.",
-            banks=renamed,
-        )

@@ -172,7 +172,8 @@ def compare(
         Whether to split each bank's change in capital ratio, after expected losses, between the inputs that changed.
         The parts are Shapley values, so they sum to the change and depend on no order.
     scenario : str or sequence of str, optional
-        The scenarios or cells to attribute. By default all that both runs have.
+        The scenarios or cells to attribute. By default all that both runs have. A sweep's point is taken only by its
+        own label, like ``"adverse, point=3"``.
     bank : str or sequence of str, optional
         The banks to attribute. By default all of them, and the system.
     at_end : bool

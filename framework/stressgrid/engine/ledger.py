@@ -9,7 +9,7 @@ from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.income import assumed_in
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.exercise.settings import Capital
-from stressgrid.models.arrays import Floats
+from stressgrid.models.arrays import Floats, Mask
 from stressgrid.models.capital import Income, Ledger, roll_forward
 
 
@@ -85,6 +85,11 @@ def own_rate(inputs: Inputs, name: str) -> Floats:
 def _forecasts(inputs: Inputs, cell: Cell) -> Income:
     """Each component as (year, bank)."""
     return Income(*np.stack([inputs.income_components(year) for year in cell.each_year()], axis=1))
+
+
+def is_supplied(inputs: Inputs, cell: Cell, item: str) -> Mask:
+    """As (year, bank), whether the cell's `bank_paths` gives it."""
+    return ~np.isnan(_supplied_or(inputs, cell, item, np.nan))
 
 
 def _supplied_or(inputs: Inputs, cell: Cell, item: str, otherwise: Floats | float) -> Floats:

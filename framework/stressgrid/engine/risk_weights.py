@@ -15,16 +15,21 @@ from stressgrid.models.capital import ROUNDING
 
 
 def change(outlook: Outlook, cell: Cell, survival: list[Floats]) -> Floats:
-    """As (year, bank), the rise in the RWA of performing loans from the start to each year's end, or else 0.
+    """As (year, bank), the rise in the RWA of performing loans from the start to each year's end, or else 0."""
+    return rise(opening_rwa(outlook.design, outlook.unstressed), closing_rwa(outlook, cell, survival))
 
-    The loans are the year's expected survivors, at the year's exposure, PD and LGD.
-    """
-    ends = (
-        _of_migrating_loans(outlook, cell, survival) if outlook.design.migrates else _of_loans(outlook, cell, survival)
-    )
-    start = opening_rwa(outlook.design, outlook.unstressed)
-    rise = ends - start
-    return np.where(rise > ROUNDING * start, rise, 0.0)
+
+def rise(opening: Floats, closing: Floats) -> Floats:
+    """RWA do not fall below those that a bank reported. So a rise, unlike RWA, does not add up over loans."""
+    difference = closing - opening
+    return np.where(difference > ROUNDING * opening, difference, 0.0)
+
+
+def closing_rwa(outlook: Outlook, cell: Cell, survival: list[Floats]) -> Floats:
+    """As (year, bank), of each year's expected survivors, at that year's exposure, PD and LGD."""
+    if outlook.design.migrates:
+        return _of_migrating_loans(outlook, cell, survival)
+    return _of_loans(outlook, cell, survival)
 
 
 def opening_rwa(design: Design, book: Book) -> Floats:

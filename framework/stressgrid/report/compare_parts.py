@@ -7,7 +7,7 @@ import xarray as xr
 from stressgrid.errors import count, listing
 from stressgrid.report import formats, horizon
 from stressgrid.report.compare import PART
-from stressgrid.report.grid import capital_kind
+from stressgrid.report.grid import POINT, capital_kind, swept_ranges
 from stressgrid.report.text import MOST_BLOCKS, as_text
 
 INITIALS = ("pd", "lgd", "rwa")
@@ -27,6 +27,7 @@ def as_words(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset, t
     cells = list(attribution.groupby("scenario", sort=False))
     if len(cells) > MOST_BLOCKS:
         closing.append(f"These are the first {MOST_BLOCKS} of {len(cells):,} cells. Choose others with --scenario.")
+    closing += _left_out(attribution, before, after)
     blocks = [_of_cell(formats.printable(label), rows, ratio, top) for label, rows in cells[:MOST_BLOCKS]]
 
     for status, run in (("new", "second"), ("departed", "first")):
@@ -35,6 +36,19 @@ def as_words(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset, t
             closing.append(f"Only the {run} run has {count(len(banks), f'{status} bank')}: {names}.")
     closing.append("Changes are in basis points (bp), after expected losses. Parts that round to 0 are left out.")
     return "\n\n".join([*blocks, "\n".join(closing)])
+
+
+def _left_out(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset) -> list[str]:
+    """What the stores hold besides the ratios that were split."""
+    lines = []
+    if any("contagion_loss" in results for results in (before, after)):
+        lines.append("Ratios are before contagion.")
+    if swept_ranges(before) and swept_ranges(after):
+        points = after["scenario"].values[after[POINT].values > 0]
+        if not attribution["scenario"].isin(points).any():
+            example = formats.printable(points[0])
+            lines.append(f'The sweep\'s points are left out. Name any that you want, like --scenario "{example}".')
+    return lines
 
 
 def _spans(before: xr.Dataset, after: xr.Dataset) -> str:

@@ -13,18 +13,12 @@ import numpy as np
 from stressgrid.engine.attribution.changes import Changes
 from stressgrid.engine.attribution.relabelling import same_macro_effects
 from stressgrid.engine.attribution.rows import places
+from stressgrid.engine.attribution.settings import IRB_SETTINGS, SETTINGS
 from stressgrid.engine.plan import Plan
 from stressgrid.exercise.cell import Cell, Policy, Year
 from stressgrid.exercise.inputs import Design
 from stressgrid.models.arrays import Floats
 
-# Keys that a cell has from the exercise's settings unless its scenario sets them: by set of keys, their parts.
-SETTINGS = {
-    "factors": {"persistence": "model"},
-    "defaults": {"copula_df": "model"},
-    "severity": {"lgd_loading": "model", "collateral_spread": "lgd", "secured_lgd_floor": "lgd"},
-}
-IRB_SETTINGS = ("rules", "irb_pd_floor", "irb_scaling")
 # Those that change PDs come first, so that blends which share their integrals follow each other.
 ORDER = ("scenario", "model", "pd", "rwa", "exposure", "lgd")
 

@@ -1,6 +1,7 @@
 """The loans that two books share, and the part that each difference between them belongs to."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from stressgrid.exercise.columns import columns_in_use
 from stressgrid.models.arrays import Floats, Ints, Mask, is_constant, ratio, sum_by
 from stressgrid.models.book import COLUMNS, DEFAULTED, Book
 
-PART_OF = {name: part for part, names in COLUMNS_OF.items() for name in names}
+PART_OF_COLUMN = {name: part for part, names in COLUMNS_OF.items() for name in names}
 STAGING = ("stage", "stage2_multiple", "to_stage2", "to_stage1", "irb_class")  # To turn one on is to change the model.
 
 
@@ -23,12 +24,14 @@ class Change(NamedTuple):
 
 
 class Changes:
+    """`as_run` has the two books. In `runs`, their shared loans are as they would be without the others."""
+
     def __init__(self, before: Rows, after: Rows) -> None:
-        self.runs = before, after
-        self.pairs = match(before, after)
-        self.pairs = self._without_strangers()
+        self.as_run = before, after
+        self.pairs = _without_strangers(before, after, match(before, after))
+        self.runs = self._without_unpaired()
         self.of_columns = [change for change in self._of_columns() if len(change.pairs)]
-        self.of_labels = [change for change in self._of_labels() if len(change.pairs)]
+        self.of_labels = [change for change in _of_labels(before, after, self.pairs) if len(change.pairs)]
 
     @property
     def parts(self) -> set[str]:
@@ -39,7 +42,7 @@ class Changes:
 
     def unpaired(self, run: int) -> Mask:
         """By row. In the first run these have departed, and in the second they are new."""
-        alone = np.ones(len(self.runs[run].book), bool)
+        alone = np.ones(len(self.as_run[run].book), bool)
         alone[self.rows(run)] = False
         return alone
 
@@ -75,20 +78,31 @@ class Changes:
             moved[change.pairs] |= change.part == part
         return moved
 
-    def _without_strangers(self) -> Pairs:
-        """A loan that moves where one run's scenarios have nothing to say counts as departed and new."""
-        moved = np.unique(np.concatenate([change.pairs for change in self._of_labels()]))
-        if not len(moved):
-            return self.pairs
-        kept = np.ones(len(self.pairs.before), bool)
-        kept[moved] = self.relabelling(0).possible(moved) & self.relabelling(1).possible(moved)
-        return Pairs(*(column[kept] for column in self.pairs))
+    def _without_unpaired(self) -> tuple[Rows, Rows]:
+        """A new or departed loan moves its borrower's mean PD, and with it the IRB loading of the other loans."""
+        before, after = self.as_run
+        touched = self._of_borrowers([self.unpaired(run) for run in (0, 1)])
+        if not len(pairs := np.flatnonzero(touched & self._by_formula())):
+            return before, after
 
-    def _of_labels(self) -> Iterator[Change]:
-        before, after = self.runs
-        for column in before.labels:
-            differs = before.labels[column][self.pairs.before] != after.labels[column][self.pairs.after]
-            yield Change("pd" if column in CREDIT_LABELS else "exposure", column, np.flatnonzero(differs))
+        def without(own: Rows, rows: Ints) -> Rows:
+            loading = np.array(own.book.loading)
+            loading[rows[pairs]] = own.loadings_among(rows[pairs])
+            return replace(own, book=own.book.with_columns({"loading": loading}))
+
+        return without(before, self.pairs.before), without(after, self.pairs.after)
+
+    def _by_formula(self) -> Mask:
+        """By pair, whether its loading is the IRB formula's in both runs."""
+        before, after = self.as_run
+        return before.by_formula[self.pairs.before] & after.by_formula[self.pairs.after]
+
+    def _of_borrowers(self, marked: list[Mask]) -> Mask:
+        """By pair, whether its borrower has a marked row in either run. `marked` is by run and row."""
+        found = np.zeros(len(self.pairs.before), bool)
+        for run, rows in enumerate(self.as_run):
+            found |= sum_by(rows.book.borrower, marked[run])[rows.book.borrower[self.rows(run)]] > 0
+        return found
 
     def _of_columns(self) -> Iterator[Change]:
         before, after = (columns_in_use(rows.plan.design) for rows in self.runs)
@@ -108,28 +122,25 @@ class Changes:
                 in_step = np.isclose(covers[0], covers[1], rtol=1e-12, atol=0)
                 by_part = {"exposure": in_step, "lgd": ~in_step}
             else:
-                by_part = {"model" if name in switched else PART_OF.get(name, "model"): changed}
+                by_part = {"model" if name in switched else PART_OF_COLUMN[name]: changed}
             for part, own in by_part.items():
                 yield Change(part, name, np.flatnonzero(changed & own))
 
     def _causes_of_loadings(self, differs: dict[str, Mask]) -> dict[str, Mask]:
         """The IRB formula takes a borrower's mean PD, weighted by exposure, and its class and sales."""
-        before, after = self.runs
-        by_formula = before.by_formula[self.pairs.before] & after.by_formula[self.pairs.after]
+        by_formula = self._by_formula()
 
-        def of_borrower(changed: Mask, with_unpaired: bool = False) -> Mask:
-            found = np.zeros(len(changed), bool)
-            for run, rows in enumerate(self.runs):
-                marked = self.unpaired(run) & with_unpaired
-                marked[self.rows(run)] = changed
-                found |= sum_by(rows.book.borrower, marked)[rows.book.borrower[self.rows(run)]] > 0
-            return found
+        def of_borrower(changed: Mask) -> Mask:
+            marked = [np.zeros(len(rows.book), bool) for rows in self.runs]
+            for run, own in enumerate(marked):
+                own[self.rows(run)] = changed
+            return self._of_borrowers(marked)
 
         first, second = (
             (rows.plan.rules.loading_by_bank, rows.plan.design.model.rules, rows.plan.design.model.classes)
             for rows in self.runs
         )
-        by_pd = by_formula & of_borrower(differs["pd"], with_unpaired=True)
+        by_pd = by_formula & of_borrower(differs["pd"])
         same_terms = ~of_borrower(differs["sales"]) & (first == second)
         by_exposure = by_formula & ~by_pd & same_terms & of_borrower(differs["ead"] | differs["irb_class"])
         return {"pd": by_pd, "exposure": by_exposure, "model": ~by_pd & ~by_exposure}
@@ -142,3 +153,21 @@ class Changes:
         before, after = (before[:1], after[:1]) if is_constant(before) and is_constant(after) else self._paired(name)
         differs = (before != after) & ~(np.isnan(before) & np.isnan(after))
         return np.broadcast_to(differs, len(self.pairs.before))
+
+
+def _without_strangers(before: Rows, after: Rows, pairs: Pairs) -> Pairs:
+    """A loan that moves where one run's scenarios have nothing to say counts as departed and new."""
+    moved = np.unique(np.concatenate([change.pairs for change in _of_labels(before, after, pairs)]))
+    if not len(moved):
+        return pairs
+    in_first = Relabelling(before, after, pairs.before, pairs.after).possible(moved)
+    in_second = Relabelling(after, before, pairs.after, pairs.before).possible(moved)
+    kept = np.ones(len(pairs.before), bool)
+    kept[moved] = in_first & in_second
+    return Pairs(*(column[kept] for column in pairs))
+
+
+def _of_labels(before: Rows, after: Rows, pairs: Pairs) -> Iterator[Change]:
+    for column in before.labels:
+        differs = before.labels[column][pairs.before] != after.labels[column][pairs.after]
+        yield Change("pd" if column in CREDIT_LABELS else "exposure", column, np.flatnonzero(differs))

@@ -12,7 +12,7 @@ from stressgrid.engine import risk_weights
 from stressgrid.engine.attribution.blending import Blender, for_losses
 from stressgrid.engine.attribution.changes import Changes
 from stressgrid.engine.attribution.rows import Plans, all_banks, places, rows_of
-from stressgrid.engine.attribution.shapley import AFTER, BEFORE, PARTS
+from stressgrid.engine.attribution.shapley import AFTER, BEFORE, PARTS, corner
 from stressgrid.engine.cache import Cache
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.projection import outlook_of
@@ -22,21 +22,25 @@ from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
 from stressgrid.models.slices import bank_slices
 
-ITEMS = (
-    "default_loss",
-    "provision_charge",
-    "rwa",
-    "opening_rwa",
-)  # Each adds up over loans, as a rise in RWA does not.
-OF_LAW, OF_ROWS = ("rules", "chains", "law", "planned laws"), ("pd", "selection")  # Kinds in a workspace's cache.
+# Kinds in a workspace's cache, which blends share. A kind that is not listed here is only computed again.
+OF_LAW, OF_ROWS = ("rules", "chains", "law", "planned laws"), ("pd", "selection")
 AS_BUILT = Structure()
 
 
+class Items(NamedTuple):
+    """What loans cost. Each adds up over loans, as a rise in RWA does not."""
+
+    default_loss: Floats
+    provision_charge: Floats
+    closing_rwa: Floats
+    opening_rwa: Floats
+
+
 class Costs(NamedTuple):
-    """Arrays are (item, year, bank), and have the banks of both runs."""
+    """Arrays are (item, year, bank), and have the banks of both runs. `Items` names the first axis."""
 
     shared: Floats  # Of the loans that both runs have. It is a game: it has the parts' axes before the banks'.
-    unshared: list[Floats]  # By run: of the loans that it alone has, under its own scenario and model.
+    unshared: list[Floats]  # By run: what the loans that it alone has add, under its own scenario and model.
     # By part and run, what rebuilding the book adds, where the runs rebuild it by different keys or rules.
     rebuilding: dict[str, list[Floats]]
     inseparable: bool  # As in `Blender`.
@@ -69,17 +73,18 @@ class Projector:
         matched = (before, after) if alike else (AS_BUILT, AS_BUILT)
         changes = self.changes(matched)
         blender = Blender(changes, cells)
+        shared = self._shared(blender)
         unshared, by_keys, by_rule = [], [], []
         for run, (plan, cell) in enumerate(zip(self.plans, cells)):
             averaged = plan.rules.format == 1 and cell.structure.granularity == "large_exposure_limit"
-            unshared.append(self._unshared(changes, run, cell))
+            unshared.append(self._unshared(changes, run, cell, shared))
             by_keys.append(self._added(run, cell, matched[run], moved[run]))
             by_rule.append(self._added(run, cell, moved[run], cell.structure if averaged else moved[run]))
-        return Costs(self._shared(blender), unshared, {"scenario": by_keys, "model": by_rule}, blender.inseparable)
+        return Costs(shared, unshared, {"scenario": by_keys, "model": by_rule}, blender.inseparable)
 
     def _shared(self, blender: Blender) -> Floats:
         shape = [2 if part in blender.parts else 1 for part in PARTS]
-        game = np.empty((len(ITEMS), len(self.plans[0].design.years), *shape, len(self.banks)))
+        game = np.empty((len(Items._fields), len(self.plans[0].design.years), *shape, len(self.banks)))
         integrals = Cache()
         for choice in product((BEFORE, AFTER), repeat=len(blender.parts)):
             runs = dict(zip(blender.parts, choice))
@@ -88,13 +93,18 @@ class Projector:
             kept: dict[int, Cache] = integrals.get("slices", blend.integrals, lambda: defaultdict(Cache), most=1)
             slices = self._workspace(blend.plan, blend.law).slices(AS_BUILT)
             sharing = (_sharing(part, kept[place]) for place, part in enumerate(slices))
-            corner: Any = slice(None), slice(None), *(runs.get(part, 0) for part in PARTS)
-            game[corner] = self._summed(blend.plan, sharing, blend.cell)
+            at: Any = slice(None), slice(None), *(runs.get(part, 0) for part in PARTS)
+            game[at] = self._summed(blend.plan, sharing, blend.cell)
         return game
 
-    def _unshared(self, changes: Changes, run: int, cell: Cell) -> Floats:
-        plan, book = self.plans[run], changes.runs[run].book
-        whole, alone = self._of_book(run, book), book.take(np.flatnonzero(changes.unpaired(run)))
+    def _unshared(self, changes: Changes, run: int, cell: Cell, shared: Floats) -> Floats:
+        """Their own costs, and what they add to their borrowers' other loans by moving the IRB loading."""
+        plan, book = self.plans[run], changes.as_run[run].book
+        whole = self._of_book(run, book)
+        if not np.array_equal(book.loading, changes.runs[run].book.loading):
+            # The highest loading sets the grid that all rows are integrated on, so a few rows would not do.
+            return self._summed(plan, whole.slices(AS_BUILT), for_losses(cell)) - corner(shared, run)
+        alone = book.take(np.flatnonzero(changes.unpaired(run)))
         parts = (whole.of_rows(AS_BUILT, alone.take(rows)) for rows in bank_slices(alone))
         return self._summed(plan, parts, for_losses(cell))
 
@@ -119,7 +129,7 @@ class Projector:
         return Workspace(replace(plan, inputs=inputs), self.laws[law].sharing(*OF_LAW))
 
     def _summed(self, plan: Plan, parts: Iterable[Workspace], cell: Cell) -> Floats:
-        total = np.zeros((len(ITEMS), len(plan.design.years), len(self.banks)))
+        total = np.zeros((len(Items._fields), len(plan.design.years), len(self.banks)))
         own = places(plan.design.banks, self.banks)
         for part in parts:
             total[..., own] += _items(part, cell, self.rwa_move)
@@ -138,12 +148,10 @@ def _sharing(workspace: Workspace, kept: Cache) -> Workspace:
 
 def _items(workspace: Workspace, cell: Cell, rwa_move: bool) -> Floats:
     rows, design = workspace.projected_rows(cell), workspace.plan.design
-    items = np.zeros((len(ITEMS), *rows.by_bank.default_loss.shape))
-    items[0], items[1] = rows.by_bank.default_loss, rows.by_bank.provision_charge
+    closing = opening = np.zeros(1)
     if rwa_move:
         outlook = outlook_of(workspace, design, cell, rows.books)
-        # The rise from a start of nothing is the whole of the RWA.
-        from_nothing = replace(outlook, unstressed=replace(outlook.unstressed, ead=np.zeros(len(outlook.unstressed))))
-        items[2] = risk_weights.change(from_nothing, cell, list(1 - np.cumsum(rows.defaulting, axis=0)))
-        items[3] = risk_weights.opening_rwa(design, outlook.unstressed)
-    return items
+        closing = risk_weights.closing_rwa(outlook, cell, list(1 - np.cumsum(rows.defaulting, axis=0)))
+        opening = risk_weights.opening_rwa(design, outlook.unstressed)
+    items = Items(rows.by_bank.default_loss, rows.by_bank.provision_charge, closing, opening)
+    return np.stack(np.broadcast_arrays(*items))

@@ -15,12 +15,13 @@ from stressgrid.engine.attribution.rows import CREDIT_LABELS, Rows
 from stressgrid.exercise.columns import columns_in_use
 from stressgrid.models.arrays import Floats, Ints, Mask, run_starts
 
-# The part that a change in each column belongs to, but for the exceptions in changes.py. Other columns are the model's.
+# The part that a change in each column belongs to, but for the exceptions in changes.py.
 COLUMNS_OF = {
     "exposure": ("ead", "maturity", "irb_class"),
     "pd": ("pd", "stage", "stage2_multiple", "to_stage2", "to_stage1"),
     "lgd": ("lgd", "lgd_sd", "collateral", "haircut"),
     "rwa": ("risk_weight",),
+    "model": ("loading", "sales"),
 }
 IDLE = ("loans", "provision")  # No expected figure depends on these.
 
@@ -88,13 +89,12 @@ def _steps(names: list[str]) -> list[_Step]:
     """First the relations in which one input explains every difference, and then single rows by what they share."""
     labels = [name for name in names if name.startswith("label ")]
     credit = [f"label {name}" for name in CREDIT_LABELS]
-    listed = [name for columns in COLUMNS_OF.values() for name in columns]
     one_input: list[Iterable[str]] = [
         ["ead"],
         [*COLUMNS_OF["exposure"], "collateral", *(name for name in labels if name not in credit)],
         [*COLUMNS_OF["pd"], *credit],
         COLUMNS_OF["lgd"],
-        [name for name in names if name not in (*listed, *labels)] + [*COLUMNS_OF["rwa"]],
+        [*COLUMNS_OF["model"], *COLUMNS_OF["rwa"]],
     ]
     kind = [name for name in (*labels, "stage", "irb_class") if name in names]
     return [

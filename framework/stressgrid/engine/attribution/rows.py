@@ -10,7 +10,7 @@ from stressgrid.engine.plan import Plan
 from stressgrid.exercise import borrowers
 from stressgrid.exercise.cell import Structure
 from stressgrid.exercise.inputs import Design
-from stressgrid.models.arrays import Ints, Mask
+from stressgrid.models.arrays import Floats, Ints, Mask
 from stressgrid.models.book import Book
 
 Plans = tuple[Plan, Plan]
@@ -47,6 +47,13 @@ class Rows:
     bank: Ints
     name: Ints  # -1 for none.
     labels: dict[str, Ints]  # The sector, and the segments that both runs have.
+
+    def loadings_among(self, rows: Ints) -> Floats:
+        """What the IRB formula would give these rows, if their borrowers had no others."""
+        book = self.book.take(rows)
+        # A rebuilt book has parts of one borrower in several sectors, which is no concern of the formula.
+        book = replace(book, sector=np.zeros_like(book.sector), mixing=None)
+        return _formula(self.plan, book, np.flatnonzero(book.name >= 0))
 
 
 def rows_of(plans: Plans, structures: tuple[Structure, Structure]) -> tuple[Rows, Rows]:
@@ -91,8 +98,13 @@ def _rebuilt(plan: Plan, structure: Structure) -> tuple[Book, Mask]:
 
 def _by_formula(plan: Plan) -> Mask:
     """A store keeps loadings and not their source, so they are held against what the formula would have given."""
-    book, unknown = plan.inputs.book, np.broadcast_to(np.nan, len(plan.inputs.book))
+    book = plan.inputs.book
     linked = np.flatnonzero(np.bincount(book.borrower)[book.borrower] > 1)
+    return np.isclose(book.loading, _formula(plan, book, linked), rtol=1e-12, atol=0)
+
+
+def _formula(plan: Plan, book: Book, linked: Ints) -> Floats:
+    """The loadings of a book that gives none. Only `linked` rows can share a borrower."""
+    unknown = np.broadcast_to(np.nan, len(book))
     given_none = replace(book, loading=unknown)
-    formula = borrowers.joined(given_none, linked, unknown, _names(plan), plan.design.model, plan.rules).loading
-    return np.isclose(book.loading, formula, rtol=1e-12, atol=0)
+    return borrowers.joined(given_none, linked, unknown, _names(plan), plan.design.model, plan.rules).loading

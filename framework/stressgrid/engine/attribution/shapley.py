@@ -25,8 +25,9 @@ def either(part: str, before: Floats, after: Floats) -> Floats:
 
 
 def corner(game: Floats, run: int) -> Floats:
-    """By bank, with every input from one run."""
-    return game[(-run,) * len(PARTS)]
+    """With every input from one run. Axes before the parts' stay in front."""
+    end = 0 if run == BEFORE else -1  # An axis of length 1 serves both runs.
+    return game[(..., *[end] * len(PARTS), slice(None))]
 
 
 def shapley_values(game: Floats) -> Floats:
