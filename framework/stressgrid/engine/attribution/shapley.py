@@ -5,6 +5,7 @@ first run and 1 from the second. The axis has length 1 where the input did not c
 """
 
 from math import comb
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,8 @@ def either(part: str, before: Floats, after: Floats) -> Floats:
 def corner(game: Floats, run: int) -> Floats:
     """With every input from one run. Axes before the parts' stay in front."""
     end = 0 if run == BEFORE else -1  # An axis of length 1 serves both runs.
-    return game[(..., *[end] * len(PARTS), slice(None))]
+    index: Any = ..., *[end] * len(PARTS), slice(None)
+    return game[index]
 
 
 def shapley_values(game: Floats) -> Floats:
