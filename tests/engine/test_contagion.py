@@ -213,6 +213,8 @@ def test_debts_follow_units_and_consolidation():
     changes = sections(pd.DataFrame(rows), banks=banks, unit="million", consolidate=True)
     work = exercise(loans(5, bank=[*NAMES, "A2"], ead=5), **changes)
     assert sg.interbank_debts(work).to_numpy().tolist() == [["A", "B", 1.5], ["B", "A", 2.0]]
+    with pytest.raises(sg.InputError, match='consolidated into "A"'):
+        sg.breaches_given(sg.simulate(work), "A2")
     assert "0.007 in 1 row" in noted(work)["debts_consolidated"]
 
 

@@ -91,7 +91,7 @@ def explain(
             fix = "Take expected_only out of [sweep], or give the point's values to a scenario, and run that."
         raise InputError(f"These results have no simulation to explain. {fix}")
     index, columns = design.find_cell(scenario), _segment_columns(design, by)
-    owner = None if bank is None else one_of(bank, design.banks, "bank")
+    owner = None if bank is None else plan.find_bank(bank)
     rank = one_of(confidence or max(design.model.confidence), design.model.confidence, "confidence")
     (bundle, place), cell = plan.locate(index), design.cells[index]
     source.confirm_paths(bundle)

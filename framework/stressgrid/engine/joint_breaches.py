@@ -15,7 +15,7 @@ from stressgrid.engine.contagion import network_of
 from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.workspace import Workspace
-from stressgrid.errors import InputError, count, one_of
+from stressgrid.errors import InputError, count
 from stressgrid.findings import warn
 from stressgrid.models import breaches, contagion, joint
 from stressgrid.models.arrays import Floats
@@ -82,7 +82,7 @@ def joint_breaches(workspace: Workspace, results: xr.Dataset, bank: str, scenari
         raise InputError('These results have no paths to count breaches on. Add "simulation" to [model] methods.')
     if not plan.inputs.has_capital:
         raise InputError("No bank can breach, as the exercise has no banks table with capital and rwa. Add one.")
-    index, given = design.find_cell(scenario), one_of(bank, design.banks, "bank")
+    index, given = design.find_cell(scenario), plan.find_bank(bank)
     if len(design.banks) == 1:
         raise InputError(f'"{bank}" is the only bank of these results, so no other can breach with it.')
     cell = results.isel(scenario=index)

@@ -9,6 +9,7 @@ import numpy as np
 
 from stressgrid import display
 from stressgrid.engine import costs, stripes
+from stressgrid.errors import InputError, one_of
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design, Inputs, Names
 from stressgrid.exercise.rules import Rules
@@ -132,6 +133,11 @@ class Plan(display.Summarized):
     @property
     def variables_by_path(self) -> list[str]:
         return [name for name, dims in self.variables.items() if "path" in dims]
+
+    def find_bank(self, name: str) -> int:
+        if (parent := self.description.subsidiaries.get(str(name))) is not None:
+            raise InputError(f'The loans of "{name}" are consolidated into "{parent}". Name that bank.')
+        return one_of(name, self.design.banks, "bank")
 
     # Cells, in bundles.
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.reverse_paths import Search
 from stressgrid.engine.workspace import Workspace
-from stressgrid.errors import InputError, one_of
+from stressgrid.errors import InputError
 from stressgrid.exercise.income import assumed_in
 from stressgrid.findings import warn
 from stressgrid.models.arrays import Ints
@@ -85,7 +85,7 @@ def reverse_stress(workspace: Workspace, bank: str | None) -> ReverseStress:
     inputs, design = workspace.plan.inputs, workspace.plan.design
     if not inputs.has_capital:
         raise InputError("A reverse stress test needs capital and rwa. Name a banks table under [data].")
-    own = np.arange(len(design.banks)) if bank is None else np.array([one_of(bank, design.banks, "bank")])
+    own = np.arange(len(design.banks)) if bank is None else np.array([workspace.plan.find_bank(bank)])
     ledger = ledger_of(workspace, design.reference)
     if any(cell.stress == "baseline" and cell.policy.bank_paths is not None for cell in design.cells):
         income = (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stressgrid.engine import closed
 from stressgrid.engine.workspace import Workspace
-from stressgrid.errors import InputError, listing, one_of
+from stressgrid.errors import InputError, listing
 from stressgrid.findings import warn
 from stressgrid.methods import creditriskplus, irb
 from stressgrid.models import pykhtin
@@ -22,7 +22,7 @@ def loss_distribution(workspace: Workspace, bank: str, scenario: str) -> pd.Seri
         raise InputError(f"CreditRisk+ needs pd_volatility for {listing(lacking)}. Give it under [model] or by sector.")
     case = closed.case_of(workspace, design.cells[design.find_cell(scenario)])
     settings = cast(creditriskplus.Settings, design.model)
-    (law,) = creditriskplus.loss_distributions(case, settings, [one_of(bank, design.banks, "bank")])
+    (law,) = creditriskplus.loss_distributions(case, settings, [workspace.plan.find_bank(bank)])
     series = pd.Series(
         law.probability, pd.Index(np.arange(len(law.probability)) * law.unit, name="loss"), name="probability"
     )

@@ -8,7 +8,7 @@ import numpy as np
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.solving import multiples
 from stressgrid.engine.solving.keys import Axis
-from stressgrid.errors import InputError, one_of
+from stressgrid.errors import InputError
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.grid import Expander
@@ -42,13 +42,9 @@ def _cell_named(label: str, plan: Plan, expander: Expander | None) -> Cell:
 
 def banks_named(given: str | Iterable[str] | None, plan: Plan) -> Ints:
     """Their places, in order and each once. None stands for all."""
-    banks, parents = plan.design.banks, plan.description.subsidiaries
     if given is None:
-        return np.arange(len(banks))
+        return np.arange(len(plan.design.banks))
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     if not names:
         raise InputError("The list of banks is empty. Name at least one, or leave it out to solve for all.")
-    for name in map(str, names):
-        if name in parents:
-            raise InputError(f'The loans of "{name}" are consolidated into "{parents[name]}". Name that bank.')
-    return np.unique([one_of(str(name), banks, "bank") for name in names])
+    return np.unique([plan.find_bank(str(name)) for name in names])
