@@ -1,6 +1,7 @@
 """`compare --attribute`: each bank's change in ratio, split between the inputs that changed."""
 
 import functools
+import io
 import json
 import re
 from pathlib import Path
@@ -23,9 +24,11 @@ from stressgrid.findings import collecting
 from stressgrid.models import slices
 from stressgrid.models.book import COLUMNS
 from stressgrid.report import compare as comparing
+from stressgrid.report import compare_parts
 
 PARTS = [f"from_{part}" for part in shapley.PARTS]
 FORMAT_1 = Path(__file__).parents[1] / "compatibility/format-1"
+MANUAL = Path(__file__).parents[2] / "docs/attribution.md"
 
 
 def attributed(before, after, **options):
@@ -180,7 +183,9 @@ ALONE = {
     "collateral": (three_years, "lgd", scaled("collateral", 0.6), setting("collateral.spread", 0.6)),
     "risk weights and RWA by year": (three_years, "rwa", put("risk_weight", 0.8), paths(rwa=400.0)),
     "tax": (three_years, "tax_and_payout", setting("capital.tax_rate", 0.1)),
-    "income and losses by year": (three_years, "income", paths(income=0.5, other_loss=1.0)),
+    "income by year": (three_years, "income", paths(income=0.5)),
+    "other losses by year": (three_years, "other_losses", paths(other_loss=5.0, other_capital_loss=2.0)),
+    "exposures beside collateral that stays": (three_years, "exposure", scaled("ead", 1.2)),
     "ratings and transitions": (rated, "pd", put("rating", "B", [0, 1, 13]), TRANSITIONS),
     "no transitions": (rated, "model", setting("transitions", None), setting("segments", ["country"])),
     "macro values, with the income that follows": (with_macro, "scenario", setting("scenarios.bad.macro.gdp", -5.0)),
@@ -361,7 +366,12 @@ def test_each_bank_has_its_status_and_the_stores_own_figures(stores, everything)
         "(system)": "system",
     }
     np.testing.assert_array_equal(found["change"], (after - before)[found.index])
-    assert everything.query("status == 'system'")[PARTS].drop(columns=["from_lgd", "from_model"]).any().all()
+    assert (
+        everything.query("status == 'system'")[PARTS]
+        .drop(columns=["from_lgd", "from_other_losses", "from_model"])
+        .any()
+        .all()
+    )
     assert (found.loc["AB", "after"], found.loc["B", "before"]) == (after["AB"], before["B"])
 
 
@@ -380,7 +390,9 @@ def test_a_book_in_slices_has_the_same_parts(stores, everything, monkeypatch):
 
 
 def test_a_borrower_that_moves_to_a_sector_which_one_run_lacks_departs_and_is_new():
-    found = of_cell(attributed(first_run(one_year), run(one_year(), put("sector", "Banks", [2])))).loc["A"]
+    after = run(one_year(), put("sector", "Banks", [2]))
+    with pytest.warns(sg.StressgridWarning, match='loans of "A" count as departed and new.*sector "Retail" → "Banks"'):
+        found = of_cell(attributed(first_run(one_year), after)).loc["A"]
     assert found["from_departed_loans"] > 0 > found["from_new_loans"]
     assert found["from_departed_loans"] + found["from_new_loans"] == pytest.approx(found["change"], abs=1e-13)
 
@@ -392,7 +404,7 @@ def test_names_that_only_one_run_has_are_ignored():
 
 def test_a_split_that_rests_on_a_guess_has_a_warning():
     changes = (
-        *(scaled(column, 1.1) for column in ("ead", "pd")),
+        *(scaled(column, 1.1) for column in ("ead", "pd", "lgd")),
         put("borrower", [f"Code {number}" for number in range(10)] + [""] * 10, slice(10, 29)),
         setting("unit", "million"),
         setting("model.factor_mix", {"country": 1, "sector": 1}),
@@ -406,6 +418,85 @@ def test_a_split_that_rests_on_a_guess_has_a_warning():
         "unit_not_stated": (),
         "scenario_within_model": (),
     }
+
+
+def in_capitals(quarter):
+    quarter["exposures"].loc[[0, 1], "borrower"] = "FIRM-0", "FIRM-1"
+
+
+def staged():
+    return changed(one_year(), put("stage", 1), setting("model.stages", True))
+
+
+THOUSANDFOLD = scaled("ead", [1000]), scaled("capital", [1000], "banks"), scaled("rwa", [1000], "banks")
+RECODED = put("borrower", [f"Code {number}" for number in range(9)], slice(0, 8))
+LOWER_CASE = put("bank", "b", slice(10, 19)), put("bank", "b", [1], "banks")
+
+
+@pytest.mark.parametrize(
+    ("quarter", "changes", "code", "words"),
+    [
+        (one_year, THOUSANDFOLD, "amounts_rescaled", 'The RWA of "A", "B", "C" changed'),
+        (one_year, [in_capitals], "borrower_respelt", '"Firm 0" → "FIRM-0", "Firm 1" → "FIRM-1"'),
+        (one_year, [RECODED], "high_turnover", 'Most loans of "A" count'),
+        (one_year, LOWER_CASE, "bank_respelt", '"B" counts as departed, and "b" as new'),
+        (staged, [put("stage", 3, [12])], "loans_defaulted_since", 'Some loans of "B" are in stage 3'),
+    ],
+)
+def test_a_split_that_would_mislead_has_one_warning_with_the_cause(quarter, changes, code, words):
+    before, after = first_run(quarter), run(quarter(), *changes)
+    with collecting() as found:
+        attributed(before, after, scenario="bad")
+    assert [(finding.code, words in finding.text) for finding in found] == [(code, True)]
+
+
+def several_loans_each():
+    """Ten loans to each borrower, and then the same a little smaller, of which some have a higher LGD."""
+    rng, size = np.random.default_rng(1), 600
+    loans = pd.DataFrame({"bank": "A", "sector": "Retail", "loan": np.arange(size).astype(str), "pd": 0.02})
+    loans["borrower"] = [f"Firm {number // 10}" for number in range(size)]
+    loans["ead"], loans["lgd"] = rng.lognormal(0, 1, size), rng.choice([0.2, 0.4], size)
+    later = loans.assign(ead=loans["ead"] * rng.uniform(0.85, 1.05, size))
+    later.loc[rng.random(size) < 0.15, "lgd"] = 0.6
+    return loans, later
+
+
+@pytest.mark.parametrize(
+    ("segments", "tolerance", "codes"), [([], 0.05, ["loans_paired_by_size"]), (["loan"], 1e-9, [])]
+)
+def test_a_borrowers_loans_pair_nearly_by_size_with_a_warning_and_exactly_by_a_label(segments, tolerance, codes):
+    loans, later = several_loans_each()
+    banks = pd.DataFrame({"bank": ["A"], "capital": 100.0, "rwa": 1000.0, "income": 0.0})
+    quarter = {"banks": banks, "segments": segments, "model": {"methods": ["irb"]}}
+    before, after = (run(quarter | {"exposures": own}) for own in (loans, later))
+    with collecting() as warned:
+        found = attributed(before, after, bank="A")
+    assert [finding.code for finding in warned] == codes
+    mean_lgd = (loans["lgd"] + later["lgd"]) / 2
+    exposure = -((later["ead"] - loans["ead"]) * 0.02 * mean_lgd).sum() / 1000
+    assert found["from_exposure"].item() == pytest.approx(exposure, rel=tolerance)
+
+
+def test_collateral_that_moves_further_than_the_exposure_gives_only_the_rest_to_lgd():
+    changes = {
+        "exposure": both(scaled("ead", [1.1, 1.1, 0.8, 0.8]), scaled("collateral", [1.1, 1.1, 0.8, 0.8])),
+        "lgd": scaled("collateral", [1.3, 1.3, 0.9, 0.9]),
+    }
+    secured = changed(one_year(), put("collateral", 4.0), put("income", 1.0, table="banks")) | {"collateral": {}}
+    assert_as_the_twin(secured, changes, ["capital_ratio"])
+
+
+def test_a_renamed_scenario_is_set_against_its_old_name_and_a_unit_may_be_spelt_another_way():
+    before = run(one_year() | {"unit": "EUR million"})
+    quarter = one_year() | {"unit": "Millions (EUR)"}
+    after = run(quarter | {"scenarios": {"worse": quarter["scenarios"]["bad"]}}, scaled("lgd", 1.2))
+    with pytest.warns(sg.StressgridWarning, match="at_end has no effect over one year"):
+        found = attributed(before, after, scenario="worse", before_scenario="bad", bank="(system)", at_end=True)
+    assert found[["before_scenario", "scenario", "bank"]].values.tolist() == [["bad", "worse", "(system)"]]
+    assert found["before"].item() == twin.ratios(before, "capital_ratio", "bad")["(system)"]
+    assert found["from_lgd"].item() == pytest.approx(found["change"].item(), abs=1e-12)
+    with pytest.raises(sg.InputError, match="2 of the second run are chosen"):
+        attributed(before, after, scenario=["baseline", "worse"], before_scenario="bad")
 
 
 def test_a_store_of_format_1_is_attributed_against_a_new_one(old_stores):
@@ -427,6 +518,9 @@ def test_a_sweeps_points_are_attributed_only_where_they_are_named():
     with collecting() as noted:
         assert set(attributed(first_run(one_year), after)["scenario"]) == {"baseline", "bad"}
     assert not noted
+    wider = run(quarter, setting("sweep.ead_scale.high", 3))
+    with pytest.warns(sg.StressgridWarning, match='"bad, point=1" can stand for other values'):
+        attributed(before, wider, scenario="bad, point=1")
 
 
 TIER_1 = both(put("tier1", 5.0, table="banks"), setting("capital.ratio", "tier1"))
@@ -461,7 +555,7 @@ def test_an_unknown_bank_or_scenario_is_refused():
         attributed(before, after, bank="D")
     with pytest.raises(sg.InputError, match='The first run: No scenario is "worse"'):
         attributed(before, after, scenario="worse")
-    with pytest.warns(sg.StressgridNote, match='Only one of the runs has "worse"'):
+    with pytest.warns(sg.StressgridNote, match='only one of the runs has each: "worse"'):
         assert not attributed(before, after)[PARTS].any(axis=None)
 
 
@@ -487,7 +581,45 @@ def test_the_text_leads_with_the_answer_and_adds_up_as_printed(stores, everythin
         line = next(line for line in text.splitlines() if line.startswith(f"{bank} "))
         before, after, change, *parts = (float(word.strip("%")) for word in line.split()[1:])
         assert sum(parts) == pytest.approx(change) == 100 * (after - before)
+    assert "\nInputs:\n" in text and "capital.tax_rate: 0.3 → 0.2" in text
     assert "AB (new)" in text and "B (departed)" in text and "2025 to 2027 before, and of 2026 to 2028" in text
+
+
+def test_a_warning_of_one_run_names_that_run(tmp_path, cli):
+    for name, scale in (("first", 1000), ("second", 2)):
+        sg.run(sg.Exercise(**one_year() | {"scenarios": {"bad": {"pd_scale": scale}}}), tmp_path / name)
+    _, text, errors = cli(
+        "compare",
+        tmp_path / "first",
+        tmp_path / "second",
+        "--attribute",
+        "--before-scenario",
+        "bad",
+        "--scenario",
+        "baseline",
+    )
+    assert text.startswith("bad → baseline: the system's capital ratio rose")
+    assert re.search("Warning: First run: .*capped", errors) and "Second run" not in errors
+
+
+def test_under_contagion_the_first_round_is_split_and_the_text_says_so():
+    debts = pd.DataFrame({"lender": ["B"], "borrower": ["A"], "amount": [8.0]})
+    quarter = changed(one_year(), put("total_assets", 200.0, table="banks"), setting("contagion.interbank", debts))
+    before, after = run(quarter), run(quarter, scaled("lgd", 1.2), setting("contagion.threshold", 0.1))
+    found = attributed(before, after)
+    pd.testing.assert_frame_equal(found, attributed(first_run(one_year), run(one_year(), scaled("lgd", 1.2))))
+    assert "Ratios are before contagion." in compare_parts.as_words(found, before, after, top=3)
+
+
+def test_the_manuals_example_prints_what_the_manual_shows(tmp_path, cli):
+    loans, _, shown = re.findall(r"```\w*\n(.*?)```", MANUAL.read_text(), re.DOTALL)[:3]
+    lines = [line.split() for line in loans.splitlines() if "," in line]
+    for column, (name, scale) in enumerate((("march", 3), ("june", 3.5))):
+        own = [line[column] for line in lines]
+        exposures, banks = (pd.read_csv(io.StringIO("\n".join(rows))) for rows in (own[:6], own[6:]))
+        sections = {"correlation": 0.5, "model": {"methods": ["irb"]}, "scenarios": {"adverse": {"pd_scale": scale}}}
+        sg.run(sg.Exercise(exposures=exposures, banks=banks, **sections), tmp_path / name)
+    assert cli("compare", tmp_path / "march", tmp_path / "june", "--attribute", "--scenario", "adverse")[1] == shown
 
 
 def test_plain_compare_takes_runs_with_different_banks_and_says_that_it_chooses_none():

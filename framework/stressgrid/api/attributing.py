@@ -1,12 +1,14 @@
 """The table of `compare --attribute`, and which runs and cells it takes."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.engine.attribution import checks
+from stressgrid.api.arguments import unused, warn_of
+from stressgrid.engine.attribution import cautions, checks
 from stressgrid.engine.attribution.checks import RUNS
 from stressgrid.engine.attribution.costs import Projector
 from stressgrid.engine.attribution.ratios import split
@@ -24,30 +26,38 @@ Names = str | Sequence[str] | None
 
 
 def attribution(
-    plans: Plans, results: Sequence[xr.Dataset], scenario: Names, bank: Names, at_end: bool
+    plans: Plans, results: Sequence[xr.Dataset], scenario: Names, before_scenario: str | None, bank: Names, at_end: bool
 ) -> pd.DataFrame:
     """As `Comparison.attribution`."""
     _need_alike(plans)
-    labels, projector = _cells_in_common(results, scenario), Projector(plans)
-    banks = projector.banks
-    wanted = banks if bank is None else [banks[one_of(name, banks, "bank")] for name in dict.fromkeys(values_of(bank))]
-    figure = "lowest_capital_ratio" if len(plans[0].design.years) > 1 and not at_end else "capital_ratio"
-    stored = np.array([_stored_ratios(own, figure, labels, banks) for own in results])  # (run, cell, bank)
+    if before_scenario is None:
+        earlier = labels = _cells_in_common(results, scenario)
+        _warn_of_points(results, labels)
+    else:
+        earlier, labels = _two_cells(results, before_scenario, scenario)
+    projector = Projector(plans)
+    banks, rows = projector.banks, [*projector.banks, SYSTEM]
+    wanted = rows if bank is None else [rows[one_of(name, rows, "bank")] for name in values_of(bank)]
+    over_years = len(plans[0].design.years) > 1
+    if not over_years:
+        warn_of(unused({"at_end": at_end}, "over one year"))
+    figure = "lowest_capital_ratio" if over_years and not at_end else "capital_ratio"
+    # As (run, cell, bank).
+    stored = np.array([_stored_ratios(own, figure, cells, banks) for own, cells in zip(results, (earlier, labels))])
 
-    cells = [{cell.label: cell for cell in plan.design.cells} for plan in plans]
+    first, second = ({cell.label: cell for cell in plan.design.cells} for plan in plans)
     splits, parts = {}, []
     for place, label in enumerate(labels):
-        found = splits[label] = split(projector, (cells[0][label], cells[1][label]), at_end)
+        found = splits[label] = split(projector, (first[earlier[place]], second[label]), at_end)
         checks.need_reproduced(found, stored[:, place], label, banks)
         parts.append(checks.summing_to(found.parts, stored[1, place] - stored[0, place]))
-    checks.warn_of_matches(projector.changes(), banks, set(wanted))
-    checks.warn_of_scenarios(splits, banks, set(wanted))
+    cautions.warn_of_doubts(projector.changes(), splits, banks if SYSTEM in wanted else wanted)
 
     before, after = stored
     status = np.select([np.isnan(before[0, :-1]), np.isnan(after[0, :-1])], ["new", "departed"], "continuing")
     columns = {
         "scenario": np.repeat(np.array(labels, object), len(banks) + 1),
-        "bank": np.tile(np.array([*banks, SYSTEM], object), len(labels)),
+        "bank": np.tile(np.array(rows, object), len(labels)),
         "status": np.tile([*status, "system"], len(labels)),
         "figure": figure,
         "before": before.ravel(),
@@ -55,9 +65,9 @@ def attribution(
         "change": (after - before).ravel(),
     }
     frame = pd.DataFrame(columns | {f"{PART}{name}": own for name, own in zip(PARTS, np.hstack(parts))})
-    if bank is not None:
-        frame = frame[frame["bank"].isin(wanted) & (frame["status"] != "system")]
-    return frame.reset_index(drop=True)
+    if before_scenario is not None:
+        frame.insert(0, "before_scenario", earlier[0])
+    return frame[frame["bank"].isin(wanted)].reset_index(drop=True)
 
 
 def _need_alike(plans: Plans) -> None:
@@ -75,7 +85,7 @@ def _need_alike(plans: Plans) -> None:
             f"The first run judges the {first}, and the second the {second}.\n"
             "  Run one again with the other's [capital] ratio."
         )
-    units = [" ".join(design.unit.casefold().split()) for design in (before, after)]
+    units = [_words_of(design.unit) for design in (before, after)]
     if all(units) and units[0] != units[1]:
         problems.append(
             f'The first run has its amounts in "{before.unit}", and the second in "{after.unit}", so the losses of one '
@@ -97,6 +107,11 @@ def _need_alike(plans: Plans) -> None:
         warn("unit_not_stated", text, confidential=False)
 
 
+def _words_of(unit: str) -> list[str]:
+    """The same for "EUR million" and "millions (EUR)"."""
+    return sorted(word.removesuffix("s") for word in re.findall(r"[^\s(),]+", unit.casefold()))
+
+
 def _cells_in_common(results: Sequence[xr.Dataset], scenario: Names) -> list[str]:
     """In the order of the second run."""
     before, after = (own["scenario"].values.tolist() for own in results)
@@ -104,14 +119,45 @@ def _cells_in_common(results: Sequence[xr.Dataset], scenario: Names) -> list[str
     if not shared:
         raise InputError(
             f"The runs have no cell in common: the first has {listing(before, 3)}, and the second {listing(after, 3)}."
-            "\n  Give both the same scenarios and grid. A scenario's keys may differ."
+            "\n  Give both the same scenarios and grid, or name one cell of each with --before-scenario and --scenario."
         )
     before, after = (_chosen(own, scenario, run) for own, run in zip(results, RUNS))
     if alone := [label for label in (*before, *after) if label not in shared]:
         if not shared.intersection(after):
-            raise InputError(f"Only one of the runs has {listing(alone)}. Choose a cell that both have.")
-        note("cells_left_out", f"Only one of the runs has {listing(alone)}, which is left out.", confidential=False)
+            raise InputError(
+                f"Only one of the runs has {listing(alone)}.\n"
+                "  Choose a cell that both have, or name the first run's with --before-scenario."
+            )
+        note("cells_left_out", f"Left out, as only one of the runs has each: {listing(alone)}.", confidential=False)
     return [label for label in after if label in shared]
+
+
+def _two_cells(results: Sequence[xr.Dataset], before_scenario: str, scenario: Names) -> list[list[str]]:
+    """By run, its one label."""
+    if scenario is None:
+        raise InputError("--before-scenario names a cell of the first run. Name the second run's with --scenario.")
+    chosen = [_chosen(own, name, run) for own, name, run in zip(results, (before_scenario, scenario), RUNS)]
+    for labels, run in zip(chosen, RUNS):
+        if len(labels) > 1:
+            raise InputError(
+                f"--before-scenario sets one cell against one, but {len(labels):,} of the {run} run are chosen.\n"
+                f'  Name one, like "{labels[0]}".'
+            )
+    return chosen
+
+
+def _warn_of_points(results: Sequence[xr.Dataset], labels: list[str]) -> None:
+    """A point's number stands for other values once the sweep's keys, their ranges or their order have changed."""
+    before, after = results
+    if not swept_ranges(before) or not swept_ranges(after) or swept_ranges(before) == swept_ranges(after):
+        return
+    if points := [label for label, point in zip(labels, after[POINT].sel(scenario=labels).values) if point]:
+        warn(
+            "sweep_points_differ",
+            f"The two sweeps differ in their keys, their ranges or their order, so {listing(points)} can stand for "
+            "other values in each run. The part scenario holds that difference.",
+            confidential=False,
+        )
 
 
 def _chosen(results: xr.Dataset, scenario: Names, run: str) -> list[str]:

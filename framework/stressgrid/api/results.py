@@ -159,6 +159,7 @@ def compare(
     *,
     attribute: bool = False,
     scenario: str | Sequence[str] | None = None,
+    before_scenario: str | None = None,
     bank: str | Sequence[str] | None = None,
     at_end: bool = False,
 ) -> Comparison:
@@ -174,8 +175,10 @@ def compare(
     scenario : str or sequence of str, optional
         The scenarios or cells to attribute. By default all that both runs have. A sweep's point is taken only by its
         own label, like ``"adverse, point=3"``.
+    before_scenario : str, optional
+        The first run's cell, where its label is not that of the second's. `scenario` must then name one cell.
     bank : str or sequence of str, optional
-        The banks to attribute. By default all of them, and the system.
+        The banks to attribute, or ``"(system)"``. By default all of them, and the system.
     at_end : bool
         Over several years, whether to attribute the ratio at the horizon's end. By default it is the lowest.
 
@@ -205,8 +208,9 @@ def compare(
     0  Beta Bank    0.01      0.0          0.01
     """
     if not attribute:
-        warn_of(unused({"scenario": scenario, "bank": bank, "at_end": at_end}, "without attribute"))
+        given = {"scenario": scenario, "before_scenario": before_scenario, "bank": bank, "at_end": at_end}
+        warn_of(unused(given, "without attribute"))
         return comparing.compare(before, after)
     results = [grid.opened(run) for run in (before, after)]
-    parts = attribution((plan_of(before), plan_of(after)), results, scenario, bank, at_end)
+    parts = attribution((plan_of(before), plan_of(after)), results, scenario, before_scenario, bank, at_end)
     return replace(comparing.compare(before, after), attribution=parts)

@@ -1,13 +1,18 @@
 """The command `compare`: what changed between two stores."""
 
-from typing import Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import stressgrid as sg
 from stressgrid.cli.console import FormatOption, OutOption, Store, Top, chosen_format, emit, top_rows
-from stressgrid.cli.messages import repeat_findings, tell_caveats
+from stressgrid.cli.messages import tell_caveats
 from stressgrid.errors import count
+from stressgrid.findings import announce
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 app = typer.Typer()
 TOP_ROWS = 15
@@ -26,6 +31,9 @@ def compare(
     scenario: Annotated[
         list[str] | None, typer.Option(help="With --attribute: a scenario or cell. Default: all that both stores have.")
     ] = None,
+    before_scenario: Annotated[
+        str | None, typer.Option(help="With --attribute: the first store's cell, if its label is not the second's.")
+    ] = None,
     bank: Annotated[
         list[str] | None, typer.Option(help="With --attribute. Default: all banks, and the system.")
     ] = None,
@@ -39,8 +47,17 @@ def compare(
     from stressgrid.report.text import as_text
 
     top = top_rows(top, TOP_ROWS, chosen_format(form, out))
-    found = sg.compare(before, after, attribute=attribute, scenario=scenario or None, bank=bank or None, at_end=at_end)
+    found = sg.compare(
+        before,
+        after,
+        attribute=attribute,
+        scenario=scenario or None,
+        before_scenario=before_scenario,
+        bank=bank or None,
+        at_end=at_end,
+    )
     both = opened(before), opened(after)
+    inputs = "\n  ".join(["Inputs:", *(found.inputs or ["no change"])])
 
     def text() -> str:
         results, moved = found.results, found.results[found.results["beyond_noise"]]
@@ -49,7 +66,7 @@ def compare(
             if len(results)
             else "No figure can be compared, as the two stores have no cell and bank in common."
         ]
-        parts.append("\n  ".join(["Inputs:", *(found.inputs or ["no change"])]))
+        parts.append(inputs)
         if len(moved):
             relative = moved["change"].abs() / moved[["before", "after"]].abs().max(axis=1)
             rows = moved.loc[relative.sort_values(ascending=False, kind="stable").index[:top]]
@@ -65,7 +82,18 @@ def compare(
     if (attribution := found.attribution) is None:
         emit(found.results, form, out, text)
     else:
-        emit(attribution, form, out, lambda: compare_parts.as_words(attribution, *both, top))
+        emit(attribution, form, out, lambda: f"{compare_parts.as_words(attribution, *both, top)}\n\n{inputs}")
     tell_caveats(*both)
-    for results in both:
-        repeat_findings(results)
+    _repeat_warnings(*both)
+
+
+def _repeat_warnings(before: "xr.Dataset", after: "xr.Dataset") -> None:
+    """As `repeat_findings`, and with its run in front of each that only one of them has."""
+    from stressgrid.store.findings import UNCODED, from_attrs
+
+    first, second = from_attrs(before.attrs), from_attrs(after.attrs)
+    for run, own, others in (("First", first, second), ("Second", second, first)):
+        shared = {finding.text for finding in others}
+        for finding in own:
+            if finding.severity == "warning" or finding.code == UNCODED:
+                announce(finding if finding.text in shared else replace(finding, text=f"{run} run: {finding.text}"))

@@ -61,6 +61,7 @@ class Comparison:
         ``bank``, ``status`` ("continuing", "new", "departed" or "system"), ``figure`` (the ratio's name in the
         results), ``before``, ``after`` and ``change``. The parts, such as ``from_exposure`` and ``from_pd``, sum to
         ``change``. All are fractions, so 0.0001 is a basis point. A new or departed bank has only its own ratio.
+        With ``before_scenario``, a column of that name has the first run's cell.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """The parts of each bank's change in ratio, as text."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,7 +26,10 @@ def as_words(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset, t
     elif horizon.over_years(after):
         ratio = f"final {ratio}"
         closing.append(f"Ratios are those at the end of the last year {_spans(before, after)}.")
-    cells = list(attribution.groupby("scenario", sort=False))
+    labels = attribution["scenario"]
+    if "before_scenario" in attribution:
+        labels = attribution["before_scenario"] + " → " + labels
+    cells = list(attribution.groupby(labels, sort=False))
     if len(cells) > MOST_BLOCKS:
         closing.append(f"These are the first {MOST_BLOCKS} of {len(cells):,} cells. Choose others with --scenario.")
     closing += _left_out(attribution, before, after)
@@ -41,7 +46,7 @@ def as_words(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset, t
 def _left_out(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset) -> list[str]:
     """What the stores hold besides the ratios that were split."""
     lines = []
-    if any("contagion_loss" in results for results in (before, after)):
+    if any("contagion" in json.loads(results.attrs["settings"]) for results in (before, after)):
         lines.append("Ratios are before contagion.")
     if swept_ranges(before) and swept_ranges(after):
         points = after["scenario"].values[after[POINT].values > 0]
@@ -68,7 +73,7 @@ def _of_cell(label: str, rows: pd.DataFrame, ratio: str, top: int) -> str:
     table |= {_title(name): shown[name].map(_points) for name in ("change", *parts)}
     lines = [f"{label}: {_answer(shown.iloc[0], ratio)}", as_text(_right_aligned(table), axes=list(table))]
     if len(banks) > top:
-        lines.append(f"These are the {top:,} of {len(banks):,} banks that moved most. --top shows more.")
+        lines.append(f"Of {len(banks):,} banks, the table has the {top:,} that moved most. --top shows more.")
     return "\n".join(lines)
 
 

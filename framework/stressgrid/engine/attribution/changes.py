@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Changes:
 
     def __init__(self, before: Rows, after: Rows) -> None:
         self.as_run = before, after
-        self.pairs = _without_strangers(before, after, match(before, after))
+        self.pairs, self.strangers = _apart_from_strangers(before, after, match(before, after))
         self.runs = self._without_unpaired()
         self.of_columns = [change for change in self._of_columns() if len(change.pairs)]
         self.of_labels = [change for change in _of_labels(before, after, self.pairs) if len(change.pairs)]
@@ -68,7 +69,11 @@ class Changes:
             if part in parts:
                 if name not in columns:
                     columns[name] = np.array(getattr(own, name))
-                columns[name][self.rows(run)[pairs]] = getattr(other, name)[self.rows(1 - run)[pairs]]
+                rows, values = self.rows(run)[pairs], getattr(other, name)[self.rows(1 - run)[pairs]]
+                if name == "collateral" and not {"exposure", "lgd"} <= set(parts):  # These two parts share its move.
+                    in_step = self._collateral_in_step[pairs] ** (-1 if run else 1)
+                    values = own.collateral[rows] * in_step if part == "exposure" else values / in_step
+                columns[name][rows] = values
         return columns
 
     def moved(self, part: str) -> Mask:
@@ -117,14 +122,32 @@ class Changes:
                 continue
             if name == "loading":
                 by_part = self._causes_of_loadings(differs)
-            elif name == "collateral":  # Where it has moved with the exposure, as under a new exchange rate.
-                covers = [ratio(*pair) for pair in zip(self._paired("collateral"), self._paired("ead"))]
-                in_step = np.isclose(covers[0], covers[1], rtol=1e-12, atol=0)
-                by_part = {"exposure": in_step, "lgd": ~in_step}
+            elif name == "collateral":
+                first, second = self._paired("collateral")
+                rest = ~np.isclose(first * self._collateral_in_step, second, rtol=1e-12, atol=0)
+                by_part = {"exposure": self._collateral_in_step != 1, "lgd": rest}
             else:
                 by_part = {"model" if name in switched else PART_OF_COLUMN[name]: changed}
             for part, own in by_part.items():
                 yield Change(part, name, np.flatnonzero(changed & own))
+
+    @cached_property
+    def _collateral_in_step(self) -> Floats:
+        """By pair, the multiple by which collateral has moved along with the exposure, as under a new exchange rate.
+
+        It lies between 1 and the exposure's own multiple. What is left of the move is a change in cover.
+        """
+        (ead, later_ead), (collateral, later_collateral) = self._paired("ead"), self._paired("collateral")
+        known = (ead > 0) & (later_ead > 0) & (collateral > 0) & (later_collateral > 0)
+        growth = np.where(known, ratio(later_ead, ead), 1.0)
+        own = np.where(known, ratio(later_collateral, collateral), 1.0)
+        return np.clip(own, np.minimum(growth, 1), np.maximum(growth, 1))
+
+    def defaulted(self) -> Mask:
+        """By pair, whether the loan is in stage 3 in the second run only. Both runs must read stages."""
+        before, after = self._paired("stage")
+        staged = all("stage" in columns_in_use(rows.plan.design) for rows in self.runs)
+        return (before != DEFAULTED) & (after == DEFAULTED) & staged
 
     def _causes_of_loadings(self, differs: dict[str, Mask]) -> dict[str, Mask]:
         """The IRB formula takes a borrower's mean PD, weighted by exposure, and its class and sales."""
@@ -155,16 +178,15 @@ class Changes:
         return np.broadcast_to(differs, len(self.pairs.before))
 
 
-def _without_strangers(before: Rows, after: Rows, pairs: Pairs) -> Pairs:
-    """A loan that moves where one run's scenarios have nothing to say counts as departed and new."""
+def _apart_from_strangers(before: Rows, after: Rows, pairs: Pairs) -> tuple[Pairs, Pairs]:
+    """The others, and the loans that moved where one run's scenarios have nothing to say. Those depart and are new."""
     moved = np.unique(np.concatenate([change.pairs for change in _of_labels(before, after, pairs)]))
-    if not len(moved):
-        return pairs
-    in_first = Relabelling(before, after, pairs.before, pairs.after).possible(moved)
-    in_second = Relabelling(after, before, pairs.after, pairs.before).possible(moved)
     kept = np.ones(len(pairs.before), bool)
-    kept[moved] = in_first & in_second
-    return Pairs(*(column[kept] for column in pairs))
+    if len(moved):
+        in_first = Relabelling(before, after, pairs.before, pairs.after).possible(moved)
+        in_second = Relabelling(after, before, pairs.after, pairs.before).possible(moved)
+        kept[moved] = in_first & in_second
+    return Pairs(*(column[kept] for column in pairs)), Pairs(*(column[~kept] for column in pairs))
 
 
 def _of_labels(before: Rows, after: Rows, pairs: Pairs) -> Iterator[Change]:

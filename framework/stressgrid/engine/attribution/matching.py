@@ -29,20 +29,21 @@ IDLE = ("loans", "provision")  # No expected figure depends on these.
 class Pairs(NamedTuple):
     before: Ints
     after: Ints
-    by_size: Mask  # Whether only its size told an unnamed row from others.
+    by_size: Mask  # Whether only its size told a row from others, which may be another loan.
 
 
 class _Step(NamedTuple):
     agree_in: list[str]
     whole: bool = False  # Whether all rows of a relation must find their match.
-    weak: bool = False
+    balanced: bool = False  # Whether as many rows must agree before as after.
+    weak: bool = False  # Whether a choice among several rows can move the parts.
 
 
 def match(before: Rows, after: Rows) -> Pairs:
     """Below, the rows of both books are numbered in one run."""
     size = len(before.book)
     is_after = np.arange(size + len(after.book)) >= size
-    relation, named = _relations(before, after)
+    relation = _relations(before, after)
     counts = [np.bincount(own, minlength=relation.max() + 1) for own in np.split(relation, [size])]
     alone, in_both = ((counts[0] == 1) & (counts[1] == 1))[relation], ((counts[0] > 0) & (counts[1] > 0))[relation]
 
@@ -52,15 +53,15 @@ def match(before: Rows, after: Rows) -> Pairs:
     found = [(single, row_after[relation[single]], np.zeros(len(single), bool))]
 
     rows = np.flatnonzero(in_both & ~alone)
-    for first, second, among_several in _among_several(relation[rows], is_after[rows], _values(before, after, rows)):
-        found.append((rows[first], rows[second], among_several & ~named[rows[first]]))
+    for first, second, by_size in _among_several(relation[rows], is_after[rows], _values(before, after, rows)):
+        found.append((rows[first], rows[second], by_size))
     first, second, by_size = map(np.concatenate, zip(*found))
     order = np.argsort(first, kind="stable")
     return Pairs(first[order], second[order] - size, by_size[order])
 
 
-def _relations(before: Rows, after: Rows) -> tuple[Ints, Mask]:
-    """By row, the number of its relation and whether it has a name. A bank's names count if both runs have some."""
+def _relations(before: Rows, after: Rows) -> Ints:
+    """By row, the number of its relation. A bank's names count if both runs have some."""
     bank, name = np.concatenate([before.bank, after.bank]), np.concatenate([before.name, after.name])
     has_names = [np.bincount(rows.bank, rows.name >= 0, bank.max() + 1) > 0 for rows in (before, after)]
     named = (name >= 0) & (has_names[0] & has_names[1])[bank]
@@ -68,7 +69,7 @@ def _relations(before: Rows, after: Rows) -> tuple[Ints, Mask]:
     kinds = [column for column in before.labels if column not in CREDIT_LABELS]
     labels = (np.concatenate([before.labels[column], after.labels[column]])[unnamed] for column in kinds)
     name[unnamed] = name.max() + 1 + pd.factorize(_hashed(map(pd.util.hash_array, labels)))[0]
-    return pd.factorize(bank * (name.max() + 1) + name)[0], named
+    return pd.factorize(bank * (name.max() + 1) + name)[0]
 
 
 def _values(before: Rows, after: Rows, rows: Ints) -> dict[str, Floats]:
@@ -102,6 +103,9 @@ def _steps(names: list[str]) -> list[_Step]:
         _Step(names),
         _Step(["ead", *kind]),
         _Step(["ead"]),
+        _Step([name for name in names if name not in ("ead", "collateral")], balanced=True),
+        # Where some of like loans have changed, those that have not would pair with the largest, whichever they were.
+        *(_Step([*rates, *kind], balanced=True, weak=True) for rates in (["pd", "lgd"], ["pd"], ["lgd"], [])),
         _Step(["pd", "lgd", *kind], weak=True),
         _Step(kind, weak=True),
         _Step([], weak=True),
@@ -121,6 +125,9 @@ def _among_several(relation: Ints, is_after: Mask, values: dict[str, Floats]) ->
         agreeing = (hashes[name][left] for name in step.agree_in if name in hashes)
         key = pd.factorize(_hashed([pd.util.hash_array(relation[left]), *agreeing]))[0]
         first, second, several = _in_order(key, is_after[left])
+        if step.balanced:
+            even = (np.bincount(key, np.where(is_after[left], 1, -1)) == 0)[key[first]]
+            first, second, several = first[even], second[even], several[even]
         first, second = left[first], left[second]
         if step.whole:
             rows, paired = (np.bincount(relation[own], minlength=relation.max() + 1) for own in (left, first))

@@ -20,7 +20,7 @@ from stressgrid.models.arrays import Floats, Mask
 from stressgrid.models.capital import Ledger, roll_forward
 
 # The items of a ledger that no loan decides. The hurdle and the buffer move a ratio only by limiting dividends.
-PART_OF_ITEM = {"opening_capital": "capital", "other_loss": "income", "other_capital_loss": "income"}
+PART_OF_ITEM = {"opening_capital": "capital", "other_loss": "other_losses", "other_capital_loss": "other_losses"}
 PART_OF_ITEM |= dict.fromkeys(["hurdle", "buffer", "tax_rate", "payout"], "tax_and_payout")
 BLOCK_VALUES = 2**16  # Blends times banks that are rolled forward together, so that they stay in cache.
 

@@ -32,6 +32,12 @@ def all_banks(plans: Plans) -> list[str]:
     return sorted({*plans[0].design.banks, *plans[1].design.banks})
 
 
+def all_labels(plans: Plans, column: str) -> list[str]:
+    """What the numbers in `Rows.labels` stand for."""
+    first, second = (plan.design.all_sectors if column == "sector" else plan.design.segments[column] for plan in plans)
+    return joined(first, second)
+
+
 def label_codes(book: Book, design: Design, column: str) -> Ints:
     """By row, the place of its label among the run's own."""
     return book.segment_labels[:, list(design.segments).index(column)][book.segment]
@@ -48,6 +54,10 @@ class Rows:
     name: Ints  # -1 for none.
     labels: dict[str, Ints]  # The sector, and the segments that both runs have.
 
+    def names_of(self, rows: Ints) -> pa.Array:
+        """Of rows that have a borrower."""
+        return _names(self.plan).take(self.book.name[rows])
+
     def loadings_among(self, rows: Ints) -> Floats:
         """What the IRB formula would give these rows, if their borrowers had no others."""
         book = self.book.take(rows)
@@ -60,13 +70,13 @@ def rows_of(plans: Plans, structures: tuple[Structure, Structure]) -> tuple[Rows
     """The books as these keys rebuild them."""
     first, second = (plan.design for plan in plans)
     columns = [name for name in first.segments if name in second.segments and name != "sector"]
-    banks, sectors = all_banks(plans), joined(first.all_sectors, second.all_sectors)
+    banks, sectors = all_banks(plans), all_labels(plans, "sector")
     found = []
     for plan, structure, names in zip(plans, structures, _name_numbers(plans)):
         design, (book, by_formula) = plan.design, _rebuilt(plan, structure)
         labels = {"sector": places(design.all_sectors, sectors)[book.sector]}
         for column in columns:
-            in_both = places(design.segments[column], joined(first.segments[column], second.segments[column]))
+            in_both = places(design.segments[column], all_labels(plans, column))
             labels[column] = in_both[label_codes(book, design, column)]
         found.append(Rows(plan, book, by_formula, places(design.banks, banks)[book.bank], names[book.name], labels))
     return found[0], found[1]

@@ -12,8 +12,8 @@ import numpy as np
 from stressgrid.models.arrays import Floats
 
 PARTS = (
-    *("exposure", "new_loans", "departed_loans", "pd", "lgd", "scenario", "income", "capital", "rwa"),
-    *("tax_and_payout", "model", "new_banks", "departed_banks"),
+    *("exposure", "new_loans", "departed_loans", "pd", "lgd", "scenario", "income", "other_losses"),
+    *("capital", "rwa", "tax_and_payout", "model", "new_banks", "departed_banks"),
 )
 BEFORE, AFTER = 0, 1
 
