@@ -599,7 +599,7 @@ def test_a_warning_of_one_run_names_that_run(tmp_path, cli):
         "baseline",
     )
     assert text.startswith("bad → baseline: the system's capital ratio rose")
-    assert re.search("Warning: First run: .*capped", errors) and "Second run" not in errors
+    assert re.search("Warning: .*capped.*In the first run only", errors) and "second run" not in errors
 
 
 def test_under_contagion_the_first_round_is_split_and_the_text_says_so():

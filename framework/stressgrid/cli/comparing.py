@@ -88,12 +88,13 @@ def compare(
 
 
 def _repeat_warnings(before: "xr.Dataset", after: "xr.Dataset") -> None:
-    """As `repeat_findings`, and with its run in front of each that only one of them has."""
+    """As `repeat_findings`, but a warning that only one run has says which."""
     from stressgrid.store.findings import UNCODED, from_attrs
 
     first, second = from_attrs(before.attrs), from_attrs(after.attrs)
-    for run, own, others in (("First", first, second), ("Second", second, first)):
+    for run, own, others in (("first", first, second), ("second", second, first)):
         shared = {finding.text for finding in others}
         for finding in own:
             if finding.severity == "warning" or finding.code == UNCODED:
-                announce(finding if finding.text in shared else replace(finding, text=f"{run} run: {finding.text}"))
+                ending = "" if finding.text in shared else f" (In the {run} run only.)"
+                announce(replace(finding, text=finding.text + ending))

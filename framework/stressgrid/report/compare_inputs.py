@@ -281,9 +281,9 @@ def _by_bank(
             weight = rows["ead"].where(rows[name].notna()) if name in (*inputs.supplied, "risk_weight") else rows["ead"]
             figures[f"mean {name}"] = (rows[name] * weight).groupby(owner).sum() / weight.groupby(owner).sum()
     accounts = {
-        str(name).removeprefix("bank_"): column.values
-        for name, column in stored.data_vars.items()
-        if column.dims == ("bank",) and not str(name).startswith("debt_")
+        name.removeprefix("bank_"): stored[name].values
+        for name in sorted(map(str, stored.data_vars))  # A store lists them in no fixed order.
+        if stored[name].dims == ("bank",) and not name.startswith("debt_")
     }
     rows["sector"] = pd.Categorical.from_codes(stored["row_sector"].values, inputs.sectors)
     for name in labelled:
