@@ -1,8 +1,11 @@
-"""How a result variable is declared: its dimensions, meaning and unit."""
+"""How a result variable is declared: its dimensions, meaning and unit. Also the names of a sweep's coordinates."""
 
-from typing import NamedTuple
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 AMOUNT, FRACTION = "unit of the exposures", "1"
+POINT = "point"  # The axis of a sweep, and the coordinate that numbers its points.
 
 
 class Variable(NamedTuple):
@@ -22,3 +25,10 @@ def declare(dims: str, units: str, errors: bool = False, **long_names: str) -> d
         for name, variable in list(declared.items()):
             declared[f"{name}_se"] = variable._replace(long_name=f"Standard error of: {variable.long_name}")
     return declared
+
+
+def swept_coordinates(attrs: Mapping[str, Any]) -> list[str]:
+    """From the attributes of results, the coordinates that hold the swept keys' values. They are no axes."""
+    if "sweep" not in attrs:
+        return []
+    return [own["coordinate"] for own in json.loads(attrs["sweep"])["ranges"]]

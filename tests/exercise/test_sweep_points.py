@@ -6,8 +6,10 @@ import pytest
 from scipy.stats import qmc
 
 import stressgrid as sg
+from stressgrid.api.studies import _reference_workspace
 from stressgrid.exercise.cell import KEYS
-from stressgrid.exercise.sweep import NOT_NUMERIC, sobol_points
+from stressgrid.exercise.sweep import SWEEPABLE, sobol_points
+from stressgrid.findings import collecting
 from support import mixed_book, mixed_exercise, noted, warned
 
 PD = {"pd_scale": {"low": 0.8, "high": 1.5}}
@@ -49,7 +51,7 @@ def test_a_scenario_keeps_its_own_cell_and_gains_one_for_each_point_at_each_poin
     assert np.allclose(scales, 0.8 + 0.7 * sobol_points(4, 1).T, rtol=1e-15)
 
 
-NUMERIC = [name for name in KEYS if name not in (*NOT_NUMERIC, "macro", "years", "shocks")]
+NUMERIC = [name for name in SWEEPABLE if name not in ("macro", "years", "shocks")]
 
 
 @pytest.mark.parametrize("key", NUMERIC)
@@ -77,6 +79,43 @@ def test_on_top_multiplies_a_scenarios_scale_and_without_it_a_warning_says_what_
     assert "sweep_overrides" not in [finding.code for finding in stacked.findings]
 
 
+def test_the_warning_names_what_the_points_drop_of_a_scenario(tmp_path):
+    scenarios = {"bad": {"pd_scale": 3, "shocks": [{"where": {"bank": "A"}, "lgd_shift": 0.1}]}}
+    ranges = {"pd_scale": {"Retail": between(1, 2)}, "shocks": [{"where": {"bank": "B"}} | PD]}
+    text = warned(swept(ranges, scenarios=scenarios))["sweep_overrides"]
+    assert "its points drop pd_scale = 3 in all other sectors; and its 1 shock" in text
+    sweep = {"points": 2, "macro": {"gdp_growth": between(-4, -1)}}
+    exercise = sg.Exercise.load(sg.init(tmp_path, template="supervisory"), sweep=sweep)
+    (text,) = (each.text for each in exercise.findings if each.code == "sweep_overrides" and "adverse" in each.text)
+    assert re.search("its points drop the macro of .*unemployment", text)
+
+
+def test_an_idle_on_top_is_only_noted():
+    exercise = swept(PD | {"on_top": True})
+    assert "on_top has no effect" in noted(exercise)["no_effect"]
+    assert "no_effect" not in warned(exercise)
+
+
+def test_a_swept_year_replaces_the_swept_key_of_all_years_unless_it_is_on_top():
+    for on_top in (False, True):
+        exercise = swept(PD | {"years": {"2": {"pd_scale": between(2, 3), "on_top": on_top}}}, horizon={"years": 2})
+        always, in_year = exercise.inputs.design.sweep.values[0]
+        assert exercise.cells[1].later[0].defaults.pd_scale == (always * in_year if on_top else in_year)
+
+
+def test_a_key_that_a_study_has_too_is_refused_in_the_studys_name():
+    with pytest.raises(sg.InputError, match="pd_scale is also an axis of a study"):
+        swept(PD, grid={"use": ["pd_sensitivity"]})
+
+
+def test_a_question_about_the_exercise_itself_does_not_plan_a_large_sweep():
+    exercise = swept(PD | {"points": 128, "on_top": True}, scenarios={"bad": {"pd_scale": 2}})
+    with collecting() as findings:
+        workspace = _reference_workspace(exercise)
+    assert [cell.label for cell in workspace.plan.design.cells] == ["baseline"]
+    assert not [each.text for each in findings if each.code == "no_effect"]
+
+
 def test_a_grid_and_a_sweep_each_have_their_own_on_top():
     scenarios, grid = {"bad": {"pd_scale": 2, "lgd_shift": 0.1}}, {"lgd_shift": [0.05], "on_top": True}
     exercise = swept(PD, scenarios=scenarios, grid=grid)
@@ -85,12 +124,13 @@ def test_a_grid_and_a_sweep_each_have_their_own_on_top():
     assert "no_effect" not in warned(exercise)
 
 
-def test_replace_changes_an_option_and_keeps_the_ranges_but_replaces_ranges_whole():
+def test_replace_keeps_the_options_that_it_does_not_name_and_replaces_ranges_whole():
     exercise = swept(PD)
     assert len(exercise.replace(sweep={"points": 8}).cells) == 9
-    other = exercise.replace(sweep={"points": 2, "lgd_shift": between(0, 0.1)})
+    other = exercise.replace(sweep={"lgd_shift": between(0, 0.1)})
+    assert (len(other.cells), other.settings.model.methods) == (5, [])
     assert {cell.defaults.pd_scale for cell in other.cells} == {1}
-    assert other.settings.model.methods == exercise.replace(sweep={}).settings.model.methods == ["simulation"]
+    assert exercise.replace(sweep={}).settings.model.methods == ["simulation"]
     assert exercise.replace(model={"methods": ["irb"]}).settings.model.methods == ["irb"]
 
 
@@ -178,6 +218,9 @@ def test_macro_values_are_judged_at_the_ends_of_their_range_and_not_at_each_poin
         ({"spillover": between(0, 1)}, "spillover is not numeric"),
         ({"granularity": between(1, 9)}, "only words and whole numbers"),
         ({"pd_scal": between(1, 2)}, 'Did you mean "pd_scale"?'),
+        ({"loading": between(0.1, 0.2)}, '"asset_correlation_scale" moves this one'),
+        ({"income": between(1, 2)}, "Only a scenario's keys can be swept"),
+        ({"pd_scale.Retail": between(1, 2)}, '{"pd_scale": {"Retail": ...}}'),
         ({"point": 8} | PD, 'Did you mean "points"?'),
         ({"pd_scale": {"Retial": between(1, 2)}}, 'Did you mean "Retail"?'),
         ({"hurdle": {"Retail": between(0, 0.1)}}, "hurdle"),

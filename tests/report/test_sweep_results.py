@@ -268,6 +268,7 @@ def test_beside_a_grid_each_of_its_points_has_a_sweep_and_unstacks():
     results = sg.simulate(two_banks(8, grid={"pd": [0.01, 0.03]})).compute()
     cube = sg.unstack_grid(results)
     assert cube.capital_ratio.dims == ("bank", "stress", "pd", "point")
+    assert results.attrs["axes"] == ["pd", "point"]
     assert cube.pd_scale.dims == ("point",)
     ratio = cube.capital_ratio.sel(bank="A", stress="baseline", point=range(1, 9))
     assert np.allclose(ratio, (11 - 100 * ratio.pd * ratio.pd_scale * ratio.lgd_scale) / 100)

@@ -23,10 +23,10 @@ MANY_CELLS = 200
 
 
 def _reference_workspace(exercise: ExerciseLike) -> Workspace:
-    """For a question about the exercise with no scenario applied. A large grid would be planned for nothing."""
+    """For a question about the exercise with no scenario applied. A large grid or sweep is not planned."""
     found = exercise_or_plan(exercise)
     if isinstance(found, Exercise) and len(found.cells) > MANY_CELLS:
-        found = found.replace(scenarios={}, grid={})
+        found = found.replace(scenarios={}, grid={}, sweep={})
     return Workspace(plan_of(found))
 
 

@@ -118,7 +118,7 @@ def _laid_out(frame: "pd.DataFrame", results: "xr.Dataset", in_blocks: bool, hea
 
 def _leaves_out_points(results: "xr.Dataset", request: "Request", pivot: str | None) -> bool:
     """On a terminal, the usual tables show the points of a sweep only to someone who asks for them."""
-    from stressgrid.report.grid import POINT
+    from stressgrid.quantities import POINT
     from stressgrid.report.request import SWEEP_VIEWS
     from stressgrid.report.sweep import cells_of_sweep
 

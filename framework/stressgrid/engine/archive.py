@@ -14,7 +14,6 @@ from stressgrid.engine.formats import FORMATS, format_of
 from stressgrid.engine.formats.keys import FIRST_ACCOUNTS, cells_as_json, cells_from_json, written_json
 from stressgrid.engine.long_arrays import Checksums
 from stressgrid.engine.plan import Plan
-from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design, Inputs, Names, public_type
 from stressgrid.models.arrays import compacted, is_constant, row_stretches
 from stressgrid.models.book import INDEX, INDICES, OPTIONAL_INDICES, Book, FactorWeights, MacroTables, Mixing
@@ -57,21 +56,10 @@ def inputs_dataset(inputs: Inputs, rows: slice = slice(None)) -> xr.Dataset:
         "correlation": (("matrix", "factor", "other_factor"), inputs.matrices),
         "income": (("forecast", "component", "bank"), inputs.income),
         "pd_volatility": ("sector" if design.sector_names else "factor", inputs.pd_volatility),
-        "cell": ("scenario", np.array(cells_as_json(_as_stored(design)), object)),
+        "cell": ("scenario", np.array(cells_as_json(design.cells), object)),
     }
     labels = {"bank": np.array(design.banks, object), "factor": np.array(design.factors, object)}
     return xr.Dataset(variables, labels, {"design": written_json(design, without=LABELS)})
-
-
-def _as_stored(design: Design) -> list[Cell]:
-    """A scenario's own cell is written as without the sweep, so that it compares equal to that of a plain run."""
-    if design.sweep is None:
-        return design.cells
-    return [cell if design.is_swept(cell) else _at(cell, cell.point[:-1]) for cell in design.cells]
-
-
-def _at(cell: Cell, point: tuple[Any, ...]) -> Cell:
-    return cell.model_copy(update={"point": point})
 
 
 def _read_inputs(store: Store, header: dict[str, Any]) -> Inputs:
@@ -83,9 +71,6 @@ def _read_inputs(store: Store, header: dict[str, Any]) -> Inputs:
     design = Design.model_validate(
         json.loads(stored.attrs["design"]) | {"banks": banks, "factors": factors, "cells": cells}
     )
-    if design.sweep:
-        cells = [cell if len(cell.point) == len(design.axes) else _at(cell, (*cell.point, 0.0)) for cell in cells]
-        design = design.model_copy(update={"cells": cells})
     unknown = xr.DataArray(np.full(len(banks), np.nan))
     return Inputs(
         design,

@@ -86,10 +86,7 @@ def explain(
     workspace = source.open()
     plan, design = workspace.plan, workspace.plan.design
     if not plan.simulated:
-        fix = 'Add "simulation" to [model] methods.'
-        if plan.design.sweep and plan.design.sweep.expected_only:
-            fix = "Take expected_only out of [sweep], or give the point's values to a scenario, and run that."
-        raise InputError(f"These results have no simulation to explain. {fix}")
+        raise InputError(f"These results have no simulation to explain. {design.how_to_simulate}")
     index, columns = design.find_cell(scenario), _segment_columns(design, by)
     owner = None if bank is None else plan.find_bank(bank)
     rank = one_of(confidence or max(design.model.confidence), design.model.confidence, "confidence")

@@ -14,12 +14,13 @@ from stressgrid.engine.plan import Plan
 from stressgrid.engine.workspace import Workspace
 from stressgrid.errors import listing
 from stressgrid.exercise.cell import KEYS, Cell, Year
-from stressgrid.exercise.grid import Expander, Point, Stress
+from stressgrid.exercise.grid import Expander, Stress
+from stressgrid.exercise.overlay import Point
 from stressgrid.exercise.supplied import NotSupplied
-from stressgrid.exercise.sweep import POINT
 from stressgrid.findings import note, warn
 from stressgrid.methods import METHODS
 from stressgrid.models.book import COLUMNS
+from stressgrid.quantities import POINT
 
 MOST_TRIED = 40  # Pairs of cells for one key, spread evenly over the grid.
 UNLIKE_PROBABILITY = 3  # The ratio between two cells' probabilities from which they no longer compare.
@@ -110,7 +111,8 @@ def _try_keys_by_year(
 def _try_swept_keys(comparer: effects.Comparer, expander: Expander) -> None:
     """Each key alone goes from its low to its high."""
     grid = [expander.axes[axis] for axis in expander.grid_axes]
-    for key, (low, high) in expander.ends.items():
+    assert expander.sweep_axis is not None
+    for key, (low, high) in expander.sweep_axis.ends.items():
         pairs = (
             (expander.cell_at(name, stress.keys, [*at, low]), expander.cell_at(name, stress.keys, [*at, high]))
             for name, stress in expander.stresses.items()

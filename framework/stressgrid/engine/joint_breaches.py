@@ -79,7 +79,7 @@ def joint_breaches(workspace: Workspace, results: xr.Dataset, bank: str, scenari
     """`results` are the whole run's, with their paths, which are read or recomputed a chunk at a time."""
     plan, design = workspace.plan, workspace.plan.design
     if not plan.simulated:
-        raise InputError('These results have no paths to count breaches on. Add "simulation" to [model] methods.')
+        raise InputError(f"These results have no paths to count breaches on. {design.how_to_simulate}")
     if not plan.inputs.has_capital:
         raise InputError("No bank can breach, as the exercise has no banks table with capital and rwa. Add one.")
     index, given = design.find_cell(scenario), plan.find_bank(bank)

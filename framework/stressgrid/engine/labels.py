@@ -16,10 +16,10 @@ from stressgrid.engine.groups import QUARTILES, bank_groups
 from stressgrid.engine.plan import Plan
 from stressgrid.errors import count
 from stressgrid.exercise.inputs import Design
-from stressgrid.exercise.sweep import POINT
 from stressgrid.findings import Finding
 from stressgrid.methods.method import Regime
 from stressgrid.models import tails
+from stressgrid.quantities import POINT
 
 COORDINATES = {
     "bank": "Bank",
@@ -163,7 +163,7 @@ def labelled(plan: Plan, arrays: dict[str, Any], findings: list[Finding]) -> xr.
     attrs = {
         "name": design.name,
         "unit": design.unit,
-        "axes": [*axis_coordinates(design), *sweep_coordinates(design).values()],
+        "axes": axis_coordinates(design),
         "settings": json.dumps(settings),
         "fingerprint": plan.fingerprint,
         "seed": design.simulation.seed,

@@ -51,6 +51,8 @@ class Key:
     name: str | None = None  # Where it differs from the field's.
     from_model: bool = False  # Whether the key of the same name under [model] or [horizon] stands in for the default.
     by_row: bool = False  # Whether it acts on each row alone, so that a shock can aim it at some.
+    # What [sweep] can give a range: its number or a table's, only the numbers in its table, or nothing.
+    ranges: Literal["number", "entries", "none"] = "number"
 
 
 class Frozen(BaseModel):
@@ -115,10 +117,16 @@ class Structure(Frozen):
     ] = 0.0
     concentration_sector: Annotated[
         int | None,
-        Key(str, "Retail", "loans move into {}", "concentration, and a sector other than each bank's largest"),
+        Key(
+            str,
+            "Retail",
+            "loans move into {}",
+            "concentration, and a sector other than each bank's largest",
+            ranges="none",
+        ),
     ] = None
     granularity: Annotated[
-        str | int, Key(Granularity, "large_exposure_limit", "the granularity of the books is {}")
+        str | int, Key(Granularity, "large_exposure_limit", "the granularity of the books is {}", ranges="none")
     ] = "actual"
 
     def targets(self, book: Book) -> Ints:
@@ -156,13 +164,20 @@ class Factors(Frozen):
     ] = 0.0
     cutoffs: Annotated[
         FactorValues,
-        Key(dict[str, FactorValue], {"Retail": -2.0}, "the factor, in standard deviations, is at most {}", HELD_FACTOR),
+        Key(
+            dict[str, FactorValue],
+            {"Retail": -2.0},
+            "the factor, in standard deviations, is at most {}",
+            HELD_FACTOR,
+            ranges="entries",
+        ),
         Key(
             dict[str, Quantile],
             {"Retail": 0.02},
             "the factor is at most its quantile {}",
             HELD_FACTOR,
             name="quantiles",
+            ranges="entries",
         ),
     ] = ()
     fixed: Annotated[
@@ -173,11 +188,18 @@ class Factors(Frozen):
             "the factor, in standard deviations, is exactly {}",
             HELD_FACTOR,
             name="factors",
+            ranges="entries",
         ),
     ] = ()
     spillover: Annotated[
         bool,
-        Key(bool, False, "spill-over to other sectors is {}", "cutoffs, quantiles or factors, and correlated sectors"),
+        Key(
+            bool,
+            False,
+            "spill-over to other sectors is {}",
+            "cutoffs, quantiles or factors, and correlated sectors",
+            ranges="none",
+        ),
     ] = True
     persistence: Annotated[
         float,
@@ -373,7 +395,9 @@ class Policy(Frozen):
     payout: Annotated[float | None, Key(Rate, 0.9, "every bank pays out a share of {} of its profit", CAPITAL)] = None
     tax_rate: Annotated[float | None, Key(BelowOne, 0.5, "every bank's tax rate is {}", CAPITAL)] = None
     # Which of the exercise's tables by bank and year holds.
-    bank_paths: Annotated[int | None, Key(Any, None, "banks' own figures by year come from {}", CAPITAL)] = None
+    bank_paths: Annotated[
+        int | None, Key(Any, None, "banks' own figures by year come from {}", CAPITAL, ranges="none")
+    ] = None
 
 
 class Year(Frozen):
@@ -403,6 +427,7 @@ class Cell(Frozen):
             "frozen",
             "IRB correlations are {}",
             'the method "irb" or rwa = "model", and stressed PDs',
+            ranges="none",
         ),
     ] = "following"
     pd_volatility_scale: Annotated[
@@ -418,10 +443,12 @@ class Cell(Frozen):
             "a pd_model or an income_model under [macro], and values off its baseline. Without an income model, "
             "income is not stressed",
             name="macro",
+            ranges="entries",
         ),
     ] = 0
     later: Annotated[
-        tuple[Year, ...], Key(dict[str | int, dict[str, Any]], {"2": {"pd_scale": 3.0}}, "{}", name="years")
+        tuple[Year, ...],
+        Key(dict[str | int, dict[str, Any]], {"2": {"pd_scale": 3.0}}, "{}", name="years", ranges="entries"),
     ] = ()
     year: int = 0  # Its place in the horizon, for a cell from `each_year`.
 

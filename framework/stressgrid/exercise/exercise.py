@@ -122,8 +122,8 @@ class Exercise(display.Summarized):
         studies : sequence of str
             Shipped studies to add to the grid.
         **changes
-            Sections whose keys override the file's. ``scenarios`` and ``grid`` are replaced whole. So is ``sweep``,
-            unless the change names no range, as ``sweep={"points": 512}`` does. ``sweep={}`` removes it.
+            Sections whose keys override the file's. ``scenarios`` and ``grid`` are replaced whole. So are the
+            ranges of ``sweep``, if the change names any, while its options stay. ``sweep={}`` removes it.
 
         Returns
         -------
@@ -162,8 +162,8 @@ class Exercise(display.Summarized):
         Parameters
         ----------
         **changes
-            Sections whose keys override this exercise's. ``scenarios`` and ``grid`` are replaced whole. So is
-            ``sweep``, unless the change names no range, as ``sweep={"points": 512}`` does. ``sweep={}`` removes it.
+            Sections whose keys override this exercise's. ``scenarios`` and ``grid`` are replaced whole. So are
+            the ranges of ``sweep``, if the change names any, while its options stay. ``sweep={}`` removes it.
 
         Returns
         -------
@@ -431,7 +431,15 @@ def _changed(sections: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any
         if key == "model" and isinstance(old, dict) and {"loading", "asset_correlation"} & set(value):
             old = {name: entry for name, entry in old.items() if name not in ("loading", "asset_correlation")}
         whole = key in ("scenarios", "grid")
-        if key == "sweep":
-            whole = not (isinstance(value, dict) and value and value.keys() <= SweepOptions.model_fields.keys())
+        if key == "sweep" and isinstance(old, dict):
+            old = _kept_of_sweep(old, value)
         merged[key] = old | value if isinstance(old, dict) and not whole else value
     return merged
+
+
+def _kept_of_sweep(sweep: dict[str, Any], change: Any) -> dict[str, Any] | None:
+    """Its options stay, and so do its ranges unless the change has others. An empty change removes all of it."""
+    if not change or not isinstance(change, dict):
+        return None
+    options = SweepOptions.model_fields.keys()
+    return sweep if change.keys() <= options else {key: sweep[key] for key in sweep if key in options}

@@ -25,14 +25,16 @@ from stressgrid.exercise.correlation import is_number, read_correlation
 from stressgrid.exercise.labels import Labels
 from stressgrid.exercise.macro.effects import Effects
 from stressgrid.exercise.macro.models import MacroModels
-from stressgrid.exercise.overlay import Keys
+from stressgrid.exercise.overlay import Keys, Point
 from stressgrid.exercise.references import check_names
 from stressgrid.exercise.settings import ExerciseFile, Scenario, read_toml, validated
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.supplied import function_name
-from stressgrid.exercise.sweep import POINT, Ranges, Sweep
+from stressgrid.exercise.sweep import Ranges, Sweep
+from stressgrid.exercise.sweep_axis import SweepAxis, check_ranges
 from stressgrid.findings import muted, note, warn
 from stressgrid.models.arrays import Floats
+from stressgrid.quantities import POINT
 
 MOST_CELLS = 50_000
 # On a macro value. Each point of a sweep would give another, and a range through 0 would look like a slip of unit.
@@ -45,13 +47,6 @@ class Stress(NamedTuple):
     keys: Keys
     used: frozenset[str] = frozenset()  # The keys that only `use` set.
     shipped: bool = False  # Whether `use` names a shipped scenario.
-
-
-class Point(NamedTuple):
-    """One value of an axis."""
-
-    coordinate: Any
-    keys: Keys
 
 
 class _Place(NamedTuple):
@@ -81,9 +76,7 @@ class Expander:
     stresses: dict[str, Stress] = field(default_factory=dict)
     axes: dict[str, list[Point]] = field(default_factory=dict)
     grid_on_top: bool = False
-    sweep: Sweep | None = None  # Its points are the last of `axes`.
-    # For each swept key, two points that differ only in it: at its low and at its high.
-    ends: dict[str, tuple[Point, Point]] = field(default_factory=dict)
+    sweep_axis: SweepAxis | None = None  # Its points are the last of `axes`.
 
     def __post_init__(self) -> None:
         self.effects = Effects(self.macro, self.labels, self.held, self.settings.collateral, self.homes)
@@ -108,13 +101,14 @@ class Expander:
             except InputError as error:
                 problems.append(str(error))
         try:
-            ranges = self._ranges(sweep) if sweep else None
+            ranges = self._ranges(sweep, grid) if sweep else None
         except InputError as error:
             problems.append(str(error))
         problems.raise_any()
         self._limit_size(ranges)
         if ranges:
-            self._add_sweep(ranges)
+            self.sweep_axis = SweepAxis.over(ranges, self._resolve_swept)
+            axes[POINT] = self.sweep_axis.points
         self.given = [[name, _beyond_defaults(stress.keys)] for name, stress in stresses.items()] + list(axes.items())
         if self.grid_on_top and self.grid_axes:
             self.given.append("on_top")
@@ -132,9 +126,12 @@ class Expander:
         return [axis for axis in self.axes if axis != POINT]
 
     @property
+    def sweep(self) -> Sweep | None:
+        return self.sweep_axis.sweep if self.sweep_axis else None
+
+    @property
     def swept(self) -> Keys:
-        """The keys that every point of the sweep sets, with their values at the first."""
-        return self.axes[POINT][1].keys if self.sweep else {}
+        return self.sweep_axis.keys if self.sweep_axis else {}
 
     def _limit_size(self, ranges: Ranges | None) -> None:
         size = len(self.stresses) * math.prod(map(len, self.axes.values()))
@@ -148,38 +145,15 @@ class Expander:
             cells = f"{size:,} cells ({' × '.join(shape)})"
             raise InputError(f"{self.file}: the {what} has {cells}, and the limit is {MOST_CELLS:,}. {fix}")
 
-    def _ranges(self, sweep: Keys) -> Ranges:
-        """Each end of each range must be a value that a scenario could have."""
-        where, problems = f"{self.file}, [sweep]", Problems()
+    def _ranges(self, sweep: Keys, grid: Keys) -> Ranges:
+        where = f"{self.file}, [sweep]"
         ranges = Ranges.read(sweep, where)
-        for key in ranges.written:
-            if key in self.axes:
-                problems.append(f"{where}: {key} is also an axis of [grid]. Keep one of the two.")
-        for end in ("low", "high"):
-            try:
-                self._resolve(ranges.keys_at([getattr(own, end) for own in ranges.ranges]), where, self.sources, True)
-            except InputError as error:
-                problems.append(str(error))
-        problems.raise_any()
+        origins = {axis: "[grid]" if axis in grid else "a study that is in use" for axis in self.axes}
+        check_ranges(ranges, self._resolve_swept, origins, where)
         return ranges
 
-    def _add_sweep(self, ranges: Ranges) -> None:
-        def point(number: int, values: Sequence[float]) -> Point:
-            return Point(number, self._resolve(ranges.keys_at(values), f"{self.file}, [sweep]", self.sources, True))
-
-        sweep = self.sweep = ranges.sweep()
-        self.axes[POINT] = [Point(0, {}), *(point(*each) for each in enumerate(sweep.values, start=1))]
-        # Far from 0, where a scale would hide another key's effect.
-        outer = [max(own.low, own.high, key=abs) for own in sweep.ranges]
-        for at, own in enumerate(sweep.ranges):
-            low, high = (point(1, [*outer[:at], end, *outer[at + 1 :]]) for end in (own.low, own.high))
-            self.ends[own.key] = low, high
-        if (points := len(sweep.values)).bit_count() > 1:
-            text = (
-                f"[sweep] has {points:,} points. Sobol' points are most even at a power of 2, such as "
-                f"{2 ** points.bit_length():,}."
-            )
-            note("sweep_points_uneven", text, confidential=False)
+    def _resolve_swept(self, keys: Keys) -> Keys:
+        return self._resolve(keys, f"{self.file}, [sweep]", self.sources, True)
 
     def _cells_of(self, stress: str, keys: Keys) -> list[Cell]:
         """An axis at a time, so that cells which agree in the first axes share those steps."""
@@ -190,13 +164,12 @@ class Expander:
         def cells_at(places: list[_Place]) -> list[Cell]:
             return [self.maker.cell(place.label, stress, place.point, place.keys) for place in places]
 
-        if self.sweep is None:
+        if self.sweep_axis is None:
             return cells_at(places)
-        own, *_ = self.axes[POINT]
-        ends = [point for key, pair in self.ends.items() if "macro" in key.split(".") for point in pair]
-        cells_at(self._along(places, POINT, [own, *ends]))  # For their findings.
+        # Macro values are judged as a cell is made. So cells are made at the ends of their ranges, and not kept.
+        cells_at(self._along(places, POINT, self.sweep_axis.macro_extremes()))
         with muted(*JUDGED_AT_ENDS):
-            return cells_at(self._along(places, POINT, self.axes[POINT]))
+            return cells_at(self._along(places, POINT, self.sweep_axis.points))
 
     def _along(self, places: list[_Place], axis: str, points: list[Point]) -> list[_Place]:
         named = [(_named(axis, point), point) for point in points]
@@ -288,7 +261,8 @@ class Expander:
             warn("no_effect", text, confidential=False)
         below += [point.keys for axis in self.grid_axes for point in self.axes[axis]]
         if self.sweep and self.sweep.on_top and not _meet(below, set().union(*years.all_keys(self.swept))):
-            warn("no_effect", "[sweep] on_top has no effect, as no scenario sets a swept key.", confidential=False)
+            # Only a note, since on_top is the safe choice: it never takes a scenario's own stress away.
+            note("no_effect", "[sweep] on_top has no effect, as no scenario sets a swept key.", confidential=False)
 
     def _warn_of_overrides(self, name: str, keys: Keys) -> None:
         of_grid = [point.keys for axis in self.grid_axes for point in self.axes[axis]]
@@ -306,6 +280,8 @@ class Expander:
         if not lost:
             return
         text = f"The {section} overrides {'; '.join(dict.fromkeys(lost))} of {whose}."
+        if section == "sweep" and not on_top and (dropped := self._left_out(keys, self.swept)):
+            text += f" So its points drop {'; and '.join(dropped)}, and may be milder than the scenario itself."
         if not on_top:
             text += f" With on_top = true under [{section}], scales multiply, shifts add, and tables merge by sector."
         warn(f"{section}_overrides", text)

@@ -11,13 +11,14 @@ from stressgrid.exercise.columns import columns_in_use
 from stressgrid.exercise.ratings import Ratings
 from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.settings import ONE_YEAR, Capital, Clearing, Collateral, Horizon, Model, Provisions, Simulation
-from stressgrid.exercise.sweep import POINT, Sweep
+from stressgrid.exercise.sweep import Sweep
 from stressgrid.methods import METHODS, SIMULATION
 from stressgrid.methods.method import Method
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.book import INDICES, Book, FactorWeights
 from stressgrid.models.capital import Accounts, Income
 from stressgrid.models.interbank import Debts
+from stressgrid.quantities import POINT
 
 WIDE = ("borrower", "name")  # Stores and fingerprints have these columns in 64 bits, whatever they take in memory.
 
@@ -71,6 +72,13 @@ class Design(Frozen):
     @property
     def grid_axes(self) -> list[str]:
         return [axis for axis in self.axes if axis != POINT]
+
+    @property
+    def how_to_simulate(self) -> str:
+        """For a message, where nothing is simulated."""
+        if self.sweep and self.sweep.expected_only:
+            return "Take expected_only out of [sweep], or give the point's values to a scenario, and run that."
+        return 'Add "simulation" to [model] methods.'
 
     def is_swept(self, cell: Cell) -> bool:
         """Whether the cell is at a point of the sweep, and not the scenario's own."""

@@ -1,7 +1,7 @@
 """One set of scenario keys over another: a scenario's own over those that it uses, and the grid's over both."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from stressgrid.errors import InputError, count, listing
 from stressgrid.exercise.cell import KEYS
@@ -10,6 +10,13 @@ from stressgrid.exercise.supplied import is_source, source_in_words
 Keys = dict[str, Any]  # The keys that a scenario or an axis sets, with sectors and files resolved.
 # A cutoff and a quantile say the same thing, so either overrides the other for its sector.
 SAME_THING = {"cutoffs": "quantiles", "quantiles": "cutoffs"}
+
+
+class Point(NamedTuple):
+    """One value of an axis."""
+
+    coordinate: Any
+    keys: Keys
 
 
 def replaced(below: Keys, above: Keys) -> Keys:

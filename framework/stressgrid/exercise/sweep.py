@@ -1,9 +1,7 @@
-"""[sweep]: ranges of numeric keys, and Sobol' points over them.
-
-To the cells, a sweep is one more axis after those of the grid. Its point 0 sets no key, and so is the scenario itself.
-"""
+"""[sweep]: ranges of numeric keys, and Sobol' points over them."""
 
 import copy
+import difflib
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
@@ -13,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from stressgrid.errors import InputError, Problems, suggest
+from stressgrid.errors import InputError, Problems, listing, suggest
 from stressgrid.exercise.cell import KEYS, Frozen
 from stressgrid.exercise.correlation import is_number
 from stressgrid.exercise.overlay import Keys
@@ -21,10 +19,16 @@ from stressgrid.exercise.settings import validated
 from stressgrid.models.arrays import Floats
 from stressgrid.schema import Section, Whole
 
-POINT = "point"  # The name of the axis.
 BITS = 30  # Of each coordinate of a point.
-NOT_NUMERIC = ("spillover", "irb_correlation", "concentration_sector", "granularity", "bank_paths")
-ONLY_TABLES = ("cutoffs", "quantiles", "factors", "macro", "years")  # They hold numbers, but are none themselves.
+SWEEPABLE = [name for name, declared in KEYS.items() if declared.key.ranges != "none"]
+# Inputs that are often in doubt, each with the key that moves it.
+MOVED_BY = {
+    "loading": "asset_correlation_scale",
+    "asset_correlation": "asset_correlation_scale",
+    "haircut": "collateral_scale",
+    "collateral": "collateral_scale",
+    "pd_volatility": "pd_volatility_scale",
+}
 Place = tuple[str | int, ...]  # The steps from [sweep] to a range, like ("cutoffs", "Retail").
 
 
@@ -116,21 +120,37 @@ def sobol_points(points: int, dimensions: int) -> Floats:
 
 def _name(place: Place) -> str:
     """Shocks are counted from 1, as in messages. The label of a year may be a number too."""
-    counted = (step + 1 if before == "shocks" else step for before, step in zip((None, *place), place))  # type: ignore[operator]
-    return ".".join(map(str, counted))
+    words, in_shocks = [], False
+    for step in place:
+        words.append(str(step + 1 if in_shocks and isinstance(step, int) else step))
+        in_shocks = step == "shocks"
+    return ".".join(words)
+
+
+def _for_unknown(place: Place) -> str:
+    """What to write in place of a key that no scenario has."""
+    key = str(place[-1])
+    table, _, entry = key.partition(".")
+    if key == "use":
+        return "Set it under [grid], or in a scenario."
+    if entry and table in KEYS:
+        return f'Each part of its name is a table of its own, as in {{"{table}": {{"{entry}": ...}}}}.'
+    only = "Only a scenario's keys can be swept, not the columns of tables or the settings of other sections."
+    if key in MOVED_BY:
+        return f'{only} "{MOVED_BY[key]}" moves this one.'
+    known = [*SWEEPABLE, *Options.model_fields] if len(place) == 1 else SWEEPABLE
+    if difflib.get_close_matches(key.casefold(), known, cutoff=0.75):
+        return suggest(key, known)
+    return f"{only} Choose from: {listing(SWEEPABLE, len(SWEEPABLE))}."
 
 
 def _of_key(place: Place, value: Any, where: str) -> Iterator[_Found]:
     """The ranges under a scenario key, which is the last step of `place`."""
     key, name = place[-1], _name(place)
     if key not in KEYS:
-        known = [
-            *(name for name in KEYS if name not in NOT_NUMERIC),
-            *(Options.model_fields if len(place) == 1 else ()),
-        ]
-        fix = "Set it under [grid], or in a scenario." if key == "use" else suggest(str(key), known)
-        raise InputError(f'{where}: unknown key "{name}". {fix}')
-    if key in NOT_NUMERIC:
+        raise InputError(f'{where}: unknown key "{name}". {_for_unknown(place)}')
+    declared = KEYS[str(key)].key
+    if declared.ranges == "none":
         takes = "takes only words and whole numbers" if key == "granularity" else "is not numeric"
         raise InputError(f"{where}: {name} {takes}, so it has no range. List its values under [grid].")
     if key == "shocks":
@@ -144,7 +164,7 @@ def _of_key(place: Place, value: Any, where: str) -> Iterator[_Found]:
                 yield from _of_keys((*place, label), entry, "on_top", where)
             else:
                 yield _range((*place, label), entry, where)
-    elif key in ONLY_TABLES:
+    elif declared.ranges == "entries":
         entry = {"macro": "gdp_growth", "years": "2026.pd_scale"}.get(str(key), "Retail")
         raise InputError(f"{where}: {name} needs a range for each name, like {name}.{entry} = {{ low = a, high = b }}.")
     else:
@@ -166,9 +186,9 @@ def _is_table(value: Any) -> bool:
     """Of names, such as sectors. One of those may itself be called "low"."""
     if not isinstance(value, dict) or not value:
         return False
-    return all(isinstance(value[end], dict) for end in ("low", "high") if end in value) and any(
-        isinstance(entry, dict) for entry in value.values()
-    )
+    tables = [name for name, entry in value.items() if isinstance(entry, dict)]
+    has_an_end = any(end in value and end not in tables for end in ("low", "high"))
+    return bool(tables) and not has_an_end
 
 
 def _range(place: Place, given: Any, where: str) -> _Found:

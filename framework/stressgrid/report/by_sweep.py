@@ -8,8 +8,9 @@ import xarray as xr
 
 from stressgrid.errors import InputError, count, listing, suggest
 from stressgrid.findings import note, warn
+from stressgrid.quantities import POINT
 from stressgrid.report import horizon, pooled, sobol
-from stressgrid.report.grid import POINT, swept_ranges
+from stressgrid.report.grid import swept_ranges
 from stressgrid.report.pooled import Level
 from stressgrid.report.rows import Columns, frame_of
 from stressgrid.report.sweep import AFTER_CONTAGION, Swept, cells_of_sweep, own_cells, unit_points

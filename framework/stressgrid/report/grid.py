@@ -10,6 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import InputError, count, listing, one_of, suggest
 from stressgrid.findings import Finding
+from stressgrid.quantities import POINT
 from stressgrid.report import horizon, pooled, segments
 from stressgrid.store import findings, selections
 from stressgrid.store.origin import Results, store_of
@@ -17,7 +18,6 @@ from stressgrid.store.store import open_store
 
 ALIASES = {"group": "bank_group"}
 MOST_CELLS_IN_FULL = 1000  # Beyond which people are shown a cross-section of them.
-POINT = "point"  # The axis of a sweep.
 
 
 class SweptRange(NamedTuple):
@@ -90,9 +90,8 @@ def mixes_factors(results: xr.Dataset) -> bool:
 
 
 def axes(results: xr.Dataset) -> list[str]:
-    """Those of the grid, and then the points of a sweep. The swept keys follow from the point, and are left out."""
-    swept = [own.coordinate for own in swept_ranges(results)]
-    return [axis for axis in results.attrs.get("axes", []) if axis not in swept]
+    """Those of the grid, and then the points of a sweep."""
+    return list(results.attrs.get("axes", []))
 
 
 def grid_axes(results: xr.Dataset) -> list[str]:

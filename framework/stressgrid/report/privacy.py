@@ -16,9 +16,9 @@ import xarray as xr
 from stressgrid import shipped
 from stressgrid.errors import InputError, count, suggest
 from stressgrid.findings import Finding
+from stressgrid.quantities import POINT
 from stressgrid.report import formats, harmless, income, private_segments, segments
 from stressgrid.report.grid import (
-    POINT,
     axes,
     capital_kind,
     has_groups,
@@ -145,7 +145,7 @@ def _with_plain_sweep(withheld: xr.Dataset, results: xr.Dataset) -> xr.Dataset:
         ranges.append(own._replace(key=f"{key} (key {place})" if dot else key, coordinate=names[own.coordinate]))
     given = json.loads(results.attrs["sweep"])
     kept = {"points": given["points"], "on_top": given["on_top"], "ranges": [own._asdict() for own in ranges]}
-    return withheld.rename(names).assign_attrs(sweep=json.dumps(kept), axes=axes(results))
+    return withheld.rename(names).assign_attrs(sweep=json.dumps(kept))
 
 
 def _scenario_aliases(names: list[str]) -> dict[str, str]:

@@ -8,8 +8,9 @@ import xarray as xr
 
 from stressgrid.errors import InputError, listing, one_of, suggest
 from stressgrid.findings import Finding, announce
+from stressgrid.quantities import POINT
 from stressgrid.report import horizon, segments
-from stressgrid.report.grid import POINT, axes, axis_named, swept_ranges, values_of
+from stressgrid.report.grid import axes, axis_named, swept_ranges, values_of
 from stressgrid.report.pooled import Level
 
 BANK_AND_SECTOR = "bank,sector"

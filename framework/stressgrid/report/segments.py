@@ -5,6 +5,8 @@ import json
 import numpy as np
 import xarray as xr
 
+from stressgrid.quantities import swept_coordinates
+
 VARIABLES = ["segment_exposure", "segment_expected_loss"]
 FIGURES = ["exposure", "expected_loss", "loss_rate", "share_of_loss", "loss_rise"]
 NO_LABEL = "(none)"
@@ -28,7 +30,7 @@ def columns(results: xr.Dataset) -> dict[str, str]:
 
 def headings(results: xr.Dataset) -> dict[str, str]:
     """The name of each segment column in tables: its own, or `segment_<name>` where that means something else."""
-    own, taken = columns(results), {*TAKEN, *results.attrs.get("axes", [])}
+    own, taken = columns(results), {*TAKEN, *results.attrs.get("axes", []), *swept_coordinates(results.attrs)}
     if "year" in results.dims:
         taken |= {*YEARLY_FIGURES, *(name for name in YEARLY if name in results.dims)}
     found = {}

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from stressgrid.quantities import POINT
 from stressgrid.report import formats, horizon, pooled, ratios
-from stressgrid.report.grid import POINT, capital_kind, grid_axes, swept_ranges
+from stressgrid.report.grid import capital_kind, grid_axes, swept_ranges
 
 NO_PROBABILITY = "A share of points is a probability only if the keys are independent, and uniform over their ranges."
 AFTER_CONTAGION = "central_shortfall_after_contagion"

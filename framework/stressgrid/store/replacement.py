@@ -16,6 +16,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from stressgrid.quantities import swept_coordinates
 from stressgrid.store import encoding
 from stressgrid.store.store import HEADER, MOVING, NEXT, ROOT, Store
 
@@ -69,7 +70,8 @@ def swap(store: Store, new: Store, arrays: Iterable[str]) -> None:
     new.check()
     header = {key: new.attrs()[key] for key in HEADER}
     # Under "axes", the first release too finds what to remove.
-    ours = sorted({"inputs", "work", *arrays, *store.attrs().get("axes", [])})
+    old = store.attrs()
+    ours = sorted({"inputs", "work", *arrays, *old.get("axes", []), *swept_coordinates(old)})
     store.files.write(ROOT, encoding.group_metadata(header | {"complete": False, MOVING: True, "axes": ours}, {}))
     settle(store)
 
