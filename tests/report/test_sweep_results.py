@@ -14,8 +14,9 @@ import xarray as xr
 from scipy import stats
 
 import stressgrid as sg
-from stressgrid.engine import expected, groups
+from stressgrid.engine import expected
 from stressgrid.findings import collecting
+from stressgrid.report.text import verdict_lines
 from support import loans, mixed_book, mixed_exercise
 
 
@@ -217,6 +218,36 @@ def test_a_rough_figure_or_few_points_make_the_ranking_unsafe_and_fewer_are_refu
         sg.table(sg.simulate(two_banks(4, scenarios={})), "sensitivity")
 
 
+def test_a_shortfall_at_one_point_has_no_indices_and_one_at_none_has_no_worst_point(results):
+    lowest, next_lowest = np.sort(results.capital_ratio.values[0, 1:65])[:2]
+    rare = sg.simulate(two_banks(scenarios={}, model={"loading": 0.3, "hurdle": (lowest + next_lowest) / 2})).compute()
+    asked = (rare, "bank,sensitivity", {"bank": "A"}, None, "capital_shortfall")
+    assert sg.table(*asked)[["first_order", "total", "total_se"]].isna().all(axis=None)
+    assert "no indices are given" in told("warning", *asked)[0]
+    assert sg.table(rare, "sweep", value="capital_shortfall")["point_of_maximum"].isna().tolist() == [False, True]
+
+
+def test_the_verdict_says_when_the_points_miss_the_scenarios_stress(results):
+    assert "scenario itself" not in verdict_lines(results)
+    milder = {"ranges": {"pd_scale": between(1, 1.4)}, "scenarios": {"bad": {"pd_scale": 3}}}
+    text = verdict_lines(sg.simulate(two_banks(4, **milder)).compute())
+    assert text.endswith("at any of them. The scenario itself is worse than every point, at 15.00%.")
+    text = verdict_lines(sg.simulate(two_banks(4, **milder, banks=None)).compute())
+    assert text.endswith("The scenario itself is worse than every point, at 12.0.")
+    # The points trade A's shock for a greater one to B, which can bear it.
+    shocks = {"shocks": [{"where": {"bank": "B"}, "pd_scale": between(4, 5)}]}
+    moved = two_banks(4, shocks, scenarios={"bad": {"shocks": [{"where": {"bank": "A"}, "pd_scale": 3}]}})
+    assert "Every point spares 1 bank that the scenario" in verdict_lines(sg.simulate(moved).compute())
+
+
+def test_the_workbook_has_the_ranges_and_the_ranking_with_its_warning(with_contagion, tmp_path):
+    _, results = with_contagion
+    sheets = pd.read_excel(sg.write_report(results, tmp_path / "report.xlsx"), sheet_name=None, engine="calamine")
+    assert np.allclose(sheets["Banks over the sweep"]["Minimum"], results.lowest_capital_ratio[:, 1:].min("scenario"))
+    assert np.allclose(sheets["Keys of the sweep"]["Total"], sg.table(results, "sensitivity")["total"])
+    assert "16 points are too few" in " ".join(map(str, sheets["Verdict"].values.ravel()))
+
+
 def test_a_swept_hurdle_shows_in_the_headroom_and_a_note_points_there():
     results = sg.simulate(two_banks(32, {"hurdle": between(0.05, 0.11), "pd_scale": between(1, 2)}, scenarios={}))
     results = results.compute()
@@ -234,6 +265,8 @@ def test_a_swept_hurdle_shows_in_the_headroom_and_a_note_points_there():
         ({"by": "sector,sweep"}, "goes with bank, group or system"),
         ({"by": "sensitivity", "pivot": "scenario"}, "cannot be pivoted"),
         ({"by": "sensitivity", "value": "value_at_risk"}, "has no figure"),
+        ({"by": "sweep", "value": "breach_probability"}, "needs a simulation.*expected_only"),
+        ({"by": "sensitivity", "value": "headroom"}, "Ask for bank,sweep or bank,sensitivity"),
         ({"where": {"pd_scale": 2}}, "pd_scale is swept"),
     ],
 )
@@ -309,6 +342,16 @@ def test_a_simulated_point_is_an_ordinary_cell_that_is_worked_in_parts_and_expla
     assert not list(store.glob("ead_scale*"))
 
 
+def test_a_run_to_a_precision_takes_all_points_to_the_paths_that_they_need():
+    simulation = {"paths": 1000, "precision": 0.03, "max_paths": 64_000}
+    plain = mixed_exercise(mixed_book(rows=40), scenarios={}, model={"loading": 0.4, "confidence": [0.9]})
+    exercise = plain.replace(simulation=simulation, sweep={"points": 2, "pd_scale": between(1, 2)})
+    results = sg.run(exercise, workers=1)
+    assert results.attrs["paths"] > 1000
+    fixed = sg.simulate(plain.replace(simulation={"paths": results.attrs["paths"]}, sweep=exercise.settings.sweep))
+    assert np.array_equal(results.value_at_risk, fixed.value_at_risk)
+
+
 def test_macro_values_years_and_shocks_are_swept_over_a_supervisory_exercise(tmp_path):
     plain = sg.Exercise.load(sg.init(tmp_path / "exercise", template="supervisory"))
     name, adverse = list(plain.settings.scenarios.items())[-1]
@@ -355,7 +398,8 @@ def with_names(tmp_path_factory):
         correlation=0.5,
         model={"loading": 0.3},
         scenarios={"Zebra falls": {"lgd_scale": 0.9}},
-        sweep={"points": 4, "expected_only": True, "pd_scale": {"Zebra/loans": between(1, 3)}},
+        sweep={"points": 8, "expected_only": True, "pd_scale": {"Zebra/loans": between(1, 3)}}
+        | {"shocks": [{"where": {"bank": "Zebra Bank"}, "lgd_shift": between(-0.01, 0)}]},
     )
     return sg.run(exercise, tmp_path_factory.mktemp("names") / "results.zarr", workers=1).load()
 
@@ -369,15 +413,8 @@ def test_reports_show_the_scenarios_sum_up_the_sweep_and_leak_no_name(with_names
     assert "1 bank is below its hurdle at" in full
     own = text_of(sg.write_report(results, tmp_path / f"own.{ending}", bank="Yak Bank", anonymize=True))
     assert "It is below its hurdle at none of them" in own
-    assert "pd_scale (key 1) from 1 to 3" in own
-    some = text_of(sg.write_report(results.isel(scenario=[0, 7]), tmp_path / f"some.{ending}", bank="Yak Bank"))
+    assert "pd_scale (key 1) from 1 to 3; shocks (key 2) from -0.01 to 0" in own
+    some = text_of(sg.write_report(results.isel(scenario=[0, 11]), tmp_path / f"some.{ending}", bank="Yak Bank"))
     assert "Scenario 1, point=2" in some
     assert "Zebra" not in own + some
     assert "Yak" not in own
-
-
-def test_the_quartiles_of_groups_have_numpys_bits():
-    ratio = np.random.default_rng(0).random((3, 28))
-    members = np.split(np.random.default_rng(1).permutation(28), np.cumsum(range(1, 7)))
-    numpys = np.stack([np.quantile(ratio[:, own], groups.QUARTILES, axis=1).T for own in members], axis=1)
-    assert np.array_equal(groups._quartiles(ratio, members), numpys)

@@ -18,8 +18,10 @@ from stressgrid.report.sweep import AFTER_CONTAGION, Swept, cells_of_sweep, own_
 QUANTILES = {"minimum": 0, "percentile_5": 0.05, "median": 0.5, "percentile_95": 0.95, "maximum": 1}
 JUDGED = ("lowest_capital_ratio", "capital_ratio", "median_ratio", "expected_loss")  # The first that there is.
 BY_BANK = [("bank", "scenario"), ("bank", "scenario", "confidence")]  # Any such variable can be studied too.
+SIMULATED = ("value_at_risk", "economic_capital", "expected_shortfall", "breach_probability")
 # Beyond these, a ranking is called unsafe.
 MOST_UNEXPLAINED, FEWEST_POINTS, FEWEST_POINTS_FOR_A_KEY = 0.1, 32, 10
+NO_INDICES_ABOVE = 0.5  # Of the variance unexplained. Indices near 0 would then read as if no key mattered.
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,26 @@ def figure_of(results: xr.Dataset, columns: Columns, level: Level, name: str | N
     known = [name for name, column in columns.items() if not name.endswith("_se") and column.notnull().any()]
     name = name or next(judged for judged in JUDGED if judged in known)
     if name not in known:
-        raise InputError(f'The table by {level} has no figure "{name}". {suggest(name, known)}')
+        fix = _why_no_figure(results, level, name) or suggest(name, known)
+        raise InputError(f'The table by {level} has no figure "{name}". {fix}')
     column = columns[name].broadcast_like(columns["expected_loss"])  # Some figures have no cell, or no bank.
     labelled = {"figure": xr.zeros_like(column.isel(scenario=need_whole_sweep(results).own))}
     scenarios = own_cells(results).drop_dims("group", errors="ignore")
     rows = frame_of(scenarios, labelled, *([] if level == "system" else [level])).assign(figure=name)
     by_point = _by_point(results, column, level)
     return Figure(name, rows, by_point[0], by_point[1:])
+
+
+def _why_no_figure(results: xr.Dataset, level: Level, name: str) -> str | None:
+    if name in SIMULATED and "value_at_risk" not in results:
+        return "It needs a simulation, and this run has none. expected_only under [sweep] leaves it out."
+    of_each_bank = name in results and results[name].dims in BY_BANK
+    if level != "bank" and (of_each_bank or name == "headroom"):
+        cause = "Each bank has its own"
+        if level == "system" and f"system_{name}" in results and results.attrs.get("filtered_banks"):
+            cause = "It is known for each bank and for all banks, but not for some together"
+        return f"{cause}. Ask for bank,sweep or bank,sensitivity."
+    return None
 
 
 def _by_point(results: xr.Dataset, column: xr.DataArray, level: Level) -> np.ndarray:
@@ -70,9 +85,10 @@ def _by_point(results: xr.Dataset, column: xr.DataArray, level: Level) -> np.nda
 def by_sweep(results: xr.Dataset, figure: Figure, level: Level) -> pd.DataFrame:
     quantiles = np.quantile(figure.values, list(QUANTILES.values()), axis=0)
     frame = figure.rows.assign(central=figure.own, **dict(zip(QUANTILES, quantiles)))
-    missing = _warn_of_missing(figure, "range")
-    frame["point_of_minimum"] = pd.arrays.IntegerArray(figure.values.argmin(axis=0) + 1, missing, copy=True)
-    frame["point_of_maximum"] = pd.arrays.IntegerArray(figure.values.argmax(axis=0) + 1, missing, copy=True)
+    _warn_of_missing(figure, "range")
+    nowhere = ~sobol.varies(figure.values)  # A figure that is missing or constant has no point that stands out.
+    frame["point_of_minimum"] = pd.arrays.IntegerArray(figure.values.argmin(axis=0) + 1, nowhere, copy=True)
+    frame["point_of_maximum"] = pd.arrays.IntegerArray(figure.values.argmax(axis=0) + 1, nowhere, copy=True)
     if not results["capital"].notnull().all():
         return frame
     name = "share_below_hurdle" if level == "bank" else "share_with_a_bank_below"
@@ -97,6 +113,8 @@ def by_sensitivity(results: xr.Dataset, figure: Figure, level: Level) -> pd.Data
         )
     found = sobol.sobol_indices(points, figure.values)
     _tell_of_doubts(figure, found, len(points))
+    for indices in (found.first_order, found.first_order_error, found.total, found.total_error):
+        indices[:, found.unexplained > NO_INDICES_ABOVE] = np.nan
     if "hurdle" in keys and figure.name in JUDGED:
         text = (
             "The hurdle moves a ratio only through dividends. For its weight in the verdict, rank the keys by the "
@@ -144,12 +162,14 @@ def _tell_of_doubts(figure: Figure, found: sobol.Indices, points: int) -> None:
         )
         warn("ranking_unsafe", text, confidential=False)
     if (rough := found.unexplained > MOST_UNEXPLAINED).any():
-        warn(
-            "ranking_unsafe",
-            f"The ranking is unsafe in {_named(figure, rough)}: up to {found.unexplained[rough].max():.0%} of the "
-            f"variance of {figure.name} is unexplained, and may belong to any key. Take more points, fewer keys, or "
-            "a smoother figure.",
+        most = found.unexplained[rough].max()
+        text = (
+            f"The ranking is unsafe in {_named(figure, rough)}: up to {most:.0%} of the variance of {figure.name} is "
+            "unexplained, and may belong to any key. "
         )
+        if most > NO_INDICES_ABOVE:
+            text += f"Where that is over {NO_INDICES_ABOVE:.0%}, no indices are given. "
+        warn("ranking_unsafe", f"{text}Take more points, fewer keys, or a smoother figure.")
 
 
 def _named(figure: Figure, marked: np.ndarray) -> str:

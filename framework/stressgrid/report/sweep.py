@@ -4,16 +4,20 @@ People are shown each scenario's own cell, which is its point 0, and a summary o
 """
 
 import json
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from stressgrid.errors import count
 from stressgrid.quantities import POINT
 from stressgrid.report import formats, horizon, pooled, ratios
 from stressgrid.report.grid import capital_kind, grid_axes, swept_ranges
+from stressgrid.rounding import same_but_for_rounding
 
 NO_PROBABILITY = "A share of points is a probability only if the keys are independent, and uniform over their ranges."
+WORSE_THAN_ALL = "The scenario itself is worse than every point"
 AFTER_CONTAGION = "central_shortfall_after_contagion"
 
 
@@ -70,8 +74,8 @@ def facts(results: xr.Dataset) -> dict[str, str]:
     text = f"{given['points']:,} Sobol' points, {how} each scenario's own values: {spans}."
     if cells_of_sweep(results):
         text += (
-            " The tables and charts here are of the scenarios themselves. `stressgrid table --by sweep` and "
-            f"`--by sensitivity` give the sweep's. {NO_PROBABILITY}"
+            " Tables and charts are of the scenarios themselves, unless they name the sweep. `stressgrid table --by "
+            f"sweep` and `--by sensitivity` give its ranges and rank its keys. {NO_PROBABILITY}"
         )
     return {"Sweep": text}
 
@@ -81,26 +85,45 @@ def sentences(results: xr.Dataset) -> dict[str, str]:
     if (swept := cells_of_sweep(results)) is None:
         return {}
     labels, opening = results["scenario"].values[swept.own], f"Over the sweep's {swept.points.shape[1]:,} points,"
-    if not results["capital"].notnull().all():
-        losses, unit = results["expected_loss"].values.sum(axis=(0, 1))[swept.points], results.attrs["unit"]
-        spans = (_span(formats.amount(own.min()), formats.amount(own.max())) for own in losses)
-        return {label: f"{opening} expected loss {f'{span} {unit}'.rstrip()}." for label, span in zip(labels, spans)}
+    texts = _on_ratios(results, swept) if results["capital"].notnull().all() else _on_losses(results, swept)
+    return {label: f"{opening} {text}" for label, text in zip(labels, texts)}
+
+
+def _on_losses(results: xr.Dataset, swept: Swept) -> Iterator[str]:
+    loss, unit = results["expected_loss"].values.sum(axis=(0, 1)), results.attrs["unit"]
+    for own, cells in zip(swept.own, swept.points):
+        span = _span(formats.amount(loss[cells].min()), formats.amount(loss[cells].max()))
+        text = f"expected loss {span} {unit}".rstrip() + "."
+        if _is_less(loss[cells].max(), loss[own]):
+            text += f" {WORSE_THAN_ALL}, at {formats.amount(loss[own], unit)}."
+        yield text
+
+
+def _on_ratios(results: xr.Dataset, swept: Swept) -> Iterator[str]:
     name = formats.ratio_name(capital_kind(results))
     if horizon.over_years(results):
         name = f"lowest {name}"
     figure = f"the bank's {name}" if results.sizes["bank"] == 1 else f"the {name} of these banks together"
     ratio, below = _ratio_together(results), results["capital_shortfall"].values > 0
     below_after = results[AFTER_CONTAGION].values > 0 if AFTER_CONTAGION in results else None
-    said = {}
-    for label, cells in zip(labels, swept.points):
+    for own, cells in zip(swept.own, swept.points):
         span = _span(f"{ratio[cells].min():.2%}", f"{ratio[cells].max():.2%}")
         failures = _failures(below[:, cells])
         if below_after is None:
-            said[label] = f"{opening} {figure} {span}. {failures[0].upper()}{failures[1:]}."
+            text = f"{figure} {span}. {failures[0].upper()}{failures[1:]}."
         else:
             after = _failures(below_after[:, cells])
-            said[label] = f"{opening} before contagion, {figure} {span}; {failures}. After contagion, {after}."
-    return said
+            text = f"before contagion, {figure} {span}; {failures}. After contagion, {after}."
+        # Points that all miss the scenario's stress must not read as a pass.
+        if _is_less(ratio[own], ratio[cells].min()):
+            text += f" {WORSE_THAN_ALL}, at {ratio[own]:.2%}."
+        elif spared := int((below[:, own] & ~below[:, cells].any(axis=1)).sum()):
+            text += f" Every point spares {count(spared, 'bank')} that the scenario itself takes below the hurdle."
+        yield text
+
+
+def _is_less(one: float, other: float) -> bool:
+    return one < other and not same_but_for_rounding(one, other)
 
 
 def share_in_words(share: float) -> str:
@@ -130,4 +153,4 @@ def _failures(below: np.ndarray) -> str:
         return "no bank is below its hurdle at any of them"
     if banks == 1:
         return f"1 bank is below its hurdle at {where}"
-    return f"some bank is below its hurdle at {where}, and {banks:,} banks are at one or more"
+    return f"at {where} at least one bank is below its hurdle, and {banks:,} different banks fail in all"

@@ -16,7 +16,7 @@ OWN_CELLS_ONLY = (
     "--where point=1."
 )
 HEADINGS = {
-    "central": "Central",
+    "central": "Own cell",
     "minimum": "Minimum",
     "percentile_5": "5%",
     "median": "Median",
@@ -47,7 +47,7 @@ def as_readable(frame: pd.DataFrame, results: xr.Dataset, levels: int) -> str:
         title = formats.title(figure, capital_kind(results), horizon.over_years(results))
         whose = "" if {"bank", "group"} & set(frame) else ", of these banks together"
         return "\n".join([f"What moves: {title}{whose}\n", as_blocks(_indices(frame), own), *notes, INDICES])
-    notes.append("Central is the scenario's own cell, and 5% and 95% are percentiles of the sweep's points.")
+    notes.append("Own cell is the scenario as it is written, and 5% and 95% are percentiles of the sweep's points.")
     if _is_amount(figure, results):
         notes.append(f"Unit of amounts: {results.attrs['unit'] or 'that of the exposures'}.")
     if set(SHARES) & set(frame):

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,8 @@ from stressgrid.report import about, by_segment, by_year, chances, formats, hori
 from stressgrid.report.grid import axes, capital_kind, has_groups
 from stressgrid.report.notices import notices_of
 from stressgrid.report.text import verdicts
+from stressgrid.report.workbook_sweep import sweep_sheets
+from stressgrid.store import findings
 from stressgrid.tables.export import write_text
 
 MOST_ROWS = 1_048_575  # On one sheet, below its header.
@@ -36,7 +38,8 @@ class Line(NamedTuple):
 
 def render_workbook(results: xr.Dataset) -> bytes:
     sweep_sentences, sweep_facts = sweep.sentences(results), sweep.facts(results)
-    results = sweep.own_cells(results)
+    of_sweep = sweep_sheets(results)
+    results = findings.added(sweep.own_cells(results), of_sweep.findings)
     several = results.sizes["bank"] > 1
     sheets: dict[str, Sheet] = {
         "System": (views.by_system, several),
@@ -49,19 +52,17 @@ def render_workbook(results: xr.Dataset) -> bytes:
         "Banks by sector": (views.by_bank_and_sector, several and results["exposure"].size <= MOST_SECTOR_ROWS),
         "Joint failures": (views.by_failures, several and "failure_count_probability" in results),
     }
-    of_segments, left_out = _segment_sheets(results, [*sheets, "Verdict", "About"])
+    of_segments, left_out = _segment_sheets(results, [*sheets, *of_sweep.tables, "Verdict", "About"])
     results = segments.without_segments(results)
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         title = results.attrs["name"] if several else f"{results.attrs['name']} · {results['bank'].values[0]}"
         _write_lines(book, "Verdict", title, _opening(results, sweep_sentences))
-        for name, frame in (
-            (name, _for_people(view(results), results)) for name, (view, there) in sheets.items() if there
-        ):
-            for page, start in enumerate(range(0, len(frame), MOST_ROWS), start=1):
-                _write_table(
-                    book, name if page == 1 else f"{name} {page}", frame.iloc[start : start + MOST_ROWS], results
-                )
+        for name, (view, there) in sheets.items():
+            if there:
+                _write_pages(book, name, _for_people(view(results), results), results)
+        for name, frame in of_sweep.tables.items():
+            _write_pages(book, name, frame, results, of_sweep.kinds)
         for name, (frame, labels) in of_segments.items():
             _write_table(book, name, frame, results, labels)
         _write_lines(book, "About", "Assumptions, notes and provenance", [*left_out, *_closing(results, sweep_facts)])
@@ -175,22 +176,40 @@ def _write_lines(book: Any, name: str, title: str, lines: list[Line]) -> None:
         write_text(sheet, row, 1, line.text, book.add_format(style))
 
 
-def _write_table(
-    book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset, headings: Collection[str] = ()
+def _write_pages(
+    book: Any, name: str, frame: pd.DataFrame, results: xr.Dataset, kinds: Mapping[str, str] | None = None
 ) -> None:
-    """`headings` are those of segments, and are shown as written."""
+    """On as many sheets as its rows need."""
+    for page, start in enumerate(range(0, len(frame), MOST_ROWS), start=1):
+        sheet = name if page == 1 else f"{name} {page}"
+        _write_table(book, sheet, frame.iloc[start : start + MOST_ROWS], results, kinds=kinds)
+
+
+def _write_table(
+    book: Any,
+    name: str,
+    frame: pd.DataFrame,
+    results: xr.Dataset,
+    headings: Collection[str] = (),
+    kinds: Mapping[str, str] | None = None,
+) -> None:
+    """`headings` are those of segments, and are shown as written. `kinds` are of columns whose names do not tell."""
     sheet, unit = book.add_worksheet(name), results.attrs["unit"]
     header = {"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1, "bg_color": "#F4F7FA"}
     numeric, styles = [frame[column].dtype.kind in "fiu" for column in frame], []
     titled = partial(formats.title, capital=capital_kind(results), over_years=horizon.over_years(results))
     sheet.set_row(0, 62)
     for at, column in enumerate(frame):
-        kind = (
-            "axis" if column in axes(results) else formats.kind(column.removesuffix("_se")) if numeric[at] else "text"
-        )
+        figure = column.removesuffix("_se")
+        if column in axes(results):
+            kind = "axis"
+        elif numeric[at]:
+            kind = (kinds or {}).get(figure) or formats.kind(figure)
+        else:
+            kind = "text"
         places = formats.decimals(frame[column].to_numpy(float)) if kind in ("amount", "index") else 0
         pattern = {"percent": "0.000%" if "probability" in column else "0.00%", "year": "0"}
-        pattern |= {"axis": "General", "text": "General"}
+        pattern |= {"share of variance": "0.000", "axis": "General", "text": "General"}
         styles.append(book.add_format({"num_format": pattern.get(kind, "#,##0" + "." * (places > 0) + "0" * places)}))
         title = column if kind == "axis" or column in headings else titled(column)
         title += " (bp)" * (kind == "basis points" and not title.endswith("(bp)"))
