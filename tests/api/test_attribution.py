@@ -420,6 +420,24 @@ def test_a_split_that_rests_on_a_guess_has_a_warning():
     }
 
 
+def parts_of(before, after):
+    """Those of the cell "bad" that are not 0."""
+    found = attributed(before, after, scenario="bad")
+    return {part for part in shapley.PARTS if found[f"from_{part}"].abs().max() > 1e-12}
+
+
+def test_a_move_to_a_label_that_only_one_runs_shock_matched_shows_partly_as_scenario():
+    quarter = changed(one_year(), setting("scenarios.bad.shocks", [{"where": {"country": "I*"}, "lgd_shift": 0.1}]))
+    assert parts_of(run(quarter), run(quarter, put("country", "IE", [0]))) == {"exposure", "scenario"}
+
+
+def test_the_model_holds_the_scenario_where_both_factors_and_correlations_differ():
+    changes = added(borrower="Firm 100", sector="Banks"), setting("correlation", 0.7)
+    before, after = first_run(one_year), run(one_year(), *changes, setting("scenarios.bad.lgd_scale", 1.2))
+    with pytest.warns(sg.StressgridWarning, match='In "bad", the part model holds any change of scenario'):
+        assert parts_of(before, after) == {"new_loans", "model"}
+
+
 def in_capitals(quarter):
     quarter["exposures"].loc[[0, 1], "borrower"] = "FIRM-0", "FIRM-1"
 
@@ -599,6 +617,7 @@ def test_a_warning_of_one_run_names_that_run(tmp_path, cli):
         "baseline",
     )
     assert text.startswith("bad → baseline: the system's capital ratio rose")
+    assert 'No longer below the hurdle: "A", "B", "C".' in text and "Now below" not in text
     assert re.search("Warning: .*capped.*In the first run only", errors) and "second run" not in errors
 
 

@@ -33,7 +33,10 @@ def as_words(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset, t
     if len(cells) > MOST_BLOCKS:
         closing.append(f"These are the first {MOST_BLOCKS} of {len(cells):,} cells. Choose others with --scenario.")
     closing += _left_out(attribution, before, after)
-    blocks = [_of_cell(formats.printable(label), rows, ratio, top) for label, rows in cells[:MOST_BLOCKS]]
+    blocks = [
+        "\n".join([_of_cell(formats.printable(label), rows, ratio, top), *_verdicts(rows, before, after)])
+        for label, rows in cells[:MOST_BLOCKS]
+    ]
 
     for status, run in (("new", "second"), ("departed", "first")):
         if banks := list(attribution.loc[attribution["status"] == status, "bank"].unique()):
@@ -41,6 +44,18 @@ def as_words(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset, t
             closing.append(f"Only the {run} run has {count(len(banks), f'{status} bank')}: {names}.")
     closing.append("Changes are in basis points (bp), after expected losses. Parts that round to 0 are left out.")
     return "\n\n".join([*blocks, "\n".join(closing)])
+
+
+def _verdicts(rows: pd.DataFrame, before: xr.Dataset, after: xr.Dataset) -> list[str]:
+    """The banks that crossed their hurdle in one cell."""
+    banks, first = rows.loc[rows["status"] == "continuing", "bank"].to_numpy(), rows.iloc[0]
+    labels = first.get("before_scenario", first["scenario"]), first["scenario"]
+    was_below, is_below = (
+        results["capital_shortfall"].sel(scenario=label, bank=banks).values > 0
+        for results, label in zip((before, after), labels)
+    )
+    crossed = {"Now below the hurdle": is_below & ~was_below, "No longer below the hurdle": was_below & ~is_below}
+    return [f"{what}: {formats.printable(listing(list(banks[own])))}." for what, own in crossed.items() if own.any()]
 
 
 def _left_out(attribution: pd.DataFrame, before: xr.Dataset, after: xr.Dataset) -> list[str]:
