@@ -533,8 +533,9 @@ def test_a_sweeps_points_are_attributed_only_where_they_are_named():
     found = attributed(before, after, scenario=["bad", "baseline, point=2"])
     assert set(found["scenario"]) == {"bad", "baseline, point=2"}
     np.testing.assert_allclose(found["from_lgd"], found["change"], rtol=0, atol=1e-12)
+    unswept = first_run(one_year)
     with collecting() as noted:
-        assert set(attributed(first_run(one_year), after)["scenario"]) == {"baseline", "bad"}
+        assert set(attributed(unswept, after)["scenario"]) == {"baseline", "bad"}
     assert not noted
     wider = run(quarter, setting("sweep.ead_scale.high", 3))
     with pytest.warns(sg.StressgridWarning, match='"bad, point=1" can stand for other values'):
