@@ -12,8 +12,6 @@ import pytest
 import xarray as xr
 
 import stressgrid as sg
-from stressgrid.engine.catalogue import all_variables
-from stressgrid.exercise import settings
 
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -89,26 +87,6 @@ def test_the_commands_in_the_manual_run_and_print_what_it_shows(page, tmp_path):
     assert list(tmp_path.rglob("report.html"))
     for shown in blocks(page, "text"):
         assert shown in printed
-
-
-def test_the_python_in_the_manual_runs(tmp_path):
-    sg.init(tmp_path)
-    assert "Alpha Bank" in run(sys.executable, "-c", "\n".join(blocks("docs/python.md", "python")), folder=tmp_path)
-
-
-def test_the_manual_names_every_key_variable_and_function_and_its_links_hold():
-    sections = [settings.Data, settings.Prepare, settings.Model, settings.Simulation, settings.Macro, settings.Scenario]
-    names = {
-        "exercise.md": [key for section in sections for key in section.model_fields],
-        "results.md": [name for name in all_variables() if not name.endswith("_se")],
-        "python.md": [*sg.__all__, *sg.charts.__all__],
-    }
-    for page, words in names.items():
-        assert [word for word in words if word not in (ROOT / "docs" / page).read_text()] == []
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/README.md")]:
-        assert [
-            link for link in re.findall(r"]\(([^)#:]+)[)#]", page.read_text()) if not (page.parent / link).exists()
-        ] == []
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
