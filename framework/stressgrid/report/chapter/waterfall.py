@@ -22,7 +22,7 @@ def waterfall(subject: Subject, cell: int) -> Section | None:
         "Direct losses come from the stress on a loan or on its own factors. Spill-over reaches those factors through "
         "their correlation with the others."
         if mixes_factors(results)
-        else "Direct losses are each sector's own stress. Spill-over reaches it through its correlation with the others."
+        else "Direct losses are each sector's own stress. Spill-over reaches it through its correlation with others."
     )
     if subject.banks > 20:
         caption += " The 20 banks that fall most."

@@ -5,6 +5,8 @@ thousands of Plotly figures would be slow.
 """
 
 import html
+import math
+import textwrap
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -28,6 +30,9 @@ INK = "#22272E"
 # How many rows fit in a chart. A row that holds several bars or dots needs more room.
 MOST_ROWS = 30
 MOST_BUSY_ROWS = 20
+LINE = 34  # The characters of a name that stand on one line beside a chart.
+LONGEST_LINE = 44  # Up to twice as many, a name takes two lines.
+LINE_HEIGHT = 15  # Pixels.
 
 
 def cell_values(results: xr.Dataset, name: str, cell: int | list[int] | slice) -> np.ndarray:
@@ -45,6 +50,20 @@ def label(name: object, longest: int = 200) -> str:
 
 def labels(names: Iterable[object], longest: int = 200) -> list[str]:
     return [label(name, longest) for name in names]
+
+
+def wrapped(name: object, line: int = LINE) -> str:
+    """The name as a label, on as few lines of about equal length as it needs. One word is parted only if it must be."""
+    text = html.unescape(label(name))
+    if len(text) <= line:
+        return label(name)
+    longest = line + LONGEST_LINE - LINE
+    lines = max(2, math.ceil(len(text) / longest))
+    for width in range(math.ceil(len(text) / lines), longest + 1):
+        parts = textwrap.wrap(text, width, break_long_words=width == longest, break_on_hyphens=False)
+        if len(parts) <= lines and all(len(part) <= width for part in parts):
+            break
+    return "<br>".join(labels(parts))
 
 
 def numbers(values: ArrayLike) -> list[float | None]:
@@ -102,16 +121,18 @@ def chart(traces: list[Spec], x_axis: Spec, y_axis: Spec, height: int = 340, **s
 def row_chart(
     traces: list[Spec], names: Collection[object], x_axis: Spec, row_height: int = 20, **settings: Any
 ) -> Spec:
-    """A chart with one row for each name, from the top. Rows are numbered, so that shortened names may coincide."""
+    """A chart with one row for each name, from the top. Rows are numbered, so that names may coincide."""
     rows = list(range(len(names)))
+    ticks = [wrapped(name) for name in names]
+    lines = 1 + max((tick.count("<br>") for tick in ticks), default=0)
     y_axis = {
         "tickvals": rows,
-        "ticktext": labels(names, 34),
+        "ticktext": ticks,
         "range": [len(rows) - 0.4, -0.6],
         "zeroline": False,
     }
     in_rows = {"y": rows, "hovertext": labels(names), "hoverinfo": "x+text+name"}
-    height = 110 + row_height * len(rows)
+    height = 110 + max(row_height, LINE_HEIGHT * lines + 4) * len(rows)
     return chart([in_rows | trace for trace in traces], x_axis, y_axis, height, **settings)
 
 
