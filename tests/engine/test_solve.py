@@ -450,7 +450,9 @@ def test_the_command_writes_values_that_a_run_confirms(cli, tmp_path):
         "C",
         "B",
     ]
-    assert "takes one --bank" in cli("reverse", store, *two)[2]
+    status, text, errors = cli("reverse", store, *two)
+    assert status == 0 and "Warning: --bank is given 2 times, and only the last counts." in errors
+    assert text == cli("reverse", store, "--bank", "C")[1] != cli("reverse", store, "--bank", "B")[1]
 
 
 def test_the_command_tells_of_assumed_income_and_of_a_stores_notes(cli, tmp_path):
@@ -462,6 +464,17 @@ def test_the_command_tells_of_assumed_income_and_of_a_stores_notes(cli, tmp_path
     assert f"--notes shows the run's {len(notes)} notes." in errors and note not in errors
     _, _, errors = cli("reverse", tmp_path / "store", "--solve", "pd", "--format", "csv", "--notes")
     assert "Income is assumed" in errors and f"Note: {note}" in errors and "--notes" not in errors
+
+
+def test_explain_has_the_flag_that_it_points_to(cli, tmp_path):
+    given = system({}, {"methods": ["simulation"]}, banks=BANKS.drop(columns="income"), simulation={"paths": 2000})
+    sg.run(given, store := tmp_path / "store")
+    note = "Note: No bank has an income"
+    errors = cli("explain", store, "--given", "C")[2]
+    assert "--notes shows the run's" in errors and note not in errors
+    for question in (["--given", "C"], ["--bank", "C"]):
+        status, _, errors = cli("explain", store, *question, "--notes")
+        assert status == 0 and note in errors and "--notes" not in errors
 
 
 def test_the_loss_of_a_reverse_stress_has_two_names():

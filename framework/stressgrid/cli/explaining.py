@@ -19,7 +19,7 @@ from stressgrid.cli.console import (
     tell,
     top_rows,
 )
-from stressgrid.cli.messages import point_to_notes, repeat_findings, tell_caveats
+from stressgrid.cli.messages import Notes, repeat_findings, tell_caveats, tell_findings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,6 +49,7 @@ def explain(
         str | None,
         typer.Option(metavar="BANK", help="Instead, each other bank's chance of breaching when this one does."),
     ] = None,
+    notes: Notes = False,
 ) -> None:
     """Show the sectors, segments and borrowers behind a bank's tail or the system's, or who breaches with a bank."""
     from stressgrid.report import by_segment, chances, formats, horizon
@@ -58,7 +59,7 @@ def explain(
     top = top_rows(top, TOP_ROWS, Format.text if out else chosen_format(form, out))  # With a file, text is shown too.
     if given is not None:
         warn_of(unused({"bank": bank, "confidence": confidence, "by": by}, "with --given"))
-        _breaches_given(store, given, scenario, top, form, out)
+        _breaches_given(store, given, scenario, top, form, out, notes)
         return
     results = opened(store)
     found = sg.explain(store, bank, scenario, confidence, _segment_columns(results, by) if by else None)
@@ -99,10 +100,12 @@ def explain(
             "Note: The run was condensed, so a small borrower has its expected part of the tail, without its own luck."
         )
     tell_caveats(results)
-    repeat_findings(results)
+    repeat_findings(results, notes)
 
 
-def _breaches_given(store: str, bank: str, scenario: str, top: int, form: Format | None, out: Path | None) -> None:
+def _breaches_given(
+    store: str, bank: str, scenario: str, top: int, form: Format | None, out: Path | None, notes: bool
+) -> None:
     from stressgrid.report.grid import opened
 
     results = opened(store)
@@ -115,8 +118,7 @@ def _breaches_given(store: str, bank: str, scenario: str, top: int, form: Format
     if out is not None:
         show(text())
     tell_caveats(results)
-    repeat_findings(results)
-    point_to_notes(results)
+    tell_findings(results, notes)
 
 
 def _joint_text(found: "sg.JointBreaches", results: "xr.Dataset", top: int) -> str:

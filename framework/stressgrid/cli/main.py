@@ -13,7 +13,6 @@ from stressgrid.cli.garbage import few_full_searches
 from stressgrid.cli.interrupts import interruptible
 from stressgrid.engine.process import with_stack_room
 from stressgrid.errors import StressgridError
-from stressgrid.findings import Finding, announce
 from stressgrid.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -50,8 +49,7 @@ def _warn_of_repeats(arguments: list[str]) -> None:
     for option in command.params:
         for name in option.opts:
             if times[name] > 1 and not (option.multiple or option.is_flag):
-                text = f"{name} is given {times[name]} times, and only the last counts. Give it once."
-                announce(Finding("no_effect", "warning", text, confidential=False))
+                messages.warn_of_repeat(name, times[name])
 
 
 def main(arguments: list[str] | None = None) -> None:

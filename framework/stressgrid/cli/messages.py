@@ -10,12 +10,13 @@ import typer
 
 from stressgrid.cli.console import tell
 from stressgrid.errors import StressgridNote, StressgridWarning, count
-from stressgrid.findings import announce, warnings_in
+from stressgrid.findings import Finding, announce, warnings_in
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 2 if there is a warning.")]
+Notes = Annotated[bool, typer.Option("--notes", help="Show the run's notes, as well as its warnings.")]
 
 
 @contextmanager
@@ -55,12 +56,24 @@ def repeat_findings(results: "xr.Dataset", notes: bool = False) -> None:
             announce(finding)
 
 
-def point_to_notes(results: "xr.Dataset") -> None:
+def tell_findings(results: "xr.Dataset", notes: bool) -> None:
+    """For a command that has --notes."""
     from stressgrid.store.findings import UNCODED, from_attrs
 
-    coded = [finding for finding in from_attrs(results.attrs) if finding.code != UNCODED]
-    if notes := len(coded) - len(warnings_in(coded)):
-        tell(f"--notes shows the run's {count(notes, 'note')}.")
+    repeat_findings(results, notes)
+    if not notes:
+        coded = [finding for finding in from_attrs(results.attrs) if finding.code != UNCODED]
+        point_to_notes(len(coded) - len(warnings_in(coded)))
+
+
+def point_to_notes(untold: int) -> None:
+    if untold:
+        tell(f"--notes shows the run's {count(untold, 'note')}.")
+
+
+def warn_of_repeat(option: str, times: int) -> None:
+    text = f"{option} is given {times} times, and only the last counts. Give it once."
+    announce(Finding("no_effect", "warning", text, confidential=False))
 
 
 def tell_caveats(*runs: "xr.Dataset") -> None:

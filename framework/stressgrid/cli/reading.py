@@ -17,7 +17,7 @@ from stressgrid.cli.console import (
     pairs,
     show,
 )
-from stressgrid.cli.messages import point_to_notes, repeat_findings, tell_caveats
+from stressgrid.cli.messages import Notes, repeat_findings, tell_caveats, tell_findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -181,7 +181,7 @@ def table(
     ] = None,
     form: FormatOption = None,
     out: OutOption = None,
-    notes: Annotated[bool, typer.Option("--notes", help="Show the run's notes, as well as its warnings.")] = False,
+    notes: Notes = False,
 ) -> None:
     """Print results."""
     from stressgrid.report import by_sweep, segments, sweep, terminal_sweep, views
@@ -220,9 +220,7 @@ def table(
     emit(frame, form, out, text)
     if out is not None or chosen_format(form, out) != Format.text:  # As text, the verdict has them.
         tell_caveats(results)
-    repeat_findings(results, notes)
-    if not notes:
-        point_to_notes(results)
+    tell_findings(results, notes)
 
 
 @app.command()

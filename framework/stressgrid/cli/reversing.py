@@ -19,7 +19,8 @@ from stressgrid.cli.console import (
     tell,
     top_rows,
 )
-from stressgrid.errors import InputError, count
+from stressgrid.cli.messages import point_to_notes, warn_of_repeat
+from stressgrid.errors import InputError
 from stressgrid.findings import collecting
 
 app = typer.Typer()
@@ -64,9 +65,9 @@ def reverse(
     """
     if solve is None:
         if bank and len(bank) > 1:
-            raise InputError("Without --solve, reverse takes one --bank. Run it for each, or leave it out for all.")
+            warn_of_repeat("--bank", len(bank))
         warn_of(unused({"scenario": scenario, "on_top": on_top, "format": form, "notes": notes}, "without --solve"))
-        _factors(exercise, bank[0] if bank else None, out, top)
+        _factors(exercise, bank[-1] if bank else None, out, top)
         return
     if out is not None and out.suffix.lower() == ".toml":
         raise InputError(f"{out.name}: --solve writes a table, and no scenario. End the name in .csv, .json or .txt.")
@@ -80,8 +81,8 @@ def reverse(
     untold = [text for text in found.notes if text not in told]
     if untold and notes:
         tell("\n".join(f"Note: {text}" for text in untold))
-    elif untold:
-        tell(f"--notes shows the run's {count(len(untold), 'note')}.")
+    else:
+        point_to_notes(len(untold))
 
 
 def _emit(found: "sg.Solution", form: Format | None, out: Path | None, top: int) -> None:
