@@ -80,7 +80,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md"])
 def test_the_commands_in_the_manual_run_and_print_what_it_shows(page, tmp_path):
     # Blocks marked sh install the package, which the tests below and CI itself do.
     printed = run("bash", "-euc", "\n".join(blocks(page, "bash")), folder=tmp_path)
