@@ -1,7 +1,7 @@
 """Follows the tutorials and guides as a reader would, and compares what they show with what is printed.
 
-A block after "Save ... `name`:" is a file, and one after "Add ... `name`:" goes at that file's end. In a `console` block,
-a line that begins with `$` is a command and the rest is its output, where a line of `...` stands for lines left out.
+A block after "Save ... `name`:" is a file, and one after "Add ... `name`:" goes at that file's end. In a `console`
+block, a line that begins with `$` is a command and the rest is its output, where `...` stands for lines left out.
 """
 
 import re
