@@ -26,37 +26,64 @@ def option(kind: Any, text: str, *names: str, **settings: Any) -> Any:
     return Annotated[kind, typer.Option(*names, help=text, **settings)]
 
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="CSV, Excel, Parquet, Stata or SAS.")]
-Start = Annotated[str | None, typer.Option("--from", metavar="DATE", help="Like 2005, 2005-01 or 2005-01-31.")]
-End = Annotated[str | None, typer.Option("--to", metavar="DATE", help="Counts in full: 2006 is to its last day.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="The data, as a CSV, Excel, Parquet, Stata or SAS file.")]
+Start = Annotated[
+    str | None, typer.Option("--from", metavar="DATE", help="The first date to use, like 2005, 2005-01 or 2005-01-31.")
+]
+End = Annotated[
+    str | None,
+    typer.Option(
+        "--to", metavar="DATE", help="The last date to use. It counts in full, so 2006 runs to that year's last day."
+    ),
+]
 Prices = Annotated[
-    bool | None, typer.Option("--prices/--returns", help="What the file holds. Default: told from its values.")
+    bool | None,
+    typer.Option(
+        "--prices/--returns", help="Whether the file holds prices or returns. By default this is told from its values."
+    ),
 ]
 Percent = Annotated[
     bool | None,
-    typer.Option("--percent/--fractions", help="Of numbers with no % sign. Default: told from each column."),
+    typer.Option(
+        "--percent/--fractions",
+        help="Whether numbers with no % sign are percent or fractions. By default this is told from each column.",
+    ),
 ]
-Block = Annotated[str | None, typer.Option("--table", help="Words from the title of one of several stacked tables.")]
+Block = Annotated[
+    str | None, typer.Option("--table", help="Which of several stacked tables to read, by words from its title.")
+]
 Rename = Annotated[list[str] | None, typer.Option(metavar="OLD=NEW", help="Give a series its sector's name.")]
-Sector = Annotated[str | None, typer.Option(help='The sector of a file that names none. Default: "*", for all.')]
+Sector = Annotated[
+    str | None, typer.Option(help='The sector of a file that names none. The default is "*", for all sectors.')
+]
 Variables = Annotated[list[str] | None, typer.Option("--x", metavar="A,B", help="The explanatory variables.")]
-Series = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Only these series.")]
+Series = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Use only these series.")]
 Covered = Annotated[
     int | None,
-    typer.Option(min=1, help="4 if a row covers a quarter. Default: counts follow their dates, and rates are yearly."),
+    typer.Option(
+        min=1,
+        help="How many rows make a year: 4 if a row covers a quarter. By default counts follow their dates, "
+        "and rates are yearly.",
+    ),
 ]
-Macro = Annotated[str | None, typer.Option(metavar="FILE", help="Macro series by date, if FILE lacks them.")]
-Seed = Annotated[int, typer.Option(min=0)]
+Macro = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A file of macro series by date, if the data lack them.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
 OUT = {"out": option(Path | None, "The file to write.", "--out")}
 # Each names both a table in a result's details, and the option that writes it.
 DETAILS = ("responses", "banks", "parameters", "factors")
 READING = {
-    "columns": option(list[str] | None, "Our name for one of your columns. May be repeated.", metavar="OURS=YOURS"),
-    "sheet": option(str | None, "The sheet of a workbook."),
+    "columns": option(
+        list[str] | None,
+        "Read your column YOURS as the one that stressgrid calls OURS. May be repeated.",
+        metavar="OURS=YOURS",
+    ),
+    "sheet": option(str | None, "The sheet to read, if the file is a workbook."),
     "decimal": option(str | None, 'The decimal mark, "." or ",".'),
     "delimiter": option(str | None, "The mark between columns."),
-    "encoding": option(str | None, "Like cp1250."),
-    "date_order": option(str | None, '"dmy" or "mdy", for dates like 01/02/2024.'),
+    "encoding": option(str | None, "The encoding of a text file, like cp1250."),
+    "date_order": option(str | None, 'The order of a date like 01/02/2024: "dmy" or "mdy".'),
 }
 
 
@@ -147,15 +174,21 @@ def correlation(
     file: File,
     start: Start = None,
     end: End = None,
-    window: Annotated[int | None, typer.Option(metavar="PERIODS", help="Use one rolling window.")] = None,
-    pick: Annotated[str, typer.Option(help="Which window: latest or highest.")] = "latest",
-    focus: Annotated[str | None, typer.Option(help="Pick by this sector's correlations alone.")] = None,
+    window: Annotated[
+        int | None, typer.Option(metavar="PERIODS", help="Estimate on one rolling window of so many periods.")
+    ] = None,
+    pick: Annotated[
+        str, typer.Option(help="Which rolling window to take: the latest, or that with the highest correlations.")
+    ] = "latest",
+    focus: Annotated[str | None, typer.Option(help="Pick the window by this sector's correlations alone.")] = None,
     series: Series = None,
     rename: Rename = None,
     household: Annotated[
         list[str] | None, typer.Option(metavar="SECTOR=WEIGHT", help="Add a household factor.")
     ] = None,
-    asset_correlation: Annotated[float, typer.Option(help="The mean that the implied loading gives.")] = 0.09,
+    asset_correlation: Annotated[
+        float, typer.Option(help="The mean asset correlation that the implied loading is to give.")
+    ] = 0.09,
     prices: Prices = None,
     table: Block = None,
     options: Any = None,
@@ -191,13 +224,19 @@ def cutoffs(
     target: Annotated[
         list[str], typer.Option(metavar="SECTOR=VALUE", help="The mean yearly return in the crisis, like Autos=-0.1.")
     ],
-    method: Annotated[str, typer.Option(help="empirical or kde.")] = "empirical",
+    method: Annotated[
+        str, typer.Option(help="How the law of returns is estimated: empirical, or kde for a kernel density.")
+    ] = "empirical",
     start: Start = None,
     end: End = None,
-    detrend: Annotated[bool | None, typer.Option(help="Default: for the empirical method only.")] = None,
+    detrend: Annotated[
+        bool | None, typer.Option(help="Whether to remove the trend. By default only the empirical method does.")
+    ] = None,
     prices: Prices = None,
     percent: Percent = None,
-    periods_per_year: Annotated[int | None, typer.Option(min=1, help="Default: from the dates.")] = None,
+    periods_per_year: Annotated[
+        int | None, typer.Option(min=1, help="How many rows make a year. By default this is told from the dates.")
+    ] = None,
     rename: Rename = None,
     table: Block = None,
     seed: Seed = 0,
@@ -241,10 +280,12 @@ def lgd(file: File, sector: Sector = None, options: Any = None) -> Any:
 @calibration
 def score(
     file: File,
-    y: Annotated[str, typer.Option("--y", help="The default flag.")] = "default",
+    y: Annotated[str, typer.Option("--y", help="The column that holds 1 for a default, and 0 for none.")] = "default",
     x: Variables = None,
     default_rate: Annotated[float | None, typer.Option(help="Weight the sample to this default rate.")] = None,
-    winsorize: Annotated[float, typer.Option(help="Hold each ratio within these quantiles.")] = 0.01,
+    winsorize: Annotated[
+        float, typer.Option(help="Hold each ratio between this quantile and its counterpart at the top.")
+    ] = 0.01,
     seed: Seed = 0,
     options: Any = None,
 ) -> Any:
@@ -255,9 +296,17 @@ def score(
 @calibration
 def worst_year(
     file: File,
-    way: Annotated[str, typer.Option(help="rise, shift, level or quantile.")] = "rise",
-    rank: Annotated[int, typer.Option(help="2 for the second worst year.")] = 1,
-    quantile: float = 0.9,
+    way: Annotated[
+        str,
+        typer.Option(
+            help="How the bad year is chosen: by the default rate's largest multiple (rise), largest difference "
+            "(shift) or highest value (level), or as a quantile of each series (quantile)."
+        ),
+    ] = "rise",
+    rank: Annotated[
+        int, typer.Option(help="Which year to take: 1 for the worst, 2 for the second worst, and so on.")
+    ] = 1,
+    quantile: Annotated[float, typer.Option(help="The quantile that --way quantile takes.")] = 0.9,
     percent: Percent = None,
     options: Any = None,
 ) -> Any:
@@ -268,32 +317,39 @@ def worst_year(
 @calibration
 def satellite(
     file: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Default rates. LABEL=FILE gives a file's rates their label.")
+        list[str],
+        typer.Argument(metavar="FILE...", help="Files of default rates. LABEL=FILE gives a file's rates their label."),
     ],
     macro: Macro = None,
     x: Annotated[
         list[str] | None,
-        typer.Option("--x", metavar="A,B", help="Variables, like gdp, change(rate), L2.growth(prices)."),
+        typer.Option(
+            "--x", metavar="A,B", help="The explanatory variables, like gdp, change(rate) or L2.growth(prices)."
+        ),
     ] = None,
     x_for: Annotated[
         list[str] | None, typer.Option(metavar="LABEL=A,B", help="Further variables of one equation.")
     ] = None,
-    lags: Annotated[int, typer.Option(help="Lags of each variable, beside its present value.")] = 0,
-    link: Annotated[str, typer.Option(help="identity, log, logit or probit.")] = "logit",
+    lags: Annotated[int, typer.Option(help="How many lags of each variable to use, beside its present value.")] = 0,
+    link: Annotated[str, typer.Option(help="The link function: identity, log, logit or probit.")] = "logit",
     by: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="The segments that key the equations. Default: sector.")
+        list[str] | None,
+        typer.Option(metavar="A,B", help="The segments that each get an equation of their own. The default is sector."),
     ] = None,
     frequency: Annotated[
-        str | None, typer.Option(help="monthly, quarterly or yearly. Default: the coarsest in the data.")
+        str | None,
+        typer.Option(help="The model's period: monthly, quarterly or yearly. The default is the coarsest in the data."),
     ] = None,
     define: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=TERM", help="A series as the scenario has it, like gdp=growth(GDP)."),
+        typer.Option(metavar="NAME=TERM", help="Define a series as the scenario has it, like gdp=growth(GDP)."),
     ] = None,
     annualized: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="A,B", help="Growth over the period before, at a yearly rate: compound, and don't average."
+            metavar="A,B",
+            help="Series that are growth over the period before, at a yearly rate. They are compounded, and not "
+            "averaged.",
         ),
     ] = None,
     lgd: Annotated[
@@ -364,14 +420,18 @@ def transitions(
     file: File,
     ratings: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B", help="From best to worst. Default: an agency's scale, or the file's."),
+        typer.Option(
+            metavar="A,B",
+            help="The ratings, from best to worst. The default is an agency's scale, or the file's order.",
+        ),
     ] = None,
     default: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="The labels of default. Default: default, D, SD or RD.")
+        list[str] | None,
+        typer.Option(metavar="A,B", help="The labels that mean default. Without it they are default, D, SD and RD."),
     ] = None,
     withdrawn: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B", help="The labels of a withdrawn rating. Default: NR, WR and the like."),
+        typer.Option(metavar="A,B", help="The labels of a withdrawn rating. By default they are NR, WR and the like."),
     ] = None,
     floor: Annotated[float | None, typer.Option(help="The lowest chance of default.")] = None,
     factors: Annotated[Path | None, typer.Option(help="Write each year's factor to this file.")] = None,
@@ -387,25 +447,47 @@ def transitions(
 @calibration
 def gvar(
     file: File,
-    shock: Annotated[str, typer.Option(metavar="COUNTRY:VARIABLE:SIZE", help="In standard errors, like EA:y:-5.")],
-    weights: Annotated[str | None, typer.Option(metavar="FILE", help="Trade weights, each row summing to 1.")] = None,
+    shock: Annotated[
+        str,
+        typer.Option(
+            metavar="COUNTRY:VARIABLE:SIZE", help="The shock, with its size in standard errors, like EA:y:-5."
+        ),
+    ],
+    weights: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A square table of trade weights, in which each row sums to 1.")
+    ] = None,
     world: Annotated[
-        str | None, typer.Option("--global", metavar="FILE", help="Global series, like the oil price.")
+        str | None,
+        typer.Option(
+            "--global", metavar="FILE", help="A file of the series that all countries share, like the oil price."
+        ),
     ] = None,
     region: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=A,B", help="Or NAME=A:0.6,B:0.4. EA is known.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=A,B",
+            help="Join countries into a region, weighted by trade or as in NAME=A:0.6,B:0.4. The euro area, EA, is "
+            "known already.",
+        ),
     ] = None,
-    dominant: Annotated[str | None, typer.Option(help="Whose model holds the global series. Default: US.")] = None,
-    lags: int = 2,
+    dominant: Annotated[
+        str | None, typer.Option(help="The country whose model holds the global series. The default is US.")
+    ] = None,
+    lags: Annotated[int, typer.Option(help="The number of lags, in levels.")] = 2,
     rank: Annotated[
-        int | None, typer.Option(help="Long-run relations in each country. Default: by Schwarz's criterion.")
+        int | None,
+        typer.Option(
+            help="The number of long-run relations in each country. By default Schwarz's criterion chooses it."
+        ),
     ] = None,
     respond: Annotated[
-        str | None, typer.Option(help="Whose responses make the scenario. Default: the shocked country's.")
+        str | None, typer.Option(help="The country whose responses make the scenario. The default is the shocked one.")
     ] = None,
     period: Annotated[int, typer.Option(help="Take the responses so many periods after the shock.")] = 0,
-    horizon: int = 12,
-    draws: Annotated[int, typer.Option(min=0, help="For the bootstrap bands.")] = 200,
+    horizon: Annotated[int, typer.Option(help="The last period for which responses are computed.")] = 12,
+    draws: Annotated[
+        int, typer.Option(min=0, help="The number of bootstrap draws for the bands. With 0 there are no bands.")
+    ] = 200,
     responses: Annotated[Path | None, typer.Option(help="Write every impulse response to this CSV file.")] = None,
     seed: Seed = 0,
     options: Any = None,
@@ -426,18 +508,25 @@ def panel(
     unit: Annotated[str, typer.Option("--id", help="The column that names the bank or firm.")],
     time: Annotated[str, typer.Option(help="The column of years.")],
     y: Annotated[str, typer.Option("--y", help="The dependent variable.")],
-    lags: Annotated[int, typer.Option(help="Of the dependent variable.")] = 1,
+    lags: Annotated[int, typer.Option(help="How many lags of the dependent variable are regressors.")] = 1,
     x: Variables = None,
     gmm: Annotated[
-        list[str] | None, typer.Option(metavar="n:2:4,w:1:3", help="Variables whose lags are instruments.")
+        list[str] | None,
+        typer.Option(
+            metavar="n:2:4,w:1:3", help="Variables whose lags are instruments. n:2:4 takes the lags 2 to 4 of n."
+        ),
     ] = None,
     iv: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="Variables that are instruments as they stand.")
     ] = None,
-    difference: Annotated[bool, typer.Option("--difference", help="Difference GMM, and not system GMM.")] = False,
-    collapse: Annotated[bool, typer.Option("--collapse", help="One instrument for each lag.")] = False,
-    steps: int = 2,
-    time_dummies: Annotated[bool, typer.Option("--time-dummies")] = False,
+    difference: Annotated[bool, typer.Option("--difference", help="Use difference GMM, and not system GMM.")] = False,
+    collapse: Annotated[
+        bool, typer.Option("--collapse", help="Use one instrument for each lag, and not one for each lag and period.")
+    ] = False,
+    steps: Annotated[int, typer.Option(help="1 for one-step GMM, or 2 for two-step.")] = 2,
+    time_dummies: Annotated[
+        bool, typer.Option("--time-dummies", help="Add a dummy for each period but the first.")
+    ] = False,
     options: Any = None,
 ) -> Any:
     """A dynamic panel model by GMM, with Windmeijer's errors and the usual tests."""
@@ -462,9 +551,11 @@ def panel(
 def income(
     file: File,
     macro: Macro = None,
-    trim: Annotated[float, typer.Option(help="Values beyond these quantiles count as missing.")] = 0.001,
-    first_lag: Annotated[int, typer.Option(help="Of the instruments.")] = 3,
-    last_lag: int = 5,
+    trim: Annotated[
+        float, typer.Option(help="Values below this quantile, or above its counterpart at the top, count as missing.")
+    ] = 0.001,
+    first_lag: Annotated[int, typer.Option(help="The first lag that serves as an instrument.")] = 3,
+    last_lag: Annotated[int, typer.Option(help="The last lag that serves as an instrument.")] = 5,
     banks: Annotated[Path | None, typer.Option(help="Write the last year's banks table to this file.")] = None,
     options: Any = None,
 ) -> Any:
@@ -475,8 +566,8 @@ def income(
 @calibration
 def pd_volatility(
     exercise: Exercise,
-    scenario: Annotated[str, typer.Option()],
-    resamples: Annotated[int, typer.Option(min=1)] = 10_000,
+    scenario: Annotated[str, typer.Option(help="The exercise's scenario that shocks the PDs.")],
+    resamples: Annotated[int, typer.Option(min=1, help="How many samples to draw.")] = 10_000,
     seed: Seed = 0,
 ) -> Any:
     """A scenario with the bootstrapped rise in PD volatility added, for CreditRisk+."""
@@ -499,27 +590,44 @@ def loading(exercise: Exercise) -> Any:
 
 @import_app.command()
 def eba(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Holds tr_cre.csv, tr_oth.csv and TR_Metadata.xlsx.")],
-    out: Annotated[Path, typer.Option("--out", metavar="DIR")],
-    period: Annotated[int | None, typer.Option(help="Like 202506. Default: the latest.")] = None,
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder that holds tr_cre.csv, tr_oth.csv and TR_Metadata.xlsx.")
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write the exercise into.")],
+    period: Annotated[
+        int | None, typer.Option(help="The reporting date, like 202506. The default is the latest.")
+    ] = None,
     book: Annotated[
-        str, typer.Option(metavar="corporate|all", help="Corporate loans by industry, or every class and stage.")
+        str,
+        typer.Option(
+            metavar="corporate|all", help="Which loans to take: corporate loans by industry, or every class and stage."
+        ),
     ] = "corporate",
     capital: Annotated[
         str | None,
-        typer.Option(metavar="cet1|tier1|total", help="What is judged. Default: total, or cet1 with --book all."),
+        typer.Option(
+            metavar="cet1|tier1|total",
+            help="The capital that is judged. The default is total, or cet1 with --book all.",
+        ),
     ] = None,
     pd_share: Annotated[
-        float, typer.Option(help="Corporate book: PD as a share of the non-performing ratio.", show_default="1/3")
+        float,
+        typer.Option(
+            help="For the corporate book: the PD, as a share of the non-performing ratio.", show_default="1/3"
+        ),
     ] = 1 / 3,
-    pd_floor: float = 0.0005,
-    pd_cap: float = 0.2,
+    pd_floor: Annotated[float, typer.Option(help="The lowest PD, as a fraction.")] = 0.0005,
+    pd_cap: Annotated[float, typer.Option(help="The highest PD, as a fraction.")] = 0.2,
     loan_size: Annotated[float, typer.Option(help="The average loan to a firm, in millions.")] = 5.0,
     sector_map: Annotated[
-        str, typer.Option(help="Corporate book: from NACE sections to the sectors of icb18_2007_2010.")
+        str, typer.Option(help="For the corporate book: the map from NACE sections to the sectors of icb18_2007_2010.")
     ] = "nace_icb18",
-    tax_rate: Annotated[float, typer.Option(help="Whole book: grosses up profit after tax.")] = 0.3,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that differ.")] = False,
+    tax_rate: Annotated[
+        float, typer.Option(help="For the whole book: the rate at which profit after tax is grossed up.")
+    ] = 0.3,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files in the folder that have other content.")
+    ] = False,
 ) -> None:
     """The EBA's transparency exercise, from 2020 on, as exposures.csv, banks.csv and exercise.toml."""
     from stressgrid.calibrate.eba.summary import summary

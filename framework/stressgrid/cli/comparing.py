@@ -29,16 +29,23 @@ def compare(
         bool, typer.Option("--attribute", help="Split each bank's change in ratio between the inputs that changed.")
     ] = False,
     scenario: Annotated[
-        list[str] | None, typer.Option(help="With --attribute: a scenario or cell. Default: all that both stores have.")
+        list[str] | None,
+        typer.Option(
+            help="With --attribute: only this scenario or cell. By default all are taken that both stores have."
+        ),
     ] = None,
     before_scenario: Annotated[
         str | None, typer.Option(help="With --attribute: the first store's cell, if its label is not the second's.")
     ] = None,
     bank: Annotated[
-        list[str] | None, typer.Option(help="With --attribute. Default: all banks, and the system.")
+        list[str] | None,
+        typer.Option(help="With --attribute: only this bank. By default all banks are shown, and the system."),
     ] = None,
     at_end: Annotated[
-        bool, typer.Option("--at-end", help="With --attribute: the ratio at the horizon's end. Default: the lowest.")
+        bool,
+        typer.Option(
+            "--at-end", help="With --attribute: split the ratio at the horizon's end, and not the lowest ratio."
+        ),
     ] = False,
 ) -> None:
     """Show what changed between two stores, in inputs and in results."""

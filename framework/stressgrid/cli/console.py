@@ -35,7 +35,9 @@ Exercise = Annotated[
         help="The exercise file, its folder, or the store of a run.", metavar="EXERCISE", callback=_guard_inputs
     ),
 ]
-Store = Annotated[str, typer.Argument(help="A store that `run` made.", metavar="STORE", callback=_guard_inputs)]
+Store = Annotated[
+    str, typer.Argument(help="The store of results that `run` made.", metavar="STORE", callback=_guard_inputs)
+]
 
 
 class Format(StrEnum):
@@ -44,10 +46,15 @@ class Format(StrEnum):
     json = "json"
 
 
-FormatOption = Annotated[Format | None, typer.Option("--format", help="Default: by the ending of --out, or else text.")]
-Bank = Annotated[str | None, typer.Option(help="Default: the whole system.")]
-Top = Annotated[int | None, typer.Option(min=1, help="Rows to print as text. CSV and JSON hold them all.")]
-OutOption = Annotated[Path | None, typer.Option("--out", help="Write to this file.")]
+FormatOption = Annotated[
+    Format | None,
+    typer.Option(
+        "--format", help="The form of the output. By default it follows the ending of --out, or else is text."
+    ),
+]
+Bank = Annotated[str | None, typer.Option(help="The bank to look at. By default it is the whole system.")]
+Top = Annotated[int | None, typer.Option(min=1, help="How many rows to print as text. CSV and JSON hold them all.")]
+OutOption = Annotated[Path | None, typer.Option("--out", help="Write the output to this file.")]
 
 
 def _safe(text: str) -> str:

@@ -18,10 +18,23 @@ from stressgrid.display import duration
 from stressgrid.errors import count, listing
 
 app = typer.Typer()
-Out = Annotated[str, typer.Option("--out", metavar="STORE", help="A folder, or s3://bucket/name.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a store of ours, once the new run is whole.")]
-Reuse = Annotated[str | None, typer.Option(metavar="STORE", help="Take every cell that this earlier store has.")]
-PROFILE = "A shipped profile (slurm, pbs, sge, lsf), or a file."
+Out = Annotated[
+    str, typer.Option("--out", metavar="STORE", help="Where to keep the results: a folder, or s3://bucket/name.")
+]
+Overwrite = Annotated[
+    bool,
+    typer.Option(
+        "--overwrite",
+        help="Replace the run that the store holds, once the new run is whole. No other folder is ever replaced.",
+    ),
+]
+Reuse = Annotated[
+    str | None,
+    typer.Option(
+        metavar="STORE", help="Take every cell that this earlier store already has, and compute only the others."
+    ),
+]
+PROFILE = "The site's profile is a shipped one (slurm, pbs, sge, lsf), or a file."
 
 
 @app.command()
@@ -34,18 +47,31 @@ def run(
     chunk: Chunk = None,
     study: Studies = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS_OR_FILE", help="Use a Dask cluster that is up.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS_OR_FILE", help="Use a Dask cluster that is already up, by its scheduler's address or file."
+        ),
     ] = None,
     tls: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="That cluster's keys, from `stressgrid keys`.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="With --scheduler: the folder of that cluster's keys, from `stressgrid keys`."
+        ),
     ] = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="PROFILE", help=f"Start workers as batch jobs. {PROFILE}")
     ] = None,
-    mpi: Annotated[bool, typer.Option("--mpi", help="Use the ranks of mpirun.")] = False,
-    interface: Annotated[str | None, typer.Option(help="The network interface, with --mpi.")] = None,
+    mpi: Annotated[bool, typer.Option("--mpi", help="Use the ranks of mpirun as the cluster.")] = False,
+    interface: Annotated[
+        str | None, typer.Option(help="With --mpi: the network interface. For --cluster, set it in the profile.")
+    ] = None,
     wait: Annotated[
-        float | None, typer.Option(min=1, metavar="SECONDS", help="Give up after so long with no worker.")
+        float | None,
+        typer.Option(
+            min=1,
+            metavar="SECONDS",
+            help="With --scheduler, --cluster or --mpi: give up after so many seconds with no worker.",
+        ),
     ] = None,
     overwrite: Overwrite = False,
     reuse: Reuse = None,
@@ -105,7 +131,10 @@ def submit(
     out: Out,
     cluster: Annotated[str, typer.Option(metavar="PROFILE", help=PROFILE)],
     tasks: Annotated[
-        int | None, typer.Option(min=1, help="Parts to split each phase into. Default: by the wall time.")
+        int | None,
+        typer.Option(
+            min=1, help="How many parts to split each phase into. By default the profile's wall time decides."
+        ),
     ] = None,
     paths: Paths = None,
     chunk: Chunk = None,
@@ -143,11 +172,17 @@ def submit(
 @app.command()
 def work(
     store: Store,
-    part: Annotated[str, typer.Option(metavar="I/N", help="I counts from 1.")] = "1/1",
+    part: Annotated[str, typer.Option(metavar="I/N", help="Do part I of N, where I counts from 1.")] = "1/1",
     phase: Annotated[
-        str | None, typer.Option(help="simulate, merge, measure or contribute. Default: leave the rest to `finish`.")
+        str | None,
+        typer.Option(
+            help="The phase to work on: simulate, merge, measure or contribute. By default the part is simulated, "
+            "and the rest is left to `finish`."
+        ),
     ] = None,
-    workers: Annotated[int, typer.Option(min=1, help="Processes, which share one copy of the book.")] = 1,
+    workers: Annotated[
+        int, typer.Option(min=1, help="How many processes to use. They share one copy of the book.")
+    ] = 1,
 ) -> None:
     """Do one part of a prepared store, as a job of an array does."""
     if not (match := re.fullmatch(r"(\d+)/(\d+)", part)):
@@ -202,7 +237,10 @@ def verify(store: Store) -> None:
 def cancel(
     store: Store,
     cluster: Annotated[
-        str | None, typer.Option(metavar="PROFILE", help="The site, if the folder of the jobs' logs is gone.")
+        str | None,
+        typer.Option(
+            metavar="PROFILE", help="The site's profile. It is needed only if the folder of the jobs' logs is gone."
+        ),
     ] = None,
 ) -> None:
     """End a store's batch jobs. What they have done is kept, and the command that queued them resumes."""
@@ -214,10 +252,14 @@ def cancel(
 def doctor(
     cluster: Annotated[str, typer.Option(metavar="PROFILE", help=PROFILE)],
     out: Annotated[
-        str | None, typer.Option(metavar="STORE", help="Where the store is to lie. Default: in this folder.")
+        str | None,
+        typer.Option(metavar="STORE", help="Where a run's store is to lie. By default it is in this folder."),
     ] = None,
     wait: Annotated[
-        float | None, typer.Option(min=1, metavar="SECONDS", help="For the job to start. Default: 900.")
+        float | None,
+        typer.Option(
+            min=1, metavar="SECONDS", help="How many seconds to wait for the job to start. The default is 900."
+        ),
     ] = None,
 ) -> None:
     """Try a site with one tiny job, and say what to mend. Exits with 1 if no run could work there."""
@@ -228,7 +270,7 @@ def doctor(
 
 
 @app.command()
-def keys(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def keys(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write the keys into.")]) -> None:
     """Write TLS keys for a Dask cluster that you start yourself."""
     from stressgrid.cluster.keys import flags_for, write_keys
 

@@ -16,14 +16,25 @@ if TYPE_CHECKING:
     import xarray as xr
 
 app = typer.Typer()
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]
-Paths = Annotated[int | None, typer.Option(min=1, help="Override [simulation] paths.")]
-Chunk = Annotated[
-    int | None, typer.Option(min=1, metavar="PATHS", help="Paths in one task. It never changes a result.")
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write into.")]
+Paths = Annotated[
+    int | None, typer.Option(min=1, help="Draw this many paths for each cell, in place of [simulation] paths.")
 ]
-Workers = Annotated[int | None, typer.Option(min=1, help="Default: one for each core, as far as memory goes.")]
+Chunk = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="PATHS",
+        help="How many paths one task simulates. It never changes a result, and a resumed store keeps its own.",
+    ),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, help="How many workers to use. By default there is one for each core, as far as memory goes."),
+]
 Dashboard = Annotated[
-    bool, typer.Option("--dashboard", help="Serve Dask's dashboard on loopback, and print its address.")
+    bool,
+    typer.Option("--dashboard", help="Serve Dask's dashboard on 127.0.0.1 while tasks run, and print its address."),
 ]
 Studies = Annotated[list[str] | None, typer.Option("--study", help="Add a shipped study to the grid. May be repeated.")]
 USES = {
@@ -47,7 +58,11 @@ class Template(StrEnum):
 
 
 TemplateOption = Annotated[
-    Template, typer.Option(help="supervisory: CET1 over three years, with IFRS 9 stages and a macro path.")
+    Template,
+    typer.Option(
+        help="Which exercise to write. `basic` has one year. `supervisory` projects CET1 over three years, "
+        "with IFRS 9 stages and a macro path."
+    ),
 ]
 DEMO_FOLDERS = {Template.basic: Path("stressgrid-demo"), Template.supervisory: Path("stressgrid-demo-supervisory")}
 
@@ -71,7 +86,8 @@ def demo(
     folder: Annotated[
         Path | None,
         typer.Argument(
-            metavar="DIR", help="Where to write it. Default: stressgrid-demo, or stressgrid-demo-supervisory."
+            metavar="DIR",
+            help="The folder to write into. By default it is stressgrid-demo, or stressgrid-demo-supervisory.",
         ),
     ] = None,
     paths: Paths = None,
@@ -139,11 +155,15 @@ def init(folder: Folder, template: TemplateOption = Template.basic) -> None:
 @app.command()
 def synthesize(
     folder: Folder,
-    banks: Annotated[int, typer.Option(min=1)] = 1578,
-    loans: Annotated[int, typer.Option(min=1)] = 1_000_000,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    banks: Annotated[int, typer.Option(min=1, help="The number of banks.")] = 1578,
+    loans: Annotated[int, typer.Option(min=1, help="The number of loans, over all banks.")] = 1_000_000,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")] = 0,
     book: Annotated[
-        Book, typer.Option(help="all: a credit register with every class, country and rating, and with collateral.")
+        Book,
+        typer.Option(
+            help="Which loans to write. `all` is a credit register with every class, country and rating, and with "
+            "collateral."
+        ),
     ] = Book.corporate,
 ) -> None:
     """Write a synthetic national system of any size, to try a cluster on."""
@@ -151,7 +171,11 @@ def synthesize(
 
 
 @app.command()
-def scenarios(name: Annotated[str | None, typer.Argument(help="Print this file, to copy and edit.")] = None) -> None:
+def scenarios(
+    name: Annotated[
+        str | None, typer.Argument(help="The name of one shipped file, which is then printed to copy and edit.")
+    ] = None,
+) -> None:
     """List the shipped scenarios, studies, matrices, maps, models and profiles."""
     from stressgrid import shipped
     from stressgrid.errors import suggest
