@@ -32,6 +32,8 @@ BySector: TypeAlias = T | dict[str, T]
 
 
 class Section(BaseModel):
+    """Each field is a key, and the docstring below the field is its entry in the reference."""
+
     model_config = ConfigDict(extra="forbid", strict=True, ser_json_inf_nan="constants")
 
     @model_validator(mode="before")

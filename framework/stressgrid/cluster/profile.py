@@ -66,19 +66,39 @@ Count = Annotated[int, Field(ge=1)]
 
 class Profile(Section):
     scheduler: Literal["slurm", "pbs", "sge", "lsf"]
+    """The batch system: Slurm, PBS, Grid Engine or LSF."""
     queue: Word | None = None
+    """The queue or partition to which jobs go."""
     account: Word | None = None
-    cores: Count = 1  # Of one job. Each core is a worker.
-    memory: Annotated[str, BeforeValidator(_memory)] = "4GB"  # Of one job.
+    """The account that jobs are charged to. On Grid Engine and LSF it is the project."""
+    cores: Count = 1
+    """The cores of one job, on one node. Each core is a worker, and they share one copy of the book."""
+    memory: Annotated[str, BeforeValidator(_memory)] = "4GB"
+    """The memory of one job, like `"16GB"`. If it holds fewer workers than `cores`, a warning says what to set."""
     walltime: Annotated[str, BeforeValidator(_walltime)] = "01:00:00"
-    max_jobs: Count = 32  # That run at once.
-    max_queued: Annotated[int, Field(ge=2)] | None = None  # That the site lets a user have in the queue.
-    max_array: Count | None = None  # Jobs in one array. By default the batch system is asked.
-    parallel_environment: Word = "smp"  # Grid Engine's, for a job with several cores.
+    """The time limit of one job, as `HH:MM:SS` or `D-HH:MM:SS`."""
+    max_jobs: Count = 32
+    """The most jobs that run at once."""
+    max_queued: Annotated[int, Field(ge=2)] | None = None
+    """The most jobs that the site lets you have in the queue, with each job of an array counted. What is beyond it,
+    even under `--tasks`, waits for the next `submit`.
+    """
+    max_array: Count | None = None
+    """The most jobs in one array. By default the batch system is asked. A larger phase takes several arrays."""
+    parallel_environment: Word = "smp"
+    """Grid Engine's parallel environment, for a job with several cores on one node."""
     interface: Word | None = None
+    """The network between the nodes, for `run --cluster`. By default it is that of this host's name."""
     setup: list[str] = []
+    """Shell lines that each job runs first, like `["module load python"]`. A job goes on after one fails, so end a
+    vital line with `|| exit 1`.
+    """
     directives: list[Annotated[str, AfterValidator(_directive)]] = []
+    """More options for the batch system, like `["--qos=long"]`. One for memory, such as `--mem-per-cpu`, takes the
+    place of stressgrid's. Set the wall time and cores by their keys, since the work is sized for those.
+    """
     python: str | None = None
+    """The interpreter that jobs use, if it is not the one that submits them."""
 
     @field_validator("setup", "directives")
     @classmethod

@@ -18,15 +18,50 @@ from stressgrid.models.arrays import Floats
 from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
 
 VARIABLES = {
-    **declare("bank sector scenario", AMOUNT, exposure="Exposure at default", expected_loss="Expected loss"),
-    **declare("bank sector scenario", FRACTION, stressed_pd="PD in the scenario, weighted by exposure"),
-    **declare("bank scenario", AMOUNT, income="Income before impairments"),
+    **declare(
+        "bank sector scenario",
+        AMOUNT,
+        exposure=(
+            "Exposure at default",
+            "The exposure at default under the scenario. Over several years it is the first year's.",
+        ),
+        expected_loss=(
+            "Expected loss",
+            "The mean loss on defaults, given the scenario. It is integrated and not simulated, so it has no "
+            "standard error. Over several years it is their sum, without provisions.",
+        ),
+    ),
+    **declare(
+        "bank sector scenario",
+        FRACTION,
+        stressed_pd=(
+            "PD in the scenario, weighted by exposure",
+            "The mean PD under the scenario, weighted by exposure. Over several years it is the probability of "
+            "default within the whole horizon.",
+        ),
+    ),
+    **declare(
+        "bank scenario",
+        AMOUNT,
+        income=("Income before impairments", "Income before impairments, summed over the years."),
+    ),
     **declare(
         "bank scenario",
         FRACTION,
-        sector_hhi="Herfindahl index of sectors",
-        sector_hhi_pd_weighted="Herfindahl index of sectors, weighted by relative PD",
-        name_hhi="Herfindahl index of borrowers",
+        sector_hhi=(
+            "Herfindahl index of sectors",
+            "The Herfindahl-Hirschman index of the first year's exposure: the sum of the sectors' squared shares. "
+            "It is 1 for a bank that lends to one sector.",
+        ),
+        sector_hhi_pd_weighted=(
+            "Herfindahl index of sectors, weighted by relative PD",
+            "The same index, with each squared share weighted by the sector's PD in this bank over the mean PD of "
+            "all banks' loans.",
+        ),
+        name_hhi=(
+            "Herfindahl index of borrowers",
+            "The sum of the borrowers' squared shares of the first year's exposure. It is 1/n for n equal borrowers.",
+        ),
     ),
 }
 # What some of them mean over several years.

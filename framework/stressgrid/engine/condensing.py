@@ -6,20 +6,35 @@ from stressgrid.exercise.inputs import Design
 from stressgrid.findings import Finding
 from stressgrid.models.arrays import Floats, ratio
 from stressgrid.models.condensed.losses import Extent
-from stressgrid.quantities import FRACTION, Variable, declare
+from stressgrid.quantities import FRACTION, Needs, Variable, declare
 
 VARIABLES = {
     **declare(
         "bank scenario",
         FRACTION,
-        exact_rows="Number of the bank's rows that are simulated one by one",
-        condensed_share="Share of the bank's exposure that is drawn together",
-        condensing_error="Estimated relative error in value at risk from condensing",
+        needs=Needs.CONDENSED,
+        exact_rows=(
+            "Number of the bank's rows that are simulated one by one",
+            "The number of the bank's rows that were simulated one by one.",
+        ),
+        condensed_share=(
+            "Share of the bank's exposure that is drawn together",
+            "The share of the bank's exposure that was drawn together.",
+        ),
+        condensing_error=(
+            "Estimated relative error in value at risk from condensing",
+            "The estimated relative error in the bank's value at risk. It comes on top of the standard error, and "
+            "more paths do not shrink it.",
+        ),
     ),
     **declare(
         "scenario",
         FRACTION,
-        system_condensing_error="Estimated relative error in the system's value at risk from condensing",
+        needs=Needs.CONDENSED,
+        system_condensing_error=(
+            "Estimated relative error in the system's value at risk from condensing",
+            "The estimated relative error in the system's value at risk.",
+        ),
     ),
 }
 

@@ -8,25 +8,51 @@ from stressgrid.models import contagion
 from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import Ledger, lack
 from stressgrid.models.contagion import Network
-from stressgrid.quantities import AMOUNT, FRACTION, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, declare
 
 VARIABLES = {
     **declare(
         "bank scenario",
         AMOUNT,
-        central_contagion_loss="Loss on interbank claims, if every bank has just its expected loss",
-        central_shortfall_after_contagion="Capital missing to the hurdle in any year, or at the end after that loss",
-        contagion_if_default="What the other banks lose if this one defaults outright, with all knock-on losses",
+        needs=Needs.CONTAGION,
+        central_contagion_loss=(
+            "Loss on interbank claims, if every bank has just its expected loss",
+            "What the bank loses on other banks in the central case, in which every bank has just its expected loss.",
+        ),
+        central_shortfall_after_contagion=(
+            "Capital missing to the hurdle in any year, or at the end after that loss",
+            "`capital_shortfall` after `central_contagion_loss`, which is taken at the end of the last year.",
+        ),
+        contagion_if_default=(
+            "What the other banks lose if this one defaults outright, with all knock-on losses",
+            "How much more the other banks lose, after expected losses, if this bank defaults outright than if it "
+            "is rescued. Its lenders then lose `lgd` of their claims, or all if `[contagion]` has no `lgd`.",
+        ),
     ),
     **declare(
         "bank scenario",
         FRACTION,
-        central_ratio_after_contagion="Capital ratio less the central contagion loss",
-        further_defaults="Number of other banks that default if this one does",
+        needs=Needs.CONTAGION,
+        central_ratio_after_contagion=(
+            "Capital ratio less the central contagion loss",
+            "`capital_ratio` after `central_contagion_loss`.",
+        ),
+        further_defaults=(
+            "Number of other banks that default if this one does",
+            "How many more of the other banks default, after expected losses, if this bank defaults outright than "
+            "if it is rescued.",
+        ),
     ),
 }
 RATIO = declare(
-    "bank scenario", FRACTION, errors=True, capital_ratio_after_contagion="Capital ratio less the mean contagion loss"
+    "bank scenario",
+    FRACTION,
+    errors=True,
+    needs=Needs.CONTAGION | Needs.SIMULATED,
+    capital_ratio_after_contagion=(
+        "Capital ratio less the mean contagion loss",
+        "`capital_ratio`, less `contagion_loss` over RWA.",
+    ),
 )
 
 

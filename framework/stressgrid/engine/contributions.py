@@ -13,10 +13,18 @@ from stressgrid.models import tails
 from stressgrid.models.arrays import Floats, Ints, sum_by
 from stressgrid.models.kernel.losses import Wanted, over_horizon
 from stressgrid.models.tails import TailSums
-from stressgrid.quantities import AMOUNT, declare
+from stressgrid.quantities import AMOUNT, Needs, declare
 
 VARIABLES = declare(
-    "bank sector scenario confidence", AMOUNT, errors=True, shortfall_contribution="Contribution to expected shortfall"
+    "bank sector scenario confidence",
+    AMOUNT,
+    errors=True,
+    needs=Needs.SIMULATED,
+    shortfall_contribution=(
+        "Contribution to expected shortfall",
+        "The sector's mean loss on the paths of the bank's tail. The sectors sum to `expected_shortfall`. It "
+        "is absent with `contributions = false`.",
+    ),
 )
 
 

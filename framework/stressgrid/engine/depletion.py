@@ -8,7 +8,7 @@ from stressgrid.engine.groups import members_of
 from stressgrid.engine.outturn import Outturn
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
-from stressgrid.quantities import FRACTION, declare
+from stressgrid.quantities import FRACTION, Needs, declare
 
 SOURCES = ["income", "default_losses", "provisions", "other_losses", "tax", "dividends", "rwa"]
 YEAR = "year"  # The unit of a year's label.
@@ -16,30 +16,127 @@ VARIABLES = {
     **declare(
         "bank scenario",
         FRACTION,
-        lowest_capital_ratio="Lowest capital ratio at any year's end",
-        depletion="Fall from the reported capital ratio to the lowest",
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        lowest_capital_ratio=(
+            "Lowest capital ratio at any year's end",
+            "The bank's lowest capital ratio at any year's end. Compare it with `scenario_hurdle`.",
+        ),
+        depletion=(
+            "Fall from the reported capital ratio to the lowest",
+            "The reported capital ratio less the lowest, so 0.03 is 300 basis points. It is negative for a bank "
+            "that only gains.",
+        ),
     ),
-    **declare("bank scenario", YEAR, lowest_year="Year of the lowest capital ratio"),
-    **declare("bank scenario year", FRACTION, capital_ratio_by_year="Capital over RWA at the year's end"),
-    **declare("bank scenario source", FRACTION, depletion_by_source="Depletion of the capital ratio, by source"),
+    **declare(
+        "bank scenario",
+        YEAR,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        lowest_year=(
+            "Year of the lowest capital ratio",
+            "The label of the year in which the bank's ratio is lowest. If years tie, the first counts.",
+        ),
+    ),
+    **declare(
+        "bank scenario year",
+        FRACTION,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        capital_ratio_by_year=(
+            "Capital over RWA at the year's end",
+            "Capital over RWA at the year's end, after expected losses.",
+        ),
+    ),
+    **declare(
+        "bank scenario source",
+        FRACTION,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        depletion_by_source=(
+            "Depletion of the capital ratio, by source",
+            "`depletion`, split between `income`, `default_losses`, `provisions`, `other_losses`, `tax`, "
+            "`dividends` and `rwa`. A positive source lowers the ratio.",
+        ),
+    ),
     **declare(
         "group scenario",
         FRACTION,
-        group_lowest_capital_ratio="Lowest ratio of the group's capital to its RWA",
-        group_depletion="Fall from the group's reported capital ratio to its lowest",
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        group_lowest_capital_ratio=(
+            "Lowest ratio of the group's capital to its RWA",
+            "The lowest value of `group_capital_ratio_by_year`.",
+        ),
+        group_depletion=(
+            "Fall from the group's reported capital ratio to its lowest",
+            "The group's reported ratio less its lowest. The group has its own lowest year, so this is not a mean "
+            "of its banks' depletion.",
+        ),
     ),
-    **declare("group scenario", YEAR, group_lowest_year="Year of the group's lowest capital ratio"),
-    **declare("group scenario year", FRACTION, group_capital_ratio_by_year="The group's capital over its RWA"),
-    **declare("group scenario source", FRACTION, group_depletion_by_source="The group's depletion, by source"),
+    **declare(
+        "group scenario",
+        YEAR,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        group_lowest_year=(
+            "Year of the group's lowest capital ratio",
+            "The label of the year in which the group's ratio is lowest.",
+        ),
+    ),
+    **declare(
+        "group scenario year",
+        FRACTION,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        group_capital_ratio_by_year=(
+            "The group's capital over its RWA",
+            "The capital of the group's banks over their RWA, at the year's end.",
+        ),
+    ),
+    **declare(
+        "group scenario source",
+        FRACTION,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        group_depletion_by_source=(
+            "The group's depletion, by source",
+            "`group_depletion`, split between the sources of `depletion_by_source`.",
+        ),
+    ),
     **declare(
         "scenario",
         FRACTION,
-        system_lowest_capital_ratio="Lowest capital ratio of all banks together",
-        system_depletion="Fall from the reported capital ratio to the lowest, all banks together",
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        system_lowest_capital_ratio=(
+            "Lowest capital ratio of all banks together",
+            "The lowest value of `system_capital_ratio_by_year`.",
+        ),
+        system_depletion=(
+            "Fall from the reported capital ratio to the lowest, all banks together",
+            "The system's reported ratio less its lowest. The system has its own lowest year, so this is not a "
+            "mean of the banks' depletion.",
+        ),
     ),
-    **declare("scenario", YEAR, system_lowest_year="Year of the lowest capital ratio of all banks together"),
-    **declare("scenario year", FRACTION, system_capital_ratio_by_year="Capital over RWA, all banks together"),
-    **declare("scenario source", FRACTION, system_depletion_by_source="Depletion by source, all banks together"),
+    **declare(
+        "scenario",
+        YEAR,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        system_lowest_year=(
+            "Year of the lowest capital ratio of all banks together",
+            "The label of the year in which the system's ratio is lowest.",
+        ),
+    ),
+    **declare(
+        "scenario year",
+        FRACTION,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        system_capital_ratio_by_year=(
+            "Capital over RWA, all banks together",
+            "All banks' capital over their RWA, at the year's end.",
+        ),
+    ),
+    **declare(
+        "scenario source",
+        FRACTION,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        system_depletion_by_source=(
+            "Depletion by source, all banks together",
+            "`system_depletion`, split between the sources of `depletion_by_source`.",
+        ),
+    ),
 }
 
 

@@ -8,12 +8,29 @@ from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import Income
-from stressgrid.quantities import FRACTION, declare
+from stressgrid.quantities import FRACTION, Needs, declare
 
 VARIABLES = {
-    **declare("bank scenario cause", FRACTION, ratio_fall="Fall from the reference capital ratio, by cause"),
     **declare(
-        "bank scenario effect", FRACTION, impairment_fall="Fall in the capital ratio from impairments, by effect"
+        "bank scenario cause",
+        FRACTION,
+        needs=Needs.CAPITAL,
+        ratio_fall=(
+            "Fall from the reference capital ratio, by cause",
+            "The fall from `reference_capital_ratio` to `capital_ratio`, split between `impairments`, `interest`, "
+            "`fees`, `expenses` and `other`. In a projected run, `other` also holds other losses, tax, "
+            "dividends, RWA and income from `bank_paths`.",
+        ),
+    ),
+    **declare(
+        "bank scenario effect",
+        FRACTION,
+        needs=Needs.CAPITAL,
+        impairment_fall=(
+            "Fall in the capital ratio from impairments, by effect",
+            "The part of `ratio_fall` that impairments cause, split in this order: the scenario's `direct` "
+            "effect, its `spillover` to other sectors, and the change in `lgd`.",
+        ),
     ),
 }
 CAUSES = ["impairments", "interest", "fees", "expenses", "other"]  # After the first, the fields of `Income`.

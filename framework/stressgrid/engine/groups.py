@@ -6,15 +6,45 @@ from stressgrid.engine.outturn import Outturn
 from stressgrid.exercise.inputs import Design
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.capital import ROUNDING
-from stressgrid.quantities import AMOUNT, FRACTION, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, declare
 
 VARIABLES = {
-    **declare("group scenario quartile", FRACTION, group_capital_ratio="Quartiles of the capital ratio in the group"),
     **declare(
-        "group scenario band", FRACTION, group_band_share="Share of the group's banks in the band of capital ratios"
+        "group scenario quartile",
+        FRACTION,
+        needs=Needs.CAPITAL,
+        group_capital_ratio=(
+            "Quartiles of the capital ratio in the group",
+            "The three quartiles of `capital_ratio` among the group's banks.",
+        ),
     ),
-    **declare("group scenario", AMOUNT, group_capital_shortfall="Capital that the group's banks lack"),
-    **declare("group scenario", FRACTION, group_banks_below="Number of the group's banks below their hurdle"),
+    **declare(
+        "group scenario band",
+        FRACTION,
+        needs=Needs.CAPITAL,
+        group_band_share=(
+            "Share of the group's banks in the band of capital ratios",
+            "The share of the group's banks whose `capital_ratio` lies in each band of `[model] bands`.",
+        ),
+    ),
+    **declare(
+        "group scenario",
+        AMOUNT,
+        needs=Needs.CAPITAL,
+        group_capital_shortfall=(
+            "Capital that the group's banks lack",
+            "The sum of `capital_shortfall` over the group's banks.",
+        ),
+    ),
+    **declare(
+        "group scenario",
+        FRACTION,
+        needs=Needs.CAPITAL,
+        group_banks_below=(
+            "Number of the group's banks below their hurdle",
+            "The number of the group's banks that are below their hurdle after expected losses, in any year.",
+        ),
+    ),
 }
 QUARTILES = [0.25, 0.5, 0.75]
 NO_GROUPS = "all"

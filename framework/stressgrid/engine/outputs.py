@@ -32,13 +32,17 @@ from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.findings import Finding
 from stressgrid.models.arrays import Floats
-from stressgrid.quantities import AMOUNT, Variable, declare
+from stressgrid.quantities import AMOUNT, Needs, Variable, declare
 
 ECONOMIC_CAPITAL = declare(
     "bank scenario confidence",
     AMOUNT,
     errors=True,
-    economic_capital="Economic capital: value at risk less expected loss",
+    needs=Needs.SIMULATED,
+    economic_capital=(
+        "Economic capital: value at risk less expected loss",
+        "`value_at_risk` less the bank's expected loss in the same cell.",
+    ),
 )
 
 

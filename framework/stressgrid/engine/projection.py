@@ -17,14 +17,25 @@ from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.models.arrays import Floats, ratio
 from stressgrid.models.book import Book
 from stressgrid.models.expectation import Rates
-from stressgrid.quantities import AMOUNT, Variable, declare
+from stressgrid.quantities import AMOUNT, Needs, Variable, declare
 
 VARIABLES = declare(
     "bank scenario year",
     AMOUNT,
-    default_loss_by_year="Expected loss on the year's defaults",
-    impairment_by_year="Default loss, the rise in provisions, and the cost of stage 3",
-    provision_by_year="Provision on performing loans at the year's end",
+    needs=Needs.PROJECTED,
+    default_loss_by_year=(
+        "Expected loss on the year's defaults",
+        "The expected loss on the year's defaults. The years sum to the bank's `expected_loss`.",
+    ),
+    impairment_by_year=(
+        "Default loss, the rise in provisions, and the cost of stage 3",
+        "What credit risk costs in the year: the default loss, the rise in provisions, and the cost of loans "
+        "that were in stage 3 already.",
+    ),
+    provision_by_year=(
+        "Provision on performing loans at the year's end",
+        "The stock of provisions on performing loans at the year's end. It is 0 without `[provisions]`.",
+    ),
 )
 
 

@@ -9,24 +9,39 @@ from stressgrid.exercise.staging import reported_provision, rule_of
 from stressgrid.models import stages
 from stressgrid.models.arrays import Floats
 from stressgrid.models.book import Book
-from stressgrid.quantities import AMOUNT, Variable, declare
+from stressgrid.quantities import AMOUNT, Needs, Variable, declare
 
 BY_STAGE = declare(
     "bank scenario year stage",
     AMOUNT,
-    exposure_by_stage="Expected exposure at the year's end. Stage 3 includes the new defaults",
+    needs=Needs.PROVISIONS,
+    exposure_by_stage=(
+        "Expected exposure at the year's end. Stage 3 includes the new defaults",
+        "The expected exposure in each stage at the year's end. Stage 3 includes the new defaults.",
+    ),
 )
 BY_RATING = declare(
     "bank scenario year to_rating",
     AMOUNT,
-    exposure_by_rating="Expected exposure of the rated loans that still perform at the year's end",
+    needs=Needs.TRANSITIONS,
+    exposure_by_rating=(
+        "Expected exposure of the rated loans that still perform at the year's end",
+        "The expected exposure in each rating at the year's end, of the rated loans that still perform.",
+    ),
 )
 VARIABLES = BY_STAGE | BY_RATING  # All that a cell can have.
 OPENING = declare(
     "bank",
     AMOUNT,
-    opening_provision="Provision on performing loans at the start, by the model",
-    reported_provision="Provision on performing loans at the start, as reported",
+    needs=Needs.PROVISIONS,
+    opening_provision=(
+        "Provision on performing loans at the start, by the model",
+        "The model's provision on performing loans at the start, with no scenario. Impairments count from it.",
+    ),
+    reported_provision=(
+        "Provision on performing loans at the start, as reported",
+        "The sum of the column `provision` over the performing loans. It is NaN if one of them has none.",
+    ),
 )
 
 

@@ -13,15 +13,66 @@ from stressgrid.exercise.inputs import Design
 from stressgrid.models import factors
 from stressgrid.models.arrays import Floats, Ints
 from stressgrid.models.kernel.losses import Draws
-from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, Variable, declare
 
 VARIABLES = {
-    **declare("bank sector scenario path", AMOUNT, loss="Loss"),
-    **declare("bank scenario path", AMOUNT, bank_loss="Loss of the bank"),
-    **declare("factor scenario path", FRACTION, factor_value="Factor, in standard deviations"),
-    **declare("scenario path", FRACTION, weight="Weight of the path"),
-    **declare("bank scenario year path", AMOUNT, bank_loss_by_year="Loss of the bank on the year's defaults"),
-    **declare("factor scenario year path", FRACTION, factor_value_by_year="Factor, in standard deviations"),
+    **declare(
+        "bank sector scenario path",
+        AMOUNT,
+        needs=Needs.SIMULATED,
+        loss=(
+            "Loss",
+            'The loss on defaults on each path, summed over the years. It is stored with `keep = "cube"`, and '
+            "otherwise computed again when it is read.",
+        ),
+    ),
+    **declare(
+        "bank scenario path",
+        AMOUNT,
+        needs=Needs.SIMULATED,
+        bank_loss=(
+            "Loss of the bank",
+            '`loss`, summed over the sectors. It is stored with `keep = "cube"` or `"banks"`.',
+        ),
+    ),
+    **declare(
+        "factor scenario path",
+        FRACTION,
+        needs=Needs.SIMULATED,
+        factor_value=(
+            "Factor, in standard deviations",
+            "Each factor's value in the first year, in standard deviations. Low values are bad years. It is "
+            "stored wherever `bank_loss` is.",
+        ),
+    ),
+    **declare(
+        "scenario path",
+        FRACTION,
+        needs=Needs.SIMULATED,
+        weight=(
+            "Weight of the path",
+            "The probability that the path stands for. It is 1 over the number of paths, unless `sampling = "
+            '"tail"`. Then weight every mean of your own by it.',
+        ),
+    ),
+    **declare(
+        "bank scenario year path",
+        AMOUNT,
+        needs=Needs.PROJECTED | Needs.SIMULATED,
+        bank_loss_by_year=(
+            "Loss of the bank on the year's defaults",
+            "The bank's loss on the year's defaults, on each path. The years sum to `bank_loss`.",
+        ),
+    ),
+    **declare(
+        "factor scenario year path",
+        FRACTION,
+        needs=Needs.PROJECTED | Needs.SIMULATED,
+        factor_value_by_year=(
+            "Factor, in standard deviations",
+            "Each factor's value in each year, in standard deviations.",
+        ),
+    ),
 }
 BY_YEAR = [name for name, variable in VARIABLES.items() if "year" in variable.dims]
 # By the setting `keep`: those that a store holds. It recomputes the others.

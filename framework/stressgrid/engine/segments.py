@@ -11,12 +11,31 @@ from stressgrid.engine.plan import Plan
 from stressgrid.engine.projection import ProjectedRows
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats, Ints, numbered, sum_by
-from stressgrid.quantities import AMOUNT, Variable, declare
+from stressgrid.quantities import AMOUNT, Needs, Variable, declare
 
 VARIABLES = declare(
-    "bank segment scenario", AMOUNT, segment_exposure="Exposure at default", segment_expected_loss="Expected loss"
+    "bank segment scenario",
+    AMOUNT,
+    needs=Needs.SEGMENTS,
+    segment_exposure=(
+        "Exposure at default",
+        "The first year's exposure in each segment. It is 0 where the bank has no such loans, and the "
+        "segments sum to the bank's.",
+    ),
+    segment_expected_loss=(
+        "Expected loss",
+        "The expected loss in each segment, over all years. The segments sum to the bank's.",
+    ),
 )
-BY_YEAR = declare("bank segment scenario year", AMOUNT, segment_impairment_by_year="Impairment")
+BY_YEAR = declare(
+    "bank segment scenario year",
+    AMOUNT,
+    needs=Needs.SEGMENTS | Needs.PROJECTED,
+    segment_impairment_by_year=(
+        "Impairment",
+        "`impairment_by_year` in each segment. A loan stays in the segment that it had at the start.",
+    ),
+)
 NO_LABEL = "(none)"
 
 

@@ -12,39 +12,95 @@ from stressgrid.exercise.inputs import Inputs
 from stressgrid.methods.method import CapitalCase, Outcome
 from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import lack
-from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, Variable, declare
 
 # Without capital these are NaN.
 RATIOS = {
     **declare(
         "bank scenario",
         FRACTION,
-        capital_ratio="Capital over RWA, after income and expected loss",
-        tier1_ratio="Tier 1 capital over RWA, after income and expected loss",
+        capital_ratio=(
+            "Capital over RWA, after income and expected loss",
+            "Capital over RWA after income and expected losses, at the end of the last year.",
+        ),
+        tier1_ratio=(
+            "Tier 1 capital over RWA, after income and expected loss",
+            "Tier 1 capital over RWA after income and expected losses, at the end of the last year.",
+        ),
     ),
-    **declare("bank scenario", AMOUNT, capital_shortfall="Capital missing to the hurdle"),
-    **declare("scenario", FRACTION, system_capital_ratio="Capital over RWA, all banks together"),
+    **declare(
+        "bank scenario",
+        AMOUNT,
+        capital_shortfall=(
+            "Capital missing to the hurdle",
+            "The capital that the bank lacks to reach its hurdle after expected losses, or 0. Over several years "
+            "it is the largest of any year.",
+        ),
+    ),
+    **declare(
+        "scenario",
+        FRACTION,
+        system_capital_ratio=(
+            "Capital over RWA, all banks together",
+            "All banks' capital over their RWA after income and expected losses, at the end of the last year.",
+        ),
+    ),
 }
-REFERENCE = declare("bank", FRACTION, reference_capital_ratio="Capital ratio with no scenario or grid applied")
+REFERENCE = declare(
+    "bank",
+    FRACTION,
+    reference_capital_ratio=(
+        "Capital ratio with no scenario or grid applied",
+        "What `capital_ratio` would be with no scenario or grid applied.",
+    ),
+)
 PROJECTED = {
     **declare(
         "bank scenario year",
         AMOUNT,
-        income_by_year="Income before impairments",
-        other_loss_by_year="Other losses, before tax",
-        other_capital_loss_by_year="Losses taken from capital directly",
-        tax_by_year="Tax",
-        dividend_by_year="Dividend",
-        capital_by_year="Capital at the year's end",
-        rwa_by_year="Risk-weighted assets at the year's end",
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        income_by_year=("Income before impairments", "The year's income before impairments."),
+        other_loss_by_year=("Other losses, before tax", "The year's other losses before tax, from `bank_paths`."),
+        other_capital_loss_by_year=(
+            "Losses taken from capital directly",
+            "The year's losses that bypass profit and are not taxed, from `bank_paths`.",
+        ),
+        tax_by_year=("Tax", "The year's tax, after losses carried forward."),
+        dividend_by_year=("Dividend", "The year's dividend."),
+        capital_by_year=("Capital at the year's end", "The capital that is judged, at the year's end."),
+        rwa_by_year=("Risk-weighted assets at the year's end", "Risk-weighted assets at the year's end."),
     ),
-    **declare("bank scenario year", FRACTION, leverage_ratio_by_year="Tier 1 capital over the leverage exposure"),
-    **declare("bank scenario", AMOUNT, buffer_shortfall="Most capital missing in any year to the hurdle and buffer"),
+    **declare(
+        "bank scenario year",
+        FRACTION,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        leverage_ratio_by_year=(
+            "Tier 1 capital over the leverage exposure",
+            "Tier 1 capital at the year's end over the reported `leverage_exposure`. It is NaN if the banks table "
+            "lacks either.",
+        ),
+    ),
+    **declare(
+        "bank scenario",
+        AMOUNT,
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        buffer_shortfall=(
+            "Most capital missing in any year to the hurdle and buffer",
+            "The most capital that the bank lacks in any year to reach its hurdle plus its buffer.",
+        ),
+    ),
     **declare(
         "bank scenario",
         FRACTION,
-        scenario_hurdle="Hurdle that holds in the cell",
-        income_assumed="1 if income is assumed in some year, and otherwise 0",
+        needs=Needs.PROJECTED | Needs.CAPITAL,
+        scenario_hurdle=(
+            "Hurdle that holds in the cell",
+            "The hurdle that holds in the cell: that of the scenario or the grid, or else the bank's own.",
+        ),
+        income_assumed=(
+            "1 if income is assumed in some year, and otherwise 0",
+            "1 if the bank's income was assumed in any year, since nothing gave it, and otherwise 0.",
+        ),
     ),
     **depletion.VARIABLES,
 }

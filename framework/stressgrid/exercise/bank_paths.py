@@ -10,6 +10,7 @@ import pandas as pd
 from stressgrid.errors import InputError, Problems, count, listing
 from stressgrid.exercise.banks import Terms, in_exercise_money
 from stressgrid.exercise.columns import known_labels, read_numbers
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead
@@ -26,6 +27,20 @@ OTHERWISE = {
     "other_loss": "it is 0",
     "other_capital_loss": "it is 0",
     "rwa": "RWA are as without the table",
+}
+DESCRIBED = {
+    "bank": Described(Holds.TEXT, "A bank with exposures. Under `[data] consolidate` it is the parent.", REQUIRED),
+    "year": Described(Holds.NUMBER, "A label of the horizon, such as 2026.", REQUIRED),
+    "income": Described(Holds.AMOUNT, "The year's income before impairments.", "As without the table"),
+    "other_loss": Described(
+        Holds.AMOUNT, "The year's other loss before tax, as from market or conduct risk. A loss is positive.", "0"
+    ),
+    "other_capital_loss": Described(
+        Holds.AMOUNT,
+        "The year's loss that bypasses profit, as through other comprehensive income. It is not taxed.",
+        "0",
+    ),
+    "rwa": Described(Holds.AMOUNT, "The level of risk-weighted assets at the year's end.", "As without the table"),
 }
 
 

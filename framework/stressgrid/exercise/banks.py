@@ -9,6 +9,7 @@ import pandas as pd
 from stressgrid.errors import InputError, Problems, count, listing, suggest
 from stressgrid.exercise.amounts import Money, to_exercise_unit, warn_of_other_currencies, warn_of_unit_columns
 from stressgrid.exercise.columns import known_labels, out_of_range, read_numbers
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.exchange import Exchange
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
@@ -33,6 +34,79 @@ CAPITAL_COLUMNS = {
 }
 INTERBANK_TOTALS = ["interbank_assets", "interbank_liabilities"]  # Read only with [contagion].
 RATES = ("hurdle", "buffer", "payout", "tax_rate")  # The other numbers are amounts.
+DESCRIBED_BANKS = {
+    "bank": Described(
+        Holds.TEXT,
+        "The bank's name, as the exposures spell it. Every bank with exposures needs a row. A bank without "
+        "exposures is left out of the results, with a warning.",
+        REQUIRED,
+    ),
+    "group": Described(Holds.TEXT, "The group by which results are summed, such as savings banks or a country."),
+    "capital": Described(
+        Holds.AMOUNT,
+        "Total regulatory capital, as reported. It is the capital that is judged, unless `[capital] ratio` names "
+        "another. Capital ratios need that capital and `rwa` for every bank.",
+    ),
+    "rwa": Described(Holds.AMOUNT, "Risk-weighted assets for all risks, as reported."),
+    "tier1": Described(Holds.AMOUNT, "Tier 1 capital, as reported."),
+    "cet1": Described(Holds.AMOUNT, "Common equity Tier 1 capital, as reported."),
+    "hurdle": Described(Holds.NUMBER, "The bank's lowest acceptable capital ratio.", "`[model] hurdle`"),
+    "buffer": Described(Holds.NUMBER, "The bank's buffer above its hurdle, as a share of RWA.", "`[capital] buffer`"),
+    "payout": Described(
+        Holds.NUMBER, "The share of profit after tax that the bank pays as a dividend.", "`[capital] payout`"
+    ),
+    "tax_rate": Described(Holds.NUMBER, "The bank's tax rate.", "`[capital] tax_rate`"),
+    "leverage_exposure": Described(Holds.AMOUNT, "The exposure measure of the leverage ratio."),
+    "total_assets": Described(
+        Holds.AMOUNT, "Total assets. An income model needs them, and so does `[contagion]` without an `lgd`."
+    ),
+    "income": Described(
+        Holds.AMOUNT,
+        "One year's income before impairments. An income model's forecast comes before it. If nothing gives "
+        "income, it is assumed to cover the impairments of a year with no scenario, and a note or a warning says "
+        "so.",
+        "The sum of its components",
+    ),
+    "net_interest_income": Described(Holds.AMOUNT, "One year's net interest income, which is a component of income."),
+    "net_fee_income": Described(Holds.AMOUNT, "One year's net fee income, which is a component of income."),
+    "operating_expenses": Described(
+        Holds.AMOUNT, "One year's operating expenses, as a positive amount. They are taken from income."
+    ),
+    "other_income": Described(Holds.AMOUNT, "One year's other income, which is a component of income.", "0"),
+    "interbank_assets": Described(
+        Holds.AMOUNT,
+        'What the bank has lent to other banks. `"maximum_entropy"` estimates the debts from it, and a table of '
+        "debts is checked against it.",
+    ),
+    "interbank_liabilities": Described(
+        Holds.AMOUNT, "What the bank owes to other banks. It is used as `interbank_assets` is."
+    ),
+    "parent": Described(
+        Holds.TEXT,
+        "The bank that owns this one. It is read with `[data] consolidate`, and the parent's row must hold the "
+        "consolidated figures.",
+    ),
+    "currency": Described(Holds.TEXT, "The currency of the row's amounts, which `[data] fx` converts."),
+    "country": Described(
+        Holds.TEXT,
+        "The country whose macro values the bank's income model follows, under a macro file by country.",
+        "`[macro] fallback`",
+    ),
+}
+DESCRIBED_WEIGHTS = {
+    "borrower": Described(Holds.TEXT, "A borrower of the exposures.", REQUIRED),
+    "sector": Described(
+        Holds.TEXT,
+        "A sector of the exercise. Name the sector `specific` to have it checked that the borrower's weights sum to 1.",
+        REQUIRED,
+    ),
+    "weight": Described(
+        Holds.NUMBER,
+        "The share of the borrower's default rate that follows this sector. What the weights leave short of 1 is "
+        "specific risk, with a note.",
+        REQUIRED,
+    ),
+}
 
 
 @dataclass(frozen=True)

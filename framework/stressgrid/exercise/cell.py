@@ -53,6 +53,7 @@ class Key:
     by_row: bool = False  # Whether it acts on each row alone, so that a shock can aim it at some.
     # What [sweep] can give a range: its number or a table's, only the numbers in its table, or nothing.
     ranges: Literal["number", "entries", "none"] = "number"
+    meaning: str = ""  # Its entry in the reference.
 
 
 class Frozen(BaseModel):
@@ -113,7 +114,16 @@ class Structure(Frozen):
 
     concentration: Annotated[
         float,
-        Key(Rate, 0.8, "a share of {} of each bank's other loans moves into one sector", "loans in other sectors"),
+        Key(
+            Rate,
+            0.8,
+            "a share of {} of each bank's other loans moves into one sector",
+            "loans in other sectors",
+            meaning=(
+                "Moves this share of every other sector's exposure into one sector, in each bank. Whole "
+                "borrowers move, and a note gives the share that really did."
+            ),
+        ),
     ] = 0.0
     concentration_sector: Annotated[
         int | None,
@@ -123,10 +133,22 @@ class Structure(Frozen):
             "loans move into {}",
             "concentration, and a sector other than each bank's largest",
             ranges="none",
+            meaning="The sector into which `concentration` moves loans. By default it is each bank's largest.",
         ),
     ] = None
     granularity: Annotated[
-        str | int, Key(Granularity, "large_exposure_limit", "the granularity of the books is {}", ranges="none")
+        str | int,
+        Key(
+            Granularity,
+            "large_exposure_limit",
+            "the granularity of the books is {}",
+            ranges="none",
+            meaning=(
+                'Rebuilds the book with loans of other sizes. `"infinite"` removes all single-name risk, '
+                '`"large_exposure_limit"` makes borrowers as large as the rules allow, and a number splits each '
+                "loan into that many independent ones."
+            ),
+        ),
     ] = "actual"
 
     def targets(self, book: Book) -> Ints:
@@ -150,7 +172,18 @@ class Factors(Frozen):
     """Keys that change the law of the factors. Those of all years are numbered in one run, year after year."""
 
     matrix: Annotated[
-        int, Key(Any, 0.1, "sector correlations are {}", f"several sectors, and {FACTOR_MODEL}", name="correlation")
+        int,
+        Key(
+            Any,
+            0.1,
+            "sector correlations are {}",
+            f"several sectors, and {FACTOR_MODEL}",
+            name="correlation",
+            meaning=(
+                "Replaces the correlation matrix. It takes what `[data] correlation` takes: a file, the name of "
+                "a shipped matrix, or one number."
+            ),
+        ),
     ] = 0  # Which of the exercise's matrices holds.
     blend: Annotated[
         float,
@@ -160,6 +193,10 @@ class Factors(Frozen):
             "sector correlations move {} of the way to 1",
             f"several sectors, and {FACTOR_MODEL}",
             name="correlation_blend",
+            meaning=(
+                "Moves every correlation between factors this share of the way to 1, after `correlation` has "
+                "been applied."
+            ),
         ),
     ] = 0.0
     cutoffs: Annotated[
@@ -170,6 +207,10 @@ class Factors(Frozen):
             "the factor, in standard deviations, is at most {}",
             HELD_FACTOR,
             ranges="entries",
+            meaning=(
+                "Holds each named factor at or below this value, in standard deviations, like `{ Retail = -2 }`. "
+                "Low values are bad years. A factor is a sector, or any label of `factor_mix`."
+            ),
         ),
         Key(
             dict[str, Quantile],
@@ -178,6 +219,7 @@ class Factors(Frozen):
             HELD_FACTOR,
             name="quantiles",
             ranges="entries",
+            meaning="Holds each named factor at or below this quantile. So 0.05 is a year among the worst 5%.",
         ),
     ] = ()
     fixed: Annotated[
@@ -189,6 +231,10 @@ class Factors(Frozen):
             HELD_FACTOR,
             name="factors",
             ranges="entries",
+            meaning=(
+                "Fixes each named factor at exactly this value, in standard deviations. A cell cannot have both "
+                "fixed factors and cutoffs or quantiles."
+            ),
         ),
     ] = ()
     spillover: Annotated[
@@ -199,6 +245,10 @@ class Factors(Frozen):
             "spill-over to other sectors is {}",
             "cutoffs, quantiles or factors, and correlated sectors",
             ranges="none",
+            meaning=(
+                "Whether a cutoff or a fixed factor also moves the factors that are correlated with it. With "
+                "`false`, each sector feels only its own."
+            ),
         ),
     ] = True
     persistence: Annotated[
@@ -209,6 +259,7 @@ class Factors(Frozen):
             "factors persist from year to year with a correlation of {}",
             "a [horizon] of two years or more, and loadings above 0",
             from_model=True,
+            meaning="The correlation of each factor with its own value a year before.",
         ),
     ] = 0.0
     years: int = 1
@@ -240,24 +291,78 @@ class Factors(Frozen):
 class Defaults(Frozen):
     """Keys that change who defaults, given the factors."""
 
-    pd: Annotated[PerSector, Key(Replacement, {"Retail": 0.1}, "each loan's own PD is replaced by {}", by_row=True)] = (
-        OWN
-    )
+    pd: Annotated[
+        PerSector,
+        Key(
+            Replacement,
+            {"Retail": 0.1},
+            "each loan's own PD is replaced by {}",
+            by_row=True,
+            meaning=(
+                "Replaces each loan's own PD. Text names a column of the exposures that holds the new PDs. A "
+                "function `f(loans, macro)` returns one for each row."
+            ),
+        ),
+    ] = OWN
     pd_scale: Annotated[
-        PerSector, Key(BySector[Size], {"Retail": 3.0}, "PDs are multiplied by {}", on_top=mul, by_row=True)
+        PerSector,
+        Key(
+            BySector[Size],
+            {"Retail": 3.0},
+            "PDs are multiplied by {}",
+            on_top=mul,
+            by_row=True,
+            meaning="Multiplies each loan's PD.",
+        ),
     ] = 1.0
-    pd_shift: Annotated[PerSector, Key(BySector[Shift], 0.03, "PDs rise by {}", on_top=add, by_row=True)] = 0.0
+    pd_shift: Annotated[
+        PerSector,
+        Key(
+            BySector[Shift],
+            0.03,
+            "PDs rise by {}",
+            on_top=add,
+            by_row=True,
+            meaning="Is added to each loan's PD, so 0.01 is one percentage point.",
+        ),
+    ] = 0.0
     asset_correlation_scale: Annotated[
         PerSector,
-        Key(BySector[Size], 2.5, "asset correlations are multiplied by {}", FACTOR_MODEL, on_top=mul, by_row=True),
+        Key(
+            BySector[Size],
+            2.5,
+            "asset correlations are multiplied by {}",
+            FACTOR_MODEL,
+            on_top=mul,
+            by_row=True,
+            meaning="Multiplies each loan's asset correlation, which is the square of its loading.",
+        ),
     ] = 1.0
     copula_df: Annotated[
-        float, Key(Freedom, 3.0, "defaults follow a t copula with {} degrees of freedom", FACTOR_MODEL, from_model=True)
+        float,
+        Key(
+            Freedom,
+            3.0,
+            "defaults follow a t copula with {} degrees of freedom",
+            FACTOR_MODEL,
+            from_model=True,
+            meaning="The degrees of freedom of a t copula. Fewer make joint defaults likelier.",
+        ),
     ] = np.inf
     # Each shock's keys of this set. Its other keys are in `Severity.shocks`.
     shocks: Annotated[
         tuple[tuple[Where, "Defaults"], ...],
-        Key(list[dict[str, Any]], [{"where": {"bank": "A"}, "pd_scale": 3.0, "lgd_shift": 0.2}], "{}", on_top=add),
+        Key(
+            list[dict[str, Any]],
+            [{"where": {"bank": "A"}, "pd_scale": 3.0, "lgd_shift": 0.2}],
+            "{}",
+            on_top=add,
+            meaning=(
+                'Stresses some rows only. Each `[[scenarios.NAME.shocks]]` has a `where`, like `{ country = "IT" '
+                "}`, and the keys that apply to the rows that match it. Shocks apply in order, after the "
+                "scenario's own keys."
+            ),
+        ),
     ] = ()
     # Which of the book's supplied columns hold the PDs, and the multiples from a pd_model that is a function.
     pd_column: int | None = None
@@ -291,14 +396,50 @@ class Severity(Frozen):
     """Keys that change what a default costs. Those of the LGD act on that of the unsecured part."""
 
     lgd: Annotated[
-        PerSector, Key(Replacement, {"Retail": 0.9}, "each loan's own LGD is replaced by {}", by_row=True)
+        PerSector,
+        Key(
+            Replacement,
+            {"Retail": 0.9},
+            "each loan's own LGD is replaced by {}",
+            by_row=True,
+            meaning=(
+                "Replaces each loan's own LGD, even where that is higher. Text names a column of the exposures "
+                "that holds the new LGDs. A function `f(loans, macro)` returns one for each row."
+            ),
+        ),
     ] = OWN
-    lgd_scale: Annotated[PerSector, Key(BySector[Size], 1.5, "LGDs are multiplied by {}", on_top=mul, by_row=True)] = (
-        1.0
-    )
-    lgd_shift: Annotated[PerSector, Key(BySector[Shift], 0.3, "LGDs rise by {}", on_top=add, by_row=True)] = 0.0
+    lgd_scale: Annotated[
+        PerSector,
+        Key(
+            BySector[Size],
+            1.5,
+            "LGDs are multiplied by {}",
+            on_top=mul,
+            by_row=True,
+            meaning="Multiplies each loan's LGD.",
+        ),
+    ] = 1.0
+    lgd_shift: Annotated[
+        PerSector,
+        Key(
+            BySector[Shift],
+            0.3,
+            "LGDs rise by {}",
+            on_top=add,
+            by_row=True,
+            meaning="Is added to each loan's LGD, so 0.05 is five percentage points.",
+        ),
+    ] = 0.0
     ead_scale: Annotated[
-        PerSector, Key(BySector[Size], {"Retail": 2.5}, "exposures are multiplied by {}", on_top=mul, by_row=True)
+        PerSector,
+        Key(
+            BySector[Size],
+            {"Retail": 2.5},
+            "exposures are multiplied by {}",
+            on_top=mul,
+            by_row=True,
+            meaning="Multiplies each loan's exposure.",
+        ),
     ] = 1.0
     collateral_scale: Annotated[
         PerSector,
@@ -309,10 +450,23 @@ class Severity(Frozen):
             "a section [collateral], and loans that have some",
             on_top=mul,
             by_row=True,
+            meaning=(
+                "Multiplies the value of each loan's collateral, so 0.7 is a fall in prices of 30%. It needs "
+                "`[collateral]`."
+            ),
         ),
     ] = 1.0
     lgd_loading: Annotated[
-        float, Key(BelowOne, 0.6, "LGDs rise in bad years, with a loading of {}", from_model=True)
+        float,
+        Key(
+            BelowOne,
+            0.6,
+            "LGDs rise in bad years, with a loading of {}",
+            from_model=True,
+            meaning=(
+                "How strongly LGDs rise in bad years: their loading on the factor that drives the loan's default."
+            ),
+        ),
     ] = 0.0
     shocks: tuple[tuple[Where, "Severity"], ...] = ()
     lgd_column: int | None = None  # Which of the book's supplied columns holds the LGDs.
@@ -391,12 +545,50 @@ def _with_possible_sd(book: Book) -> Book:
 class Policy(Frozen):
     """Keys that change how capital is rolled forward and judged. None leaves each bank its own."""
 
-    hurdle: Annotated[float | None, Key(BelowOne, 0.2, "every bank's hurdle is {}", CAPITAL)] = None
-    payout: Annotated[float | None, Key(Rate, 0.9, "every bank pays out a share of {} of its profit", CAPITAL)] = None
-    tax_rate: Annotated[float | None, Key(BelowOne, 0.5, "every bank's tax rate is {}", CAPITAL)] = None
+    hurdle: Annotated[
+        float | None,
+        Key(
+            BelowOne,
+            0.2,
+            "every bank's hurdle is {}",
+            CAPITAL,
+            meaning="The lowest acceptable capital ratio of every bank, in place of the banks' own.",
+        ),
+    ] = None
+    payout: Annotated[
+        float | None,
+        Key(
+            Rate,
+            0.9,
+            "every bank pays out a share of {} of its profit",
+            CAPITAL,
+            meaning="The share of profit after tax that every bank pays as a dividend, in place of the banks' own.",
+        ),
+    ] = None
+    tax_rate: Annotated[
+        float | None,
+        Key(
+            BelowOne,
+            0.5,
+            "every bank's tax rate is {}",
+            CAPITAL,
+            meaning="The tax rate of every bank, in place of the banks' own.",
+        ),
+    ] = None
     # Which of the exercise's tables by bank and year holds.
     bank_paths: Annotated[
-        int | None, Key(Any, None, "banks' own figures by year come from {}", CAPITAL, ranges="none")
+        int | None,
+        Key(
+            Any,
+            None,
+            "banks' own figures by year come from {}",
+            CAPITAL,
+            ranges="none",
+            meaning=(
+                "A table of income, other losses or RWA by bank and year, such as those that another team has "
+                "projected."
+            ),
+        ),
     ] = None
 
 
@@ -428,10 +620,22 @@ class Cell(Frozen):
             "IRB correlations are {}",
             'the method "irb" or rwa = "model", and stressed PDs',
             ranges="none",
+            meaning=(
+                "Whether the asset correlation of the IRB formula follows the stressed PD, or is frozen at that "
+                "of the baseline PD."
+            ),
         ),
     ] = "following"
     pd_volatility_scale: Annotated[
-        float, Key(Size, 2.0, "the volatility of PDs is multiplied by {}", 'the method "creditriskplus"', on_top=mul)
+        float,
+        Key(
+            Size,
+            2.0,
+            "the volatility of PDs is multiplied by {}",
+            'the method "creditriskplus"',
+            on_top=mul,
+            meaning="Multiplies the volatilities of default rates in CreditRisk+.",
+        ),
     ] = 1.0
     # Which forecast of income holds. There is one for each year of each of the exercise's sets of macro values.
     income: Annotated[
@@ -444,11 +648,26 @@ class Cell(Frozen):
             "income is not stressed",
             name="macro",
             ranges="entries",
+            meaning=(
+                "The values of macro variables, like `{ gdp_growth = -4 }`, or a file of dated values. Variables "
+                "that it leaves out stay at the baseline. They act through the models of `[macro]`, and through "
+                "collateral that follows a series."
+            ),
         ),
     ] = 0
     later: Annotated[
         tuple[Year, ...],
-        Key(dict[str | int, dict[str, Any]], {"2": {"pd_scale": 3.0}}, "{}", name="years", ranges="entries"),
+        Key(
+            dict[str | int, dict[str, Any]],
+            {"2": {"pd_scale": 3.0}},
+            "{}",
+            name="years",
+            ranges="entries",
+            meaning=(
+                "Keys for single years of the horizon, as in `[scenarios.NAME.years.2026]`. In that year they "
+                "replace the scenario's own."
+            ),
+        ),
     ] = ()
     year: int = 0  # Its place in the horizon, for a cell from `each_year`.
 

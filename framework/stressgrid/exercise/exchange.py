@@ -11,6 +11,7 @@ import pandas as pd
 from stressgrid.errors import InputError, Problems, listing, suggest
 from stressgrid.exercise.amounts import stated_currencies
 from stressgrid.exercise.columns import out_of_range
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.places import files
 from stressgrid.exercise.segments import same_label
 from stressgrid.exercise.sources import Sources
@@ -26,6 +27,16 @@ from stressgrid.tables.table import Table
 # No currency is worth this much in one of these, so such a rate is quoted the other way round.
 DEAR_CURRENCIES, HIGHEST_RATE = {"EUR", "USD", "GBP", "CHF"}, 5.0
 QUANTITY = re.compile(r"units?|per|quantity|amount|nominal|multiplier")
+DESCRIBED = {
+    "currency": Described(
+        Holds.TEXT, "The currency's code, like `USD`. The currency that `unit` names needs no row.", REQUIRED
+    ),
+    "rate": Described(
+        Holds.NUMBER,
+        "What one unit of it is worth in the exercise's currency. With euros, a dollar is about 0.9, and not 1.1.",
+        REQUIRED,
+    ),
+}
 
 
 @dataclass

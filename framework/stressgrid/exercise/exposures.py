@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from stressgrid.errors import InputError, Problems, listing
 from stressgrid.exercise.columns import ALL_OTHERS, as_written, columns_in_use, known_labels, read_choices, read_numbers
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.prepare import SectorMap
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
@@ -24,6 +25,21 @@ from stressgrid.tables.header import TOTAL
 from stressgrid.tables.options import header_key
 from stressgrid.tables.reader import Source, read_table
 from stressgrid.tables.table import Table
+
+# Beside these, the sectors table has the columns of the book that are declared `by_sector`.
+DESCRIBED_SECTORS = {
+    "sector": Described(
+        Holds.TEXT,
+        "The sector whose loans take the row's values, if they have none of their own. `*` stands for all other "
+        "sectors.",
+        REQUIRED,
+    ),
+    "pd_volatility": Described(
+        Holds.NUMBER,
+        "For CreditRisk+, the standard deviation of the sector's default rate over its mean.",
+        "`[model] pd_volatility`",
+    ),
+}
 
 
 class BookFile(NamedTuple):

@@ -8,6 +8,7 @@ import pandas as pd
 from stressgrid.errors import InputError, Problems, count, listing
 from stressgrid.exercise.banks import INTERBANK_TOTALS, Terms, as_judged, in_exercise_money
 from stressgrid.exercise.columns import known_labels, out_of_range
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.settings import MAXIMUM_ENTROPY, Contagion, ExerciseFile
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead
@@ -20,6 +21,15 @@ from stressgrid.tables.table import Table
 
 KIND, COLUMNS = "interbank", ["lender", "borrower", "amount"]
 ROUNDED = 1e-6  # Two sums that should be equal may differ by this share.
+DESCRIBED = {
+    "lender": Described(Holds.TEXT, "The bank that has lent. It must have exposures.", REQUIRED),
+    "borrower": Described(Holds.TEXT, "The bank that owes. It must have exposures too.", REQUIRED),
+    "amount": Described(
+        Holds.AMOUNT,
+        "The debt, which may not be negative. Leave it out of the exposures, or it can be lost twice.",
+        REQUIRED,
+    ),
+}
 
 
 def read(settings: ExerciseFile, sources: Sources, banks: pd.DataFrame, terms: Terms) -> Debts | None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stressgrid.errors import InputError, Problems, count
 from stressgrid.exercise.columns import relabelled
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.settings import QualitySplit
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.understood import TableRead
@@ -17,6 +18,24 @@ from stressgrid.findings import note, warn
 from stressgrid.models.book import AMOUNTS
 from stressgrid.tables.reader import read_table
 from stressgrid.tables.table import Table
+
+DESCRIBED_MAP = {
+    "code": Described(
+        Holds.TEXT,
+        "A code that the exposures have in their column `sector`. Of NACE codes, the longest that begins a row's "
+        "code decides.",
+        "The first column",
+    ),
+    "sector": Described(Holds.TEXT, "The sector that rows with this code get.", "The second column"),
+}
+DESCRIBED_UNITS = {
+    "borrower": Described(Holds.TEXT, "A borrower of the exposures.", REQUIRED),
+    "unit": Described(
+        Holds.TEXT,
+        "The name of its unit of linked borrowers. A unit takes the sector that has most of its exposure.",
+        REQUIRED,
+    ),
+}
 
 
 @dataclass(frozen=True)

@@ -34,8 +34,14 @@ Place = tuple[str | int, ...]  # The steps from [sweep] to a range, like ("cutof
 
 class Options(Section):
     points: Annotated[Whole, Field(ge=2)] = 256
+    """The number of swept cells for each scenario. A power of 2 spreads them most evenly."""
     on_top: bool = False
+    """Whether the swept keys are combined with the scenario's own. Otherwise they replace them whole, with a warning.
+    """
     expected_only: bool = False
+    """Whether to set `[model] methods` aside, so that nothing is simulated and no closed form is run. Expected losses,
+    ratios and shortfalls stay the same.
+    """
 
 
 class Range(Frozen):

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from stressgrid.errors import InputError, Problems, listing
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.segments import loosely
 from stressgrid.findings import note, warn
 from stressgrid.models.arrays import Floats
@@ -36,6 +37,22 @@ AGENCY_SCALES = (
     ],
 )
 LAYOUT = 'It needs a column "rating", then one for each rating from the best to the worst, and last "default".'
+DESCRIBED = {
+    "rating": Described(
+        Holds.TEXT,
+        "The rating that loans come from. Rows run from the best rating to the worst, and each rating has a column "
+        "too, with the yearly probability of moving to it.",
+        "The order of the columns",
+    ),
+    "default": Described(
+        Holds.NUMBER, "The yearly probability of default. It follows the columns of the ratings.", REQUIRED
+    ),
+    "withdrawn": Described(
+        Holds.NUMBER,
+        "The probability that the rating is withdrawn. Each row is scaled to sum to 1 without it. `NR` and `WR` "
+        "name it too.",
+    ),
+}
 
 
 class Transitions(NamedTuple):

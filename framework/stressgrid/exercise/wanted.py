@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from stressgrid.exercise.columns import as_written, columns_in_use
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.settings import ExerciseFile
 from stressgrid.exercise.sources import Sources
 from stressgrid.exercise.supplied import sources_of
@@ -18,6 +19,44 @@ SWITCHES = {
     if column.switch
 } | {"undrawn": "[model] ccf", "ccf": "[model] ccf", "rating": "[data] segments, with parameters,"}
 SWITCHES["collateral_series"] = "[collateral]"
+# The columns of the exposures that the book does not declare.
+DESCRIBED = {
+    "bank": Described(
+        Holds.TEXT, "The bank that lends. In a list of files, a file without this column takes its own name.", REQUIRED
+    ),
+    "sector": Described(
+        Holds.TEXT,
+        "The borrower's sector, by which losses are summed. It names a factor of the correlation matrix, unless "
+        "`factor_mix` leaves sectors out.",
+        REQUIRED,
+    ),
+    "borrower": Described(
+        Holds.TEXT,
+        "The borrower's name or number. Rows with the same borrower, in any bank, share one asset value, and so "
+        "tend to default together. On a pool's row it is only a label.",
+        "Each row is its own",
+    ),
+    "country": Described(
+        Holds.TEXT,
+        "The borrower's country. List it under `[data] segments` to split results by it, or to follow macro paths "
+        "by country.",
+    ),
+    "asset_correlation": Described(Holds.NUMBER, "The square of `loading`, which it may stand for in any table."),
+    "undrawn": Described(Holds.AMOUNT, "The undrawn part of a commitment. Exposure is `ead + ccf * undrawn`.", "0"),
+    "ccf": Described(
+        Holds.NUMBER,
+        "The credit conversion factor: the share of the undrawn amount that is drawn by the time of default.",
+        "`[model] ccf`",
+    ),
+    "collateral_series": Described(
+        Holds.TEXT, "The macro series whose prices the row's collateral follows.", "`[collateral] series`"
+    ),
+    "currency": Described(
+        Holds.TEXT,
+        "The currency of the row's amounts, which `[data] fx` converts. A column like `collateral_currency` gives "
+        "that of one amount other than `ead`.",
+    ),
+}
 
 
 @dataclass(frozen=True)

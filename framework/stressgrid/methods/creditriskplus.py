@@ -10,25 +10,41 @@ from pydantic import Field
 from stressgrid.findings import Finding
 from stressgrid.methods.method import Case, Method, Outcome, Regime
 from stressgrid.models import creditriskplus
-from stressgrid.quantities import AMOUNT, FRACTION, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, declare
 from stressgrid.schema import Section
 
 HIGH_PD = 0.1
 VARIABLES = declare(
     "bank scenario confidence",
     AMOUNT,
-    creditriskplus_value_at_risk="Value at risk in CreditRisk+",
-    creditriskplus_expected_shortfall="Expected shortfall in CreditRisk+",
+    needs=Needs.CLOSED_FORM,
+    creditriskplus_value_at_risk=(
+        "Value at risk in CreditRisk+",
+        "By the method `creditriskplus`: the first year's value at risk.",
+    ),
+    creditriskplus_expected_shortfall=(
+        "Expected shortfall in CreditRisk+",
+        "By the method `creditriskplus`: the first year's expected shortfall.",
+    ),
 ) | declare(
     "bank scenario",
     FRACTION,
-    creditriskplus_rounding_error="Rise in the standard deviation of loss from rounding to loss units",
+    needs=Needs.CLOSED_FORM,
+    creditriskplus_rounding_error=(
+        "Rise in the standard deviation of loss from rounding to loss units",
+        "By the method `creditriskplus`: what rounding to loss units adds to the standard deviation of loss, "
+        "as a share of it.",
+    ),
 )
 
 
 class Settings(Section):
     creditriskplus_factors: Literal["one", "sectors"] = "one"
+    """Whether CreditRisk+ has one factor for all loans, or an independent factor for each sector."""
     loss_unit: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """The amount, in the exercise's unit, to whose multiples CreditRisk+ rounds losses. By default it is halved until
+    rounding adds under 0.05% to the standard deviation of loss.
+    """
 
 
 def loss_distributions(case: Case, settings: Settings, banks: Iterable[int]) -> Iterator[creditriskplus.Distribution]:

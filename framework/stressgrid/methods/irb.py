@@ -10,7 +10,7 @@ from stressgrid.methods.method import CapitalCase, CapitalRatios, Case, Method, 
 from stressgrid.models import irb
 from stressgrid.models.arrays import Floats, ratio
 from stressgrid.models.book import DEFAULTED, Book
-from stressgrid.quantities import AMOUNT, FRACTION, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, declare
 from stressgrid.schema import Section, Size
 
 HIGH_PD = 0.3
@@ -20,7 +20,11 @@ MATURITY = (1, 5)  # The shortest and the longest, in years.
 
 class Settings(Section):
     irb_pd_floor: Annotated[float, Field(ge=0.0001, lt=1)] = 0.0003
+    """The lowest PD in the IRB formula. If it is not given, it follows `rules`: 0.0003 under Basel II and 0.0005 under
+    CRR3. It never applies to the PDs that are simulated.
+    """
     irb_scaling: Size = 1.0
+    """Multiplies IRB capital. Set it to 1.06 where your rules say so."""
 
 
 def capital_rate(book: Book, pd: Floats, rated_pd: Floats, floor: float, regulation: irb.Regulation) -> Floats:
@@ -67,11 +71,28 @@ METHOD = Method(
     "irb",
     "the IRB formula",
     Settings,
-    declare("bank scenario", AMOUNT, irb_capital="IRB capital requirement"),
+    declare(
+        "bank scenario",
+        AMOUNT,
+        needs=Needs.CLOSED_FORM,
+        irb_capital=(
+            "IRB capital requirement",
+            "By the method `irb`: the capital that Basel's formula requires at the first year's stressed PDs and LGDs.",
+        ),
+    ),
     compute,
     reads=("maturity",),
     ratios=CapitalRatios(
-        declare("bank scenario", FRACTION, irb_capital_ratio="Capital ratio when RWA move with IRB capital"),
+        declare(
+            "bank scenario",
+            FRACTION,
+            needs=Needs.CLOSED_FORM,
+            irb_capital_ratio=(
+                "Capital ratio when RWA move with IRB capital",
+                "By the method `irb`: the first year's capital ratio if RWA move by 12.5 times the change in "
+                "`irb_capital`.",
+            ),
+        ),
         capital_ratio,
     ),
 )

@@ -5,15 +5,26 @@ import numpy as np
 from stressgrid.findings import Finding
 from stressgrid.methods.method import Case, Method, Outcome, Regime
 from stressgrid.models import pykhtin
-from stressgrid.quantities import AMOUNT, declare
+from stressgrid.quantities import AMOUNT, Needs, declare
 from stressgrid.schema import Section
 
 VARIABLES = declare(
     "bank scenario confidence",
     AMOUNT,
-    pykhtin_single_factor_capital="Economic capital in the equivalent single-factor model",
-    pykhtin_multi_factor_capital="Economic capital with the multi-factor adjustment",
-    pykhtin_capital="Economic capital with the multi-factor and granularity adjustments",
+    needs=Needs.CLOSED_FORM,
+    pykhtin_single_factor_capital=(
+        "Economic capital in the equivalent single-factor model",
+        "By the method `pykhtin`: the first year's economic capital in the equivalent model of one factor and "
+        "infinitely small loans.",
+    ),
+    pykhtin_multi_factor_capital=(
+        "Economic capital with the multi-factor adjustment",
+        "By the method `pykhtin`: the single-factor capital, plus the adjustment for several factors.",
+    ),
+    pykhtin_capital=(
+        "Economic capital with the multi-factor and granularity adjustments",
+        "By the method `pykhtin`: the multi-factor capital, plus the adjustment for large borrowers.",
+    ),
 )
 
 

@@ -28,6 +28,8 @@ class Merge(Enum):
 
 @dataclass(frozen=True)
 class Column:
+    """Marks a field as a column of the exposures. The docstring below that field is its entry in the reference."""
+
     allowed: ranges.Range
     merge: Merge
     default: float = np.nan  # For rows that give none. A key of the same name under [model] comes first.
@@ -79,25 +81,67 @@ class Book:
     segment: Ints  # Its combination of labels, as an index into `segment_labels`.
     mix: Ints
     ead: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM)]
+    """The exposure at default. On a pool's row it is the total of all the pool's loans. It may be empty only where
+    `undrawn` is given.
+    """
     pd: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, by_sector=True)]
+    """The probability of default within one year, with no stress, in the loan's present stage. A performing row that
+    gets no PD from any table or key is an error.
+    """
     lgd: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, by_sector=True)]
+    """The mean loss given default, as a share of the exposure. Under `[collateral]` it is that of the unsecured part.
+    """
     lgd_sd: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, by_sector=True)]
+    """The standard deviation of the LGD. Above 0, each default draws its own LGD from a beta law."""
     loading: Annotated[Floats, Column(ranges.BELOW_ONE, Merge.KEEP, by_sector=True)]
+    """How strongly the borrower's asset value follows its factor. It is the square root of the asset correlation. A row
+    may give one of the two, and not both.
+    """
     loans: Annotated[Floats, Column(ranges.WHOLE, Merge.COUNT, default=1.0)]
+    """The number of equal, separate loans that the row stands for. Such a row is a pool, and `inf` makes it infinitely
+    granular.
+    """
     maturity: Annotated[Floats, Column(ranges.AMOUNT, Merge.KEEP)]
+    """The loan's remaining life in years, unless the header states another unit. It enters the IRB formula and lifetime
+    provisions.
+    """
     sales: Annotated[Floats, Column(ranges.POSITIVE, Merge.KEEP)]
+    """The firm's yearly sales in millions of euros, unless the header states another scale. Sales below 50 million
+    lower the asset correlation of the IRB formula.
+    """
 
     irb_class: Annotated[
         Floats, Column(ranges.AMOUNT, Merge.KEEP, default=0.0, switch="classes", example=5.0, choices=IRB_CLASSES)
     ]
+    """Basel's class of the loan. It chooses the IRB formula, and the loading of a row that has no other."""
     stage: Annotated[Floats, Column(ranges.STAGE, Merge.KEEP, default=1.0, switch="stages", example=2.0)]
+    """The stage under IFRS 9, as a number or a word like `Stage 2`. A row in stage 3 has defaulted already, and cannot
+    default again.
+    """
     collateral: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM, default=0.0, switch="[collateral]", example=0.5)]
+    """The value of the collateral, before the haircut. Give none where the LGD is net of collateral already."""
     haircut: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, default=0.0, switch="[collateral]", example=0.2)]
+    """The share of the collateral's value that a sale loses."""
     provision: Annotated[Floats, Column(ranges.AMOUNT, Merge.SUM, switch="[provisions]", example=0.01)]
+    """The provision that the bank reports. It is only compared with the model's, and gives the result
+    `reported_provision`.
+    """
     stage2_multiple: Annotated[Floats, Column(MULTIPLE, Merge.KEEP, switch="[provisions]", example=4.0)]
+    """The PD in stage 2 over the PD in stage 1. Under IFRS 9 every performing row needs it, unless the row moves by
+    ratings.
+    """
     to_stage2: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, switch="[provisions]", example=0.08)]
+    """The yearly probability of moving from stage 1 to stage 2, with no stress. A row needs it wherever it needs
+    `stage2_multiple`.
+    """
     to_stage1: Annotated[Floats, Column(ranges.RATE, Merge.KEEP, switch="[provisions]", example=0.3)]
+    """The yearly probability of moving back from stage 2 to stage 1, with no stress. A row needs it wherever it needs
+    `stage2_multiple`.
+    """
     risk_weight: Annotated[Floats, Column(RISK_WEIGHT, Merge.KEEP, switch="[capital]", example=0.75)]
+    """A fixed risk weight, as under the standardised approach. With `[capital] rwa = "model"` the row keeps this
+    weight, and a row without one follows the IRB formula.
+    """
     supplied: tuple[Floats, ...] = ()  # More columns, from which scenarios take PDs or LGDs. NaN keeps the row's own.
     # (segment, column): the place of each of a segment's labels among those of its column.
     segment_labels: Ints = field(default_factory=lambda: np.zeros((1, 0), np.int32))

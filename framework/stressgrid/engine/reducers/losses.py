@@ -6,7 +6,7 @@ from stressgrid.engine.reducers.reducer import Reducer
 from stressgrid.engine.sampling import Sample
 from stressgrid.models.arrays import Floats
 from stressgrid.models.sums import sum_in_order
-from stressgrid.quantities import AMOUNT, FRACTION, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, declare
 
 
 class _Losses(Reducer[TailSummary, TailMeasures]):
@@ -27,12 +27,25 @@ class BankLosses(_Losses):
         "bank scenario confidence",
         AMOUNT,
         errors=True,
-        value_at_risk="Value at risk",
-        expected_shortfall="Expected shortfall",
+        needs=Needs.SIMULATED,
+        value_at_risk=(
+            "Value at risk",
+            "The smallest loss on defaults, over the whole horizon, that is not exceeded with the probability "
+            "`confidence`.",
+        ),
+        expected_shortfall=(
+            "Expected shortfall",
+            "The mean loss on defaults in the tail beyond the confidence level. It measures losses, and is "
+            "not the capital shortfall.",
+        ),
     ) | declare(
         "bank scenario level",
         FRACTION,
-        exceedance_probability="Probability of a loss of at least `level` times expected loss",
+        needs=Needs.SIMULATED,
+        exceedance_probability=(
+            "Probability of a loss of at least `level` times expected loss",
+            "The probability that the bank loses at least `level` times its expected loss.",
+        ),
     )
 
     def summarize(self, sample: Sample, keep: float) -> TailSummary:
@@ -58,12 +71,23 @@ class SystemLoss(_Losses):
         "scenario confidence",
         AMOUNT,
         errors=True,
-        system_value_at_risk="Value at risk of the sum over banks",
-        system_expected_shortfall="Expected shortfall of the sum over banks",
+        needs=Needs.SIMULATED,
+        system_value_at_risk=(
+            "Value at risk of the sum over banks",
+            "The value at risk of all banks' losses, which are summed path by path.",
+        ),
+        system_expected_shortfall=(
+            "Expected shortfall of the sum over banks",
+            "The expected shortfall of all banks' losses, which are summed path by path.",
+        ),
     ) | declare(
         "scenario level",
         FRACTION,
-        system_exceedance_probability="Probability of a system loss of at least `level` times its expected loss",
+        needs=Needs.SIMULATED,
+        system_exceedance_probability=(
+            "Probability of a system loss of at least `level` times its expected loss",
+            "The probability that all banks together lose at least `level` times their expected loss.",
+        ),
     )
 
     def summarize(self, sample: Sample, keep: float) -> TailSummary:

@@ -9,7 +9,7 @@ from stressgrid.models import breaches, contagion
 from stressgrid.models.arrays import Floats
 from stressgrid.models.contagion import ContagionSums
 from stressgrid.models.frequencies import Estimate, probability
-from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, Variable, declare
 
 
 class SecondRound(Reducer[ContagionSums, dict[str, Floats]]):
@@ -19,17 +19,41 @@ class SecondRound(Reducer[ContagionSums, dict[str, Floats]]):
             "bank scenario",
             AMOUNT,
             errors=True,
-            contagion_loss="Mean loss on claims on other banks",
-            contagion_caused="Mean loss of the banks that have lent to this one",
+            needs=Needs.CONTAGION | Needs.SIMULATED,
+            contagion_loss=(
+                "Mean loss on claims on other banks",
+                "The mean over the paths of what the bank loses on other banks.",
+            ),
+            contagion_caused=(
+                "Mean loss of the banks that have lent to this one",
+                "The mean over the paths of what the bank's own lenders lose on it.",
+            ),
         ),
         **declare(
             "bank scenario",
             FRACTION,
             errors=True,
-            breach_probability_after_contagion="Probability of falling below the hurdle, with the contagion loss",
-            bank_default_probability="Probability of ending below the threshold of [contagion], with that loss",
+            needs=Needs.CONTAGION | Needs.SIMULATED,
+            breach_probability_after_contagion=(
+                "Probability of falling below the hurdle, with the contagion loss",
+                "The probability that the bank breaches its hurdle in any year before contagion, or ends below it "
+                "after contagion.",
+            ),
+            bank_default_probability=(
+                "Probability of ending below the threshold of [contagion], with that loss",
+                "The probability that the bank ends below `[contagion] threshold`, after contagion.",
+            ),
         ),
-        **declare("scenario", AMOUNT, errors=True, system_contagion_loss="Mean loss of all banks on each other"),
+        **declare(
+            "scenario",
+            AMOUNT,
+            errors=True,
+            needs=Needs.CONTAGION | Needs.SIMULATED,
+            system_contagion_loss=(
+                "Mean loss of all banks on each other",
+                "The sum of `contagion_loss` over all banks, which is also that of `contagion_caused`.",
+            ),
+        ),
     }
 
     @classmethod

@@ -10,17 +10,29 @@ from stressgrid.exercise.inputs import Inputs
 from stressgrid.models import breaches
 from stressgrid.models.arrays import Floats
 from stressgrid.models.frequencies import Estimate
-from stressgrid.quantities import AMOUNT, FRACTION, Variable, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, Variable, declare
 
 # Without capital these two are NaN, and the others absent.
 BREACH_VARIABLES = declare(
-    "bank scenario", FRACTION, errors=True, breach_probability="Probability of falling below the hurdle"
+    "bank scenario",
+    FRACTION,
+    errors=True,
+    needs=Needs.SIMULATED,
+    breach_probability=(
+        "Probability of falling below the hurdle",
+        "The probability that the bank ends some year below its hurdle, given the scenario. A 0 means "
+        "that no path breached.",
+    ),
 )
 BY_YEAR = declare(
     "bank scenario year",
     FRACTION,
     errors=True,
-    breach_probability_by_year="Probability of having fallen below the hurdle by the year's end",
+    needs=Needs.PROJECTED | Needs.SIMULATED | Needs.CAPITAL,
+    breach_probability_by_year=(
+        "Probability of having fallen below the hurdle by the year's end",
+        "The probability that the bank has been below its hurdle at the end of this year or of an earlier one.",
+    ),
 )
 
 
@@ -49,22 +61,40 @@ class Solvency(Reducer[SolvencySummary, SolvencyMeasures]):
         **declare(
             "scenario failures",
             FRACTION,
-            failure_count_probability="Probability that so many banks are below their hurdle",
+            needs=Needs.SIMULATED | Needs.CAPITAL,
+            failure_count_probability=(
+                "Probability that so many banks are below their hurdle",
+                "The probability that exactly this many banks fall below their hurdle in some year.",
+            ),
         ),
         **declare(
-            "scenario", AMOUNT, errors=True, system_shortfall_mean="Mean of the capital that all banks lack on a path"
+            "scenario",
+            AMOUNT,
+            errors=True,
+            needs=Needs.SIMULATED | Needs.CAPITAL,
+            system_shortfall_mean=(
+                "Mean of the capital that all banks lack on a path",
+                "The mean over the paths of the capital that all banks lack. On a path, each bank counts with its "
+                "worst year.",
+            ),
         ),
         **declare(
             "scenario confidence",
             AMOUNT,
             errors=True,
-            system_shortfall_quantile="Quantile of the capital that all banks lack on a path",
+            needs=Needs.SIMULATED | Needs.CAPITAL,
+            system_shortfall_quantile=(
+                "Quantile of the capital that all banks lack on a path",
+                "The capital that all banks lack on a path, at this confidence level.",
+            ),
         ),
         **declare(
             "scenario level",
             FRACTION,
+            needs=Needs.SIMULATED | Needs.CAPITAL,
             system_shortfall_exceedance=(
-                "Probability that all banks lack at least `level` times the system's expected loss"
+                "Probability that all banks lack at least `level` times the system's expected loss",
+                "The probability that the capital that all banks lack is at least `level` times their expected loss.",
             ),
         ),
     }

@@ -12,6 +12,7 @@ import pandas as pd
 from stressgrid.errors import InputError, Problems, listing
 from stressgrid.exercise.banks import INCOME_COMPONENTS
 from stressgrid.exercise.columns import ALL_OTHERS, known_labels
+from stressgrid.exercise.described import REQUIRED, Described, Holds
 from stressgrid.exercise.macro.links import LINKS
 from stressgrid.exercise.macro.reading import variable_name
 from stressgrid.exercise.segments import loosely
@@ -25,6 +26,41 @@ from stressgrid.tables.transforms import FREQUENCIES, Term, parse_term
 
 MODEL_COLUMNS = ("sector", "equation", "variable", "coefficient", "link", "baseline", "low", "high", "frequency")
 NO_EQUATION = -1
+DESCRIBED = {
+    "sector": Described(
+        Holds.TEXT,
+        "In a satellite, the loans that the equation is for. Any segment may stand beside it or in its place, and "
+        "`*` stands for all others.",
+    ),
+    "equation": Described(
+        Holds.TEXT,
+        "In an income model, the component that is forecast: `net_interest_income`, `net_fee_income`, "
+        "`operating_expenses` or `other_income`.",
+    ),
+    "variable": Described(
+        Holds.TEXT,
+        "The term: `const`, a macro variable `x`, `growth(x)` in percent over a year, or `change(x)` over a year. "
+        "It may have a lag in periods, like `L2.growth(x)`. In an income model, `lag` is the component's own value "
+        "a year before.",
+        REQUIRED,
+    ),
+    "coefficient": Described(Holds.NUMBER, "The term's coefficient.", REQUIRED),
+    "link": Described(
+        Holds.TEXT, "The equation's link function: `identity`, `log`, `logit` or `probit`.", "Required in a satellite"
+    ),
+    "frequency": Described(
+        Holds.TEXT,
+        "A satellite's period: `monthly`, `quarterly` or `yearly`. Lags without it get a warning.",
+        "That of the scenario's file",
+    ),
+    "baseline": Described(Holds.NUMBER, "The term's value where `[macro] baseline` lacks it."),
+    "low": Described(
+        Holds.NUMBER,
+        "The term's lowest value in the data of the fit. A value more than a quarter of the range outside `low` "
+        "and `high` gets a warning.",
+    ),
+    "high": Described(Holds.NUMBER, "The term's highest value in the data of the fit."),
+}
 
 
 @dataclass(frozen=True, eq=False)
