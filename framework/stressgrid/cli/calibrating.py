@@ -178,7 +178,7 @@ def correlation(
         int | None, typer.Option(metavar="PERIODS", help="Estimate on one rolling window of so many periods.")
     ] = None,
     pick: Annotated[
-        str, typer.Option(help="Which rolling window to take: the latest, or that with the highest correlations.")
+        str, typer.Option(help="Which rolling window to take: the latest, or highest by its mean correlation.")
     ] = "latest",
     focus: Annotated[str | None, typer.Option(help="Pick the window by this sector's correlations alone.")] = None,
     series: Series = None,
@@ -230,7 +230,7 @@ def cutoffs(
     start: Start = None,
     end: End = None,
     detrend: Annotated[
-        bool | None, typer.Option(help="Whether to remove the trend. By default only the empirical method does.")
+        bool | None, typer.Option(help="Whether to take the mean off each year. By default only `empirical` does.")
     ] = None,
     prices: Prices = None,
     percent: Percent = None,
