@@ -10,6 +10,8 @@ import google_crc32c
 import numpy as np
 from numcodecs import Zstd
 
+from stressgrid.store import small_arrays
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -139,28 +141,47 @@ def path_array(
 
 
 def dataset_blobs(dataset: "xr.Dataset", prefix: str = "") -> Blobs:
+    import xarray as xr
+    from xarray.conventions import encode_dataset_coordinates
+
+    variables, attrs = encode_dataset_coordinates(dataset)
+    blobs: Blobs = {}
+    others = {}
+    for name, variable in variables.items():
+        if small_arrays.suits(variable, _chunks(variable)):
+            blobs |= small_arrays.files(name, variable, _zstd(1))
+        else:
+            others[name] = variable
+    blobs |= blobs_by_zarr(xr.Dataset(others, attrs=attrs))
+    return {prefix + key: data for key, data in blobs.items()}
+
+
+def _chunks(variable: "xr.Variable") -> tuple[int, ...]:
+    chunks = [max(size, 1) for size in variable.shape]
+    if variable.chunks:  # It is too large to hold, and is made as it is written.
+        chunks = [max(sizes) for sizes in variable.chunks]
+    elif chunks:  # Split along scenarios, so that one of them is quick to read.
+        at = variable.dims.index("scenario") if "scenario" in variable.dims else 0
+        chunks[at] = int(np.clip(CHUNK_VALUES * chunks[at] // np.prod(chunks), 1, chunks[at]))
+    return tuple(chunks)
+
+
+def blobs_by_zarr(dataset: "xr.Dataset") -> Blobs:
     import zarr
 
-    encoding = {}
-    for name, variable in dataset.variables.items():
-        chunks = [max(size, 1) for size in variable.shape]
-        if variable.chunks:  # It is too large to hold, and is made as it is written.
-            chunks = [max(sizes) for sizes in variable.chunks]
-        elif chunks:  # Split along scenarios, so that one of them is quick to read.
-            at = variable.dims.index("scenario") if "scenario" in variable.dims else 0
-            chunks[at] = int(np.clip(CHUNK_VALUES * chunks[at] // np.prod(chunks), 1, chunks[at]))
-        encoding[name] = {"compressors": [_zstd(1)], "chunks": tuple(chunks)}
     memory: dict[str, Any] = {}
-    store = zarr.storage.MemoryStore(memory)
     dataset.to_zarr(
-        store,
+        zarr.storage.MemoryStore(memory),
         zarr_format=3,
         consolidated=False,
-        encoding=encoding,
+        encoding={
+            name: {"compressors": [_zstd(1)], "chunks": _chunks(variable)}
+            for name, variable in dataset.variables.items()
+        },
         write_empty_chunks=True,
         chunkmanager_store_kwargs={"scheduler": "synchronous"},  # The store is this process's memory.
     )
-    return {prefix + key: value.to_bytes() for key, value in memory.items()}
+    return {key: value.to_bytes() for key, value in memory.items()}
 
 
 def read_dataset(blobs: Blobs, prefix: str = "") -> "xr.Dataset":

@@ -8,6 +8,7 @@ import datetime as dt
 import json
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -36,7 +37,13 @@ Found = TypeVar("Found")
 
 def versions() -> dict[str, str]:
     """Ours is only recorded, since the format decides our bits. The libraries' must match for a store to resume."""
-    return {"stressgrid": __version__} | {name: metadata.version(name) for name in LIBRARIES}
+    return {"stressgrid": __version__} | {name: _installed(name) for name in LIBRARIES}
+
+
+@cache
+def _installed(library: str) -> str:
+    """Each look parses the library's whole description."""
+    return metadata.version(library)
 
 
 class Store:
