@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 import stressgrid as sg
+import warm
 
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -19,7 +20,11 @@ ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{
 FEWER_PATHS = {"busch": 2000, "duellmann_erdelmeier": 5000, "gvar_shock": 2000, "mager_schmieder": 10_000}
 
 
-def run(*line, folder, environment=ENVIRONMENT):
+def run(*line, folder):
+    return warm.output_of(*line, folder=folder)
+
+
+def run_cold(*line, folder, environment=ENVIRONMENT):
     done = subprocess.run(
         list(map(str, line)), cwd=folder, env=environment, capture_output=True, text=True, timeout=900
     )
@@ -42,7 +47,7 @@ def shorten(example):
 @pytest.mark.parametrize("name", [path.parent.name for path in sorted(ROOT.glob("examples/*/check.py"))])
 def test_a_papers_example_passes_its_own_checks(examples, name):
     shorten(examples / name)
-    assert "theirs" in run(sys.executable, examples / name / "check.py", folder=examples)
+    assert "theirs" in run("python", examples / name / "check.py", folder=examples)
 
 
 @pytest.mark.parametrize("source", ["synthetic", "public"])
@@ -68,11 +73,11 @@ def test_the_boards_questions_get_the_answers_that_the_manual_shows(examples):
 
 
 def test_the_macro_shocks_run_on_the_public_series(examples, data):
-    assert "theirs" in run(sys.executable, examples / "castren/check.py", data, folder=examples)
+    assert "theirs" in run("python", examples / "castren/check.py", data, folder=examples)
 
 
 def test_the_notebook_runs_and_draws(examples):
-    run(sys.executable, "-m", "jupyter", "execute", "--inplace", "notebook/tour.ipynb", folder=examples)
+    run_cold(sys.executable, "-m", "jupyter", "execute", "--inplace", "notebook/tour.ipynb", folder=examples)
     assert (examples / "notebook/tour.ipynb").read_text().count("application/vnd.plotly.v1+json") == 3
 
 
@@ -94,19 +99,21 @@ def test_installed_outside_the_checkout_the_demo_runs(origin, tmp_path):
     if origin == "git" and not (ROOT / ".git").exists():
         pytest.skip("this copy is not a git checkout")
     if origin == "wheel":
-        run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT, folder=tmp_path)
+        run_cold(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT, folder=tmp_path)
     package = next(tmp_path.glob("dist/*.whl")) if origin == "wheel" else f"git+{ROOT.as_uri()}"
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path / "site", package, folder=tmp_path)
-    if origin == "git":  # The wheel compiles its own kernels. Numba takes these only if their sources are the same.
-        for kernel in ROOT.glob("framework/stressgrid/**/__pycache__/*.nb[ic]"):
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-compile"]
+    run_cold(*install, "--target", tmp_path / "site", package, folder=tmp_path)
+    # Numba takes these only if their sources are the same. The streams are left for the installed copy to compile.
+    for kernel in ROOT.glob("framework/stressgrid/**/__pycache__/*.nbc"):
+        if not kernel.name.startswith("streams."):
             copy = tmp_path / "site" / kernel.relative_to(ROOT / "framework")
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(kernel, copy)
-    installed = ENVIRONMENT | {"PYTHONPATH": str(tmp_path / "site")}
+    installed = ENVIRONMENT | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), str(ROOT / "tests/child_site")])}
     program = "from stressgrid import shipped; print(shipped.folder('profile') / 'templates')"
-    templates = Path(run(sys.executable, "-c", program, folder=tmp_path, environment=installed).strip())
+    templates = Path(run_cold(sys.executable, "-c", program, folder=tmp_path, environment=installed).strip())
     assert (templates.is_relative_to(tmp_path), (templates / "mpi.sh").exists()) == (True, True)
-    printed = run(
+    printed = run_cold(
         tmp_path / "site/bin/stressgrid",
         "demo",
         "--paths",
@@ -117,5 +124,6 @@ def test_installed_outside_the_checkout_the_demo_runs(origin, tmp_path):
         environment=installed,
     )
     assert Path(printed.splitlines()[-1].removeprefix("The report: ")).exists()
+    assert list(tmp_path.glob("site/stressgrid/models/__pycache__/streams.*.nbc"))
     with warnings.catch_warnings(action="error"):
         assert xr.open_zarr(tmp_path / "stressgrid-demo/results.zarr").sizes["bank"] == 28
