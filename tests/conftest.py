@@ -6,20 +6,30 @@ from pathlib import Path
 import dask
 import pytest
 from hypothesis import HealthCheck, settings
+from numba.core.dispatcher import Dispatcher
 
 import stressgrid as sg
-from remembered import remembered
+from remembered import compiling_in_turn, remembered
 from stressgrid.cli.main import main
 from stressgrid.engine.stored import StoredRecords
-from stressgrid.models import expectation, factors
+from stressgrid.models import expectation, factors, survival
+from stressgrid.models.kernel import severity
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+CHILD_SITE = str(Path(__file__).with_name("child_site"))
+if CHILD_SITE not in os.environ.get("PYTHONPATH", ""):  # The workers of xdist inherit it, and so start sooner too.
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), CHILD_SITE]))
 dask.config.set(scheduler="synchronous")
-INTEGRALS = [(expectation, "driver_rules"), (factors, "component")]
+INTEGRALS = [
+    (expectation, "driver_rules"),
+    (factors, "component"),
+    (survival, "driver_chains"),
+    (severity, "betaincinv"),
+]
 
 
 def pytest_collection_finish():
@@ -28,10 +38,14 @@ def pytest_collection_finish():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def integrals_remembered():
+def work_shared(tmp_path_factory):
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "remembered"
+    folder.mkdir(exist_ok=True)
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Dispatcher, "compile", compiling_in_turn(Dispatcher.compile, folder))
         for module, name in INTEGRALS:
-            patch.setattr(module, name, remembered(getattr(module, name)))
+            patch.setattr(module, name, remembered(getattr(module, name), folder))
         yield
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -119,12 +120,19 @@ def command(*arguments, **options):
 
 
 def wait_until(condition, seconds=120):
-    """The limit only keeps a failure from hanging."""
+    """The limit only keeps a failure from hanging. Asking by a command is spaced out, lest it take a whole core."""
     deadline = time.monotonic() + seconds
-    while not (found := condition()):
+    while True:
+        before = _seconds_of_children()
+        if found := condition():
+            return found
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
-    return found
+        time.sleep(min(0.02 + 10 * (_seconds_of_children() - before), 0.5))
+
+
+def _seconds_of_children():
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
 
 
 def require(present, what):

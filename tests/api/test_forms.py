@@ -157,7 +157,9 @@ def test_a_type_checker_knows_every_public_name(tmp_path):
     (tmp_path / "user.py").write_text(
         "import stressgrid as sg\n" + "".join(f"reveal_type(sg.{name})\n" for name in names)
     )
-    line = [sys.executable, "-m", "mypy", tmp_path / "user.py"]  # With the options of `make lint`, and so its cache.
+    # `make lint` checks the package against its libraries. Reading those too would take five times as long.
+    options = ["--no-site-packages", "--follow-imports=silent", "--cache-dir", tmp_path / "cache"]
+    line = [sys.executable, "-m", "mypy", *options, tmp_path / "user.py"]
     done = subprocess.run(line, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     revealed = [line for line in done.stdout.splitlines() if "Revealed type" in line]
     assert (done.returncode, len(revealed)) == (0, len(names)), done.stdout

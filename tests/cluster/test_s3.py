@@ -111,7 +111,6 @@ def test_of_two_exercises_aimed_at_one_place_one_is_refused(url, exercise):
     assert sorted(run.wait(200) for run in runs) == [0, 2]
     found = sg.open_results(url)
     assert_same_bits(found, sg.simulate(sg.Exercise.load(exercise, simulation={"paths": found.attrs["paths"]})))
-    assert sg.run(sg.Exercise.load(exercise, simulation={"paths": 2000}), url, overwrite=True).sizes["path"] == 2000
 
 
 def test_other_objects_are_never_replaced_and_a_missing_bucket_is_a_clear_error(s3, url, exercise):

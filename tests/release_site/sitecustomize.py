@@ -4,6 +4,7 @@ That fails now and then in early releases of Python 3.11 (CPython issue 106905),
 """
 
 import ast
+import gc
 import threading
 
 _parse, _turn = ast.parse, threading.RLock()
@@ -15,3 +16,4 @@ def _parse_in_turn(*arguments, **options):
 
 
 ast.parse = _parse_in_turn
+gc.set_threshold(50_000)  # As in child_site: importing and compiling make millions of objects that stay.
