@@ -1,6 +1,7 @@
 import base64
 import gzip
 import re
+import shutil
 import zipfile
 
 import openpyxl
@@ -9,8 +10,9 @@ import pytest
 from plotly.offline import get_plotlyjs
 
 import stressgrid as sg
-from support import exercise, loans, mixed_book, mixed_exercise
+from support import exercise, loans, mixed_book, mixed_exercise, require
 
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 NAMES = {"A": "=1+1", "B": "<b>A&B</b></script>", "C": "Quiet Harbour Savings"}
 
 
@@ -86,3 +88,34 @@ def all_text(tmp_path):
         return re.sub(r"\\u([0-9a-f]{4})", lambda escape: chr(int(escape[1], 16)), page).lower()
 
     return read
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    require(path, "Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a report, and afterwards checks that it asked the network for nothing and logged no error."""
+    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or faults.append(request.url)
+    )
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+
+    def open_report(results, **options):
+        page.goto("about:blank")  # Or an address that differs only after the # would not be loaded again.
+        page.goto(sg.write_report(results, tmp_path / "report.html", **options).as_uri())
+        page.wait_for_selector('body[data-ready]:not([data-ready=""])')
+        return page
+
+    yield open_report
+    page.close()
+    assert faults == []

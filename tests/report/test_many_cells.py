@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import stressgrid as sg
-from stressgrid.report import grid, page, text
+from stressgrid.report import grid, text
+from stressgrid.report.page import cells, render
 from support import mixed_book, mixed_exercise
 
 
@@ -33,8 +34,8 @@ def test_text_says_how_many_of_the_chosen_cells_it_shows(results, monkeypatch):
 
 
 def test_the_page_says_that_it_holds_a_cross_section_and_still_names_each_scenarios_worst(results, monkeypatch):
-    monkeypatch.setattr(page, "MOST_CELLS_IN_FULL", 50)
-    monkeypatch.setattr(page, "IN_CROSS_SECTION", 4)
-    html = page.render_page(grid.consistent(results))
+    monkeypatch.setattr(cells, "MOST_CELLS_IN_FULL", 50)
+    monkeypatch.setattr(cells, "IN_CROSS_SECTION", 4)
+    html = render.render_page(grid.consistent(results))
     assert "down to the mildest, 4 of 90 in all" in html
     assert "milder, pd_scale=10, ead_scale=3" in html

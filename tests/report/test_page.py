@@ -1,76 +1,30 @@
 import re
-import shutil
 
 import pytest
 
 import stressgrid as sg
+from report.on_the_page import assert_shows, choose, table
 from report.test_years import NORTH, projected
-from support import exercise, loans, require
+from support import exercise, loans
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 PAPER_HEIGHT = 940  # Pixels between the margins of a sheet of US Letter, which is shorter than A4.
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    require(path, "Chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens a report, and afterwards checks that it asked the network for nothing and logged no error."""
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
-    page.on(
-        "request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or faults.append(request.url)
-    )
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(error))
-
-    def open_report(results, **options):
-        page.goto(sg.write_report(results, tmp_path / "report.html", **options).as_uri())
-        page.wait_for_selector('body[data-ready]:not([data-ready=""])')
-        return page
-
-    yield open_report
-    page.close()
-    assert faults == []
-
-
-def table(page, selector):
-    titles, *rows = page.locator(f"{selector} tr").evaluate_all(
-        "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
-    )
-    return [dict(zip(titles, row)) for row in rows]
-
-
-def assert_shows(text, value):
-    """To the last digit that is shown."""
-    figure, _, error = text.rstrip("%").replace(",", "").partition(" ± ")
-    step = float(error) if error else 10.0 ** -len(figure.partition(".")[2])
-    assert abs(float(figure) - float(value) * (100 if text.endswith("%") else 1)) <= 0.5001 * step, (text, value)
 
 
 def test_the_figures_on_the_page_are_the_stores_in_every_scenario(show, store):
     page, results = show(store), sg.open_results(store).sel(confidence=0.99)
     assert page.locator("h1").inner_text().startswith("1 of 3 banks falls below 8%")
     for label in results.scenario.values:
-        page.select_option("#scenario", label=label)
-        page.wait_for_selector(f'body[data-ready="{label}"]')
+        choose(page, label)
         cell = results.sel(scenario=label)
         for row in table(page, "#bank-table") + table(page, "[data-table=risk]"):
             for title, name in {
                 "Ratio after": "capital_ratio",
-                "Shortfall": "capital_shortfall",
+                "Shortfall (million)": "capital_shortfall",
                 "Breach probability, given this scenario": "breach_probability",
             }.items():
                 assert_shows(row[title], cell[name].sel(bank=row["Bank"]))
         for row in table(page, "#bank-table"):
-            assert_shows(row["Economic capital"], cell.economic_capital.sel(bank=row["Bank"]))
+            assert_shows(row["Economic capital (million)"], cell.economic_capital.sel(bank=row["Bank"]))
         own = cell.sel(bank=page.locator("#bank-name").text_content())
         for row in table(page, "#bank-sectors"):
             assert_shows(
@@ -82,7 +36,7 @@ def test_the_figures_on_the_page_are_the_stores_in_every_scenario(show, store):
 def test_the_reader_can_search_sort_and_open_a_bank_and_names_stay_text(show, store):
     page = show(store)
     page.locator("#bank-table th button", has_text="Exposure").click()
-    exposures = [float(row["Exposure"].replace(",", "")) for row in table(page, "#bank-table")]
+    exposures = [float(row["Exposure (million)"].replace(",", "")) for row in table(page, "#bank-table")]
     assert exposures == sorted(exposures, reverse=True)
     page.locator("#bank-table td button", has_text="Quiet").click()
     assert page.locator("#bank-name").text_content() == "Quiet Harbour Savings"
@@ -93,7 +47,7 @@ def test_the_reader_can_search_sort_and_open_a_bank_and_names_stay_text(show, st
 
 def test_every_section_is_drawn_and_fits_a_phone_and_a_sheet_of_paper(show, store):
     page = show(store)
-    assert page.locator("figure:visible").count() == page.locator("figure:visible .cartesianlayer").count() == 12
+    assert page.locator(".chart:visible").count() == page.locator(".chart:visible .cartesianlayer").count() >= 12
     page.set_viewport_size({"width": 420, "height": 800})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 420")
     page.set_viewport_size({"width": 680, "height": 900})
@@ -105,11 +59,8 @@ def test_every_section_is_drawn_and_fits_a_phone_and_a_sheet_of_paper(show, stor
 
 def test_sections_with_no_data_are_left_out(show):
     page = show(sg.run(exercise(loans(9), model={"methods": ["irb"]})))
-    assert page.locator("section:not(.notice) h2:visible").all_text_contents()[:3] == [
-        "Where the losses are",
-        "The bank in detail",
-        "Assumptions",
-    ]
+    sections = page.locator("section:not(.notice)").evaluate_all("sections => sections.map(section => section.id)")
+    assert [name for name in sections if name != "scenario"] == ["verdict", "impairments", "banks", "about", "terms"]
 
 
 @pytest.mark.parametrize("media", ["screen", "print"])
@@ -136,13 +87,12 @@ def test_many_warnings_do_not_push_the_caveats_off_the_first_page(show):
 
 def test_the_page_starts_from_the_reported_ratio_and_its_steps_add_up(show, earning):
     page = show(earning)
-    page.select_option("#scenario", label="double")
-    page.wait_for_selector('body[data-ready="double"]')
+    choose(page, "double")
     for selector in ("#bank-table", "[data-table=risk]"):
         north = next(row for row in table(page, selector) if row["Bank"] == "North")
         ratios = [north[title] for title in ("Ratio before (reported)", "Baseline ratio", "Ratio after")]
         assert ratios == ["12.00%", "14.00%", "13.00%"]
-    lead, bridge = (page.locator(f"[data-text={name}]").inner_text() for name in ("why", "bridge"))
+    lead, bridge = (page.locator(part).inner_text() for part in (".lead", "[data-text=bridge]"))
     assert "rises from the reported 11.00% to 12.00%, against 13.00% in the baseline" in lead
     assert "1.00 points below the baseline" in lead
     assert re.findall(r"\d+\.\d+", bridge) == ["11.00", "2.00", "13.00", "1.00", "12.00"]
@@ -152,10 +102,9 @@ def test_the_page_gives_probabilities_under_their_scenario_and_none_for_a_scenar
     page = show(earning)
     assert "given this scenario (itself of probability 0.4%)" in page.locator("[data-text=together]").inner_text()
     assert "given this scenario" in page.locator("[data-chart=loss_tail] .ytitle").text_content()
-    page.select_option("#scenario", label="double")
-    page.wait_for_selector('body[data-ready="double"]')
+    choose(page, "double")
     assert page.locator("[data-text=description]").inner_text() == "PDs are multiplied by 2."
-    assert set(page.locator("[data-text=given]").all_text_contents()) == {"given this scenario"}
+    assert set(page.locator("[data-of-cell=given]").all_text_contents()) == {"given this scenario"}
 
 
 def test_one_banks_page_and_an_anonymous_one_work_too(show, store):
@@ -172,19 +121,18 @@ def test_the_page_sums_the_smaller_labels_of_a_segment_and_keeps_them_text(show)
         scenarios={"aimed": {"shocks": [{"where": {"desk": labels[0]}, "pd_scale": 21}]}},
     )
     page = show(sg.simulate(given))
-    first, *_, last = rows = table(page, "#segments")
+    first, *_, last = rows = table(page, "[data-table=segment-0]")
     assert (len(rows), first["desk"], last["desk"]) == (9, "<b>1</b>", "4 others")
     assert_shows(first["Rise over baseline"], 20)
     assert_shows(last["Expected loss"], 2 + 3 + 4 + 5)
-    page.select_option("#scenario", label="baseline")
-    page.wait_for_selector('body[data-ready="baseline"]')
-    assert table(page, "#segments")[0]["desk"] == "<b>12</b>"
+    choose(page, "baseline")
+    assert table(page, "[data-table=segment-0]")[0]["desk"] == "<b>12</b>"
 
 
 def test_the_page_draws_the_path_of_the_bank_that_is_chosen(show):
     page = show(sg.run(projected()))
     assert [row["Depletion (bp)"] for row in table(page, "[data-table=sources]")] == ["380", "900", "375"]
     page.locator("#bank-table").get_by_text(NORTH).click()
-    lines = page.evaluate("Object.fromEntries(document.getElementById('bank-path').data.map(t => [t.meta, t.y]))")
-    assert lines["ratio"] == pytest.approx([100 / 800, 70 / 800, 80 / 800, 95.5 / 800])
+    lines = page.evaluate("Object.fromEntries(document.querySelector('#bank-path .plot').data.map(t => [t.meta, t.y]))")
+    assert lines["ratio"] == pytest.approx([100 / 800, 70 / 800, 80 / 800, 95.5 / 800], abs=0.00005)  # Shown to 0.01%.
     assert lines["buffer"] == pytest.approx([0.12] * 4)

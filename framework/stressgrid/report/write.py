@@ -58,6 +58,6 @@ def write_report(
         from stressgrid.report.workbook import render_workbook
 
         return write_file(out, render_workbook(dataset), originals)
-    from stressgrid.report.page import render_page
+    from stressgrid.report.page.render import render_page
 
     return write_file(out, render_page(dataset), originals)

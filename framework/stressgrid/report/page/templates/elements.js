@@ -1,0 +1,42 @@
+// Building blocks. Names reach the page only through textContent, so they stay text.
+
+const byId = (id) => document.getElementById(id);
+const all = (selector) => [...document.querySelectorAll(selector)];
+
+function element(tag, text, className) {
+  const node = document.createElement(tag);
+  if (text !== undefined) node.textContent = text;
+  if (className) node.className = className;
+  return node;
+}
+
+function button(text, onclick) {
+  return Object.assign(element("button", text), { type: "button", onclick });
+}
+
+// `columns` have a `heading`, and may be `numeric`. `rows` hold text.
+function fillTable(table, columns, rows) {
+  const head = element("tr");
+  head.append(...columns.map((column) => element("th", column.heading, column.numeric && "number")));
+  const body = element("tbody");
+  for (const row of rows) {
+    const cellsOfRow = row.map((text, at) => element("td", text, columns[at].numeric && "number"));
+    body.appendChild(element("tr")).append(...cellsOfRow);
+  }
+  table.replaceChildren(element("thead"), body);
+  table.tHead.append(head);
+  return [...body.rows];
+}
+
+function drawBar(cell, percent) {
+  cell.classList.add("bar");
+  cell.style.setProperty("--share", `${percent}%`);
+}
+
+// Smaller type keeps every column in sight on a tablet. On a phone the table still scrolls.
+function fitTables() {
+  for (const holder of all(".scroll")) {
+    holder.classList.remove("tight");
+    holder.classList.toggle("tight", holder.scrollWidth > holder.clientWidth);
+  }
+}
