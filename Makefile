@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Three workers keep two cores busy while one waits for a batch system.
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist worksteal
 
-.PHONY: demo quick test lint benchmarks minimum
+.PHONY: demo quick test lint docs benchmarks minimum
 
 demo: .venv/installed
 	$(BIN)/stressgrid demo
@@ -20,6 +20,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A broken link or anchor, or a page that docs/site/navigation.toml lacks, fails the build.
+docs: .venv/installed-docs
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/docs/.doctrees . build/docs
+	@echo "The manual: build/docs/index.html"
 
 benchmarks: .venv/installed-dev
 	for part in kernel engine sampling scaling estimation release condense memory grid startup book years eba_years estimates reuse sweep solve attribution contagion batch; do $(BIN)/python tests/benchmarks/$$part.py || exit; done
@@ -47,4 +53,9 @@ minimum:
 .venv/installed-dev: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@ .venv/installed
