@@ -61,7 +61,7 @@ def _entry(level: str, name: str, value: Any) -> Iterator[str]:
     sections = dict(zip(pieces[::2], pieces[1::2]))
     yield f"{level} {code(name)}"
     if not inspect.isclass(value) or "Parameters" in sections:
-        yield f"```python\n{_signature(name, value)}\n```"
+        yield f"```text\n{_signature(name, value)}\n```"
     yield paragraphs(about)
     for title, text in sections.items():
         yield f"**{title}**"
@@ -80,7 +80,8 @@ def _signature(name: str, value: Any) -> str:
         for parameter in inspect.signature(value).parameters.values()
         if parameter.name != "self"
     ]
-    return textwrap.fill(f"{name}{inspect.Signature(parameters)}", 100, subsequent_indent="    ")
+    text = f"{name}{inspect.Signature(parameters)}".replace("'", '"')
+    return textwrap.fill(text, 100, subsequent_indent="    ")
 
 
 def _list(section: str) -> str:
