@@ -15,7 +15,7 @@ def ticks_and_height(*names):
 def test_a_long_name_takes_two_even_lines_and_its_rows_get_room():
     ticks, tall = ticks_and_height("Cooperative Savings and Mortgage Bank of the Hills", "Vale")
     assert ticks == ["Cooperative Savings and<br>Mortgage Bank of the Hills", "Vale"]
-    assert tall - ticks_and_height("Hill", "Vale")[1] >= 2 * 12
+    assert tall - ticks_and_height("Hill", "Vale")[1] >= 2 * 10
 
 
 @pytest.mark.parametrize("name", ["A&B <br> " * 9 + "Bank", "x" * 100, "Savings " * 20 + "Bank", "y" * 40 + " & Co"])

@@ -64,6 +64,7 @@ TITLES = {
     "contagion_caused": "Mean loss of its lenders",
     "conditional_probability": "If that bank breaches",
     "conditional_probability_after_contagion": "If that bank breaches, after contagion",
+    "share_of_rwa": "Share of RWA",
     "to_rating": "Rating",
     "exposure_by_rating": "Exposure",
 }
@@ -131,7 +132,7 @@ YEARS = ("year", "lowest_year")
 RATIOS = ["reported_capital_ratio", "baseline_capital_ratio", "capital_ratio"]
 SHORTFALLS = ["banks_below", "capital_shortfall", "banks_below_buffer", "buffer_shortfall"]
 PROJECTED = [
-    *("banks", "exposure", "expected_loss", "impairment"),
+    *("banks", "share_of_rwa", "exposure", "expected_loss", "impairment"),
     *("reported_capital_ratio", "lowest_capital_ratio", "lowest_year", "depletion_bp"),
     *("capital_ratio", "baseline_capital_ratio", "hurdle", "buffer"),
     *SHORTFALLS,
@@ -212,6 +213,24 @@ def decimals(values: np.ndarray, digits: int = 4) -> int:
 
 def amount(value: float, unit: str = "") -> str:
     return f"{value:,.{decimals(np.array([value]), 3)}f} {unit}".rstrip()
+
+
+def significant(value: float, digits: int = 6) -> str:
+    """With at least so many digits, in thousands and never with an exponent."""
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else str(value)
+    text = f"{value + 0.0:,.{max(0, digits - 1 - math.floor(math.log10(abs(value) or 1)))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def whole(value: float) -> str:
+    return f"{round(value):,}".replace("-", "−")
+
+
+def signed(value: float) -> str:
+    """Beside a bar, whose sign it keeps however small it is."""
+    size = whole(abs(value)) if round(value) else significant(abs(value), 1)
+    return f"{'+' if value > 0 else '−'}{size}"
 
 
 def percent(value: float) -> str:

@@ -5,19 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from stressgrid.report import chances, formats, horizon, page_years, ratios, views
-from stressgrid.report.charts import capital
-from stressgrid.report.grid import baseline_of, capital_kind, mixes_factors
-
-CAUSES = {
-    "Direct losses": "losses in the stressed sectors themselves",
-    "Spill-over": "spill-over between sectors",
-    "Higher LGD": "higher losses on each default",
-}
-CAUSES_WITH_MIXES = CAUSES | {
-    "Direct losses": "losses on the stressed loans themselves",
-    "Spill-over": "spill-over between factors",
-}
+from stressgrid.report import chances, formats, horizon, moves, page_years, ratios, step_names, views
+from stressgrid.report.grid import baseline_of, capital_kind
 
 
 class Ratios(NamedTuple):
@@ -73,9 +62,9 @@ def _on_capital(results: xr.Dataset, cell: int) -> list[str]:
 
 def _largest_cause(results: xr.Dataset, cell: int) -> str:
     rwa = results["rwa"].values
-    points = {name: 100 * part @ rwa / rwa.sum() for name, part in capital.fall_parts(results, cell).items()}
+    points = {name: 100 * part @ rwa / rwa.sum() for name, part in moves.falls(results, cell).items()}
     largest = max(points, key=lambda name: points[name])
-    cause = (CAUSES_WITH_MIXES if mixes_factors(results) else CAUSES).get(largest, largest.lower())
+    cause = step_names.phrase(results, largest, -points[largest])
     if all(abs(size) < 1e-8 for name, size in points.items() if name != largest):
         return f"All of that gap comes from {cause}."
     return f"The largest cause of that gap is {cause}, at {points[largest]:.2f} points."

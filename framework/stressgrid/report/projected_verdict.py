@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import formats, horizon, income, pooled
+from stressgrid.report import formats, horizon, income, pooled, wording
 from stressgrid.report.grid import capital_kind
-from stressgrid.store import selections
 
 
 class Verdict(NamedTuple):
@@ -34,7 +33,7 @@ def verdicts(results: xr.Dataset) -> list[Verdict]:
     name = formats.CAPITAL_NAMES.get(capital_kind(results))
     return [
         Verdict(
-            _path(results, float(low.reported), low.ratio.values[cell], low.year.values[cell]),
+            path(results, float(low.reported), low.ratio.values[cell], low.year.values[cell]),
             _against(
                 results, f"{name} hurdle" if name else "hurdle", hurdles[:, cell], to_hurdle[:, cell], lowest[:, cell]
             ),
@@ -60,27 +59,24 @@ def _without_capital(results: xr.Dataset) -> list[Verdict]:
     return found
 
 
-def _path(results: xr.Dataset, reported: float, lowest: float, year: int) -> str:
-    """The depletion is to the lowest ratio, so it is negative only if every year ends above the reported one."""
-    several_banks, several_years = results.sizes["bank"] > 1, horizon.over_years(results)
-    whose = "the bank's" if not several_banks else "these banks'" if _is_selection(results) else "the system's"
-    ratio = f"{whose} {formats.ratio_name(capital_kind(results))}"
-    points, when = round(horizon.BASIS_POINTS * (reported - lowest)), horizon.year_name(year)
-    size = count(abs(points), "basis point")
+def path(results: xr.Dataset, reported: float, lowest: float, year: int | None) -> str:
+    """The depletion is to the lowest ratio, so it is negative only if every year ends above the reported one.
+
+    A run that is not projected has no `year`.
+    """
+    ratio, several_years = wording.their_ratio(results), horizon.over_years(results)
+    points = round(horizon.BASIS_POINTS * (reported - lowest))
+    size, when = wording.basis_points(points), "" if year is None else f" in {horizon.year_name(year)}"
     if points > 0:
         low = "a low of " if several_years else ""
-        return f"{ratio} falls from the reported {reported:.2%} to {low}{lowest:.2%} in {when}, a depletion of {size}."
+        return f"{ratio} falls from the reported {reported:.2%} to {low}{lowest:.2%}{when}, a depletion of {size}."
     change = f"a gain of {size}" if points else "with no depletion"
     if several_years:
         course = "stays above" if points else "holds at or above"
-        return f"{ratio} {course} the reported {reported:.2%}. Its low is {lowest:.2%} in {when}, {change}."
+        return f"{ratio} {course} the reported {reported:.2%}. Its low is {lowest:.2%}{when}, {change}."
     if points:
-        return f"{ratio} rises from the reported {reported:.2%} to {lowest:.2%} in {when}, {change}."
-    return f"{ratio} holds at the reported {reported:.2%} in {when}, {change}."
-
-
-def _is_selection(results: xr.Dataset) -> bool:
-    return bool(results.attrs.get("filtered_banks")) or not selections.has_all_banks(results)
+        return f"{ratio} rises from the reported {reported:.2%} to {lowest:.2%}{when}, {change}."
+    return f"{ratio} holds at the reported {reported:.2%}{when}, {change}."
 
 
 def _against(

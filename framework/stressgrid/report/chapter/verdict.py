@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from stressgrid.report import horizon, narrative, projected_verdict, views
+from stressgrid.report import horizon, projected_verdict, views, wording
+from stressgrid.report.chapter import opening
 from stressgrid.report.chapter.parts import Table
 from stressgrid.report.chapter.subject import Subject
+from stressgrid.report.moves import headroom, of_cell
 from stressgrid.report.text import verdicts
 
 MOST_AT_RISK = 10
@@ -22,24 +25,25 @@ class Verdict(NamedTuple):
 
 
 def verdict(subject: Subject, cell: int) -> Verdict:
-    results = subject.results
-    why = narrative.why(results, cell)
+    results, own = subject.results, subject.one_cell(cell)
+    lead = [opening.on_capital(results, cell)] if views.has_capital(results) else []
+    lead.append(opening.on_losses(results, cell))
     if "depletion" in results:  # The whole verdict is then too long for a headline.
-        (own,) = projected_verdict.verdicts(results.isel(scenario=[cell], confidence=[-1]))
-        headline, rest = own.hurdle, [own.buffer, own.path[0].upper() + own.path[1:], why, own.income]
+        (told,) = projected_verdict.verdicts(own)
+        headline = told.hurdle
+        lead = [told.buffer, *lead, told.income]
     else:
-        (headline,), rest = verdicts(results.isel(scenario=[cell])), [why]
-    rest.append(subject.sweep_sentences.get(subject.label(cell), ""))
-    lead = " ".join(text for text in rest if text)
-    return Verdict(headline[0].upper() + headline[1:], lead, _at_risk(subject, cell))
+        (headline,) = verdicts(own)
+    lead.append(subject.sweep_sentences.get(subject.label(cell), ""))
+    return Verdict(wording.sentence(headline), wording.paragraph(*lead), _at_risk(own))
 
 
-def _at_risk(subject: Subject, cell: int) -> Table | None:
-    own = subject.one_cell(cell)
-    if not views.has_capital(own) or subject.banks == 1:
+def _at_risk(own: xr.Dataset) -> Table | None:
+    """`own` has one cell."""
+    if not views.has_capital(own) or own.sizes["bank"] == 1:
         return None
-    nearest = np.argsort((horizon.judged_ratio(own) - horizon.hurdles(own)).values.ravel(), kind="stable")
-    below = int((own["capital_shortfall"] > 0).sum())
+    nearest = np.argsort(headroom(own, 0), kind="stable")
+    below = int((of_cell(own, "capital_shortfall", 0) > 0).sum())
     banks = views.by_bank(own.isel(bank=nearest[: min(max(below, 5), MOST_AT_RISK)]))
     names = ["bank", "group", *views.COMPARISONS, "capital_ratio", "hurdle", "capital_shortfall", "breach_probability"]
     if horizon.is_projected(own):

@@ -26,6 +26,7 @@ PURPLE = "#CC79A7"
 YELLOW = "#F0E442"
 GREY = "#8A9199"
 INK = "#22272E"
+REPORTED = "#4A5560"  # A ratio before any stress. The baseline is GREY, the scenario BLUE and the hurdle RED.
 
 # How many rows fit in a chart. A row that holds several bars or dots needs more room.
 MOST_ROWS = 30
@@ -52,12 +53,11 @@ def labels(names: Iterable[object], longest: int = 200) -> list[str]:
     return [label(name, longest) for name in names]
 
 
-def wrapped(name: object, line: int = LINE) -> str:
+def wrapped(name: object, line: int = LINE, longest: int = LONGEST_LINE) -> str:
     """The name as a label, on as few lines of about equal length as it needs. One word is parted only if it must be."""
     text = html.unescape(label(name))
     if len(text) <= line:
         return label(name)
-    longest = line + LONGEST_LINE - LINE
     lines = max(2, math.ceil(len(text) / longest))
     for width in range(math.ceil(len(text) / lines), longest + 1):
         parts = textwrap.wrap(text, width, break_long_words=width == longest, break_on_hyphens=False)
@@ -132,8 +132,26 @@ def row_chart(
         "zeroline": False,
     }
     in_rows = {"y": rows, "hovertext": labels(names), "hoverinfo": "x+text+name"}
-    height = 110 + max(row_height, LINE_HEIGHT * lines + 4) * len(rows)
+    height = 110 + max(row_height, LINE_HEIGHT * lines) * len(rows)
     return chart([in_rows | trace for trace in traces], x_axis, y_axis, height, **settings)
+
+
+def mark(spec: Spec, x: float, text: str, colour: str) -> None:
+    """Adds a line down the chart, with its name above. It is no trace, and so no part of the chart's data."""
+    layout = spec["layout"]
+    line = {"type": "line", "x0": float(x), "x1": float(x), "yref": "paper", "y0": 0, "y1": 1}
+    layout.setdefault("shapes", []).append(line | {"line": {"color": colour, "width": 1.5, "dash": "dot"}})
+    name_above(spec, x, text, colour)
+
+
+def name_above(spec: Spec, x: float, text: str, colour: str) -> None:
+    """Between the plot and its legend, which moves up."""
+    layout = spec["layout"]
+    note = {"x": float(x), "yref": "paper", "y": 1, "yanchor": "bottom", "text": label(text), "showarrow": False}
+    layout.setdefault("annotations", []).append(note | {"font": {"size": 11, "color": colour}})
+    layout["legend"]["y"] = round(1 + LINE_HEIGHT / (layout["height"] - 100), 4)
+    layout["margin"]["t"] += LINE_HEIGHT
+    layout["height"] += LINE_HEIGHT
 
 
 def _styled(axis: Spec) -> Spec:

@@ -3,22 +3,26 @@
 import numpy as np
 import xarray as xr
 
-from stressgrid.report import formats, horizon, ratios
+from stressgrid.report import formats, horizon, moves, ratios, step_names, wording
+from stressgrid.report.charts import reach
 from stressgrid.report.charts.blocks import (
     BLUE,
     GREEN,
     GREY,
-    INK,
     MOST_BUSY_ROWS,
     MOST_ROWS,
     ORANGE,
     PURPLE,
     RED,
+    REPORTED,
     SKY,
     YELLOW,
     Spec,
     cell_values,
     dots,
+    label,
+    mark,
+    name_above,
     numbers,
     percent_axis,
     row_chart,
@@ -28,21 +32,12 @@ from stressgrid.report.views import has_capital
 
 # Plotly's name for each mark of a box, and the quantile that it shows.
 BOX_QUANTILES = {"lowerfence": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "upperfence": 0.95}
-# The effects within impairments, and then the other causes, in the order of the results.
-FALL_COLOURS = {
-    "Direct losses": BLUE,
-    "Spill-over": SKY,
-    "Higher LGD": ORANGE,
-    "Interest income": GREEN,
-    "Fee income": PURPLE,
-    "Expenses": YELLOW,
-    "Other income": GREY,
-}
+FALL_COLOURS = dict(zip(moves.CAUSES, [BLUE, SKY, ORANGE, GREEN, PURPLE, YELLOW, GREY], strict=True))
 OTHER_WHEN_PROJECTED = "Other income and losses, tax, dividends and RWA"
 
 
-def _ratio_title(results: xr.Dataset) -> str:
-    return f"{formats.title('capital_ratio', capital_kind(results))}, with Before as reported"
+def _ratio_axis(results: xr.Dataset) -> Spec:
+    return percent_axis(f"{formats.title('capital_ratio', capital_kind(results))} (% of RWA), with Before as reported")
 
 
 def _baseline_ratios(results: xr.Dataset, cell: int) -> np.ndarray | None:
@@ -63,26 +58,36 @@ def capital_ratios(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spe
     """Capital ratios as reported, in the baseline and after, for the banks that end nearest to their hurdle."""
     if not has_capital(results):
         return None
-    judged, hurdles = horizon.judged_ratio(results).values[:, cell], horizon.hurdles(results).values[:, cell]
+    reported, judged = ratios.reported(results).values, horizon.judged_ratio(results).values[:, cell]
+    hurdles, series = moves.hurdles(results, cell), [reported, judged]
     shown = np.argsort(judged - hurdles, kind="stable")[:most]
-    before = ratios.reported(results).values[shown]
-    after = judged[shown]
+    before, after = reported[shown], judged[shown]
     below = cell_values(results, "capital_shortfall", cell)[shown] > 0
 
     traces = [
         _connecting_lines(before, after),
-        dots("Before", before, GREY, "circle-open") | {"legendrank": 1},
+        dots("Before", before, REPORTED, "circle-open") | {"legendrank": 1},
         dots(_after(results), np.where(below, np.nan, after), BLUE),
     ]
     if below.any():
         traces.append(dots(f"{_after(results)}, below the hurdle", np.where(below, after, np.nan), RED, "diamond"))
     traces.append(_hurdle_line(hurdles[shown]))
     if (baseline := _baseline_ratios(results, cell)) is not None:
-        ticks = dots(_baseline(results), baseline[shown], GREEN, "line-ns-open")
+        ticks = dots(_baseline(results), baseline[shown], GREY, "line-ns-open")
         ticks["legendrank"] = 2
         ticks["marker"] |= {"size": 12, "line": {"width": 2}}
         traces.append(ticks)
-    return row_chart(traces, results["bank"].values[shown], percent_axis(_ratio_title(results)))
+        series.append(baseline)
+    spec = row_chart(traces, results["bank"].values[shown], _ratio_axis(results))
+    _hold_ratios(spec, np.column_stack(series)[shown], series, results["rwa"].values, hurdles)
+    return spec
+
+
+def _hold_ratios(spec: Spec, rows: np.ndarray, series: list[np.ndarray], rwa: np.ndarray, hurdles: np.ndarray) -> None:
+    """`rows` are the ratios that are drawn, and `series` those of all banks."""
+    anchors = [hurdles.min(), hurdles.max()]
+    limits = reach.reach(series, rwa, [0, *anchors], reach.NEAR)
+    reach.hold_within(spec, rows, limits, anchors, "{:,.1%}".format)
 
 
 def _connecting_lines(before: np.ndarray, after: np.ndarray) -> Spec:
@@ -110,7 +115,7 @@ def _hurdle_line(hurdles: np.ndarray) -> Spec:
         "name": "Hurdle",
         "x": numbers(np.repeat(hurdles, 2)),
         "y": numbers(np.column_stack([rows - 0.5, rows + 0.5]).ravel()),
-        "line": {"color": INK, "width": 1, "dash": "dot"},
+        "line": {"color": RED, "width": 1.5, "dash": "dot"},
     }
 
 
@@ -118,27 +123,59 @@ def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
     """Quartiles of each group's capital ratios before and after, with whiskers to the 5th and 95th percentiles."""
     if not (has_capital(results) and has_groups(results)):
         return None
-    group_of = results["bank_group"].values
-    before = ratios.reported(results).values
+    groups = moves.moves(results, cell, "group")
     after = horizon.judged_ratio(results).values[:, cell]
-    weakest_first = sorted(set(group_of), key=lambda group: (np.median(after[group_of == group]), group))
-    groups = weakest_first[:MOST_ROWS]
-
-    def quantiles(by_bank: np.ndarray) -> np.ndarray:
-        """As (quantile, group)."""
-        levels = list(BOX_QUANTILES.values())
-        return np.column_stack([np.quantile(by_bank[group_of == group], levels) for group in groups])
-
-    quantiles_after = quantiles(after)
-    traces = [_boxes("Before", quantiles(before), GREY, -1), _boxes(_after(results), quantiles_after, BLUE, 1)]
+    series = {"Before": ratios.reported(results).values, _after(results): after}
     if (baseline := _baseline_ratios(results, cell)) is not None:
-        traces.append(_boxes(_baseline(results), quantiles(baseline), GREEN, 0))
-    # On a linear scale, a bank with hardly any RWA would squeeze all the other boxes.
-    if 0 < 8 * quantiles_after.min() < quantiles_after.max():
-        x_axis = percent_axis(f"{_ratio_title(results)} (log scale)", type="log", dtick="D2")
-    else:
-        x_axis = percent_axis(_ratio_title(results))
-    return row_chart(traces, groups, x_axis, row_height=60 if len(groups) < 10 else 30)
+        series[_baseline(results)] = baseline
+    # As (group, series, quantile).
+    quantiles = _quantiles(np.array(list(series.values())), groups)
+    shown = np.argsort(quantiles[:, 1, 2], kind="stable")[:MOST_ROWS]
+    quantiles, names = quantiles[shown], groups.names[shown]
+
+    styles = zip(series, (REPORTED, BLUE, GREY), (-1, 1, 0))
+    traces = [_boxes(name, quantiles[:, at].T, colour, place) for at, (name, colour, place) in enumerate(styles)]
+    traces[0]["fillcolor"] = "white"  # Open, as is its marker in the chart by bank.
+    spec = row_chart(traces, names, _ratio_axis(results), row_height=60 if len(names) < 10 else 30)
+    hurdles, rwa = moves.hurdles(results, cell), results["rwa"].values
+    spec["layout"]["xaxis"]["range"] = _padded(np.append(quantiles, hurdles))
+    _hold_ratios(spec, quantiles.reshape(len(names), -1), list(series.values()), rwa, hurdles)
+    _mark_hurdles(spec, hurdles, (groups.summed(hurdles * rwa) / groups.rwa)[shown])
+    spec["layout"]["annotations"] += [
+        _hover(row, name, dict(zip(series, own))) for row, (name, own) in enumerate(zip(names, quantiles))
+    ]
+    return spec
+
+
+def _quantiles(series: np.ndarray, groups: moves.Moves) -> np.ndarray:
+    levels = list(BOX_QUANTILES.values())
+    members = np.split(np.argsort(groups.place_of_bank, kind="stable"), groups.banks.cumsum()[:-1])
+    return np.array([np.quantile(series[:, own], levels, axis=1).T for own in members])
+
+
+def _padded(values: np.ndarray) -> list[float | None]:
+    room = max(0.05 * np.ptp(values), 0.002)
+    return numbers([values.min() - room, values.max() + room])
+
+
+def _mark_hurdles(spec: Spec, by_bank: np.ndarray, by_row: np.ndarray) -> None:
+    if not np.ptp(by_bank):
+        mark(spec, by_bank[0], f"Hurdle: {formats.percent(by_bank[0])}", RED)
+        return
+    style = {"type": "line", "line": {"color": RED, "width": 1.5, "dash": "dot"}}
+    spec["layout"]["shapes"] = [
+        style | {"x0": hurdle, "x1": hurdle, "y0": row - 0.5, "y1": row + 0.5}
+        for row, hurdle in enumerate(numbers(by_row))
+    ]
+    name_above(spec, by_row[0], "Hurdle, mean by RWA", RED)
+
+
+def _hover(row: int, group: str, quantiles: dict[str, np.ndarray]) -> Spec:
+    """A blank patch over a row. Plotly's own hover would call the whiskers "min" and "max", and cannot be reworded."""
+    lines = [f"<b>{label(group)}</b>: 5th percentile, lower quartile, median, upper quartile, 95th percentile"]
+    lines += [f"{name}: {', '.join(f'{ratio:.2%}' for ratio in own)}" for name, own in quantiles.items()]
+    place = {"xref": "paper", "x": 0.5, "y": row, "width": 2000, "height": 24, "showarrow": False}
+    return place | {"text": " ", "hovertext": "<br>".join(lines), "hoverlabel": {"bgcolor": "white"}}
 
 
 def _boxes(name: str, quantiles: np.ndarray, colour: str, place: int) -> Spec:
@@ -153,42 +190,42 @@ def _boxes(name: str, quantiles: np.ndarray, colour: str, place: int) -> Spec:
         "legendrank": 2 + place,
         "marker": {"color": colour},
         "line": {"width": 1.5},
-        "hoverinfo": "x",
+        "hoverinfo": "none",
         **marks,
     }
 
 
-def fall_parts(results: xr.Dataset, cell: int) -> dict[str, np.ndarray]:
-    """By bank, the parts that sum to the fall from its ratio without stress."""
-    impairments = cell_values(results, "impairment_fall", cell)
-    other_causes = cell_values(results, "ratio_fall", cell)[:, 1:]  # The first cause is impairments as a whole.
-    return dict(zip(FALL_COLOURS, np.hstack([impairments, other_causes]).T))
-
-
 def fall(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec | None:
-    """What takes the capital ratio down, for all banks together and for those that fall most."""
+    """What moves the ratio from that without stress, for all banks together and for those that it moves most."""
     if "ratio_fall" not in results:
         return None
-    parts = fall_parts(results, cell)
-    rwa = results["rwa"].values
-    several_banks = len(rwa) > 1
-    shown = np.argsort(-sum(parts.values()), kind="stable")[:most]
-    names = list(results["bank"].values[shown])
+    parts = {cause: 100 * part for cause, part in moves.falls(results, cell).items()}
+    parts = {cause: part for cause, part in parts.items() if np.abs(part).max() > 100 * moves.NOTHING}
+    if not parts:
+        return None
+    by_bank, rwa = np.column_stack(list(parts.values())), results["rwa"].values
+    total, several_banks = by_bank.sum(axis=1), len(rwa) > 1
+    shown = np.argsort(-np.abs(total), kind="stable")[:most]
+    shown = shown[np.argsort(-total[shown], kind="stable")]
+    names, rows = list(results["bank"].values[shown]), by_bank[shown]
     if several_banks:
-        names.insert(0, "All banks")
+        names, rows = [wording.all_banks(results), *names], np.vstack([rwa @ by_bank / rwa.sum(), rows])
 
     traces = []
-    for cause, part in parts.items():
-        falls = list(part[shown])
-        if several_banks:
-            falls.insert(0, part @ rwa / rwa.sum())
-        if np.abs(part).max() > 1e-10:
-            name = OTHER_WHEN_PROJECTED if cause == "Other income" and horizon.is_projected(results) else cause
-            bars = {"type": "bar", "orientation": "h", "name": name, "marker": {"color": FALL_COLOURS[cause]}}
-            traces.append(bars | {"x": numbers(100 * np.array(falls))})
-    if not traces:
-        return None
+    for cause, falls in zip(parts, rows.T):
+        name = step_names.label(cause, -falls / 100)
+        name = OTHER_WHEN_PROJECTED if cause == "other" and horizon.is_projected(results) else name
+        bars = {"type": "bar", "orientation": "h", "name": name, "marker": {"color": FALL_COLOURS[cause]}}
+        traces.append(bars | {"x": numbers(falls)})
     when = " at the end," if horizon.over_years(results) else ""
-    x_axis = {"title": f"Fall{when} from the ratio without stress (percentage points)", "hoverformat": ".2f"}
-    row_height = 20 if several_banks else 50
-    return row_chart(traces, names, x_axis, row_height, barmode="relative", showlegend=True)
+    rises = "; a rise is negative" if (rows < -100 * moves.NOTHING).any() else ""
+    x_axis = {"title": f"Fall{when} from the ratio without stress (percentage points{rises})", "hoverformat": ".2f"}
+    spec = row_chart(traces, names, x_axis, 20 if several_banks else 50, barmode="relative", showlegend=True)
+    limits = reach.reach(list(_ends(by_bank).T), rwa, [0])
+    reach.hold_within(spec, _ends(rows), limits, [0], "{:,.2f}".format)
+    return spec
+
+
+def _ends(parts: np.ndarray) -> np.ndarray:
+    """By row, how far its stacked bars reach to the left and to the right."""
+    return np.column_stack([parts.clip(max=0).sum(axis=1), parts.clip(min=0).sum(axis=1)])

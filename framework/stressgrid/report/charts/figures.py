@@ -60,7 +60,8 @@ def group_ratios(results: Results, scenario: str | None = None) -> "Figure | Non
 
     A box spans the quartiles, and its whiskers reach the 5th and 95th percentiles. The chart shows at most 30 groups,
     from the lowest median ratio after the scenario. Before is the reported ratio, and the baseline's is beside it.
-    In a run of several years, each bank counts at its lowest.
+    In a run of several years, each bank counts at its lowest. A line marks the hurdle. A small bank far from the
+    others does not stretch the axis: an arrow at the edge gives its figure.
 
     Parameters
     ----------
@@ -96,10 +97,10 @@ def group_ratios(results: Results, scenario: str | None = None) -> "Figure | Non
 
 
 def fall(results: Results, scenario: str | None = None, *, most: int = MOST_BUSY_ROWS) -> "Figure | None":
-    """Draw what takes the capital ratio down, in percentage points by cause.
+    """Draw what takes the capital ratio down, in percentage points by cause. A rise is negative.
 
-    The causes are direct losses, spill-over between sectors, a higher LGD, and the parts of income. With several banks,
-    the first row is all of them together, and those that fall most follow. The fall is from
+    The causes are direct losses, spill-over between sectors, a change in LGD, and the parts of income. With several
+    banks, the first row is all of them together, and those that move most follow. The fall is from
     ``reference_capital_ratio``, the ratio after income and expected loss with no scenario or grid applied.
 
     Parameters
