@@ -61,6 +61,7 @@ __all__ = [
     "verify",
     "work",
     "write_demo",
+    "write_figures",
     "write_report",
 ]
 
@@ -90,7 +91,7 @@ if TYPE_CHECKING:
     from stressgrid.report import charts
     from stressgrid.report.compare import Comparison
     from stressgrid.report.views import table
-    from stressgrid.report.write import write_report
+    from stressgrid.report.write import write_figures, write_report
     from stressgrid.shipped import scenarios
 else:
     # Imported on first use, so that the command line starts at once. Type checkers see the imports above instead.
@@ -105,7 +106,7 @@ else:
         "api.studies": ["reverse", "solve", "loss_distribution", "matching_loading"],
         "report.views": ["table"],
         "report.compare": ["Comparison"],
-        "report.write": ["write_report"],
+        "report.write": ["write_report", "write_figures"],
         "exercise.synthetic": ["demo_system", "national_system"],
         "exercise.synthetic_files": ["synthesize"],
         "exercise.synthetic_register": ["loan_register"],

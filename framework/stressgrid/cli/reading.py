@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import stressgrid as sg
+from stressgrid.api.arguments import unused, warn_of
 from stressgrid.cli.console import (
     Format,
     FormatOption,
@@ -15,9 +16,11 @@ from stressgrid.cli.console import (
     chosen_format,
     emit,
     pairs,
+    progress,
     show,
 )
 from stressgrid.cli.messages import Notes, repeat_findings, tell_caveats, tell_findings
+from stressgrid.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -226,12 +229,32 @@ def table(
 @app.command()
 def report(
     store: Store,
-    out: Annotated[Path, typer.Option("--out", help="A .html or .xlsx file.")],
+    out: Annotated[Path | None, typer.Option("--out", help="A .html or .xlsx file.")] = None,
     bank: Annotated[str | None, typer.Option(help="One bank's report, with nothing of any other.")] = None,
     anonymize: Annotated[bool, typer.Option("--anonymize", help="Leave out every name of a bank or borrower.")] = False,
+    figures: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write each chart into this folder as PNG and SVG, with its data as CSV."),
+    ] = None,
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="With --figures: a scenario for its worst cell, a cell of the grid, or `all`. May be repeated. "
+            "Default: the worst cell of each scenario."
+        ),
+    ] = None,
 ) -> None:
-    """Write the report, as one page or as a workbook."""
+    """Write the report, as one page or as a workbook, or its charts as files."""
     from stressgrid.report.grid import opened
 
-    show(str(sg.write_report(store, out, bank=bank, anonymize=anonymize).absolute()))
+    if out is None and figures is None:
+        raise InputError("report needs a place to write. Give --out FILE for a page or a workbook, or --figures DIR.")
+    if out is not None:
+        show(str(sg.write_report(store, out, bank=bank, anonymize=anonymize).absolute()))
+    if figures is None:
+        warn_of(unused({"scenario": scenario or None}, "without --figures"))
+    else:
+        with progress() as told:
+            index, *_ = sg.write_figures(store, figures, bank, anonymize, scenario=scenario or None, progress=told)
+        show(str(index.absolute()))
     repeat_findings(opened(store))

@@ -1,0 +1,86 @@
+"""The words around the figures: what each says of its scenario and its source, and the index of the folder."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import xarray as xr
+
+from stressgrid.errors import count
+from stressgrid.report import formats
+from stressgrid.report.chapter.parts import Chart
+from stressgrid.report.figures.folder import INDEX
+from stressgrid.report.figures.markup import printable
+from stressgrid.report.notices import notices_of
+
+ENDINGS = ("png", "svg", "csv")
+ON_DATA = (
+    "A CSV file has a row for each point of its chart, with six significant digits. The column unit says what value "
+    "measures, and x_unit does so for x or the label. What is drawn as a percentage is one there too: 8.5 is 8.5%. "
+    "A bar that floats runs from start to end. `stressgrid table` gives every bank, with all digits."
+)
+
+
+class Figure(NamedTuple):
+    scenario: str  # The label of its cell.
+    stem: str  # Its path in the folder, without an ending.
+    chart: Chart
+
+    @property
+    def files(self) -> list[str]:
+        return [f"{self.stem}.{ending}" for ending in ENDINGS]
+
+
+def whose(results: xr.Dataset) -> str:
+    """Empty for all the banks of a system."""
+    if results.sizes["bank"] == 1:
+        return str(results["bank"].values[0])
+    return f"A selection of {results.sizes['bank']:,} banks" if results.attrs.get("filtered_banks") else ""
+
+
+def about(results: xr.Dataset, label: str) -> str:
+    return " · ".join(text for text in (whose(results), formats.scenario_title(label)) if text)
+
+
+def foot(results: xr.Dataset) -> str:
+    notices = notices_of(results)
+    kinds = {"warning": notices.warnings, "caveat": notices.caveats}
+    counts = " and ".join(count(len(texts), noun) for noun, texts in kinds.items() if texts)
+    source = f"Source: {results.attrs['name'].removesuffix('.')}." if results.attrs["name"] else ""
+    return f"{source} These results come with {counts}, given in full in {INDEX}.".lstrip() if counts else source
+
+
+def index_text(results: xr.Dataset, figures: list[Figure], summary: str, warnings: list[str]) -> str:
+    """`warnings` are about the figures themselves."""
+    notices = notices_of(results)
+    title = ": ".join(text for text in (results.attrs["name"], whose(results)) if text)
+    parts = [_paragraph(title), _paragraph(summary)]
+    parts += [_list("Warnings", [*notices.warnings, *warnings]), _list("Caveats", notices.caveats)]
+    for label in dict.fromkeys(figure.scenario for figure in figures):
+        own = [figure for figure in figures if figure.scenario == label]
+        width = max(len(figure.files[0]) for figure in own)
+        lines = [f"{name:<{width}}  {printable(figure.chart.title)}" for figure in own for name in figure.files]
+        parts.append("\n".join([_heading(formats.scenario_title(label)), *lines]))
+    parts += [f"{_heading('The data')}\n{_paragraph(ON_DATA)}", _list("Notes", notices.notes)]
+    return "\n\n".join(part for part in parts if part) + "\n"
+
+
+def _heading(text: str) -> str:
+    return f"{printable(text)}\n{'-' * min(len(text), 120)}"
+
+
+def _paragraph(text: str, first: str = "") -> str:
+
+    return textwrap.fill(
+        printable(text),
+        120,
+        break_long_words=False,
+        break_on_hyphens=False,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+    )
+
+
+def _list(title: str, texts: Iterable[str]) -> str:
+    items = [_paragraph(text, "* ") for text in texts]
+    return "\n".join([_heading(title), *items]) if items else ""
