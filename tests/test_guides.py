@@ -11,8 +11,10 @@ from pathlib import Path
 import pytest
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = ["tutorial", "tutorial-years"]
-BLOCK = re.compile(r"(?:\b(Save|Add)\b[^`]*`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+TUTORIALS = ["tutorial", "tutorial-years"]
+# The guides whose examples are cheap. Those of the others follow the same rules, so add one here to check it.
+GUIDES = ["calibration", "capital", "checking", "distance", "macro", "provisions", "satellites"]
+BLOCK = re.compile(r"(?:\b([Ss]ave|[Aa]dd)\b[^`]*`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 
 def commands(block):
@@ -22,13 +24,13 @@ def commands(block):
         yield shlex.split(line), [lines for lines in re.split(r"(?m)^ *\.\.\.\n", shown) if lines]
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", TUTORIALS + GUIDES)
 def test_a_reader_who_follows_the_page_sees_what_it_shows(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     compared = 0
     for verb, name, language, block in BLOCK.findall((DOCS / f"{page}.md").read_text(encoding="utf-8")):
         if name:
-            with open(name, "w" if verb == "Save" else "a", encoding="utf-8") as file:
+            with open(name, "w" if verb.lower() == "save" else "a", encoding="utf-8") as file:
                 file.write(block)
         elif language == "console":
             for arguments, shown in commands(block):
@@ -36,6 +38,8 @@ def test_a_reader_who_follows_the_page_sees_what_it_shows(page, cli, tmp_path, m
                     arguments += ["--workers", "1"]  # No second process. The results are the same.
                 status, output, errors = cli(*arguments)
                 assert status == 0, errors
+                for option in {"--out", "--figures"} & set(arguments):
+                    assert Path(arguments[arguments.index(option) + 1]).exists()
                 for lines in shown:
                     assert lines in errors + output, f"{shlex.join(arguments)} prints:\n{errors}{output}"
                     compared += 1

@@ -3,7 +3,8 @@
 #   bash run.sh [DATA_FOLDER [SATELLITE...]]
 # A satellite that is named runs beside the main one: gdp, unemployment_change or unemployment_level.
 set -eu
-data=$(realpath -m "${1:-$(dirname "$0")/out/synthetic}")
+data=${1:-$(dirname "$0")/out/synthetic}
+[[ $data = /* ]] || data=$PWD/$data
 cd "$(dirname "$0")"
 [ $# -gt 0 ] || python synthetic.py "$data"
 others=("${@:2}")
