@@ -33,8 +33,11 @@ TOP_ROWS = 10
 def explain(
     store: Store,
     bank: Bank = None,
-    scenario: Annotated[str, typer.Option(help="A scenario, or a cell of the grid.")] = "baseline",
-    confidence: Annotated[float | None, typer.Option(help="Default: the highest.")] = None,
+    scenario: Annotated[str, typer.Option(help="The scenario to look at, or a cell of the grid.")] = "baseline",
+    confidence: Annotated[
+        float | None,
+        typer.Option(help="The confidence level at which the tail begins. By default it is the run's highest."),
+    ] = None,
     top: Top = None,
     form: FormatOption = None,
     out: Annotated[
@@ -43,11 +46,14 @@ def explain(
     ] = None,
     by: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Segments, as in country,rating. `segment` stands for all of them."),
+        typer.Option(
+            metavar="NAME",
+            help="The segments to split the tail by, as in country,rating. `segment` stands for all of them.",
+        ),
     ] = None,
     given: Annotated[
         str | None,
-        typer.Option(metavar="BANK", help="Instead, each other bank's chance of breaching when this one does."),
+        typer.Option(metavar="BANK", help="Show instead each other bank's chance of breaching when this one does."),
     ] = None,
     notes: Notes = False,
 ) -> None:

@@ -157,16 +157,18 @@ def table(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="bank (the default), group, sector, system, method, cause, failures or quartile. Or segments, as in "
-            "country,rating or bank,country. `segment` stands for all of them. A run by year also has year, source, "
-            "stage and to_rating, alone or with bank or group. With [contagion] there are contagion and systemic. "
+            help="What a row stands for: bank (the default), group, sector, system, method, cause, failures or "
+            "quartile. Or segments, as in country,rating or bank,country. `segment` stands for all of them. "
+            "A run by year also has year, source, stage and to_rating, alone or with bank or group. "
+            "With [contagion] there are contagion and systemic. "
             "A sweep has sweep and sensitivity, alone or with bank, group or system.",
         ),
     ] = None,
     scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario or cell. May be repeated.")] = None,
     bank: Annotated[list[str] | None, typer.Option(help="Only this bank. May be repeated.")] = None,
     confidence: Annotated[
-        float | None, typer.Option(help="Default: all in CSV and JSON, and the highest in text.")
+        float | None,
+        typer.Option(help="Only this confidence level. By default CSV and JSON have all, and text the highest."),
     ] = None,
     where: Annotated[
         list[str] | None,
@@ -177,7 +179,8 @@ def table(
         ),
     ] = None,
     pivot: Annotated[
-        str | None, typer.Option(metavar="AXIS", help="One column for each point of this axis or segment, or year.")
+        str | None,
+        typer.Option(metavar="AXIS", help="Give one column to each point of this axis or segment, or to each year."),
     ] = None,
     value: Annotated[
         str | None, typer.Option(metavar="FIGURE", help="Only this figure, or the one whose sweep is shown.")

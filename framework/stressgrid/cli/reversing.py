@@ -41,7 +41,8 @@ def reverse(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Default: the whole system, or with --solve each bank. With --solve, repeat it for several.",
+            help="The bank to take to its hurdle. By default it is the whole system, or with --solve each bank. "
+            "With --solve, repeat it for several.",
         ),
     ] = None,
     out: OutOption = None,
@@ -51,7 +52,7 @@ def reverse(
         typer.Option(metavar="KEY", help="Find each bank's value of this key instead, such as pd_scale or lgd_shift."),
     ] = None,
     scenario: Annotated[
-        str | None, typer.Option(help="With --solve: a scenario, or a cell of the grid. Default: baseline.")
+        str | None, typer.Option(help="With --solve: the scenario or cell to start from. The default is baseline.")
     ] = None,
     on_top: Annotated[
         bool, typer.Option("--on-top", help="With --solve: multiply or add to the scenario's own value.")
