@@ -1,27 +1,34 @@
-"""The manual's guides to the exercise, the tables, the results, the commands and Python, held to the code."""
+"""The guides to the exercise, the tables, the results, the commands and Python show what is really printed."""
 
+import doctest
 import re
-import subprocess
-import sys
 from pathlib import Path
 
-import stressgrid as sg
+import pytest
+
+import test_guides
 
 ROOT = Path(__file__).parents[1]
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+@pytest.mark.parametrize("page", ["exercise", "tables", "commands"])
+def test_a_guides_commands_print_what_it_shows(page, cli, tmp_path, monkeypatch):
+    test_guides.test_a_reader_who_follows_the_page_sees_what_it_shows(page, cli, tmp_path, monkeypatch)
 
 
-def test_the_python_in_the_manual_runs(tmp_path):
-    sg.init(tmp_path)
-    program = "\n".join(blocks("docs/python.md", "python"))
-    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
-    assert "Alpha Bank" in done.stdout, done.stderr
+@pytest.mark.parametrize("page", ["python", "results"])
+def test_a_guides_python_prints_what_it_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```pycon\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(encoding="utf-8"), re.DOTALL)
+    examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page, None, None)
+    report = []
+    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
+    outcome = runner.run(examples, out=report.append)
+    assert outcome.attempted and not outcome.failed, "".join(report)
 
 
 def test_the_manuals_links_hold():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/README.md")]:
-        links = re.findall(r"]\(([^)#:]+)[)#]", page.read_text())
-        assert [link for link in links if not (page.parent / link).exists()] == []
+    """`make docs` checks their anchors too."""
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/**/README.md")]:
+        links = re.findall(r"]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+        assert [link for link in links if not (page.parent / link).exists()] == [], page
