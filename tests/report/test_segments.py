@@ -153,16 +153,16 @@ def test_sector_goes_with_other_segments_where_it_is_one_and_the_rise_follows_th
 def test_only_what_shows_segments_reads_them(tmp_path, cli, monkeypatch):
     store = tmp_path / "results.zarr"
     sg.run(exercise(grid={"lgd_scale": [1.0, 2.0]}), store)
-    read, get = [], CheckedFiles.get
+    read, get = [], CheckedFiles.read
 
-    async def recording(files, key, *arguments, **options):
+    def recording(files, key):
         read.append(key)
-        return await get(files, key, *arguments, **options)
+        return get(files, key)
 
     def segments_were_read():
         return any(key.startswith(("segment_exposure/c", "segment_expected_loss/c")) for key in read)
 
-    monkeypatch.setattr(CheckedFiles, "get", recording)
+    monkeypatch.setattr(CheckedFiles, "read", recording)
     for command in (["table", store], ["table", store, "--by", "sector"], ["compare", store, store]):
         assert cli(*command)[0] == 0
     sg.charts.heat_map(store)

@@ -42,7 +42,7 @@ class CheckedFiles(zarr.abc.store.Store):
         self.store.confirm()
         return self.store.need(MANIFEST).header["files"]
 
-    def _read(self, key: str) -> bytes | None:
+    def read(self, key: str) -> bytes | None:
         for _ in range(3):  # A run that replaces another moves, and may do so between the two steps here.
             self.store.confirm()
             if key not in self.sums():
@@ -54,7 +54,7 @@ class CheckedFiles(zarr.abc.store.Store):
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         assert byte_range is None, "only shards are read in part, and a store has none"
-        data = await asyncio.to_thread(self._read, key)
+        data = await asyncio.to_thread(self.read, key)
         return None if data is None else prototype.buffer.from_bytes(data)
 
     async def get_partial_values(

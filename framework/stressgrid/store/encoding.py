@@ -188,11 +188,12 @@ def read_dataset(blobs: Blobs, prefix: str = "") -> "xr.Dataset":
     import xarray as xr
     import zarr
 
+    from stressgrid.store.direct_reads import read_directly
+
+    own = {key.removeprefix(prefix): data for key, data in blobs.items() if key.startswith(prefix)}
     buffer = zarr.core.buffer.default_buffer_prototype().buffer
-    memory = {
-        key.removeprefix(prefix): buffer.from_bytes(data) for key, data in blobs.items() if key.startswith(prefix)
-    }
-    return xr.open_zarr(zarr.storage.MemoryStore(memory), chunks=None, consolidated=False, zarr_format=3).load()
+    store = zarr.storage.MemoryStore({key: buffer.from_bytes(data) for key, data in own.items()})
+    return read_directly(xr.open_zarr(store, chunks=None, consolidated=False, zarr_format=3), own, own.get).load()
 
 
 def group_metadata(attrs: dict[str, Any], members: Blobs | None = None) -> bytes:

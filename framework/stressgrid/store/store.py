@@ -311,11 +311,12 @@ def _opened(store: Store, thorough: bool) -> "xr.Dataset":
     import xarray as xr
 
     from stressgrid.store.checked import CheckedFiles
+    from stressgrid.store.direct_reads import read_directly
     from stressgrid.store.selections import marked_whole
 
     store.check(thorough)
     files = CheckedFiles(store.url, store.run)
-    results = xr.open_zarr(files, chunks=None, zarr_format=3)
+    results = read_directly(xr.open_zarr(files, chunks=None, zarr_format=3), files.sums(), files.read)
     labels = {}
     for name, coordinate in results.coords.items():  # As Python strings, which every library takes.
         values = coordinate.values.astype(object) if coordinate.dtype.kind == "T" else coordinate.values
