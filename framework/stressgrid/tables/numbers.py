@@ -14,6 +14,11 @@ def _matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return np.asarray(pc.match_substring_regex(cells, pattern, ignore_case=True))
 
 
+def all_plain(cells: pa.Array) -> bool:
+    """Whether each is like 12 or -0.5. Compiling the patterns below takes longer than reading a small table."""
+    return bool(_matches(cells, r"^-?\d+(\.\d+)?$").all())
+
+
 def bare(cells: pa.Array) -> pa.Array:
     """Without currency, percent sign or padding, and with a plain minus in front."""
     for pattern, replacement in (

@@ -54,6 +54,7 @@ def setting(name: str, value: str) -> str:
     return f'Set {name} = "{value}" under [data], or pass --{name.replace("_", "-")} "{value}"'
 
 
+@lru_cache(maxsize=4096)
 def plain_name(header: str) -> str:
     """'Total Assets ' and 'total-assets' are both total_assets."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", header).casefold()).strip("_")

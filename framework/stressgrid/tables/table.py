@@ -268,8 +268,11 @@ class Table:
         column = self.columns[self.index(name)][:2000]
         if not is_text(column):
             return not pa.types.is_temporal(column.type)
-        cells = numbers.bare(column.filter(~numbers.missing(column)))
-        return not len(cells) or bool((numbers.fits(cells, ".") | numbers.fits(cells, ",")).mean() > 0.5)
+        given = column.filter(~numbers.missing(column))
+        if numbers.all_plain(given):
+            return True
+        cells = numbers.bare(given)
+        return bool((numbers.fits(cells, ".") | numbers.fits(cells, ",")).mean() > 0.5)
 
     def dates(self, name: str | int) -> pd.DatetimeIndex:
         labels = self.labels(name)
