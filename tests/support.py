@@ -6,6 +6,7 @@ import resource
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +74,12 @@ def mixed_exercise(book=None, paths=6_000, **changes):
 def measured(plan, bundle=0):
     """A bundle's first block of measures, through the graph in memory."""
     return unstored.compute(Workspace(plan), Measure(bundle, 0))
+
+
+def with_seed(plan, seed):
+    """Planning does not depend on the seed, and takes longer than a small simulation."""
+    design = plan.design.model_copy(update={"simulation": plan.design.simulation.model_copy(update={"seed": seed})})
+    return replace(plan, inputs=replace(plan.inputs, design=design))
 
 
 def benchmark_book(pools=False):

@@ -15,12 +15,12 @@ def test_mpirun_gives_the_same_bits(exercise, expected, out):
     }
     settings |= {"OMPI_MCA_btl": "self,vader", "OMPI_MCA_pml": "ob1", "OMPI_MCA_oob_tcp_if_include": "lo"}
 
-    def mpirun(file):
-        line = ["mpirun", "-n", "4", *COMMAND, "run", file, "--out", out, "--mpi", "--dashboard"]
+    def mpirun(file, ranks):
+        line = ["mpirun", "-n", str(ranks), *COMMAND, "run", file, "--out", out, "--mpi", "--dashboard"]
         return subprocess.run(line, env=os.environ | settings, capture_output=True, text=True, timeout=250)
 
-    assert mpirun(exercise.with_name("absent.toml")).returncode == 2
-    done = mpirun(exercise)
+    assert mpirun(exercise.with_name("absent.toml"), 3).returncode == 2
+    done = mpirun(exercise, 4)
     assert (done.returncode, done.stdout.count("All banks together"), "Traceback" in done.stderr) == (0, 1, False), (
         done.stderr
     )

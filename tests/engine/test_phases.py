@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stressgrid as sg
+from stressgrid.engine import plan as plan_module
 from stressgrid.engine.phases import PHASES, Phases
 from support import assert_same_bits, mixed_exercise
 
 SHAPES = {
     "plain": ({}, 1000),
-    "a tree of merges": ({"model": {"confidence": [0.999]}, "paths": 10_000}, 100),
+    "a tree of merges": ({"model": {"confidence": [0.999]}, "paths": 2000}, 100),
     "whole bundles": ({"grid": {"pd_scale": [0.5, 1, 1.5, 2, 3, 4, 5]}, "paths": 2000}, 1000),
     "a precision": ({"simulation": {"precision": 0.012, "max_paths": 400_000}, "paths": 2000}, 5000),
 }
@@ -24,7 +25,9 @@ def in_phases(store, parts, rounds=1):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_phases_do_each_task_once_and_leave_none_to_the_closing_job(tmp_path, performed, shape):
+def test_the_phases_do_each_task_once_and_leave_none_to_the_closing_job(tmp_path, performed, shape, monkeypatch):
+    if shape == "a tree of merges":
+        monkeypatch.setattr(plan_module, "FAN_IN", range(4, 5))
     changes, chunk = SHAPES[shape]
     exercise = mixed_exercise(**changes)
     expected = sg.run(exercise, tmp_path / "whole", chunk=chunk, workers=1)

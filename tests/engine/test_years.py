@@ -1,7 +1,5 @@
 """The simulation over several years."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +19,7 @@ from support import (
     mixed_exercise,
     results,
     warned,
+    with_seed,
 )
 from twin import naive_factors, naive_losses_by_year
 
@@ -158,11 +157,6 @@ def test_standard_errors_cover_the_truth(sampling):
         banks = measured(with_seed(plan, seed)).banks
         covered.append(abs(banks.value_at_risk.item() - 104.34) <= 1.96 * banks.value_at_risk_se.item())
     assert 0.90 <= np.mean(covered) <= 0.99
-
-
-def with_seed(plan, seed):
-    design = plan.design.model_copy(update={"simulation": plan.design.simulation.model_copy(update={"seed": seed})})
-    return replace(plan, inputs=replace(plan.inputs, design=design))
 
 
 def test_a_store_has_the_same_bits_for_any_chunks_whatever_it_keeps(tmp_path):

@@ -9,7 +9,7 @@ import stressgrid as sg
 from stressgrid.exercise.correlation import read_correlation
 from stressgrid.exercise.sources import Sources
 from stressgrid.models import factors, tilting
-from support import assert_close, assert_same_mean, exercise, loans, reference, results
+from support import assert_close, assert_same_mean, exercise, loans, measured, reference, results, with_seed
 
 ICB18 = read_correlation("icb18_2007_2010", Sources())
 
@@ -157,6 +157,7 @@ def test_gibbs_errors_match_the_spread_over_seeds():
         "model": {"confidence": [0.9]},
     }
     book, simulation = loans(2, sector=["a", "b"], loans=np.inf), {"cutoff_sampler": "gibbs", "contributions": False}
-    runs = [results(book, 6_400, seed=seed, simulation=simulation, **sections) for seed in range(40)]
+    plan = sg.check(exercise(book, 6_400, simulation=simulation, **sections))
+    runs = [measured(with_seed(plan, seed)).banks for seed in range(40)]
     spread = np.std([run.expected_shortfall.item() for run in runs], ddof=1)
     assert_close(spread / np.mean([run.expected_shortfall_se.item() for run in runs]), 1, 1 / np.sqrt(2 * 39), errors=3)

@@ -9,7 +9,7 @@ from stressgrid.models import tails
 from stressgrid.models.book import conditional_pd
 from stressgrid.models.streams import path_keys
 from stressgrid.models.sums import sum_in_order
-from support import assert_close, exercise, loans, measured
+from support import assert_close, exercise, loans, measured, with_seed
 
 
 @given(
@@ -84,8 +84,10 @@ def test_over_200_seeds_the_measures_are_unbiased_and_their_intervals_cover(samp
     cut = stats.norm.ppf(0.001)
     shortfall = integrate.quad(lambda x: conditional_pd(0.01, 0.4, x) * stats.norm.pdf(x), -12, cut)[0] / 0.001
     truth = np.array([conditional_pd(0.01, 0.4, cut), shortfall])
-    book = loans(loans=np.inf, loading=0.4)
-    found = np.array([measures(sg.check(exercise(book, paths, seed, {"sampling": sampling}))) for seed in range(200)])
+    book, simulation = loans(loans=np.inf, loading=0.4), {"sampling": sampling}
+    plan = sg.check(exercise(book, paths, 0, simulation))
+    found = np.array([measures(with_seed(plan, seed)) for seed in range(200)])
+    assert (found[7] == measures(sg.check(exercise(book, paths, 7, simulation)))).all()
     estimates, errors = found[:, ::2], found[:, 1::2]
     covered = (np.abs(estimates - truth) <= 1.96 * errors).mean(axis=0)
     print(sampling, "coverage", covered)
