@@ -11,7 +11,7 @@ import stressgrid as sg
 from .markdown import code, described, paragraphs, table
 
 INTRODUCTION = """
-Every public function and class, as `help()` shows it. [Python](docs/python.md) shows how to use them together.
+Every public function and class, as `help()` shows it. [The guide](docs/python.md) shows how to use them together.
 
 The examples assume `import stressgrid as sg`, with NumPy as `np` and pandas as `pd`. They use the synthetic exercise
 that `sg.init("spring")` writes, and the store that `sg.run("spring", "results.zarr")` makes of it.

@@ -17,7 +17,7 @@ from .fields import docstring
 from .markdown import code, either, paragraphs, sentence, table
 
 INTRODUCTION = """
-Every column that stressgrid reads, by table. [Input tables](docs/tables.md) shows how to get your own files read.
+Every column that stressgrid reads, by table. [The guide](docs/tables.md) shows how to get your own files read.
 
 Headers may have any case and spacing, and other columns do not enter the model. Rates are fractions, unless the header
 or the cell says percent. Amounts are in the exercise's unit, unless the header [states another](docs/tables.md#units).

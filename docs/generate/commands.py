@@ -14,7 +14,7 @@ from stressgrid.cli.main import app
 from .markdown import code, described, either, paragraphs, sentence, table
 
 INTRODUCTION = """
-Every command and option, as `stressgrid COMMAND --help` shows them. [Commands](docs/commands.md) shows how to use them
+Every command and option, as `stressgrid COMMAND --help` shows them. [The guide](docs/commands.md) shows how to use them
 together, and what their exit statuses mean.
 """
 KINDS = {bool: "", int: "a whole number", float: "a number", str: "text", Path: "a path"}

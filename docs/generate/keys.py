@@ -70,7 +70,8 @@ def _rows(section: type[BaseModel], prefix: str = "") -> Iterator[list[str]]:
 
 def _row(section: type[BaseModel], name: str, prefix: str = "") -> list[str]:
     field = section.model_fields[name]
-    default = "Required" if field.is_required() else _default(field.default)
+    required = "Required in that table" if prefix else "Required"
+    default = required if field.is_required() else _default(field.default)
     return [code(prefix + name), sentence(takes(field.annotation, field.metadata)), default, _meaning(section, name)]
 
 

@@ -10,11 +10,12 @@ from .markdown import code, described, paragraphs, table
 
 INTRODUCTION = """
 Every variable that results can hold, grouped by what the exercise must have for it.
-[Results and the store](docs/results.md) shows how to read them, and [the models](docs/models.md) has the formulas.
+[The guide to results](docs/results.md) shows how to read them, and [the models](docs/models.md) has the formulas.
 
 An amount is in the exercise's unit. A number has no unit, and a ratio, share or probability is a fraction. A variable
-marked ± has a standard error from the simulation, under its own name with `_se` added. Every probability holds given
-its scenario. Without capital and RWA in the banks table, capital figures are NaN or absent.
+marked ± has a standard error from the simulation, under its own name with `_se` added. Every probability but
+`scenario_probability` holds given its scenario.
+Without capital and RWA in the banks table, capital figures are NaN or absent.
 """
 COORDINATES = """
 The dimension `scenario` runs over cells, and a cell is one scenario at one point of the grid. Beside the coordinates

@@ -9,6 +9,7 @@ project = html_title = "stressgrid"
 extensions = ["myst_parser"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/**.md", "examples/README.md", "examples/*/README.md"]
+exclude_patterns = [".*", "build"]
 myst_heading_anchors = 4  # As GitHub makes them, so that a link works in both places.
 highlight_language = "none"
 smartquotes = False  # It would turn the dashes of an option into one, and curl the quotes of a key's value.
@@ -16,6 +17,7 @@ smartquotes = False  # It would turn the dashes of an option into one, and curl 
 html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
+html_show_search_summary = False  # Summaries are fetched, which a browser refuses for a local file.
 html_copy_source = html_show_copyright = html_use_index = False
 
 NAVIGATION = tomllib.loads((Path(__file__).parent / "navigation.toml").read_text())

@@ -30,7 +30,11 @@ def check(
     chunk: Chunk = None,
     study: Studies = None,
     exposures: Annotated[
-        Path | None, typer.Option(help="Write the exposures as read and prepared to this CSV, Excel or Parquet file.")
+        Path | None,
+        typer.Option(
+            help="Write the exposures as read and prepared to this file. The ending .xlsx, .parquet or .gz gives a "
+            "workbook, Parquet or gzipped CSV, and any other gives CSV."
+        ),
     ] = None,
     no_trial: Annotated[
         bool, typer.Option("--no-trial", help="Skip the timed trial, and give only a rough time and disk.")

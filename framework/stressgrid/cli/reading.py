@@ -232,8 +232,13 @@ def table(
 @app.command()
 def report(
     store: Store,
-    out: Annotated[Path | None, typer.Option("--out", help="A .html or .xlsx file.")] = None,
-    bank: Annotated[str | None, typer.Option(help="One bank's report, with nothing of any other.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", help="The file to write: a page if it ends in .html, or a workbook if it ends in .xlsx."),
+    ] = None,
+    bank: Annotated[
+        str | None, typer.Option(help="Write this bank's own report, with nothing of any other bank.")
+    ] = None,
     anonymize: Annotated[bool, typer.Option("--anonymize", help="Leave out every name of a bank or borrower.")] = False,
     figures: Annotated[
         Path | None,
