@@ -41,6 +41,8 @@ KEPT_IN_A_SHARE = 4  # Over the share of `condense`, this bounds the rows that a
 KEEPING_BYTES, MERGING_BYTES, MEASURING_BYTES, RANK_BYTES, CONTRIBUTING_BYTES = 44, 36, 60, 30, 120
 READING_TAIL_BYTES = 50
 HISTOGRAM_BYTES = 8 * 8 * tails.LEVELS  # For each series, with its copies.
+FAN_BINS, SYSTEM_FAN_BINS = 400, 4000  # That a year's ratios reach. A bank's cover 20 points either way.
+FAN_BYTES, COUNTING_FAN_BYTES = 8, 32  # For each bin: in a chunk's record, and as it is counted or merged.
 SAMPLED_ROWS = 2000
 SHIFTED, MARGIN = 1 - importance.DEFENSIVE, 1.3  # The share of paths that tail sampling shifts; that over a trial's.
 
@@ -246,6 +248,11 @@ class OnPaths:
     def _series(self, banks: int) -> int:
         return self.cells * (banks + costs.SERIES_OF_SYSTEM)
 
+    def _fan_bins(self, banks: int) -> int:
+        """Of one cell."""
+        has_fan = self.design.projected and self.plan.inputs.has_capital
+        return has_fan * len(self.design.years) * (banks * FAN_BINS + SYSTEM_FAN_BINS)
+
     @cached_property
     def _buffers(self) -> float:
         """The kernel's."""
@@ -268,6 +275,7 @@ class OnPaths:
         splitting = 8 * 8 * VALUES_AT_ONCE * years * (cube and design.condensed)
         # One cell's capital, and all cells' flags.
         clearing = paths * banks * (10 + 2 * self.cells) if design.contagion else 0
+        kept += FAN_BYTES * self.cells * self._fan_bins(banks) + COUNTING_FAN_BYTES * self._fan_bins(plan.block)
         return self.cells * paths * losses + packed + kept + splitting + clearing + self._simulating(paths)
 
     @property
@@ -279,7 +287,8 @@ class OnPaths:
         needed = min(sampling.needed + self.shifted.kept * plan.paths, plan.paths)
         measured = needed * (MEASURING_BYTES + RANK_BYTES * len(sampling.confidences))
         weights = 8 * 6 * plan.paths * plan.weighted
-        return weights + self._series(plan.block) * (HISTOGRAM_BYTES + given + measured) + self._buffers
+        fans = COUNTING_FAN_BYTES * self.cells * self._fan_bins(plan.block)
+        return weights + fans + self._series(plan.block) * (HISTOGRAM_BYTES + given + measured) + self._buffers
 
     @property
     def measured(self) -> float:
@@ -312,4 +321,5 @@ class OnPaths:
             return results
         paths = (cells + 2 * plan.shard) * plan.chunks * plan.chunk * inventory.raw_path_bytes(plan)
         losses = plan.chunks * self._kept(plan.chunk) + self._in_tails
+        results += FAN_BYTES * plan.chunks * self.cells * self._fan_bins(len(design.banks))
         return results + paths + self._series(len(design.banks)) * (HISTOGRAM_BYTES + costs.KEPT_LOSS_BYTES * losses)

@@ -14,6 +14,7 @@ from stressgrid.engine.formats import format_of
 from stressgrid.engine.formats.keys import written
 from stressgrid.engine.groups import QUARTILES, bank_groups
 from stressgrid.engine.plan import Plan
+from stressgrid.engine.reducers.fan import PERCENTILES
 from stressgrid.errors import count
 from stressgrid.exercise.inputs import Design
 from stressgrid.findings import Finding
@@ -44,6 +45,7 @@ BY_YEAR = {
     "stage": "Stage under IFRS 9",
     "to_rating": "Rating at the year's end",
     "source": "Source of the depletion",
+    "percentile": "Percent of the paths on which the ratio is lower",
 }
 AXIS_COORDINATES = {"hurdle": "grid_hurdle"}  # For axes whose own names are variables.
 IN_STORE = {"path", "inputs", "work", "zarr.json"}  # Other names that results or their store may use.
@@ -78,6 +80,7 @@ def coordinates(plan: Plan) -> dict[str, xr.Variable]:
     }
     if design.projected:
         labels |= {"year": ("year", design.years), "source": ("source", _text(depletion.SOURCES))}
+        labels["percentile"] = ("percentile", np.array(PERCENTILES))
     if design.provisions:
         labels["stage"] = ("stage", [1, 2, 3])
     if design.ratings:
@@ -130,6 +133,7 @@ def segment_coordinates(design: Design) -> dict[str, str]:
     in_use = {
         "year": design.projected,
         "source": design.projected,
+        "percentile": design.projected,
         "stage": design.provisions,
         "to_rating": design.ratings,
     }

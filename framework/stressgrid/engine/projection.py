@@ -15,9 +15,9 @@ from stressgrid.engine.provisions import Outlook, Provided
 from stressgrid.exercise.cell import Cell, Structure
 from stressgrid.exercise.inputs import Design, Inputs
 from stressgrid.models.arrays import Floats, ratio
-from stressgrid.models.book import Book
+from stressgrid.models.book import DEFAULTED, Book
 from stressgrid.models.expectation import Rates
-from stressgrid.quantities import AMOUNT, Needs, Variable, declare
+from stressgrid.quantities import AMOUNT, FRACTION, Needs, Variable, declare
 
 VARIABLES = declare(
     "bank scenario year",
@@ -35,6 +35,18 @@ VARIABLES = declare(
     provision_by_year=(
         "Provision on performing loans at the year's end",
         "The stock of provisions on performing loans at the year's end. It is 0 without `[provisions]`.",
+    ),
+    performing_exposure_by_year=(
+        "Expected exposure that is not in default at the year's start",
+        "The exposure that is expected to perform at the year's start. It leaves out stage 3 and earlier defaults.",
+    ),
+) | declare(
+    "bank scenario year",
+    FRACTION,
+    needs=Needs.PROJECTED,
+    stressed_pd_by_year=(
+        "PD in the year, weighted by performing exposure",
+        "The bank's mean PD in the year: the share of `performing_exposure_by_year` that is expected to default.",
     ),
 )
 
@@ -62,6 +74,9 @@ class Projection:
     provision: Floats  # On performing loans, at the year's end.
     rwa_change: Floats  # From the reported RWA, by the year's end.
     by_stage: dict[str, Floats] = field(default_factory=dict)  # The variables of `provisions`, as they are declared.
+    # Exposures. They are None unless results are by year, and in the records of a store from before them.
+    performing: Floats | None = None  # At the year's start.
+    defaulting: Floats | None = None
 
     @property
     def impairment(self) -> Floats:
@@ -75,6 +90,8 @@ class Projection:
             provision=self.provision + other.provision,
             rwa_change=self.rwa_change + other.rwa_change,
             by_stage={name: values + other.by_stage[name] for name, values in self.by_stage.items()},
+            performing=_sum(self.performing, other.performing),
+            defaulting=_sum(self.defaulting, other.defaulting),
         )
 
     def values(self) -> dict[str, Floats]:
@@ -83,7 +100,14 @@ class Projection:
             "impairment_by_year": self.impairment,
             "provision_by_year": self.provision,
         }
+        if self.performing is not None and self.defaulting is not None:
+            by_year["performing_exposure_by_year"] = self.performing
+            by_year["stressed_pd_by_year"] = ratio(self.defaulting, self.performing)
         return {name: array.T for name, array in by_year.items()} | self.by_stage
+
+
+def _sum(one: Floats | None, other: Floats | None) -> Floats | None:
+    return None if one is None or other is None else one + other
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,4 +192,12 @@ def project(integrals: Integrals, design: Design, cell: Cell, stressed: list[Boo
         rwa_change=risk_weights.change(outlook, cell, survival) if outlook and design.rwa_move else nothing,
         by_stage=provided.values if provided else {},
     )
+    if design.projected:
+        performs = books[0].stage != DEFAULTED  # The others have no PD, and so count as alive above.
+        at_start = [performs, *(performs * share for share in survival[:-1])]
+        projection = replace(
+            projection,
+            performing=by_bank([book.ead * share for book, share in zip(books, at_start)]),
+            defaulting=by_bank([book.ead * share for book, share in zip(books, defaulting)]),
+        )
     return ProjectedRows(stressed, defaulting, default_loss, provided, projection)

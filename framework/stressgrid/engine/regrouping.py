@@ -15,6 +15,7 @@ from stressgrid.engine.probe import Probe
 from stressgrid.engine.reducers.largest import Kept, TailPaths
 from stressgrid.engine.reducers.reduction import Measured
 from stressgrid.models.arrays import Ints
+from stressgrid.models.fan import Histograms
 from stressgrid.models.tails import Largest
 
 Record = TypeVar("Record")
@@ -22,7 +23,7 @@ Shape = tuple[int, ...]
 # These are the same for all cells that share a simulation. A condensed simulation has one cell.
 OF_THE_SIMULATION = {Kept: {"first_path", "weight"}, Probe: {"factor_value", "weight"}, Measured: {"condensed"}}
 # These hold runs of entries end to end, and `start` says where each begins.
-END_TO_END = {Largest: {"loss", "path"}, TailPaths: {"path", "share"}}
+END_TO_END = {Largest: {"loss", "path"}, TailPaths: {"path", "share"}, Histograms: {"weight"}}
 
 
 def regrouped(parts: Sequence[Record], shapes: Sequence[Shape], rows: Ints) -> Record:

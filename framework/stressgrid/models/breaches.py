@@ -88,7 +88,7 @@ def _breaches(
     return sums, squares
 
 
-_roll_year = inlined(roll_year)
+roll_one_year = inlined(roll_year)
 
 
 @compiled
@@ -102,9 +102,9 @@ def _breaches_by_year(
     for bank in range(banks):
         retained[:], carried[:], worst[:] = 0.0, 0.0, 0.0
         for year in range(years):
-            loss, own = losses[year, bank], _entry(ledger, year, bank)
+            loss, own = losses[year, bank], entry_of(ledger, year, bank)
             for path in range(paths):
-                position = _roll_year(own, loss[path], retained[path], carried[path])
+                position = roll_one_year(own, loss[path], retained[path], carried[path])
                 retained[path], carried[path] = position.retained, position.carried
                 worst[path] = max(worst[path], position.shortfall)
             total, square = 0, 0
@@ -119,7 +119,7 @@ def _breaches_by_year(
 
 
 @inlined
-def _entry(ledger: Ledger, year: int, bank: int) -> Ledger:
+def entry_of(ledger: Ledger, year: int, bank: int) -> Ledger:
     """One bank's year."""
     return Ledger(
         ledger.opening_capital[year, bank],
@@ -161,9 +161,9 @@ def _stand(losses: Floats, ledger: Ledger, capital: Floats, breached: Mask) -> N
         retained[:], carried[:] = 0.0, 0.0
         left, below = capital[bank], breached[bank]
         for year in range(years):
-            loss, own = losses[year, bank], _entry(ledger, year, bank)
+            loss, own = losses[year, bank], entry_of(ledger, year, bank)
             for path in range(paths):
-                position = _roll_year(own, loss[path], retained[path], carried[path])
+                position = roll_one_year(own, loss[path], retained[path], carried[path])
                 retained[path], carried[path], left[path] = position.retained, position.carried, position.capital
                 below[path] |= position.shortfall > 0
 

@@ -25,6 +25,7 @@ class Yardsticks:
     shortfall_bound: Floats  # By cell: the most that the system could lack.
     shortfall_digits: int
     networks: list[Network]  # By cell; empty without [contagion].
+    expected_capital: list[Floats]  # By cell, as (year, bank), after expected losses. Empty unless projected.
 
 
 @dataclass(frozen=True, eq=False)

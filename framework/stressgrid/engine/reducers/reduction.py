@@ -11,6 +11,7 @@ from stressgrid.engine.contagion import network_of
 from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.probe import Probe
+from stressgrid.engine.reducers.fan import BankFans, SystemFan
 from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
 from stressgrid.engine.reducers.losses import BankLosses, SystemLoss
 from stressgrid.engine.reducers.reducer import Reducer, Yardsticks
@@ -21,12 +22,13 @@ from stressgrid.engine.workspace import Workspace
 from stressgrid.exercise.cell import Cell
 from stressgrid.exercise.inputs import Inputs
 from stressgrid.models.arrays import Floats
-from stressgrid.models.capital import shortfall_bound, side_by_side
+from stressgrid.models.capital import roll_forward, shortfall_bound, side_by_side
 from stressgrid.models.condensed.losses import Extent
 from stressgrid.models.contagion import ContagionSums
+from stressgrid.models.fan import Histograms
 
 SYSTEM_BLOCK = 0  # What concerns all banks together rides with this block.
-REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency, SecondRound)
+REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency, SecondRound, BankFans, SystemFan)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +39,8 @@ class Summary:
     system: TailSummary | None = None
     solvency: SolvencySummary | None = None
     second_round: ContagionSums | None = None
+    bank_fans: Histograms | None = None
+    system_fan: Histograms | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,6 +51,8 @@ class Measured:
     system: TailMeasures | None = None
     solvency: SolvencyMeasures | None = None
     second_round: dict[str, Floats] | None = None
+    bank_fans: Floats | None = None
+    system_fan: Floats | None = None
     probe: Probe | None = None
     condensed: Extent | None = None
 
@@ -112,7 +118,11 @@ def _yardsticks(workspace: Workspace, bundle: int) -> Yardsticks:
         ledgers = [ledger_of(workspace, cell) for cell in cells]
         bounds = [_most_lost(workspace, cell) for cell in cells] + shortfall_bound(side_by_side(ledgers)).sum(axis=1)
     networks = [network_of(plan.inputs, ledger) for ledger in ledgers] if plan.design.contagion else []
-    return Yardsticks(np.array(expected), ledgers, bounds, plan.rules.shortfall_digits, networks)
+    capital = []
+    if plan.design.projected:
+        losses = [workspace.projection(cell).default_loss for cell in cells]
+        capital = [roll_forward(ledger, loss).capital for ledger, loss in zip(ledgers, losses)]
+    return Yardsticks(np.array(expected), ledgers, bounds, plan.rules.shortfall_digits, networks, capital)
 
 
 def _most_lost(workspace: Workspace, cell: Cell) -> float:
