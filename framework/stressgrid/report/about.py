@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import contagion, formats, horizon, income, ratios
+from stressgrid.quantities import POINT
+from stressgrid.report import contagion, formats, horizon, income, phrases, ratios
 from stressgrid.report.grid import axes, capital_kind, mixes_factors
 from stressgrid.report.views import has_capital
 
@@ -36,6 +37,14 @@ def scenarios(results: xr.Dataset) -> dict[str, str]:
     else:
         words = {name: _keys(keys) for name, keys in json.loads(results.attrs["exercise"]).get("scenarios", {}).items()}
     return {name: words.get(name, "") for name in results["stress"].values}
+
+
+def axis_titles(results: xr.Dataset) -> dict[str, str]:
+    """In plain words, by the name of each axis's coordinate."""
+    return {
+        axis: "Point of the sweep" if axis == POINT else phrases.title(axis.removeprefix("grid_"))
+        for axis in axes(results)
+    }
 
 
 def _horizon(results: xr.Dataset) -> str:
