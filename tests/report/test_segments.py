@@ -219,7 +219,7 @@ def test_a_banks_own_report_names_no_factor_that_only_other_banks_hold():
     model = {"loading": 0.4, "methods": ["irb"], "factor_mix": {"sector": 0.5, "country": 0.5}}
     lazy = sg.simulate(exercise(model=model, scenarios={name: {"cutoffs": {name: -2}} for name in ("MT", "DE")}))
     words = json.loads(privacy.one_bank(lazy, "North").attrs["scenarios"])
-    assert (words["Scenario 1"], words["Scenario 2"]) == ("cutoffs = (withheld).", "cutoffs = -2 in DE.")
+    assert words["Scenario 1"].endswith("is withheld.") and words["Scenario 2"].endswith("worst 2.3% for DE.")
 
 
 def test_an_anonymous_report_keeps_known_labels_and_splits_no_bank(book, sheets):

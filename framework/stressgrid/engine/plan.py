@@ -54,6 +54,7 @@ class About:
     subsidiaries: dict[str, str] = field(default_factory=dict)  # The bank that each was consolidated into.
     # As (forecast, sector), the satellite's part of the cells' pd_scale. None without one, and in stores of format 1.
     macro_multiples: Floats | None = None
+    outline: str = ""  # In JSON, from `exercise/outline.py`.
 
     @property
     def notes(self) -> list[str]:

@@ -19,6 +19,7 @@ from stressgrid.errors import InputError, count
 from stressgrid.exercise.cell import Factors, Structure
 from stressgrid.exercise.exercise import Exercise
 from stressgrid.exercise.inputs import Design, Inputs, Names
+from stressgrid.exercise.outline import outline_of
 from stressgrid.exercise.rules import Rules
 from stressgrid.exercise.wording import scenarios_in_words
 from stressgrid.findings import collecting
@@ -51,6 +52,7 @@ def make_plan(exercise: Exercise, chunk: int | None, rules: Rules) -> Plan:
         files=files_of_exercise(exercise.sections, exercise.file),
         subsidiaries=built.expander.labels.subsidiaries,
         macro_multiples=built.expander.macro_multiples(design.cells),
+        outline=json.dumps(outline_of(built.expander)),
     )
     plan = Plan(
         inputs=inputs,

@@ -46,7 +46,7 @@ class Stress(NamedTuple):
 
     keys: Keys
     used: frozenset[str] = frozenset()  # The keys that only `use` set.
-    shipped: bool = False  # Whether `use` names a shipped scenario.
+    shipped: str = ""  # The shipped scenario that `use` names, if it names one.
 
 
 class _Place(NamedTuple):
@@ -226,7 +226,9 @@ class Expander:
                 "To keep them, set on_top = true beside use.",
             )
         own |= own_years
-        return Stress(self._over(used, own, on_top), frozenset(used.keys() - own.keys()), is_shipped)
+        return Stress(
+            self._over(used, own, on_top), frozenset(used.keys() - own.keys()), path.stem if is_shipped else ""
+        )
 
     def _left_out(self, below: Keys, above: Keys) -> list[str]:
         """In words, what the keys above drop of those below in some year."""

@@ -7,8 +7,9 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.quantities import POINT
-from stressgrid.report import contagion, formats, horizon, income, phrases, ratios
+from stressgrid.report import contagion, formats, horizon, income, phrases, ratios, terms
 from stressgrid.report.grid import axes, capital_kind, mixes_factors
+from stressgrid.report.outline import outline_of
 from stressgrid.report.views import has_capital
 
 # A store of format 1 does not hold its methods' titles.
@@ -21,22 +22,14 @@ METHODS = {
 MOST_POINTS = 60  # Of one axis, that are all listed.
 
 
-def _keys(keys: object) -> str:
-    if isinstance(keys, dict):
-        return ", ".join(
-            f"{key} = {'{' + _keys(value) + '}' if isinstance(value, dict) else _keys(value)}"
-            for key, value in keys.items()
-        )
-    return str(keys).lower() if isinstance(keys, bool) else str(keys)
+def phrases_for(results: xr.Dataset) -> phrases.Phrases:
+    return phrases.Phrases(horizon.over_years(results), mixes_factors(results))
 
 
 def scenarios(results: xr.Dataset) -> dict[str, str]:
-    """Each scenario of these results in plain words, or by its keys in a store of format 1."""
-    if "scenarios" in results.attrs:
-        words = json.loads(results.attrs["scenarios"])
-    else:
-        words = {name: _keys(keys) for name, keys in json.loads(results.attrs["exercise"]).get("scenarios", {}).items()}
-    return {name: words.get(name, "") for name in results["stress"].values}
+    """Each scenario of these results in plain words."""
+    keys, words = outline_of(results)["scenarios"], phrases_for(results)
+    return {name: words.scenario(keys.get(name, {})) for name in dict.fromkeys(results["stress"].values)}
 
 
 def axis_titles(results: xr.Dataset) -> dict[str, str]:
@@ -85,7 +78,7 @@ def _projected_capital(results: xr.Dataset) -> str:
         f"Each year, income less impairments and other losses is taxed at {tax}, and {payout} of what is left is paid "
         "out, unless a bank, a scenario or the grid has its own rate. A loss earns no tax credit, and is carried "
         "forward. Payouts are limited within the buffer, and stop below the hurdle. Risk-weighted assets "
-        f"{rwa}, except where a scenario's bank_paths give them."
+        f"{rwa}, except where a scenario has the banks' own projections."
     )
 
 
@@ -115,21 +108,21 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
             "Each probability and tail figure holds given its scenario. Only a scenario with cutoffs has a probability "
             "of its own."
         )
-    if isinstance(correlation := written.get("data", {}).get("correlation"), str | int | float):
-        found["Factor correlation" if mixes_factors(results) else "Sector correlation"] = str(correlation)
-    found["Factor mix"] = _keys(model.get("factor_mix") or {})
-    found["Collateral"] = _keys(written.get("collateral") or {})
+    correlation = written.get("data", {}).get("correlation")
+    found["Factor correlation" if mixes_factors(results) else "Sector correlation"] = terms.correlation(correlation)
+    found["Factor mix"] = terms.factor_mix(model.get("factor_mix") or {})
+    found["Collateral"] = terms.collateral(written.get("collateral"))
     found["Provisions"] = _provisions(results)
     if model.get("stages") and not found["Provisions"]:
         found["Stage 3"] = "Loans in stage 3 count as exposure, and bring no new loss."
     found["Contagion"] = contagion.assumption(results)
-    found["Taken by default"] = "; ".join(results.attrs["defaults_taken"])
-    found["Beyond the normal model"] = _keys(
-        {key: model[key] for key in ("copula_df", "lgd_loading", "lgd_sd") if 0 < model[key] < np.inf}
-    )
-    found["Macro"] = _keys(written.get("macro", {}))
+    found["Taken by default"] = terms.defaults_taken(results.attrs["defaults_taken"])
+    found["Beyond the normal model"] = terms.beyond_normal(model)
+    found["Macro"] = terms.macro(written.get("macro") or {})
     found |= {formats.scenario_title(name): words for name, words in scenarios(results).items()}
-    found |= {f"Axis {axis}": _points(results[axis].values.tolist()) for axis in axes(results)}
+    found |= {
+        f"Varied: {title}": _points(results, axis) for axis, title in axis_titles(results).items() if axis != POINT
+    }
     return {name: text for name, text in found.items() if text}
 
 
@@ -164,8 +157,14 @@ def provenance(results: xr.Dataset) -> dict[str, str]:
     return {name: text for name, text in found.items() if text}
 
 
-def _points(of_cells: list[object]) -> str:
-    points = [str(point) for point in dict.fromkeys(of_cells)]
-    if len(points) <= MOST_POINTS:
-        return ", ".join(points)
-    return f"{', '.join(points[:3])}, …, {points[-1]} ({len(points):,} values)"
+def _points(results: xr.Dataset, axis: str) -> str:
+    """Numbers are listed, since the title says what they are. Other values are each put in words."""
+    key, labels = axis.removeprefix("grid_"), list(dict.fromkeys(results[axis].values.tolist()))
+    if results[axis].dtype.kind == "f":
+        points, separator = [phrases.value_on_axis(key, label) for label in labels], ", "
+    else:
+        given, words = outline_of(results)["points"].get(key, {}), phrases_for(results)
+        points, separator = [words.clause(key, given.get(label, label)) for label in labels], "; or "
+    if len(points) > MOST_POINTS:
+        return f"{separator.join([*points[:3], '…', points[-1]])} ({len(points):,} values)"
+    return phrases.capitalized(separator.join(points))

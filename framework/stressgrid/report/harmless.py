@@ -11,7 +11,6 @@ from typing import Any
 
 from stressgrid import shipped
 from stressgrid.calibrate import caveats
-from stressgrid.report.formats import as_written
 
 _UNIT_WORDS = """
     in of and units thousand thousands million millions billion billions trillion trillions lakh crore
@@ -81,6 +80,7 @@ PROJECTION = {  # Of the exercise as written. Each key is a number, or one of ou
     "horizon": ("years", "start", "persistence"),
     "provisions": ("rule", "reversion"),
     "capital": ("tax_rate", "payout", "buffer", "rwa"),
+    "collateral": ("haircut", "spread", "lgd_floor"),
 }
 PROVENANCE = {"created": r"[-+:.\dT]+", "fingerprint": r"[0-9a-f]{32,}"}
 LIBRARIES = ("stressgrid", "numpy", "scipy", "numba")
@@ -124,22 +124,3 @@ def attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
         }
     )
     return kept
-
-
-def scenario_keys(keys: Mapping[str, Any], sectors: Collection[str]) -> str:
-    """A scenario by its keys, whose names are ours, with only the values that are numbers, sectors or our own words."""
-    clauses = [f"{key} = {_value(key, value, sectors) or '(withheld)'}" for key, value in keys.items()]
-    return "; ".join(clauses) + "." if clauses else "No stress."
-
-
-def _value(key: str, value: Any, sectors: Collection[str]) -> str | None:
-    if key == "use":
-        path = shipped.files("scenario").get(str(value))
-        return f"{path.stem} ({shipped.describe(path).rstrip('.')})" if path else None
-    if key == "years" and isinstance(value, dict) and all(str(year).isdigit() for year in value):
-        return ", ".join(f"{year}: {{{scenario_keys(keys, sectors).rstrip('.')}}}" for year, keys in value.items())
-    if isinstance(value, dict):
-        if all(sector in sectors and isinstance(number, int | float) for sector, number in value.items()):
-            return ", ".join(f"{as_written(number)} in {sector}" for sector, number in value.items()) or "none"
-        return None
-    return as_written(value) if is_axis_value(as_written(value), sectors) else None

@@ -36,9 +36,9 @@ def _over_horizon(results: xr.Dataset) -> str:
     size = f"{low} in every scenario" if low == high else f"from {low} to {high}, by scenario"
     sentences = [f"Before impairments, and in all for {horizon.span(results)}, it is {size}."]
     if "net_interest_income" in results:
-        sentences.append("It is modelled, except where a scenario's bank_paths give it.")
+        sentences.append("It is modelled, except where a scenario has the banks' own projections.")
     elif not assumed.all():
-        sentences.append("It is as reported in each year, except where a scenario's bank_paths give it.")
+        sentences.append("It is as reported in each year, except where a scenario has the banks' own projections.")
     if assumed.any():
         banks = assumed.any(axis=1)
         whose = "" if banks.all() else f" for {count(int(banks.sum()), 'bank')}"

@@ -52,6 +52,7 @@ TITLES = {
     "macro": "Macro values",
     "years": "Changes in single years",
 }
+SHARES = ("pd", "lgd", "correlation_blend", "concentration", "hurdle", "payout", "tax_rate")
 GRANULARITIES = {
     "actual": "loans keep their actual sizes",
     "infinite": "loans are taken to be infinitely small, so that no single borrower matters",
@@ -91,6 +92,13 @@ def number(value: float, digits: int = 6) -> str:
 
 def percent(share: float, digits: int = 6) -> str:
     return f"{number(100 * share, digits)}%"
+
+
+def value_on_axis(key: str, value: float) -> str:
+    """To follow the key's title."""
+    if key in ("pd_shift", "lgd_shift"):
+        return f"{number(100 * value)} percentage points"
+    return percent(value) if key in SHARES else "none" if np.isinf(value) else number(value)
 
 
 def share_of_years(cutoff: float) -> str:
@@ -206,10 +214,10 @@ class Phrases:
 
 def _used(name: str | None) -> str:
     if name is None:
-        return "It builds on a file whose name and contents are withheld."
+        return "This builds on a file whose name and contents are withheld."
     if words := shipped_in_words(name, "scenario"):
-        return f"It builds on a scenario from the literature: “{words}”."
-    return f"It builds on the file {source(name)}, whose contents these results do not list."
+        return f"This builds on a scenario from the literature: “{words}”."
+    return f"This builds on the file {source(name)}, whose contents these results do not list."
 
 
 def _by_sector(value: float | Mapping[str, float], shown: Shown, word: str = "in", lowest_first: bool = False) -> str:

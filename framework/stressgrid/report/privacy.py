@@ -17,7 +17,7 @@ from stressgrid import shipped
 from stressgrid.errors import InputError, count, suggest
 from stressgrid.findings import Finding
 from stressgrid.quantities import POINT
-from stressgrid.report import formats, harmless, income, private_segments, segments
+from stressgrid.report import about, formats, harmless, income, private_outline, private_segments, segments
 from stressgrid.report.grid import (
     axes,
     capital_kind,
@@ -27,6 +27,7 @@ from stressgrid.report.grid import (
     without_shared_figures,
 )
 from stressgrid.report.notices import caveats_of
+from stressgrid.report.outline import outline_of
 from stressgrid.store import findings as stored_findings
 
 PREFIXES = ("Bank", "Institution", "Lender", "Entity")
@@ -99,16 +100,14 @@ def _relabelled(results: xr.Dataset, aliases: Mapping[str, Mapping[str, str]]) -
 
 def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None = None) -> xr.Dataset:
     """`hidden` are the banks that must not be named, and `bank` is the one that the report is for, if there is one."""
-    if results.attrs.get("withheld") is WITHHELD:
-        return results
+    if results.attrs.get("withheld") is WITHHELD:  # Labels of segments may have gone since.
+        same = {name: {label: label for label in results[name].values} for name in ["stress", *_text_axes(results)]}
+        return results.assign_attrs(_outline(results, hidden, same))
     results = private_segments.without_named_ratings(income.with_source(results), hidden)
     written = json.loads(results.attrs["exercise"]).get("scenarios", {})
-    # Under a mix, any column's labels may be factors.
-    names_a_bank = private_segments.namer(hidden)
-    sectors = {*results["sector"].values, *(name for name in results["factor"].values if not names_a_bank(name))}
+    sectors = _sectors(results, hidden)
     scenarios = _scenario_aliases([*written, *results["stress"].values])
-    text_axes = [axis for axis in axes(results) if results[axis].dtype.kind in "OTU"]
-    aliases = {axis: _axis_aliases(results[axis].values, sectors) for axis in text_axes}
+    aliases = {axis: _axis_aliases(results[axis].values, sectors) for axis in _text_axes(results)}
     renamed = _relabelled(results, aliases | {"stress": scenarios})
     cells = dict(zip(results["scenario"].values, _cell_labels(renamed)))
     renamed = _relabelled(renamed, {"scenario": cells})
@@ -117,14 +116,13 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None 
     caveats = [text for text in caveats_of(results) if harmless.is_our_caveat(text, sectors)]
     if others := len(caveats_of(results)) - len(caveats):
         caveats.append(_withheld(others, "caveat"))
-    words = {alias: harmless.scenario_keys(written.get(name, {}), sectors) for name, alias in scenarios.items()}
     findings = _findings(stored_findings.from_attrs(results.attrs), cells, bank)
     if segments.columns(results):
         findings.append(Finding("withheld", "note", SEGMENTS_LEGEND, confidential=False))
     replaced: dict[str, Any] = {
         "name": TITLE,
         "unit": unit if harmless.is_unit(unit) else "",
-        "scenarios": json.dumps(words),
+        **_outline(results, hidden, aliases | {"stress": scenarios}),
         "defaults_taken": ["Withheld."] if results.attrs["defaults_taken"] else [],
         "caveats": caveats,
         "withheld": WITHHELD,
@@ -134,6 +132,28 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None 
     }
     renamed.attrs = harmless.attributes(results.attrs) | stored_findings.as_attrs(findings) | replaced
     return _with_plain_sweep(renamed, results) if swept_ranges(results) else renamed
+
+
+def _text_axes(results: xr.Dataset) -> list[str]:
+    return [axis for axis in axes(results) if results[axis].dtype.kind in "OTU"]
+
+
+def _sectors(results: xr.Dataset, hidden: list[str]) -> set[str]:
+    """With the factors. Under a mix, any column's labels may be factors."""
+    names_a_bank = private_segments.namer(hidden)
+    return {*results["sector"].values, *(name for name in results["factor"].values if not names_a_bank(name))}
+
+
+def _outline(results: xr.Dataset, hidden: list[str], aliases: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
+    """The attributes that describe the scenarios."""
+    given = outline_of(results)
+    labels = {name: set(segments.labels(results, own)) for name, own in segments.columns(results).items()}
+    series = private_outline.series_aliases(given, private_segments.namer(hidden))
+    kept = private_outline.without_names(
+        given, private_outline.Visible(_sectors(results, hidden), labels, series), aliases
+    )
+    words = {name: about.phrases_for(results).scenario(keys) for name, keys in kept["scenarios"].items()}
+    return {"outline": json.dumps(kept), "scenarios": json.dumps(words)}
 
 
 def _with_plain_sweep(withheld: xr.Dataset, results: xr.Dataset) -> xr.Dataset:

@@ -98,6 +98,8 @@ class Format:
             "caveats": plan.design.caveats,
             "scenarios": json.dumps(plan.description.scenarios),
         }
+        if plan.description.outline:
+            added["outline"] = plan.description.outline
         return plan.about | stored_findings.as_attrs(plan.description.findings + findings) | added
 
     def variables_by_path(self, attrs: Json) -> list[str]:

@@ -1,6 +1,5 @@
 """Charts of a projected run: capital ratios from the reported one through each year, beside hurdle and buffer."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +7,14 @@ import xarray as xr
 
 from stressgrid.errors import one_of
 from stressgrid.report import formats, horizon
-from stressgrid.report.charts.blocks import BLUE, GREY, INK, ORANGE, RED, Spec, chart, label, numbers, percent_axis
+from stressgrid.report.charts.blocks import BLUE, GREY, ORANGE, RED, Spec, chart, label, numbers, percent_axis
+from stressgrid.report.charts.panels import in_panels
 from stressgrid.report.grid import baseline_of, baselines, capital_kind
 
 MOST_PANELS = 12
-PANEL_HEIGHT = 190  # In pixels, of which the gap holds the years of one row and the names of the next.
-PANEL_GAP = 62
+BANK_FANS, SYSTEM_FAN = "capital_ratio_quantile_by_year", "system_capital_ratio_quantile_by_year"
+PERCENTILES = [1, 5, 25, 50, 75, 95, 99]
+BANDS = {1: 0.13, 5: 0.17, 25: 0.22}  # By its lower percentile, a band's opacity. The narrower lie on the wider.
 
 
 class Paths(NamedTuple):
@@ -23,6 +24,14 @@ class Paths(NamedTuple):
     baseline: np.ndarray  # NaN where the cell is itself the baseline, or the results have lost it.
     hurdle: np.ndarray
     buffer: np.ndarray  # The hurdle plus the buffer.
+    # The percentiles of the fan. They are NaN where the results have none.
+    p1: np.ndarray
+    p5: np.ndarray
+    p25: np.ndarray
+    p50: np.ndarray
+    p75: np.ndarray
+    p95: np.ndarray
+    p99: np.ndarray
 
     def at(self, place: int) -> "Paths":
         return Paths(*(line[place] for line in self))
@@ -33,6 +42,20 @@ def _from_reported(results: xr.Dataset, name: str, cell: int) -> np.ndarray:
     return np.column_stack([results[name].values, results[f"{name}_by_year"].isel(scenario=cell).values])
 
 
+def _fan(results: xr.Dataset, name: str, cell: int, ratio: np.ndarray) -> list[np.ndarray]:
+    """Each percentile in the shape of `ratio`, from whose reported value they all start."""
+    if name not in results or results["percentile"].values.tolist() != PERCENTILES:
+        return [np.full(ratio.shape, np.nan)] * len(PERCENTILES)
+    by_percentile = results.variables[name].isel(scenario=cell).transpose("percentile", ..., "year").values
+    return [np.concatenate([ratio[..., :1], values], axis=-1) for values in by_percentile]
+
+
+def has_fan(results: xr.Dataset) -> bool:
+    """For the banks of these results together. Several have one only if they are all those of the run."""
+    name = BANK_FANS if results.sizes["bank"] == 1 else SYSTEM_FAN
+    return name in results and results["percentile"].values.tolist() == PERCENTILES
+
+
 def of_banks(results: xr.Dataset, cell: int, baseline: int) -> Paths:
     """As (bank, point)."""
     ratio, beside = (
@@ -40,7 +63,8 @@ def of_banks(results: xr.Dataset, cell: int, baseline: int) -> Paths:
     )
     hurdle = np.broadcast_to(horizon.hurdles(results).values[:, [cell]], ratio.shape)
     buffer = hurdle + results["buffer"].values[:, None]
-    return Paths(ratio, beside if baseline != cell else np.full(ratio.shape, np.nan), hurdle, buffer)
+    beside = beside if baseline != cell else np.full(ratio.shape, np.nan)
+    return Paths(ratio, beside, hurdle, buffer, *_fan(results, BANK_FANS, cell, ratio))
 
 
 def of_cells(results: xr.Dataset, cells: list[int]) -> Paths:
@@ -50,12 +74,15 @@ def of_cells(results: xr.Dataset, cells: list[int]) -> Paths:
     return Paths(*(np.stack(lines, axis=1) for lines in zip(*by_cell)))
 
 
-def _together(results: xr.Dataset, cell: int) -> Paths:
+def together(results: xr.Dataset, cell: int) -> Paths:
     """Hurdles are weighted by RWA, as the ratios are."""
     baseline = baseline_of(results, cell)
     rwa = [_from_reported(results, "rwa", at) for at in (cell, baseline, cell, cell)]
     lines = of_banks(results, cell, baseline)
-    return Paths(*(np.average(line, axis=0, weights=weights) for line, weights in zip(lines, rwa)))
+    means = [np.average(line, axis=0, weights=weights) for line, weights in zip(lines, rwa)]
+    if results.sizes["bank"] == 1:
+        return Paths(*means, *lines.at(0)[len(means) :])
+    return Paths(*means, *_fan(results, SYSTEM_FAN, cell, means[0]))
 
 
 def _traces(results: xr.Dataset, cell: int, paths: Paths, mean: bool = False) -> list[Spec]:
@@ -77,19 +104,53 @@ def _traces(results: xr.Dataset, cell: int, paths: Paths, mean: bool = False) ->
     return [*traces, own | {"mode": "lines+markers", "marker": {"size": 6}}]
 
 
+def _fan_traces(points: list[str], paths: Paths) -> list[Spec]:
+    """Each band is its lower edge and then its upper, which fills down to it."""
+
+    def line(percentile: int, name: str, **style: object) -> Spec:
+        trace = {"type": "scatter", "mode": "lines", "meta": f"p{percentile}", "name": name, "line": {"width": 0}}
+        return trace | {"x": points, "y": numbers(getattr(paths, f"p{percentile}"))} | style
+
+    traces = []
+    for lower, opacity in BANDS.items():
+        colour = f"rgba(0, 114, 178, {opacity})"
+        edge = {"showlegend": False, "legendgroup": f"p{lower}"}
+        traces.append(line(lower, f"Percentile {lower}", **edge))
+        traces.append(line(100 - lower, f"Percentile {100 - lower}", **edge, fill="tonexty", fillcolor=colour))
+    return [
+        *traces,
+        line(50, "Median of the paths", legendrank=1.5, line={"color": BLUE, "width": 1.2, "dash": "dash"}),
+    ]
+
+
 def _ratio_axis(results: xr.Dataset) -> Spec:
-    return percent_axis(formats.title("capital_ratio", capital_kind(results)), rangemode="tozero")
+    """It spans the lines, among which is the hurdle. From 0, a fall of a few points would look like nothing."""
+    return percent_axis(formats.title("capital_ratio", capital_kind(results)), zeroline=True)
 
 
 def ratio_path(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec | None:
     """For one `bank`, or for all together."""
-    if "capital_by_year" not in results:
-        return None
-    if bank is not None:
-        results = results.isel(bank=[one_of(bank, results["bank"].values, "bank")])
+    return _path(_of_bank(results, bank), cell, with_fan=False) if "capital_by_year" in results else None
+
+
+def ratio_fan(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec | None:
+    """The same lines, over the bands of the simulated paths."""
+    results = _of_bank(results, bank)
+    return _path(results, cell, with_fan=True) if has_fan(results) else None
+
+
+def _of_bank(results: xr.Dataset, bank: str | None) -> xr.Dataset:
+    return results if bank is None else results.isel(bank=[one_of(bank, results["bank"].values, "bank")])
+
+
+def _path(results: xr.Dataset, cell: int, with_fan: bool) -> Spec:
     differ = np.ptp(horizon.hurdles(results).values[:, cell]) > 0 or np.ptp(results["buffer"].values) > 0
-    traces = _traces(results, cell, _together(results, cell), mean=bool(differ))
-    return chart(traces, {"type": "category"}, _ratio_axis(results), height=320, hovermode="x unified")
+    paths = together(results, cell)
+    traces = _traces(results, cell, paths, mean=bool(differ))
+    if with_fan:
+        traces = _fan_traces(traces[0]["x"], paths) + traces
+    x_axis = {"type": "category", "showgrid": False}
+    return chart(traces, x_axis, _ratio_axis(results), height=380 if with_fan else 320, hovermode="x unified")
 
 
 def bank_ratio_paths(results: xr.Dataset, cell: int, most: int = MOST_PANELS) -> Spec | None:
@@ -100,28 +161,6 @@ def bank_ratio_paths(results: xr.Dataset, cell: int, most: int = MOST_PANELS) ->
     shown = np.argsort(headroom, kind="stable")[:most]
     paths = of_banks(results, cell, baseline_of(results, cell))
     columns = min(len(shown), 3 if len(shown) <= 9 or results.sizes["year"] > 3 else 4)
-    rows = math.ceil(len(shown) / columns)
-    height = rows * PANEL_HEIGHT
-    spec = chart([], {"type": "category"}, _ratio_axis(results) | {"title": ""}, height + 60, annotations=[])
-    layout, x_axis, y_axis = spec["layout"], spec["layout"]["xaxis"], spec["layout"]["yaxis"]
-    for panel, bank in enumerate(shown):
-        row, column = divmod(panel, columns)
-        number = str(panel + 1) if panel else ""
-        left, top = column / columns, 1 - (row * PANEL_HEIGHT + PANEL_GAP / 2) / height
-        across = [left + 0.01, left + 1 / columns - 0.01]
-        upright = [max(top - (PANEL_HEIGHT - PANEL_GAP) / height, 0), top]
-        layout[f"xaxis{number}"] = x_axis | {"domain": across, "anchor": f"y{number}", "tickfont": {"size": 10}}
-        layout[f"yaxis{number}"] = y_axis | {"domain": upright, "anchor": f"x{number}", "showticklabels": column == 0}
-        if panel:
-            layout[f"yaxis{number}"]["matches"] = "y"
-        place = {"xaxis": f"x{number}", "yaxis": f"y{number}", "showlegend": panel == 0}
-        spec["data"] += [
-            trace | place | {"legendgroup": trace["meta"]} for trace in _traces(results, cell, paths.at(bank))
-        ]
-        layout["annotations"].append(_heading(results["bank"].values[bank], across[0], top))
-    return spec
-
-
-def _heading(name: str, left: float, top: float) -> Spec:
-    place = {"xref": "paper", "yref": "paper", "x": left, "y": top, "xanchor": "left", "yanchor": "bottom"}
-    return place | {"text": label(name, 30), "showarrow": False, "font": {"color": INK, "weight": 600}}
+    panels = [(results["bank"].values[bank], _traces(results, cell, paths.at(bank))) for bank in shown]
+    spec = chart([], {"type": "category", "showgrid": False}, _ratio_axis(results) | {"title": ""})
+    return in_panels(spec, panels, columns, one_scale=True)

@@ -1,0 +1,59 @@
+"""The yearly means of the macro series that scenarios set and models read, for a report's charts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressgrid.exercise.macro import yearly
+from stressgrid.exercise.macro.effects import Effects
+from stressgrid.exercise.macro.values import Values, series_in
+from stressgrid.tables.scenario_files import ANYWHERE
+
+Paths = dict[str, dict[str, list[float | None]]]  # By series and country, a value for each year.
+
+
+def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
+    """`paths` has an entry for each of these sets of values. The first is the baseline's, with every series shown.
+
+    `countries` are those of the loans, from the largest exposure. A series that is the same for all has `ANYWHERE` in
+    their place. Countries that the files lack follow the fallback, and are shown only if no other is.
+    """
+    models, sets = effects.models, [effects.sets[index] for index in indices]
+    names = [[name for name in values if models.may_use(name)] for values in sets]
+    names[0] = list(dict.fromkeys(name for own in names for name in own))
+    in_files = {country for own in (models.baseline, *sets) for each in series_in(own) for country in each.countries}
+    spelt = {country.casefold(): country for country in sorted(in_files)}
+    held = _largest_first(effects) if spelt else []
+    follows = {label: spelt[label.casefold()] for label in held if label.casefold() in spelt}
+    countries = list(follows)
+    if spelt and not follows:
+        follows = {ANYWHERE: spelt.get((models.fallback or "").casefold(), min(in_files))}
+    return {"countries": countries, "paths": [_paths(effects, *own, follows) for own in zip(sets, names)]}
+
+
+def _largest_first(effects: Effects) -> list[str]:
+    """The loans' countries, or else the banks' own, which an income model follows."""
+    loans = effects.labels.exposures
+    column = "country" if "country" in effects.labels.segments else "bank"
+    exposure = loans["ead"].groupby(loans[column], observed=True).sum().rename(str)
+    if column == "bank":
+        exposure = exposure.groupby([effects.homes.get(bank, ANYWHERE) for bank in exposure.index]).sum()
+    return list(exposure.sort_index().sort_values(ascending=False, kind="stable").index)
+
+
+def _paths(effects: Effects, values: Values, names: list[str], follows: dict[str, str]) -> Paths:
+    models = effects.models
+    by_year = [yearly.means(models, values, year, with_baseline=True) for year in range(models.years)]
+    found = {}
+    for name in names:
+        means = [own.get(name, np.nan) for own in by_year]
+        countries = follows if any(isinstance(mean, pd.Series) for mean in means) else {ANYWHERE: ANYWHERE}
+        found[name] = {label: [_of(mean, country) for mean in means] for label, country in countries.items()}
+    return found
+
+
+def _of(mean: float | pd.Series, country: str) -> float | None:
+    if isinstance(mean, pd.Series):
+        mean = mean.iloc[0] if len(mean) == 1 else mean.get(country, np.nan)
+    return None if np.isnan(mean) else float(f"{mean:.6g}")

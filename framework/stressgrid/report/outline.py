@@ -1,0 +1,136 @@
+"""What results say of their scenarios, as plain data. `exercise/outline.py` writes it, and describes its parts."""
+
+import json
+import tomllib
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from stressgrid import shipped
+from stressgrid.exercise import overlay, years
+from stressgrid.exercise.grid import shown
+from stressgrid.quantities import POINT
+from stressgrid.report import horizon
+from stressgrid.report.formats import as_written
+from stressgrid.report.grid import axes, baseline_of, grid_axes
+from stressgrid.tables.scenario_files import ANYWHERE
+
+Keys = dict[str, Any]
+Outline = dict[str, Any]
+
+
+class Limit(NamedTuple):
+    """On one factor in one year, in standard deviations."""
+
+    factor: str
+    year: int
+    value: float
+    fixed: bool  # Otherwise the factor is at most the value.
+
+
+class MacroPath(NamedTuple):
+    series: str
+    country: str  # `ANYWHERE` for a series that does not go by country.
+    scenario: list[float | None]
+    baseline: list[float | None]
+
+
+def outline_of(results: xr.Dataset) -> Outline:
+    """A store of format 1 has none, and gets one from its exercise as that was written."""
+    if "outline" in results.attrs:
+        return json.loads(results.attrs["outline"])
+    written = json.loads(results.attrs["exercise"])
+    models, grid = written.get("macro") or {}, written.get("grid") or {}
+    reads_macro = bool(models.get("pd_model") or models.get("income_model"))
+    scenarios = {name: _with_used(keys, reads_macro) for name, keys in (written.get("scenarios") or {}).items()}
+    points = {
+        axis: {shown(value): value for value in values if isinstance(value, dict)}
+        for axis, values in grid.items()
+        if isinstance(values, list)
+    }
+    return {"scenarios": scenarios, "points": points, "on_top": bool(grid.get("on_top")), "macro": None}
+
+
+def _with_used(keys: Keys, reads_macro: bool) -> Keys:
+    if not (path := shipped.files("scenario").get(str(keys.get("use")))):
+        return keys
+    used = tomllib.loads(path.read_text(encoding="utf-8"))
+    return overlay.replaced({key: value for key, value in used.items() if key != "macro" or reads_macro}, keys)
+
+
+def of_scenario(outline: Outline, results: xr.Dataset, cell: int) -> Keys:
+    return outline["scenarios"].get(results["stress"].values[cell], {})
+
+
+def of_grid(outline: Outline, results: xr.Dataset, cell: int) -> Keys:
+    """The keys that the grid sets in this cell."""
+    labels = {axis.removeprefix("grid_"): results[axis].values[cell : cell + 1].item() for axis in grid_axes(results)}
+    return {key: outline["points"].get(key, {}).get(label, label) for key, label in labels.items()}
+
+
+def is_swept(results: xr.Dataset, cell: int) -> bool:
+    return POINT in axes(results) and bool(results[POINT].values[cell])
+
+
+def year_labels(results: xr.Dataset) -> list[int]:
+    return [int(year) for year in results["year"].values] if horizon.is_projected(results) else [1]
+
+
+def limits(outline: Outline, results: xr.Dataset, cell: int) -> list[Limit]:
+    """The cell's cutoffs and fixed factors. There are none where a sweep may have moved them, or some are withheld."""
+    if is_swept(results, cell):
+        return []
+    found, labels = [], year_labels(results)
+    for year in labels:
+        layers = [_of_factors(of(outline, results, cell), year, labels[0]) for of in (of_scenario, of_grid)]
+        below, above = layers
+        if below is None or above is None:
+            return []
+        keys = overlay.stacked(below, above, []) if outline["on_top"] else overlay.replaced(below, above)
+        for key, table in keys.items():
+            values = ndtri(list(table.values())) if key == "quantiles" else table.values()
+            found += [Limit(name, year, float(value), key == "factors") for name, value in zip(table, values)]
+    return [limit for limit in found if np.isfinite(limit.value)]
+
+
+def _of_factors(keys: Keys, year: int, first: int) -> Keys | None:
+    if not isinstance(by_year := keys.get("years", {}), dict):
+        return None
+    layers = [years.lasting(keys, year == first), by_year.get(str(year), {})]
+    layers = [{key: value for key, value in own.items() if key in years.FIRST_YEAR_ONLY} for own in layers]
+    if not all(isinstance(table, dict) for own in layers for table in own.values()):
+        return None
+    return overlay.replaced(*layers)
+
+
+def macro_paths(outline: Outline, results: xr.Dataset, cell: int) -> list[MacroPath]:
+    """Those in which the cell differs from its baseline, or from that of [macro] if it shares the baseline's values.
+
+    Within a series, countries come from the largest exposure.
+    """
+    if not (macro := outline["macro"]) or is_swept(results, cell):
+        return []
+    places = {tuple(entry[:-1]): entry[-1] for entry in macro["cells"]}
+
+    def place_of(cell: int) -> int:
+        point = (as_written(results[axis].values[cell]) for axis in macro["axes"])
+        return places.get((results["stress"].values[cell], *point), 0)
+
+    own, beside = place_of(cell), place_of(baseline_of(results, cell))
+    unstressed = macro["paths"][0]
+    scenario, baseline = (unstressed | macro["paths"][place] for place in (own, 0 if beside == own else beside))
+    found = []
+    for series in unstressed:
+        both = scenario[series], baseline[series]
+        for country in [country for country in macro["countries"] if any(country in each for each in both)] or [
+            ANYWHERE
+        ]:
+            found.append(MacroPath(series, country, *(each.get(country, each.get(ANYWHERE, [])) for each in both)))
+    moved = {path.series for path in found if path.scenario != path.baseline and _has_values(path.scenario)}
+    return [path for path in found if path.series in moved]
+
+
+def _has_values(values: list[float | None]) -> bool:
+    return any(value is not None for value in values)

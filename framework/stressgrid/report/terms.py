@@ -1,0 +1,123 @@
+"""The model's settings in words, for a report's list of assumptions. Each is empty where there is nothing to say."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stressgrid.report.phrases import (
+    capitalized,
+    copula,
+    joined,
+    lgd_link,
+    name_in_words,
+    number,
+    percent,
+    shipped_in_words,
+    source,
+)
+
+COLUMNS = {
+    "lgd_sd": "standard deviation of the LGD",
+    "loading": "factor loading",
+    "ccf": "credit conversion factor",
+    "haircut": "haircut on collateral",
+    "loans": "number of loans",
+    "stage2_multiple": "multiple of the PD in stage 2",
+    "to_stage2": "yearly chance of moving to stage 2",
+    "to_stage1": "yearly chance of returning to stage 1",
+}
+SHARES = ("pd", "lgd", "lgd_sd", "ccf", "haircut", "to_stage2", "to_stage1", "risk_weight")
+# As `exercise/defaults.py` and the first release write them.
+VALUE_TAKEN = re.compile(r"(?P<column>\w+) = (?P<value>\S+) for (?P<rows>.+)")
+SOURCE_TAKEN = re.compile(r"(?P<column>[\w ]+?) of (?P<rows>[\d,]+ rows?) from (?P<source>.+)", re.DOTALL)
+
+
+def _sentences(clauses: list[str]) -> str:
+    return " ".join(f"{capitalized(clause)}." for clause in clauses)
+
+
+def correlation(given: Any) -> str:
+    if isinstance(given, int | float):
+        return f"{number(given)} between any two."
+    if not isinstance(given, str):
+        return ""
+    shipped = shipped_in_words(given, "matrix")
+    return f"Estimated for {shipped} ({given})." if shipped else f"As given in {source(given)}."
+
+
+def factor_mix(weights: Mapping[str, float]) -> str:
+    parts = [f"its {name_in_words(column)} (weight {number(weight)})" for column, weight in weights.items()]
+    return f"A loan's default depends on the state of the economy in {joined(parts)}." if parts else ""
+
+
+def collateral(keys: Mapping[str, Any] | None) -> str:
+    if keys is None:
+        return ""
+    clauses = ["collateral lowers the LGD of the loans that have it"]
+    if haircut := keys.get("haircut"):
+        clauses.append(f"a sale loses {percent(haircut)} of its value, unless a loan has its own haircut")
+    if spread := keys.get("spread"):
+        clauses.append(f"sale prices vary, with a standard deviation of {number(spread)} in their logarithm")
+    if floor := keys.get("lgd_floor"):
+        clauses.append(f"a secured loan's LGD is at least {percent(floor)}")
+    if series := keys.get("series"):
+        clauses.append(f"its value follows the scenario's {name_in_words(series)}, unless a loan names another series")
+    return _sentences(clauses)
+
+
+def beyond_normal(model: Mapping[str, Any]) -> str:
+    clauses = []
+    if np.isfinite(model["copula_df"]):
+        clauses.append(copula(model["copula_df"]))
+    if model["lgd_loading"]:
+        clauses.append(lgd_link(model["lgd_loading"]))
+    if model["lgd_sd"]:
+        spread = number(100 * model["lgd_sd"])
+        clauses.append(f"LGDs are random, by default with a standard deviation of {spread} percentage points")
+    return _sentences(clauses)
+
+
+def macro(keys: Mapping[str, Any]) -> str:
+    clauses = []
+    if model := keys.get("pd_model"):
+        how = "moves each loan's PD by the change in its score" if keys.get("apply") == "shift" else ""
+        how = how or "multiplies each loan's PD by the predicted default rate over that of the baseline"
+        clauses.append(f"a model of default rates ({_origin(model)}) {how}")
+    if model := keys.get("income_model"):
+        clauses.append(f"a model of income ({_origin(model)}) turns the scenario's economy into each bank's income")
+    if isinstance(baseline := keys.get("baseline"), str):
+        clauses.append(f"without stress, the economy follows the paths of {source(baseline)}")
+    elif baseline:
+        values = [f"{name_in_words(name)} at {number(value)}" for name, value in baseline.items()]
+        clauses.append(f"without stress, the economy has {joined(values)}")
+    if history := keys.get("history"):
+        clauses.append(f"past values come from {source(history)}")
+    if country := (keys.get("fallback") or {}).get("country"):
+        clauses.append(f"countries that a scenario lacks follow its paths for {country}")
+    return _sentences(clauses)
+
+
+def _origin(model: object) -> str:
+    return source(model) if isinstance(model, str) else "a table"
+
+
+def defaults_taken(lines: list[str]) -> str:
+    return " ".join(map(_taken, lines))
+
+
+def _taken(line: str) -> str:
+    if found := VALUE_TAKEN.fullmatch(line):
+        value = name_in_words(found["value"])
+        if found["column"] in SHARES:
+            value = percent(float(found["value"]))
+        unit = " years" * (found["column"] == "maturity")
+        return f"The {_column(found['column'])} is {value}{unit} for {found['rows']}."
+    if found := SOURCE_TAKEN.fullmatch(line):
+        return f"The {_column(found['column'])} of {found['rows']} comes from {found['source']}."
+    return f"{capitalized(line).removesuffix('.')}."
+
+
+def _column(name: str) -> str:
+    return COLUMNS.get(name) or name_in_words(name)
