@@ -9,7 +9,7 @@ import stressgrid as sg
 from stressgrid.engine import bundling, planning
 from stressgrid.engine import plan as plan_module
 from stressgrid.engine.reducers import reduction
-from stressgrid.engine.reducers.fan import BankFans, SystemFan
+from stressgrid.engine.reducers.fan import Fan
 from stressgrid.models import fan
 from stressgrid.models.capital import Ledger
 from support import loans, mixed_book, mixed_exercise
@@ -76,7 +76,7 @@ def test_no_ratio_is_too_far_from_the_centre_to_be_counted():
     bins, sizes = fan.Bins(1e-4, 5), np.geomspace(1e-7, 1e12, 50)
     losses = np.concatenate([sizes, -sizes])
     ledger = Ledger.of(1, 1, rwa=1)
-    counted = fan.of_banks(losses[None, None], ledger, np.zeros((1, 1)), np.ones(100, np.int64), bins)
+    counted, _ = fan.of_banks(losses[None, None], ledger, np.zeros((1, 1)), np.ones(100, np.int64), bins)
     (found,) = fan.quantiles(counted, (np.arange(100) + 0.5) / 100, bins)
     exact = np.sort(-losses)
     assert (np.abs(found - exact) <= 1e-4 + np.abs(exact) / 32).all()
@@ -113,7 +113,7 @@ def test_a_run_to_a_precision_has_the_fan_of_all_its_paths(tmp_path):
 
 def test_a_store_that_was_begun_without_the_fan_is_finished_without_it(tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr(reduction, "REDUCERS", tuple(set(reduction.REDUCERS) - {BankFans, SystemFan}))
+        earlier.setattr(reduction, "REDUCERS", tuple(kind for kind in reduction.REDUCERS if kind is not Fan))
         sg.run(projected(400, [1.0]), tmp_path, chunk=200, workers=1)
     (tmp_path / "work/tail/0").unlink()
     resumed = sg.run(projected(400, [1.0]), tmp_path, workers=1)

@@ -42,7 +42,7 @@ def economy(tmp_path_factory):
     rows = [(year, country, -place - (year - 2026)) for place, country in enumerate(COUNTRIES) for year in (2026, 2027)]
     macro = pd.DataFrame(rows, columns=["year", "country", "gdp_growth"]).assign(zorbix_spread=5.0, oil=80.0)
     macro.to_csv(folder / "zorbix.csv", index=False)
-    model = pd.DataFrame({"sector": "*", "variable": ["const", "gdp_growth", "zorbix_spread"]})
+    model = pd.DataFrame({"sector": "*", "link": "logit", "variable": ["const", "gdp_growth", "zorbix_spread"]})
     book = loans(
         7,
         bank=["Zorbix"] * 4 + [LONG] * 3,
@@ -69,7 +69,7 @@ def economy(tmp_path_factory):
         },
         scenarios={
             "slump": {"macro": folder / "zorbix.csv", "shocks": shocks},
-            "mild": {"pd": 0.01, "years": {2027: {"pd": 0.005}}},
+            "mild": {"pd": 0.01, "years": {2027: {"pd": 0.004}}},
             "costly": {"lgd_scale": 1.3},
         },
     )
@@ -153,11 +153,11 @@ def test_macro_panels_hold_what_the_model_reads_in_the_largest_countries(economy
 
 def test_the_mean_pd_is_said_to_rise_fall_or_stay_and_is_drawn_only_if_it_moves(economy):
     found = {label: parts(scenario.scenario, economy, label) for label in economy.scenario.values}
-    assert found["mild"]["mean_pd"].text.endswith("is 1.50%, down from 3.96% in the baseline.")
+    assert found["mild"]["mean_pd"].text.endswith("is 1.40%, down from 3.96% in the baseline.")
     assert ", up from 3.96%" in found["slump"]["mean_pd"].text
     assert found["costly"]["mean_pd"].text.endswith("3.96%, as in the baseline.")
     baseline, mild = found["mild"]["pd_by_year"].spec["data"]
-    assert_allclose([baseline["y"], mild["y"]], [[0.02, 0.02], [0.01, 0.005]])
+    assert_allclose([baseline["y"], mild["y"]], [[0.02, 0.02], [0.01, 0.004]])
     for label in ("baseline", "costly"):
         assert not any(isinstance(part, Chart) for part in found[label].values())
 

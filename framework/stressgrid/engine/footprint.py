@@ -248,10 +248,11 @@ class OnPaths:
     def _series(self, banks: int) -> int:
         return self.cells * (banks + costs.SERIES_OF_SYSTEM)
 
-    def _fan_bins(self, banks: int) -> int:
+    @property
+    def _fan_bins(self) -> int:
         """Of one cell."""
         has_fan = self.design.projected and self.plan.inputs.has_capital
-        return has_fan * len(self.design.years) * (banks * FAN_BINS + SYSTEM_FAN_BINS)
+        return has_fan * len(self.design.years) * (len(self.design.banks) * FAN_BINS + SYSTEM_FAN_BINS)
 
     @cached_property
     def _buffers(self) -> float:
@@ -275,7 +276,7 @@ class OnPaths:
         splitting = 8 * 8 * VALUES_AT_ONCE * years * (cube and design.condensed)
         # One cell's capital, and all cells' flags.
         clearing = paths * banks * (10 + 2 * self.cells) if design.contagion else 0
-        kept += FAN_BYTES * self.cells * self._fan_bins(banks) + COUNTING_FAN_BYTES * self._fan_bins(plan.block)
+        kept += (FAN_BYTES * self.cells + COUNTING_FAN_BYTES) * self._fan_bins
         return self.cells * paths * losses + packed + kept + splitting + clearing + self._simulating(paths)
 
     @property
@@ -287,7 +288,7 @@ class OnPaths:
         needed = min(sampling.needed + self.shifted.kept * plan.paths, plan.paths)
         measured = needed * (MEASURING_BYTES + RANK_BYTES * len(sampling.confidences))
         weights = 8 * 6 * plan.paths * plan.weighted
-        fans = COUNTING_FAN_BYTES * self.cells * self._fan_bins(plan.block)
+        fans = COUNTING_FAN_BYTES * self.cells * self._fan_bins
         return weights + fans + self._series(plan.block) * (HISTOGRAM_BYTES + given + measured) + self._buffers
 
     @property
@@ -321,5 +322,5 @@ class OnPaths:
             return results
         paths = (cells + 2 * plan.shard) * plan.chunks * plan.chunk * inventory.raw_path_bytes(plan)
         losses = plan.chunks * self._kept(plan.chunk) + self._in_tails
-        results += FAN_BYTES * plan.chunks * self.cells * self._fan_bins(len(design.banks))
+        results += FAN_BYTES * plan.chunks * self.cells * self._fan_bins
         return results + paths + self._series(len(design.banks)) * (HISTOGRAM_BYTES + costs.KEPT_LOSS_BYTES * losses)

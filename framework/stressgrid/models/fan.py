@@ -2,7 +2,8 @@
 
 A ratio is binned by its distance from a centre, as a floating-point number is by its leading bits. Bins are narrow
 near the centre and double in width with the distance, so they cover every value and none is clipped. A quantile is
-interpolated in its bin, and so is off by less than that bin's width, which is at most `Bins.width`.
+interpolated in its bin, and so is off by less than that bin's width, which is at most the finest plus the distance
+over 2**bits.
 """
 
 from dataclasses import dataclass
@@ -24,10 +25,6 @@ class Bins(NamedTuple):
 
     finest: float
     bits: int  # After every 2**bits bins, their width doubles.
-
-    def width(self, distance: Floats) -> Floats:
-        """No less than that of the bin which holds a value at this distance from the centre."""
-        return self.finest + np.abs(distance) / 2**self.bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +58,20 @@ def whole_weights(weight: Floats, weighted: bool) -> Ints:
     return np.rint(weight * (WEIGHT_UNITS if weighted else 1)).astype(np.int64)
 
 
-def of_banks(losses: Floats, ledger: Ledger, centre: Floats, weight: Ints, bins: Bins) -> Histograms:
-    """A series for each bank and, within it, each year. `losses` is (year, bank, path), and `centre` (year, bank)."""
-    ledger = Ledger(*map(np.ascontiguousarray, ledger))
-    counted = _count_banks(np.ascontiguousarray(losses), ledger, np.ascontiguousarray(centre), weight, bins)
-    return _compact(*counted, weight)
+def of_banks(losses: Floats, ledger: Ledger, centre: Floats, weight: Ints, bins: Bins) -> tuple[Histograms, Floats]:
+    """A series for each bank and, within it, each year. `losses` is (year, bank, path), and `centre` (year, bank).
+
+    With them comes all banks' capital, as (year, path), since to roll it forward again would cost half as much again.
+    """
+    capital = np.zeros((len(losses), len(weight)))
+    start, first_bin, counts = _count_banks(np.ascontiguousarray(losses), ledger, centre, weight, bins, capital)
+    return Histograms(start, first_bin, _compact(counts, weight)), capital
 
 
-def of_system(losses: Floats, ledger: Ledger, centre: Floats, weight: Ints, bins: Bins) -> Histograms:
-    """A series for each year, of all banks' capital over their RWA. `centre` is by year."""
-    ratio = _system_capital(np.ascontiguousarray(losses), ledger) / ledger.rwa.sum(axis=1)[:, None]
-    return _compact(*_count_rows(ratio - centre[:, None], weight, bins), weight)
+def of_rows(distances: Floats, weight: Ints, bins: Bins) -> Histograms:
+    """From the distances to the centre, as (series, path)."""
+    start, first_bin, counts = _count_rows(distances, weight, bins)
+    return Histograms(start, first_bin, _compact(counts, weight))
 
 
 def quantiles(histograms: Histograms, probabilities: Floats, bins: Bins) -> Floats:
@@ -83,9 +83,9 @@ def quantiles(histograms: Histograms, probabilities: Floats, bins: Bins) -> Floa
     return lower + within * (upper - lower)
 
 
-def _compact(start: Ints, first_bin: Ints, counts: Ints, weight: Ints) -> Histograms:
+def _compact(counts: Ints, weight: Ints) -> Ints:
     """In the smallest type that could hold all the weight."""
-    return Histograms(start, first_bin, counts.astype(np.min_scalar_type(weight.sum())))
+    return counts.astype(np.min_scalar_type(weight.sum()))
 
 
 def _lower_edge(number: Ints, bins: Bins) -> Floats:
@@ -94,11 +94,14 @@ def _lower_edge(number: Ints, bins: Bins) -> Floats:
 
 
 @compiled
-def _count_banks(losses: Floats, ledger: Ledger, centre: Floats, weight: Ints, bins: Bins) -> tuple[Ints, Ints, Ints]:
+def _count_banks(
+    losses: Floats, ledger: Ledger, centre: Floats, weight: Ints, bins: Bins, capital: Floats
+) -> tuple[Ints, Ints, Ints]:
+    """Adds each bank's capital to `capital`, in the order of the banks."""
     years, banks, paths = losses.shape
     start, first_bin = np.zeros(banks * years + 1, np.int64), np.zeros(banks * years, np.int64)
     counts, number = np.zeros(0, np.int64), np.empty(paths, np.int64)
-    retained, carried, distance = np.empty(paths), np.empty(paths), np.empty(paths)
+    retained, carried, left, distance = np.empty(paths), np.empty(paths), np.empty(paths), np.empty(paths)
     for bank in range(banks):
         retained[:], carried[:] = 0.0, 0.0
         for year in range(years):
@@ -106,7 +109,11 @@ def _count_banks(losses: Floats, ledger: Ledger, centre: Floats, weight: Ints, b
             for path in range(paths):
                 position = roll_one_year(own, loss[path], retained[path], carried[path])
                 retained[path], carried[path] = position.retained, position.carried
-                distance[path] = position.ratio - middle
+                left[path] = position.capital
+            total = capital[year]
+            for path in range(paths):
+                total[path] += left[path]
+                distance[path] = left[path] / own.rwa - middle
             counts = _append(distance, weight, bins, bank * years + year, start, first_bin, counts, number)
     return start, first_bin, counts[: start[-1]]
 
@@ -143,22 +150,6 @@ def _append(
     for path in range(len(distance)):
         own[np.uint64(number[path] - lowest)] += weight[path]
     return counts
-
-
-@compiled
-def _system_capital(losses: Floats, ledger: Ledger) -> Floats:
-    """As (year, path), summed in the order of the banks."""
-    years, banks, paths = losses.shape
-    capital, retained, carried = np.zeros((years, paths)), np.empty(paths), np.empty(paths)
-    for bank in range(banks):
-        retained[:], carried[:] = 0.0, 0.0
-        for year in range(years):
-            loss, own, total = losses[year, bank], entry_of(ledger, year, bank), capital[year]
-            for path in range(paths):
-                position = roll_one_year(own, loss[path], retained[path], carried[path])
-                retained[path], carried[path] = position.retained, position.carried
-                total[path] += position.capital
-    return capital
 
 
 @compiled

@@ -11,7 +11,7 @@ from stressgrid.engine.contagion import network_of
 from stressgrid.engine.ledger import ledger_of
 from stressgrid.engine.plan import Plan
 from stressgrid.engine.probe import Probe
-from stressgrid.engine.reducers.fan import BankFans, SystemFan
+from stressgrid.engine.reducers.fan import Fan, FanSums
 from stressgrid.engine.reducers.largest import TailMeasures, TailSummary
 from stressgrid.engine.reducers.losses import BankLosses, SystemLoss
 from stressgrid.engine.reducers.reducer import Reducer, Yardsticks
@@ -25,10 +25,9 @@ from stressgrid.models.arrays import Floats
 from stressgrid.models.capital import roll_forward, shortfall_bound, side_by_side
 from stressgrid.models.condensed.losses import Extent
 from stressgrid.models.contagion import ContagionSums
-from stressgrid.models.fan import Histograms
 
 SYSTEM_BLOCK = 0  # What concerns all banks together rides with this block.
-REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency, SecondRound, BankFans, SystemFan)
+REDUCERS: tuple[type[Reducer[Any, Any]], ...] = (BankLosses, SystemLoss, Solvency, SecondRound, Fan)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,8 +38,7 @@ class Summary:
     system: TailSummary | None = None
     solvency: SolvencySummary | None = None
     second_round: ContagionSums | None = None
-    bank_fans: Histograms | None = None
-    system_fan: Histograms | None = None
+    fan: FanSums | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,8 +49,7 @@ class Measured:
     system: TailMeasures | None = None
     solvency: SolvencyMeasures | None = None
     second_round: dict[str, Floats] | None = None
-    bank_fans: Floats | None = None
-    system_fan: Floats | None = None
+    fan: dict[str, Floats] | None = None
     probe: Probe | None = None
     condensed: Extent | None = None
 

@@ -161,6 +161,6 @@ def macro_panels(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> Spec
     countries = len({path.country for path in shown if path.country})
     columns = countries if countries > 1 else 2 if len(panels) == 4 else min(len(panels), 3)
     x_axis = {"type": "category", "showgrid": False, "showticklabels": len(years) > 1}
-    settings = {"hovermode": "x unified", "barmode": "group", "bargap": 0.4, "showlegend": True}
+    settings: Spec = {"hovermode": "x unified", "barmode": "group", "bargap": 0.4, "showlegend": True}
     spec = chart([], x_axis, {"nticks": 5, "hoverformat": ",.4~r"}, **settings)
     return in_panels(spec, panels, columns, one_scale=False)
