@@ -91,7 +91,7 @@ def test_scenarios_are_numbered_in_the_order_of_the_exercise_and_what_is_ours_is
     assert set(hidden.sector.values) == {"Retail", "Media"}
     words = json.loads(hidden.attrs["scenarios"])
     assert words["Scenario 4"] == "LGDs are multiplied by 0.5."
-    assert words["Scenario 1"].endswith("withheld. The year is among the worst 2.3% for Retail.")
+    assert words["Scenario 1"] == "The economy has series 1 at -3. The year is among the worst 2.3% for Retail."
     last = named.isel(scenario=[-1])
     assert privacy.one_bank(last, "Own").stress.item() == "Scenario 4"
 

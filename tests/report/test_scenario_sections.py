@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import stressgrid as sg
 from stressgrid.exercise.cell import KEYS
-from stressgrid.report import about, phrases, privacy, terms
+from stressgrid.report import about, outline, phrases, privacy, terms
 from stressgrid.report.chapter import path, scenario
 from stressgrid.report.chapter.parts import Chart, Text
 from stressgrid.report.chapter.subject import Subject
@@ -92,6 +92,8 @@ def test_every_key_has_a_title_and_a_sentence_with_no_trace_of_the_file(key):
     for value in (example, None):
         said = phrases.Phrases().scenario({key: value})
         assert said != "No stress." and not RAW.search(said + phrases.TITLES[key]), said
+    # By this rule a report tells whether the grid's value comes on top of a scenario's.
+    assert key.endswith(("_scale", "_shift", "shocks")) == bool(KEYS[key].key.on_top)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +143,21 @@ def test_a_cell_says_how_the_grid_meets_its_scenario(crisis):
     spec = parts(scenario.scenario, crisis, cut)["factor_limits"].spec
     assert spec["layout"]["yaxis"]["ticktext"] == ["Retail", "Media", "Banks"]
     assert spec["data"][0]["text"] == ["worst 2.3%", "worst 5%", "worst 10%"]
+
+
+@pytest.mark.filterwarnings("ignore::stressgrid.StressgridWarning")
+@pytest.mark.parametrize("on_top", [False, True])
+def test_the_cutoffs_that_a_report_finds_are_those_that_were_simulated(on_top):
+    own = {"cutoffs": {"A": -1}, "quantiles": {"B": 0.2}, "years": {2: {"cutoffs": {"B": -0.5}}}}
+    grid = {"cutoffs": [{"B": -2}], "years": [{1: {"quantiles": {"C": 0.3}}}], "on_top": on_top}
+    sections = {"correlation": 0.0, "horizon": {"years": 2}, "model": {"loading": 0.3, "methods": ["irb"]}}
+    plan = sg.check(exercise(loans(3, sector=list("ABC")), scenarios={"s": own}, grid=grid, **sections))
+    results = sg.simulate(plan)
+    for place, cell in enumerate(plan.design.cells):
+        found = {
+            (each.factor, each.year): each.value for each in outline.limits(outline.outline_of(results), results, place)
+        }
+        assert found == pytest.approx({("ABC"[at % 3], at // 3 + 1): value for at, value in cell.factors.cutoffs})
 
 
 def test_macro_panels_hold_what_the_model_reads_in_the_largest_countries(economy):

@@ -9,16 +9,16 @@ import xarray as xr
 from scipy.special import ndtri
 
 from stressgrid import shipped
-from stressgrid.exercise import overlay, years
-from stressgrid.exercise.grid import shown
 from stressgrid.quantities import POINT
 from stressgrid.report import horizon
 from stressgrid.report.formats import as_written
 from stressgrid.report.grid import axes, baseline_of, grid_axes
-from stressgrid.tables.scenario_files import ANYWHERE
+from stressgrid.report.phrases import FIRST_YEAR_ONLY
 
 Keys = dict[str, Any]
 Outline = dict[str, Any]
+ANYWHERE = ""  # In place of a country.
+SAME_THING = {"cutoffs": "quantiles", "quantiles": "cutoffs"}  # Either overrides the other for its factor.
 
 
 class Limit(NamedTuple):
@@ -46,18 +46,32 @@ def outline_of(results: xr.Dataset) -> Outline:
     reads_macro = bool(models.get("pd_model") or models.get("income_model"))
     scenarios = {name: _with_used(keys, reads_macro) for name, keys in (written.get("scenarios") or {}).items()}
     points = {
-        axis: {shown(value): value for value in values if isinstance(value, dict)}
+        axis: {_label(value): value for value in values if isinstance(value, dict)}
         for axis, values in grid.items()
         if isinstance(values, list)
     }
     return {"scenarios": scenarios, "points": points, "on_top": bool(grid.get("on_top")), "macro": None}
 
 
+def _label(table: Keys) -> str:
+    """As a coordinate has it."""
+    return "{" + ", ".join(f"{name}: {as_written(value)}" for name, value in table.items()) + "}"
+
+
+def _over(below: Keys, above: Keys, merging: bool = False) -> Keys:
+    """Each key above replaces that below. With `merging` all are tables, and only their entries are replaced."""
+    keys = below | {key: below.get(key, {}) | value if merging else value for key, value in above.items()}
+    for key, twin in SAME_THING.items():
+        if key in above and twin in keys:
+            keys[twin] = {name: value for name, value in keys[twin].items() if name not in above[key]}
+    return keys
+
+
 def _with_used(keys: Keys, reads_macro: bool) -> Keys:
     if not (path := shipped.files("scenario").get(str(keys.get("use")))):
         return keys
     used = tomllib.loads(path.read_text(encoding="utf-8"))
-    return overlay.replaced({key: value for key, value in used.items() if key != "macro" or reads_macro}, keys)
+    return _over({key: value for key, value in used.items() if key != "macro" or reads_macro}, keys)
 
 
 def of_scenario(outline: Outline, results: xr.Dataset, cell: int) -> Keys:
@@ -83,12 +97,16 @@ def limits(outline: Outline, results: xr.Dataset, cell: int) -> list[Limit]:
     if is_swept(results, cell):
         return []
     found, labels = [], year_labels(results)
+    layers = [
+        of_scenario(outline, results, cell),
+        *({key: own} for key, own in of_grid(outline, results, cell).items()),
+    ]
     for year in labels:
-        layers = [_of_factors(of(outline, results, cell), year, labels[0]) for of in (of_scenario, of_grid)]
-        below, above = layers
-        if below is None or above is None:
-            return []
-        keys = overlay.stacked(below, above, []) if outline["on_top"] else overlay.replaced(below, above)
+        keys: Keys = {}
+        for layer in layers:
+            if (above := _of_factors(layer, year, labels[0])) is None:
+                return []
+            keys = _over(keys, above, outline["on_top"])
         for key, table in keys.items():
             values = ndtri(list(table.values())) if key == "quantiles" else table.values()
             found += [Limit(name, year, float(value), key == "factors") for name, value in zip(table, values)]
@@ -98,11 +116,12 @@ def limits(outline: Outline, results: xr.Dataset, cell: int) -> list[Limit]:
 def _of_factors(keys: Keys, year: int, first: int) -> Keys | None:
     if not isinstance(by_year := keys.get("years", {}), dict):
         return None
-    layers = [years.lasting(keys, year == first), by_year.get(str(year), {})]
-    layers = [{key: value for key, value in own.items() if key in years.FIRST_YEAR_ONLY} for own in layers]
+    layers = [keys if year == first else {}, by_year.get(str(year), {})]
+    layers = [{key: value for key, value in own.items() if key in FIRST_YEAR_ONLY} for own in layers]
     if not all(isinstance(table, dict) for own in layers for table in own.values()):
         return None
-    return overlay.replaced(*layers)
+    lasting, own = layers
+    return _over(lasting, own)
 
 
 def macro_paths(outline: Outline, results: xr.Dataset, cell: int) -> list[MacroPath]:

@@ -12,14 +12,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from stressgrid import shipped
-from stressgrid.exercise.cell import KEYS
-from stressgrid.exercise.years import FIRST_YEAR_ONLY
 from stressgrid.report.horizon import year_name
 
 Keys = Mapping[str, Any]
 Shown = Callable[[float], str]
 
-# What a picker or a chart's axis calls each key.
+# What a picker or a chart's axis calls each key. Sentences come in this order. A test holds it to the declared keys.
 TITLES = {
     "correlation": "Correlation between factors",
     "correlation_blend": "Move of correlations towards 1",
@@ -52,6 +50,18 @@ TITLES = {
     "macro": "Macro values",
     "years": "Changes in single years",
 }
+# For the keys that need no more than their value put in.
+SAYS = {
+    "persistence": "factors persist from year to year with a correlation of {}",
+    "pd_scale": "PDs are multiplied by {}",
+    "asset_correlation_scale": "asset correlations are multiplied by {}",
+    "lgd_scale": "LGDs are multiplied by {}",
+    "ead_scale": "exposures are multiplied by {}",
+    "collateral_scale": "collateral values are multiplied by {}",
+    "concentration_sector": "loans move into {}",
+    "pd_volatility_scale": "the volatility of PDs in CreditRisk+ is multiplied by {}",
+}
+FIRST_YEAR_ONLY = ("cutoffs", "quantiles", "factors")  # Unless a year gives its own.
 SHARES = ("pd", "lgd", "correlation_blend", "concentration", "hurdle", "payout", "tax_rate")
 GRANULARITIES = {
     "actual": "loans keep their actual sizes",
@@ -152,12 +162,12 @@ class Phrases:
 
     def _clauses(self, keys: Keys, year: int | None, outer: Keys | None = None) -> list[str]:
         """`outer` are the keys of the whole horizon, which those of a `year` replace."""
-        said = [key for key in KEYS if key in keys and keys[key] not in ({}, [])]
+        said = [key for key in TITLES if key in keys and keys[key] not in ({}, [])]
         found = []
         for key in sorted(said, key=lambda key: (key == "years", key == "shocks", key != "macro")):
-            if key == "years" and keys[key] is not None:
+            if key == "years" and isinstance(keys[key], dict):
                 found += [self._year(int(label), own, keys) for label, own in keys[key].items()]
-            elif key == "shocks" and keys[key] is not None:
+            elif key == "shocks" and isinstance(keys[key], list):
                 found += map(self._shock, keys[key])
             else:
                 replaces = key in (outer or {}) and key not in FIRST_YEAR_ONLY
@@ -176,6 +186,8 @@ class Phrases:
     def _of_key(self, key: str, value: Any, year: int | None) -> str:
         if value is None:
             return f"the setting “{title(key)}” has a value that is withheld"
+        if isinstance(value, str) and key in ("years", "shocks", *FIRST_YEAR_ONLY):
+            return f"the setting “{title(key)}” is {value}"
         if key in FIRST_YEAR_ONLY:
             return _of_factors(key, value, "the first year" if self.over_years and year is None else "the year")
         factors = "factors" if self.mixed else "sectors"
@@ -199,7 +211,7 @@ class Phrases:
             case "granularity":
                 return GRANULARITIES.get(value) or f"each loan is split into {int(value):,} independent ones"
             case "hurdle" | "tax_rate":
-                return KEYS[key].key.says.format(percent(value))
+                return f"every bank's {name_in_words(key)} is {percent(value)}"
             case "payout":
                 return f"every bank pays out {percent(value)} of its profit"
             case "bank_paths":
@@ -208,8 +220,7 @@ class Phrases:
                 return IRB_CORRELATIONS[value]
             case "macro":
                 return _macro(value)
-        says = KEYS[key].key.says or f"the setting “{title(key)}” is {{}}"
-        return says.format(value if isinstance(value, str) else _by_sector(value, number))
+        return SAYS[key].format(value if isinstance(value, str) else _by_sector(value, number))
 
 
 def _used(name: str | None) -> str:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from stressgrid import shipped
-from stressgrid.exercise.cell import KEYS
 from stressgrid.report import harmless
 from stressgrid.report.formats import as_written
-from stressgrid.report.outline import Keys, Outline
-from stressgrid.tables.scenario_files import ANYWHERE
+from stressgrid.report.outline import ANYWHERE, Keys, Outline
+from stressgrid.report.phrases import TITLES
 
 _MACRO_WORDS = """
     gdp growth real nominal unemployment employment rate rates short long term interest yield yields spread spreads
@@ -60,7 +59,7 @@ def without_names(outline: Outline, visible: Visible, aliases: Mapping[str, Mapp
 
 
 def _keys(keys: Keys, visible: Visible) -> Keys:
-    return {key: _value(key, value, visible) for key, value in keys.items() if key in KEYS or key == "use"}
+    return {key: _value(key, value, visible) for key, value in keys.items() if key in TITLES or key == "use"}
 
 
 def _value(key: str, value: Any, visible: Visible) -> Any:

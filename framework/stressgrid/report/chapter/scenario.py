@@ -6,8 +6,6 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.exercise.cell import KEYS
-from stressgrid.exercise.overlay import SAME_THING
 from stressgrid.report import about, chances, horizon, outline, phrases
 from stressgrid.report.chapter.parts import Chart, Section, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
@@ -63,18 +61,18 @@ def _meeting(key: str, value: object, scenario: outline.Keys, on_top: bool) -> s
     if key == "years" and isinstance(value, dict):
         keys = {name for own in value.values() for name in own}
         return f", {'on top of' if on_top else 'in place of'} the scenario's own values" if keys & named else ""
-    if key in named and not (on_top and (KEYS[key].key.on_top or isinstance(value, dict))):
-        return ", in place of the scenario's own value"
-    if key not in named and SAME_THING.get(key) not in named:
-        return ""
-    if on_top and KEYS[key].key.on_top:
+    if key not in named:
+        return ", beside the scenario's own for other factors" if outline.SAME_THING.get(key) in named else ""
+    if on_top and key.endswith(("_scale", "_shift", "shocks")):
         return ", on top of the scenario's own value"
-    return ", while the scenario's other values hold"
+    if on_top and isinstance(value, dict):
+        return ", while the scenario's other values hold"
+    return ", in place of the scenario's own value"
 
 
 def _swept(words: phrases.Phrases, swept: str, value: float) -> str:
     key, _, entry = swept.partition(".")
-    if key in KEYS and key != "years":
+    if key in phrases.TITLES and key != "years":
         return words.clause(key, {entry: float(value)} if entry else float(value))
     return f"the setting “{phrases.name_in_words(swept).replace('.', ', ')}” is {phrases.number(value)}"
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from stressgrid.models.arrays import ratio
 from stressgrid.report import horizon, phrases
 from stressgrid.report.charts.blocks import (
     BLUE,
@@ -44,8 +43,12 @@ def mean_pds(results: xr.Dataset, cell: int) -> MeanPds:
     if horizon.over_years(results) and "stressed_pd_by_year" in results:
         performing = cell_values(results, "performing_exposure_by_year", cell)
         in_year = np.nansum(performing * cell_values(results, "stressed_pd_by_year", cell), axis=0)
-        by_year = ratio(in_year, performing.sum(axis=0))
-    return MeanPds(float(ratio(defaulting.sum(), by_sector.sum())), ratio(defaulting, by_sector), by_sector, by_year)
+        by_year = _share(in_year, performing.sum(axis=0))
+    return MeanPds(float(_share(defaulting.sum(), by_sector.sum())), _share(defaulting, by_sector), by_sector, by_year)
+
+
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return part / np.where(whole > 0, whole, np.nan)
 
 
 def _years(results: xr.Dataset) -> list[str]:
