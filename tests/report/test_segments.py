@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import stressgrid as sg
-from stressgrid.report import privacy, workbook
+from stressgrid.report import privacy
+from stressgrid.report.workbook import segment_sheets
 from stressgrid.store.checked import CheckedFiles
 
 COLUMNS = ["bank", "sector", "country", "asset_class", "nace", "group", "ead", "pd"]
@@ -196,7 +197,7 @@ def test_the_workbook_has_sheets_by_segment_whose_labels_are_text(book, tmp_path
 def test_sheets_get_names_that_excel_takes_and_long_ones_are_left_out_with_a_word(sheets, monkeypatch):
     long = "[rating]: at the end of the year, by "
     names = {"country": f"{long}Moody's", "asset_class": f"{long}Fitch"}
-    monkeypatch.setattr(workbook, "MOST_SECTOR_ROWS", 3)
+    monkeypatch.setattr(segment_sheets, "MOST_ROWS", 3)
     found = sheets(sg.simulate(exercise(LOANS.rename(columns=names), segments=list(names.values()), scenarios={})))
     assert [name for name in found if "rating" in name] == [
         "By  rating   at the end of the",

@@ -1,9 +1,14 @@
-"""The headings of a report's columns, which give the unit wherever the figures below do not."""
+"""A report's title, and the headings of its columns, which give the unit wherever the figures below do not."""
 
 import xarray as xr
 
 from stressgrid.report import formats, horizon
 from stressgrid.report.grid import capital_kind
+
+
+def report_title(results: xr.Dataset) -> str:
+    name = results.attrs["name"]
+    return name if results.sizes["bank"] > 1 else f"{name} · {results['bank'].values[0]}"
 
 
 def heading(column: str, results: xr.Dataset) -> str:

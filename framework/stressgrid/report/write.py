@@ -53,7 +53,7 @@ def write_report(
         raise InputError(f"{Path(out).name}: a report is .html or .xlsx. Give the file one of these endings.")
     dataset = _withheld(_finished(results), bank, anonymize)
     if ending == ".xlsx":
-        from stressgrid.report.workbook import render_workbook
+        from stressgrid.report.workbook.render import render_workbook
 
         return write_file(out, render_workbook(dataset), originals)
     from stressgrid.report.page.render import render_page

@@ -7,7 +7,7 @@ import jinja2
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
-from stressgrid.report import about, formats, glossary, horizon, sweep, views
+from stressgrid.report import about, formats, glossary, headings, horizon, sweep, views
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.grid import grid_axes, worst_first
 from stressgrid.report.notices import notices_of
@@ -31,9 +31,8 @@ def render_page(whole: xr.Dataset) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("stressgrid.report.page"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    title = results.attrs["name"] if subject.banks > 1 else f"{results.attrs['name']} · {results['bank'].values[0]}"
     return environment.get_template("page.html.j2").render(
-        title=title,
+        title=headings.report_title(results),
         one_bank=subject.banks == 1,
         pickers=_pickers(results, chapters),
         held=len(held),

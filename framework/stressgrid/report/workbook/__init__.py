@@ -1,0 +1,1 @@
+"""The report as a workbook: the same chapter and tables, as real numbers with formats and units."""
