@@ -3,6 +3,7 @@ import gzip
 import re
 import shutil
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -112,8 +113,9 @@ def show(browser, tmp_path):
 
     def open_report(results, **options):
         page.goto("about:blank")  # Or an address that differs only after the # would not be loaded again.
-        page.goto(sg.write_report(results, tmp_path / "report.html", **options).as_uri())
-        page.wait_for_selector('body[data-ready]:not([data-ready=""])')
+        written = isinstance(results, Path) and results.suffix == ".html"
+        page.goto((results if written else sg.write_report(results, tmp_path / "report.html", **options)).as_uri())
+        page.wait_for_selector("body[data-shown]")
         return page
 
     yield open_report

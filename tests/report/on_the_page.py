@@ -7,7 +7,13 @@ def choose(page, label):
     for axis, value in [("stress", stress), *(point.split("=") for point in points)]:
         if page.input_value(f"[data-axis={axis}]") != value:
             page.select_option(f"[data-axis={axis}]", value)
-    page.wait_for_selector(f'body[data-ready="{label}"]')
+    page.wait_for_selector(f'body[data-shown="{label}"]')
+
+
+def drawn(page):
+    """The charts follow the text."""
+    page.wait_for_selector('body[data-ready]:not([data-ready=""])')
+    return page
 
 
 def table(page, selector):

@@ -3,7 +3,7 @@ import re
 import pytest
 
 import stressgrid as sg
-from report.on_the_page import assert_shows, choose, table
+from report.on_the_page import assert_shows, choose, drawn, table
 from report.test_years import NORTH, projected
 from support import exercise, loans
 
@@ -42,11 +42,11 @@ def test_the_reader_can_search_sort_and_open_a_bank_and_names_stay_text(show, st
     assert page.locator("#bank-name").text_content() == "Quiet Harbour Savings"
     page.fill("#search", "a&b")
     assert [row["Bank"] for row in table(page, "#bank-table")] == ["<b>A&B</b></script>"]
-    assert "<b>A&B</b></script>" in page.locator("[data-chart=capital_ratios] .ytick").all_text_contents()
+    assert "<b>A&B</b></script>" in drawn(page).locator("[data-chart=capital_ratios] .ytick").all_text_contents()
 
 
 def test_every_section_is_drawn_and_fits_a_phone_and_a_sheet_of_paper(show, store):
-    page = show(store)
+    page = drawn(show(store))
     assert page.locator(".chart:visible").count() == page.locator(".chart:visible .cartesianlayer").count() >= 12
     page.set_viewport_size({"width": 420, "height": 800})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 420")
@@ -101,7 +101,7 @@ def test_the_page_starts_from_the_reported_ratio_and_its_steps_add_up(show, earn
 def test_the_page_gives_probabilities_under_their_scenario_and_none_for_a_scenario_without_cutoffs(show, earning):
     page = show(earning)
     assert "given this scenario (itself of probability 0.4%)" in page.locator("[data-text=together]").inner_text()
-    assert "given this scenario" in page.locator("[data-chart=loss_tail] .ytitle").text_content()
+    assert "given this scenario" in drawn(page).locator("[data-chart=loss_tail] .ytitle").text_content()
     choose(page, "double")
     assert page.locator("[data-text=description]").inner_text() == "PDs are multiplied by 2."
     assert set(page.locator("[data-of-cell=given]").all_text_contents()) == {"given this scenario"}

@@ -37,17 +37,22 @@ def many():
     return sg.run(given)
 
 
+@pytest.fixture(scope="module")
+def written(many, tmp_path_factory):
+    return sg.write_report(many, tmp_path_factory.mktemp("page") / "report.html")
+
+
 def listed(page):
     return [row["Bank"] for row in table(page, "#bank-table")]
 
 
 def reloaded(page):
     page.reload()
-    page.wait_for_selector('body[data-ready]:not([data-ready=""])')
+    page.wait_for_selector("body[data-shown]")
 
 
-def test_a_reader_searches_chooses_and_comes_back_by_the_link(show, many):
-    page = show(many)
+def test_a_reader_searches_chooses_and_comes_back_by_the_link(show, written):
+    page = show(written)
     found = {
         "Societe Generale": ACCENTED[0],
         "GÉNÉRALE sa": ACCENTED[0],
@@ -66,14 +71,14 @@ def test_a_reader_searches_chooses_and_comes_back_by_the_link(show, many):
     page.locator("#bank-table th button", has_text="Bank").click()
     choose(page, "baseline, pd_scale=2, lgd_scale=1")
     page.locator("#contents a", has_text="Terms").click()
-    for _ in range(2):
+    for then in (lambda page: None, reloaded):
+        then(page)
         assert page.locator("#bank-name").text_content() == ACCENTED[2]
         assert page.locator(".eyebrow").text_content() == "Scenario baseline, pd_scale=2, lgd_scale=1"
         assert listed(page) == sorted(ACCENTED)
-        reloaded(page)
 
     page.evaluate("location.hash = 'scenario=gone'")
-    page.wait_for_selector(f'body[data-ready="{SEVERE}"]')
+    page.wait_for_selector(f'body[data-shown="{SEVERE}"]')
     assert 'does not have the scenario "gone"' in page.locator("#message").text_content()
 
 
@@ -81,13 +86,13 @@ def test_a_picker_says_so_where_the_page_lacks_the_combination(show, many, monke
     monkeypatch.setattr(cells, "MOST_CELLS", 2)
     page = show(many.isel(bank=[0, 1]))
     page.select_option("[data-axis=stress]", "baseline")
-    page.wait_for_selector('body[data-ready="baseline, pd_scale=1, lgd_scale=1"]')
+    page.wait_for_selector('body[data-shown="baseline, pd_scale=1, lgd_scale=1"]')
     assert "lacks that combination, and shows baseline, pd_scale=1" in page.locator("#message").text_content()
     assert page.input_value("[data-axis=pd_scale]") == "1"
 
 
-def test_the_print_names_every_bank_under_headings_whatever_was_searched_for(show, many):
-    page = show(many)
+def test_the_print_names_every_bank_under_headings_whatever_was_searched_for(show, written):
+    page = show(written)
     page.fill("#search", "lodz")
     sheets = [" ".join(sheet.extract_text().split()) for sheet in PdfReader(io.BytesIO(page.pdf(format="A4"))).pages]
     with_banks = [text.partition(f"Every bank · Scenario {SEVERE}")[2] for text in sheets if "Every bank ·" in text]
@@ -105,8 +110,8 @@ def saved(page, chart, kind):
     return download.value
 
 
-def test_every_chart_is_saved_with_its_title_scenario_and_unit(show, many):
-    page = show(many)
+def test_every_chart_is_saved_with_its_title_scenario_and_unit(show, written):
+    page = show(written)
     charts = page.locator(".chart").all()
     assert len(charts) > 8
     for chart in charts:
@@ -114,7 +119,7 @@ def test_every_chart_is_saved_with_its_title_scenario_and_unit(show, many):
         text = " ".join(" ".join(picture.getroot().itertext()).split())
         unit, scenario = chart.locator("figcaption .aside").text_content().split(" · ")
         assert unit and scenario == f"Scenario {SEVERE}"
-        for words in (chart.locator("figcaption b").text_content(), unit, scenario, "the report's caveats"):
+        for words in (chart.locator("figcaption b").text_content(), unit, scenario, "and caveats."):
             assert words in text
         assert picture.find(".//*[@class='cartesianlayer']") is not None
     download = saved(page, page.locator("[data-chart=capital_ratios]"), "PNG")
@@ -123,8 +128,8 @@ def test_every_chart_is_saved_with_its_title_scenario_and_unit(show, many):
     assert image.width > 2000 and (0, 114, 178) in {colour for _, colour in image.getcolors(1 << 24)}
 
 
-def test_on_a_tablet_no_column_is_hidden_and_the_terms_are_explained(show, many):
-    page = show(many)
+def test_on_a_tablet_no_column_is_hidden_and_the_terms_are_explained(show, written):
+    page = show(written)
     page.set_viewport_size({"width": 768, "height": 1024})
     page.wait_for_function("() => [...document.querySelectorAll('.scroll')].every(t => t.scrollWidth <= t.clientWidth)")
     terms, text = page.locator("#terms dt").all_text_contents(), page.locator("main").inner_text()

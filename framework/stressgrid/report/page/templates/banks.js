@@ -86,12 +86,13 @@ function linkToBank(cell) {
   if (bank !== undefined) cell.replaceChildren(button(cell.textContent, () => openBank(bank)));
 }
 
-async function openBank(bank) {
+function openBank(bank) {
   state.bank = bank;
   markOpenBank();
   writeLink();
-  await showBank();
+  showBank();
   byId("bank-view").scrollIntoView({ block: "nearest" });
+  all("#bank-path .plot").forEach((plot) => drawChart(plot, false));
 }
 
 function showBank() {
@@ -101,7 +102,6 @@ function showBank() {
   byId("bank-figures").replaceChildren(...lines);
   showSectors(bank);
   replaceCharts(byId("bank-path"), banks.paths ? [chartElement(pathOf(bank))] : []);
-  return drawCharts(byId("bank-path"), false);
 }
 
 function showSectors(bank) {

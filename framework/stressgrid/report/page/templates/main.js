@@ -12,19 +12,18 @@ function contentsLink(section) {
   return element("li").appendChild(link).parentElement;
 }
 
-async function showCell() {
+function showCell() {
   const cell = cells[state.cell];
-  document.body.dataset.ready = "";
   pickers.forEach((picker, at) => (picker.value = cell.choices[at]));
   for (const node of all("[data-of-cell]")) node.textContent = cell[node.dataset.ofCell];
   byId("at-risk").replaceChildren(...(cell.atRisk ? [tableElement(cell.atRisk)] : []));
   replaceCharts(byId("sections"), cell.sections.map(sectionElement));
   byId("contents").replaceChildren(...all("#sections > section, #sections ~ section").map(contentsLink));
   showBankTable();
+  showBank();
   writeRunningHead();
   writeLink();
-  await Promise.all([drawCharts(byId("sections"), false), showBank()]);
-  document.body.dataset.ready = cell.label;
+  document.body.dataset.shown = cell.label;
 }
 
 // The sections are built anew, so the one that is being read is put back where it was.
@@ -34,6 +33,7 @@ function chooseCell(cell) {
   state.cell = cell;
   showCell();
   if (read && byId(read.id)) scrollBy(0, byId(read.id).getBoundingClientRect().top - top);
+  drawCharts();
 }
 
 // A page may hold only some cells. Then it takes one with the new value, and with as many of the others as it can.
@@ -57,7 +57,8 @@ function followLink() {
   tell(missing.length ? `This page does not have ${missing.join(" or ")} that the link names, and shows another.` : "");
   byId("search").value = state.search;
   byId("group").value = state.group;
-  return showCell();
+  showCell();
+  drawCharts();
 }
 
 byId("group").append(...[...new Set(banks.groups)].sort().map((group) => new Option(group, group)));
@@ -84,7 +85,7 @@ addEventListener("resize", () => {
   clearTimeout(resizing);
   resizing = setTimeout(() => {
     fitTables();
-    drawCharts(document, matchMedia("print").matches);
+    if (!matchMedia("print").matches) drawCharts();
   }, 150);
 });
 new ResizeObserver(([header]) => {
@@ -92,5 +93,5 @@ new ResizeObserver(([header]) => {
 }).observe(document.querySelector("header"));
 addEventListener("hashchange", followLink);
 addEventListener("beforeprint", beforePrinting);
-addEventListener("afterprint", () => drawCharts(document, false));
-await followLink();
+addEventListener("afterprint", drawCharts);
+followLink();

@@ -15,5 +15,5 @@ function beforePrinting() {
   // In the table's head, the scenario is on every sheet, also in a browser that prints no running head.
   const title = Object.assign(element("th", `Every bank · ${cells[state.cell].heading}`), { colSpan: bankColumns.length });
   table.tHead.insertRow(0).append(title);
-  drawCharts(document, true);
+  drawChartsForPaper();
 }

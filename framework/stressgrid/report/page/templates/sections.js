@@ -65,12 +65,30 @@ function replaceCharts(holder, nodes) {
   holder.replaceChildren(...nodes);
 }
 
-function drawCharts(holder, printing) {
-  const drawings = [...holder.querySelectorAll(".plot")].map((plot) => {
-    const spec = structuredClone(plot.spec);
-    const beside = plot.closest(".pair")?.children.length > 1;
-    spec.layout.width = printing ? PRINTED_WIDTH * (beside ? 0.48 : 1) : plot.parentElement.clientWidth;
-    return Plotly.react(plot, spec.data, spec.layout, { displayModeBar: false });
-  });
-  return Promise.all(drawings);
+function drawChart(plot, printing) {
+  const spec = structuredClone(plot.spec);
+  const beside = plot.closest(".pair")?.children.length > 1;
+  spec.layout.width = printing ? PRINTED_WIDTH * (beside ? 0.48 : 1) : plot.parentElement.clientWidth;
+  return Plotly.react(plot, spec.data, spec.layout, { displayModeBar: false });
+}
+
+let drawing = 0; // Counts the calls below, since a later one takes over.
+
+// The charts in sight come first, and the page answers the reader between one and the next.
+async function drawCharts() {
+  const own = ++drawing;
+  document.body.dataset.ready = "";
+  const distance = (plot) => Math.abs(plot.getBoundingClientRect().top - innerHeight / 4);
+  for (const plot of all(".plot").sort((a, b) => distance(a) - distance(b))) {
+    await new Promise((resolve) => setTimeout(resolve));
+    if (own !== drawing) return;
+    if (plot.isConnected) await drawChart(plot, false);
+  }
+  if (own === drawing) document.body.dataset.ready = cells[state.cell].label;
+}
+
+// The browser does not wait before it prints, so these are drawn at once.
+function drawChartsForPaper() {
+  drawing++;
+  all(".plot").forEach((plot) => drawChart(plot, true));
 }
