@@ -1,6 +1,5 @@
 """The page's chapter in the workbook: a sheet of sentences and tables for each scenario, and the charts' data."""
 
-import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -23,7 +22,6 @@ CHART_DATA = "Chart data"
 MOST_CHAPTERS = 8
 FIRST_WIDTH, WIDTH = 44, 14  # Of the columns, in characters.
 TEXT_COLUMNS = 8  # A paragraph runs across so many.
-LINE_HEIGHT = 15  # In points.
 
 
 class Chapter(NamedTuple):
@@ -81,11 +79,9 @@ class _ChapterSheet:
         self.row += 1
 
     def paragraph(self, text: str, style: dict[str, Any] | None = None) -> None:
-        """Spreadsheets do not fit a row's height to merged cells, so it is estimated."""
         style = {"text_wrap": True, "valign": "top"} | (style or {})
-        size = style.get("font_size", 11) / 11
-        lines = math.ceil(size * len(text) / (FIRST_WIDTH + WIDTH * (TEXT_COLUMNS - 1)))
-        self.sheet.set_row(self.row, max(lines, 1) * LINE_HEIGHT * size + 3)
+        width = FIRST_WIDTH + WIDTH * (TEXT_COLUMNS - 1)
+        self.sheet.set_row(self.row, writing.row_height(text, width, style.get("font_size", 11)))
         merged = self.book.add_format(style)
         self.sheet.merge_range(self.row, 0, self.row, TEXT_COLUMNS - 1, "", merged)
         write_text(self.sheet, self.row, 0, text, merged)
@@ -99,8 +95,7 @@ class _ChapterSheet:
                 columns.append(column._replace(name=f"{column.name}_se", heading="Its standard error"))
         self.skip_row()
         self.paragraph(table.title, {"bold": True})
-        lines = max(math.ceil(len(column.heading) / (WIDTH - 3)) for column in columns)
-        self.sheet.set_row(self.row, lines * LINE_HEIGHT)
+        self.sheet.set_row(self.row, max(writing.row_height(column.heading, WIDTH) for column in columns))
         styles = []
         for at, column in enumerate(columns):
             header = writing.HEADER_STYLE | {"align": "right" if column.numeric else "left"}
@@ -110,6 +105,9 @@ class _ChapterSheet:
             styles.append(self.book.add_format({"num_format": pattern, "text_wrap": True, "valign": "top"}))
         self.row += 1
         for cells in table.frame[[column.name for column in columns]].itertuples(index=False, name=None):
+            widths = [FIRST_WIDTH, *[WIDTH] * len(cells)]
+            heights = [writing.row_height(cell, width) for cell, width in zip(cells, widths) if isinstance(cell, str)]
+            self.sheet.set_row(self.row, max(heights, default=None))
             writing.write_row(self.sheet, self.row, cells, styles)
             self.row += 1
         if table.caption:
@@ -137,5 +135,6 @@ def write_chart_data(book: Any, chapters: list[Chapter]) -> None:
     for row, cells in enumerate(frame.itertuples(index=False, name=None), start=1):
         writing.write_row(sheet, row, cells, [None] * frame.shape[1])
     sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
     sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
     writing.set_up_printing(sheet)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from stressgrid.tables.export import write_text
 
 MOST_ROWS = 1_048_575  # On one sheet, below its header.
 LONGEST_NAME = 31  # Of a sheet.
+HIGHEST_ROW = 409  # In points, by Excel's limit.
+TEXT_WIDTH = 100  # In characters.
 HEADER_STYLE = {"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1, "bg_color": "#F4F7FA"}
 TITLE_STYLE = {"bold": True, "font_size": 14}
 PATTERNS = {"percent": "0.00%", "year": "0", "share of variance": "0.000", "axis": "General", "text": "General"}
@@ -40,14 +43,23 @@ def sheet_name(title: str, taken: Collection[str]) -> str:
     return name
 
 
+def row_height(text: str, width: float, font_size: float = 11) -> float:
+    """In points, for text that wraps in a cell so many characters wide. Not every spreadsheet fits a row by itself."""
+    fit = max(int(0.92 * width * 11 / font_size), 1)  # Less than the width, as the reader's font may be a wider one.
+    lines = sum(len(textwrap.wrap(line, fit)) or 1 for line in text.split("\n"))
+    return min(1.36 * font_size * lines + 3, HIGHEST_ROW)
+
+
 def write_lines(book: Any, name: str, title: str, lines: list[Line]) -> None:
     sheet = book.add_worksheet(name)
-    sheet.set_column(0, 0, min(max(len(line.label) for line in lines) + 2, 60))
-    sheet.set_column(1, 1, 100)
+    label_width = min(max(len(line.label) for line in lines) * 1.2 + 2, 60)
+    sheet.set_column(0, 0, label_width)
+    sheet.set_column(1, 1, TEXT_WIDTH)
     set_up_printing(sheet)
     write_text(sheet, 0, 0, title, book.add_format(TITLE_STYLE))
     sheet.freeze_panes(1, 0)
     for row, line in enumerate(lines, start=1):
+        sheet.set_row(row, max(row_height(line.label, label_width), row_height(line.text, TEXT_WIDTH)))
         style = {"valign": "top", "text_wrap": True} | (line.style or {})
         write_text(sheet, row, 0, line.label, book.add_format(style | {"bold": True}))
         write_text(sheet, row, 1, line.text, book.add_format(style))
