@@ -291,7 +291,7 @@ def test_a_ring_that_owes_all_it_has_and_cannot_settle_is_refused():
         results(just_over, **sections(ring, banks=banks, model={"loading": 0, "methods": ["irb"]}))
 
 
-def test_the_terminal_shows_the_second_round_beside_the_first_and_reports_say_that_they_do_not(tmp_path, cli):
+def test_the_terminal_shows_the_second_round_beside_the_first_and_reports_say_which_is_which(tmp_path, cli):
     found = sg.run(exercise(BOOK, 2000, **sections(terms={"lgd": 0.5})), store := tmp_path / "store", workers=1)
     cell = found.squeeze("scenario")
     for by in ("contagion", "systemic"):
@@ -306,7 +306,7 @@ def test_the_terminal_shows_the_second_round_beside_the_first_and_reports_say_th
     assert f"goes from {before[0]:.2%} to {after[0]:.2%}." in cli("table", store, "--bank", "A")[1]
     assert "owe each other 28.00" in cli("check", store)[1]
     page = sg.write_report(store, tmp_path / "report.html", bank="A").read_text()
-    assert "breaches here are before it" in page
+    assert "Figures are before it, unless they say otherwise" in page
 
 
 @pytest.mark.parametrize("sampling", ["plain", "tail"])

@@ -111,10 +111,8 @@ def by_sensitivity(results: xr.Dataset, figure: Figure, level: Level) -> pd.Data
             f"The sweep has {len(points):,} points, and indices for {count(len(keys), 'key')} need at least {fewest}.\n"
             f"  Set [sweep] points to {_enough_points(len(keys)):,} or more, and run it with --reuse."
         )
-    found = sobol.sobol_indices(points, figure.values)
+    found = trusted_indices(points, figure.values)
     _tell_of_doubts(figure, found, len(points))
-    for indices in (found.first_order, found.first_order_error, found.total, found.total_error):
-        indices[:, found.unexplained > NO_INDICES_ABOVE] = np.nan
     if "hurdle" in keys and figure.name in JUDGED:
         text = (
             "The hurdle moves a ratio only through dividends. For its weight in the verdict, rank the keys by the "
@@ -137,6 +135,19 @@ def by_sensitivity(results: xr.Dataset, figure: Figure, level: Level) -> pd.Data
     )
 
 
+def trusted_indices(points: np.ndarray, figures: np.ndarray) -> sobol.Indices:
+    """As `sobol.sobol_indices`, but with none for a figure whose variance is mostly unexplained."""
+    found = sobol.sobol_indices(points, figures)
+    for indices in (found.first_order, found.first_order_error, found.total, found.total_error):
+        indices[:, found.unexplained > NO_INDICES_ABOVE] = np.nan
+    return found
+
+
+def are_too_few(points: int, keys: int) -> bool:
+    """For a safe ranking."""
+    return points < max(FEWEST_POINTS, FEWEST_POINTS_FOR_A_KEY * keys)
+
+
 def _enough_points(keys: int) -> int:
     return 2 ** (max(FEWEST_POINTS, FEWEST_POINTS_FOR_A_KEY * keys) - 1).bit_length()
 
@@ -155,7 +166,7 @@ def _tell_of_doubts(figure: Figure, found: sobol.Indices, points: int) -> None:
     if (still := np.isnan(found.unexplained) & ~missing).any():
         text = f"{figure.name} does not vary over the sweep in {_named(figure, still)}, and so has no indices there."
         note("figure_constant", text)
-    if points < max(FEWEST_POINTS, FEWEST_POINTS_FOR_A_KEY * keys):
+    if are_too_few(points, keys):
         text = (
             f"The ranking is unsafe: {points:,} points are too few for {count(keys, 'key')}. "
             f"Set [sweep] points to {_enough_points(keys):,} or more, and run it with --reuse."

@@ -1,6 +1,7 @@
 """The second round in tables and sentences. It stands beside the direct results, and is never a part of them."""
 
 import json
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,14 @@ from stressgrid.store import selections
 from stressgrid.store.findings import from_attrs
 
 NEEDS = "a section [contagion]"
+ESTIMATED = "debts_estimated"
+# A bank knows its claims and debts. So its loss would tell it which of its debtors default, and what its own default
+# costs would tell it which of its lenders do. A report on one bank has only these.
+OF_ONE_BANK = ["interbank_assets", "breach_probability", "breach_probability_after_contagion"]
+
+
+def has_second_round(results: xr.Dataset) -> bool:
+    return "interbank_assets" in results
 
 
 def by_contagion(results: xr.Dataset) -> pd.DataFrame:
@@ -35,25 +44,53 @@ def by_systemic(results: xr.Dataset) -> pd.DataFrame:
     return frame.iloc[np.lexsort([-frame["contagion_if_default"], cell])].reset_index(drop=True)
 
 
+def tables_of_report(results: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """By the name of the view, those that a report may hold. For one bank, they say nothing of any other."""
+    if not has_second_round(results):
+        return {}
+    if results.sizes["bank"] == 1:
+        return {"contagion": frame_of(results, present(results, *OF_ONE_BANK), "bank")}
+    return {"contagion": by_contagion(results), "systemic": by_systemic(results)}
+
+
 def notes(results: xr.Dataset, by: str) -> list[str]:
     """What a table's titles have no room for."""
     if by == "contagion":
         means = ", and a mean is over all simulated paths" if "contagion_loss" in results else ""
         own = f"In the central case every bank has just its expected loss{means}. `--by systemic` ranks the banks."
     elif by == "systemic":
-        lgd = json.loads(results.attrs["settings"])["contagion"].get("lgd")
-        lost = "all" if lgd is None else formats.percent(lgd)
-        own = f"If a bank defaults outright, after expected losses, its lenders lose {lost} of their claims."
+        own = on_outright_default(results)
     else:
         return []
     return [own, *on_debts(results)]
 
 
+def terms(results: xr.Dataset) -> dict[str, Any]:
+    """The keys of [contagion]. A report without names has none."""
+    return json.loads(results.attrs["settings"]).get("contagion") or {}
+
+
+def on_outright_default(results: xr.Dataset) -> str:
+    lgd = terms(results).get("lgd")
+    lost = "all" if lgd is None else formats.percent(lgd)
+    if not terms(results):
+        lost = "a set share, or all,"
+    return f"If a bank defaults outright, after expected losses, its lenders lose {lost} of their claims."
+
+
 def on_debts(results: xr.Dataset) -> list[str]:
     said = ["Debts are cleared at the horizon's end."] if horizon.over_years(results) else []
-    if any(finding.code == "debts_estimated" for finding in from_attrs(results.attrs)):
+    if _are_estimated(results):
         said.append("The debts are estimated from totals, and real ones are more concentrated.")
     return said
+
+
+def _are_estimated(results: xr.Dataset) -> bool:
+    """A report that withholds findings still lists their codes."""
+    return any(
+        finding.code == ESTIMATED or (finding.code == "withheld" and ESTIMATED in finding.text)
+        for finding in from_attrs(results.attrs)
+    )
 
 
 def sentences(results: xr.Dataset, cell: int) -> list[str]:
@@ -61,13 +98,15 @@ def sentences(results: xr.Dataset, cell: int) -> list[str]:
     if "contagion_if_default" not in results:
         return []
     own = results.isel(scenario=cell)
-    return [_central(own), _on_paths(own)] if "contagion_loss" in own else [_central(own)]
+    central = f"Contagion, after expected losses: {in_central_case(own)}"
+    return [central, f"Contagion, on simulated paths: {on_paths(own)}"] if "contagion_loss" in own else [central]
 
 
-def _central(cell: xr.Dataset) -> str:
+def in_central_case(cell: xr.Dataset) -> str:
+    """To follow a colon or a comma, as does `on_paths`."""
     unit, lost = cell.attrs["unit"], cell["central_contagion_loss"].values.sum()
     if not lost:
-        return "Contagion, after expected losses: nothing is lost on other banks."
+        return "nothing is lost on other banks."
     lack = cell["central_shortfall_after_contagion"].values
     if cell.sizes["bank"] == 1:
         outcome = f"The bank then lacks {formats.amount(lack.item(), unit)}." if lack.any() else "The bank can bear it."
@@ -75,12 +114,12 @@ def _central(cell: xr.Dataset) -> str:
         outcome = f"That leaves {count(below, 'bank')} below the hurdle, lacking {formats.amount(lack.sum(), unit)}."
     else:
         outcome = "That leaves no bank below its hurdle."
-    return f"Contagion, after expected losses: a further {formats.amount(lost, unit)} is lost on other banks. {outcome}"
+    return f"a further {formats.amount(lost, unit)} is lost on other banks. {outcome}"
 
 
-def _on_paths(cell: xr.Dataset) -> str:
+def on_paths(cell: xr.Dataset) -> str:
     if not cell["contagion_loss"].values.any():
-        return f"Contagion, on simulated paths: nothing is lost on any of {cell.attrs['paths']:,}."
+        return f"nothing is lost on any of {cell.attrs['paths']:,}."
     chances = (cell[name].values.sum() for name in ("breach_probability", "breach_probability_after_contagion"))
     if cell.sizes["bank"] == 1:
         what, (before, after) = "chance of a breach", (f"{chance:.2%}" for chance in chances)
@@ -88,7 +127,7 @@ def _on_paths(cell: xr.Dataset) -> str:
         what, (before, after) = "mean number of breaches", (f"{number:,.2f}" for number in chances)
     change = f"stays at {before}" if before == after else f"goes from {before} to {after}"
     lost = f"{_mean_loss(cell)} {cell.attrs['unit']}".rstrip()
-    return f"Contagion, on simulated paths: a mean of {lost} is lost. The {what} {change}."
+    return f"a mean of {lost} is lost. The {what} {change}."
 
 
 def _mean_loss(cell: xr.Dataset) -> str:
@@ -105,6 +144,14 @@ def _mean_loss(cell: xr.Dataset) -> str:
 
 
 def assumption(results: xr.Dataset) -> str:
-    if "contagion_if_default" not in results:
+    if not has_second_round(results):
         return ""
-    return "Interbank debts were cleared as a second round. Ratios, shortfalls and breaches here are before it."
+    said = ["Interbank debts were cleared as a second round. Figures are before it, unless they say otherwise."]
+    if own := terms(results):
+        rule = f"{formats.percent(own['lgd'])} of their claims" if own.get("lgd") is not None else "what it cannot pay"
+        if own.get("lgd") is None and own["bankruptcy_cost"]:
+            rule += f", once bankruptcy has cost {formats.percent(own['bankruptcy_cost'])} of its assets"
+        said.append(
+            f"A bank defaults below a ratio of {formats.percent(own['threshold'])}, and its lenders lose {rule}."
+        )
+    return " ".join([*said, *on_debts(results), "There are no runs or fire sales."])

@@ -104,7 +104,7 @@ def _on_ratios(results: xr.Dataset, swept: Swept) -> Iterator[str]:
     if horizon.over_years(results):
         name = f"lowest {name}"
     figure = f"the bank's {name}" if results.sizes["bank"] == 1 else f"the {name} of these banks together"
-    ratio, below = _ratio_together(results), results["capital_shortfall"].values > 0
+    ratio, below = ratio_together(results), results["capital_shortfall"].values > 0
     below_after = results[AFTER_CONTAGION].values > 0 if AFTER_CONTAGION in results else None
     for own, cells in zip(swept.own, swept.points):
         span = _span(f"{ratio[cells].min():.2%}", f"{ratio[cells].max():.2%}")
@@ -133,7 +133,8 @@ def share_in_words(share: float) -> str:
     return f"{share:.1%}"
 
 
-def _ratio_together(results: xr.Dataset) -> np.ndarray:
+def ratio_together(results: xr.Dataset) -> np.ndarray:
+    """By cell, the judged ratio of all banks together: their lowest, in a projected run."""
     if "depletion" in results:
         return pooled.low(results, "system").ratio.values
     return ratios.of_all_banks(results, "capital_ratio").values

@@ -4,7 +4,10 @@ from functools import cached_property
 
 import xarray as xr
 
-from stressgrid.report import about, ratios, segments, sweep
+from stressgrid.report import about, ratios, segments, sweep, yardsticks
+from stressgrid.report.charts.sensitivity import axis_titles
+from stressgrid.report.losses import Losses
+from stressgrid.report.sweep_spread import Spread, spread_of
 
 # Read one cell at a time, since they are large and a report shows only some cells.
 LARGE = ("exceedance", "shortfall_c", "stressed")
@@ -39,3 +42,24 @@ class Subject:
     def sweep_sentences(self) -> dict[str, str]:
         """By the label of a cell."""
         return sweep.sentences(self.whole)
+
+    @cached_property
+    def axis_titles(self) -> dict[str, str]:
+        return axis_titles(self.results)
+
+    @cached_property
+    def losses(self) -> Losses:
+        return Losses(self.with_segments)
+
+    @cached_property
+    def risk(self) -> yardsticks.Yardstick:
+        return yardsticks.risk(self.results)
+
+    @cached_property
+    def ratio(self) -> yardsticks.Yardstick | None:
+        return yardsticks.ratio(self.results)
+
+    @cached_property
+    def spread(self) -> Spread | None:
+        """Its rows are the cells."""
+        return spread_of(self.whole)

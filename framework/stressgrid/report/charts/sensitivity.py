@@ -1,123 +1,115 @@
-"""Charts over the grid: how far each assumption moves risk."""
-
-from typing import NamedTuple
+"""Charts over the grid and the sweep: how far each assumption moves risk, and the capital ratio."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import one_of
-from stressgrid.report import formats, horizon
+from stressgrid.report import yardsticks
+from stressgrid.report.charts import scenarios
 from stressgrid.report.charts.blocks import (
-    BLUE,
-    GREEN,
     INK,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
     Spec,
     amount_axis,
-    cell_values,
     chart,
     dots,
     label,
-    labels,
     numbers,
+    percent_axis,
     row_chart,
+    wrapped,
 )
-from stressgrid.report.grid import axes, grid_axes
+from stressgrid.report.grid import grid_axes
+from stressgrid.report.sobol import varies
+from stressgrid.report.sweep_spread import Spread
+from stressgrid.report.yardsticks import Yardstick
 
-# One for each scenario that is drawn. Further scenarios are left out.
-SCENARIO_MARKERS = [
-    (BLUE, "circle"),
-    (ORANGE, "square"),
-    (GREEN, "diamond"),
-    (PURPLE, "triangle-up"),
-    (RED, "x"),
-    (SKY, "cross"),
-]
 MOST_MARKERS = 60  # On one line. More would only thicken it.
-RISK_MEASURES = ["value_at_risk", "creditriskplus_value_at_risk", "pykhtin_capital", "irb_capital"]
+MOST_BINS = 24
 
 
-class Yardstick(NamedTuple):
-    """The measure of risk by which assumptions are compared, summed over banks."""
-
-    title: str
-    long_title: str
-    by_cell: np.ndarray
+def axis_titles(results: xr.Dataset) -> dict[str, str]:
+    return {axis: axis for axis in grid_axes(results)}
 
 
-def _yardstick(results: xr.Dataset) -> Yardstick:
-    """The first of the risk measures that every cell has, or else expected loss."""
-    for name in RISK_MEASURES:
-        if name not in results:
-            continue
-        values = cell_values(results, name, slice(None))
-        if np.isfinite(values).all():
-            title = formats.title(name, over_years=horizon.over_years(results))
-            long_title = f"{title}, summed over banks" if results.sizes["bank"] > 1 else title
-            return Yardstick(title, long_title, values.sum(axis=0))
-    title = formats.title("expected_loss", over_years=horizon.over_years(results))
-    return Yardstick(title, title, results["expected_loss"].values.sum(axis=(0, 1)))
+def _axis(results: xr.Dataset, yardstick: Yardstick, ending: str = "", **settings: object) -> Spec:
+    if yardstick.is_ratio:
+        return percent_axis(f"{yardstick.title} (%)")
+    return amount_axis(results, yardstick.title + ending, **settings)
 
 
-def _cells_along(results: xr.Dataset, cell: int, axis: str, stress: str) -> np.ndarray:
-    """The cells of the scenario `stress` that agree with this cell in every axis but `axis`."""
-    same = results["stress"].values == stress
-    for other in axes(results):
-        if other != axis:
-            same &= results[other].values == results[other].values[cell]
-    return np.flatnonzero(same)
-
-
-def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None) -> Spec | None:
-    """How risk moves along one axis of the grid, with the other axes as in this cell."""
+def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None, by: Yardstick | None = None) -> Spec | None:
+    """How a figure, by default risk, moves along one axis of the grid, with the other axes as in this cell."""
     if not grid_axes(results):
         return None
     axis = axis or grid_axes(results)[0]
     one_of(axis, grid_axes(results), "axis")
-    risk = _yardstick(results)
+    by = by or yardsticks.risk(results)
     points = results[axis].values
     numeric = points.dtype.kind == "f" and bool(np.isfinite(points).all())
-    stresses = results["stress"].values
-    own_first = dict.fromkeys([stresses[cell], *pd.unique(stresses)])
 
     traces = []
-    for stress, (colour, symbol) in zip(own_first, SCENARIO_MARKERS):
-        cells = _cells_along(results, cell, axis, stress)
-        trace = dots(label(stress, 30), [], colour, symbol)
+    for stress in scenarios.drawn_together(results, cell):
+        cells, chosen = yardsticks.cells_along(results, cell, axis, stress), stress == results["stress"].values[cell]
+        trace = dots(label(stress), [], *scenarios.look_of(results, stress))
+        trace["marker"]["size"] = 11 if chosen else 6
         if numeric:
             cells = cells[np.argsort(points[cells])]
             trace |= {"x": numbers(points[cells]), "mode": "lines" if len(cells) > MOST_MARKERS else "lines+markers"}
+            trace["line"] = {"color": trace["marker"]["color"], "width": scenarios.weight(chosen)}
         else:
-            trace["x"] = labels(points[cells])
-        trace["y"] = numbers(risk.by_cell[cells])
+            trace["x"] = [wrapped(point) for point in points[cells]]
+        trace["y"] = numbers(by.by_cell[cells])
         traces.append(trace)
-    x_axis = {"title": axis, "type": "linear" if numeric else "category"}
-    y_axis = amount_axis(results, risk.title, rangemode="tozero")
-    return chart(traces, x_axis, y_axis, height=300)
+    x_axis = {"title": axis_titles(results)[axis], "type": "linear" if numeric else "category"}
+    return chart(traces, x_axis, _axis(results, by, rangemode="tozero"), height=300, showlegend=True)
 
 
-def assumptions(results: xr.Dataset, cell: int) -> Spec | None:
-    """The axes of the grid, ranked by how far each alone moves risk from this cell."""
+def assumptions(results: xr.Dataset, cell: int, by: Yardstick | None = None) -> Spec | None:
+    """The axes of the grid, ranked by how far each alone moves a figure, by default risk, from this cell."""
     if not grid_axes(results):
         return None
-    risk = _yardstick(results)
-    stress = results["stress"].values[cell]
-    risk_along = {axis: risk.by_cell[_cells_along(results, cell, axis, stress)] for axis in grid_axes(results)}
-    ranked = sorted(risk_along, key=lambda axis: -np.ptp(risk_along[axis]))
-    low = np.array([risk_along[axis].min() for axis in ranked])
-    high = np.array([risk_along[axis].max() for axis in ranked])
-    bars = {
-        "type": "bar",
-        "orientation": "h",
-        "name": "Range over the axis",
-        "base": numbers(low),
-        "x": numbers(high - low),
-        "marker": {"color": SKY},
-        "width": 0.6,
-    }
-    here = dots("This cell", np.full(len(ranked), risk.by_cell[cell]), INK, "diamond")
-    return row_chart([bars, here], ranked, amount_axis(results, risk.long_title), row_height=36)
+    by = by or yardsticks.risk(results)
+    along = yardsticks.ranked(results, cell, grid_axes(results), by)
+    low, high = (np.array([end(values) for values in along.values()]) for end in (np.min, np.max))
+    bars = scenarios.bars(results, cell, high - low, along="x")
+    bars |= {"name": "Range over the axis", "base": numbers(low), "width": 0.5}
+    here = dots("As in this scenario", np.full(len(along), by.by_cell[cell]), INK, "diamond")
+    here["marker"]["line"] = {"color": "white", "width": 1}
+    titles = axis_titles(results)
+    x_axis = _axis(results, by, ",\nsummed over banks" if results.sizes["bank"] > 1 else "")
+    if margin := 0.06 * (high.max() - low.min()):  # Or the bars would start on the axis, as if from nothing.
+        x_axis["range"] = numbers([low.min() - margin, high.max() + margin])
+    return row_chart([bars, here], [titles[axis] for axis in along], x_axis, row_height=36)
+
+
+def spread(results: xr.Dataset, cell: int, swept: Spread) -> Spec | None:
+    """How the sweep's points are spread, beside the scenario itself. `results` are the scenarios' own cells."""
+    values = swept.at_points(cell)
+    if not varies(values[:, None])[0]:
+        return None
+    points, edges = np.histogram(values, bins=int(np.clip(np.sqrt(len(values)), 4, MOST_BINS)))
+    bars = scenarios.bars(results, cell, points / len(values))
+    bars |= {"name": "The sweep's points", "x": numbers((edges[:-1] + edges[1:]) / 2)}
+    bars["width"] = float(0.92 * (edges[1] - edges[0]))
+    own = dots("The scenario itself", [swept.own(cell)], INK, "diamond")
+    own |= {"y": [0], "cliponaxis": False}
+    own["marker"] |= {"size": 13, "line": {"color": "white", "width": 1}}
+    y_axis = percent_axis("Share of the points (%)", rangemode="tozero")
+    return chart([bars, own], _axis(results, swept.figure), y_axis, height=300)
+
+
+def key_titles(results: xr.Dataset, swept: Spread) -> list[str]:
+    return swept.keys
+
+
+def keys(results: xr.Dataset, cell: int, swept: Spread) -> Spec | None:
+    """The sweep's keys, by their total Sobol' indices."""
+    order = swept.ranking(cell)
+    if swept.indices is None or len(order) < 2:
+        return None
+    bars = scenarios.bars(results, cell, swept.indices.total[order, cell], along="x")
+    bars |= {"name": "With its interactions", "width": 0.6}
+    alone = dots("Alone", swept.indices.first_order[order, cell], INK, "circle-open")
+    titles = key_titles(results, swept)
+    x_axis = percent_axis("Share of the variance (%)", rangemode="tozero")
+    return row_chart([bars, alone], [titles[key] for key in order], x_axis, row_height=36)
