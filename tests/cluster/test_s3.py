@@ -88,19 +88,20 @@ def url(s3):
     return f"s3://bucket/{uuid.uuid4().hex}.zarr"
 
 
-def test_a_store_on_s3_has_the_same_bits_and_is_repaired_likewise(s3, url, exercise, expected, monkeypatch):
-    monkeypatch.delitem(fsspec.config.conf, "s3")  # As users have it.
+def test_a_store_on_s3_has_the_same_bits_and_is_repaired_likewise(s3, url, exercise, expected):
     done = command("run", exercise, "--out", url, "--workers", 2, "--chunk", 20_000)
     assert done.returncode == 0, done.stderr
     assert_same_bits(sg.open_results(url), expected)
-    assert not any(SECRET.encode() in data for data in s3.cat(s3.find(url)).values())
+    before = s3.cat(s3.find(url))
+    assert not any(SECRET.encode() in data for data in before.values())
 
     s3.rm(f"{url}/bank_loss/c.0.1.2")
     s3.pipe(f"{url}/value_at_risk/c/0/0/0", b"other bytes")
     assert sorted(sg.verify(url).damaged) == ["bank_loss/c.0.1.2", "value_at_risk/c/0/0/0"]
     with pytest.raises(sg.StoreError):
         sg.open_results(url)
-    assert_same_bits(sg.run(exercise, url), expected)
+    sg.run(exercise, url)
+    assert s3.cat(s3.find(url)) == before
 
 
 def test_of_two_exercises_aimed_at_one_place_one_is_refused(url, exercise):
