@@ -26,7 +26,7 @@ def figure(spec, title="Title"):
 class Drawing:
     def __init__(self, spec, title="Title"):
         with default_settings():
-            self.root = ElementTree.fromstring(layout.drawn(figure(spec, title), "Scenario s", "Foot").svg(""))
+            self.root = ElementTree.fromstring(layout.drawn(figure(spec, title), "Scenario s", ["Foot"]).svg(""))
         self.texts = {text.text: (float(text.get("x")), float(text.get("y"))) for text in self.root.iter(f"{SVG}text")}
 
     def shapes(self, colour):
@@ -39,6 +39,11 @@ class Drawing:
                     path = paths.get(each.get("{http://www.w3.org/1999/xlink}href", " ")[1:], each)
                     corners = np.array(re.findall(r"-?[\d.]+", path.get("d")), float).reshape(-1, 2)
                     found.append(corners + [float(each.get("x", 0)), float(each.get("y", 0))])
+        (plot,) = self.root.iterfind(f".//{SVG}clipPath/{SVG}rect")
+        left, top, width, height = (float(plot.get(key)) for key in ("x", "y", "width", "height"))
+        for corners in found:  # A viewer shows nothing outside it.
+            assert (corners >= [left - 0.01, top - 0.01]).all()
+            assert (corners <= [left + width + 0.01, top + height + 0.01]).all()
         return found
 
     def spans(self, colour, **ticks):
@@ -73,7 +78,7 @@ def test_a_number_is_written_as_d3_writes_it(value, form, text):
 
 
 def test_a_tick_is_never_rounded_to_another_number():
-    assert ticks.tick_labels([0, 0.025, 0.05], {"tickformat": ".0%"}) == ["0%", "2.5%", "5%"]
+    assert ticks.tick_labels([0, 0.025, 0.05], {"tickformat": ".0%"}) == ["0.0%", "2.5%", "5.0%"]
     assert ticks.linear_ticks(0, 2, 10, {"tickformat": ",d"}) == [0, 1, 2]
 
 
@@ -97,6 +102,13 @@ def test_a_bar_floats_from_its_base_in_its_own_colour():
     assert drawing.spans(RED, low=("0%", 0), high=("10%", 10)) == [[6, 10]]
     assert drawing.texts["b"][0] < drawing.texts["6%"][0] and drawing.texts["a"][0] > drawing.texts["10%"][0]
     assert table_of(figure(spec)).values.tolist()[1] == ["Steps", "Losses", -4, 10, 6, "Ratio, in percent"]
+
+
+def test_the_figures_on_crowded_bars_never_lie_on_each_other():
+    texts = [f"{100 + place}.00%" for place in range(30)]
+    trace = bars("PD", list(range(30)), BLUE, orientation="v", y=[1] * 30, text=texts, textposition="outside")
+    places = [x for text, (x, _) in Drawing(chart([trace], {}, {})).texts.items() if text in texts]
+    assert len(places) >= 10 and np.diff(places).min() > 27  # In points, the width of such a text in small type.
 
 
 def test_a_log_axis_places_shapes_by_value_and_annotations_by_logarithm():
@@ -168,9 +180,9 @@ def test_a_wrapped_name_is_whole_in_the_data_and_a_stepped_line_has_a_row_for_ea
 
 def test_pictures_are_fit_to_print_and_the_same_whatever_the_users_settings():
     own = figure(row_chart([dots("d", [1], BLUE)], ["A"], {}))
-    first = layout.pictures(own, "Scenario s", "Foot")
+    first = layout.pictures(own, "Scenario s", ["Foot"])
     with rc_context({"text.usetex": True, "figure.facecolor": "black", "svg.fonttype": "path", "font.style": "italic"}):
-        assert layout.pictures(own, "Scenario s", "Foot") == first
+        assert layout.pictures(own, "Scenario s", ["Foot"]) == first
     image = Image.open(io.BytesIO(first.png))
     assert set(image.info) == {"dpi"} and round(image.info["dpi"][0]) == 300 and image.width == round(160 / 25.4 * 300)
     assert (0x00, 0x72, 0xB2) in {colour for _, colour in image.getcolors(2**16)}

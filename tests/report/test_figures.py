@@ -130,7 +130,7 @@ def test_every_chart_is_drawn_with_its_words_whole_and_clear_of_each_other(rich,
     assert len(charts) > 10
     for chart in charts.values():
         with canvas.default_settings():
-            figure = layout.drawn(chart, "Scenario s", "Foot").figure
+            figure = layout.drawn(chart, "Scenario s", ["Foot"]).figure
             renderer, texts = RendererAgg(1, 1, figure.dpi), figure.findobj(Text)
             boxes = {text: text.get_window_extent(renderer) for text in texts}
         shown = " ".join(text.get_text() for text in texts)
@@ -182,7 +182,7 @@ def test_the_command_draws_each_scenarios_worst_cell_and_says_so(small, cli, one
     title = worst_charts(small)[1]["heat_map"].title
     shown, index = words(tmp_path / "bad_lgd-0.5/heat_map.svg"), (tmp_path / "index.txt").read_text()
     assert shown.startswith(f"{title} Scenario bad, lgd=0.5 Unit: ")
-    assert shown.endswith("These results come with 1 warning and 1 caveat, given in full in index.txt.")
+    assert "These results come with 1 warning and 1 caveat, given in full in index.txt." in shown
     (warning,) = re.findall("Warning: (.*)", errors)
     assert warning in " ".join(index.split()) and "* The banks are synthetic." in index
     listed = re.findall(rf"^(\S+) +{re.escape(title)}$", index, re.MULTILINE)

@@ -53,6 +53,11 @@ class Box(NamedTuple):
     right: float
     bottom: float
 
+    def touches(self, other: "Box") -> bool:
+        return (
+            self.left < other.right and other.left < self.right and self.top < other.bottom and other.top < self.bottom
+        )
+
     def corners(self) -> list[tuple[float, float]]:
         return [(self.left, self.top), (self.right, self.top), (self.right, self.bottom), (self.left, self.bottom)]
 
@@ -101,8 +106,7 @@ class Canvas:
         artist.set(transform=self._transform, zorder=1)
         self.figure.add_artist(artist)
         if self.clip and not isinstance(artist, Text):
-            corners = Bbox.from_extents(self.clip.left, self.clip.bottom, self.clip.right, self.clip.top)
-            artist.set_clip_box(TransformedBbox(corners, self._transform))
+            artist.set_clip_box(TransformedBbox(Bbox.from_extents(*self.clip), self._transform))
 
     def line(self, x: ArrayLike, y: ArrayLike, stroke: Stroke) -> None:
         """NaN lifts the pen."""

@@ -52,8 +52,8 @@ def _named_lines(layout: Spec) -> list[Spec]:
 
 
 def _amount(axis: Axis, number: float) -> float:
-    """Twelve digits drop the dust of the arithmetic."""
-    return float(f"{number * 100 if is_percent(axis.spec.get('tickformat', '')) else number:.12g}")
+    """Nine digits drop the dust of the arithmetic."""
+    return float(f"{number * 100 if is_percent(axis.spec.get('tickformat', '')) else number:.9g}")
 
 
 def _unit(axis: Axis, otherwise: str) -> str:

@@ -29,18 +29,18 @@ def write_cells(
     if removed := folder.make_room(names):
         note("figures_removed", f"Removed {count(len(removed), 'file')} of the earlier figures in {folder.path}.")
 
-    foot, missing = index.foot(results), set[str]()
+    foot, letters = index.foot(results), set[str]()
     with _quiet_matplotlib():
         from stressgrid.report.figures.layout import pictures
 
         for done, figure in enumerate(figures, start=1):
             drawn = pictures(figure.chart, index.about(results, figure.scenario), foot)
             folder.write(dict(zip(figure.files, [drawn.png, drawn.svg, _csv(subject, figure)])))
-            missing |= drawn.missing_letters
+            letters |= drawn.letters
             if progress:
                 progress("Drawing", done / len(figures))
+        warnings = _on_letters("".join(letters))
 
-    warnings = {"missing_letters": _on_missing(missing)} if missing else {}
     summary = f"{count(len(figures), 'chart')} of {which}, as PNG and SVG with the data as CSV."
     folder.write({INDEX: index.index_text(results, figures, summary, list(warnings.values())).encode()})
     note("figures_written", f"Wrote {summary}")
@@ -73,12 +73,23 @@ def _csv(subject: Subject, figure: Figure) -> bytes:
     return csv_text(frame).encode()
 
 
-def _on_missing(letters: set[str]) -> str:
-    return (
-        f"No font on this machine has {count(len(letters), 'letter')} of the figures: {listing(sorted(letters))}. "
-        "The PNG files show a box for each, and the SVG and CSV files have the text. Use those, or install a font such "
-        "as Noto Sans for that script and delete matplotlib's cache of fonts."
-    )
+def _on_letters(letters: str) -> dict[str, str]:
+    """Warnings, by code."""
+    from stressgrid.report.figures.lettering import is_turned_around, missing_letters
+
+    warnings = {}
+    if missing := sorted(missing_letters(letters)):
+        warnings["missing_letters"] = (
+            f"No font on this machine has {count(len(missing), 'letter')} of the figures: {listing(missing)}. "
+            "The PNG files show a box for each, and the SVG and CSV files have the text. Use those, or install a font "
+            "such as Noto Sans for that script and delete matplotlib's cache of fonts."
+        )
+    if is_turned_around(letters):
+        warnings["right_to_left"] = (
+            "The PNG files show text that runs from right to left in the wrong order. Use the SVG files, or install "
+            "matplotlib 3.11 or later."
+        )
+    return warnings
 
 
 @contextmanager

@@ -15,9 +15,9 @@ from stressgrid.report.notices import notices_of
 
 ENDINGS = ("png", "svg", "csv")
 ON_DATA = (
-    "A CSV file has a row for each point of its chart, with six significant digits. The column unit says what value "
-    "measures, and x_unit does so for x or the label. What is drawn as a percentage is one there too: 8.5 is 8.5%. "
-    "A bar that floats runs from start to end. `stressgrid table` gives every bank, with all digits."
+    "A CSV file is in UTF-8, and has a row for each point of its chart, to six digits or more. The column unit says "
+    "what value measures, and x_unit does so for x or the label. What is drawn as a percentage is one there too: 8.5 "
+    "is 8.5%. A bar that floats runs from start to end. `stressgrid table` gives every bank, with all digits."
 )
 
 
@@ -42,12 +42,14 @@ def about(results: xr.Dataset, label: str) -> str:
     return " · ".join(text for text in (whose(results), formats.scenario_title(label)) if text)
 
 
-def foot(results: xr.Dataset) -> str:
+def foot(results: xr.Dataset) -> list[str]:
     notices = notices_of(results)
     kinds = {"warning": notices.warnings, "caveat": notices.caveats}
     counts = " and ".join(count(len(texts), noun) for noun, texts in kinds.items() if texts)
-    source = f"Source: {results.attrs['name'].removesuffix('.')}." if results.attrs["name"] else ""
-    return f"{source} These results come with {counts}, given in full in {INDEX}.".lstrip() if counts else source
+    lines = [f"These results come with {counts}, given in full in {INDEX}."] if counts else []
+    if name := results.attrs["name"]:
+        lines.append(f"Source: {name.removesuffix('.')}.")
+    return lines
 
 
 def index_text(results: xr.Dataset, figures: list[Figure], summary: str, warnings: list[str]) -> str:

@@ -5,31 +5,31 @@ from typing import NamedTuple
 from stressgrid.report.chapter.parts import Chart
 from stressgrid.report.figures.canvas import WIDTH, Canvas, default_settings
 from stressgrid.report.figures.legend import draw_legend
-from stressgrid.report.figures.lettering import Font, missing_letters
+from stressgrid.report.figures.lettering import Font
 from stressgrid.report.figures.markup import printable
 from stressgrid.report.figures.panels import panels_of
 from stressgrid.report.figures.plot import draw_plot
 
 MARGIN = 6.0
 MUTED = "#57606A"
-TITLE, SUBTITLE, CAPTION, FOOT = Font(9.5, bold=True), Font(7.5, MUTED), Font(7), Font(6.5, MUTED)
+TITLE, SUBTITLE, CAPTION, FOOT = Font(10, bold=True), Font(8, MUTED), Font(7), Font(6, MUTED)
 MOST_TRIES = 4
 
 
 class Pictures(NamedTuple):
     png: bytes
     svg: bytes
-    missing_letters: set[str]
+    letters: set[str]
 
 
-def pictures(chart: Chart, about: str, foot: str) -> Pictures:
+def pictures(chart: Chart, about: str, foot: list[str]) -> Pictures:
     """`about` names the scenario."""
     with default_settings():
         canvas = drawn(chart, about, foot)
-        return Pictures(canvas.png(), canvas.svg(printable(chart.title)), missing_letters("".join(canvas.texts)))
+        return Pictures(canvas.png(), canvas.svg(printable(chart.title)), set("".join(canvas.texts)))
 
 
-def drawn(chart: Chart, about: str, foot: str) -> Canvas:
+def drawn(chart: Chart, about: str, foot: list[str]) -> Canvas:
     """Words may stand out from the plot, such as the label of its last tick. It is then drawn again, narrower."""
     left, right = MARGIN, WIDTH - MARGIN
     for _ in range(MOST_TRIES):
@@ -42,7 +42,7 @@ def drawn(chart: Chart, about: str, foot: str) -> Canvas:
     return canvas
 
 
-def _drawn_between(chart: Chart, about: str, foot: str, left: float, right: float) -> Canvas:
+def _drawn_between(chart: Chart, about: str, foot: list[str], left: float, right: float) -> Canvas:
     canvas, panels, layout = Canvas(), panels_of(chart.spec), chart.spec["layout"]
 
     def paragraph(text: str, font: Font, top: float, space: float) -> float:
@@ -57,6 +57,7 @@ def _drawn_between(chart: Chart, about: str, foot: str, left: float, right: floa
     y += 3 + draw_plot(canvas, panels, layout, left, right, y + 3)
     y = max(y, *(box.bottom for box in canvas.text_boxes)) + 4
     y += paragraph(chart.caption, CAPTION, y, 3)
-    y += paragraph(foot, FOOT, y, 3)
+    for place, text in enumerate(foot):
+        y += paragraph(text, FOOT, y, 0 if place else 3)
     canvas.end_at(y + MARGIN)
     return canvas

@@ -25,7 +25,7 @@ def draw_legend(canvas: Canvas, panels: list[Panel], layout: Spec, left: float, 
     y += row_height
     for trace in (trace for panel in panels for trace in panel.traces):
         if trace.get("type") == "heatmap" and trace.get("showscale", True):
-            y += heat.colour_bar(canvas, trace, left + 6, y + 2) + 2
+            y += heat.colour_bar(canvas, trace, left + 10, y + 2) + 2
     return y - top
 
 

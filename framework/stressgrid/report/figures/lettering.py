@@ -2,25 +2,28 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
+import matplotlib
 from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from stressgrid.report.charts.blocks import INK, Spec
 
-PIXEL = 0.6  # In points. Plotly's type of 12 pixels becomes 7.2 points, as is usual in a printed chart.
+PIXEL = 0.6  # In points. Plotly's type of 12 pixels becomes 7 points, as is usual in a printed chart.
 # matplotlib ships this font. It is wider than those that a viewer of the SVG may put in its place, so text stays clear.
 FAMILY = "DejaVu Sans"
+SMALLEST = 6
 LEADING = 1.25
 
 
 @dataclass(frozen=True)
 class Font:
-    size: float = 12 * PIXEL
+    size: int = 7  # LibreOffice misplaces the text of an SVG whose size is no whole number.
     colour: str = INK
     bold: bool = False
 
@@ -28,7 +31,7 @@ class Font:
     def of(cls, spec: Spec, bold: bool = False, colour: str = INK) -> "Font":
         weight = spec.get("weight", "normal")
         bold = bold or weight == "bold" or (isinstance(weight, int) and weight >= 600)
-        return cls(max(spec.get("size", 12), 10) * PIXEL, spec.get("color", colour), bold)
+        return cls(max(int(spec.get("size", 12) * PIXEL), SMALLEST), spec.get("color", colour), bold)
 
     @property
     def line_height(self) -> float:
@@ -64,6 +67,12 @@ class Font:
 def missing_letters(text: str) -> set[str]:
     """Those that no font on this machine has."""
     return {letter for letter in set(text) if _family_with(letter) is None}
+
+
+def is_turned_around(text: str) -> bool:
+    """Whether a PNG would have it from left to right, though it is read the other way, as Arabic and Hebrew are."""
+    is_shaped = matplotlib.__version_info__ >= (3, 11)
+    return not is_shaped and any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in set(text))
 
 
 @functools.cache

@@ -7,8 +7,9 @@ import numpy as np
 from stressgrid.report.charts.blocks import Spec
 from stressgrid.report.figures.axes import Axis, Reach
 from stressgrid.report.figures.canvas import SHARES, Box, Canvas, colour_of
+from stressgrid.report.figures.labels import Label
 from stressgrid.report.figures.lettering import PIXEL, Font
-from stressgrid.report.figures.marks import AIR, GAP, Label
+from stressgrid.report.figures.marks import AIR
 from stressgrid.report.figures.markup import is_bold, lines_of
 from stressgrid.report.figures.panels import Panel
 from stressgrid.report.figures.subset import UnsupportedChart, annotations_of
@@ -35,7 +36,7 @@ def reaches(panels: list[Panel], layout: Spec, axis: Axis, name: str) -> list[Re
 def headroom(panels: list[Panel], layout: Spec) -> float:
     """For the annotations that stand on the top of the plot."""
     on_top = [note for note in annotations(panels, layout) if note.get("yref") == "paper" and note["y"] >= 1]
-    return max((_label(note).reach()[1].above - GAP for note in on_top), default=0)
+    return max((-_label(note).box().top for note in on_top), default=0)
 
 
 def _number(axis: Axis, value: Any) -> float:
@@ -53,7 +54,8 @@ def _label(note: Spec) -> Label:
     # Plotly keeps two pixels free around the text.
     right = (note.get("xshift", 0) + 2 - 4 * SHARES[anchors[0]]) * PIXEL
     down = (-note.get("yshift", 0) + 2 - 4 * SHARES[anchors[1]]) * PIXEL
-    return Label(0, 0, lines_of(note["text"]), font, anchors[0], anchors[1], right, down)
+    ground = colour_of(note["bgcolor"]) if "bgcolor" in note else None
+    return Label(0, 0, lines_of(note["text"]), font, anchors[0], anchors[1], right, down, ground)
 
 
 def _place(panels: list[Panel], item: Spec, letter: str, value: Any) -> float:
@@ -89,13 +91,7 @@ def draw_shapes(canvas: Canvas, panels: list[Panel], layout: Spec, layer: str) -
 
 def draw_annotations(canvas: Canvas, panels: list[Panel], layout: Spec) -> None:
     for note in annotations(panels, layout):
-        label = _label(note)
-        x, y = _place(panels, note, "x", note["x"]) + label.right, _place(panels, note, "y", note["y"]) + label.down
-        if "bgcolor" in note:
-            width, height = label.font.width(label.lines), len(label.lines) * label.font.line_height
-            left, top = x - SHARES[label.across] * width, y - SHARES[label.up] * height
-            canvas.polygons([Box(left, top, left + width, top + height).corners()], [colour_of(note["bgcolor"])])
-        canvas.text(x, y, label.lines, label.font, label.across, label.up)
+        _label(note).draw_at(canvas, _place(panels, note, "x", note["x"]), _place(panels, note, "y", note["y"]))
 
 
 def box_of(panel: Panel) -> Box:

@@ -6,12 +6,12 @@ from stressgrid.report.charts.blocks import Spec
 from stressgrid.report.figures import overlays, rulers
 from stressgrid.report.figures.axes import Axis, Reach
 from stressgrid.report.figures.canvas import Canvas, Stroke, colour_of
+from stressgrid.report.figures.labels import draw_labels
 from stressgrid.report.figures.lettering import PIXEL, Font
-from stressgrid.report.figures.marks import Mark
 from stressgrid.report.figures.markup import is_bold, lines_of, plain
 from stressgrid.report.figures.panels import Panel
 from stressgrid.report.figures.rulers import Ruler
-from stressgrid.report.figures.traces import marks_of
+from stressgrid.report.figures.traces import labels_of, marks_of
 
 AROUND_PLOT = 85  # Of a spec's height, about so many pixels are for the legend and the lower axis.
 LEAST_HEIGHT = 45.0
@@ -21,13 +21,15 @@ COLUMN_GAP, ROW_GAP, HEADING_GAP = 12.0, 9.0, 3.0
 def draw_plot(canvas: Canvas, panels: list[Panel], layout: Spec, left: float, right: float, top: float) -> float:
     """Returns its height."""
     marks = {panel: marks_of(panel, layout) for panel in panels}
+    labels = {panel: labels_of(panel, layout) for panel in panels}
+    reached = {panel: [each.reach() for each in marks[panel] + labels[panel]] for panel in panels}
     heights = _heights(panels, layout)
     for panel in panels:
-        panel.y.fit(_reaches(panel, "y", marks, layout), heights[panel])
+        panel.y.fit(_reaches(panel, "y", reached, layout), heights[panel])
     beside = {panel: rulers.upright(panel.y, heights[panel]) for panel in panels}
     _share_width(panels, beside, left, right)
     for panel in panels:
-        panel.x.fit(_reaches(panel, "x", marks, layout), panel.x.length)
+        panel.x.fit(_reaches(panel, "x", reached, layout), panel.x.length)
     below = {panel: rulers.level(panel.x) for panel in panels}
 
     y = top + overlays.headroom(panels, layout)
@@ -45,16 +47,18 @@ def draw_plot(canvas: Canvas, panels: list[Panel], layout: Spec, left: float, ri
         canvas.clip = overlays.box_of(panel)
         for mark in marks[panel]:
             mark.draw(canvas, panel.x, panel.y)
-        canvas.clip = None
+    canvas.clip = None
+    overlays.draw_shapes(canvas, panels, layout, "above")
+    for panel in panels:  # Words come last, so that no line crosses them.
+        draw_labels(canvas, labels[panel], panel.x, panel.y)
         rulers.draw_upright(canvas, beside[panel], panel.x.start)
         rulers.draw_level(canvas, below[panel], panel.y.start)
-    overlays.draw_shapes(canvas, panels, layout, "above")
     overlays.draw_annotations(canvas, panels, layout)
     return y - ROW_GAP - top
 
 
 def _heights(panels: list[Panel], layout: Spec) -> dict[Panel, float]:
-    whole = (layout.get("height", 450) - AROUND_PLOT) * PIXEL
+    whole = min((layout.get("height", 450) - AROUND_PLOT) * PIXEL, rulers.TALLEST)
     heights = {}
     for panel in panels:
         names = max(rulers.least_height(other.y) for other in panels if other.upright == panel.upright)
@@ -62,14 +66,14 @@ def _heights(panels: list[Panel], layout: Spec) -> dict[Panel, float]:
     return heights
 
 
-def _reaches(panel: Panel, letter: str, marks: dict[Panel, list[Mark]], layout: Spec) -> list[Reach]:
+def _reaches(panel: Panel, letter: str, reached: dict[Panel, list[tuple[Reach, Reach]]], layout: Spec) -> list[Reach]:
     """Of all that lies on this axis, or on one that matches it."""
     side, reaches = "xy".index(letter), []
-    for other, own in marks.items():
+    for other, own in reached.items():
         if other.scale(letter) == panel.scale(letter):
             axis: Axis = getattr(other, letter)
-            reaches += [mark.reach()[side] for mark in own]
-            reaches += overlays.reaches(list(marks), layout, axis, other.names[side])
+            reaches += [both[side] for both in own]
+            reaches += overlays.reaches(list(reached), layout, axis, other.names[side])
             if axis.categories:
                 reaches.append(Reach([-0.3, len(axis.categories) - 0.7]))
     return reaches

@@ -1,21 +1,23 @@
 """The words along an axis: its tick labels and its title, set so that none touches another."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stressgrid.report.figures.axes import Axis, Tick
 from stressgrid.report.figures.canvas import Canvas
-from stressgrid.report.figures.lettering import Font
+from stressgrid.report.figures.lettering import SMALLEST, Font
 from stressgrid.report.figures.markup import is_bold, lines_of, plain
 
 GAP, TITLE_GAP = 3.5, 5.0
+SIDE_GAP = 5.5  # LibreOffice may set the end of a long name some points too far.
+TALLEST = 510.0  # Of a plot that still fits on a page with the words around it.
 WIDEST_NAME = 185.0
 WIDEST_SLANTED = 120.0
 MOST_LINES = 4  # Of a name below an axis. One that needs more is slanted.
 SLANT = 45
-SMALLER = (6.6, 6.0)
 
 
 @dataclass
@@ -47,26 +49,45 @@ def _widest(ruler: Ruler) -> float:
 
 
 def _title(axis: Axis, length: float) -> list[str]:
-    return Font().wrap(lines_of(axis.title), length) if axis.title else []
+    font, lines = Font(), lines_of(axis.title) if axis.title else []
+    if len(lines) == 1 and font.width(lines) > length:  # The unit then gets a line of its own.
+        lines = re.split(r" (?=\()", lines[0], maxsplit=1)
+    return font.wrap(lines, length)
 
 
-def _beside(axis: Axis, tick: Tick) -> list[str]:
-    font, lines = _font(axis), lines_of(tick.label)
-    return lines if font.width(lines) <= WIDEST_NAME else font.wrap([axis.unwrapped(tick.label)], WIDEST_NAME)
+def _beside(axis: Axis, tick: Tick, font: Font) -> list[str]:
+    """On one line if that will do, so that thirty rows fit on a page."""
+    name = axis.unwrapped(tick.label)
+    lines = font.wrap([name], WIDEST_NAME)
+    own = lines_of(tick.label)
+    return own if len(own) == len(lines) and font.width(own) <= WIDEST_NAME else lines
+
+
+def _height_of_names(axis: Axis, font: Font) -> float:
+    lines = [len(_beside(axis, tick, font)) for tick in axis.named()] if axis.has_names else []
+    neighbours = np.add(lines[1:], lines[:-1]) / 2 if len(lines) > 1 else lines
+    return (len(lines) + 0.2) * (max(neighbours, default=0) * font.line_height + 1)
+
+
+def _from_largest(font: Font) -> list[Font]:
+    return [replace(font, size=size) for size in range(font.size, SMALLEST - 1, -1)]
+
+
+def _upright_font(axis: Axis) -> Font:
+    fonts = _from_largest(_font(axis))
+    return next((font for font in fonts if _height_of_names(axis, font) <= TALLEST), fonts[-1])
 
 
 def least_height(axis: Axis) -> float:
     """That which the names along an upright axis need."""
-    lines = [len(_beside(axis, tick)) for tick in axis.named()] if axis.has_names else []
-    neighbours = np.add(lines[1:], lines[:-1]) / 2 if len(lines) > 1 else lines
-    return (len(lines) + 0.2) * (max(neighbours, default=0) * _font(axis).line_height + 1.5)
+    return _height_of_names(axis, _upright_font(axis))
 
 
 def upright(axis: Axis, length: float) -> Ruler:
-    ruler = Ruler(axis, axis.ticks(max(int(length / 21), 3)), _font(axis), title=_title(axis, length))
+    ruler = Ruler(axis, axis.ticks(max(int(length / 18), 4)), _upright_font(axis), title=_title(axis, length))
     if axis.spec.get("showticklabels", True):
-        ruler.labels = [_beside(axis, tick) for tick in ruler.ticks]
-        ruler.depth = GAP + _widest(ruler)
+        ruler.labels = [_beside(axis, tick, ruler.font) for tick in ruler.ticks]
+        ruler.depth = SIDE_GAP + _widest(ruler)
     return ruler
 
 
@@ -84,7 +105,7 @@ def level(axis: Axis) -> Ruler:
         return ruler
     names = [axis.unwrapped(tick.label) for tick in ticks]
     parts_words = names != [plain(tick.label) for tick in ticks]
-    for own in (font, *(replace(font, size=size) for size in SMALLER if size < font.size)):
+    for own in _from_largest(font):
         anew = [own.wrap([name], step - GAP, part_words=False) for name in names]
         for way in [anew] if parts_words else [labels, anew]:
             lines = max(map(len, way), default=0)
@@ -115,7 +136,7 @@ def _slanted(ruler: Ruler, step: float) -> Ruler:
 def draw_upright(canvas: Canvas, ruler: Ruler, left: float) -> None:
     axis = ruler.axis
     for tick, lines in zip(ruler.ticks, ruler.labels):
-        canvas.text(left - GAP, float(axis.place(tick.number)), lines, _font_of(ruler, tick), "right", "middle")
+        canvas.text(left - SIDE_GAP, float(axis.place(tick.number)), lines, _font_of(ruler, tick), "right", "middle")
     canvas.text(left - ruler.depth - TITLE_GAP, axis.at_share(0.5), ruler.title, Font(), "center", "bottom", 90)
 
 

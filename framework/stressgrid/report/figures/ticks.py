@@ -34,12 +34,15 @@ def formatted(value: float, form: str) -> str:
 
 
 def tick_labels(values: list[float], axis: Spec) -> list[str]:
-    """With more digits than the format has, where it would call 2.5% "3%"."""
+    """Even steps get equally many decimals, and never so few that 2.5% would be called "3%"."""
     form = axis.get("tickformat") or DEFAULT_FORMAT
-    exact = ("+" if form.startswith("+") else "") + (",.12~p" if is_percent(form) else DEFAULT_FORMAT)
-    labels, in_full = ([formatted(value, each) for value in values] for each in (form, exact))
-    if [_number(label) for label in labels] != [_number(label) for label in in_full]:
-        labels = in_full
+    sign = "+" if form.startswith("+") else ""
+    exact = [formatted(value, sign + (",.12~p" if is_percent(form) else DEFAULT_FORMAT)) for value in values]
+    labels = [formatted(value, form) for value in values]
+    if "~" in form or list(map(_number, labels)) != list(map(_number, exact)):
+        places = max((len(label.removesuffix("%").partition(".")[2]) for label in exact), default=0)
+        even = f"{sign},.{places}{'%' if is_percent(form) else 'f'}"
+        labels = exact if axis.get("type") == "log" else [formatted(value, even) for value in values]
     return [axis.get("tickprefix", "") + label + axis.get("ticksuffix", "") for label in labels]
 
 

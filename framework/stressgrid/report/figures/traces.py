@@ -10,8 +10,9 @@ from stressgrid.report.charts.blocks import INK, Spec
 from stressgrid.report.figures import bars, heat
 from stressgrid.report.figures.bars import each, is_horizontal
 from stressgrid.report.figures.canvas import Colour, Stroke, Symbol, colour_of
+from stressgrid.report.figures.labels import GAP, BarLabel, Label
 from stressgrid.report.figures.lettering import PIXEL, Font
-from stressgrid.report.figures.marks import GAP, Area, BarLabel, Dots, Label, Line, Mark, Rectangles
+from stressgrid.report.figures.marks import Area, Dots, Line, Mark, Rectangles
 from stressgrid.report.figures.markup import is_bold, lines_of
 from stressgrid.report.figures.panels import Panel
 from stressgrid.report.figures.subset import UnsupportedChart
@@ -21,28 +22,35 @@ OPPOSITE = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}
 DIRECTION = {"left": -1, "right": 1, "top": -1, "bottom": 1}
 
 
+def _of_type(panel: Panel, kind: str) -> list[Spec]:
+    return [trace for trace in panel.traces if trace.get("type", "scatter") == kind]
+
+
 def marks_of(panel: Panel, layout: Spec) -> list[Mark]:
     """From the bottom up, in Plotly's order."""
-
-    def of_type(kind: str) -> list[Spec]:
-        return [trace for trace in panel.traces if trace.get("type", "scatter") == kind]
-
-    marks: list[Mark] = [heat.tiles(trace, panel) for trace in of_type("heatmap")]
-    arranged = list(zip(of_type("bar"), bars.arranged(of_type("bar"), panel, layout)))
-    marks += [_bars(trace, own) for trace, own in arranged]
-    for trace in of_type("box"):
+    marks: list[Mark] = [heat.tiles(trace, panel) for trace in _of_type(panel, "heatmap")]
+    marks += map(_bars, _of_type(panel, "bar"), bars.arranged(_of_type(panel, "bar"), panel, layout))
+    for trace in _of_type(panel, "box"):
         marks += _boxes(trace, panel)
-    scatters = of_type("scatter")
+    scatters = _of_type(panel, "scatter")
     for previous, trace in zip([None, *scatters], scatters):
         if trace.get("fill") == "tonexty":
             marks.append(_band(trace, previous, panel))
     for trace in scatters:
         marks += _scatter(trace, panel)
-    for trace, own in arranged:
-        marks += _bar_labels(
-            trace, own, is_stacked=layout.get("barmode") in ("stack", "relative") and len(arranged) > 1
-        )
     return marks
+
+
+def labels_of(panel: Panel, layout: Spec) -> list[Label | BarLabel]:
+    labels: list[Label | BarLabel] = []
+    bar_traces = _of_type(panel, "bar")
+    is_stacked = layout.get("barmode") in ("stack", "relative") and len(bar_traces) > 1
+    for trace, own in zip(bar_traces, bars.arranged(bar_traces, panel, layout)):
+        labels += _bar_labels(trace, own, is_stacked)
+    for trace in _of_type(panel, "scatter"):
+        if "text" in modes(trace):
+            labels += _point_labels(trace, panel)
+    return labels
 
 
 def modes(trace: Spec) -> list[str]:
@@ -120,10 +128,13 @@ def _scatter(trace: Spec, panel: Panel) -> Iterator[Mark]:
     for symbol in dict.fromkeys(symbols):
         own = [point for point in known if symbols[point] == symbol]
         yield Dots(x[own], y[own], symbol)
-    if "text" not in modes(trace):
-        return
+
+
+def _point_labels(trace: Spec, panel: Panel) -> Iterator[Label]:
+    x, y = panel.x.numbers(trace["x"]), panel.y.numbers(trace["y"])
+    symbols = symbols_of(trace) if "markers" in modes(trace) else []
     texts, positions = _texts(trace), each(trace.get("textposition", "middle center"), len(x))
-    for point in known:
+    for point in np.flatnonzero(np.isfinite(x + y)).tolist():
         if texts[point]:
             up, across = positions[point].split()
             away = GAP + (symbols[point].size / 2 if symbols else 0)
@@ -178,6 +189,7 @@ def _bar_labels(trace: Spec, own: bars.Bars, is_stacked: bool) -> Iterator[BarLa
             inside = Label(*_turned(trace, sides.mean(), ends.mean()), lines_of(text), font)
         if position == "outside" or (position == "auto" and not (is_stacked and "base" not in trace)):
             outside = Label(*_turned(trace, sides.mean(), ends[1]), lines_of(text), _font(trace, bar, text))
+            outside.ground = colour_of("white")
             rises = ends[1] >= ends[0]
             if is_horizontal(trace):
                 outside.across, outside.right = ("left", GAP) if rises else ("right", -GAP)
