@@ -9,11 +9,12 @@ import pytest
 
 import stressgrid as sg
 from stressgrid.report import contagion as second_round
-from stressgrid.report import formats, grid, privacy, sobol
+from stressgrid.report import grid, privacy, sobol
 from stressgrid.report.chapter import contagion, impairments, sensitivity, stages, tails
 from stressgrid.report.chapter.parts import Chart, Table, Text
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts.blocks import GREY
+from stressgrid.report.sweep_spread import key_title
 from support import loans
 
 WRITERS = {
@@ -250,20 +251,22 @@ def test_concentration_is_told_as_a_number_of_equal_parts(linked):
     assert "as one of 1.5 equal sectors, and as one of 74 equal borrowers." in parts["concentration"]
     assert "by sector is Okapi Bank, as if with a single sector." in parts["concentration"]
     simulated = linked["economic_capital"].sel(scenario="baseline", confidence=0.95).sum().item()
-    assert f"{formats.amount(simulated)} million by the simulation" in parts["methods_in_words"]
+    assert estimates(parts["methods_in_words"])[0][0] == pytest.approx(simulated, abs=0.051)
     assert "IRB is always at 99.9%" in parts["methods_in_words"]
 
 
 def test_contagion_is_that_of_a_worked_example(linked):
     parts = written(linked, "contagion", "crash")
     assert "a further 15.0 million is lost on other banks. That leaves 2 banks below the hurdle" in parts["contagion"]
-    assert "Contagion itself takes 1 bank below it." in parts["contagion"]
+    assert "Contagion itself takes 1 bank below the hurdle." in parts["contagion"]
     assert "before contagion" in parts["scope"] and "estimated" not in parts["scope"]
     ratios = traces(parts["contagion_ratios"])
     assert (ratios["Before contagion"]["x"], ratios["After contagion"]["x"]) == ([0.11, 0.29], [0.01, 0.24])
     baseline = written(linked, "contagion")
     assert "nothing is lost on other banks" in baseline["contagion"] and "contagion_ratios" not in baseline
-    assert "Yak Bank would cost the other banks most: 15.0 million. It would take 1 other bank" in baseline["costliest"]
+    assert (
+        "Yak Bank would cost the other banks most: 15.0 million. It would take 1 further bank" in baseline["costliest"]
+    )
     assert list(baseline["systemic_table"].frame["contagion_if_default"]) == [15, 3]
     assert "below a ratio of 2%, and its lenders lose 50% of their claims" in second_round.assumption(linked)
 
@@ -274,8 +277,8 @@ def test_a_banks_own_section_on_contagion_does_not_change_with_who_else_defaults
     one, two = (privacy.one_bank(grid.consistent(results), NAMES[0]) for results in (linked, other))
     assert all_text(one) == all_text(two)
     assert "its chance of a breach" in written(one, "contagion", "Scenario 1")["contagion"]
-    (frame,), (same,) = (second_round.tables_of_report(results).values() for results in (one, two))
-    pd.testing.assert_frame_equal(frame, same)
+    assert not set(telling) & set(Subject(one).results)
+    assert "a further 10.0 million is lost" in written(linked.sel(bank=NAMES[:1]), "contagion", "crash")["contagion"]
 
 
 def test_estimated_debts_are_said_to_be_even_in_a_report_without_names():
@@ -300,7 +303,7 @@ def gridded():
 
 def test_the_grid_is_judged_on_the_ratio_of_a_worked_example(gridded):
     parts = written(gridded, "sensitivity", "s1, lgd_scale=1, pd_scale=1")
-    assert re.search(r'moves most with "[^"]*(PD|pd)[^"]*", and ranges between 16.50% and 19.50%', parts["grid"])
+    assert 'moves most with "Multiple of PDs", and ranges between 16.50% and 19.50%' in parts["grid"]
     assert "Over this scenario's 6 points of the grid, between 0 and 1 banks are below" in parts["grid"]
     assert traces(parts["axis_2_ratio"])["s2"]["y"] == [0.185, 0.165, 0.125]
     assert traces(parts["assumptions_ratio"])["Range over the axis"]["x"] == [0.03, 0.004]
@@ -336,10 +339,10 @@ def test_a_sweep_counts_the_points_at_which_the_verdict_changes_either_way(swept
     fails, passes = (loss > 3).sum(), (2 * loss <= 3).sum()
     parts = written(swept, "sensitivity")
     assert parts["sweep"].startswith(
-        f"The verdict holds at {64 - fails} of the sweep's 64 points. At {fails} of them, a bank that passes"
+        f"The verdict holds at {64 - fails} of the sweep's 64 points. At {fails} points, a bank that passes"
     )
     assert (
-        f"At {passes} of them, a bank that fails the scenario itself passes."
+        f"At {passes} points, a bank that fails the scenario itself passes."
         in written(swept, "sensitivity", "bad")["sweep"]
     )
     first = parts["sweep_banks_table"].frame.iloc[0]
@@ -367,6 +370,19 @@ def test_a_ranking_that_the_points_do_not_support_is_doubted(points, said):
     ranges = dict.fromkeys(["lgd_scale", "pd_scale"], {"low": 1, "high": 2})
     results = two_banks(sweep={"points": points, "expected_only": True} | ranges, banks=None)
     assert re.search(said, written(results, "sensitivity")["sweep"])
+
+
+@pytest.mark.parametrize(
+    ("key", "title"),
+    [
+        ("pd_scale.St. Kitts", "Multiple of PDs in St. Kitts"),
+        ("years.2027.macro.gdp_growth", "GDP growth, in year 2027"),
+        ("shocks.1.lgd_shift", "Rise in LGDs, in shock 1"),
+        ("shocks (key 2)", "Shocks to some loans (key 2)"),
+    ],
+)
+def test_a_swept_key_is_put_in_plain_words(key, title):
+    assert key_title(key) == title
 
 
 def test_a_section_with_no_data_is_absent(gridded, swept):

@@ -16,12 +16,28 @@ from stressgrid.store.findings import from_attrs
 NEEDS = "a section [contagion]"
 ESTIMATED = "debts_estimated"
 # A bank knows its claims and debts. So its loss would tell it which of its debtors default, and what its own default
-# costs would tell it which of its lenders do. A report on one bank has only these.
-OF_ONE_BANK = ["interbank_assets", "breach_probability", "breach_probability_after_contagion"]
+# costs would tell it which of its lenders do.
+TELLING = [
+    *("central_contagion_loss", "central_ratio_after_contagion", "central_shortfall_after_contagion"),
+    *("contagion_loss", "capital_ratio_after_contagion", "bank_default_probability"),
+    *("contagion_if_default", "further_defaults", "contagion_caused"),
+]
 
 
 def has_second_round(results: xr.Dataset) -> bool:
     return "interbank_assets" in results
+
+
+def is_for_one_bank(results: xr.Dataset) -> bool:
+    """Whether these are the results of a private report on one bank."""
+    return results.sizes["bank"] == 1 and "withheld" in results.attrs
+
+
+def without_telling_figures(results: xr.Dataset) -> xr.Dataset:
+    """A private report on one bank keeps, of the second round, only its chance of a breach."""
+    if not is_for_one_bank(results):
+        return results
+    return results.drop_vars([*TELLING, *(f"{name}_se" for name in TELLING)], errors="ignore")
 
 
 def by_contagion(results: xr.Dataset) -> pd.DataFrame:
@@ -42,15 +58,6 @@ def by_systemic(results: xr.Dataset) -> pd.DataFrame:
     frame = frame_of(results, columns, "bank").astype({"further_defaults": int})
     cell = frame.groupby("scenario", sort=False).ngroup()
     return frame.iloc[np.lexsort([-frame["contagion_if_default"], cell])].reset_index(drop=True)
-
-
-def tables_of_report(results: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """By the name of the view, those that a report may hold. For one bank, they say nothing of any other."""
-    if not has_second_round(results):
-        return {}
-    if results.sizes["bank"] == 1:
-        return {"contagion": frame_of(results, present(results, *OF_ONE_BANK), "bank")}
-    return {"contagion": by_contagion(results), "systemic": by_systemic(results)}
 
 
 def notes(results: xr.Dataset, by: str) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from stressgrid.report import by_sweep, horizon, sobol, sweep, yardsticks
+from stressgrid.report import by_sweep, horizon, phrases, sobol, sweep, yardsticks
 from stressgrid.report.grid import swept_ranges
 from stressgrid.report.yardsticks import Yardstick
 
@@ -23,6 +23,10 @@ class Spread:
     hurdles: np.ndarray | None = None
     below: np.ndarray | None = None
 
+    @property
+    def titles(self) -> list[str]:
+        return [key_title(key) for key in self.keys]
+
     def own(self, row: int) -> float:
         return float(self.figure.by_cell[self.swept.own[row]])
 
@@ -34,6 +38,18 @@ class Spread:
         if self.indices is None or np.isnan(self.indices.total[:, row]).any():
             return np.array([], int)
         return np.argsort(-self.indices.total[:, row].round(9), kind="stable")
+
+
+def key_title(key: str) -> str:
+    """In plain words: "pd_scale.Retail" is "Multiple of PDs in Retail"."""
+    name, _, rest = key.partition(".")
+    if name in ("years", "shocks"):
+        place, _, inner = rest.partition(".")
+        return f"{key_title(inner)}, in {'shock' if name == 'shocks' else 'year'} {place}"
+    if name == "macro":
+        return phrases.capitalized(phrases.name_in_words(rest))
+    name, space, number = name.partition(" ")  # A report without names has "pd_scale (key 1)".
+    return phrases.title(name) + space + number + f" in {rest}" * bool(rest)
 
 
 def spread_of(results: xr.Dataset) -> Spread | None:

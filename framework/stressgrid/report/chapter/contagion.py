@@ -35,7 +35,7 @@ def contagion(subject: Subject, cell: int) -> Section | None:
     if not second_round.has_second_round(results):
         return None
     scope = paragraph(BEFORE, *second_round.on_debts(results))
-    if subject.banks == 1:
+    if second_round.is_for_one_bank(results):
         return section("contagion", TITLE, Text("contagion", _of_one_bank(results, cell)), Text("scope", scope))
     most = f" At most {MOST_BUSY_ROWS} are shown." * (subject.banks > MOST_BUSY_ROWS)
     return section(
@@ -64,7 +64,8 @@ def contagion(subject: Subject, cell: int) -> Section | None:
             "Whose default would cost the others most",
             in_words.amounts(results.attrs["unit"]),
             interbank.costs(results, cell),
-            f"{second_round.on_outright_default(results)} The losses on banks that it takes down count too.{most}",
+            f"{second_round.on_outright_default(results)} Losses on banks that it takes down count too, and those "
+            f"that would come even if it were rescued do not.{most}",
         ),
         _costliest(subject, cell),
     )
@@ -92,9 +93,11 @@ def _on_losses(results: xr.Dataset, cell: int) -> str:
         int((own[name].values > 0).sum()) for name in ("capital_shortfall", "central_shortfall_after_contagion")
     )
     if after > before:
-        sentences.append(f"Contagion itself takes {count(after - before, 'bank')} below it.")
+        sentences.append(f"Contagion itself takes {count(after - before, 'bank')} below the hurdle.")
     elif after and own["central_contagion_loss"].values.any():
-        sentences.append("Contagion adds none to their number." if after > 1 else "It is below before contagion too.")
+        sentences.append(
+            "Contagion adds none to their number." if after > 1 else "It is below the hurdle before contagion too."
+        )
     if "contagion_loss" in own:
         sentences.append(f"On the simulated paths, {chances.given_cell(results, cell)}, {second_round.on_paths(own)}")
     return paragraph(*sentences)
@@ -109,7 +112,7 @@ def _on_costliest(results: xr.Dataset, cell: int) -> str:
     text = (
         f"The default of {results['bank'].values[first]} would cost the other banks most: "
         f"{formats.amount(cost[first], results.attrs['unit'])}. "
-        f"It would take {count(further, 'other bank') if further else 'no other bank'} into default."
+        f"It would take {count(further, 'further bank') if further else 'no further bank'} into default."
     )
     if ties := int(np.isclose(cost, cost[first], atol=0).sum()) - 1:
         text += f" That of {count(ties, 'other bank')} would cost as much."

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.errors import count
-from stressgrid.report import formats, yardsticks
+from stressgrid.report import formats, phrases, yardsticks
 from stressgrid.report.chapter import in_words, sweep
 from stressgrid.report.chapter.parts import Part, Section, Table, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
@@ -39,12 +39,13 @@ def _grid(subject: Subject, cell: int) -> list[Part | None]:
             name, spec = "assumptions" + _ending(figure), charts.assumptions(results, cell, figure)
             title = f"What moves the {figure.words}".replace("the Pykhtin", "Pykhtin")
             parts.append(chart(name, title, _unit(subject, figure), spec, caption, half_width=len(moving) > 1))
+    # A flat line gets no chart. The ranking and the table have its axis.
+    lines = {(axis, figure.column) for figure in moving for axis in _moved_by(subject, cell, axes, figure)}
     for axis in axes:
-        for figure in moving:
+        for figure in (own for own in moving if (axis, own.column) in lines):
             name = f"axis_{grid_axes(results).index(axis) + 1}{_ending(figure)}"
             title, spec = f"{figure.title}: {subject.axis_titles[axis]}", charts.grid_axis(results, cell, axis, figure)
-            half_width = len(moving) * len(axes) > 1
-            parts.append(chart(name, title, _unit(subject, figure), spec, _on_lines(subject, cell), half_width))
+            parts.append(chart(name, title, _unit(subject, figure), spec, _on_lines(subject, cell), len(lines) > 1))
     return [*parts, _ends(subject, cell, axes)]
 
 
@@ -112,6 +113,12 @@ def _on_lines(subject: Subject, cell: int) -> str:
     return paragraph(*sentences)
 
 
+def _value(axis: str, value: object) -> str:
+    if isinstance(value, float):
+        return phrases.value_on_axis(axis.removeprefix("grid_"), value)
+    return formats.as_written(value)
+
+
 def _ends(subject: Subject, cell: int, axes: list[str]) -> Table:
     """Each axis at its mildest and at its harshest."""
     results, ratio, risk = subject.results, subject.ratio, subject.risk
@@ -130,7 +137,7 @@ def _ends(subject: Subject, cell: int, axes: list[str]) -> Table:
         cells = yardsticks.cells_along(results, cell, axis)
         cells = cells[np.lexsort([key[cells] for key in harshness])[[0, -1]]]
         for own, value in zip(cells, results[axis].values[cells].tolist()):
-            labels = {"assumption": subject.axis_titles[axis], "value": formats.as_written(value)}
+            labels = {"assumption": subject.axis_titles[axis], "value": _value(axis, value)}
             rows.append(labels | {name: column[own] for name, column in columns.items()})
     caption = "The other assumptions are as in this scenario."
     if ratio is not None:

@@ -46,7 +46,7 @@ def _stages(results: xr.Dataset, cell: int) -> list[Part | None]:
         chart(
             "coverage",
             "Coverage of performing loans",
-            "Provisions, in percent of the loans in stages 1 and 2",
+            "Provisions, in percent of those loans",
             charts.coverage(results, cell),
             half_width=True,
         ),

@@ -4,8 +4,7 @@ from functools import cached_property
 
 import xarray as xr
 
-from stressgrid.report import about, ratios, segments, sweep, yardsticks
-from stressgrid.report.charts.sensitivity import axis_titles
+from stressgrid.report import about, contagion, ratios, segments, sweep, yardsticks
 from stressgrid.report.losses import Losses
 from stressgrid.report.sweep_spread import Spread, spread_of
 
@@ -17,8 +16,8 @@ class Subject:
     """A `cell` is a place along `scenario` in `results`, and in `with_segments`."""
 
     def __init__(self, whole: xr.Dataset) -> None:
-        self.whole = whole  # With every point of a sweep.
-        self.with_segments = sweep.own_cells(whole)
+        self.whole = contagion.without_telling_figures(whole)  # With every point of a sweep.
+        self.with_segments = sweep.own_cells(self.whole)
         small = segments.without_segments(self.with_segments)
         loaded = {name: small[name].compute() for name in small.data_vars if not str(name).startswith(LARGE)}
         self.results = ratios.with_comparisons(small.assign(loaded))
@@ -45,7 +44,7 @@ class Subject:
 
     @cached_property
     def axis_titles(self) -> dict[str, str]:
-        return axis_titles(self.results)
+        return about.axis_titles(self.results)
 
     @cached_property
     def losses(self) -> Losses:

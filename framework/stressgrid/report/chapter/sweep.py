@@ -28,17 +28,13 @@ def parts(subject: Subject, cell: int) -> list[Part | None]:
     if (spread := subject.spread) is None:
         return []
     results, figure = subject.results, spread.figure
-    opening = [
-        _on_verdict(subject, spread, cell),
-        subject.sweep_sentences[subject.label(cell)],
-        _on_keys(subject, spread, cell),
-    ]
     unit = "Percent of risk-weighted assets" if figure.is_ratio else in_words.amounts(results.attrs["unit"])
     unit += ", of all banks together" * (subject.banks > 1)
     points, keys = charts.spread(results, cell, spread), charts.keys(results, cell, spread)
     both = bool(points and keys)
     return [
-        Text("sweep", paragraph(*opening)),
+        Text("sweep", paragraph(_on_verdict(subject, spread, cell), _on_keys(spread, cell))),
+        Text("sweep_range", subject.sweep_sentences[subject.label(cell)]),
         Text("sweep_method", f"{HOW} {NO_PROBABILITY}", aside=True),
         chart("sweep_spread", f"The {figure.words} over the sweep", unit, points, half_width=both),
         chart(
@@ -70,7 +66,7 @@ def _on_verdict(subject: Subject, spread: Spread, cell: int) -> str:
     for words, changed in changes.items():
         if changed.any():
             who = f"a bank {words}" if subject.banks > 1 else f"the bank {words.split()[-1]}"
-            text += f" At {changed.any(axis=0).sum():,} of them, {who}."
+            text += f" At {count(int(changed.any(axis=0).sum()), 'point')}, {who}."
     return text
 
 
@@ -79,7 +75,7 @@ def _index(value: float, error: float) -> str:
     return f"{100 * value:.1f} ± {math.ceil(1000 * error) / 10:.1f}%"
 
 
-def _on_keys(subject: Subject, spread: Spread, cell: int) -> str:
+def _on_keys(spread: Spread, cell: int) -> str:
     order, words = spread.ranking(cell), spread.figure.words
     if len(spread.keys) == 1 or not sobol.varies(spread.at_points(cell)[:, None])[0]:
         return ""
@@ -88,8 +84,7 @@ def _on_keys(subject: Subject, spread: Spread, cell: int) -> str:
     if not len(order):
         return f"The assumptions cannot be ranked, as most of the variance of the {words} is unexplained."
     total, error = spread.indices.total[order, cell], spread.indices.total_error[order, cell]
-    titles = charts.key_titles(subject.results, spread)
-    first, second = (f'"{titles[key]}"' for key in order[:2])
+    first, second = (f'"{spread.titles[key]}"' for key in order[:2])
     if total[0] - total[1] <= max(error[0] + error[1], 0.001):
         text = (
             f"{first} and {second} matter most, and cannot be ranked apart: they have {_index(total[0], error[0])} and "
@@ -117,7 +112,7 @@ def _keys_table(subject: Subject, spread: Spread, cell: int) -> Table | None:
         return None
     frame = pd.DataFrame(
         {
-            "assumption": charts.key_titles(subject.results, spread),
+            "assumption": spread.titles,
             "range": [f"{own.low:.10g} to {own.high:.10g}" for own in swept_ranges(subject.whole)],
             "share_alone": indices.first_order[:, cell],
             "share_alone_se": np.ceil(1000 * indices.first_order_error[:, cell]) / 1000,
@@ -151,7 +146,7 @@ def _banks_table(subject: Subject, spread: Spread, cell: int) -> Table | None:
     )
     headings = {"own_ratio": "In the scenario itself", "least_ratio": "Minimum", "middle_ratio": "Median"}
     headings |= {"most_ratio": "Maximum", "failures": f"Points below the hurdle, of {len(points):,}"}
-    caption = "No point is a corner of the ranges, so the worst corner lies beyond the minimum."
+    caption = "No point is a corner of the ranges, so the worst corner may lie beyond the minimum."
     if subject.banks > MOST_BANKS:
         caption = f"The {MOST_BANKS} banks that fail most often, or come nearest to it, of {subject.banks:,}. {caption}"
     return Table("sweep_banks_table", f"The {spread.figure.words} over the sweep, by bank", frame, caption, headings)

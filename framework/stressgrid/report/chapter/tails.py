@@ -132,16 +132,16 @@ def together(results: xr.Dataset, cell: int) -> str:
         chance, error = (cell_values(results, f"breach_probability{end}", cell).item() for end in ("", "_se"))
         return f"The chance that the bank is below its hurdle {when} is {in_words.chance(chance, error)}, {given}."
     mean = cell_values(results, "breach_probability", cell).sum()
-    on_average = f"The mean number of banks below their hurdle {when} is {formats.amount(mean)}"
     if "system_shortfall_mean" not in results:
-        return f"{on_average}, {given}."
+        return f"The mean number of banks below their hurdle {when} is {formats.amount(mean)}, {given}."
     one, two = (in_words.chance(chance) for chance in risk.chance_of_at_least(results, cell)[:2])
     lack, worst = (_estimate(results, f"system_shortfall_{name}", cell) for name in ("mean", "quantile"))
     rare = formats.percent(1 - float(results["confidence"][-1]))
     each = ", each in its worst year," if horizon.over_years(results) else ""
     return (
         f"The chance that at least one bank is below its hurdle {when} is {one}, {given}, and that two or more are, "
-        f"{two}. {on_average} of {results.sizes['bank']:,}. The capital that banks lack together{each} averages "
+        f"{two}. On average {formats.amount(mean)} of the {results.sizes['bank']:,} are. "
+        f"The capital that banks lack together{each} averages "
         f"{lack}. In the worst {rare} of outcomes it is at least {worst}."
     )
 
@@ -222,8 +222,9 @@ def _against_capital(results: xr.Dataset, cell: int, index: str) -> Chart | None
 def _on_methods(results: xr.Dataset, cell: int) -> str:
     capital, unit = risk.capital_by_method(results, cell), results.attrs["unit"]
     confidence = formats.percent(float(results["confidence"][-1]))
+    errors = {"Simulated": cell_values(results, "economic_capital_se", cell).sum()} if "Simulated" in capital else {}
     asked = [
-        f"{formats.amount(capital[method].sum(), unit)} by {words}"
+        f"{in_words.estimate(capital[method].sum(), errors.get(method, 0), unit)} by {words}"
         for method, words in IN_A_SENTENCE.items()
         if method in capital and np.isfinite(capital[method]).all()
     ]
@@ -232,6 +233,7 @@ def _on_methods(results: xr.Dataset, cell: int) -> str:
     who = "the bank needs" if results.sizes["bank"] == 1 else "the banks, each on its own, need a sum of"
     return paragraph(
         f"To bear losses beyond the expected with a confidence of {confidence}, {who} {in_a_row(asked)}.",
+        "The error is the sum of the banks', and so on the safe side." * (bool(errors) and results.sizes["bank"] > 1),
         _unlike(results, list(capital)),
     )
 

@@ -289,7 +289,7 @@ def assumptions(results: Results, scenario: str | None = None) -> "Figure | None
     >>> grid = {"pd_scale": [1.0, 1.1], "lgd": [0.3, 0.6]}
     >>> exercise = sg.Exercise.load("spring", model={"methods": ["irb"]}, grid=grid)
     >>> sg.charts.assumptions(sg.run(exercise)).layout.yaxis.ticktext
-    ('lgd', 'pd_scale')
+    ('LGD', 'Multiple of PDs')
     """
     dataset, cell = _chosen(results, scenario)
     return _figure(sensitivity.assumptions(dataset, cell))

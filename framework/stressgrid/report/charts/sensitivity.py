@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import one_of
-from stressgrid.report import yardsticks
+from stressgrid.report import about, yardsticks
 from stressgrid.report.charts import scenarios
 from stressgrid.report.charts.blocks import (
     INK,
@@ -25,10 +25,6 @@ from stressgrid.report.yardsticks import Yardstick
 
 MOST_MARKERS = 60  # On one line. More would only thicken it.
 MOST_BINS = 24
-
-
-def axis_titles(results: xr.Dataset) -> dict[str, str]:
-    return {axis: axis for axis in grid_axes(results)}
 
 
 def _axis(results: xr.Dataset, yardstick: Yardstick, ending: str = "", **settings: object) -> Spec:
@@ -60,7 +56,7 @@ def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None, by: Yards
             trace["x"] = [wrapped(point) for point in points[cells]]
         trace["y"] = numbers(by.by_cell[cells])
         traces.append(trace)
-    x_axis = {"title": axis_titles(results)[axis], "type": "linear" if numeric else "category"}
+    x_axis = {"title": about.axis_titles(results)[axis], "type": "linear" if numeric else "category"}
     return chart(traces, x_axis, _axis(results, by, rangemode="tozero"), height=300, showlegend=True)
 
 
@@ -75,7 +71,7 @@ def assumptions(results: xr.Dataset, cell: int, by: Yardstick | None = None) -> 
     bars |= {"name": "Range over the axis", "base": numbers(low), "width": 0.5}
     here = dots("As in this scenario", np.full(len(along), by.by_cell[cell]), INK, "diamond")
     here["marker"]["line"] = {"color": "white", "width": 1}
-    titles = axis_titles(results)
+    titles = about.axis_titles(results)
     x_axis = _axis(results, by, ",\nsummed over banks" if results.sizes["bank"] > 1 else "")
     if margin := 0.06 * (high.max() - low.min()):  # Or the bars would start on the axis, as if from nothing.
         x_axis["range"] = numbers([low.min() - margin, high.max() + margin])
@@ -98,10 +94,6 @@ def spread(results: xr.Dataset, cell: int, swept: Spread) -> Spec | None:
     return chart([bars, own], _axis(results, swept.figure), y_axis, height=300)
 
 
-def key_titles(results: xr.Dataset, swept: Spread) -> list[str]:
-    return swept.keys
-
-
 def keys(results: xr.Dataset, cell: int, swept: Spread) -> Spec | None:
     """The sweep's keys, by their total Sobol' indices."""
     order = swept.ranking(cell)
@@ -109,7 +101,7 @@ def keys(results: xr.Dataset, cell: int, swept: Spread) -> Spec | None:
         return None
     bars = scenarios.bars(results, cell, swept.indices.total[order, cell], along="x")
     bars |= {"name": "With its interactions", "width": 0.6}
-    alone = dots("Alone", swept.indices.first_order[order, cell], INK, "circle-open")
-    titles = key_titles(results, swept)
+    alone = dots("Alone", swept.indices.first_order[order, cell], INK, "diamond")
+    alone["marker"]["line"] = {"color": "white", "width": 1}
     x_axis = percent_axis("Share of the variance (%)", rangemode="tozero")
-    return row_chart([bars, alone], [titles[key] for key in order], x_axis, row_height=36)
+    return row_chart([bars, alone], [swept.titles[key] for key in order], x_axis, row_height=36)

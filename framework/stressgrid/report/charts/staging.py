@@ -45,7 +45,7 @@ def provisions(results: xr.Dataset, cell: int) -> Spec | None:
 def coverage(results: xr.Dataset, cell: int) -> Spec | None:
     if "exposure_by_stage" not in results:
         return None
-    y_axis = percent_axis("Coverage (% of performing loans)")
+    y_axis = percent_axis("Coverage (%)")
     return _by_year(results, cell, lambda book: book.coverage, year_labels(results), y_axis)
 
 
