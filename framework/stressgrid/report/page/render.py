@@ -1,6 +1,6 @@
 """Putting the page together: the text that holds for every cell, the data, the scripts and the style."""
 
-import json
+from collections.abc import Iterator
 from typing import Any
 
 import jinja2
@@ -51,7 +51,7 @@ def render_page(whole: xr.Dataset) -> str:
         more_warnings=notices.warnings[MOST_WARNINGS_FIRST:],
         caveats=notices.caveats,
         notes=notices.notes,
-        terms=glossary.terms_in(json.dumps([chapters[first], figure_headings, assumptions])),
+        terms=glossary.terms_in("\n".join(set(_texts([chapters, figure_headings, assumptions, vars(notices)])))),
         assumptions=assumptions,
         error=about.simulation_error(results),
         provenance=about.provenance(results),
@@ -62,11 +62,11 @@ def render_page(whole: xr.Dataset) -> str:
 
 def _pickers(results: xr.Dataset, chapters: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """One for the scenario and one for each axis of the grid, with the values of the cells that the page holds."""
-    pickers = []
+    pickers, titles = [], about.axis_titles(results) | {"stress": "Scenario"}
     for place, axis in enumerate(cells.pickers(results)):
         held = {chapter["choices"][place] for chapter in chapters}
         in_order = dict.fromkeys(map(formats.as_written, results[axis].values.tolist()))
-        title = "Scenario" if axis == "stress" else axis
+        title = titles[axis]
         pickers.append({"axis": axis, "title": title, "choices": [value for value in in_order if value in held]})
     return pickers
 
@@ -81,6 +81,16 @@ def _overview(subject: Subject, order: list[int], held: list[int]) -> list[dict[
         text = f"{sentence} {subject.sweep_sentences.get(label, '')}".rstrip()
         lines.append({"label": label, "verdict": text, "place": held.index(cell) if cell in held else None})
     return lines
+
+
+def _texts(content: object) -> Iterator[str]:
+    """All the text among the values of nested lists and dictionaries."""
+    if isinstance(content, str):
+        yield content
+    elif isinstance(content, dict | list | tuple):
+        for each in content.values() if isinstance(content, dict) else content:
+            if not isinstance(each, float):  # Most are.
+                yield from _texts(each)
 
 
 def _footnote(results: xr.Dataset) -> str:

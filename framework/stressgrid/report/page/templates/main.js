@@ -93,5 +93,8 @@ new ResizeObserver(([header]) => {
 }).observe(document.querySelector("header"));
 addEventListener("hashchange", followLink);
 addEventListener("beforeprint", beforePrinting);
-addEventListener("afterprint", drawCharts);
+addEventListener("afterprint", () => {
+  afterPrinting();
+  drawCharts();
+});
 followLink();

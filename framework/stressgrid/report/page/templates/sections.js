@@ -16,6 +16,7 @@ function heading(part, unit) {
 
 function chartElement(chart) {
   const figure = element("figure", undefined, chart.half_width ? "chart half" : "chart");
+  figure.chart = chart;
   figure.dataset.chart = chart.name;
   const saving = element("span", "Save as", "saving");
   saving.append(button("PNG", () => save(chart, "png")), button("SVG", () => save(chart, "svg")));
@@ -66,7 +67,7 @@ function replaceCharts(holder, nodes) {
 }
 
 function drawChart(plot, printing) {
-  const spec = structuredClone(plot.spec);
+  const spec = structuredClone(plot.printedSpec ?? plot.spec);
   const beside = plot.closest(".pair")?.children.length > 1;
   spec.layout.width = printing ? PRINTED_WIDTH * (beside ? 0.48 : 1) : plot.parentElement.clientWidth;
   return Plotly.react(plot, spec.data, spec.layout, { displayModeBar: false });
