@@ -19,7 +19,7 @@ def test_the_figures_on_the_page_are_the_stores_in_every_scenario(show, store):
         for row in table(page, "#bank-table") + table(page, "[data-table=risk]"):
             for title, name in {
                 "Ratio after": "capital_ratio",
-                "Shortfall (million)": "capital_shortfall",
+                "Capital shortfall (million)": "capital_shortfall",
                 "Breach probability, given this scenario": "breach_probability",
             }.items():
                 assert_shows(row[title], cell[name].sel(bank=row["Bank"]))
@@ -93,9 +93,8 @@ def test_the_page_starts_from_the_reported_ratio_and_its_steps_add_up(show, earn
         ratios = [north[title] for title in ("Ratio before (reported)", "Baseline ratio", "Ratio after")]
         assert ratios == ["12.00%", "14.00%", "13.00%"]
     lead, bridge = (page.locator(part).inner_text() for part in (".lead", "[data-text=bridge]"))
-    assert "rises from the reported 11.00% to 12.00%, against 13.00% in the baseline" in lead
-    assert "1.00 points below the baseline" in lead
-    assert re.findall(r"\d+\.\d+", bridge) == ["11.00", "2.00", "13.00", "1.00", "12.00"]
+    assert "rises from the reported 11.00% to 12.00%" in lead and "100 basis points below the 13.00% that" in lead
+    assert re.findall(r"\d+\.?\d+", bridge) == ["11.00", "200", "13.00", "100", "12.00", "100"]
 
 
 def test_the_page_gives_probabilities_under_their_scenario_and_none_for_a_scenario_without_cutoffs(show, earning):

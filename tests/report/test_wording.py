@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import stressgrid as sg
-from stressgrid.report import about, narrative
+from stressgrid.report import about
+from stressgrid.report.chapter import opening
 from stressgrid.report.text import verdict_lines
 from support import exercise, loans
 
@@ -48,17 +49,16 @@ def test_under_a_grid_the_baseline_is_at_the_same_point_and_the_causes_add_up():
     assert row["baseline_capital_ratio"] == pytest.approx((60 + 15 - 10) / 500)
     assert row["reported_capital_ratio"] + row["unstressed_ratio_change"] == pytest.approx(0.14)
     assert row["reference_capital_ratio"] - row["fall_impairments"] == pytest.approx((60 + 15 - 20) / 500)
-    assert narrative.why(results.compute(), 3).startswith(
-        "Over all banks, the capital ratio falls from the reported 11.00% to 10.00%, against 12.00% in the baseline. "
-        "It ends 3.00 points below the 13.00% without stress."
-    )
+    lead = opening.on_capital(results.compute(), 3)
+    assert "from the reported 11.00% to 10.00%" in lead and "300 basis points below the 13.00% that" in lead
+    assert lead.endswith("In the baseline, the ratio ends at 12.00%.")
 
 
 def test_a_selection_without_the_baseline_shows_none(earning):
     some = sg.open_results(earning).sel(scenario=["double"])
     assert not [name for by in ("bank", "system", "group") for name in sg.table(some, by) if "baseline" in name]
     assert "Baseline" not in [trace.name for trace in sg.charts.capital_ratios(some).data]
-    assert "baseline" not in narrative.why(some, 0)
+    assert "baseline" not in opening.on_capital(some, 0) + opening.on_losses(some, 0)
 
 
 def test_the_charts_start_from_the_reported_ratio_with_the_baseline_beside_it(earning):
@@ -72,7 +72,7 @@ def test_the_charts_start_from_the_reported_ratio_with_the_baseline_beside_it(ea
 def test_the_terminal_reads_from_the_reported_ratio_to_the_last(earning, cli):
     text = cli("table", earning, "--by", "cause", "--scenario", "double")[1]
     north = next(line for line in text.splitlines() if line.startswith("North")).split()
-    assert north[1:5] + north[-2:] == ["12.00%", "2.00%", "14.00%", "1.00%", "13.00%", "14.00%"]
+    assert " ".join(north[1:7] + north[-2:]) == "12.00% 2.00 pp 14.00% 1.00 pp 13.00% 14.00%"
     assert "Each fall is from the ratio without stress" in text
 
 

@@ -7,7 +7,7 @@ import typer
 
 import stressgrid as sg
 from stressgrid.cli.console import FormatOption, OutOption, Store, Top, chosen_format, emit, top_rows
-from stressgrid.cli.messages import tell_caveats
+from stressgrid.cli.messages import repeated, tell_caveats
 from stressgrid.errors import count
 from stressgrid.findings import announce
 
@@ -49,9 +49,8 @@ def compare(
     ] = False,
 ) -> None:
     """Show what changed between two stores, in inputs and in results."""
-    from stressgrid.report import compare_parts, formats
+    from stressgrid.report import compare_parts, compare_table
     from stressgrid.report.grid import opened
-    from stressgrid.report.text import as_text
 
     top = top_rows(top, TOP_ROWS, chosen_format(form, out))
     found = sg.compare(
@@ -77,13 +76,7 @@ def compare(
         if len(moved):
             relative = moved["change"].abs() / moved[["before", "after"]].abs().max(axis=1)
             rows = moved.loc[relative.sort_values(ascending=False, kind="stable").index[:top]]
-            shown = rows.rename(columns={"figure": "result"}).drop(columns="beyond_noise")
-            shown["confidence"] = [formats.percent(level) if level > 0 else "" for level in rows["confidence"]]
-            if "year" in shown:
-                shown["year"] = shown["year"].astype("string").fillna("")
-            for name in ("before", "after", "change", "noise"):
-                shown[name] = [f"{figure:,.{2 if name == 'noise' else 5}g}" for figure in rows[name]]
-            parts.append(f"The largest changes:\n{as_text(shown)}")
+            parts.append(f"The largest changes:\n{compare_table.as_table(rows, *both)}")
         return "\n\n".join(parts)
 
     if (attribution := found.attribution) is None:
@@ -96,12 +89,9 @@ def compare(
 
 def _repeat_warnings(before: "xr.Dataset", after: "xr.Dataset") -> None:
     """As `repeat_findings`, but a warning that only one run has says which."""
-    from stressgrid.store.findings import UNCODED, from_attrs
-
-    first, second = from_attrs(before.attrs), from_attrs(after.attrs)
+    first, second = repeated(before), repeated(after)
     for run, own, others in (("first", first, second), ("second", second, first)):
         shared = {finding.text for finding in others}
         for finding in own:
-            if finding.severity == "warning" or finding.code == UNCODED:
-                ending = "" if finding.text in shared else f" (In the {run} run only.)"
-                announce(replace(finding, text=finding.text + ending))
+            ending = "" if finding.text in shared else f" (In the {run} run only.)"
+            announce(replace(finding, text=finding.text + ending))

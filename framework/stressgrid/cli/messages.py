@@ -46,14 +46,17 @@ def shown() -> Iterator[None]:
             tell("\n" + "\n".join(f"Warning: {text}" for text in held))
 
 
-def repeat_findings(results: "xr.Dataset", notes: bool = False) -> None:
+def repeated(results: "xr.Dataset", notes: bool = False) -> list[Finding]:
     """Warnings go wherever results do, and notes only when asked. Those of format 1 could be either, and go too."""
     from stressgrid.store.findings import UNCODED, from_attrs
 
     findings = from_attrs(results.attrs)
-    for finding in findings:
-        if notes or finding.severity == "warning" or finding.code == UNCODED:
-            announce(finding)
+    return [finding for finding in findings if notes or finding.severity == "warning" or finding.code == UNCODED]
+
+
+def repeat_findings(results: "xr.Dataset", notes: bool = False) -> None:
+    for finding in repeated(results, notes):
+        announce(finding)
 
 
 def tell_findings(results: "xr.Dataset", notes: bool) -> None:

@@ -61,7 +61,7 @@ def loss_distributions(case: Case, settings: Settings, banks: Iterable[int]) -> 
 def obstacle(regime: Regime) -> Finding | None:
     if not (when := regime.beyond_normal_model):
         return None
-    text = f"CreditRisk+ does not apply {when}, so it gives NaN"
+    text = f"CreditRisk+ does not apply {when}, so it gives no figure (NaN)"
     return Finding("creditriskplus_not_applicable", "note", text, confidential=False)
 
 

@@ -62,7 +62,7 @@ def capital_ratio(case: CapitalCase) -> Outcome:
     if np.isnan(ratios).any():
         outcome.note(
             "irb_rwa_exhausted",
-            "IRB capital falls by more than some bank's reported RWA allow, so its irb_capital_ratio is NaN",
+            "IRB capital falls by more than some bank's reported RWA allow, so it has no irb_capital_ratio",
         )
     return outcome
 

@@ -31,7 +31,7 @@ VARIABLES = declare(
 def obstacle(regime: Regime) -> Finding | None:
     if not (when := "under cutoffs or fixed factors" if regime.conditioned else regime.beyond_normal_model):
         return None
-    text = f"Pykhtin's formulas do not apply {when}, so they give NaN"
+    text = f"Pykhtin's formulas do not apply {when}, so they give no figure (NaN)"
     return Finding("pykhtin_not_applicable", "note", text, confidential=False)
 
 
@@ -50,7 +50,7 @@ def compute(case: Case, settings: Section) -> Outcome:
     if np.isnan([single, multi, adjusted]).any():
         outcome.note(
             "pykhtin_no_systematic_risk",
-            "Pykhtin's adjustments need systematic risk, so they give NaN for a bank that has none",
+            "Pykhtin's adjustments need systematic risk, so they give no figure (NaN) for a bank that has none",
         )
     if (np.abs(adjusted - single) > 0.5 * np.abs(single) + 1e-9 * book.ead.max()).any():
         outcome.doubt(

@@ -5,6 +5,7 @@ Inputs give labels by their places, which one new label shifts. So everything is
 
 import json
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,10 @@ KINDS = ("irb_class", "stage")  # Numbers that stand for labels.
 NOT_AVERAGED = (*TOTALS, *KINDS, "loans", "sales")  # The last two may be infinite or missing.
 ITEMS = ("income", "other_loss", "other_capital_loss", "rwa")  # Of bank_paths, in the order of the store.
 SUPPLIED_PLACES = ("pd_column", "lgd_column", "multiple_column")
+MACRO_PLACES = ("satellite_table", "link_table", "price_tables")
+# Places in tables, which another scenario or a sweep renumbers. What they point to is compared instead.
+BY_VALUE = ("bank_paths", "income", *MACRO_PLACES)
+Places = tuple[int, ...]
 
 
 class Inputs:
@@ -73,14 +78,25 @@ class Inputs:
         nothing = pd.Series(np.nan, index[:0])
         return {label: nothing if place is None else given[place] for label, place in places.items()}
 
+    def macro_places(self) -> dict[str, Places]:
+        """By cell, the tables of macro effects that it uses in any year."""
+        cells = map(json.loads, self.stored["cell"].values)
+        return {cell["label"]: tuple(_places(cell, MACRO_PLACES)) for cell in cells}
+
+    def forecast_places(self) -> dict[str, Places]:
+        """By cell, its forecast of income in each year."""
+        cells = map(json.loads, self.stored["cell"].values)
+        return {
+            cell["label"]: tuple(year.get("income", 0) for year in [cell, *cell.get("later", [])]) for cell in cells
+        }
+
     def _named(self, keys: Any) -> Any:
         if not isinstance(keys, dict):
             return keys
-        named = {name: self._named(value) for name, value in keys.items() if name != "bank_paths"}
+        named = {name: self._named(value) for name, value in keys.items() if name not in BY_VALUE}
         if keys.get("later"):
             named["later"] = [self._named(year) for year in keys["later"]]
-        if not named.get("policy", True):  # It had only bank_paths, which are compared by their values.
-            del named["policy"]
+        named = {name: value for name, value in named.items() if value != {}}  # It had only keys of `BY_VALUE`.
         named |= {name: self.supplied[keys[name]] for name in SUPPLIED_PLACES if keys.get(name) is not None}
         if keys.get("shocks"):
             named["shocks"] = [[self._aim(where), self._named(shock)] for where, shock in keys["shocks"]]
@@ -93,6 +109,19 @@ class Inputs:
             if where.get(key) is not None:
                 aim[f"[{key}]"] = [names[code] for code in where[key]]
         return {name: sorted(labels) for name, labels in aim.items()}
+
+
+def _places(keys: Any, names: tuple[str, ...]) -> Iterator[int]:
+    """Those under any of the names, at any depth."""
+    if isinstance(keys, list):
+        for entry in keys:
+            yield from _places(entry, names)
+    elif isinstance(keys, dict):
+        for name, value in keys.items():
+            if name in names:
+                yield from (place for place in np.atleast_1d(value).tolist() if place is not None)
+            else:
+                yield from _places(value, names)
 
 
 def _told_apart(descriptions: list[str]) -> list[str]:
@@ -109,7 +138,7 @@ def changes(before: xr.Dataset, after: xr.Dataset) -> list[str]:
     old, new = Inputs(before), Inputs(after)
     found = [*_capital(old, new), *_labels(old, new), *_loans(old, new), *_matrices(old, new)]
     found += [*_bank_paths(old, new), *_debts(old, new), *_transitions(old, new), *_macro(old, new)]
-    found += _cells(old, new)
+    found += [*_forecasts(old, new), *_cells(old, new)]
     if old.design["groups"] != new.design["groups"] and old.banks == new.banks:
         found.append("The banks' groups differ.")
     return found
@@ -155,9 +184,9 @@ def _debts(old: Inputs, new: Inputs) -> list[str]:
         return []
     lender, borrower = np.unravel_index(np.abs(after - before).argmax(), moved.shape)
     return [
-        f"Interbank debts changed for {count(int(moved.sum()), 'pair')}, from {before.sum():,.6g} to "
-        f'{after.sum():,.6g} in all. Most in what "{banks[borrower]}" owes "{banks[lender]}": '
-        f"{before[lender, borrower]:.6g} → {after[lender, borrower]:.6g}"
+        f"Interbank debts changed for {count(int(moved.sum()), 'pair')}, from {formats.significant(before.sum())} to "
+        f'{formats.significant(after.sum())} in all. Most in what "{banks[borrower]}" owes "{banks[lender]}": '
+        f"{formats.significant(before[lender, borrower])} → {formats.significant(after[lender, borrower])}"
     ]
 
 
@@ -179,18 +208,38 @@ def _bank_paths(old: Inputs, new: Inputs) -> list[str]:
         moved = ~np.isclose(one, other, rtol=1e-12, atol=0)
         if moved.any():
             item, year, bank = most = (other.fillna(0) - one.fillna(0)).abs()[moved].idxmax()
-            a, b = ("not given" if np.isnan(given[most]) else f"{given[most]:.6g}" for given in (one, other))
+            a, b = (
+                "not given" if np.isnan(given[most]) else formats.significant(given[most]) for given in (one, other)
+            )
             change = f'{count(moved.sum(), "figure")}, most {item} of "{bank}" in {horizon.year_name(year)}: {a} → {b}'
             cells_with.setdefault(change, []).append(label)
     return [f"bank_paths of {listing(labels)} changed in {change}" for change, labels in cells_with.items()]
 
 
 def _macro(old: Inputs, new: Inputs) -> list[str]:
-    """Cells hold these effects only by their places in a table. A scenario that one run lacks is told elsewhere."""
-    if old.cells().keys() != new.cells().keys() or not all("macro_value" in run.stored for run in (old, new)):
+    """In the cells that both runs have. A scenario that one run lacks is told elsewhere."""
+
+    def effects(inputs: Inputs, places: Places) -> np.ndarray:
+        """Without regard to the order of the groups of loans."""
+        return np.unique(inputs.stored["macro_value"].values[list(places)], axis=1) if places else np.zeros(0)
+
+    pairs = _in_common(old.macro_places(), new.macro_places())
+    if all(same_but_for_rounding(effects(old, before), effects(new, after)) for before, after in pairs):
         return []
-    before, after = (np.unique(run.stored["macro_value"].values, axis=1) for run in (old, new))
-    return [] if same_but_for_rounding(before, after) else ["The macro scenarios' effects on PDs or collateral differ."]
+    return ["The macro scenarios' effects on PDs or collateral differ."]
+
+
+def _forecasts(old: Inputs, new: Inputs) -> list[str]:
+    before, after = old.stored["income"].values, new.stored["income"].values
+    if not (len(before) and len(after)) or before.shape[1:] != after.shape[1:]:
+        return []  # The settings or the banks show it.
+    pairs = {years for cells in _in_common(old.forecast_places(), new.forecast_places()) for years in zip(*cells)}
+    same = all(same_but_for_rounding(before[one], after[other]) for one, other in pairs)
+    return [] if same else ["The forecasts of income differ."]
+
+
+def _in_common(before: dict[str, Places], after: dict[str, Places]) -> set[tuple[Places, Places]]:
+    return {(places, after[label]) for label, places in before.items() if label in after}
 
 
 def _transitions(old: Inputs, new: Inputs) -> list[str]:
@@ -231,10 +280,8 @@ def _loans(old: Inputs, new: Inputs) -> list[str]:
         told |= moved
         if moved.any():
             bank = (b[column] - a[column]).abs().fillna(np.inf)[moved].idxmax()
-            found.append(
-                f'{column} changed in {count(moved.sum(), "bank")}, most in "{bank}": {a[column][bank]:.6g} '
-                f"→ {b[column][bank]:.6g}"
-            )
+            was, now = (formats.significant(figures[column][bank]) for figures in (a, b))
+            found.append(f'{column} changed in {count(moved.sum(), "bank")}, most in "{bank}": {was} → {now}')
     for column in dict.fromkeys([*labelled, *(name for name in KINDS if name in numeric)]):
         before, after = _shares(old, column, column in labelled).align(_shares(new, column, column in labelled))
         before, after = (shares.fillna(0).loc[lambda own: own.index.isin(banks, level=0)] for shares in (before, after))
@@ -309,7 +356,6 @@ def _matrices(old: Inputs, new: Inputs) -> list[str]:
         )
     others = {
         "correlation": "scenarios' correlation matrices",
-        "income": "forecasts of income",
         "pd_volatility": "PD volatilities",
         "weight_value": "factor weights",
     }

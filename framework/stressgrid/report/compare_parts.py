@@ -10,7 +10,7 @@ from stressgrid.errors import count, listing
 from stressgrid.report import formats, horizon
 from stressgrid.report.compare import PART
 from stressgrid.report.grid import POINT, capital_kind, swept_ranges
-from stressgrid.report.text import MOST_BLOCKS, as_text
+from stressgrid.report.text import MOST_BLOCKS, as_text, right_aligned
 
 INITIALS = ("pd", "lgd", "rwa")
 STEPS = 100_000  # In a ratio of 1. A step, which is a tenth of a basis point, is the last digit shown.
@@ -86,7 +86,7 @@ def _of_cell(label: str, rows: pd.DataFrame, ratio: str, top: int) -> str:
     table = {"Bank": shown["bank"].where(shown["change"].notna(), shown["bank"] + " (" + shown["status"] + ")")}
     table |= {_title(name): shown[name].map(_percent) for name in ("before", "after")}
     table |= {_title(name): shown[name].map(_points) for name in ("change", *parts)}
-    lines = [f"{label}: {_answer(shown.iloc[0], ratio)}", as_text(_right_aligned(table), axes=list(table))]
+    lines = [f"{label}: {_answer(shown.iloc[0], ratio)}", as_text(right_aligned(table), axes=list(table))]
     if len(banks) > top:
         lines.append(f"Of {len(banks):,} banks, the table has the {top:,} that moved most. --top shows more.")
     return "\n".join(lines)
@@ -140,12 +140,3 @@ def _percent(steps: float) -> str:
 
 def _points(steps: float) -> str:
     return "" if np.isnan(steps) else f"{steps / 10:+,.1f}" if steps else "0"
-
-
-def _right_aligned(table: dict[str, pd.Series]) -> pd.DataFrame:
-    """Figures that are text already would stand on the left of their columns."""
-    frame = pd.DataFrame(table)
-    for title in list(table)[1:]:
-        width = max(frame[title].str.len().max(), *map(len, title.split()), len(title) // 2)
-        frame[title] = frame[title].str.rjust(width)
-    return frame

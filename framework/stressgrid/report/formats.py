@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from stressgrid.report import chances
 
 TITLES = {
-    "capital_shortfall": "Shortfall",
+    "capital_shortfall": "Capital shortfall",
+    "expected_shortfall": "Tail loss (expected shortfall)",
     "breach_probability": f"Breach probability, {chances.GIVEN}",
     "probability": f"Probability, {chances.GIVEN}",
     "probability_at_least": f"Probability of at least so many, {chances.GIVEN}",
@@ -29,11 +31,11 @@ TITLES = {
     "creditriskplus_capital": "CreditRisk+ capital",
     "sector_add_on": "Sector add-on",
     "name_add_on": "Name add-on",
-    "sector_hhi": "Sector HHI",
-    "sector_hhi_pd_weighted": "Sector HHI, by PD",
-    "name_hhi": "Name HHI",
+    "sector_hhi": "Sector Herfindahl index",
+    "sector_hhi_pd_weighted": "Sector Herfindahl index, by PD",
+    "name_hhi": "Borrower Herfindahl index",
     "stressed_pd": "Mean PD",
-    "shortfall_contribution": "Contribution to ES",
+    "shortfall_contribution": "Contribution to tail loss",
     "fall_direct": "Of which direct",
     "fall_spillover": "Of which spill-over",
     "fall_lgd": "Of which LGD",
@@ -55,7 +57,7 @@ TITLES = {
     "interbank_liabilities": "Owed to banks",
     "central_contagion_loss": "Central contagion loss",
     "central_ratio_after_contagion": "Ratio less central loss",
-    "central_shortfall_after_contagion": "Shortfall after central loss",
+    "central_shortfall_after_contagion": "Capital shortfall after central loss",
     "capital_ratio_after_contagion": "Ratio less mean loss",
     "contagion_loss": "Mean contagion loss",
     "contagion_if_default": "Others lose if it defaults outright",
@@ -122,8 +124,10 @@ TITLES_BY_CAPITAL = {
 }
 PERCENT = re.compile(
     r"ratio|probability|^hurdle|^buffer$|^share|^fall_|_over_|^stressed_pd|^confidence|^loss_rate|^impairment_rate"
-    r"|^headroom$|^depletion$|^scenario_hurdle$"
+    r"|^headroom$|^(system_|group_)?depletion$|^scenario_hurdle$"
 )
+# Of those, the differences of two ratios.
+POINTS = re.compile(r"^fall_|^unstressed_ratio_change$|^headroom$|^(system_|group_)?depletion$")
 COUNTS = ("banks", "banks_below", "banks_below_buffer", "failures", "further_defaults")
 ON_BUFFER = ["buffer", "buffer_shortfall", "banks_below_buffer"]
 YEARS = ("year", "lowest_year")
@@ -204,6 +208,11 @@ def kind(column: str) -> str:
     return "count" if column in COUNTS else "index" if "hhi" in column else "amount"
 
 
+def in_points(column: str) -> bool:
+    """Whether a column of the kind "percent" is a difference of ratios, and so is read in percentage points."""
+    return bool(POINTS.search(column))
+
+
 def decimals(values: np.ndarray, digits: int = 4) -> int:
     """Enough to show a typical value with so many digits."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
@@ -257,13 +266,24 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
 
 
+def as_label(cell: Any) -> str:
+    """A name, a year or the value of an axis."""
+    if pd.isna(cell):
+        return "n/a"
+    if isinstance(cell, float):
+        return significant(cell).replace(",", "")
+    return printable(cell)
+
+
 def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
     """A column as people read it. `like` is the figure whose kind it has."""
     column = frame[name]
     if kind(like) == "year":
-        return [f"{cell:g}" if isinstance(cell, float) else printable(cell) for cell in column]
+        return [as_label(cell) for cell in column]
+    if pd.api.types.is_integer_dtype(column):
+        return ["n/a" if pd.isna(cell) else f"{cell:,}" for cell in column]
     if not pd.api.types.is_float_dtype(column):
-        return [f"{cell:,}" if pd.api.types.is_integer_dtype(column) else printable(cell) for cell in column]
+        return [as_label(cell) for cell in column]
     if name == "confidence":
         return [percent(cell) for cell in column]
     is_percent = kind(like) == "percent"
@@ -276,9 +296,9 @@ def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
         places = 1 if like.startswith("share") else 2
     else:
         places = 0 if kind(like) in ("count", "basis points") else decimals(values)
-    texts = []
+    texts, unit = [], " pp" if in_points(like) else "%" * is_percent
     for value, error in zip(values + 0.0, errors):
         tiny = is_percent and "probability" in like and 0 < value < 0.1 and not error
         text = f"{value:.2g}" if tiny else with_error(value, error, places)
-        texts.append("n/a" if np.isnan(value) else re.sub(r"^-(?=[0.]*$)", "", text) + "%" * is_percent)
+        texts.append("n/a" if np.isnan(value) else re.sub(r"^-(?=[0.]*$)", "", text) + unit)
     return texts

@@ -192,16 +192,29 @@ def _equal(labels: np.ndarray, text: str) -> np.ndarray:
 
 
 def worst_first(results: xr.Dataset) -> list[int]:
-    """The cells by the capital that banks lack, then by expected loss.
+    """The cells in the order of `worst_in_words`, whose figures are those that a verdict gives.
 
-    In a projected run, what they lack to the buffer and then their depletion come between the two.
+    Expected loss settles what is left.
     """
-    lack, loss = results["capital_shortfall"].values.sum(axis=0), results["expected_loss"].values.sum(axis=(0, 1))
-    keys = [np.nan_to_num(lack), loss]
+    keys = [np.nan_to_num(results["capital_shortfall"].values.sum(axis=0))]
     if "depletion" in results:
         depletion = pooled.low(results, "system").depletion.values.round(10)
-        keys[1:1] = [results["buffer_shortfall"].values.sum(axis=0), depletion]
+        keys += [results["buffer_shortfall"].values.sum(axis=0), depletion]
+    else:
+        ratio, rwa = np.nan_to_num(results["capital_ratio"].values), np.nan_to_num(results["rwa"].values)
+        keys += [-ratio.min(axis=0).round(10), -(rwa @ ratio / (rwa.sum() or 1)).round(10)]
+    keys.append(results["expected_loss"].values.sum(axis=(0, 1)))
     return [int(cell) for cell in np.lexsort([-key for key in reversed(keys)])]
+
+
+def worst_in_words(results: xr.Dataset) -> str:
+    """To follow the word "worst", since the cell that is worst by one figure need not be so by another."""
+    if results["capital"].isnull().any():
+        return "by expected loss"
+    if "depletion" not in results:
+        return "by capital shortfall, and then by the lowest ratio of any bank"
+    to_buffer = ", then by that to the buffer" if horizon.has_buffer(results) else ""
+    return f"by capital shortfall{to_buffer}, and then by depletion"
 
 
 def cross_section(results: xr.Dataset, most: int) -> list[int]:

@@ -2,8 +2,9 @@
 
 import json
 import textwrap
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,19 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.report import chances, contagion, formats, horizon, projected_verdict, ratios, sweep
-from stressgrid.report.grid import MOST_CELLS_IN_FULL, axes, capital_kind, cross_section, worst_first
+from stressgrid.report.by_year import ROUNDING
+from stressgrid.report.grid import MOST_CELLS_IN_FULL, axes, capital_kind, cross_section, worst_first, worst_in_words
 from stressgrid.report.notices import caveats_of
 from stressgrid.report.views import LABELS, YEARLY_LABELS, has_capital, totals
 from stressgrid.rounding import same_but_for_rounding
 
 WIDEST_TITLE = 12  # A long title takes more lines, and not more width.
 MOST_BLOCKS = 12
+ON_POINTS = "pp stands for percentage points."
+ON_INDICES = (
+    "A Herfindahl index measures concentration, as the sum of the squared shares of exposure. It is 1 for a single "
+    "sector or borrower, and 0.1 for ten equal ones."
+)
 
 
 def verdicts(results: xr.Dataset) -> list[str]:
@@ -34,16 +41,18 @@ def verdicts(results: xr.Dataset) -> list[str]:
     hurdle = _level(results, hurdles[0]) if len(hurdles) == 1 else None
     name = formats.CAPITAL_NAMES.get(capital_kind(results))
     own = f"{name} hurdle" if name else "hurdle"
+    started_below = ratios.reported(results).values < results["hurdle"].values - ROUNDING
     sentences = []
     for shortfall, after in zip(results["capital_shortfall"].values.T, results["capital_ratio"].values.T):
         below, lack = int((shortfall > 0).sum()), formats.amount(shortfall.sum(), unit)
+        verb = "end" if started_below[shortfall > 0].any() else "fall"  # A bank cannot fall below where it began.
         if banks == 1:
             sentences.append(_of_one_bank(results, after[0], lack if below else None))
         elif below == 1:
-            sentences.append(f"1 of {banks:,} banks falls below {hurdle or f'its {own}'}, and lacks {lack}.")
+            sentences.append(f"1 of {banks:,} banks {verb}s below {hurdle or f'its {own}'}, and lacks {lack}.")
         elif below:
             sentences.append(
-                f"{below:,} of {banks:,} banks fall below {hurdle or f'their {own}'}, and lack {lack} in all."
+                f"{below:,} of {banks:,} banks {verb} below {hurdle or f'their {own}'}, and lack {lack} in all."
             )
         else:
             sentences.append(
@@ -77,7 +86,7 @@ def verdict_lines(results: xr.Dataset, most: int = 12) -> str:
     if (cells := results.sizes["scenario"]) > most:
         shown = results.isel(scenario=worst_first(results)[: most // 2])
         beside = ", beside those of the sweep" if sweep_sentences else ""
-        lines.append(f"The worst {most // 2} of {cells:,} cells{beside}:")
+        lines.append(f"The worst {most // 2} of {cells:,} cells{beside}, {worst_in_words(results)}:")
     if horizon.is_projected(results):
         texts = ["\n  ".join(sentences) for sentences in projected_verdict.sentences(shown)]
     else:
@@ -128,8 +137,13 @@ def as_text(frame: pd.DataFrame, axes: Collection[str] = (), capital: str = "cap
         elif "scenario" not in frame and stored.nunique() == 1:  # The rows are those of one cell.
             hidden.add("scenario_probability")
             below.append(f"Probabilities and tail figures are {chances.given(stored.iloc[0])}.")
-    if any(name.startswith("fall_") for name in ([like] if like else frame) if name not in axes):
+    figures = [name for name in ([like] if like else frame) if name not in axes]
+    if any(name.startswith("fall_") for name in figures):
         below.append(ratios.FALLS_AT_THE_END if over_years else ratios.FALLS_FROM)
+    if any(map(formats.in_points, figures)):
+        below.append(ON_POINTS + " A negative fall is a rise." * any(name.startswith("fall_") for name in figures))
+    if any(formats.kind(name) == "index" for name in figures):
+        below.append(ON_INDICES)
     names = formats.in_reading_order([name for name in frame if name not in hidden])
     return "\n".join([*above, *_aligned(frame, names, axes, like, title), *below])
 
@@ -141,11 +155,7 @@ def _aligned(
     blocks = []
     for name in names:
         plain = name in axes
-        cells = (
-            [f"{cell:g}" if isinstance(cell, float) else formats.printable(cell) for cell in frame[name]]
-            if plain
-            else None
-        )
+        cells = [formats.as_label(cell) for cell in frame[name]] if plain else None
         cells = cells or formats.column_text(frame, name, like if like and name not in ("confidence", "year") else name)
         left = not pd.api.types.is_numeric_dtype(frame[name])
         # A pivot's columns are the user's own names.
@@ -162,6 +172,15 @@ def _aligned(
         for titles, cells, width, left in blocks
     ]
     return ["  ".join(row).rstrip() for row in zip(*columns)]
+
+
+def right_aligned(table: Mapping[str, Any], labels: int = 1) -> pd.DataFrame:
+    """Figures that are text already would stand on the left of their columns. The first columns are `labels`."""
+    frame = pd.DataFrame(table)
+    for title in list(table)[labels:]:
+        width = max(frame[title].str.len().max(), *map(len, title.split()), len(title) // 2)
+        frame[title] = frame[title].str.rjust(width)
+    return frame
 
 
 def as_json(frame: pd.DataFrame) -> str:

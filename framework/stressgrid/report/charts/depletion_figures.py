@@ -22,8 +22,8 @@ def waterfall(results: Results, scenario: str | None = None) -> "Figure | None":
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the one in which banks lack the most capital, or failing that
-        the one with the lowest capital ratio.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
+        then the one with the lowest ratio or, in a run by year, the largest depletion.
 
     Returns
     -------
@@ -61,8 +61,8 @@ def bank_depletion(results: Results, scenario: str | None = None, *, most: int =
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the one in which banks lack the most capital, or failing that
-        the one with the lowest capital ratio.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
+        then the one with the lowest ratio or, in a run by year, the largest depletion.
     most : int, default 30
         The most banks to show.
 
@@ -98,8 +98,8 @@ def group_depletion(results: Results, scenario: str | None = None) -> "Figure | 
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the one in which banks lack the most capital, or failing that
-        the one with the lowest capital ratio.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
+        then the one with the lowest ratio or, in a run by year, the largest depletion.
 
     Returns
     -------
@@ -132,8 +132,8 @@ def depletion_spread(results: Results, scenario: str | None = None) -> "Figure |
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the one in which banks lack the most capital, or failing that
-        the one with the lowest capital ratio.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
+        then the one with the lowest ratio or, in a run by year, the largest depletion.
 
     Returns
     -------

@@ -26,8 +26,8 @@ def capital_ratios(results: Results, scenario: str | None = None, *, most: int =
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
     most : int, default 30
         The most banks to show.
 
@@ -68,8 +68,8 @@ def group_ratios(results: Results, scenario: str | None = None) -> "Figure | Non
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
 
     Returns
     -------
@@ -108,8 +108,8 @@ def fall(results: Results, scenario: str | None = None, *, most: int = MOST_BUSY
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
     most : int, default 20
         The most banks to show.
 
@@ -147,8 +147,8 @@ def heat_map(results: Results, scenario: str | None = None, *, most: int = MOST_
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
     most : int, default 30
         The most banks to show.
 
@@ -186,8 +186,8 @@ def loss_tail(results: Results, scenario: str | None = None, *, bank: str | None
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
     bank : str, optional
         The bank whose loss is drawn. The default is the sum over all banks.
 
@@ -227,8 +227,8 @@ def grid_axis(results: Results, scenario: str | None = None, *, axis: str | None
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
     axis : str, optional
         The name of an axis of the grid. The default is the first.
 
@@ -269,8 +269,8 @@ def assumptions(results: Results, scenario: str | None = None) -> "Figure | None
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
 
     Returns
     -------
@@ -306,8 +306,8 @@ def methods(results: Results, scenario: str | None = None, *, most: int = MOST_B
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
     most : int, default 20
         The most banks to show.
 
@@ -343,8 +343,8 @@ def concentration(results: Results, scenario: str | None = None, *, index: str =
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
     index : {"sector_hhi", "name_hhi"}, default "sector_hhi"
         The Herfindahl index of the bank's sectors, or that of its borrowers.
 
@@ -381,8 +381,8 @@ def joint_failures(results: Results, scenario: str | None = None) -> "Figure | N
     results : xarray.Dataset, str or path
         Results, or the store that holds them.
     scenario : str, optional
-        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, and
-        then the one with the highest expected loss.
+        A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
+        the one with the lowest ratio, and then the one with the highest expected loss.
 
     Returns
     -------
