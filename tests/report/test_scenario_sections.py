@@ -101,12 +101,16 @@ def test_every_key_has_a_title_and_a_sentence_with_no_trace_of_the_file(key):
     [
         ({"lgd_shift": -0.05}, "LGDs fall by 5 percentage points."),
         ({"pd_shift": {"A": -0.01, "B": 0.02}}, "PDs change, in percentage points, by +2 in B and -1 in A."),
-        ({"cutoffs": {"A": -1.645}}, "The first year is among the worst 5% for A."),
+        ({"cutoffs": {"A": -1.645, "B": -1.645}}, "The first year is among the worst 5% for A and B."),
         (
             {"pd_scale": 2, "years": {"2": {"pd_scale": 3}}},
             "PDs are multiplied by 2. In year 2, PDs are multiplied by 3 instead.",
         ),
-        ({"macro": "/home/someone/esrb.csv"}, "The economy follows the paths of esrb.csv."),
+        ({"macro": "files/esrb.csv#adverse"}, "The economy follows the paths of “adverse” in esrb.csv."),
+        (
+            {"shocks": [{"where": {"nace": ["68*", "41"]}, "pd_scale": 3}]},
+            "For loans whose NACE is 41 or begins with 68, PDs are multiplied by 3.",
+        ),
     ],
 )
 def test_sentences_follow_the_sign_and_the_year(keys, said):
@@ -117,7 +121,7 @@ def test_settings_are_in_words(economy, crisis):
     for results in (economy, crisis, privacy.anonymous(crisis)):
         assert [text for text in about.assumptions(results).values() if RAW.search(text)] == []
     assert terms.defaults_taken(["lgd = 0.45 for 3 rows", "pd of 1 row from a.csv"]) == (
-        "The LGD is 45% for 3 rows. The PD of 1 row comes from a.csv."
+        "From a.csv, for 1 row: the PD. The LGD is 45% for 3 rows."
     )
     assert about.axis_titles(crisis) == {"lgd_scale": "Multiple of LGDs", "quantiles": "Worst share of years"}
 
@@ -143,6 +147,8 @@ def test_a_cell_says_how_the_grid_meets_its_scenario(crisis):
     spec = parts(scenario.scenario, crisis, cut)["factor_limits"].spec
     assert spec["layout"]["yaxis"]["ticktext"] == ["Retail", "Media", "Banks"]
     assert spec["data"][0]["text"] == ["worst 2.3%", "worst 5%", "worst 10%"]
+    sectors = parts(scenario.scenario, crisis, worst)["pd_by_sector"].spec["layout"]["yaxis"]["ticktext"]
+    assert sectors == ["All loans", "Media *", "Banks *", "Retail"]
 
 
 @pytest.mark.filterwarnings("ignore::stressgrid.StressgridWarning")
@@ -166,6 +172,8 @@ def test_macro_panels_hold_what_the_model_reads_in_the_largest_countries(economy
     assert headings == [f"{name}, {at}" for name in ("GDP growth", "Zorbix spread") for at in ("IT", "DE", "FR")]
     assert [trace["y"] for trace in chart.spec["data"][:4]] == [[2, 2], [-3, -4], [2, 2], [-1, -2]]
     assert "Of 4 countries, the 3 with the largest exposure" in chart.caption
+    said = parts(scenario.scenario, economy, "slump")["economy"].text
+    assert "GDP growth in IT at -4 in 2027 (baseline 2)" in said
 
 
 def test_the_mean_pd_is_said_to_rise_fall_or_stay_and_is_drawn_only_if_it_moves(economy):
@@ -184,8 +192,8 @@ def test_reports_without_names_keep_what_is_harmless_and_nothing_else(economy):
     own, hidden = privacy.one_bank(economy, LONG), privacy.anonymous(economy)
     for results in (own, hidden):
         said = all_said(results)
-        assert not re.search(r"zorbix|\bFR\b|by 1\.7", said, re.IGNORECASE)
-        assert "for loans whose country is IT, LGDs rise by 5 percentage points" in said
+        assert not re.search(r"(?i:zorbix)|\bFR\b|by 1\.7", said)
+        assert "loans whose country is IT, LGDs rise by 5 percentage points" in said
         assert "GDP growth, IT" in said and "Series 2, IT" in said
     assert not re.search(r"\b(IT|DE)\b|Landesbank", all_said(privacy.anonymous(own)))
 
@@ -201,7 +209,8 @@ def test_the_fan_is_the_store_s_for_the_system_and_for_a_bank(economy):
         lines = {trace["meta"]: trace["y"] for trace in written["ratio_path"].spec["data"]}
         for percentile in percentiles.percentile.values:
             assert_allclose(lines[f"p{percentile}"], [reported, *percentiles.sel(percentile=percentile)], 1e-5)
-        assert f"ends below {percentiles.sel(percentile=1)[-1].item():.2%}" in written["path"].text
+        said = float(re.search(r"ends below (\S+)%", written["path"].text)[1])
+        assert said == pytest.approx(100 * percentiles.sel(percentile=1)[-1].item(), abs=0.05)
         assert lines.keys() <= set(paths.Paths._fields)
     of_cells = paths.of_cells(economy, [1])
     assert_allclose(of_cells.p5[:, 0, 1:], stored.capital_ratio_quantile_by_year.sel(percentile=5))

@@ -46,16 +46,18 @@ def outline_of(results: xr.Dataset) -> Outline:
     reads_macro = bool(models.get("pd_model") or models.get("income_model"))
     scenarios = {name: _with_used(keys, reads_macro) for name, keys in (written.get("scenarios") or {}).items()}
     points = {
-        axis: {_label(value): value for value in values if isinstance(value, dict)}
+        axis: {_label(value): value for value in values if not isinstance(value, list)}
         for axis, values in grid.items()
         if isinstance(values, list)
     }
     return {"scenarios": scenarios, "points": points, "on_top": bool(grid.get("on_top")), "macro": None}
 
 
-def _label(table: Keys) -> str:
-    """As a coordinate has it."""
-    return "{" + ", ".join(f"{name}: {as_written(value)}" for name, value in table.items()) + "}"
+def _label(value: Any) -> str:
+    """As a coordinate of text has it."""
+    if not isinstance(value, dict):
+        return as_written(value)
+    return "{" + ", ".join(f"{name}: {_label(entry)}" for name, entry in value.items()) + "}"
 
 
 def _over(below: Keys, above: Keys, merging: bool = False) -> Keys:

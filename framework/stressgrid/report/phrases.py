@@ -120,7 +120,8 @@ def source(given: str) -> str:
     """A file without its folders, which are those of someone's machine, or what stood in for it in Python."""
     if re.fullmatch(r"<\w+>", given):
         return "a function" if given in ("<function>", "<partial>", "<method>") else "a table"
-    return re.split(r"[\\/]", given)[-1]
+    file, _, part = re.split(r"[\\/]", given)[-1].partition("#")
+    return f"“{part}” in {file}" if part else file
 
 
 def shipped_in_words(name: str, kind: str) -> str | None:
@@ -168,7 +169,8 @@ class Phrases:
             if key == "years" and isinstance(keys[key], dict):
                 found += [self._year(int(label), own, keys) for label, own in keys[key].items()]
             elif key == "shocks" and isinstance(keys[key], list):
-                found += map(self._shock, keys[key])
+                for shock in keys[key]:
+                    found.append("in addition, " * bool(found) + self._shock(shock))
             else:
                 replaces = key in (outer or {}) and key not in FIRST_YEAR_ONLY
                 found.append(self._of_key(key, keys[key], year) + " instead" * replaces)
@@ -179,11 +181,13 @@ class Phrases:
 
     def _shock(self, shock: Keys | None) -> str:
         if shock is None:
-            return "some loans have a further shock, whose terms are withheld"
-        whose = [f"whose {name_in_words(column)} is {_labels(labels)}" for column, labels in shock["where"].items()]
-        return f"in addition, for loans {joined(whose)}, {joined(self._clauses(shock, None))}"
+            return "some loans have a shock whose terms are withheld"
+        whose = [f"whose {name_in_words(column)} {_labels(labels)}" for column, labels in shock["where"].items()]
+        return f"for loans {joined(whose)}, {joined(self._clauses(shock, None))}"
 
     def _of_key(self, key: str, value: Any, year: int | None) -> str:
+        if value is None and key in ("bank_paths", "macro"):
+            value = "a source that is withheld"
         if value is None:
             return f"the setting “{title(key)}” has a value that is withheld"
         if isinstance(value, str) and key in ("years", "shocks", *FIRST_YEAR_ONLY):
@@ -236,6 +240,9 @@ def _by_sector(value: float | Mapping[str, float], shown: Shown, word: str = "in
         return shown(value)
     in_order = sorted(value, key=value.__getitem__, reverse=not lowest_first)
     listed = in_order if len(value) <= MOST_ENTRIES + 1 else in_order[:MOST_ENTRIES]
+    if len(set(value.values())) == 1:
+        more = [] if listed is in_order else [f"{len(value) - len(listed):,} more"]
+        return f"{shown(value[listed[0]])} {word} {joined(listed + more)}"
     entries = joined([f"{shown(value[name])} {word} {name}" for name in listed])
     return entries if listed is in_order else f"{entries}, with other values for {len(value) - len(listed):,} more"
 
@@ -279,7 +286,7 @@ def _macro(value: str | Mapping[str, float | str | None]) -> str:
     files = [source(own) for own in dict.fromkeys(value.values()) if isinstance(own, str)]
     parts = [f"follows the paths of {joined(files)}"] if files else []
     if None in value.values():
-        parts.append("follows the paths of a file whose name is withheld")
+        parts.append("follows the paths of a source that is withheld")
     if typed:
         parts.append(f"has {joined(typed)}")
     return f"the economy {joined(parts)}"
@@ -287,7 +294,10 @@ def _macro(value: str | Mapping[str, float | str | None]) -> str:
 
 def _labels(labels: Any) -> str:
     given = [str(label) for label in (labels if isinstance(labels, list) else [labels])]
-    words = [f"any that begins with {label[:-1]}" if label.endswith("*") else label for label in given]
-    if len(words) > MOST_ENTRIES + 1:
-        words[MOST_ENTRIES:] = [f"one of {len(words) - MOST_ENTRIES:,} more"]
-    return joined(words, "or")
+    listed = given if len(given) <= MOST_ENTRIES + 1 else given[:MOST_ENTRIES]
+    whole = [label for label in listed if not label.endswith("*")]
+    starts = [label[:-1] for label in listed if label.endswith("*")]
+    if listed is not given:
+        whole.append(f"one of {len(given) - len(listed):,} others")
+    parts = {"is": whole, "begins with": starts}
+    return " or ".join(f"{verb} {joined(own, 'or')}" for verb, own in parts.items() if own)

@@ -82,8 +82,9 @@ def beyond_normal(model: Mapping[str, Any]) -> str:
 def macro(keys: Mapping[str, Any]) -> str:
     clauses = []
     if model := keys.get("pd_model"):
-        how = "moves each loan's PD by the change in its score" if keys.get("apply") == "shift" else ""
-        how = how or "multiplies each loan's PD by the predicted default rate over that of the baseline"
+        how = "multiplies each loan's PD by the predicted rate over that of the baseline"
+        if keys.get("apply") == "shift":
+            how = "shifts each loan's PD, on the model's own scale, as far as the predicted rate moves"
         clauses.append(f"a model of default rates ({_origin(model)}) {how}")
     if model := keys.get("income_model"):
         clauses.append(f"a model of income ({_origin(model)}) turns the scenario's economy into each bank's income")
@@ -104,19 +105,24 @@ def _origin(model: object) -> str:
 
 
 def defaults_taken(lines: list[str]) -> str:
-    return " ".join(map(_taken, lines))
+    """Columns that the same number of rows took from one source share a sentence."""
+    by_source: dict[tuple[str, str], list[str]] = {}
+    others = []
+    for line in lines:
+        if found := SOURCE_TAKEN.fullmatch(line):
+            by_source.setdefault((found["rows"], found["source"]), []).append(f"the {_column(found['column'])}")
+        else:
+            others.append(_value_taken(line))
+    sourced = [f"from {origin}, for {rows}: {joined(columns)}" for (rows, origin), columns in by_source.items()]
+    return _sentences(sourced + others)
 
 
-def _taken(line: str) -> str:
-    if found := VALUE_TAKEN.fullmatch(line):
-        value = name_in_words(found["value"])
-        if found["column"] in SHARES:
-            value = percent(float(found["value"]))
-        unit = " years" * (found["column"] == "maturity")
-        return f"The {_column(found['column'])} is {value}{unit} for {found['rows']}."
-    if found := SOURCE_TAKEN.fullmatch(line):
-        return f"The {_column(found['column'])} of {found['rows']} comes from {found['source']}."
-    return f"{capitalized(line).removesuffix('.')}."
+def _value_taken(line: str) -> str:
+    if not (found := VALUE_TAKEN.fullmatch(line)):
+        return line.removesuffix(".")
+    column = found["column"]
+    value = percent(float(found["value"])) if column in SHARES else name_in_words(found["value"])
+    return f"the {_column(column)} is {value}{' years' * (column == 'maturity')} for {found['rows']}"
 
 
 def _column(name: str) -> str:

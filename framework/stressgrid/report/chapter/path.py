@@ -21,9 +21,9 @@ def path(subject: Subject, cell: int) -> Section | None:
         caption.append(_of_bands(results, cell))
     elif several and paths.BANK_FANS in results:
         caption.append("A selection of banks has no fan, since banks' percentiles do not add up.")
-    each = "Each bank, from the one with the least room above its hurdle. All panels have one scale."
+    each = "Each bank, from the one that stands lowest against its hurdle. Each row has its own scale."
     if subject.banks > paths.MOST_PANELS:
-        each = f"The {paths.MOST_PANELS} banks with the least room above their hurdle. All panels have one scale."
+        each = f"The {paths.MOST_PANELS} banks that stand lowest against their hurdle. Each row has its own scale."
     by_bank = paths.bank_ratio_paths(results, cell) if several else None
     return section(
         "path",
@@ -40,9 +40,11 @@ def _in_words(results: xr.Dataset, cell: int, several: bool) -> str:
     text = f"After expected losses, the {ratio} goes from {lines.ratio[0]:.2%} as reported to {lines.ratio[-1]:.2%} "
     text += f"at the end of {last}."
     if paths.has_fan(results):
+        places = 1 if lines.p95[-1] - lines.p5[-1] > 0.01 else 2  # The wider the fan, the larger its error.
+        worst, low, high = (f"{line[-1]:.{places}%}" for line in (lines.p1, lines.p5, lines.p95))
         text += (
-            f" On 90% of the simulated paths it ends between {lines.p5[-1]:.2%} and {lines.p95[-1]:.2%}, and on 1% "
-            f"it ends below {lines.p1[-1]:.2%}, {chances.GIVEN}."
+            f" On 90% of the simulated paths it ends between {low} and {high}, and on 1% it ends below {worst}, "
+            f"{chances.GIVEN}."
         )
     return text
 

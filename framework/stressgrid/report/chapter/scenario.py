@@ -25,16 +25,17 @@ def scenario(subject: Subject, cell: int) -> Section | None:
     own = charts.mean_pds(results, cell)
     baseline = charts.mean_pds(results, beside) if beside != cell else None
     moves_pds = results["stress"].values[cell] != "baseline" and (baseline is None or not _are_alike(own, baseline))
-    limits = outline.limits(told, results, cell)
+    limits, macro = outline.limits(told, results, cell), outline.macro_paths(told, results, cell)
     return section(
         "scenario",
         "The scenario",
         Text("description", _description(results, told, cell)),
-        _macro(results, cell, outline.macro_paths(told, results, cell)),
+        Text("economy", _economy(results, charts.macro_shown(macro))),
+        _macro(results, cell, macro),
         _limits(results, limits) if len(limits) >= FEWEST_LIMITS else None,
         Text("mean_pd", _mean_pd(results, own, baseline)),
         _pd_by_year(results, cell, own, baseline) if moves_pds else None,
-        _pd_by_sector(results, cell, own, baseline) if moves_pds else None,
+        _pd_by_sector(results, cell, own, baseline, limits) if moves_pds else None,
     )
 
 
@@ -77,6 +78,28 @@ def _swept(words: phrases.Phrases, swept: str, value: float) -> str:
     return f"the setting “{phrases.name_in_words(swept).replace('.', ', ')}” is {phrases.number(value)}"
 
 
+def _economy(results: xr.Dataset, paths: list[MacroPath]) -> str:
+    """Each series in its largest country. With one year, the chart's bars say as much."""
+    if not horizon.over_years(results):
+        return ""
+    first_of_each: dict[str, MacroPath] = {}
+    for path in paths:
+        first_of_each.setdefault(path.series, path)
+    clauses = [_at_widest(results, path) for path in first_of_each.values()]
+    said = [clause for clause in clauses if clause][: phrases.MOST_ENTRIES]
+    return f"At its furthest from the baseline, the scenario has {phrases.joined(said)}." if said else ""
+
+
+def _at_widest(results: xr.Dataset, path: MacroPath) -> str:
+    by_year = zip(outline.year_labels(results), path.scenario, path.baseline)
+    known = [(year, own, other) for year, own, other in by_year if own is not None and other is not None]
+    if not (apart := [entry for entry in known if entry[1] != entry[2]]):
+        return ""
+    year, own, other = max(apart, key=lambda entry: abs(entry[1] - entry[2]))
+    name = phrases.name_in_words(path.series) + (f" in {path.country}" if path.country else "")
+    return f"{name} at {phrases.number(own, 4)} in {horizon.year_name(year)} (baseline {phrases.number(other, 4)})"
+
+
 def _macro(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> Chart | None:
     shown = charts.macro_shown(paths)
     sentences = ["Yearly means of the series that the scenario moves and the models read. Each has its own scale."]
@@ -86,7 +109,9 @@ def _macro(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> Chart | No
     if left_out := len({path.series for path in paths} - {path.series for path in shown}):
         sentences.append(f"{left_out:,} more {'is' if left_out == 1 else 'are'} not shown.")
     spec = charts.macro_panels(results, cell, paths)
-    return chart("macro_paths", "The economy in the scenario", "Each series in its own unit", spec, " ".join(sentences))
+    return chart(
+        "macro_paths", "The economy in the scenario", "The unit of each series, as given", spec, " ".join(sentences)
+    )
 
 
 def _limits(results: xr.Dataset, limits: list[Limit]) -> Chart | None:
@@ -114,7 +139,7 @@ def _are_alike(own: MeanPds, baseline: MeanPds) -> bool:
 def _mean_pd(results: xr.Dataset, own: MeanPds, baseline: MeanPds | None) -> str:
     if np.isnan(own.whole):
         return ""
-    period = f" over {horizon.span(results)} as a whole" if horizon.over_years(results) else ""
+    period = f", cumulated over {horizon.span(results)}," if horizon.over_years(results) else ""
     mean = f"Weighted by exposure, the mean probability of default (PD){period} is {_pd(own.whole)}"
     if baseline is None or np.isnan(baseline.whole):
         return f"{mean}."
@@ -132,16 +157,25 @@ def _pd_by_year(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds 
     return chart("pd_by_year", "The mean PD by year", PD_UNIT, charts.pd_by_year(results, cell, own, baseline), caption)
 
 
-def _pd_by_sector(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds | None) -> Chart | None:
-    held, shown = int((own.exposure > 0).sum()), len(charts.sectors_shown(own, baseline))
+def _pd_by_sector(
+    results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds | None, limits: list[Limit]
+) -> Chart | None:
+    limited = charts.limited_sectors(results, limits)
+    held, shown = int((own.exposure > 0).sum()), charts.sectors_shown(own, baseline, limited)
     if held < 2 and (own.by_year is not None or baseline is None):
         return None
     sentences = ["The share of the exposure that is expected to default."]
     if "opening_provision" in results or json.loads(results.attrs["settings"])["model"].get("stages"):
         sentences.append("Loans that are in default already count with a PD of 0.")
-    if held > shown:
-        sentences.append(f"Of {count(held, 'sector')}, the {shown} with the largest exposure are shown.")
+    starred = 0 < limited[shown].sum() < len(shown)
+    if starred:
+        sentences.append("A star marks a sector whose own factor the scenario limits.")
+    if held > len(shown):
+        which = "those with a star, and the largest others" if starred else "the largest"
+        which = "the largest whose own factor the scenario limits" if limited[shown].all() else which
+        sentences.append(f"Of {count(held, 'sector')}, {len(shown)} are shown: {which}.")
     if held > 1 and baseline is not None:
         sentences.append("Sectors are ranked by the change from the baseline.")
     title = "The mean PD by sector" if held > 1 else "The mean PD"
-    return chart("pd_by_sector", title, PD_UNIT, charts.pd_by_sector(results, cell, own, baseline), " ".join(sentences))
+    spec = charts.pd_by_sector(results, cell, own, baseline, limited)
+    return chart("pd_by_sector", title, PD_UNIT, spec, " ".join(sentences))

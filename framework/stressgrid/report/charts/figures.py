@@ -449,7 +449,7 @@ def bank_ratio_paths(
 ) -> "Figure | None":
     """Draw the path of each bank's capital ratio in a panel of its own, as `ratio_path` does for one.
 
-    The banks that go furthest below their hurdle, or nearest to it, come first. All panels have one scale.
+    The banks that go furthest below their hurdle, or nearest to it, come first. Each row has its own scale.
 
     Parameters
     ----------

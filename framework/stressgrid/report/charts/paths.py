@@ -147,20 +147,26 @@ def _path(results: xr.Dataset, cell: int, with_fan: bool) -> Spec:
     differ = np.ptp(horizon.hurdles(results).values[:, cell]) > 0 or np.ptp(results["buffer"].values) > 0
     paths = together(results, cell)
     traces = _traces(results, cell, paths, mean=bool(differ))
-    if with_fan:
-        traces = _fan_traces(traces[0]["x"], paths) + traces
     x_axis = {"type": "category", "showgrid": False}
+    if with_fan:
+        # The buffer's own shading would pass for one more band.
+        lines = [{key: value for key, value in trace.items() if not key.startswith("fill")} for trace in traces]
+        traces = _fan_traces(lines[0]["x"], paths) + lines
+        x_axis["title"] = "Year's end (bands: the middle 50%, 90% and 98% of the paths)"
     return chart(traces, x_axis, _ratio_axis(results), height=380 if with_fan else 320, hovermode="x unified")
 
 
 def bank_ratio_paths(results: xr.Dataset, cell: int, most: int = MOST_PANELS) -> Spec | None:
-    """A panel for each of the banks that come nearest to their hurdle, all on one scale."""
+    """A panel for each of the banks that come nearest to their hurdle.
+
+    Each row has its own scale, so that one bank which falls very far does not flatten all the others.
+    """
     if "capital_by_year" not in results or most == 0:
         return None
     headroom = (horizon.judged_ratio(results) - horizon.hurdles(results)).values[:, cell]
     shown = np.argsort(headroom, kind="stable")[:most]
     paths = of_banks(results, cell, baseline_of(results, cell))
-    columns = min(len(shown), 3 if len(shown) <= 9 or results.sizes["year"] > 3 else 4)
+    columns = min(len(shown), 3 if len(shown) <= 9 or results.sizes["year"] > 2 else 4)
     panels = [(results["bank"].values[bank], _traces(results, cell, paths.at(bank))) for bank in shown]
     spec = chart([], {"type": "category", "showgrid": False}, _ratio_axis(results) | {"title": ""})
-    return in_panels(spec, panels, columns, one_scale=True)
+    return in_panels(spec, panels, columns)

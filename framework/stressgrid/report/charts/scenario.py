@@ -1,5 +1,6 @@
 """Charts of what a scenario is: its macro paths, its limits on the factors, and what it does to PDs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -72,20 +73,33 @@ def pd_by_year(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds |
     if baseline is not None and baseline.by_year is not None:
         traces.insert(0, bars("baseline", baseline.by_year, GREY))
     y_axis = percent_axis("Mean PD in the year", rangemode="tozero")
-    return chart(traces, {"type": "category"}, y_axis, height=260, barmode="group", bargap=0.4, showlegend=True)
+    return chart(
+        traces,
+        {"type": "category", "showgrid": False},
+        y_axis,
+        height=260,
+        barmode="group",
+        bargap=0.4,
+        showlegend=True,
+    )
 
 
-def sectors_shown(own: MeanPds, baseline: MeanPds | None) -> np.ndarray:
-    """Of those with the largest exposure, the ones whose PD rises most come first."""
+def limited_sectors(results: xr.Dataset, limits: list[Limit]) -> np.ndarray:
+    """Marks those whose own factor the scenario limits."""
+    return np.isin(results["sector"].values, [limit.factor for limit in limits])
+
+
+def sectors_shown(own: MeanPds, baseline: MeanPds | None, limited: np.ndarray) -> np.ndarray:
+    """The `limited` sectors, and then the largest, as far as they fit. Those whose PD rises most come first."""
     held = np.flatnonzero(own.exposure > 0)
-    largest = held[np.argsort(-own.exposure[held], kind="stable")[:MOST_BUSY_ROWS]]
+    chosen = held[np.lexsort([-own.exposure[held], ~limited[held]])[:MOST_BUSY_ROWS]]
     rise = own.by_sector - (0 if baseline is None else np.nan_to_num(baseline.by_sector))
-    return largest[np.argsort(-rise[largest], kind="stable")]
+    return chosen[np.argsort(-rise[chosen], kind="stable")]
 
 
-def pd_by_sector(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds | None) -> Spec | None:
+def pd_by_sector(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds | None, limited: np.ndarray) -> Spec:
     """The first row is for all loans, and stands alone where there is one sector."""
-    shown = sectors_shown(own, baseline)
+    shown = sectors_shown(own, baseline, limited)
     shown = shown if len(shown) > 1 else shown[:0]
 
     def bars(name: str, pds: MeanPds, colour: str) -> Spec:
@@ -95,10 +109,11 @@ def pd_by_sector(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds
     traces = [bars(_own_name(results, cell), own, BLUE)]
     if baseline is not None:
         traces.insert(0, bars("baseline", baseline, GREY))
-    period = f"over {horizon.span(results)}" if horizon.over_years(results) else "in the year"
-    x_axis = percent_axis(f"Mean PD {period}", rangemode="tozero")
-    names = [ALL_LOANS, *results["sector"].values[shown]]
-    return row_chart(traces, names, x_axis, 22, barmode="group", bargap=0.25, showlegend=True)
+    period = f"cumulated over {horizon.span(results)}" if horizon.over_years(results) else "in the year"
+    x_axis = percent_axis(f"Mean PD, {period}", rangemode="tozero")
+    starred = limited & ~limited[shown].all()
+    names = [ALL_LOANS, *(f"{results['sector'].values[sector]}{' *' * int(starred[sector])}" for sector in shown)]
+    return _without_row_lines(row_chart(traces, names, x_axis, 24, barmode="group", bargap=0.3, showlegend=True))
 
 
 def factor_limits(results: xr.Dataset, limits: list[Limit]) -> Spec | None:
@@ -120,9 +135,14 @@ def factor_limits(results: xr.Dataset, limits: list[Limit]) -> Spec | None:
         "cliponaxis": False,
     }
     low, high = min(*values, 0), max(*values, 0)
-    room = 0.22 * (high - low or 1)  # For the texts.
+    room = 0.3 * (high - low or 1)  # For the texts.
     x_axis = {"title": "Standard deviations above a normal year", "range": [low - room, high + room]}
-    return row_chart([bars], names, x_axis, showlegend=False)
+    return _without_row_lines(row_chart([bars], names, x_axis, showlegend=False))
+
+
+def _without_row_lines(spec: Spec) -> Spec:
+    spec["layout"]["yaxis"]["showgrid"] = False
+    return spec
 
 
 def _years_left(cutoff: float) -> str:
@@ -138,7 +158,7 @@ def macro_shown(paths: list[MacroPath]) -> list[MacroPath]:
 
 
 def macro_panels(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> Spec | None:
-    """A panel for each series and country, each on its own scale. One year has bars, and several have lines."""
+    """A panel for each series and country, on a scale for each series. One year has bars, and several have lines."""
     if not (shown := macro_shown(paths)):
         return None
     years = _years(results)
@@ -165,5 +185,18 @@ def macro_panels(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> Spec
     columns = countries if countries > 1 else 2 if len(panels) == 4 else min(len(panels), 3)
     x_axis = {"type": "category", "showgrid": False, "showticklabels": len(years) > 1}
     settings: Spec = {"hovermode": "x unified", "barmode": "group", "bargap": 0.4, "showlegend": True}
-    spec = chart([], x_axis, {"nticks": 5, "hoverformat": ",.4~r"}, **settings)
-    return in_panels(spec, panels, columns, one_scale=False)
+    spec = chart([], x_axis, {"hoverformat": ",.4~r"}, **settings)
+    scales = [_scale([own for own in shown if own.series == path.series], len(years) == 1) for path in shown]
+    return in_panels(spec, panels, columns, scales)
+
+
+def _scale(paths: list[MacroPath], from_zero: bool) -> Spec:
+    """For one series in all its countries, with two to five ticks."""
+    values = [value for path in paths for value in (*path.scenario, *path.baseline) if value is not None]
+    values += [0.0] * from_zero
+    low, high = min(values, default=0.0), max(values, default=0.0)
+    span = high - low or abs(high) or 1.0
+    power = 10.0 ** math.floor(math.log10(span / 2))
+    step = max(size * power for size in (1, 2, 5) if size == 1 or size * power <= span / 2)
+    room = span * (0.08 if high > low else 0.5)
+    return {"range": [low - room, high + room], "tick0": 0, "dtick": step}

@@ -125,7 +125,9 @@ def factor_limits(results: Results, scenario: str | None = None) -> "Figure | No
 
 
 def pd_by_sector(results: Results, scenario: str | None = None) -> "Figure | None":
-    """Draw the mean PD over the horizon, of all loans and of the 20 largest sectors, beside the baseline's.
+    """Draw the mean PD over the horizon, of all loans and of up to 20 sectors, beside the baseline's.
+
+    They are those whose own factor the scenario limits, which have a star if others are shown, and then the largest.
 
     Parameters
     ----------
@@ -153,7 +155,8 @@ def pd_by_sector(results: Results, scenario: str | None = None) -> "Figure | Non
     True
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(specs.pd_by_sector(dataset, cell, *_beside_baseline(dataset, cell)))
+    limited = specs.limited_sectors(dataset, outline.limits(outline.outline_of(dataset), dataset, cell))
+    return _figure(specs.pd_by_sector(dataset, cell, *_beside_baseline(dataset, cell), limited))
 
 
 def pd_by_year(results: Results, scenario: str | None = None) -> "Figure | None":
