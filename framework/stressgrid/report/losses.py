@@ -7,7 +7,6 @@ sector.
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from stressgrid.errors import count, one_of
@@ -45,14 +44,17 @@ class Losses:
 
     def __init__(self, results: xr.Dataset) -> None:
         self.results = results
-        self._coordinates = segments.columns(results)
+        self._labels = {  # Each column's labels, and the place among them of each segment's.
+            column: np.unique(segments.labels(results, coordinate), return_inverse=True)
+            for column, coordinate in segments.columns(results).items()
+        }
         self._by_segment: dict[int, np.ndarray] = {}
 
     @property
     def columns(self) -> list[str]:
         """The segment columns, by the user's names. The class and the country come first."""
-        first = [name for name in FIRST_COLUMNS if name in self._coordinates]
-        return first + [name for name in self._coordinates if name not in first]
+        first = [name for name in FIRST_COLUMNS if name in self._labels]
+        return first + [name for name in self._labels if name not in first]
 
     def split(self, cell: int, column: str | None) -> Split:
         """By sector, if there is no `column`."""
@@ -60,9 +62,9 @@ class Losses:
             exposure, loss = (_over_banks(self.results, name, cell) for name in ("exposure", "expected_loss"))
             return Split(segments.labels(self.results, "sector"), exposure, loss[:, None])
         one_of(column, self.columns, "segment column")
-        sums = pd.DataFrame(self._read(cell)).groupby(segments.labels(self.results, self._coordinates[column])).sum()
-        labels = np.array([label or segments.NO_LABEL for label in sums.index], object)
-        return Split(labels, sums.to_numpy()[:, 0], sums.to_numpy()[:, 1:])
+        labels, of_segment = self._labels[column]
+        sums = np.column_stack([np.bincount(of_segment, figure, len(labels)) for figure in self._read(cell).T])
+        return Split(np.where(labels == "", segments.NO_LABEL, labels), sums[:, 0], sums[:, 1:])
 
     def _read(self, cell: int) -> np.ndarray:
         """As (segment, figure): the exposure, and then each year's loss."""
