@@ -50,9 +50,11 @@ minimum:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# pip would compile the libraries on one core, and their own tests too. Like pip, this passes over files that fail.
 .venv/installed-dev: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 	touch $@ .venv/installed
 
 .venv/installed-docs: pyproject.toml
