@@ -17,6 +17,7 @@ from matplotlib.text import Text
 import stressgrid as sg
 from stressgrid.findings import collecting
 from stressgrid.report.chapter import contents as chapter
+from stressgrid.report.chapter import impairments
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.figures import canvas, layout
 from stressgrid.report.figures.cells import folder_names
@@ -100,14 +101,15 @@ def small(tmp_path_factory):
 
 
 @pytest.fixture
-def coarse(monkeypatch):
-    """Most of a figure's time goes into its pixels."""
-    monkeypatch.setattr(canvas, "DPI", 20)
+def no_pixels(monkeypatch):
+    """They take most of a figure's time. A PNG is drawn from the same sheet as its SVG, and has no metadata."""
+    monkeypatch.setattr(canvas.Canvas, "png", lambda self: b"")
 
 
 @pytest.fixture
 def one_chart(monkeypatch):
     every = chapter.charts
+    monkeypatch.setattr(chapter, "WRITERS", [impairments.impairments])
     monkeypatch.setattr(chapter, "charts", lambda *given: [each for each in every(*given) if each.name == "heat_map"])
 
 
@@ -127,7 +129,7 @@ def worst_charts(results):
 
 def test_every_chart_is_drawn_with_its_words_whole_and_clear_of_each_other(rich, store):
     charts = worst_charts(store)[1] | worst_charts(rich)[1]
-    assert len(charts) > 10
+    assert len(charts) > 25
     for chart in charts.values():
         with canvas.default_settings():
             figure = layout.drawn(chart, "Scenario s", ["Foot"]).figure
@@ -135,6 +137,7 @@ def test_every_chart_is_drawn_with_its_words_whole_and_clear_of_each_other(rich,
             boxes = {text: text.get_window_extent(renderer) for text in texts}
         shown = " ".join(text.get_text() for text in texts)
         assert all(" ".join(part.split()) in shown for part in (chart.title, chart.unit, chart.caption)), chart.name
+        assert "…" not in shown, chart.name
         assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes.values()), chart.name
         level = [text for text in texts if text.get_rotation() % 90 == 0]
         assert [pair for pair in itertools.combinations(level, 2) if boxes[pair[0]].overlaps(boxes[pair[1]])] == []
@@ -152,13 +155,19 @@ def test_the_data_are_the_stores_figures(rich):
     assert rows[rows["series"] == "Hurdle"]["value"].tolist() == [8] * 3
 
     rows = table_of(charts["bank_ratio_paths"]).query("series == 'Wombat/falls' and label != 'Reported'")
-    found = rows.pivot(index="panel", columns="label", values="value")
+    found = rows.pivot(index="panel", columns="label", values="value").loc[own["bank"].values]
     assert list(found) == ["2026", "2027"]
-    np.testing.assert_allclose(found, 100 * own["capital_ratio_by_year"].sortby("bank"), rtol=1e-5)
+    np.testing.assert_allclose(found, 100 * own["capital_ratio_by_year"], rtol=1e-5)
+
+
+def test_the_secrets_are_in_the_figures_that_are_not_private(rich):
+    label, charts = worst_charts(rich)
+    everything = " ".join([label, *(table_of(chart).to_csv() for chart in charts.values()), *rich.attrs["caveats"]])
+    assert [secret for secret in SECRETS if secret not in everything.lower()] == []
 
 
 @pytest.mark.parametrize("options", [{"anonymize": True}, {"bank": MERIDIAN}], ids=["anonymous", "bank"])
-def test_private_figures_name_no_one_else(rich, options, coarse, tmp_path):
+def test_private_figures_name_no_one_else(rich, options, no_pixels, tmp_path):
     index, *files = sg.write_figures(rich, tmp_path, scenario="Wombat/falls", **options)
     everything = b" ".join(
         path.relative_to(tmp_path).as_posix().encode() + (path.read_bytes() if path.is_file() else b"")
@@ -173,7 +182,7 @@ def test_private_figures_name_no_one_else(rich, options, coarse, tmp_path):
         assert all(set(pd.read_csv(csv)["bank"]) == {options["bank"]} for csv in files[2::3])
 
 
-def test_the_command_draws_each_scenarios_worst_cell_and_says_so(small, cli, one_chart, coarse, tmp_path):
+def test_the_command_draws_each_scenarios_worst_cell_and_says_so(small, cli, one_chart, no_pixels, tmp_path):
     status, text, errors = cli("report", small, "--figures", tmp_path)
     assert (status, text) == (0, f"{tmp_path / 'index.txt'}\n")
     assert "Wrote 3 charts of each scenario's worst cell (3 of 6 cells)" in errors
@@ -204,13 +213,13 @@ def test_the_command_draws_each_scenarios_worst_cell_and_says_so(small, cli, one
         (["all"], [f"{name}_lgd-{lgd}" for name in ("bad", "baseline", "idle") for lgd in (0.25, 0.5)]),
     ],
 )
-def test_scenarios_are_chosen_by_name_or_label(small, cli, one_chart, coarse, tmp_path, given, expected):
+def test_scenarios_are_chosen_by_name_or_label(small, cli, one_chart, no_pixels, tmp_path, given, expected):
     assert cli("report", small, "--figures", tmp_path, *(f"--scenario={each}" for each in given))[0] == 0
     assert folders(tmp_path) == expected
 
 
 def test_figures_go_with_a_report_or_without_and_a_wrong_request_writes_nothing(
-    small, cli, one_chart, coarse, tmp_path
+    small, cli, one_chart, no_pixels, tmp_path
 ):
     out, folder = tmp_path / "report.xlsx", tmp_path / "figures"
     for arguments, message in [
@@ -228,13 +237,18 @@ def test_figures_go_with_a_report_or_without_and_a_wrong_request_writes_nothing(
     assert cli("report", small, "--out", out, "--figures", folder)[1].split() == [str(out), str(folder / "index.txt")]
 
 
+def test_a_selection_of_banks_says_so_on_each_figure(rich, one_chart, no_pixels, tmp_path):
+    _, _, svg, _ = sg.write_figures(rich.sel(bank=[WOMBAT, QUOKKA]), tmp_path, scenario="baseline")
+    assert "A selection of 2 banks · Scenario baseline" in words(svg)
+
+
 def test_folders_have_safe_and_distinct_names():
     labels = ["../up", "a/b", "A b", "a_b_2", "..", "危機", "NUL", "index.txt", "-rf", "é" * 300]
     names = ["up", "a_b", "A_b_2", "a_b_2_2", "scenario", "危機", "scenario_NUL", "index.txt_2", "rf", "é" * 100]
     assert folder_names(labels, taken=["index.txt"]) == names
 
 
-def test_a_second_writing_replaces_the_first_and_keeps_the_users_files(small, cli, one_chart, coarse, tmp_path):
+def test_a_second_writing_replaces_the_first_and_keeps_the_users_files(small, cli, one_chart, no_pixels, tmp_path):
     folder, fresh = tmp_path / "figures", tmp_path / "fresh"
     sg.write_figures(small, folder)
     own = {folder / "notes.csv": b"mine", folder / "idle_lgd-0.5/heat_map.svg": b"<svg>South, edited</svg>"}
@@ -258,7 +272,7 @@ def test_a_second_writing_replaces_the_first_and_keeps_the_users_files(small, cl
     assert contents(folder) == contents(fresh) and folders(folder) == folders(fresh)
 
 
-def test_a_writing_that_is_cut_short_is_replaced_too(small, one_chart, coarse, tmp_path):
+def test_a_writing_that_is_cut_short_is_replaced_too(small, one_chart, no_pixels, tmp_path):
     def interrupt(stage, done):
         raise KeyboardInterrupt
 
@@ -269,7 +283,7 @@ def test_a_writing_that_is_cut_short_is_replaced_too(small, one_chart, coarse, t
     assert folders(tmp_path) == ["bad_lgd-0.5"]
 
 
-def test_an_input_of_the_exercise_is_never_replaced(small, one_chart, coarse, tmp_path):
+def test_an_input_of_the_exercise_is_never_replaced(small, one_chart, no_pixels, tmp_path):
     (tmp_path / "baseline").mkdir()
     book = shutil.copy(small.parent / "loans.csv", tmp_path / "baseline/heat_map.csv")
     results = sg.run(sg.Exercise(exposures=book, correlation=0.5, model={"methods": ["irb"]}))
@@ -278,7 +292,7 @@ def test_an_input_of_the_exercise_is_never_replaced(small, one_chart, coarse, tm
     assert list(contents(tmp_path)) == ["baseline/heat_map.csv"]
 
 
-def test_a_letter_that_no_font_has_is_warned_of(small, one_chart, coarse, tmp_path):
+def test_a_letter_that_no_font_has_is_warned_of(small, one_chart, no_pixels, tmp_path):
     name = "Bank \U00050000"  # Unicode has not assigned it.
     results = sg.open_results(small).assign_coords(bank=np.array([name, "South"], object))
     with collecting() as findings:

@@ -58,7 +58,7 @@ class Area:
     colour: Colour
 
     def reach(self) -> tuple[Reach, Reach]:
-        return Reach(self.x), Reach(self.y)
+        return Reach(self.x), Reach(self.y, AIR, AIR)
 
     def draw(self, canvas: Canvas, x: Axis, y: Axis) -> None:
         canvas.polygons([np.column_stack([x.place(self.x), y.place(self.y)])], [self.colour])

@@ -84,7 +84,9 @@ def least_height(axis: Axis) -> float:
 
 
 def upright(axis: Axis, length: float) -> Ruler:
-    ruler = Ruler(axis, axis.ticks(max(int(length / 18), 4)), _upright_font(axis), title=_title(axis, length))
+    ruler = Ruler(
+        axis, axis.ticks(int(max(length / 18, min(length / 10, 7)))), _upright_font(axis), title=_title(axis, length)
+    )
     if axis.spec.get("showticklabels", True):
         ruler.labels = [_beside(axis, tick, ruler.font) for tick in ruler.ticks]
         ruler.depth = SIDE_GAP + _widest(ruler)
