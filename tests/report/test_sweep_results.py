@@ -185,7 +185,7 @@ def test_with_contagion_failing_points_are_counted_before_and_after_it(with_cont
 def test_the_terminal_gives_a_unit_only_to_amounts(with_contagion, cli):
     store, results = with_contagion
     _, text, _ = cli("table", store, "--by", "sweep", "--value", "depletion")
-    assert f"{results.depletion.values[0, 1:].max():.2%}" in text
+    assert f"{100 * results.depletion.values[0, 1:].max():.2f} pp" in text
     assert "Unit of amounts" not in text
     assert "Unit of amounts" not in cli("table", store, "--by", "sweep", "--value", "income_assumed")[1]
     assert "Unit of amounts" in cli("table", store, "--by", "sweep", "--value", "central_contagion_loss")[1]
