@@ -176,7 +176,7 @@ def test_private_figures_name_no_one_else(rich, options, no_pixels, tmp_path):
     everything = (everything.decode(errors="ignore") + " ".join(words(svg) for svg in files[1::3])).lower()
     assert [secret for secret in SECRETS if secret in everything] == []
     assert ("meridian" in everything) == ("bank" in options) and len(files) >= 3 * 5
-    assert "withheld" in index.read_text()
+    assert "withheld" in index.read_text() and ("has only one bank" in index.read_text()) == ("anonymize" in options)
     if "bank" in options:
         assert all(f"{options['bank']} · Scenario 1, lgd_scale=1.1" in words(svg) for svg in files[1::3])
         assert all(set(pd.read_csv(csv)["bank"]) == {options["bank"]} for csv in files[2::3])
@@ -191,7 +191,7 @@ def test_the_command_draws_each_scenarios_worst_cell_and_says_so(small, cli, one
     title = worst_charts(small)[1]["heat_map"].title
     shown, index = words(tmp_path / "bad_lgd-0.5/heat_map.svg"), (tmp_path / "index.txt").read_text()
     assert shown.startswith(f"{title} Scenario bad, lgd=0.5 Unit: ")
-    assert "These results come with 1 warning and 1 caveat, given in full in index.txt." in shown
+    assert "These results come with warnings and caveats: see index.txt." in shown
     (warning,) = re.findall("Warning: (.*)", errors)
     assert warning in " ".join(index.split()) and "* The banks are synthetic." in index
     listed = re.findall(rf"^(\S+) +{re.escape(title)}$", index, re.MULTILINE)
