@@ -1,4 +1,4 @@
-"""The guides to the exercise, the tables, the results, the commands and Python show what is really printed."""
+"""The manual's Python prints what it shows, and its links hold."""
 
 import doctest
 import re
@@ -6,14 +6,7 @@ from pathlib import Path
 
 import pytest
 
-import test_guides
-
 ROOT = Path(__file__).parents[1]
-
-
-@pytest.mark.parametrize("page", ["exercise", "tables", "commands"])
-def test_a_guides_commands_print_what_it_shows(page, cli, tmp_path, monkeypatch):
-    test_guides.test_a_reader_who_follows_the_page_sees_what_it_shows(page, cli, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("page", ["python", "results"])

@@ -11,6 +11,7 @@ import pytest
 from plotly.offline import get_plotlyjs
 
 import stressgrid as sg
+from report import every_feature
 from support import exercise, loans, mixed_book, mixed_exercise, require
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -60,6 +61,11 @@ def earning(tmp_path_factory):
     folder = tmp_path_factory.mktemp("earning") / "results.zarr"
     sg.run(given, folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def rich(tmp_path_factory):
+    return every_feature.run(tmp_path_factory.mktemp("rich"))
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import capital
 from stressgrid.report.charts.depletion import depletion_spread
 from stressgrid.report.grid import consistent
+from stressgrid.report.lone_groups import lone_groups
 from stressgrid.report.moves import moves, steps
 from support import exercise, loans
 
@@ -260,7 +261,7 @@ def test_the_chart_of_groups_has_the_hurdle_and_names_its_percentiles(crowd, yea
 
 
 def test_a_group_of_one_bank_is_pointed_out_and_a_private_report_names_nobody(crowd):
-    assert depletion.lone_groups(crowd) == ["Solo"]
+    assert lone_groups(crowd) == ["Solo"]
     assert Chapter(crowd, "double").text("lone_groups").startswith('The group "Solo" has only one bank')
     anonymous = Chapter(privacy.anonymous(consistent(crowd)), "Scenario 1")
     assert "may recognize the bank" in anonymous.text("lone_groups")

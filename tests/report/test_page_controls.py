@@ -94,8 +94,11 @@ def test_a_picker_says_so_where_the_page_lacks_the_combination(show, many, monke
 def test_the_print_names_every_bank_under_headings_whatever_was_searched_for(show, written):
     page = show(written)
     page.fill("#search", "lodz")
-    sheets = [" ".join(sheet.extract_text().split()) for sheet in PdfReader(io.BytesIO(page.pdf(format="A4"))).pages]
-    with_banks = [text.partition(f"Every bank Scenario {SEVERE}")[2] for text in sheets if "Every bank Scenario" in text]
+    printed = PdfReader(io.BytesIO(page.pdf(format="A4")))
+    sheets = [" ".join(sheet.extract_text().split()) for sheet in printed.pages]
+    with_banks = [
+        text.partition(f"Every bank Scenario {SEVERE}")[2] for text in sheets if "Every bank Scenario" in text
+    ]
     assert len(with_banks) > 1
     assert all(text.startswith(" Bank Group Impairment") for text in with_banks)
     assert [name for name in BANKS if name.replace(" ", "") not in "".join(with_banks).replace(" ", "")] == []

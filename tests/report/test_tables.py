@@ -149,9 +149,11 @@ def test_an_unfinished_or_damaged_store_is_refused(store, cli, tmp_path, command
     assert not (tmp_path / "report.html").exists()
 
 
-@pytest.mark.parametrize("name", [name for name in charts.__all__ if "ratio_path" not in name])  # Those need years.
-def test_every_chart_is_a_plotly_figure_with_data(store, name):
-    assert getattr(sg.charts, name)(store).data
+def test_every_chart_is_a_plotly_figure_with_data(store, rich):
+    """Each is drawn for one of two exercises, and none fails on either."""
+    simple = sg.open_results(store)
+    drawn = {name: [getattr(charts, name)(results) for results in (simple, rich)] for name in charts.__all__}
+    assert [name for name, figures in drawn.items() if not any(figure and figure.data for figure in figures)] == []
 
 
 def test_a_chart_shows_the_stores_figures_and_is_none_without_data(store):

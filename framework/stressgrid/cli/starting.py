@@ -187,7 +187,7 @@ def scenarios(
         show(files[name].read_text(encoding="utf-8").rstrip())
         return
     sections = [
-        [USES[kind], *(f"  {key:<22}{text}" for key, text in entries.items())]
+        [USES[kind], *(f"  {key:<21} {text}" for key, text in entries.items())]
         for kind, entries in sg.scenarios().items()
     ]
     show("\n\n".join("\n".join(lines) for lines in sections))

@@ -14,7 +14,6 @@ from stressgrid.store import selections
 from stressgrid.store.findings import from_attrs
 
 NEEDS = "a section [contagion]"
-ESTIMATED = "debts_estimated"
 # A bank knows its claims and debts. So its loss would tell it which of its debtors default, and what its own default
 # costs would tell it which of its lenders do.
 TELLING = [
@@ -93,11 +92,7 @@ def on_debts(results: xr.Dataset) -> list[str]:
 
 
 def _are_estimated(results: xr.Dataset) -> bool:
-    """A report that withholds findings still lists their codes."""
-    return any(
-        finding.code == ESTIMATED or (finding.code == "withheld" and ESTIMATED in finding.text)
-        for finding in from_attrs(results.attrs)
-    )
+    return any(finding.code == "debts_estimated" for finding in from_attrs(results.attrs))
 
 
 def sentences(results: xr.Dataset, cell: int) -> list[str]:

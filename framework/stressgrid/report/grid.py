@@ -207,6 +207,14 @@ def worst_first(results: xr.Dataset) -> list[int]:
     return [int(cell) for cell in np.lexsort([-key for key in reversed(keys)])]
 
 
+def worst_of_each(results: xr.Dataset) -> dict[str, int]:
+    """Each scenario's worst cell, from the worst of them on."""
+    stresses, worst = results["stress"].values, dict[str, int]()
+    for cell in worst_first(results):
+        worst.setdefault(stresses[cell], cell)
+    return worst
+
+
 def worst_in_words(results: xr.Dataset) -> str:
     """To follow the word "worst", since the cell that is worst by one figure need not be so by another."""
     if results["capital"].isnull().any():

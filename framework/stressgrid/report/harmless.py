@@ -26,6 +26,7 @@ NUMBER = r"-?(\d+(\.\d+)?(e[-+]\d+)?|inf)"
 # The codes of findings whose text is only our words and figures. A finding with any other code is withheld.
 PLAIN_FINDINGS = frozenset(
     {
+        "debts_estimated",
         "edits_not_copied",
         "few_paths",
         "fixed_factors",

@@ -7,8 +7,10 @@ from pathlib import Path
 import xarray as xr
 
 from stressgrid.errors import InputError
+from stressgrid.findings import Finding, warn
 from stressgrid.report import privacy, sweep
 from stressgrid.report.grid import computed, consistent, values_of
+from stressgrid.report.lone_groups import lone_groups_warning
 from stressgrid.store import findings
 from stressgrid.store.origin import Results, late_findings, originals_of
 from stressgrid.tables.writer import check_output, write_file
@@ -131,4 +133,10 @@ def _finished(results: Results) -> xr.Dataset:
 def _withheld(dataset: xr.Dataset, bank: str | None, anonymize: bool) -> xr.Dataset:
     if bank is not None:
         dataset = privacy.one_bank(dataset, bank)
-    return privacy.anonymous(dataset) if anonymize else dataset
+    if not anonymize:
+        return dataset
+    dataset = privacy.anonymous(dataset)
+    if text := lone_groups_warning(dataset):
+        warn("lone_groups", text)
+        dataset = findings.added(dataset, [Finding("lone_groups", "warning", text, confidential=False)])
+    return dataset

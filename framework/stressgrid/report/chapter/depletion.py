@@ -4,42 +4,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.errors import count, listing
+from stressgrid.errors import count
 from stressgrid.report import formats, horizon, wording
 from stressgrid.report.chapter.parts import Section, Table, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import capital, depletion, reach
 from stressgrid.report.charts.blocks import MOST_ROWS
 from stressgrid.report.grid import capital_kind, has_groups
+from stressgrid.report.lone_groups import lone_groups_warning
 from stressgrid.report.moves import Moves, moves, of_cell, ratio_columns
 from stressgrid.report.views import has_capital
 
 PERCENT, POINTS = "Percent of risk-weighted assets", "Basis points of risk-weighted assets"
 MOST_GROUPS = 60  # In a table.
 ENOUGH_FOR_QUARTILES = 8  # Banks.
-
-
-def lone_groups(results: xr.Dataset) -> list[str]:
-    """The groups that have one bank, and whose figures are therefore that bank's."""
-    if not has_groups(results):
-        return []
-    names, banks = np.unique(np.array(results["bank_group"].values, object), return_counts=True)
-    return list(names[banks == 1])
-
-
-def lone_groups_warning(results: xr.Dataset) -> str:
-    """Empty if there is no such group."""
-    if not (lone := lone_groups(results)):
-        return ""
-    if len(lone) == 1:
-        text = f"The group {listing(lone)} has only one bank, so its figures are that bank's own."
-    else:
-        text = (
-            f"{len(lone):,} groups have only one bank each, so their figures are that bank's own: {listing(lone, 12)}."
-        )
-    if results.attrs.get("anonymous"):
-        text += " A reader who knows the groups may recognize the bank, though it is not named."
-    return text
 
 
 def by_bank(subject: Subject, cell: int) -> Section | None:

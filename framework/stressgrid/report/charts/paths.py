@@ -100,7 +100,7 @@ def _traces(results: xr.Dataset, cell: int, paths: Paths, mean: bool = False) ->
         traces.append(line("buffer", f"Hurdle plus buffer{ending}", 4, color=ORANGE, width=1.5, dash="dash") | band)
     if not np.isnan(paths.baseline).all():
         traces.append(line("baseline", "baseline", 2, color=GREY, width=1.5, dash="dot"))
-    own = line("ratio", label(results["stress"].values[cell], 40), 1, color=BLUE, width=2.5)
+    own = line("ratio", label(results["stress"].values[cell]), 1, color=BLUE, width=2.5)
     return [*traces, own | {"mode": "lines+markers", "marker": {"size": 6}}]
 
 

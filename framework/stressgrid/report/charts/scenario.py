@@ -15,12 +15,12 @@ from stressgrid.report.charts.blocks import (
     Spec,
     cell_values,
     chart,
-    label,
     numbers,
     percent_axis,
     row_chart,
 )
 from stressgrid.report.charts.panels import in_panels
+from stressgrid.report.charts.scenarios import name_of
 from stressgrid.report.outline import Limit, MacroPath, year_labels
 
 MOST_COUNTRIES, MOST_SERIES = 3, 6
@@ -56,10 +56,6 @@ def _years(results: xr.Dataset) -> list[str]:
     return [horizon.year_name(year).capitalize() for year in year_labels(results)]
 
 
-def _own_name(results: xr.Dataset, cell: int) -> str:
-    return label(results["stress"].values[cell], 40)
-
-
 def pd_by_year(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds | None) -> Spec | None:
     if own.by_year is None:
         return None
@@ -69,7 +65,7 @@ def pd_by_year(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds |
         texts = [f"{value:.2%}" if np.isfinite(value) else "" for value in values]
         return trace | {"text": texts, "textposition": "outside", "cliponaxis": False, "hoverinfo": "x+y+name"}
 
-    traces = [bars(_own_name(results, cell), own.by_year, BLUE)]
+    traces = [bars(name_of(results, cell), own.by_year, BLUE)]
     if baseline is not None and baseline.by_year is not None:
         traces.insert(0, bars("baseline", baseline.by_year, GREY))
     y_axis = percent_axis("Mean PD in the year", rangemode="tozero")
@@ -106,7 +102,7 @@ def pd_by_sector(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds
         values = numbers([pds.whole, *pds.by_sector[shown]])
         return {"type": "bar", "orientation": "h", "name": name, "x": values, "marker": {"color": colour}}
 
-    traces = [bars(_own_name(results, cell), own, BLUE)]
+    traces = [bars(name_of(results, cell), own, BLUE)]
     if baseline is not None:
         traces.insert(0, bars("baseline", baseline, GREY))
     period = f"cumulated over {horizon.span(results)}" if horizon.over_years(results) else "in the year"
@@ -172,7 +168,7 @@ def macro_panels(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> Spec
         style = {"line": {"color": colour, **line}, "marker": {"size": 5, "color": colour}}
         return common | style | {"type": "scatter", "mode": "lines+markers"}
 
-    own_name = _own_name(results, cell)
+    own_name = name_of(results, cell)
     beside = "baseline" if own_name != "baseline" else "Without the scenario"
     panels = []
     for path in shown:

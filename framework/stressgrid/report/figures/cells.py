@@ -8,7 +8,7 @@ import xarray as xr
 
 from stressgrid.errors import InputError, count, suggest
 from stressgrid.quantities import POINT
-from stressgrid.report.grid import worst_first
+from stressgrid.report.grid import worst_of_each
 
 EVERY_CELL = "all"
 LONGEST_NAME = 200  # In bytes. File systems allow 255.
@@ -19,9 +19,7 @@ def chosen_cells(
     results: xr.Dataset, labels: Sequence[str], names: Sequence[str], wanted: list[str] | None
 ) -> list[int]:
     """`labels` and `names` are those of each cell and its scenario as the user knows them, before any is withheld."""
-    worst: dict[str, int] = {}
-    for cell in worst_first(results):
-        worst.setdefault(names[cell], cell)
+    worst = {names[cell]: cell for cell in worst_of_each(results).values()}
     if wanted is None:
         return sorted(worst.values())
     if not wanted:

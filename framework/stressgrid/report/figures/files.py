@@ -40,8 +40,6 @@ def write_cells(
             if progress:
                 progress("Drawing", done / len(figures))
         warnings = _on_letters("".join(letters))
-    if lone := index.on_anonymity(results):
-        warnings["lone_groups"] = lone
 
     summary = f"{count(len(figures), 'chart')} of {which}, as PNG and SVG with the data as CSV."
     folder.write({INDEX: index.index_text(results, figures, summary, list(warnings.values())).encode()})

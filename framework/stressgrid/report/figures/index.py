@@ -7,7 +7,6 @@ from typing import NamedTuple
 import xarray as xr
 
 from stressgrid.report import formats
-from stressgrid.report.chapter.depletion import lone_groups_warning
 from stressgrid.report.chapter.parts import Chart
 from stressgrid.report.figures.folder import INDEX
 from stressgrid.report.figures.markup import printable
@@ -42,15 +41,10 @@ def about(results: xr.Dataset, label: str) -> str:
     return " · ".join(text for text in (whose(results), formats.scenario_title(label)) if text)
 
 
-def on_anonymity(results: xr.Dataset) -> str:
-    """A warning, or nothing."""
-    return lone_groups_warning(results) if results.attrs.get("anonymous") else ""
-
-
 def foot(results: xr.Dataset) -> list[str]:
     """It gives no numbers, since one warning may stand for several that are withheld."""
     notices = notices_of(results)
-    by_kind = {"warnings": notices.warnings or on_anonymity(results), "caveats": notices.caveats}
+    by_kind = {"warnings": notices.warnings, "caveats": notices.caveats}
     kinds = " and ".join(kind for kind, texts in by_kind.items() if texts)
     lines = [f"These results come with {kinds}: see {INDEX}."] if kinds else []
     if name := results.attrs["name"]:

@@ -22,7 +22,7 @@ def is_cross_section(results: xr.Dataset) -> bool:
 
 
 def held_cells(results: xr.Dataset) -> list[int]:
-    """All if they fit. Otherwise the first and the most severe, or of very many a cross-section."""
+    """All if they fit. Otherwise the first and the worst, or of very many a cross-section."""
     most = int(np.clip(MOST_BANK_CELLS // results.sizes["bank"], 2, MOST_CELLS))
     if is_cross_section(results):
         return cross_section(results, min(most, IN_CROSS_SECTION))

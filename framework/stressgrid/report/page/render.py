@@ -9,7 +9,7 @@ from plotly.offline import get_plotlyjs
 
 from stressgrid.report import about, formats, glossary, headings, horizon, sweep, views
 from stressgrid.report.chapter.subject import Subject
-from stressgrid.report.grid import grid_axes, worst_first
+from stressgrid.report.grid import grid_axes, worst_first, worst_in_words, worst_of_each
 from stressgrid.report.notices import notices_of
 from stressgrid.report.page import banks, cells
 from stressgrid.report.page.packing import packed_json
@@ -39,7 +39,8 @@ def render_page(whole: xr.Dataset) -> str:
         cells=len(order),
         cross_section=cells.is_cross_section(results),
         first=chapters[first],
-        overview=_overview(subject, order, held),
+        overview=_overview(subject, held),
+        worst_by=worst_in_words(results),
         has_grid=bool(grid_axes(results)),
         has_capital=views.has_capital(results),
         projected=horizon.is_projected(results),
@@ -71,10 +72,9 @@ def _pickers(results: xr.Dataset, chapters: list[dict[str, Any]]) -> list[dict[s
     return pickers
 
 
-def _overview(subject: Subject, order: list[int], held: list[int]) -> list[dict[str, Any]]:
-    """A line for each scenario, on the cell of it that comes first in `order`."""
-    stresses = subject.results["stress"].values
-    chosen = sorted(dict(zip(stresses[order[::-1]], order[::-1])).values())
+def _overview(subject: Subject, held: list[int]) -> list[dict[str, Any]]:
+    """A line for each scenario, on its worst cell."""
+    chosen = sorted(worst_of_each(subject.results).values())
     lines = []
     for cell, sentence in zip(chosen, verdicts(subject.results.isel(scenario=chosen))):
         label = subject.label(cell)

@@ -13,7 +13,7 @@ from stressgrid.report.chapter.parts import Chart, Section, Table, Text
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.chapter.verdict import verdict
 from stressgrid.report.figures import data
-from stressgrid.report.grid import worst_first
+from stressgrid.report.grid import worst_of_each
 from stressgrid.report.workbook import writing
 from stressgrid.report.workbook.writing import Line
 from stressgrid.tables.export import write_text
@@ -30,18 +30,16 @@ class Chapter(NamedTuple):
 
 
 def chapters(subject: Subject, taken: Collection[str]) -> tuple[dict[str, Chapter], list[Line]]:
-    """By the name of its sheet, that of each scenario's most severe cell. Then a line on any that are left out."""
-    stresses = subject.results["stress"].values
-    cell_of: dict[str, int] = {}
-    for cell in worst_first(subject.results):
-        cell_of.setdefault(stresses[cell], cell)
+    """By the name of its sheet, that of each scenario's worst cell. Then a line on any that are left out."""
+    cell_of = worst_of_each(subject.results)
     if len(cell_of) > 1:  # The others show it beside their own figures.
         cell_of.pop("baseline", None)
     found: dict[str, Chapter] = {}
     for stress, cell in list(cell_of.items())[:MOST_CHAPTERS]:
         own = verdict(subject, cell)
-        parts = [Text("verdict", own.headline), Text("why", own.lead), *([own.at_risk] if own.at_risk else [])]
-        sections = [Section("verdict", "The verdict", tuple(parts)), *contents.sections(subject, cell)]
+        opening = (Text("verdict", own.headline), Text("why", own.lead))
+        first = Section("verdict", "The verdict", (*opening, own.at_risk) if own.at_risk else opening)
+        sections = [first, *contents.sections(subject, cell)]
         found[writing.sheet_name(f"Chapter {stress}", [*taken, *found])] = Chapter(subject.label(cell), sections)
     if len(cell_of) <= MOST_CHAPTERS:
         return found, []
@@ -79,7 +77,7 @@ class _ChapterSheet:
         self.row += 1
 
     def paragraph(self, text: str, style: dict[str, Any] | None = None) -> None:
-        style = {"text_wrap": True, "valign": "top"} | (style or {})
+        style = {"text_wrap": True, "valign": "top", **(style or {})}
         width = FIRST_WIDTH + WIDTH * (TEXT_COLUMNS - 1)
         self.sheet.set_row(self.row, writing.row_height(text, width, style.get("font_size", 11)))
         merged = self.book.add_format(style)
@@ -99,8 +97,8 @@ class _ChapterSheet:
         styles = []
         for at, column in enumerate(columns):
             header = writing.HEADER_STYLE | {"align": "right" if column.numeric else "left"}
+            kind = writing.kind_of(column.name) if column.numeric else "text"
             write_text(self.sheet, self.row, at, column.heading, self.book.add_format(header))
-            kind = formats.kind(column.name.removesuffix("_se")) if column.numeric else "text"
             pattern = writing.number_pattern(table.frame[column.name], kind)
             styles.append(self.book.add_format({"num_format": pattern, "text_wrap": True, "valign": "top"}))
         self.row += 1

@@ -26,7 +26,8 @@ Sheet = tuple[Callable[[xr.Dataset], pd.DataFrame], bool]  # Its table, and whet
 
 
 def render_workbook(whole: xr.Dataset) -> bytes:
-    subject, of_sweep = Subject(whole), sweep_sheets(whole)
+    subject = Subject(whole)
+    of_sweep = sweep_sheets(subject.whole)
     results = findings.added(subject.with_segments, of_sweep.findings)
     sheets = {name: view for name, (view, there) in _sheets(results).items() if there}
     taken = [*sheets, *of_sweep.tables, "Verdict", chapter_sheets.CHART_DATA, "About", "Terms"]

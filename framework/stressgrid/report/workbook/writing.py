@@ -20,7 +20,21 @@ HIGHEST_ROW = 409  # In points, by Excel's limit.
 TEXT_WIDTH = 100  # In characters.
 HEADER_STYLE = {"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1, "bg_color": "#F4F7FA"}
 TITLE_STYLE = {"bold": True, "font_size": 14}
-PATTERNS = {"percent": "0.00%", "year": "0", "share of variance": "0.000", "axis": "General", "text": "General"}
+PATTERNS = {
+    "percent": "0.00%",
+    "points": '0.00%" points"',  # The cell holds a fraction, as those of the ratios beside it do.
+    "year": "0",
+    "share of variance": "0.000",
+    "axis": "General",
+    "text": "General",
+}
+    "percent": "0.00%",
+    "points": "0.00",
+    "year": "0",
+    "share of variance": "0.000",
+    "axis": "General",
+    "text": "General",
+}
 
 
 class Line(NamedTuple):
@@ -91,7 +105,7 @@ def write_table(
             kind = "axis"
         elif numeric:
             figure = column.removesuffix("_se")
-            kind = (kinds or {}).get(figure) or formats.kind(figure)
+            kind = (kinds or {}).get(figure) or kind_of(figure)
         else:
             kind = "text"
         styles.append(book.add_format({"num_format": number_pattern(frame[column], kind)}))
@@ -115,6 +129,12 @@ def write_table(
 def _title(column: str, kind: str, results: xr.Dataset) -> str:
     title = formats.title(column, capital_kind(results), horizon.over_years(results))
     return with_unit(title, kind, results).replace("Fall: ", "Fall from the ratio without stress: ")
+
+
+def kind_of(column: str) -> str:
+    """As `formats.kind`, but a difference of ratios is of the kind "points"."""
+    figure = column.removesuffix("_se")
+    return "points" if formats.in_points(figure) else formats.kind(figure)
 
 
 def number_pattern(column: pd.Series, kind: str) -> str:
