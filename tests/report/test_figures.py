@@ -248,7 +248,6 @@ def test_another_process_with_no_home_and_no_programs_writes_the_same_bytes(smal
     program = """if True:
         import sys
         import stressgrid as sg
-from report.every_feature import MERIDIAN, QUOKKA, SECRETS, WOMBAT
         from stressgrid.report.chapter import contents
 
         write, every = sg.write_figures, contents.charts

@@ -28,13 +28,6 @@ PATTERNS = {
     "axis": "General",
     "text": "General",
 }
-    "percent": "0.00%",
-    "points": "0.00",
-    "year": "0",
-    "share of variance": "0.000",
-    "axis": "General",
-    "text": "General",
-}
 
 
 class Line(NamedTuple):
