@@ -13,7 +13,19 @@ import pytest
 DOCS = Path(__file__).parents[1] / "docs"
 TUTORIALS = ["tutorial", "tutorial-years"]
 # The guides whose examples are cheap. Those of the others follow the same rules, so add one here to check it.
-GUIDES = ["calibration", "capital", "checking", "distance", "macro", "provisions", "satellites"]
+GUIDES = [
+    "calibration",
+    "capital",
+    "checking",
+    "commands",
+    "distance",
+    "exercise",
+    "macro",
+    "provisions",
+    "report",
+    "satellites",
+    "tables",
+]
 BLOCK = re.compile(r"(?:\b([Ss]ave|[Aa]dd)\b[^`]*`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 

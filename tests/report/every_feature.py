@@ -26,14 +26,14 @@ def run(folder):
         sector=["Farms", "Mills"] * 3,
         country=["DE", "IT", "FR"] * 2,
         agent=["Narwhal desk", "Quokka desk", "Wombat desk"] * 2,
-        rating=["A", "Quokka watch"] * 3,
+        rating=["A", "Narwhal watch"] * 3,
         ead=[700, 300, 400, 900, 1000, 30],
         loans=[200] * 5 + [1],
         lgd=0.45,
     )
     banks = pd.DataFrame({"bank": [WOMBAT, MERIDIAN, QUOKKA], "group": ["Ocelot", "Pangolin", "Pangolin"]})
     banks = banks.assign(capital=[130, 90, 120], rwa=800, income=10, total_assets=1500)
-    matrix = {"rating": ["A", "Quokka watch"], "A": [0.89, 0.2], "Quokka watch": [0.1, 0.77], "D": [0.01, 0.03]}
+    matrix = {"rating": ["A", "Narwhal watch"], "A": [0.89, 0.2], "Narwhal watch": [0.1, 0.77], "D": [0.01, 0.03]}
     debts = pd.DataFrame({"lender": [WOMBAT, QUOKKA], "borrower": MERIDIAN, "amount": [90, 60]})
     ranges = {"pd_scale": {"low": 0.8, "high": 1.5}, "ead_scale": {"low": 0.9, "high": 1.1}}
     given = exercise(
@@ -59,6 +59,6 @@ def run(folder):
         contagion={"interbank": debts, "threshold": 0.06, "lgd": 0.4},
         scenarios={"Wombat/falls": {"macro": f"{paths}#bad"}},
         grid={"lgd_scale": [1.0, 1.1]},
-        sweep={"points": 16, "expected_only": True, "on_top": True} | ranges,
+        sweep={"points": 16, "on_top": True} | ranges,
     )
     return sg.run(given).load()

@@ -60,7 +60,14 @@ def test_every_section_is_drawn_and_fits_a_phone_and_a_sheet_of_paper(show, stor
 def test_sections_with_no_data_are_left_out(show):
     page = show(sg.run(exercise(loans(9), model={"methods": ["irb"]})))
     sections = page.locator("section:not(.notice)").evaluate_all("sections => sections.map(section => section.id)")
-    assert [name for name in sections if name != "scenario"] == ["verdict", "impairments", "banks", "about", "terms"]
+    assert [name for name in sections if name != "scenario"] == [
+        "verdict",
+        "impairments",
+        "concentration",
+        "banks",
+        "about",
+        "terms",
+    ]
 
 
 @pytest.mark.parametrize("media", ["screen", "print"])
@@ -120,17 +127,18 @@ def test_the_page_sums_the_smaller_labels_of_a_segment_and_keeps_them_text(show)
         scenarios={"aimed": {"shocks": [{"where": {"desk": labels[0]}, "pd_scale": 21}]}},
     )
     page = show(sg.simulate(given))
-    first, *_, last = rows = table(page, "[data-table=segment-0]")
-    assert (len(rows), first["desk"], last["desk"]) == (9, "<b>1</b>", "4 others")
-    assert_shows(first["Rise over baseline"], 20)
-    assert_shows(last["Expected loss"], 2 + 3 + 4 + 5)
+    first, *_, others, total = rows = table(page, "[data-table=losses_table_segment_1]")
+    assert (len(rows), first["Desk"], others["Desk"]) == (12, "<b>1</b>", "2 others")
+    assert_shows(first["In the baseline"], 1)
+    assert_shows(others["Expected loss"], 2 + 3)
+    assert_shows(total["Expected loss"], 21 + sum(range(2, 13)))
     choose(page, "baseline")
-    assert table(page, "[data-table=segment-0]")[0]["desk"] == "<b>12</b>"
+    assert table(page, "[data-table=losses_table_segment_1]")[0]["Desk"] == "<b>12</b>"
 
 
 def test_the_page_draws_the_path_of_the_bank_that_is_chosen(show):
     page = show(sg.run(projected()))
-    assert [row["Depletion (bp)"] for row in table(page, "[data-table=sources]")] == ["380", "900", "375"]
+    assert [row["Change in all (bp)"] for row in table(page, "[data-table=sources]")] == ["-380", "-900", "-375"]
     page.locator("#bank-table").get_by_text(NORTH).click()
     lines = page.evaluate("Object.fromEntries(document.querySelector('#bank-path .plot').data.map(t => [t.meta, t.y]))")
     assert lines["ratio"] == pytest.approx([100 / 800, 70 / 800, 80 / 800, 95.5 / 800], abs=0.00005)  # Shown to 0.01%.
