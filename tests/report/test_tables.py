@@ -151,8 +151,8 @@ def test_an_unfinished_or_damaged_store_is_refused(store, cli, tmp_path, command
 
 def test_every_chart_is_a_plotly_figure_with_data(store, rich):
     """Each is drawn for one of two exercises, and none fails on either."""
-    simple = sg.open_results(store)
-    drawn = {name: [getattr(charts, name)(results) for results in (simple, rich)] for name in charts.__all__}
+    cases = [(sg.open_results(store), None), (rich, "Wombat/falls, lgd_scale=1.1")]
+    drawn = {name: [getattr(charts, name)(*case) for case in cases] for name in charts.__all__}
     assert [name for name, figures in drawn.items() if not any(figure and figure.data for figure in figures)] == []
 
 
