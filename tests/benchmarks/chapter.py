@@ -18,7 +18,6 @@ years = 3
 start = 2027
 
 [grid]
-on_top = true
 pd_scale = [1, 1.5, 2, 3]
 lgd_scale = [1, 1.1, 1.25]
 """
@@ -29,6 +28,7 @@ def prepare(folder):
     watched("synthesize", folder, "--book", "all", "--banks", 1578, "--loans", 60_000)
     text = (folder / "exercise.toml").read_text()
     text = text.replace("[capital]\n", "[capital]\nbuffer = 0.025\ntax_rate = 0.3\npayout = 0.3\n")
+    text = text.replace("consolidate = true", "consolidate = false")  # Subsidiaries then count as banks.
     text = text.replace("[model]\n", "[model]\nconfidence = [0.95]\n")
     (folder / "exercise.toml").write_text(text + SECTIONS)
     watched("run", folder, "--out", folder / "results.zarr", "--paths", 1000)

@@ -105,7 +105,7 @@ def chart(traces: list[Spec], x_axis: Spec, y_axis: Spec, height: int = 340, **s
         "yaxis": _styled(y_axis),
         "height": height,
         "font": {
-            "family": "system-ui, -apple-system, Segoe UI, Helvetica, Arial, sans-serif",
+            "family": "-apple-system, Segoe UI, Helvetica, Arial, sans-serif",
             "size": 12,
             "color": INK,
         },

@@ -29,7 +29,7 @@ function fillTable(table, columns, rows) {
 }
 
 function drawBar(cell, percent) {
-  cell.classList.add("bar");
+  cell.classList.toggle("bar", percent > 0);
   cell.style.setProperty("--share", `${percent}%`);
 }
 

@@ -20,16 +20,23 @@ function chartElement(chart) {
   figure.dataset.chart = chart.name;
   const saving = element("span", "Save as", "saving");
   saving.append(button("PNG", () => save(chart, "png")), button("SVG", () => save(chart, "svg")));
-  const plot = Object.assign(element("div", undefined, "plot"), { role: "img", ariaLabel: chart.title, spec: chart.spec });
-  plot.style.minHeight = `${chart.spec.layout.height}px`;
+  const plot = Object.assign(element("div", undefined, "plot"), { role: "img", ariaLabel: chart.title });
   figure.append(heading(chart, chart.unit), plot);
+  setSpec(figure, chart.spec);
   figure.firstChild.append(saving);
   if (chart.caption) figure.append(element("p", chart.caption, "aside"));
   return figure;
 }
 
+// The chart takes its room before it is drawn, so that nothing moves then.
+function setSpec(figure, spec) {
+  const plot = figure.querySelector(".plot");
+  plot.spec = spec;
+  plot.style.height = `${spec.layout.height}px`;
+}
+
 function tableElement(part) {
-  const figure = element("figure", undefined, part.rows.length > 8 ? "table long" : "table");
+  const figure = element("figure", undefined, "table");
   figure.dataset.table = part.name;
   const table = element("table");
   const column = (name) => part.columns.findIndex((each) => each.name === name);
@@ -67,7 +74,7 @@ function replaceCharts(holder, nodes) {
 }
 
 function drawChart(plot, printing) {
-  const spec = structuredClone(plot.printedSpec ?? plot.spec);
+  const spec = structuredClone(plot.spec);
   const beside = plot.closest(".pair")?.children.length > 1;
   spec.layout.width = printing ? PRINTED_WIDTH * (beside ? 0.48 : 1) : plot.parentElement.clientWidth;
   return Plotly.react(plot, spec.data, spec.layout, { displayModeBar: false });
