@@ -28,7 +28,7 @@ docs: .venv/installed-docs
 	@echo "The manual: build/docs/index.html"
 
 benchmarks: .venv/installed-dev
-	for part in kernel engine sampling scaling estimation release condense memory grid startup book years eba_years estimates reuse sweep solve attribution contagion chapter batch; do $(BIN)/python tests/benchmarks/$$part.py || exit; done
+	for part in kernel engine sampling scaling estimation release condense memory grid startup book years eba_years fan estimates reuse sweep solve attribution contagion chapter batch; do $(BIN)/python tests/benchmarks/$$part.py || exit; done
 
 # Installs the lowest version that pyproject.toml allows of each dependency, and runs the tests that lean on them most.
 # What those depend on in turn is the newest that fits, as it would be for a user.

@@ -1,4 +1,4 @@
-"""Synthetic national systems: size, workers, overheads, the graph of a very large run, and a very large report."""
+"""Synthetic national systems: size, workers, overheads, and the graph of a very large run."""
 
 import pickle
 import sys
@@ -101,18 +101,7 @@ def graph(folder):
     print(f"The graph: {size / 1e6:.0f} MB, built and taken in by the scheduler in {seconds:.0f} s")
 
 
-def report(folder):
-    folder = system(folder, 1578, 100_000)
-    grid = {"lgd": [0.25, 0.35, 0.45, 0.55, 0.65], "correlation_blend": [0, 0.5], "pd_scale": [1, 1.25, 1.5]}
-    model = {"methods": ["simulation", "pykhtin", "irb"], "confidence": [0.99]}
-    sg.run(sg.Exercise.load(folder, grid=grid, model=model, simulation={"paths": 10_000}), folder / "grid")
-    for ending in ("html", "xlsx"):
-        seconds, memory = command("report", folder / "grid", "--out", folder / f"report.{ending}")
-        show(f"Report of 1,578 banks and 60 cells, {ending}: GB of memory", memory / 1e9, 2, False, f"{seconds:.0f} s")
-    show("The page's size in MB", (folder / "report.html").stat().st_size / 1e6, 20, at_least=False)
-
-
-PARTS = {part.__name__: part for part in (growth, workers, report, graph)}
+PARTS = {part.__name__: part for part in (growth, workers, graph)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

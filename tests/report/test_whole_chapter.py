@@ -1,8 +1,10 @@
 """The chapter of an exercise with every feature, on the page and in the workbook."""
 
+import io
 import re
 
 import pytest
+from pypdf import PdfReader
 
 import stressgrid as sg
 from report.every_feature import MERIDIAN, SECRETS, WOMBAT
@@ -43,6 +45,9 @@ def test_the_page_tells_the_story_in_order_and_the_workbook_holds_the_same(show,
                     assert_shows(text, cell)
                 else:
                     assert text == ("n/a" if cell is None else cell)
+    headings, *fan = book["System fan"]
+    stored = rich.system_capital_ratio_quantile_by_year.sel(scenario=SEVERE, percentile=5).values
+    assert [row[headings.index("Ratio at percentile 5")] for row in fan if row[0] == SEVERE] == pytest.approx(stored)
     lost = rich.central_contagion_loss.sel(scenario=SEVERE, bank=WOMBAT).item()
     assert lost > 0 and pytest.approx(lost) in [cell for row in book["Contagion"][1:] for cell in row]
 
@@ -87,3 +92,24 @@ def test_an_anonymous_page_opens_with_a_warning_on_a_group_of_one_bank(show, wri
     assert 'The group "Ocelot" has only one bank' in show(written).locator("#by_group").inner_text()
     warnings = show(rich.sel(scenario=[SEVERE]), anonymize=True).locator("#warnings").inner_text()
     assert 'The group "Group 2" has only one bank' in warnings
+
+
+def lowest_text(sheet):
+    """How far down the sheet its text reaches, as a share of its height. The running foot does not count."""
+    heights = []
+
+    def visit(text, transform, text_transform, *_):
+        heights.append((text_transform[5] * transform[3] + transform[5]) / sheet.mediabox.height if text.strip() else 1)
+
+    sheet.extract_text(visitor_text=visit)
+    return 1 - min(height for height in heights if height > 0.05)
+
+
+def test_the_print_fills_its_sheets_loses_no_row_and_leaves_the_screen_as_it_was(show, written):
+    page = show(written)
+    rows = page.locator("#sections tbody tr").all_text_contents()
+    printed = PdfReader(io.BytesIO(page.pdf(format="A4"))).pages
+    text = re.sub(r"\s", "", "".join(sheet.extract_text() for sheet in printed))
+    assert [row for row in rows if re.sub(r"\s", "", row) not in text] == []
+    assert min(lowest_text(sheet) for sheet in printed[:-1]) > 0.5
+    assert page.locator("#sections tbody tr:visible").all_text_contents() == rows

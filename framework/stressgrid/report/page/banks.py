@@ -74,7 +74,7 @@ def _figures(results: xr.Dataset) -> list[dict[str, Any]]:
         return values.values.reshape(results["capital_ratio"].shape).astype(float)
 
     figures = []
-    for name in in_table + in_view:
+    for name in formats.in_reading_order(in_table + in_view):
         if name not in columns or name in idle or columns[name].isnull().all():
             continue
         kind = formats.kind(name)

@@ -13,6 +13,7 @@ from stressgrid.report import about, by_year, chances, contagion, glossary, head
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.grid import capital_kind, has_groups
 from stressgrid.report.notices import notices_of
+from stressgrid.report.rows import frame_of
 from stressgrid.report.text import verdicts
 from stressgrid.report.workbook import chapter_sheets, segment_sheets
 from stressgrid.report.workbook.sweep_sheets import sweep_sheets
@@ -22,6 +23,7 @@ from stressgrid.store import findings
 WARNING_STYLE = {"bg_color": "#FDF1E7", "font_color": "#8A3A00", "bold": True}
 CAVEAT_STYLE = {"bg_color": "#E6F1F8"}
 YEARLY_SHEETS = {"year": "year", "source": "source", "stage": "stage and year", "to_rating": "rating and year"}
+BANK_FAN, SYSTEM_FAN = "capital_ratio_quantile_by_year", "system_capital_ratio_quantile_by_year"
 Sheet = tuple[Callable[[xr.Dataset], pd.DataFrame], bool]  # Its table, and whether the workbook has it.
 
 
@@ -59,6 +61,8 @@ def _sheets(results: xr.Dataset) -> dict[str, Sheet]:
         "Groups": (views.by_group, has_groups(results)),
         "Banks": (views.by_bank, True),
         **_yearly_sheets(results),
+        "System fan": (partial(_fan, name=SYSTEM_FAN), several and SYSTEM_FAN in results),
+        "Fan by bank": (partial(_fan, name=BANK_FAN), BANK_FAN in results),
         "Causes": (views.by_cause, "ratio_fall" in results),
         "Methods": (views.by_method, True),
         "Sectors": (views.by_sector, True),
@@ -67,6 +71,15 @@ def _sheets(results: xr.Dataset) -> dict[str, Sheet]:
         "Contagion": (contagion.by_contagion, cleared),
         "Systemic banks": (contagion.by_systemic, cleared and several),
     }
+
+
+def _fan(results: xr.Dataset, name: str) -> pd.DataFrame:
+    """A column for each percentile of the ratio over the simulated paths."""
+    fan, percentiles = results[name], results["percentile"].values
+    columns = {
+        f"ratio_at_percentile_{each:g}": fan.sel(percentile=each, drop=True) for each in fan["percentile"].values
+    }
+    return frame_of(results, columns, *(dim for dim in ("bank", "year") if dim in fan.dims))
 
 
 def _yearly_sheets(results: xr.Dataset) -> dict[str, Sheet]:

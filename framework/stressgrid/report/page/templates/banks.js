@@ -63,6 +63,7 @@ function showBankTable() {
   });
   const count = `${fixed(shown.length, 0)} of ${fixed(found.length, 0)} ${found.length === 1 ? "bank" : "banks"}.`;
   byId("count").textContent = found.length ? count : "No bank matches.";
+  byId("marked").hidden = !banks.names.some((_, bank) => banks.below[placeOf(bank)]);
   byId("all").hidden = shown.length === found.length;
   markOpenBank();
   fitTables();
