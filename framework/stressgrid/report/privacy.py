@@ -17,7 +17,7 @@ from stressgrid import shipped
 from stressgrid.errors import InputError, count, suggest
 from stressgrid.findings import Finding
 from stressgrid.quantities import POINT
-from stressgrid.report import about, formats, harmless, income, private_outline, private_segments, segments
+from stressgrid.report import about, contagion, formats, harmless, income, private_outline, private_segments, segments
 from stressgrid.report.grid import (
     axes,
     capital_kind,
@@ -52,7 +52,8 @@ def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
     foreign = segments.all_labels(results) - segments.all_labels(own) - set(results["sector"].values)
     own = own.isel(factor=[name not in foreign for name in own["factor"].values])
     held = (own["exposure"] > 0).any(["bank", "scenario"]).values
-    return _without_free_text(own.isel(sector=held if held.any() else [0]), others, bank)
+    own = _without_free_text(own.isel(sector=held if held.any() else [0]), others, bank)
+    return contagion.without_telling_figures(own)
 
 
 def anonymous(results: xr.Dataset) -> xr.Dataset:
@@ -74,7 +75,7 @@ def anonymous(results: xr.Dataset) -> xr.Dataset:
         group_of = results["bank_group"].values
         largest_first = sorted(dict.fromkeys(group_of[order]), key=lambda group: -size[group_of == group].sum())
         aliases["bank_group"] = aliases["group"] = _numbered("Group", largest_first)
-    return _relabelled(results.isel(bank=order), aliases)
+    return contagion.without_telling_figures(_relabelled(results.isel(bank=order), aliases))
 
 
 def _with_subsidiaries(results: xr.Dataset) -> list[str]:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import xarray as xr
 
-from stressgrid.report import about, contagion, ratios, segments, sweep, yardsticks
+from stressgrid.report import about, ratios, segments, sweep, yardsticks
 from stressgrid.report.losses import Losses
 from stressgrid.report.sweep_spread import Spread, spread_of
 
@@ -16,7 +16,7 @@ class Subject:
     """A `cell` is a place along `scenario` in `results`, and in `with_segments`."""
 
     def __init__(self, whole: xr.Dataset) -> None:
-        self.whole = contagion.without_telling_figures(whole)  # With every point of a sweep.
+        self.whole = whole  # With every point of a sweep.
         self.with_segments = sweep.own_cells(self.whole)
         small = segments.without_segments(self.with_segments)
         loaded = {name: small[name].compute() for name in small.data_vars if not str(name).startswith(LARGE)}
@@ -32,10 +32,6 @@ class Subject:
     def one_cell(self, cell: int) -> xr.Dataset:
         """At the highest confidence, and with no axes, so that its tables have no columns for them."""
         return self.results.isel(scenario=[cell], confidence=[-1]).assign_attrs(axes=[])
-
-    @cached_property
-    def scenarios_in_words(self) -> dict[str, str]:
-        return about.scenarios(self.results)
 
     @cached_property
     def sweep_sentences(self) -> dict[str, str]:
