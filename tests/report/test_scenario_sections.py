@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import stressgrid as sg
 from stressgrid.exercise.cell import KEYS
-from stressgrid.report import about, outline, phrases, privacy, terms
+from stressgrid.report import about, outline, phrases, privacy, terms, variants
 from stressgrid.report.chapter import path, scenario
 from stressgrid.report.chapter.parts import Chart, Text
 from stressgrid.report.chapter.subject import Subject
@@ -93,7 +93,7 @@ def test_every_key_has_a_title_and_a_sentence_with_no_trace_of_the_file(key):
         said = phrases.Phrases().scenario({key: value})
         assert said != "No stress." and not RAW.search(said + phrases.TITLES[key]), said
     # By this rule a report tells whether the grid's value comes on top of a scenario's.
-    assert key.endswith(("_scale", "_shift", "shocks")) == bool(KEYS[key].key.on_top)
+    assert variants.accumulates(key) == bool(KEYS[key].key.on_top)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_stores_of_format_1_are_described_in_words_too(old_stores):
     assert stores
     for store in stores:
         results = consistent(store)
-        said = [*about.scenarios(results).values(), parts(scenario.scenario, results, results.scenario.values[-1])]
+        said = [*about.assumptions(results).values(), parts(scenario.scenario, results, results.scenario.values[-1])]
         said[-1] = said[-1]["description"].text
         assert [text for text in said if re.search(r" = |[{}]|_scale|_blend", text)] == []
 
@@ -140,7 +140,7 @@ def test_a_cell_says_how_the_grid_meets_its_scenario(crisis):
     _, worst, cut = crisis.scenario.values
     said = parts(scenario.scenario, crisis, worst)["description"].text
     assert "Germany's worst rise in defaults" in said and "LGDs are multiplied by 1.51." in said
-    assert "LGDs are multiplied by 1.3, on top of the scenario's own value" in said
+    assert "LGDs are multiplied by 1.3, on top of the scenario's own 1.51, which makes 1.963 in all" in said
     replacing = crisis.assign_attrs(outline=crisis.attrs["outline"].replace('"on_top": true', '"on_top": false'))
     assert "1.3, in place of the scenario's own" in parts(scenario.scenario, replacing, worst)["description"].text
 
@@ -171,7 +171,7 @@ def test_macro_panels_hold_what_the_model_reads_in_the_largest_countries(economy
     headings = [note["text"] for note in chart.spec["layout"]["annotations"]]
     assert headings == [f"{name}, {at}" for name in ("GDP growth", "Zorbix spread") for at in ("IT", "DE", "FR")]
     assert [trace["y"] for trace in chart.spec["data"][:4]] == [[2, 2], [-3, -4], [2, 2], [-1, -2]]
-    assert "Of 4 countries, the 3 with the largest exposure" in chart.caption
+    assert "Of 4 countries with paths here, the 3 with the largest exposure" in chart.caption
     said = parts(scenario.scenario, economy, "slump")["economy"].text
     assert "GDP growth in IT at -4 in 2027 (baseline 2)" in said
 

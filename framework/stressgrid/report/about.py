@@ -7,10 +7,11 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.quantities import POINT
-from stressgrid.report import contagion, formats, horizon, income, phrases, ratios, terms
+from stressgrid.report import contagion, formats, horizon, income, phrases, ratios, terms, variants
 from stressgrid.report.grid import axes, capital_kind, mixes_factors
-from stressgrid.report.outline import outline_of
+from stressgrid.report.outline import keys_set, outline_of
 from stressgrid.report.views import has_capital
+from stressgrid.report.wording import paragraph, sentence
 
 # A store of format 1 does not hold its methods' titles.
 METHODS = {
@@ -40,20 +41,24 @@ def axis_titles(results: xr.Dataset) -> dict[str, str]:
     }
 
 
-def _horizon(results: xr.Dataset) -> str:
+def _horizon(results: xr.Dataset, methods: list[str]) -> str:
     if not horizon.over_years(results):
-        return "One year. A loan either defaults or does not."
+        lacks_fan = "simulation" in methods and has_capital(results) and not horizon.is_projected(results)
+        no_fan = "There are no results by year, and so no path of the ratio and no fan." if lacks_fan else ""
+        return paragraph("One year. A loan either defaults or does not.", no_fan)
     persistence = horizon.section(results, "horizon").get("persistence", 0)
     factors = f"have a persistence of {persistence:g}" if persistence else "are independent"
-    return (
-        f"{count(results.sizes['year'], 'year')}: {horizon.span(results)}. A loan defaults at most once, and is not "
-        f"replaced. Factors {factors} from year to year{_unless_varied(results, 'persistence')}. Losses and their "
-        "tails are over all years, and closed forms are of the first."
+    return paragraph(
+        f"{count(results.sizes['year'], 'year')}: {horizon.span(results)}.",
+        "A loan defaults at most once, and is not replaced.",
+        f"Factors {factors} from year to year{_unless_varied(results, 'persistence')}.",
+        f"Losses {'and their tails ' * ('simulation' in methods)}are over all years.",
+        "Closed forms are of the first year." if set(methods) - {"simulation"} else "",
     )
 
 
 def _unless_varied(results: xr.Dataset, key: str) -> str:
-    return ", unless the grid says otherwise" if key in axes(results) else ""
+    return ", unless a scenario or its variant says otherwise" if key in keys_set(results) else ""
 
 
 def _provisions(results: xr.Dataset) -> str:
@@ -74,39 +79,42 @@ def _projected_capital(results: xr.Dataset) -> str:
     capital = horizon.section(results, "capital")
     tax, payout = (formats.percent(capital.get(key) or 0) for key in ("tax_rate", "payout"))
     rwa = "move with the IRB formula" if capital.get("rwa") == "model" else "stay as reported"
+    whose = "a bank, a scenario or its variant" if keys_set(results) & {"tax_rate", "payout"} else "a bank"
+    limits = "are limited within the buffer, and stop" if horizon.has_buffer(results) else "stop"
     return (
         f"Each year, income less impairments and other losses is taxed at {tax}, and {payout} of what is left is paid "
-        "out, unless a bank, a scenario or the grid has its own rate. A loss earns no tax credit, and is carried "
-        "forward. Payouts are limited within the buffer, and stop below the hurdle. Risk-weighted assets "
-        f"{rwa}, except where a scenario has the banks' own projections."
+        f"out, unless {whose} has its own rate. A loss earns no tax credit, and is carried forward. Payouts {limits} "
+        f"below the hurdle. Risk-weighted assets {rwa}{income.unless_projected(results)}."
     )
 
 
-def assumptions(results: xr.Dataset) -> dict[str, str]:
+def assumptions(results: xr.Dataset, with_causes: bool = True) -> dict[str, str]:
+    """`with_causes` is whether the report shows falls by cause."""
     model, written = json.loads(results.attrs["settings"])["model"], json.loads(results.attrs["exercise"])
     titles = METHODS | {name: own["title"] for name, own in json.loads(results.attrs.get("methods", "{}")).items()}
     found = {
         "Methods": ", ".join(titles[method] for method in model["methods"]),
-        "Horizon": _horizon(results),
+        "Horizon": _horizon(results, model["methods"]),
         "Unit of amounts": results.attrs["unit"] or "That of the exposures.",
         "Confidence": ", ".join(map(formats.percent, model["confidence"])),
     }
     if has_capital(results):
         name = formats.CAPITAL_NAMES.get(capital_kind(results))
         found[formats.title("capital_ratio", capital_kind(results))] = (
-            f"Before, it is {f'{name} capital' if name else 'capital'} over risk-weighted assets, as reported. "
+            f"As reported, it is {f'{name} capital' if name else 'capital'} over risk-weighted assets. "
             "In the baseline and in every other "
             "scenario, a year's income is added and expected loss is taken off. Risk-weighted assets stay as reported."
         )
         if horizon.is_projected(results):
             found[formats.title("capital_ratio", capital_kind(results))] = _projected_capital(results)
         found["Income"] = income.in_words(results)
-    if "ratio_fall" in results:
+    if with_causes and "ratio_fall" in results:
         found["Falls by cause"] = ratios.FALLS_AT_THE_END if horizon.is_projected(results) else ratios.FALLS_FROM
     if "value_at_risk" in results:
-        found["Probabilities"] = (
-            "Each probability and tail figure holds given its scenario. Only a scenario with cutoffs has a probability "
-            "of its own."
+        has_cutoffs = keys_set(results) & {"cutoffs", "quantiles"}
+        found["Probabilities"] = paragraph(
+            "Each probability and tail figure takes its scenario as having happened.",
+            "Only a scenario with cutoffs has a probability of its own." if has_cutoffs else "",
         )
     correlation = written.get("data", {}).get("correlation")
     found["Factor correlation" if mixes_factors(results) else "Sector correlation"] = terms.correlation(correlation)
@@ -116,7 +124,7 @@ def assumptions(results: xr.Dataset) -> dict[str, str]:
     if model.get("stages") and not found["Provisions"]:
         found["Stage 3"] = "Loans in stage 3 count as exposure, and bring no new loss."
     found["Contagion"] = contagion.assumption(results)
-    found["Taken by default"] = terms.defaults_taken(results.attrs["defaults_taken"])
+    found["Filled in where the data had none"] = terms.defaults_taken(results.attrs["defaults_taken"])
     found["Beyond the normal model"] = terms.beyond_normal(model)
     found["Macro"] = terms.macro(written.get("macro") or {})
     found |= {formats.scenario_title(name): words for name, words in scenarios(results).items()}
@@ -157,6 +165,15 @@ def provenance(results: xr.Dataset) -> dict[str, str]:
     return {name: text for name, text in found.items() if text}
 
 
+def _beside_own(results: xr.Dataset, key: str) -> str:
+    """How an axis's multiples or shifts meet those of the scenarios, if any has one."""
+    told = outline_of(results)
+    layers = [own for keys in told["scenarios"].values() for own in (keys, *(keys.get("years") or {}).values())]
+    if not variants.accumulates(key) or not any(key in keys for keys in layers):
+        return ""
+    return f". Each comes {'on top of' if told['on_top'] else 'in place of'} a scenario's own value."
+
+
 def _points(results: xr.Dataset, axis: str) -> str:
     """Numbers are listed, since the title says what they are. Other values are each put in words."""
     key, labels = axis.removeprefix("grid_"), list(dict.fromkeys(results[axis].values.tolist()))
@@ -167,4 +184,4 @@ def _points(results: xr.Dataset, axis: str) -> str:
         points, separator = [words.clause(key, given.get(label, label)) for label in labels], "; or "
     if len(points) > MOST_POINTS:
         return f"{separator.join([*points[:3], '…', points[-1]])} ({len(points):,} values)"
-    return phrases.capitalized(separator.join(points))
+    return sentence(separator.join(points)) + _beside_own(results, key)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import formats, horizon, ratios
+from stressgrid.report import formats, horizon, outline, ratios
 from stressgrid.store import findings as stored_findings
 
 ASSUMED = "income_is_assumed"
@@ -30,15 +30,20 @@ def assumed_by_cell(results: xr.Dataset) -> np.ndarray:
     return results["income_assumed"].values > 0
 
 
+def unless_projected(results: xr.Dataset) -> str:
+    has_own = "bank_paths" in outline.keys_set(results)
+    return ", except where a scenario has the banks' own projections" if has_own else ""
+
+
 def _over_horizon(results: xr.Dataset) -> str:
     unit, assumed = results.attrs["unit"], assumed_by_cell(results)
     low, high = (formats.amount(pick(results["income"].values.sum(axis=0)), unit) for pick in (np.min, np.max))
     size = f"{low} in every scenario" if low == high else f"from {low} to {high}, by scenario"
     sentences = [f"Before impairments, and in all for {horizon.span(results)}, it is {size}."]
     if "net_interest_income" in results:
-        sentences.append("It is modelled, except where a scenario has the banks' own projections.")
+        sentences.append(f"It is modelled{unless_projected(results)}.")
     elif not assumed.all():
-        sentences.append("It is as reported in each year, except where a scenario has the banks' own projections.")
+        sentences.append(f"It is as reported in each year{unless_projected(results)}.")
     if assumed.any():
         banks = assumed.any(axis=1)
         whose = "" if banks.all() else f" for {count(int(banks.sum()), 'bank')}"

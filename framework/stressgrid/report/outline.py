@@ -1,24 +1,34 @@
 """What results say of their scenarios, as plain data. `exercise/outline.py` writes it, and describes its parts."""
 
 import json
+import re
 import tomllib
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
 from stressgrid import shipped
 from stressgrid.quantities import POINT
-from stressgrid.report import horizon
+from stressgrid.report import horizon, segments
 from stressgrid.report.formats import as_written
-from stressgrid.report.grid import axes, baseline_of, grid_axes
-from stressgrid.report.phrases import FIRST_YEAR_ONLY
+from stressgrid.report.grid import axes, baseline_of, grid_axes, swept_ranges
+from stressgrid.report.phrases import FIRST_YEAR_ONLY, name_in_words
+from stressgrid.report.wording import is_selection
 
 Keys = dict[str, Any]
 Outline = dict[str, Any]
+# A report may not import the exercise, so a test holds these two to its own.
 ANYWHERE = ""  # In place of a country.
 SAME_THING = {"cutoffs": "quantiles", "quantiles": "cutoffs"}  # Either overrides the other for its factor.
+# By kind, what a series' values are. All but the last are the exercise's kinds of series.
+KINDS = {"level": "level", "growth": "% growth a period", "annual_rate": "% growth a year", "change": "change"}
+# The names of quantities that cannot be negative.
+POSITIVE = re.compile(
+    r"(real |nominal )?(gdp|(house|(residential |commercial )?(property|real estate)|equity) prices?)"
+)
 
 
 class Limit(NamedTuple):
@@ -35,6 +45,12 @@ class MacroPath(NamedTuple):
     country: str  # `ANYWHERE` for a series that does not go by country.
     scenario: list[float | None]
     baseline: list[float | None]
+    kind: str | None  # Among `KINDS`, where it is known.
+    unstressed: bool  # Whether `baseline` is that of [macro], since the baseline's cell has the scenario's values.
+
+    @property
+    def title(self) -> str:
+        return name_in_words(self.series) + (f" ({KINDS[self.kind]})" if self.kind else "")
 
 
 def outline_of(results: xr.Dataset) -> Outline:
@@ -86,6 +102,16 @@ def of_grid(outline: Outline, results: xr.Dataset, cell: int) -> Keys:
     return {key: outline["points"].get(key, {}).get(label, label) for key, label in labels.items()}
 
 
+def keys_set(results: xr.Dataset) -> set[str]:
+    """The keys that any scenario, the grid or the sweep sets, in any year."""
+    told = outline_of(results)
+    layers = [*told["scenarios"].values(), *({"years": own} for own in told["points"].get("years", {}).values())]
+    layers += [own for keys in layers if isinstance(keys.get("years"), dict) for own in keys["years"].values()]
+    varied = [axis.removeprefix("grid_") for axis in grid_axes(results)]
+    varied += [part for own in swept_ranges(results) for part in own.key.split(".")]
+    return {key for keys in layers for key in keys}.union(varied)
+
+
 def is_swept(results: xr.Dataset, cell: int) -> bool:
     return POINT in axes(results) and bool(results[POINT].values[cell])
 
@@ -129,7 +155,7 @@ def _of_factors(keys: Keys, year: int, first: int) -> Keys | None:
 def macro_paths(outline: Outline, results: xr.Dataset, cell: int) -> list[MacroPath]:
     """Those in which the cell differs from its baseline, or from that of [macro] if it shares the baseline's values.
 
-    Within a series, countries come from the largest exposure.
+    Within a series, countries come from the largest exposure. `results` should have their segments, for `countries_of`.
     """
     if not (macro := outline["macro"]) or is_swept(results, cell):
         return []
@@ -142,15 +168,37 @@ def macro_paths(outline: Outline, results: xr.Dataset, cell: int) -> list[MacroP
     own, beside = place_of(cell), place_of(baseline_of(results, cell))
     unstressed = macro["paths"][0]
     scenario, baseline = (unstressed | macro["paths"][place] for place in (own, 0 if beside == own else beside))
-    found = []
+    found, countries, kinds = [], countries_of(macro, results, cell), series_kinds(macro)
     for series in unstressed:
         both = scenario[series], baseline[series]
-        for country in [country for country in macro["countries"] if any(country in each for each in both)] or [
-            ANYWHERE
-        ]:
-            found.append(MacroPath(series, country, *(each.get(country, each.get(ANYWHERE, [])) for each in both)))
+        for country in [country for country in countries if any(country in each for each in both)] or [ANYWHERE]:
+            values, others = (each.get(country, each.get(ANYWHERE, [])) for each in both)
+            found.append(MacroPath(series, country, values, others, kinds.get(series), beside == own))
     moved = {path.series for path in found if path.scenario != path.baseline and _has_values(path.scenario)}
     return [path for path in found if path.series in moved]
+
+
+def countries_of(macro: dict[str, Any], results: xr.Dataset, cell: int) -> list[str]:
+    """Those with paths, from the largest exposure. The outline has the whole run's, which a selection need not hold."""
+    coordinate = segments.columns(results).get("country")
+    if not coordinate or not (is_selection(results) or results.sizes["bank"] == 1):
+        return macro["countries"]
+    by_segment = results["segment_exposure"].isel(scenario=cell).sum("bank").values
+    exposure = pd.Series(by_segment).groupby(segments.labels(results, coordinate)).sum()
+    held = exposure[exposure > 0].sort_values(ascending=False, kind="stable")
+    return [country for country in held.index if country in macro["countries"]]
+
+
+def series_kinds(macro: dict[str, Any]) -> dict[str, str]:
+    """As the exercise has them. Otherwise GDP or a price that goes below 0 can only be a change."""
+    changes = {
+        series: "change"
+        for each in macro["paths"]
+        for series, by_country in each.items()
+        if POSITIVE.fullmatch(series.replace("_", " "))
+        and any(value is not None and value < 0 for values in by_country.values() for value in values)
+    }
+    return changes | macro.get("kinds", {})
 
 
 def _has_values(values: list[float | None]) -> bool:

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from stressgrid import shipped
 from stressgrid.report.horizon import year_name
+from stressgrid.report.wording import in_a_row, sentence
 
 Keys = Mapping[str, Any]
 Shown = Callable[[float], str]
@@ -61,7 +62,7 @@ SAYS = {
     "concentration_sector": "loans move into {}",
     "pd_volatility_scale": "the volatility of PDs in CreditRisk+ is multiplied by {}",
 }
-FIRST_YEAR_ONLY = ("cutoffs", "quantiles", "factors")  # Unless a year gives its own.
+FIRST_YEAR_ONLY = ("cutoffs", "quantiles", "factors")  # Unless a year gives its own. A test holds it to the exercise's.
 SHARES = ("pd", "lgd", "correlation_blend", "concentration", "hurdle", "payout", "tax_rate")
 GRANULARITIES = {
     "actual": "loans keep their actual sizes",
@@ -77,20 +78,12 @@ MOST_ENTRIES = 4  # Of a table, that a sentence lists.
 
 
 def title(key: str) -> str:
-    return TITLES.get(key) or capitalized(name_in_words(key))
+    return TITLES.get(key) or sentence(name_in_words(key))
 
 
 def name_in_words(name: str) -> str:
     """Of a column or a macro series: "gdp_growth" is "GDP growth"."""
     return ACRONYMS.sub(lambda found: found.group().upper(), name.replace("_", " "))
-
-
-def capitalized(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def joined(parts: list[str], last: str = "and") -> str:
-    return f" {last} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -114,6 +107,11 @@ def value_on_axis(key: str, value: float) -> str:
 def share_of_years(cutoff: float) -> str:
     """Of all years, those in which a factor is at or below this cutoff."""
     return percent(float(ndtr(cutoff)), 2)
+
+
+def is_almost_any_year(share: float) -> bool:
+    """Whether this share of all years would be shown as 100%."""
+    return percent(share, 2) == "100%"
 
 
 def source(given: str) -> str:
@@ -152,7 +150,7 @@ class Phrases:
 
     def scenario(self, keys: Keys) -> str:
         """Whole sentences."""
-        sentences = [f"{capitalized(clause)}." for clause in self._clauses(keys, None)]
+        sentences = [f"{sentence(clause)}." for clause in self._clauses(keys, None)]
         if "use" in keys:
             sentences.insert(0, _used(keys["use"]))
         return " ".join(filter(None, sentences)) or "No stress."
@@ -177,13 +175,13 @@ class Phrases:
         return found
 
     def _year(self, year: int, keys: Keys, outer: Keys) -> str:
-        return f"in {year_name(year)}, {joined(self._clauses(keys, year, outer)) or 'nothing else changes'}"
+        return f"in {year_name(year)}, {in_a_row(self._clauses(keys, year, outer)) or 'nothing else changes'}"
 
     def _shock(self, shock: Keys | None) -> str:
         if shock is None:
             return "some loans have a shock whose terms are withheld"
         whose = [f"whose {name_in_words(column)} {_labels(labels)}" for column, labels in shock["where"].items()]
-        return f"for loans {joined(whose)}, {joined(self._clauses(shock, None))}"
+        return f"for loans {in_a_row(whose)}, {in_a_row(self._clauses(shock, None))}"
 
     def _of_key(self, key: str, value: Any, year: int | None) -> str:
         if value is None and key in ("bank_paths", "macro"):
@@ -242,8 +240,8 @@ def _by_sector(value: float | Mapping[str, float], shown: Shown, word: str = "in
     listed = in_order if len(value) <= MOST_ENTRIES + 1 else in_order[:MOST_ENTRIES]
     if len(set(value.values())) == 1:
         more = [] if listed is in_order else [f"{len(value) - len(listed):,} more"]
-        return f"{shown(value[listed[0]])} {word} {joined(listed + more)}"
-    entries = joined([f"{shown(value[name])} {word} {name}" for name in listed])
+        return f"{shown(value[listed[0]])} {word} {in_a_row(listed + more)}"
+    entries = in_a_row([f"{shown(value[name])} {word} {name}" for name in listed])
     return entries if listed is in_order else f"{entries}, with other values for {len(value) - len(listed):,} more"
 
 
@@ -252,7 +250,12 @@ def _of_factors(key: str, values: Mapping[str, float], year: str) -> str:
         fixed = _by_sector(values, number, "for", lowest_first=True)
         return f"the state of the economy in {year}, in standard deviations above normal, is exactly {fixed}"
     shown: Shown = share_of_years if key == "cutoffs" else percent
-    return f"{year} is among the worst {_by_sector(values, shown, 'for', lowest_first=True)}"
+    loose = {name: 0 for name, own in values.items() if is_almost_any_year(ndtr(own) if key == "cutoffs" else own)}
+    limited = {name: own for name, own in values.items() if name not in loose}
+    parts = [f"among the worst {_by_sector(limited, shown, 'for', lowest_first=True)}"] if limited else []
+    if loose:
+        parts.append(_by_sector(loose, lambda _: "almost any year", "for"))
+    return f"{year} is {', and '.join(parts)}"
 
 
 def _correlation(value: Any, factors: str) -> str:
@@ -284,12 +287,12 @@ def _macro(value: str | Mapping[str, float | str | None]) -> str:
         return f"the economy follows the paths of {source(value)}"
     typed = [f"{name_in_words(name)} at {number(own)}" for name, own in value.items() if isinstance(own, int | float)]
     files = [source(own) for own in dict.fromkeys(value.values()) if isinstance(own, str)]
-    parts = [f"follows the paths of {joined(files)}"] if files else []
+    parts = [f"follows the paths of {in_a_row(files)}"] if files else []
     if None in value.values():
         parts.append("follows the paths of a source that is withheld")
     if typed:
-        parts.append(f"has {joined(typed)}")
-    return f"the economy {joined(parts)}"
+        parts.append(f"has {in_a_row(typed)}")
+    return f"the economy {in_a_row(parts)}"
 
 
 def _labels(labels: Any) -> str:
@@ -300,4 +303,4 @@ def _labels(labels: Any) -> str:
     if listed is not given:
         whole.append(f"one of {len(given) - len(listed):,} others")
     parts = {"is": whole, "begins with": starts}
-    return " or ".join(f"{verb} {joined(own, 'or')}" for verb, own in parts.items() if own)
+    return " or ".join(f"{verb} {' or '.join(own)}" for verb, own in parts.items() if own)

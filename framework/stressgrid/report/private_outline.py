@@ -8,7 +8,7 @@ from typing import Any
 from stressgrid import shipped
 from stressgrid.report import harmless
 from stressgrid.report.formats import as_written
-from stressgrid.report.outline import ANYWHERE, Keys, Outline
+from stressgrid.report.outline import ANYWHERE, Keys, Outline, series_kinds
 from stressgrid.report.phrases import TITLES
 
 _MACRO_WORDS = """
@@ -109,4 +109,5 @@ def _macro(macro: dict[str, Any], visible: Visible, aliases: Mapping[str, Mappin
         for *labels, place in macro["cells"]
         if all(label in aliases[name] for name, label in zip(names, labels))
     ]
-    return {"countries": countries, "paths": paths, "axes": macro["axes"], "cells": cells}
+    kinds = {visible.series[name]: kind for name, kind in series_kinds(macro).items()}
+    return {"countries": countries, "paths": paths, "kinds": kinds, "axes": macro["axes"], "cells": cells}

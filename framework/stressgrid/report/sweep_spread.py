@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from stressgrid.report import by_sweep, horizon, phrases, sobol, sweep, yardsticks
+from stressgrid.report import by_sweep, horizon, phrases, sobol, sweep, wording, yardsticks
 from stressgrid.report.grid import swept_ranges
 from stressgrid.report.yardsticks import Yardstick
 
@@ -47,7 +47,7 @@ def key_title(key: str) -> str:
         place, _, inner = rest.partition(".")
         return f"{key_title(inner)}, in {'shock' if name == 'shocks' else 'year'} {place}"
     if name == "macro":
-        return phrases.capitalized(phrases.name_in_words(rest))
+        return wording.sentence(phrases.name_in_words(rest))
     name, space, number = name.partition(" ")  # A report without names has "pd_scale (key 1)".
     return phrases.title(name) + space + number + f" in {rest}" * bool(rest)
 

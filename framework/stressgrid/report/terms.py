@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from stressgrid.report.phrases import (
-    capitalized,
     copula,
-    joined,
     lgd_link,
     name_in_words,
     number,
@@ -17,6 +15,7 @@ from stressgrid.report.phrases import (
     shipped_in_words,
     source,
 )
+from stressgrid.report.wording import in_a_row, sentence
 
 COLUMNS = {
     "lgd_sd": "standard deviation of the LGD",
@@ -35,7 +34,7 @@ SOURCE_TAKEN = re.compile(r"(?P<column>[\w ]+?) of (?P<rows>[\d,]+ rows?) from (
 
 
 def _sentences(clauses: list[str]) -> str:
-    return " ".join(f"{capitalized(clause)}." for clause in clauses)
+    return " ".join(f"{sentence(clause)}." for clause in clauses)
 
 
 def correlation(given: Any) -> str:
@@ -49,7 +48,7 @@ def correlation(given: Any) -> str:
 
 def factor_mix(weights: Mapping[str, float]) -> str:
     parts = [f"its {name_in_words(column)} (weight {number(weight)})" for column, weight in weights.items()]
-    return f"A loan's default depends on the state of the economy in {joined(parts)}." if parts else ""
+    return f"A loan's default depends on the state of the economy in {in_a_row(parts)}." if parts else ""
 
 
 def collateral(keys: Mapping[str, Any] | None) -> str:
@@ -92,7 +91,7 @@ def macro(keys: Mapping[str, Any]) -> str:
         clauses.append(f"without stress, the economy follows the paths of {source(baseline)}")
     elif baseline:
         values = [f"{name_in_words(name)} at {number(value)}" for name, value in baseline.items()]
-        clauses.append(f"without stress, the economy has {joined(values)}")
+        clauses.append(f"without stress, the economy has {in_a_row(values)}")
     if history := keys.get("history"):
         clauses.append(f"past values come from {source(history)}")
     if country := (keys.get("fallback") or {}).get("country"):
@@ -113,7 +112,7 @@ def defaults_taken(lines: list[str]) -> str:
             by_source.setdefault((found["rows"], found["source"]), []).append(f"the {_column(found['column'])}")
         else:
             others.append(_value_taken(line))
-    sourced = [f"from {origin}, for {rows}: {joined(columns)}" for (rows, origin), columns in by_source.items()]
+    sourced = [f"from {origin}, for {rows}: {in_a_row(columns)}" for (rows, origin), columns in by_source.items()]
     return _sentences(sourced + others)
 
 

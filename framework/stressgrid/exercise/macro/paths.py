@@ -7,7 +7,7 @@ import pandas as pd
 
 from stressgrid.exercise.macro import yearly
 from stressgrid.exercise.macro.effects import Effects
-from stressgrid.exercise.macro.values import Values, series_in
+from stressgrid.exercise.macro.values import Series, Values, parts_of, series_in
 from stressgrid.tables.scenario_files import ANYWHERE
 
 Paths = dict[str, dict[str, list[float | None]]]  # By series and country, a value for each year.
@@ -18,6 +18,7 @@ def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
 
     `countries` are those of the loans, from the largest exposure. A series that is the same for all has `ANYWHERE` in
     their place. Countries that the files lack follow the fallback, and are shown only if no other is.
+    `kinds` says which series are levels or growth, as far as the exercise does.
     """
     models, sets = effects.models, [effects.sets[index] for index in indices]
     names = [[name for name in values if models.may_use(name)] for values in sets]
@@ -29,7 +30,18 @@ def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
     countries = list(follows)
     if spelt and not follows:
         follows = {ANYWHERE: spelt.get((models.fallback or "").casefold(), min(in_files))}
-    return {"countries": countries, "paths": [_paths(effects, *own, follows) for own in zip(sets, names)]}
+    paths = [_paths(effects, *own, follows) for own in zip(sets, names)]
+    kinds = {name: kind for name in names[0] if (kind := _kind(effects, name))}
+    return {"countries": countries, "paths": paths, "kinds": kinds}
+
+
+def _kind(effects: Effects, name: str) -> str | None:
+    """As collateral follows the series. Otherwise it is a level if a model takes its growth."""
+    if (kind := effects.kinds.get(name)) == "growth":
+        parts = [part for values in (effects.models.baseline, *effects.sets) for part in parts_of(values.get(name))]
+        return "growth" if any(isinstance(part, Series) and part.months < 12 for part in parts) else "annual_rate"
+    grows = any(term.name == name and term.transform == "growth" for term in effects.models.terms)
+    return kind or ("level" if grows else None)
 
 
 def _largest_first(effects: Effects) -> list[str]:

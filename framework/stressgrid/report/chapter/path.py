@@ -1,8 +1,9 @@
 """The path of the capital ratio, year by year."""
 
+import numpy as np
 import xarray as xr
 
-from stressgrid.report import chances, formats, horizon
+from stressgrid.report import chances, formats, horizon, wording
 from stressgrid.report.chapter.parts import Section, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import paths
@@ -25,20 +26,33 @@ def path(subject: Subject, cell: int) -> Section | None:
     if subject.banks > paths.MOST_PANELS:
         each = f"The {paths.MOST_PANELS} banks that stand lowest against their hurdle. Each row has its own scale."
     by_bank = paths.bank_ratio_paths(results, cell) if several else None
+    title = f"{wording.sentence(wording.their_ratio(results))} by year"
+    by_bank_title = f"The {formats.ratio_name(capital_kind(results))} by year and bank"
     return section(
         "path",
         "The path of the ratio",
-        Text("path", _in_words(results, cell, several)),
-        chart("ratio_path", "The ratio by year", UNIT, fan or paths.ratio_path(results, cell), " ".join(caption)),
-        chart("bank_ratio_paths", "The ratio by year and bank", UNIT, by_bank, each),
+        Text("path", _in_words(results, cell)),
+        chart("ratio_path", title, UNIT, fan or paths.ratio_path(results, cell), " ".join(caption)),
+        chart("bank_ratio_paths", by_bank_title, UNIT, by_bank, each),
     )
 
 
-def _in_words(results: xr.Dataset, cell: int, several: bool) -> str:
-    lines, last = paths.together(results, cell), horizon.year_name(results["year"].values[-1])
-    ratio = formats.ratio_name(capital_kind(results)) + " of all banks together" * several
-    text = f"After expected losses, the {ratio} goes from {lines.ratio[0]:.2%} as reported to {lines.ratio[-1]:.2%} "
-    text += f"at the end of {last}."
+def _course(ratio: np.ndarray, years: list[str]) -> str:
+    """`ratio` starts with the reported one."""
+    low, end = int(ratio.argmin()), f"{ratio[-1]:.2%} at the end of {years[-1]}"
+    if len(years) == 1:
+        return f"{end}."
+    if low == 0:
+        return f"{end}. No year ends below the reported ratio."
+    if low == len(years):
+        return f"a low of {end}."
+    return f"a low of {ratio[low]:.2%} at the end of {years[low - 1]}, and then to {end}."
+
+
+def _in_words(results: xr.Dataset, cell: int) -> str:
+    lines, years = paths.together(results, cell), [horizon.year_name(year) for year in results["year"].values]
+    text = f"After expected losses, {wording.their_ratio(results)} goes from {lines.ratio[0]:.2%} as reported to "
+    text += _course(lines.ratio, years)
     if paths.has_fan(results):
         places = 1 if lines.p95[-1] - lines.p5[-1] > 0.01 else 2  # The wider the fan, the larger its error.
         worst, low, high = (f"{line[-1]:.{places}%}" for line in (lines.p1, lines.p5, lines.p95))
@@ -50,9 +64,14 @@ def _in_words(results: xr.Dataset, cell: int, several: bool) -> str:
 
 
 def _of_bands(results: xr.Dataset, cell: int) -> str:
+    lines = paths.together(results, cell)
+    drawn = np.concatenate([lines.p1, lines.p99, lines.hurdle])
+    hidden = np.abs(lines.p50 - lines.ratio).max() < 0.01 * np.ptp(drawn)  # About the width of a line.
+    median = "the two differ too little here to be seen apart"
+    if not hidden:
+        median = "a few very bad paths raise the mean loss, so the median usually lies above it"
     return (
         "From dark to light, the bands hold the middle 50%, 90% and 98% of the simulated ratios at each year's end, "
         f"{chances.given_cell(results, cell)}. Only default losses are random, with the tax and dividends that follow. "
-        "The solid line is the ratio after expected losses, and not the median: a few very bad paths raise the mean "
-        "loss, so the median usually lies above it."
+        f"The solid line is the ratio after expected losses, and the dashed one the median: {median}."
     )

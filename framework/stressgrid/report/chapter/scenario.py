@@ -6,17 +6,19 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import about, chances, horizon, outline, phrases
+from stressgrid.report import about, chances, horizon, outline, phrases, segments, variants
 from stressgrid.report.chapter.parts import Chart, Section, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import scenario as charts
 from stressgrid.report.charts.blocks import MOST_ROWS
 from stressgrid.report.charts.scenario import MeanPds
-from stressgrid.report.grid import baseline_of, mixes_factors, swept_ranges
+from stressgrid.report.grid import baseline_of, mixes_factors
 from stressgrid.report.outline import Limit, MacroPath, Outline
+from stressgrid.report.wording import in_a_row, is_selection, paragraph
 
 FEWEST_LIMITS = 3  # For a chart. The words say all there is to say of fewer.
 PD_UNIT = "Percent of exposure"
+MACRO_UNIT = "As given in the scenario's file"
 
 
 def scenario(subject: Subject, cell: int) -> Section | None:
@@ -25,13 +27,15 @@ def scenario(subject: Subject, cell: int) -> Section | None:
     own = charts.mean_pds(results, cell)
     baseline = charts.mean_pds(results, beside) if beside != cell else None
     moves_pds = results["stress"].values[cell] != "baseline" and (baseline is None or not _are_alike(own, baseline))
-    limits, macro = outline.limits(told, results, cell), outline.macro_paths(told, results, cell)
+    limits, macro = outline.limits(told, results, cell), outline.macro_paths(told, subject.with_segments, cell)
+    ranked_by_own = not is_selection(results) or "country" in segments.columns(subject.with_segments)
+    largest = "the largest exposure" if ranked_by_own else "the largest exposure of all the run's banks"
     return section(
         "scenario",
         "The scenario",
-        Text("description", _description(results, told, cell)),
-        Text("economy", _economy(results, charts.macro_shown(macro))),
-        _macro(results, cell, macro),
+        Text("description", _description(subject, told, cell)),
+        Text("economy", _economy(results, macro, largest)),
+        _macro(results, cell, macro, largest),
         _limits(results, limits) if len(limits) >= FEWEST_LIMITS else None,
         Text("mean_pd", _mean_pd(results, own, baseline)),
         _pd_by_year(results, cell, own, baseline) if moves_pds else None,
@@ -39,79 +43,76 @@ def scenario(subject: Subject, cell: int) -> Section | None:
     )
 
 
-def _description(results: xr.Dataset, told: Outline, cell: int) -> str:
+def _description(subject: Subject, told: Outline, cell: int) -> str:
+    results = subject.results
     words, keys = about.phrases_for(results), outline.of_scenario(told, results, cell)
-    sentences = [words.scenario(keys) if keys else "This scenario applies no stress of its own."]
-    grid = outline.of_grid(told, results, cell)
-    if clauses := [
-        words.clause(key, value) + _meeting(key, value, keys, told["on_top"]) for key, value in grid.items()
-    ]:
-        sentences.append(f"In this variant, {'; '.join(clauses)}.")
-    if outline.is_swept(results, cell):
-        swept = [_swept(words, own.key, results[own.coordinate].values[cell]) for own in swept_ranges(results)]
-        how = "on top of" if json.loads(results.attrs["sweep"])["on_top"] else "in place of"
-        sentences.append(f"At this point of the sweep, and {how} any such value above, {'; '.join(swept)}.")
-    if probability := chances.own(results, cell):
-        sentences.append(f"This scenario has a probability of {probability}.")
-    return " ".join(sentences)
+    probability = chances.own(results, cell)
+    return paragraph(
+        words.scenario(keys) if keys else "This scenario applies no stress of its own.",
+        variants.of_grid(words, told, results, cell),
+        variants.of_sweep(words, told, results, cell, subject.whole),
+        f"This scenario has a probability of {probability}." if probability else "",
+    )
 
 
-def _meeting(key: str, value: object, scenario: outline.Keys, on_top: bool) -> str:
-    """What a value of the grid does to the scenario's own."""
-    named = {name for keys in (scenario, *(scenario.get("years") or {}).values()) for name in keys}
-    if key == "years" and isinstance(value, dict):
-        keys = {name for own in value.values() for name in own}
-        return f", {'on top of' if on_top else 'in place of'} the scenario's own values" if keys & named else ""
-    if key not in named:
-        return ", beside the scenario's own for other factors" if outline.SAME_THING.get(key) in named else ""
-    if on_top and key.endswith(("_scale", "_shift", "shocks")):
-        return ", on top of the scenario's own value"
-    if on_top and isinstance(value, dict):
-        return ", while the scenario's other values hold"
-    return ", in place of the scenario's own value"
-
-
-def _swept(words: phrases.Phrases, swept: str, value: float) -> str:
-    key, _, entry = swept.partition(".")
-    if key in phrases.TITLES and key != "years":
-        return words.clause(key, {entry: float(value)} if entry else float(value))
-    return f"the setting “{phrases.name_in_words(swept).replace('.', ', ')}” is {phrases.number(value)}"
-
-
-def _economy(results: xr.Dataset, paths: list[MacroPath]) -> str:
-    """Each series in its largest country. With one year, the chart's bars say as much."""
-    if not horizon.over_years(results):
+def _economy(results: xr.Dataset, paths: list[MacroPath], largest: str) -> str:
+    """Each series in the largest country, and where it moves most. With one year, the chart's bars say as much."""
+    moved = [path for path in paths if _gaps(path).any()]
+    if not horizon.over_years(results) or not moved:
         return ""
-    first_of_each: dict[str, MacroPath] = {}
-    for path in paths:
-        first_of_each.setdefault(path.series, path)
-    clauses = [_at_widest(results, path) for path in first_of_each.values()]
-    said = [clause for clause in clauses if clause][: phrases.MOST_ENTRIES]
-    return f"At its furthest from the baseline, the scenario has {phrases.joined(said)}." if said else ""
+    series = list(dict.fromkeys(path.series for path in moved))[: phrases.MOST_ENTRIES]
+    countries = list(dict.fromkeys(path.country for path in paths if path.country))
+    said = [path for path in moved if path.series in series]
+    first = [path for path in said if path.country in ("", *countries[:1])]
+    widest = [max((path for path in said if path.series == name), key=lambda own: _gaps(own).max()) for name in series]
+    wider = [path for path in widest if path not in first]
+
+    def listed(own: list[MacroPath]) -> str:
+        return in_a_row([_at_widest(results, path) for path in own])
+
+    beside = "the path without stress" if moved[0].unstressed else "the baseline"
+    if not first:
+        return f"At its furthest from {beside}, the scenario has {listed(wider)}."
+    if len(countries) < 2:
+        return f"At its furthest from {beside}, the scenario has {listed(first)}."
+    return paragraph(
+        f"Of the {len(countries):,} countries with paths here, {countries[0]} has {largest}.",
+        f"There, at its furthest from {beside}, the scenario has {listed(first)}.",
+        f"It moves further elsewhere, and furthest with {listed(wider)}." if wider else "",
+    )
+
+
+def _gaps(path: MacroPath) -> np.ndarray:
+    """By year. It is 0 where a value is missing."""
+    pairs = zip(path.scenario, path.baseline)
+    return np.array([0 if own is None or other is None else abs(own - other) for own, other in pairs])
 
 
 def _at_widest(results: xr.Dataset, path: MacroPath) -> str:
-    by_year = zip(outline.year_labels(results), path.scenario, path.baseline)
-    known = [(year, own, other) for year, own, other in by_year if own is not None and other is not None]
-    if not (apart := [entry for entry in known if entry[1] != entry[2]]):
-        return ""
-    year, own, other = max(apart, key=lambda entry: abs(entry[1] - entry[2]))
-    name = phrases.name_in_words(path.series) + (f" in {path.country}" if path.country else "")
-    return f"{name} at {phrases.number(own, 4)} in {horizon.year_name(year)} (baseline {phrases.number(other, 4)})"
+    place = int(_gaps(path).argmax())
+    own, other = (phrases.number(values[place] or 0, 4) for values in (path.scenario, path.baseline))
+    name = path.title + (f" in {path.country}" if path.country else "")
+    year = horizon.year_name(outline.year_labels(results)[place])
+    return f"{name} at {own} in {year} ({'without stress' if path.unstressed else 'baseline'} {other})"
 
 
-def _macro(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> Chart | None:
-    shown = charts.macro_shown(paths)
+def _macro(results: xr.Dataset, cell: int, paths: list[MacroPath], largest: str) -> Chart | None:
+    if not (shown := charts.macro_shown(paths)):
+        return None
     sentences = ["Yearly means of the series that the scenario moves and the models read. Each has its own scale."]
+    if horizon.over_years(results) and any(path.kind != "level" for path in shown):
+        sentences.append("Where a series is a growth rate, its return to normal does not bring the level back.")
+    if shown[0].unstressed and baseline_of(results, cell) != cell:
+        sentences.append("The baseline of this variant has the scenario's values too.")
     countries, of_shown = ({path.country for path in own if path.country} for own in (paths, shown))
     if len(countries) > len(of_shown):
-        sentences.append(f"Of {len(countries):,} countries, the {len(of_shown)} with the largest exposure are shown.")
+        sentences.append(
+            f"Of {len(countries):,} countries with paths here, the {len(of_shown)} with {largest} are shown."
+        )
     if left_out := len({path.series for path in paths} - {path.series for path in shown}):
-        sentences.append(f"{left_out:,} more {'is' if left_out == 1 else 'are'} not shown.")
+        sentences.append(f"{left_out:,} more series {'is' if left_out == 1 else 'are'} not shown.")
     spec = charts.macro_panels(results, cell, paths)
-    return chart(
-        "macro_paths", "The economy in the scenario", "The unit of each series, as given", spec, " ".join(sentences)
-    )
+    return chart("macro_paths", "The economy in the scenario", MACRO_UNIT, spec, " ".join(sentences))
 
 
 def _limits(results: xr.Dataset, limits: list[Limit]) -> Chart | None:
@@ -128,7 +129,13 @@ def _limits(results: xr.Dataset, limits: list[Limit]) -> Chart | None:
     if len(limits) > MOST_ROWS:
         sentences.append(f"Of {len(limits):,}, the {MOST_ROWS} lowest are shown.")
     spec = charts.factor_limits(results, limits)
-    return chart("factor_limits", "The factors in the scenario", "Standard deviations", spec, " ".join(sentences))
+    return chart(
+        "factor_limits",
+        "The state of the economy that the scenario sets, by factor",
+        "Standard deviations",
+        spec,
+        " ".join(sentences),
+    )
 
 
 def _are_alike(own: MeanPds, baseline: MeanPds) -> bool:
@@ -154,7 +161,8 @@ def _pd(value: float) -> str:
 
 def _pd_by_year(results: xr.Dataset, cell: int, own: MeanPds, baseline: MeanPds | None) -> Chart | None:
     caption = "Of the exposure that performs at the start of a year, the share that is expected to default in it."
-    return chart("pd_by_year", "The mean PD by year", PD_UNIT, charts.pd_by_year(results, cell, own, baseline), caption)
+    title = "The mean probability of default (PD) by year"
+    return chart("pd_by_year", title, PD_UNIT, charts.pd_by_year(results, cell, own, baseline), caption)
 
 
 def _pd_by_sector(
@@ -176,6 +184,6 @@ def _pd_by_sector(
         sentences.append(f"Of {count(held, 'sector')}, {len(shown)} are shown: {which}.")
     if held > 1 and baseline is not None:
         sentences.append("Sectors are ranked by the change from the baseline.")
-    title = "The mean PD by sector" if held > 1 else "The mean PD"
+    title = "The mean probability of default (PD)" + " by sector" * (held > 1)
     spec = charts.pd_by_sector(results, cell, own, baseline, limited)
     return chart("pd_by_sector", title, PD_UNIT, spec, " ".join(sentences))

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import one_of
-from stressgrid.report import formats, horizon
+from stressgrid.report import formats, horizon, moves
 from stressgrid.report.charts.blocks import BLUE, GREY, ORANGE, RED, Spec, chart, label, numbers, percent_axis
 from stressgrid.report.charts.panels import in_panels
 from stressgrid.report.grid import baseline_of, baselines, capital_kind
 
 MOST_PANELS = 12
 BANK_FANS, SYSTEM_FAN = "capital_ratio_quantile_by_year", "system_capital_ratio_quantile_by_year"
-PERCENTILES = [1, 5, 25, 50, 75, 95, 99]
+PERCENTILES = [1, 5, 25, 50, 75, 95, 99]  # A report may not import the engine, so a test holds these to its own.
 BANDS = {1: 0.13, 5: 0.17, 25: 0.22}  # By its lower percentile, a band's opacity. The narrower lie on the wider.
 
 
@@ -113,7 +113,7 @@ def _fan_traces(points: list[str], paths: Paths) -> list[Spec]:
 
     traces = []
     for lower, opacity in BANDS.items():
-        colour = f"rgba(0, 114, 178, {opacity})"
+        colour = _band_colour(opacity)
         edge = {"showlegend": False, "legendgroup": f"p{lower}"}
         traces.append(line(lower, f"Percentile {lower}", **edge))
         traces.append(line(100 - lower, f"Percentile {100 - lower}", **edge, fill="tonexty", fillcolor=colour))
@@ -121,6 +121,21 @@ def _fan_traces(points: list[str], paths: Paths) -> list[Spec]:
         *traces,
         line(50, "Median of the paths", legendrank=1.5, line={"color": BLUE, "width": 1.2, "dash": "dash"}),
     ]
+
+
+def _band_colour(opacity: float) -> str:
+    return f"rgba(0, 114, 178, {opacity:.2f})"
+
+
+def _band_keys() -> list[Spec]:
+    """Lines of no length, which put each band in the legend in the shade that it has on top of the wider ones."""
+    nowhere = {"type": "line", "xref": "paper", "yref": "paper", "x0": 0, "x1": 0, "y0": 0, "y1": 0}
+    keys, clear = [], 1.0
+    for lower, opacity in BANDS.items():
+        clear *= 1 - opacity
+        entry = {"name": f"Middle {100 - 2 * lower}%", "legendgroup": f"p{lower}", "legendrank": 100 - lower}
+        keys.append(nowhere | entry | {"showlegend": True, "line": {"color": _band_colour(1 - clear), "width": 8}})
+    return keys
 
 
 def _ratio_axis(results: xr.Dataset) -> Spec:
@@ -148,12 +163,13 @@ def _path(results: xr.Dataset, cell: int, with_fan: bool) -> Spec:
     paths = together(results, cell)
     traces = _traces(results, cell, paths, mean=bool(differ))
     x_axis = {"type": "category", "showgrid": False}
-    if with_fan:
-        # The buffer's own shading would pass for one more band.
-        lines = [{key: value for key, value in trace.items() if not key.startswith("fill")} for trace in traces]
-        traces = _fan_traces(lines[0]["x"], paths) + lines
-        x_axis["title"] = "Year's end (bands: the middle 50%, 90% and 98% of the paths)"
-    return chart(traces, x_axis, _ratio_axis(results), height=380 if with_fan else 320, hovermode="x unified")
+    if not with_fan:
+        return chart(traces, x_axis, _ratio_axis(results), height=320, hovermode="x unified")
+    # The buffer's own shading would pass for one more band.
+    lines = [{key: value for key, value in trace.items() if not key.startswith("fill")} for trace in traces]
+    traces = _fan_traces(lines[0]["x"], paths) + lines
+    settings: Spec = {"height": 380, "hovermode": "x unified", "shapes": _band_keys()}
+    return chart(traces, x_axis | {"title": "Year's end"}, _ratio_axis(results), **settings)
 
 
 def bank_ratio_paths(results: xr.Dataset, cell: int, most: int = MOST_PANELS) -> Spec | None:
@@ -163,10 +179,9 @@ def bank_ratio_paths(results: xr.Dataset, cell: int, most: int = MOST_PANELS) ->
     """
     if "capital_by_year" not in results or most == 0:
         return None
-    headroom = (horizon.judged_ratio(results) - horizon.hurdles(results)).values[:, cell]
-    shown = np.argsort(headroom, kind="stable")[:most]
+    shown = np.argsort(moves.headroom(results, cell), kind="stable")[:most]
     paths = of_banks(results, cell, baseline_of(results, cell))
     columns = min(len(shown), 3 if len(shown) <= 9 or results.sizes["year"] > 2 else 4)
     panels = [(results["bank"].values[bank], _traces(results, cell, paths.at(bank))) for bank in shown]
-    spec = chart([], {"type": "category", "showgrid": False}, _ratio_axis(results) | {"title": ""})
+    spec = chart([], {"type": "category", "showgrid": False}, _ratio_axis(results) | {"title": "", "nticks": 7})
     return in_panels(spec, panels, columns)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr
 
 from stressgrid.report import horizon, phrases
 from stressgrid.report.charts.blocks import (
@@ -22,6 +23,7 @@ from stressgrid.report.charts.blocks import (
 from stressgrid.report.charts.panels import in_panels
 from stressgrid.report.charts.scenarios import name_of
 from stressgrid.report.outline import Limit, MacroPath, year_labels
+from stressgrid.report.wording import sentence
 
 MOST_COUNTRIES, MOST_SERIES = 3, 6
 MOST_PANELS = 12  # Where series don't go by country.
@@ -142,8 +144,7 @@ def _without_row_lines(spec: Spec) -> Spec:
 
 
 def _years_left(cutoff: float) -> str:
-    share = phrases.share_of_years(cutoff)
-    return "almost any year" if share == "100%" else f"worst {share}"
+    return "almost any year" if phrases.is_almost_any_year(ndtr(cutoff)) else f"worst {phrases.share_of_years(cutoff)}"
 
 
 def macro_shown(paths: list[MacroPath]) -> list[MacroPath]:
@@ -169,13 +170,13 @@ def macro_panels(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> Spec
         return common | style | {"type": "scatter", "mode": "lines+markers"}
 
     own_name = name_of(results, cell)
-    beside = "baseline" if own_name != "baseline" else "Without the scenario"
+    beside = "Without stress" if shown[0].unstressed else "baseline"
     panels = []
     for path in shown:
         traces = [trace("scenario", own_name, path.scenario, BLUE, width=2.5)]
         if any(value is not None for value in path.baseline):
             traces.insert(0, trace("baseline", beside, path.baseline, GREY, width=1.5, dash="dot"))
-        heading = phrases.capitalized(phrases.name_in_words(path.series))
+        heading = sentence(path.title)
         panels.append((f"{heading}, {path.country}" if path.country else heading, traces))
     countries = len({path.country for path in shown if path.country})
     columns = countries if countries > 1 else 2 if len(panels) == 4 else min(len(panels), 3)

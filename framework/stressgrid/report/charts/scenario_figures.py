@@ -58,7 +58,7 @@ def ratio_fan(results: Results, scenario: str | None = None, *, bank: str | None
 def macro_paths(results: Results, scenario: str | None = None) -> "Figure | None":
     """Draw the yearly means of each macro series that the scenario moves and a model reads, beside the baseline's.
 
-    Where series go by country, the three countries with the largest exposure each have a column of panels.
+    Where series go by country, the three to which these banks lend most each have a column of panels.
 
     Parameters
     ----------

@@ -1,0 +1,170 @@
+"""What the scenario's section says must hold for these banks, in this variant, and in this run."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stressgrid as sg
+from stressgrid.engine.reducers import fan
+from stressgrid.exercise import overlay, years
+from stressgrid.report import about, outline, phrases, privacy
+from stressgrid.report.chapter import path, scenario
+from stressgrid.report.chapter.subject import Subject
+from stressgrid.report.charts import paths
+from stressgrid.report.grid import consistent
+from stressgrid.tables import scenario_files
+from support import exercise, loans
+
+pytestmark = pytest.mark.filterwarnings("ignore::stressgrid.StressgridWarning")
+IRB = {"loading": 0.3, "methods": ["irb"]}
+TWO_YEARS = {"years": 2, "start": 2026}
+
+
+def parts(results, cell=-1):
+    subject = Subject(results)
+    return {part.name: part for part in scenario.scenario(subject, cell % subject.results.sizes["scenario"]).parts}
+
+
+def satellite(*variables):
+    rows = {"sector": "*", "link": "logit", "variable": ["const", *variables]}
+    return pd.DataFrame(rows).assign(coefficient=[-4] + [-0.02] * len(variables))
+
+
+def run(book=None, **sections):
+    book = loans(3, sector=list("xyz")) if book is None else book
+    return consistent(sg.simulate(exercise(book, correlation=0.0, model=IRB, **sections))).compute()
+
+
+@pytest.fixture(scope="module")
+def countries(tmp_path_factory):
+    """Malta is the smallest country and the hardest hit, and nearly all of one bank's book. Italy's GDP grows."""
+    file = tmp_path_factory.mktemp("countries") / "macro.csv"
+    gdp = {"FR": [-1, -2], "DE": [-3, -1], "IT": [1, 1], "MT": [-9, -4]}
+    rows = [(2026 + place, country, own[place]) for country, own in gdp.items() for place in (0, 1)]
+    pd.DataFrame(rows, columns=["year", "country", "real_gdp"]).to_csv(file, index=False)
+    banks = ["Large"] * 3 + ["Island"] * 2 + ["Alpine"]
+    book = loans(6, bank=banks, country=["FR", "DE", "IT", "FR", "MT", "IT"], ead=[90.0, 80, 70, 1, 20, 5])
+    macro = {"pd_model": satellite("real_gdp"), "baseline": {"real_gdp": 2.0}}
+    return run(book, segments=["country"], horizon=TWO_YEARS, macro=macro, scenarios={"slump": {"macro": file}})
+
+
+def test_the_economy_is_told_in_the_largest_country_and_where_it_moves_most(countries):
+    assert parts(countries)["economy"].text == (
+        "Of the 4 countries with paths here, FR has the largest exposure. There, at its furthest from the baseline, "
+        "the scenario has real GDP (change) in FR at -2 in 2027 (baseline 2). It moves further elsewhere, and furthest "
+        "with real GDP (change) in MT at -9 in 2026 (baseline 2)."
+    )
+
+
+def test_a_bank_sees_its_own_countries_in_its_own_order(countries):
+    selected = countries.sel(bank=["Island"])
+    for own in (privacy.one_bank(countries, "Island"), selected):
+        said = parts(own)
+        assert "2 countries with paths here, MT has the largest exposure." in said["economy"].text
+        assert "elsewhere" not in said["economy"].text
+        assert [note["text"][-2:] for note in said["macro_paths"].spec["layout"]["annotations"]] == ["MT", "FR"]
+    assert [note.text[-2:] for note in sg.charts.macro_paths(selected, "slump").layout.annotations] == ["MT", "FR"]
+    assert "of all the run's banks" in parts(selected.drop_dims("segment"))["economy"].text
+
+
+def test_a_series_is_called_a_change_even_where_the_bank_s_own_country_grows(countries):
+    assert "real GDP (change) in IT at 1" in parts(privacy.one_bank(countries, "Alpine"))["economy"].text
+
+
+def test_series_are_called_levels_or_growth_where_the_exercise_says_so(tmp_path):
+    (history := tmp_path / "past.csv").write_text("year,shares\n2024,100\n2025,100\n")
+    calm = {"shares": 100.0, "homes": 2.0, "rate": 1.0}
+    results = run(
+        loans(1, collateral=1.0),
+        horizon=TWO_YEARS,
+        collateral={"series": "homes", "series_kind": "growth"},
+        macro={"pd_model": satellite("growth(shares)", "rate"), "baseline": calm, "history": history},
+        scenarios={"fall": {"macro": {"shares": 80.0, "homes": -5.0, "rate": -1.0}}},
+    )
+    headings = {
+        note["text"].replace("<br>", " ") for note in parts(results)["macro_paths"].spec["layout"]["annotations"]
+    }
+    assert headings == {"Shares (level)", "Homes (% growth a year)", "Rate"}
+
+
+@pytest.fixture(scope="module")
+def replaced():
+    """Each scenario has one cell, in their order after the baseline."""
+    scenarios = {
+        "late": {"macro": {"gdp": -1}, "years": {2027: {"cutoffs": {"x": -2}}}},
+        "two": {"pd_scale": {"x": 3, "y": 3}},
+        "all": {"pd_scale": 3},
+    }
+    grid = {"macro": [{"gdp": -3}], "cutoffs": [{"x": -1.5}], "pd_scale": [{"z": 2}]}
+    macro = {"pd_model": satellite("gdp"), "baseline": {"gdp": 1.5}}
+    return run(horizon=TWO_YEARS, macro=macro, scenarios=scenarios, grid=grid)
+
+
+@pytest.fixture(scope="module")
+def stacked():
+    return run(
+        loans(1, bank="A"),
+        banks=pd.DataFrame({"bank": ["A"], "capital": 20, "rwa": 100, "income": 2}),
+        horizon=TWO_YEARS,
+        scenarios={"s": {"pd_scale": 3, "lgd_scale": 1.2, "years": {2026: {"ead_scale": 3}}}},
+        grid={"lgd_scale": [1.5], "years": [{2027: {"ead_scale": 2}}], "on_top": True},
+        sweep={"points": 4, "on_top": True, "pd_scale": {"low": 0.7, "high": 1.8}},
+    )
+
+
+def test_where_the_grid_gives_the_baseline_the_same_economy_the_comparison_is_with_no_stress(replaced):
+    said = parts(replaced, 1)
+    assert "at -3 in 2026 (without stress 1.5)" in said["economy"].text and "baseline" not in said["economy"].text
+    assert [trace["name"] for trace in said["macro_paths"].spec["data"]] == ["Without stress", "late"]
+    assert "The baseline of this variant has the scenario's values too." in said["macro_paths"].caption
+
+
+def test_a_variant_says_which_of_the_scenario_s_values_still_hold(replaced):
+    late, two, everywhere = (parts(replaced, cell)["description"].text for cell in (1, 2, 3))
+    assert "the first year is among the worst 6.7% for x; PDs are multiplied by 2 in z." in late
+    assert "2 in z, in place of the scenario's own values, which no longer hold for x and y either." in two
+    assert "2 in z, in place of the scenario's own value, which no longer holds anywhere." in everywhere
+
+
+def test_multiples_on_top_of_the_scenario_s_own_are_told_with_their_product(stacked):
+    said = parts(stacked)["description"].text
+    assert "LGDs are multiplied by 1.5, on top of the scenario's own 1.2, which makes 1.8 in all" in said
+    assert "in 2027, exposures are multiplied by 2." in said
+    assert "PDs from 0.7 to 1.8, on top of the scenario's own 3, which makes 2.1 to 5.4 in all." in said
+    assert "sweep" not in parts(stacked, 0)["description"].text
+
+
+def test_a_cutoff_that_excludes_almost_nothing_is_not_called_the_worst_100_percent():
+    said = phrases.Phrases().scenario({"cutoffs": {"x": 3, "y": -2}})
+    assert said == "The year is among the worst 2.3% for y, and almost any year for x."
+
+
+@pytest.mark.parametrize(
+    ("ratios", "said"),
+    [
+        ([0.15, 0.11, 0.13], "a low of 11.00% at the end of 2026, and then to 13.00% at the end of 2027."),
+        ([0.15, 0.16, 0.13], "a low of 13.00% at the end of 2027."),
+        ([0.15, 0.17, 0.16], "16.00% at the end of 2027. No year ends below the reported ratio."),
+    ],
+)
+def test_the_path_names_its_low(ratios, said):
+    assert path._course(np.array(ratios), ["2026", "2027"]) == said
+
+
+def test_assumptions_speak_only_of_what_the_run_has(stacked):
+    said = about.assumptions(stacked, with_causes=False)
+    assert [word for word in ("variant", "tails", "projections", "buffer", "cause") if word in json.dumps(said)] == []
+    assert said["Varied: Multiple of LGDs"] == "1.5. Each comes on top of a scenario's own value."
+    told = outline.outline_of(stacked)
+    told["scenarios"]["s"]["years"]["2026"] |= {"payout": 0.1, "bank_paths": "own.csv"}
+    said = json.dumps(about.assumptions(stacked.assign_attrs(outline=json.dumps(told))))
+    assert "a scenario or its variant has its own rate" in said and "except where a scenario has the banks' own" in said
+
+
+def test_what_the_report_may_not_import_equals_the_original():
+    assert list(fan.PERCENTILES) == paths.PERCENTILES
+    assert outline.SAME_THING == overlay.SAME_THING
+    assert phrases.FIRST_YEAR_ONLY == years.FIRST_YEAR_ONLY
+    assert outline.ANYWHERE == scenario_files.ANYWHERE
