@@ -195,7 +195,7 @@ def series_kinds(macro: dict[str, Any]) -> dict[str, str]:
         series: "change"
         for each in macro["paths"]
         for series, by_country in each.items()
-        if POSITIVE.fullmatch(series.replace("_", " "))
+        if POSITIVE.fullmatch(series.casefold().replace("_", " "))
         and any(value is not None and value < 0 for values in by_country.values() for value in values)
     }
     return changes | macro.get("kinds", {})
