@@ -26,7 +26,7 @@ def render_page(whole: xr.Dataset) -> str:
     first = held.index(order[0])
     notices = notices_of(results)
     of_banks = banks.content(results, held)
-    assumptions = about.assumptions(results) | sweep.facts(whole)
+    assumptions = about.assumptions(results, with_causes=not horizon.is_projected(results)) | sweep.facts(whole)
     figure_headings = [figure["heading"] for figure in of_banks["figures"]]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("stressgrid.report.page"), autoescape=True, undefined=jinja2.StrictUndefined

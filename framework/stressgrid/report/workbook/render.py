@@ -76,9 +76,7 @@ def _sheets(results: xr.Dataset) -> dict[str, Sheet]:
 def _fan(results: xr.Dataset, name: str) -> pd.DataFrame:
     """A column for each percentile of the ratio over the simulated paths."""
     fan, percentiles = results[name], results["percentile"].values
-    columns = {
-        f"ratio_at_percentile_{each:g}": fan.sel(percentile=each, drop=True) for each in percentiles
-    }
+    columns = {f"ratio_at_percentile_{each:g}": fan.sel(percentile=each, drop=True) for each in percentiles}
     return frame_of(results, columns, *(dim for dim in ("bank", "year") if dim in fan.dims))
 
 
