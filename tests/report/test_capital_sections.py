@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import stressgrid as sg
 from report.test_years import NORTH, SOUTH, projected
-from stressgrid.report import privacy
-from stressgrid.report.chapter import depletion, verdict, waterfall
+from stressgrid.report import formats, privacy, projected_verdict
+from stressgrid.report.chapter import depletion, opening, verdict, waterfall
 from stressgrid.report.chapter.parts import Chart, Table, Text
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import capital
@@ -119,9 +120,9 @@ def test_a_year_in_which_one_bank_falls_and_the_system_rises_by_less_than_withou
     told = Chapter(year, "mixed")
     assert "rises from the reported 11.60% to 12.10%, a gain of 50 basis points. It ends 130" in told.verdict.lead
     assert told.text("spread") == (
-        "The capital ratio falls at 1 of 2 banks, with 20% of the RWA. It rises at 1. The banks show anything from a "
-        f"gain of 100 basis points ({NORTH}) to a depletion of 150 basis points ({SOUTH}). Weighted by RWA, the mean "
-        "is a gain of 50 basis points."
+        "The capital ratio falls at 1 of 2 banks, with 20% of the RWA. It rises at 1 bank. The banks show anything "
+        f"from a gain of 100 basis points ({NORTH}) to a depletion of 150 basis points ({SOUTH}). Weighted by RWA, "
+        "the mean is a gain of 50 basis points."
     )
 
 
@@ -167,9 +168,10 @@ def test_years_in_which_one_bank_gains_and_the_other_holds(years):
     )
     assert told.text("bridge").endswith("That leaves 13.70%, which is 70 basis points above the start.")
     assert told.text("spread").startswith(
-        "The CET1 ratio stays above its reported level at 1 of 2 banks, with 80% of the RWA. It just holds that level"
+        "The CET1 ratio stays above its reported level at 1 of 2 banks, with 80% of the RWA. It has a low equal to"
     )
-    assert Chapter(years, "baseline").text("spread") == "The CET1 ratio just holds its reported level at both banks."
+    flat = Chapter(years, "baseline").text("spread")
+    assert flat == "The CET1 ratio has a low equal to its reported level at both banks."
 
 
 @pytest.fixture(scope="module")
@@ -235,7 +237,7 @@ def test_the_tables_of_groups_have_the_figures_of_the_command(supervised, crowd)
 
 def test_a_tiny_bank_is_marked_at_the_edge_and_sets_no_axis(crowd):
     told = Chapter(crowd, "double")
-    for name, limit, note in [("group_ratios", 0.45, "285.7% →"), ("bank_depletion", 600, "10,000 →")]:
+    for name, limit, note in [("group_ratios", 0.45, "300.0% →"), ("bank_depletion", 600, "10,000 →")]:
         assert told.parts[name].spec["layout"]["xaxis"]["range"][1] < limit
         assert note in told.notes(name) and "beyond the axis" in told.parts[name].caption
     assert told.parts["bank_depletion"].spec["data"][0]["x"][0] == 10_000
@@ -280,3 +282,97 @@ def test_without_capital_there_is_only_the_expected_loss():
     assert told.parts["groups"].frame.to_dict("records") == [
         {"group": "Hill", "banks": 2, "exposure": 400, "expected_loss": pytest.approx(4)}
     ]
+
+
+def test_no_heading_of_the_chapter_is_that_of_the_table_by_source_whose_signs_are_opposite(supervised):
+    sources = Chapter(supervised, "adverse").parts["sources"]
+    given = sg.table(supervised, "system,source", {"scenario": "adverse"})
+    assert sources.frame["income_effect_bp"][0] == pytest.approx(-given["income_bp"].item())
+    assert sources.headings["income_effect_bp"] == "Effect of income"
+    assert not set(sources.headings.values()) & {formats.title(name) for name in given}
+
+
+def test_the_chart_by_cause_has_the_signs_and_the_unit_of_the_waterfall(year):
+    chart = Chapter(year, "bad").parts["fall"]
+    assert {bars["name"]: bars["x"][0] for bars in chart.spec["data"]} == {"Direct losses": -260, "Higher LGD": -390}
+    assert chart.unit.startswith("Basis points")
+
+
+def test_stress_on_all_loans_alike_is_not_put_down_to_some_sectors(year):
+    told = Chapter(year, "mixed")
+    assert "all because of more defaults" in told.verdict.lead
+    assert [word for word in ("sectors", "pill-over") if word in told.everything()] == []
+
+
+def test_the_public_chart_of_falls_shows_the_banks_that_fall_most_and_not_those_that_rise_most(year):
+    gains = year.assign(impairment_fall=-year["impairment_fall"])  # Of 100 and 250 basis points.
+    figure = sg.charts.fall(gains, "mixed", most=1)
+    assert figure.layout.yaxis.ticktext == ("All banks", NORTH)
+    assert [bars.name for bars in figure.data] == ["Direct losses"]
+
+
+def test_on_an_axis_that_does_not_start_at_zero_no_bar_stands_for_a_ratio(year):
+    small = year.assign(capital=year["capital"] + year["rwa"])
+    small = small.assign({name: year[name] + 1 for name in ("capital_ratio", "reference_capital_ratio")})
+    for results, is_cut in ((year, False), (small, True)):
+        spec = Chapter(results, "bad").parts["waterfall"].spec
+        assert (spec["layout"]["yaxis"]["range"][0] > 0) == is_cut
+        assert spec["data"][0]["marker"]["color"].count("rgba(0,0,0,0)") == len(spec["data"][2:]) == 3 * is_cut
+
+
+def test_with_provisions_the_opening_leads_with_impairments(supervised):
+    charged = supervised["impairment_by_year"].sum(["bank", "year"])
+    adverse, baseline = (charged.sel(scenario=name).item() for name in ("adverse", "baseline"))
+    text = opening.on_losses(supervised, list(supervised.scenario.values).index("adverse"))
+    assert text.startswith("Impairments over ")
+    assert f"are {adverse:,.0f} million, {adverse / baseline:.2f} times the baseline's. The expected loss on" in text
+
+
+@pytest.mark.parametrize(
+    ("rises", "ending"),
+    [
+        ([3, 1, 1], 'rises most in the sector "x".'),
+        ([3, 3, 1], 'rises most, and equally, in the sectors "x" and "y".'),
+        ([3, 3, 3], "rises by the same amount in every sector."),
+        ([-1, -2, 0], 'a cost of 3.00 less than in the baseline, and falls most in the sector "y".'),
+    ],
+)
+def test_sectors_that_tie_are_named_alike(rises, ending):
+    loss = 10.0 + np.outer(rises, [0, 1])[None]
+    names = {"sector": ["x", "y", "z"], "stress": ("scenario", ["baseline", "other"])}
+    results = xr.Dataset({"expected_loss": (("bank", "sector", "scenario"), loss)}, names, {"unit": ""})
+    assert opening.on_losses(results, 1).endswith(ending)
+
+
+def test_the_sentence_on_the_buffer_says_when_the_banks_are_the_same(years):
+    south = years.sel(scenario=["dip"])
+    south = south.assign(buffer_shortfall=south["buffer_shortfall"].where(south["capital_shortfall"] > 0, 0))
+    assert projected_verdict.verdicts(south)[0].buffer == (
+        "With the buffer added, the level is 12%: the same bank is below it in some year, and lacks 12.0 million to "
+        "reach it."
+    )
+
+
+def test_every_mark_within_a_group_is_the_ratio_of_one_of_its_banks(crowd):
+    """After the stress, "Lender k" has 14% less k times 10 basis points."""
+    traces = {trace.name: trace for trace in sg.charts.group_ratios(crowd, "double", by_bank=True).data}
+    assert dict(zip(traces["After"].hovertext, traces["After"].x)) == {"Lender 39": 0.101, "Lender 40": 0.1, "Tiny": 2}
+    box = traces["After, in a large group"]
+    assert box.lowerfence + box.q1 + box.median + box.q3 + box.upperfence == (0.102, 0.111, 0.12, 0.13, 0.139)
+    told = Chapter(crowd, "double")
+    assert {"300.0% →", "200.0% →"} <= set(told.notes("group_ratios"))
+    assert "Tiny is a case apart: its ratio goes from 300.00% to 200.00%, on under 1% of the RWA." in told.text(
+        "spread"
+    )
+
+
+def test_a_label_that_the_line_for_all_banks_would_cross_stands_on_white(crowd):
+    """All banks lose 207 basis points, just beyond the end of the bar of 200."""
+    spec = Chapter(crowd, "double").parts["bank_depletion"].spec
+    (label,) = [note for note in spec["layout"]["annotations"] if note["text"] == "200"]
+    assert label["bgcolor"] == "white" and spec["data"][0]["text"][label["y"]] == ""
+
+
+def test_the_years_of_a_table_have_the_decimals_of_their_sum():
+    frame = pd.DataFrame({"impairment_2027": [0.15149], "impairment": [559.456]})
+    assert formats.column_text(frame, "impairment_2027", "impairment_2027") == ["0.2"]

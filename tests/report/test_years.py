@@ -67,8 +67,8 @@ def test_the_verdict_is_true_for_falling_rising_and_flat_ratios(dip):
     said = dict(zip(results.scenario.values, verdicts(results)))
     assert said["dip"] == (
         "the system's CET1 ratio falls from the reported 13.00% to a low of 9.20% in 2027, a depletion of 380 basis "
-        "points. 1 of 2 banks is below the CET1 hurdle of 8% in some year, and lacks 4.00 million. 2 of 2 banks are "
-        "below the hurdle plus buffer of 12% in some year, and lack 38.0 million in all."
+        "points. 1 of 2 banks is below the CET1 hurdle of 8% in some year, and lacks 4.00 million. With the buffer "
+        "added, the level is 12%: 2 of 2 banks are below it in some year, and lack 38.0 million in all to reach it."
     )
     assert said["boom"].startswith(
         "the system's CET1 ratio stays above the reported 13.00%. Its low is 13.70% in 2026, a gain of 70 basis points."

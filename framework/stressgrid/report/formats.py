@@ -56,9 +56,9 @@ TITLES = {
     "interbank_assets": "Lent to banks",
     "interbank_liabilities": "Owed to banks",
     "central_contagion_loss": "Central contagion loss",
-    "central_ratio_after_contagion": "Ratio less central loss",
+    "central_ratio_after_contagion": "Ratio after central contagion",
     "central_shortfall_after_contagion": "Capital shortfall after central loss",
-    "capital_ratio_after_contagion": "Ratio less mean loss",
+    "capital_ratio_after_contagion": "Ratio after mean contagion",
     "contagion_loss": "Mean contagion loss",
     "contagion_if_default": "Others lose if it defaults outright",
     "further_defaults": "Others that then default",
@@ -237,9 +237,8 @@ def whole(value: float) -> str:
 
 
 def signed(value: float) -> str:
-    """Beside a bar, whose sign it keeps however small it is."""
-    size = whole(abs(value)) if round(value) else significant(abs(value), 1)
-    return f"{'+' if value > 0 else '−'}{size}"
+    """Beside a bar, which is never of nothing."""
+    return f"{'+' if value > 0 else '−'}{whole(abs(value))}" if round(value) else "under 1"
 
 
 def percent(value: float) -> str:
@@ -296,9 +295,13 @@ def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
         places = 1 if like.startswith("share") else 2
     else:
         places = 0 if kind(like) in ("count", "basis points") else decimals(values)
+    if re.fullmatch(r"impairment_\d+", name) and "impairment" in frame:  # Years are read across, up to their sum.
+        places = decimals(frame["impairment"].to_numpy())
     texts, unit = [], " pp" if in_points(like) else "%" * is_percent
     for value, error in zip(values + 0.0, errors):
         tiny = is_percent and "probability" in like and 0 < value < 0.1 and not error
         text = f"{value:.2g}" if tiny else with_error(value, error, places)
+        if "probability" in like and value == 100 and not error:  # As its opposite is 0%, and not 0.00%.
+            text = "100"
         texts.append("n/a" if np.isnan(value) else re.sub(r"^-(?=[0.]*$)", "", text) + unit)
     return texts

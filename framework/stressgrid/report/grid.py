@@ -84,6 +84,11 @@ def capital_kind(results: xr.Dataset) -> str:
     return results.attrs.get("capital_kind", "capital")
 
 
+def cell_values(results: xr.Dataset, name: str, cell: int | list[int] | slice) -> np.ndarray:
+    """A variable's values in one cell, or in several, at the highest confidence."""
+    return results.variables[name].isel(scenario=cell, confidence=-1, missing_dims="ignore").values
+
+
 def mixes_factors(results: xr.Dataset) -> bool:
     """Whether factors are more than sectors. A report that withholds the mix keeps this fact as an attribute."""
     return bool(results.attrs.get("mixes_factors") or json.loads(results.attrs["settings"])["model"].get("factor_mix"))

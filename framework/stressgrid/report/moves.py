@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.report import horizon, wording
+from stressgrid.report.grid import cell_values
 from stressgrid.report.pooled import Level
 
 NOTHING = 1e-10  # A change in a ratio that only rounding made.
@@ -41,18 +42,14 @@ class Moves(NamedTuple):
         return np.bincount(self.place_of_bank, by_bank)
 
 
-def of_cell(results: xr.Dataset, name: str, cell: int) -> np.ndarray:
-    return results.variables[name].isel(scenario=cell).values
-
-
 def moves(results: xr.Dataset, cell: int, level: Level) -> Moves:
     """For results that have capital."""
     names, place = _places(results, level)
     reported_rwa = results["rwa"].values
     if horizon.is_projected(results):
-        capital, rwa = (of_cell(results, name, cell) for name in ("capital_by_year", "rwa_by_year"))
+        capital, rwa = (cell_values(results, name, cell) for name in ("capital_by_year", "rwa_by_year"))
     else:
-        capital, rwa = (of_cell(results, "capital_ratio", cell) * reported_rwa)[:, None], reported_rwa[:, None]
+        capital, rwa = (cell_values(results, "capital_ratio", cell) * reported_rwa)[:, None], reported_rwa[:, None]
     path = np.column_stack([np.bincount(place, own) / np.bincount(place, base) for own, base in zip(capital.T, rwa.T)])
     weights = np.bincount(place, reported_rwa)
     reported = np.bincount(place, results["capital"].values) / weights
@@ -81,15 +78,15 @@ def steps(results: xr.Dataset, cell: int, moved: Moves) -> dict[str, np.ndarray]
 
 def falls(results: xr.Dataset, cell: int) -> dict[str, np.ndarray]:
     """By bank, the parts that sum to the fall from its ratio without stress."""
-    other_causes = of_cell(results, "ratio_fall", cell)[:, 1:]  # The first cause is impairments as a whole.
-    return dict(zip(CAUSES, np.hstack([of_cell(results, "impairment_fall", cell), other_causes]).T))
+    other_causes = cell_values(results, "ratio_fall", cell)[:, 1:]  # The first cause is impairments as a whole.
+    return dict(zip(CAUSES, np.hstack([cell_values(results, "impairment_fall", cell), other_causes]).T))
 
 
 def _by_source(results: xr.Dataset, cell: int, moved: Moves) -> dict[str, np.ndarray]:
     """As the results' depletion by source, with the other sign. Those hold none for a selection of banks."""
 
     def amounts(name: str) -> np.ndarray:
-        return of_cell(results, f"{name}_by_year", cell)
+        return cell_values(results, f"{name}_by_year", cell)
 
     gains = {
         "income": amounts("income"),
@@ -106,11 +103,7 @@ def _by_source(results: xr.Dataset, cell: int, moved: Moves) -> dict[str, np.nda
 
 def headroom(results: xr.Dataset, cell: int) -> np.ndarray:
     """By bank, the ratio that is judged less the hurdle."""
-    return horizon.judged_ratio(results).values[:, cell] - hurdles(results, cell)
-
-
-def hurdles(results: xr.Dataset, cell: int) -> np.ndarray:
-    return of_cell(results, "scenario_hurdle", cell) if "scenario_hurdle" in results else results["hurdle"].values
+    return horizon.judged_ratio(results).values[:, cell] - horizon.hurdles(results).values[:, cell]
 
 
 def ratio_columns(results: xr.Dataset, moved: Moves) -> dict[str, np.ndarray]:

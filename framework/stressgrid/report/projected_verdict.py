@@ -37,7 +37,7 @@ def verdicts(results: xr.Dataset) -> list[Verdict]:
             _against(
                 results, f"{name} hurdle" if name else "hurdle", hurdles[:, cell], to_hurdle[:, cell], lowest[:, cell]
             ),
-            _against(results, "hurdle plus buffer", hurdles[:, cell] + buffer, to_buffer[:, cell])
+            _with_buffer(results, hurdles[:, cell] + buffer, to_buffer[:, cell], to_hurdle[:, cell])
             if buffer.any()
             else "",
             _income(assumed[:, cell]),
@@ -79,9 +79,7 @@ def path(results: xr.Dataset, reported: float, lowest: float, year: int | None) 
     return f"{ratio} holds at the reported {reported:.2%}{when}, {change}."
 
 
-def _against(
-    results: xr.Dataset, line: str, levels: np.ndarray, lack: np.ndarray, lowest: np.ndarray | None = None
-) -> str:
+def _against(results: xr.Dataset, line: str, levels: np.ndarray, lack: np.ndarray, lowest: np.ndarray) -> str:
     """It says "is below" and never "falls", as a bank may have started there."""
     banks, below = len(lack), int((lack > 0).sum())
     least, most = formats.percent(levels.min().round(12)), formats.percent(levels.max().round(12))
@@ -98,8 +96,28 @@ def _against(
         return f"1 of {banks:,} banks is below {level}, and lacks {amount}."
     if below:
         return f"{below:,} of {banks:,} banks are below {level}, and lack {amount} in all."
-    ending = "" if lowest is None else f"; the lowest ratio of any is {lowest.min():.2%}"
-    return f"None of {banks:,} banks is below {level}{ending}."
+    return f"None of {banks:,} banks is below {level}; the lowest ratio of any is {lowest.min():.2%}."
+
+
+def _with_buffer(results: xr.Dataset, levels: np.ndarray, lack: np.ndarray, to_hurdle: np.ndarray) -> str:
+    """It follows the sentence on the hurdle, and must not read as a second answer to the same question."""
+    banks, below = len(lack), int((lack > 0).sum())
+    least, most = formats.percent(levels.min().round(12)), formats.percent(levels.max().round(12))
+    level, it = (least, "it") if least == most else (f"{least} to {most}", "their own" if below > 1 else "its own")
+    opening = f"With the buffer added, the level is {level}"
+    when = f" in {'some' if below else 'any'} year" if horizon.over_years(results) else ""
+    if not below:
+        return f"{opening}: {'the bank is not' if banks == 1 else 'no bank is'} below {it}{when}."
+    if banks == 1:
+        who = "the bank"
+    elif np.array_equal(lack > 0, to_hurdle > 0):
+        who = "the same bank" if below == 1 else f"the same {below:,} banks"
+    else:
+        who = f"{below:,} of {banks:,} banks"
+    amount = formats.amount(lack.sum(), results.attrs["unit"])
+    if below == 1:
+        return f"{opening}: {who} is below {it}{when}, and lacks {amount} to reach it."
+    return f"{opening}: {who} are below {it}{when}, and lack {amount} in all to reach it."
 
 
 def _income(assumed: np.ndarray) -> str:

@@ -38,11 +38,22 @@ WITH_MIXES = STEPS | {
     "direct": Names("Direct losses", "losses on the stressed loans themselves", "lower losses on the loans themselves"),
     "spillover": Names("Spill-over", "spill-over between factors", "spill-over between factors"),
 }
+# The stress may then be on every sector alike.
+WITHOUT_SPILLOVER = Names("Direct losses", "more defaults", "fewer defaults")
 
 
-def phrase(results: xr.Dataset, step: str, change: float) -> str:
+def phrase(results: xr.Dataset, step: str, points: dict[str, float]) -> str:
+    """`points` has every step, in basis points."""
     names = (WITH_MIXES if mixes_factors(results) else STEPS)[step]
-    return names.lowering if change < 0 else names.raising
+    if step == "direct" and not round(points["spillover"]):
+        names = WITHOUT_SPILLOVER
+    return names.lowering if points[step] < 0 else names.raising
+
+
+def effect(step: str) -> str:
+    """A heading for what the step adds to the ratio. `table --by source` has the plain name, and the other sign."""
+    name = STEPS[step].either
+    return f"Effect of {name[0].lower()}{name[1:]}"
 
 
 def label(step: str, changes: np.ndarray) -> str:

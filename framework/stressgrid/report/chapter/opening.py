@@ -1,10 +1,13 @@
 """The chapter's first paragraph: where the capital ratio goes, what drives it, and how losses compare."""
 
+import numpy as np
 import xarray as xr
 
-from stressgrid.report import formats, horizon, projected_verdict, step_names, wording
-from stressgrid.report.grid import baseline_of
-from stressgrid.report.moves import NOTHING, UNSTRESSED, Moves, moves, of_cell, steps
+from stressgrid.report import formats, horizon, losses, projected_verdict, step_names, wording
+from stressgrid.report.grid import baseline_of, cell_values
+from stressgrid.report.moves import NOTHING, UNSTRESSED, Moves, moves, steps
+
+SAME = 1e-9  # Amounts that differ by a smaller share do so by rounding.
 
 
 def on_capital(results: xr.Dataset, cell: int) -> str:
@@ -24,7 +27,7 @@ def _sources(results: xr.Dataset, system: Moves, points: dict[str, float]) -> st
         return ""
     largest = {"drain": min(points, key=points.__getitem__), "support": max(points, key=points.__getitem__)}
     (kind, main), (other_kind, other) = list(largest.items())[:: 1 if depleted > 0 else -1]
-    cause, counter = (step_names.phrase(results, name, points[name]) for name in (main, other))
+    cause, counter = (step_names.phrase(results, name, points) for name in (main, other))
     text = f"The largest {kind} comes from {cause}, at {wording.basis_points(points[main])}"
     if round(points[other]) * depleted > 0:
         text += f", and the largest {other_kind} from {counter}, at {formats.whole(abs(points[other]))}"
@@ -40,7 +43,7 @@ def _causes(results: xr.Dataset, system: Moves, points: dict[str, float]) -> str
         return f"That is because income {'exceeds' if earned > 0 else 'does not cover'} expected loss."
     largest = max(caused, key=lambda name: caused[name] * gap)
     alone = all(abs(size) <= horizon.BASIS_POINTS * NOTHING for name, size in caused.items() if name != largest)
-    cause = f"{'all' if alone else 'chiefly'} because of {step_names.phrase(results, largest, caused[largest])}"
+    cause = f"{'all' if alone else 'chiefly'} because of {step_names.phrase(results, largest, caused)}"
     if not round(earned):
         return f"That is {cause}."
     unstressed = system.reported.item() + earned / horizon.BASIS_POINTS
@@ -60,13 +63,40 @@ def _ending(results: xr.Dataset, system: Moves, baseline: float | None) -> str:
 
 
 def on_losses(results: xr.Dataset, cell: int) -> str:
-    loss, baseline = (of_cell(results, "expected_loss", at).sum(axis=0) for at in (cell, baseline_of(results, cell)))
-    rise = loss - baseline
-    when = f" over {horizon.span(results)}" if horizon.over_years(results) else ""
-    text = f"Expected loss{when} is {formats.amount(loss.sum(), results.attrs['unit'])}"
-    if abs(rise.sum()) > 1e-9 * baseline.sum() > 0:
-        text += f", {loss.sum() / baseline.sum():.2f} times the baseline's"
-        if len(rise) > 1:
-            verb, sector = ("rises", rise.argmax()) if rise.sum() > 0 else ("falls", rise.argmin())
-            text += f", and {verb} most in {results['sector'].values[sector]}"
-    return f"{text}."
+    """Capital bears impairments, so they lead where provisions make them more than the expected loss."""
+    cells, unit = (cell, baseline_of(results, cell)), results.attrs["unit"]
+    loss, baseline = (cell_values(results, "expected_loss", at).sum(axis=0) for at in cells)
+    expected, sector = formats.amount(loss.sum(), unit), _where_most(results, loss, baseline)
+    if not losses.has_provisions(results):
+        beside = _beside(loss.sum(), baseline.sum(), unit)
+        return f"Expected loss{losses.during(results)} is {expected}{beside}{sector}."
+    impaired, in_baseline = (losses.by_year(results, at).sum() for at in cells)
+    size = formats.amount(impaired, unit) if impaired >= 0 else f"a net release of {formats.amount(-impaired, unit)}"
+    return (
+        f"Impairments{losses.during(results)}, which capital bears, are {size}"
+        f"{_beside(impaired, in_baseline, unit)}. The expected loss on defaults alone is {expected}{sector}."
+    )
+
+
+def _beside(loss: float, baseline: float, unit: str) -> str:
+    """As in the section on impairments, a multiple has two decimals, and one below 1.1 gives way to the gap."""
+    if np.isclose(loss, baseline, rtol=SAME, atol=0):
+        return ""
+    if baseline > 0 and loss >= 1.1 * baseline:
+        return f", {loss / baseline:,.2f} times the baseline's"
+    gap = formats.amount(abs(loss - baseline), unit)
+    return f", a cost of {gap} {'more' if loss > baseline else 'less'} than in the baseline"
+
+
+def _where_most(results: xr.Dataset, loss: np.ndarray, baseline: np.ndarray) -> str:
+    """Both are by sector."""
+    if len(loss) == 1 or np.isclose(loss.sum(), baseline.sum(), rtol=SAME, atol=0):
+        return ""
+    verb, change = ("rises", loss - baseline) if loss.sum() > baseline.sum() else ("falls", baseline - loss)
+    tied = results["sector"].values[np.isclose(change, change.max(), rtol=SAME, atol=0)]
+    if len(tied) == len(loss):
+        return f", and {verb} by the same amount in every sector"
+    if len(tied) == 1:
+        return f', and {verb} most in the sector "{tied[0]}"'
+    names = wording.in_a_row([f'"{name}"' for name in tied])
+    return f", and {verb} most, and equally, in {f'the sectors {names}' if len(tied) <= 3 else f'{len(tied)} sectors'}"

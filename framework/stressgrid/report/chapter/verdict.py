@@ -9,7 +9,8 @@ from stressgrid.report import horizon, projected_verdict, views, wording
 from stressgrid.report.chapter import opening
 from stressgrid.report.chapter.parts import Table
 from stressgrid.report.chapter.subject import Subject
-from stressgrid.report.moves import headroom, of_cell
+from stressgrid.report.grid import cell_values
+from stressgrid.report.moves import headroom
 from stressgrid.report.text import verdicts
 
 MOST_AT_RISK = 10
@@ -43,7 +44,7 @@ def _at_risk(own: xr.Dataset) -> Table | None:
     if not views.has_capital(own) or own.sizes["bank"] == 1:
         return None
     nearest = np.argsort(headroom(own, 0), kind="stable")
-    below = int((of_cell(own, "capital_shortfall", 0) > 0).sum())
+    below = int((cell_values(own, "capital_shortfall", 0) > 0).sum())
     banks = views.by_bank(own.isel(bank=nearest[: min(max(below, 5), MOST_AT_RISK)]))
     names = ["bank", "group", *views.COMPARISONS, "capital_ratio", "hurdle", "capital_shortfall", "breach_probability"]
     if horizon.is_projected(own):

@@ -15,6 +15,8 @@ from stressgrid.report.views import has_capital
 
 MOST_BANKS, MOST_GROUPS = 12, 8  # In the table.
 WITHOUT_STRESS = "Without stress means with no scenario or grid applied."
+AGAINST_RWA = "Gains and losses are measured against the reported RWA."
+CUT_AXIS = "The axis does not start at zero, so ratios are drawn as levels and not as bars."
 
 
 def waterfall(subject: Subject, cell: int) -> Section | None:
@@ -33,7 +35,7 @@ def waterfall(subject: Subject, cell: int) -> Section | None:
         f"{wording.sentence(ratio)}, from the reported ratio to {end}",
         "Percent of risk-weighted assets, with steps in basis points",
         spec,
-        wording.paragraph("The axis does not start at zero." if is_cut else "", _caption(results, system, points)),
+        wording.paragraph(CUT_AXIS if is_cut else "", _caption(results, system, points)),
     )
     return section(
         "waterfall",
@@ -79,7 +81,7 @@ def _gains_and_losses(results: xr.Dataset, start: str, points: dict[str, float])
         phrases: list[str] = []
         for name in (name for name in largest_first if sign * round(points[name]) > 0):
             size = formats.whole(abs(points[name])) if phrases else wording.basis_points(points[name])
-            phrases.append(f"{size} {link} {step_names.phrase(results, name, points[name])}")
+            phrases.append(f"{size} {link} {step_names.phrase(results, name, points)}")
         if phrases:
             clauses.append(f"{verb} {wording.in_a_row(phrases)}")
     return f"{start} {'. It '.join(clauses)}." if clauses else ""
@@ -98,24 +100,33 @@ def _caption(results: xr.Dataset, system: Moves, points: dict[str, float]) -> st
     adds_up = sum(map(round, points.values())) == round(100 * (shown[1] - shown[0]))
     return wording.paragraph(
         "Banks count together, as their capital over their RWA." if results.sizes["bank"] > 1 else "",
-        "Amounts count over the reported RWA." if horizon.is_projected(results) else WITHOUT_STRESS,
+        AGAINST_RWA if horizon.is_projected(results) else WITHOUT_STRESS,
         "" if adds_up else "Each label is rounded, so their sum differs a little from the whole change.",
     )
 
 
 def _by_cause(results: xr.Dataset, cell: int) -> Chart | None:
-    spec = capital.fall(results, cell)
+    spec = capital.effects(results, cell)
     if spec is None or results.sizes["bank"] == 1:  # The waterfall has all that there is of one bank.
         return None
+    spills = any(bars["name"] == step_names.STEPS["spillover"].either for bars in spec["data"])
     caption = wording.paragraph(
-        "Direct losses come from the stress on a loan or on its own factors. Spill-over reaches those factors through "
-        "their correlation with the others."
-        if mixes_factors(results)
-        else "Direct losses are each sector's own stress. Spill-over reaches it through its correlation with others.",
+        "A negative bar lowers the ratio.",
+        _on_spillover(results) if spills else "",
         f"The {MOST_BUSY_ROWS} banks that the scenario moves most." if results.sizes["bank"] > MOST_BUSY_ROWS else "",
         reach.beyond(spec),
     )
-    return chart("fall", "What the scenario changes, by bank and cause", "Percentage points", spec, caption)
+    title = "What the scenario changes, by bank and cause"
+    return chart("fall", title, "Basis points of risk-weighted assets", spec, caption)
+
+
+def _on_spillover(results: xr.Dataset) -> str:
+    if mixes_factors(results):
+        return (
+            "Direct losses come from the stress on a loan or on its own factors. Spill-over reaches those factors "
+            "through their correlation with the others."
+        )
+    return "Direct losses are each sector's own stress. Spill-over reaches it through its correlation with others."
 
 
 def _sources(results: xr.Dataset, cell: int) -> Table | None:
@@ -132,7 +143,7 @@ def _sources(results: xr.Dataset, cell: int) -> Table | None:
     if banks > 1:
         rows.insert(0, _rows(results, cell, moves(results, cell, "system"), np.array([0])))
     frame = pd.DataFrame({name: np.concatenate([part[name] for part in rows]) for name in rows[0]})
-    headings = {f"{name}_effect_bp": names.either for name, names in step_names.STEPS.items()}
+    headings = {f"{name}_effect_bp": step_names.effect(name) for name in step_names.STEPS}
     idle = [name for name in headings if name in frame and frame[name].abs().max() <= horizon.BASIS_POINTS * NOTHING]
     frame = frame.drop(columns=idle)
     if not headings.keys() & set(frame):

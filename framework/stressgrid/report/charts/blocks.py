@@ -14,6 +14,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from stressgrid.report.grid import cell_values as cell_values
+
 Spec = dict[str, Any]
 
 # Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
@@ -34,11 +36,6 @@ MOST_BUSY_ROWS = 20
 LINE = 34  # The characters of a name that stand on one line beside a chart.
 LONGEST_LINE = 44  # Up to twice as many, a name takes two lines.
 LINE_HEIGHT = 15  # Pixels.
-
-
-def cell_values(results: xr.Dataset, name: str, cell: int | list[int] | slice) -> np.ndarray:
-    """A variable's values in one cell, or in several, at the highest confidence."""
-    return results.variables[name].isel(scenario=cell, confidence=-1, missing_dims="ignore").values
 
 
 def label(name: object, longest: int = 200) -> str:
@@ -149,7 +146,7 @@ def name_above(spec: Spec, x: float, text: str, colour: str) -> None:
     layout = spec["layout"]
     note = {"x": float(x), "yref": "paper", "y": 1, "yanchor": "bottom", "text": label(text), "showarrow": False}
     layout.setdefault("annotations", []).append(note | {"font": {"size": 11, "color": colour}})
-    layout["legend"]["y"] = round(1 + LINE_HEIGHT / (layout["height"] - 100), 4)
+    layout["legend"] |= {"yref": "container", "y": 1, "yanchor": "top"}  # Whatever the height of the plot.
     layout["margin"]["t"] += LINE_HEIGHT
     layout["height"] += LINE_HEIGHT
 

@@ -1,5 +1,7 @@
 """Charts of capital ratios: where they end, and what takes them down."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
@@ -18,7 +20,6 @@ from stressgrid.report.charts.blocks import (
     SKY,
     YELLOW,
     Spec,
-    cell_values,
     dots,
     label,
     mark,
@@ -27,7 +28,7 @@ from stressgrid.report.charts.blocks import (
     percent_axis,
     row_chart,
 )
-from stressgrid.report.grid import baseline_of, capital_kind, has_groups
+from stressgrid.report.grid import baseline_of, capital_kind, cell_values, has_groups
 from stressgrid.report.views import has_capital
 
 # Plotly's name for each mark of a box, and the quantile that it shows.
@@ -36,8 +37,8 @@ FALL_COLOURS = dict(zip(moves.CAUSES, [BLUE, SKY, ORANGE, GREEN, PURPLE, YELLOW,
 OTHER_WHEN_PROJECTED = "Other income and losses, tax, dividends and RWA"
 
 
-def _ratio_axis(results: xr.Dataset) -> Spec:
-    return percent_axis(f"{formats.title('capital_ratio', capital_kind(results))} (% of RWA), with Before as reported")
+def ratio_axis(results: xr.Dataset) -> Spec:
+    return percent_axis(f"{formats.title('capital_ratio', capital_kind(results))} (% of RWA)")
 
 
 def _baseline_ratios(results: xr.Dataset, cell: int) -> np.ndarray | None:
@@ -46,7 +47,7 @@ def _baseline_ratios(results: xr.Dataset, cell: int) -> np.ndarray | None:
     return None if baseline == cell else horizon.judged_ratio(results).values[:, baseline]
 
 
-def _after(results: xr.Dataset) -> str:
+def after_name(results: xr.Dataset) -> str:
     return "Lowest" if horizon.over_years(results) else "After"
 
 
@@ -59,18 +60,18 @@ def capital_ratios(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spe
     if not has_capital(results):
         return None
     reported, judged = ratios.reported(results).values, horizon.judged_ratio(results).values[:, cell]
-    hurdles, series = moves.hurdles(results, cell), [reported, judged]
-    shown = np.argsort(judged - hurdles, kind="stable")[:most]
+    hurdles, series = horizon.hurdles(results).values[:, cell], [reported, judged]
+    shown = np.argsort(moves.headroom(results, cell), kind="stable")[:most]
     before, after = reported[shown], judged[shown]
     below = cell_values(results, "capital_shortfall", cell)[shown] > 0
 
     traces = [
         _connecting_lines(before, after),
         dots("Before", before, REPORTED, "circle-open") | {"legendrank": 1},
-        dots(_after(results), np.where(below, np.nan, after), BLUE),
+        dots(after_name(results), np.where(below, np.nan, after), BLUE),
     ]
     if below.any():
-        traces.append(dots(f"{_after(results)}, below the hurdle", np.where(below, after, np.nan), RED, "diamond"))
+        traces.append(dots(f"{after_name(results)}, below the hurdle", np.where(below, after, np.nan), RED, "diamond"))
     traces.append(_hurdle_line(hurdles[shown]))
     if (baseline := _baseline_ratios(results, cell)) is not None:
         ticks = dots(_baseline(results), baseline[shown], GREY, "line-ns-open")
@@ -78,7 +79,7 @@ def capital_ratios(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spe
         ticks["marker"] |= {"size": 12, "line": {"width": 2}}
         traces.append(ticks)
         series.append(baseline)
-    spec = row_chart(traces, results["bank"].values[shown], _ratio_axis(results))
+    spec = row_chart(traces, results["bank"].values[shown], ratio_axis(results))
     _hold_ratios(spec, np.column_stack(series)[shown], series, results["rwa"].values, hurdles)
     return spec
 
@@ -125,7 +126,7 @@ def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
         return None
     groups = moves.moves(results, cell, "group")
     after = horizon.judged_ratio(results).values[:, cell]
-    series = {"Before": ratios.reported(results).values, _after(results): after}
+    series = {"Before": ratios.reported(results).values, after_name(results): after}
     if (baseline := _baseline_ratios(results, cell)) is not None:
         series[_baseline(results)] = baseline
     # As (group, series, quantile).
@@ -136,11 +137,11 @@ def group_ratios(results: xr.Dataset, cell: int) -> Spec | None:
     styles = zip(series, (REPORTED, BLUE, GREY), (-1, 1, 0))
     traces = [_boxes(name, quantiles[:, at].T, colour, place) for at, (name, colour, place) in enumerate(styles)]
     traces[0]["fillcolor"] = "white"  # Open, as is its marker in the chart by bank.
-    spec = row_chart(traces, names, _ratio_axis(results), row_height=60 if len(names) < 10 else 30)
-    hurdles, rwa = moves.hurdles(results, cell), results["rwa"].values
-    spec["layout"]["xaxis"]["range"] = _padded(np.append(quantiles, hurdles))
+    spec = row_chart(traces, names, ratio_axis(results), row_height=60 if len(names) < 10 else 30)
+    hurdles, rwa = horizon.hurdles(results).values[:, cell], results["rwa"].values
+    spec["layout"]["xaxis"]["range"] = padded(np.append(quantiles, hurdles))
     _hold_ratios(spec, quantiles.reshape(len(names), -1), list(series.values()), rwa, hurdles)
-    _mark_hurdles(spec, hurdles, (groups.summed(hurdles * rwa) / groups.rwa)[shown])
+    mark_hurdles(spec, hurdles, (groups.summed(hurdles * rwa) / groups.rwa)[shown])
     spec["layout"]["annotations"] += [
         _hover(row, name, dict(zip(series, own))) for row, (name, own) in enumerate(zip(names, quantiles))
     ]
@@ -153,12 +154,12 @@ def _quantiles(series: np.ndarray, groups: moves.Moves) -> np.ndarray:
     return np.array([np.quantile(series[:, own], levels, axis=1).T for own in members])
 
 
-def _padded(values: np.ndarray) -> list[float | None]:
+def padded(values: np.ndarray) -> list[float | None]:
     room = max(0.05 * np.ptp(values), 0.002)
     return numbers([values.min() - room, values.max() + room])
 
 
-def _mark_hurdles(spec: Spec, by_bank: np.ndarray, by_row: np.ndarray) -> None:
+def mark_hurdles(spec: Spec, by_bank: np.ndarray, by_row: np.ndarray) -> None:
     if not np.ptp(by_bank):
         mark(spec, by_bank[0], f"Hurdle: {formats.percent(by_bank[0])}", RED)
         return
@@ -196,33 +197,70 @@ def _boxes(name: str, quantiles: np.ndarray, colour: str, place: int) -> Spec:
 
 
 def fall(results: xr.Dataset, cell: int, most: int = MOST_BUSY_ROWS) -> Spec | None:
-    """What moves the ratio from that without stress, for all banks together and for those that it moves most."""
-    if "ratio_fall" not in results:
+    """What takes the ratio down from that without stress, for all banks together and for those that fall most."""
+    if not (falls := _falls(results, cell)):
         return None
-    parts = {cause: 100 * part for cause, part in moves.falls(results, cell).items()}
-    parts = {cause: part for cause, part in parts.items() if np.abs(part).max() > 100 * moves.NOTHING}
-    if not parts:
-        return None
-    by_bank, rwa = np.column_stack(list(parts.values())), results["rwa"].values
-    total, several_banks = by_bank.sum(axis=1), len(rwa) > 1
-    shown = np.argsort(-np.abs(total), kind="stable")[:most]
-    shown = shown[np.argsort(-total[shown], kind="stable")]
-    names, rows = list(results["bank"].values[shown]), by_bank[shown]
-    if several_banks:
-        names, rows = [wording.all_banks(results), *names], np.vstack([rwa @ by_bank / rwa.sum(), rows])
-
-    traces = []
-    for cause, falls in zip(parts, rows.T):
-        name = step_names.label(cause, -falls / 100)
-        name = OTHER_WHEN_PROJECTED if cause == "other" and horizon.is_projected(results) else name
-        bars = {"type": "bar", "orientation": "h", "name": name, "marker": {"color": FALL_COLOURS[cause]}}
-        traces.append(bars | {"x": numbers(falls)})
+    names = {cause: _name_of_cause(results, cause, part) for cause, part in falls.items()}
+    if "direct" in names:  # Programs select it by this name, which is true of either sign.
+        names["direct"] = step_names.STEPS["direct"].either
+    shown = np.argsort(-np.sum(list(falls.values()), axis=0), kind="stable")[:most]
     when = " at the end," if horizon.over_years(results) else ""
-    rises = "; a rise is negative" if (rows < -100 * moves.NOTHING).any() else ""
+    rises = "; a rise is negative" if any((part < -moves.NOTHING).any() for part in falls.values()) else ""
     x_axis = {"title": f"Fall{when} from the ratio without stress (percentage points{rises})", "hoverformat": ".2f"}
-    spec = row_chart(traces, names, x_axis, 20 if several_banks else 50, barmode="relative", showlegend=True)
-    limits = reach.reach(list(_ends(by_bank).T), rwa, [0])
-    reach.hold_within(spec, _ends(rows), limits, [0], "{:,.2f}".format)
+    sizes = {cause: 100 * part for cause, part in falls.items()}
+    return _stacked(results, sizes, names, shown, x_axis, "{:,.2f}".format)
+
+
+def effects(results: xr.Dataset, cell: int) -> Spec | None:
+    """`fall` for the chapter: with the waterfall's signs and unit, and for the banks that move most either way."""
+    if not (falls := _falls(results, cell)):
+        return None
+    names = {cause: _name_of_cause(results, cause, part) for cause, part in falls.items()}
+    total = np.sum(list(falls.values()), axis=0)
+    shown = np.argsort(-np.abs(total), kind="stable")[:MOST_BUSY_ROWS]
+    shown = shown[np.argsort(-total[shown], kind="stable")]
+    x_axis = {
+        "title": "Change from the ratio without stress (basis points)",
+        "tickformat": ",~r",
+        "hoverformat": ",.0f",
+    }
+    sizes = {cause: -horizon.BASIS_POINTS * part for cause, part in falls.items()}
+    return _stacked(results, sizes, names, shown, x_axis, formats.whole)
+
+
+def _falls(results: xr.Dataset, cell: int) -> dict[str, np.ndarray]:
+    """Those that move some bank's ratio."""
+    if "ratio_fall" not in results:
+        return {}
+    return {cause: part for cause, part in moves.falls(results, cell).items() if np.abs(part).max() > moves.NOTHING}
+
+
+def _name_of_cause(results: xr.Dataset, cause: str, falls: np.ndarray) -> str:
+    if cause == "other" and horizon.is_projected(results):
+        return OTHER_WHEN_PROJECTED
+    return step_names.label(cause, -falls)
+
+
+def _stacked(
+    results: xr.Dataset,
+    sizes: dict[str, np.ndarray],
+    names: dict[str, str],
+    shown: np.ndarray,
+    x_axis: Spec,
+    text: Callable[[float], str],
+) -> Spec:
+    """A row for all banks together, and one for each that is `shown`. `sizes` and `names` go by cause."""
+    by_bank, rwa = np.column_stack(list(sizes.values())), results["rwa"].values
+    banks, rows = list(results["bank"].values[shown]), by_bank[shown]
+    if several_banks := len(rwa) > 1:
+        banks, rows = [wording.all_banks(results), *banks], np.vstack([rwa @ by_bank / rwa.sum(), rows])
+    bars = {"type": "bar", "orientation": "h"}
+    traces = [
+        bars | {"name": names[cause], "marker": {"color": FALL_COLOURS[cause]}, "x": numbers(own)}
+        for cause, own in zip(sizes, rows.T)
+    ]
+    spec = row_chart(traces, banks, x_axis, 20 if several_banks else 50, barmode="relative", showlegend=True)
+    reach.hold_within(spec, _ends(rows), reach.reach(list(_ends(by_bank).T), rwa, [0]), [0], text)
     return spec
 
 

@@ -25,12 +25,14 @@ from stressgrid.report.charts.blocks import (
     row_chart,
     wrapped,
 )
-from stressgrid.report.grid import capital_kind, has_groups
-from stressgrid.report.moves import NOTHING, UNSTRESSED, Moves, moves, of_cell, steps
+from stressgrid.report.grid import capital_kind, cell_values, has_groups
+from stressgrid.report.moves import NOTHING, UNSTRESSED, Moves, moves, steps
 from stressgrid.report.views import has_capital
 
 THIN = 0.15  # Of the ratio: steps that span less are drawn on an axis that does not start at zero.
 BANDS = 12  # At most about so many, in the spread of depletion.
+CLEAR = "rgba(0,0,0,0)"
+LABEL_ROOM = 0.1  # Of an axis, for the figure at the end of a bar.
 
 
 class Bar(NamedTuple):
@@ -39,6 +41,7 @@ class Bar(NamedTuple):
     size: float
     colour: str
     text: str
+    is_ratio: bool = True  # And no step.
 
 
 def waterfall(results: xr.Dataset, cell: int) -> Spec | None:
@@ -71,14 +74,30 @@ def waterfall(results: xr.Dataset, cell: int) -> Spec | None:
     y_axis = percent_axis(title, range=_span(levels))
     ticks = [wrapped(bar.label, line=10, longest=12) for bar in bars]
     x_axis = {"tickvals": places, "ticktext": ticks, "showgrid": False, "zeroline": False}
-    return chart([trace, _connectors(levels)], x_axis, y_axis, height=380)
+    traces = [trace, _connectors(levels)]
+    if y_axis["range"][0] > 0:  # The length of a bar from zero would then overstate the change.
+        trace["marker"] = {"color": [CLEAR if bar.is_ratio else bar.colour for bar in bars]}
+        traces += [_level(place, bar) for place, bar in enumerate(bars) if bar.is_ratio]
+    return chart(traces, x_axis, y_axis, height=380)
+
+
+def _level(place: int, bar: Bar) -> Spec:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": numbers([place - 0.32, place + 0.32]),
+        "y": numbers([bar.size] * 2),
+        "line": {"color": bar.colour, "width": 4},
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
 
 
 def _span(levels: np.ndarray) -> list[float | None]:
     """From zero, unless the steps would then be too thin to see. There is room for the labels."""
     least, most = levels.min(), levels.max()
     if (steps_span := max(most - least, 0.001)) < THIN * least:
-        return numbers([math.floor(1000 * (least - steps_span)) / 1000, most + 0.3 * steps_span])
+        return numbers([math.floor(1000 * (least - 0.3 * steps_span)) / 1000, most + 0.3 * steps_span])
     low, high = min(least, 0), max(most, 0)
     room = 0.1 * (high - low)
     return numbers([low - room if least < room else low, high + room])
@@ -89,7 +108,7 @@ def _bars(results: xr.Dataset, system: Moves, changes: dict[str, float]) -> list
     bars = [Bar("Reported", 0, level, REPORTED, f"{level:.2%}")]
     for name, change in changes.items():
         label, text = step_names.label(name, np.array(change)), f"{formats.signed(horizon.BASIS_POINTS * change)} bp"
-        bars.append(Bar(label, level, change, GREEN if change > 0 else PURPLE, text))
+        bars.append(Bar(label, level, change, GREEN if change > 0 else PURPLE, text, is_ratio=False))
         level += change
         if name == UNSTRESSED and len(changes) > 1:
             bars.append(Bar("Without stress", 0, level, REPORTED, f"{level:.2%}"))
@@ -118,7 +137,7 @@ def bank_depletion(results: xr.Dataset, cell: int, most: int = MOST_ROWS) -> Spe
     if not has_capital(results) or results.sizes["bank"] == 1:
         return None
     banks = moves(results, cell, "bank")
-    below = of_cell(results, "capital_shortfall", cell) > 0
+    below = cell_values(results, "capital_shortfall", cell) > 0
     return _ranked(results, cell, banks, list(banks.names), below, most)
 
 
@@ -156,13 +175,24 @@ def _ranked(
         if own.any()
     ]
     low, high = depletion.min(initial=min(system, 0)), depletion.max(initial=max(system, 0))
-    room = 0.1 * (high - low)  # For the labels.
+    room = LABEL_ROOM * (high - low)
     x_axis = _axis(depletion) | {"range": numbers([low - room * (low < 0), high + room])}
     spec = row_chart(traces, [names[row] for row in shown], x_axis, barmode="relative", showlegend=bool(below.any()))
     limits = reach.reach([moved.depletion_bp], moved.rwa, [0, system])
     reach.hold_within(spec, depletion[:, None], limits, [0, system], formats.whole)
     mark(spec, system, _of_system(results, system), INK)
+    outwards = np.where(depletion < 0, -1, 1) * (system - depletion) / np.ptp(spec["layout"]["xaxis"]["range"])
+    for row in np.flatnonzero((outwards >= 0) & (outwards < LABEL_ROOM)).tolist():
+        _over_the_line(spec, row, x=depletion[row].item(), y=row, xanchor="right" if depletion[row] < 0 else "left")
     return spec
+
+
+def _over_the_line(spec: Spec, bar: int, **place: float | str) -> None:
+    """Moves a bar's label to a white ground, which hides the line that would run through it."""
+    for trace in spec["data"]:
+        if text := trace["text"][bar]:
+            spec["layout"]["annotations"].append({"text": text, "showarrow": False, "bgcolor": "white", **place})
+            trace["text"][bar] = ""
 
 
 def _axis(depletion: np.ndarray) -> Spec:
@@ -211,6 +241,8 @@ def depletion_spread(results: xr.Dataset, cell: int) -> Spec | None:
     y_axis = percent_axis("Share of all RWA (%)", range=numbers([0, 1.15 * shares.max()]))
     spec = chart([trace], x_axis | {"showgrid": False, "zeroline": False}, y_axis)
     mark(spec, system / width - first - 0.5, _of_system(results, system), INK)
+    crossed = int(system // width) - first
+    _over_the_line(spec, crossed, x=crossed, y=shares[crossed].item(), yanchor="bottom")
     return spec
 
 

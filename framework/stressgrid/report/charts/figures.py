@@ -8,6 +8,7 @@ import xarray as xr
 from stressgrid.errors import InputError, one_of
 from stressgrid.report.charts import capital, paths, risk, sensitivity
 from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, MOST_ROWS, Spec
+from stressgrid.report.charts.group_banks import group_banks
 from stressgrid.report.grid import consistent, worst_first
 from stressgrid.store.origin import Results
 
@@ -55,7 +56,7 @@ def capital_ratios(results: Results, scenario: str | None = None, *, most: int =
     return _figure(capital.capital_ratios(dataset, cell, _checked(most)))
 
 
-def group_ratios(results: Results, scenario: str | None = None) -> "Figure | None":
+def group_ratios(results: Results, scenario: str | None = None, *, by_bank: bool = False) -> "Figure | None":
     """Draw the spread of capital ratios in each group of banks, before and after the scenario.
 
     A box spans the quartiles, and its whiskers reach the 5th and 95th percentiles. The chart shows at most 30 groups,
@@ -70,6 +71,9 @@ def group_ratios(results: Results, scenario: str | None = None) -> "Figure | Non
     scenario : str, optional
         A label of ``results.scenario``. The default is the worst: the one in which banks lack the most capital, then
         the one with the lowest ratio, and then the one with the highest expected loss.
+    by_bank : bool, default False
+        Draw it as the report does, with a dot for each bank and without the baseline. Only a group of more than 20
+        banks is then a box, whose whiskers reach its lowest and its highest bank.
 
     Returns
     -------
@@ -93,14 +97,14 @@ def group_ratios(results: Results, scenario: str | None = None) -> "Figure | Non
     ['10.5%', '15.3%']
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(capital.group_ratios(dataset, cell))
+    return _figure(group_banks(dataset, cell) if by_bank else capital.group_ratios(dataset, cell))
 
 
 def fall(results: Results, scenario: str | None = None, *, most: int = MOST_BUSY_ROWS) -> "Figure | None":
     """Draw what takes the capital ratio down, in percentage points by cause. A rise is negative.
 
     The causes are direct losses, spill-over between sectors, a change in LGD, and the parts of income. With several
-    banks, the first row is all of them together, and those that move most follow. The fall is from
+    banks, the first row is all of them together, and those that fall most follow. The fall is from
     ``reference_capital_ratio``, the ratio after income and expected loss with no scenario or grid applied.
 
     Parameters
@@ -173,7 +177,7 @@ def heat_map(results: Results, scenario: str | None = None, *, most: int = MOST_
     0.26%
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(risk.heat_map(dataset, cell, _checked(most)))
+    return _figure(_named(risk.heat_map(dataset, cell, _checked(most)), None))
 
 
 def loss_tail(results: Results, scenario: str | None = None, *, bank: str | None = None) -> "Figure | None":
@@ -292,7 +296,7 @@ def assumptions(results: Results, scenario: str | None = None) -> "Figure | None
     ('LGD', 'Multiple of PDs')
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(sensitivity.assumptions(dataset, cell))
+    return _figure(_named(sensitivity.assumptions(dataset, cell), "This cell"))
 
 
 def methods(results: Results, scenario: str | None = None, *, most: int = MOST_BUSY_ROWS) -> "Figure | None":
@@ -367,7 +371,7 @@ def concentration(results: Results, scenario: str | None = None, *, index: str =
     {'Alpha Bank': 0.44, 'Beta Bank': 0.39, 'Gamma Bank': 0.77}
     """
     dataset, cell = _chosen(results, scenario)
-    return _figure(risk.concentration(dataset, cell, index))
+    return _figure(_named(risk.concentration(dataset, cell, index), ""))
 
 
 def joint_failures(results: Results, scenario: str | None = None) -> "Figure | None":
@@ -497,6 +501,13 @@ def _checked(most: int) -> int:
     if most is not None and (not isinstance(most, Integral) or most < 0):
         raise InputError(f"most must be a whole number of banks, such as 10, and not {most!r}.")
     return most
+
+
+def _named(spec: Spec | None, name: str | None) -> Spec | None:
+    """Gives the last trace the name by which programs select it. The report has another, for its readers."""
+    if spec is not None:
+        spec["data"][-1]["name"] = name
+    return spec
 
 
 def _figure(spec: Spec | None) -> "Figure | None":

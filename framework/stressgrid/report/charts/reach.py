@@ -45,21 +45,32 @@ def hold_within(
 
     The traces keep their values, and so does the chart's file of data.
     """
-    kept = np.append(rows[limits.holds(rows)], anchors)
-    if np.ptp(np.append(rows, anchors)) <= WORTH_IT * np.ptp(kept) or not np.ptp(kept):
-        return
+    axis = cut_axis(spec, rows, limits, anchors)
+    for row, values in enumerate(rows):
+        arrows(spec, row, np.array([values.min(), values.max()]), axis, lambda beyond: text(beyond[0]))
+
+
+def cut_axis(spec: Spec, values: np.ndarray, limits: Reach, anchors: list[float]) -> Reach:
+    """Ends the axis before the values that are beyond the limits, if that is worth it. Returns what it then shows."""
+    kept = np.append(values[limits.holds(values)], anchors)
+    if np.ptp(np.append(values, anchors)) <= WORTH_IT * np.ptp(kept) or not np.ptp(kept):
+        return Reach(-np.inf, np.inf)
     room = 0.2 * np.ptp(kept)  # For the arrows.
-    low = kept.min() - room * (1 if (rows < kept.min()).any() or kept.min() < 0 else 0.1)
+    low = kept.min() - room * (1 if (values < kept.min()).any() or kept.min() < 0 else 0.1)
     high = kept.max() + room
     spec["layout"]["xaxis"]["range"] = [float(low), float(high)]
-    for row, values in enumerate(rows):
-        if values.min() < low:
-            _arrow(spec, row, low, f"← {text(values.min())}", "left")
-        if values.max() > high:
-            _arrow(spec, row, high, f"{text(values.max())} →", "right")
+    return Reach(low, high)
 
 
-def _arrow(spec: Spec, row: int, edge: float, text: str, side: str) -> None:
+def arrows(spec: Spec, row: float, values: np.ndarray, axis: Reach, text: Callable[[np.ndarray], str]) -> None:
+    """`text` is given the values that lie beyond one end of the axis, from the furthest."""
+    if len(beyond := np.sort(values[values < axis.low])):
+        _arrow(spec, row, axis.low, f"← {text(beyond)}", "left")
+    if len(beyond := np.sort(values[values > axis.high])[::-1]):
+        _arrow(spec, row, axis.high, f"{text(beyond)} →", "right")
+
+
+def _arrow(spec: Spec, row: float, edge: float, text: str, side: str) -> None:
     note = {"x": float(edge), "y": row, "text": text, "xanchor": side, "showarrow": False, "bgcolor": "white"}
     spec["layout"].setdefault("annotations", []).append(note | {"name": "beyond", "font": {"size": 11, "color": INK}})
 
