@@ -123,7 +123,7 @@ def test_the_totals_of_each_table_and_chart_are_the_stores(years, scenario):
 
 def test_sentences_on_impairments_and_provisions_follow_the_result(years):
     worse, better, mixed = (written(years, "impairments", name) for name in ("worse", "better", "mixed"))
-    assert "That is 2.1 times the baseline's 45.8 million." in worse["losses"]
+    assert "That is 2.09 times the baseline's 45.8 million." in worse["losses"]
     assert "less than in the baseline" in mixed["losses"] and '"DE" costs most' in mixed["losses"]
     assert "highest in 2027" in better["losses"]
     assert "release of provisions" in better["losses_table_country"].caption
@@ -192,7 +192,7 @@ def test_many_labels_are_summed_and_one_tiny_bank_does_not_set_the_heat_maps_sca
     book = loans(42, bank=np.repeat(NAMES, 14), sector=long * 3, ead=np.repeat([100, 100, 0.01], 14))
     parts = written(run(book.assign(pd=np.repeat([0.014, 0.028, 0.7], 14)), correlation=0.5), "impairments")
     rows = parts["losses_table_sector"].frame
-    assert list(rows["label"][-2:]) == ["4 others", "Total"]
+    assert list(rows["label"][-2:]) == ["The remaining 4", "Total"]
     assert list(rows["expected_loss"][-2:]) == pytest.approx([4 * 4.207, 14 * 4.207])
     heat_map = parts["heat_map"]
     assert heat_map.spec["data"][0]["zmax"] == pytest.approx(3 * 0.002)
@@ -233,7 +233,7 @@ def test_the_tail_and_joint_failures_have_the_stores_figures(linked):
         shown = estimates(text)[:2]
         assert [value for value, _ in shown] == pytest.approx([own[name].item() for name in names], abs=0.051)
         assert [error for _, error in shown] == pytest.approx([own[f"{name}_se"].item() for name in names], rel=0.25)
-    assert f"two or more are, {own['failure_count_probability'][2:].sum().item():.1%}." in parts["together"]
+    assert f"two or more banks it is {own['failure_count_probability'][2:].sum().item():.1%}." in parts["together"]
     baseline = linked["system_value_at_risk"].sel(scenario="baseline")
     assert list(parts["tail_table"].frame["value_at_risk_in_baseline"]) == list(baseline.values)
     calm = written(linked, "tails", "calm")
@@ -245,11 +245,11 @@ def test_a_selection_of_banks_is_given_no_tail_together(linked):
     assert set(parts) == {"tail", "together"} and "Yak Bank has the highest value at risk" in parts["tail"]
 
 
-def test_concentration_is_told_as_a_number_of_equal_parts(linked):
+def test_concentration_is_told_by_its_index(linked):
     """The median bank has 80 and 20 in two sectors, with 50 equal loans in each: indices of 0.68 and 0.0136."""
     parts = written(linked, "concentration")
-    assert "as one of 1.5 equal sectors, and as one of 74 equal borrowers." in parts["concentration"]
-    assert "by sector is Okapi Bank, as if with a single sector." in parts["concentration"]
+    assert "is 0.68 by sector and 0.014 by borrower." in parts["concentration"]
+    assert "by sector is Okapi Bank, at 1." in parts["concentration"]
     simulated = linked["economic_capital"].sel(scenario="baseline", confidence=0.95).sum().item()
     assert estimates(parts["methods_in_words"])[0][0] == pytest.approx(simulated, abs=0.051)
     assert "IRB is always at 99.9%" in parts["methods_in_words"]

@@ -114,7 +114,7 @@ def test_the_page_gives_probabilities_under_their_scenario_and_none_for_a_scenar
 
 
 def test_one_banks_page_and_an_anonymous_one_work_too(show, store):
-    assert "Who fails together" not in show(store, bank="=1+1").locator("main").inner_text()
+    assert "How many banks fail together" not in show(store, bank="=1+1").locator("main").inner_text()
     assert {row["Bank"] for row in table(show(store, anonymize=True), "#bank-table")} == {"Bank 1", "Bank 2", "Bank 3"}
 
 
@@ -128,7 +128,7 @@ def test_the_page_sums_the_smaller_labels_of_a_segment_and_keeps_them_text(show)
     )
     page = show(sg.simulate(given))
     first, *_, others, total = rows = table(page, "[data-table=losses_table_segment_1]")
-    assert (len(rows), first["Desk"], others["Desk"]) == (12, "<b>1</b>", "2 others")
+    assert (len(rows), first["Desk"], others["Desk"]) == (12, "<b>1</b>", "The remaining 2")
     assert_shows(first["In the baseline"], 1)
     assert_shows(others["Expected loss"], 2 + 3)
     assert_shows(total["Expected loss"], 21 + sum(range(2, 13)))

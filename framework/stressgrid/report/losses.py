@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from stressgrid.errors import count, one_of
+from stressgrid.errors import one_of
 from stressgrid.report import horizon, segments
 
 MOST_LABELS = 10
@@ -89,10 +89,15 @@ def _with_others(split: Split, shown: np.ndarray, others: np.ndarray) -> Split:
     if not len(others):
         return Split(split.labels[shown], split.exposure[shown], split.by_year[shown])
     return Split(
-        np.append(split.labels[shown], count(len(others), "other")),
+        np.append(split.labels[shown], remainder(len(others))),
         np.append(split.exposure[shown], split.exposure[others].sum()),
         np.vstack([split.by_year[shown], split.by_year[others].sum(axis=0)]),
     )
+
+
+def remainder(labels: int) -> str:
+    """The name of the row that sums so many. It avoids "other", which many books have as a label."""
+    return f"The remaining {labels:,}"
 
 
 def _over_banks(results: xr.Dataset, name: str, cell: int) -> np.ndarray:
@@ -121,6 +126,11 @@ def noun(results: xr.Dataset, by_sector: bool = False) -> str:
     if not horizon.is_projected(results):
         return "expected loss"
     return "losses on defaults" if by_sector and has_provisions(results) else "impairments"
+
+
+def rate_noun(results: xr.Dataset, by_sector: bool = False) -> str:
+    """A loss rate is of losses on defaults alone, here as in the tables by segment."""
+    return "impairment rate" if has_provisions(results) and not by_sector else "loss rate"
 
 
 def during(results: xr.Dataset) -> str:

@@ -115,7 +115,7 @@ def _on_costliest(results: xr.Dataset, cell: int) -> str:
         f"It would take {count(further, 'further bank') if further else 'no further bank'} into default."
     )
     if ties := int(np.isclose(cost, cost[first], atol=0).sum()) - 1:
-        text += f" That of {count(ties, 'other bank')} would cost as much."
+        text += f" The default of {count(ties, 'other bank')} would cost as much."
     return text
 
 
@@ -137,4 +137,14 @@ def _costliest(subject: Subject, cell: int) -> Table | None:
     frame = second_round.by_systemic(subject.one_cell(cell).isel(bank=banks[:MOST_IN_TABLE]))
     caption = f"The first {MOST_IN_TABLE} of {len(banks):,}." * (len(banks) > MOST_IN_TABLE)
     frame = frame.drop(columns=["scenario", "group"], errors="ignore")
-    return Table("systemic_table", "The banks whose default would cost most", frame, caption)
+    headings = {}
+    if "bank_default_probability" in frame:
+        threshold = second_round.terms(subject.results).get("threshold")
+        below = "the threshold for default" if threshold is None else formats.percent(threshold)
+        headings["bank_default_probability"] = f"Chance of default after contagion (ratio below {below})"
+        caption = paragraph(
+            caption,
+            f"The chance of default is that of a ratio below {below} after contagion, "
+            f"{chances.given_cell(subject.results, cell)}. So it can exceed the chance of a breach before contagion.",
+        )
+    return Table("systemic_table", "The banks whose default would cost most", frame, caption, headings)

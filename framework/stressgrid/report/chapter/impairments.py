@@ -10,7 +10,7 @@ from stressgrid.report.chapter.parts import Chart, Part, Section, Table, Text, c
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import losses as charts
 from stressgrid.report.charts import risk, scenarios
-from stressgrid.report.charts.blocks import MOST_BUSY_ROWS
+from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, cell_values
 from stressgrid.report.wording import in_a_row, paragraph
 
 CHARTED_COLUMNS = 2  # Further segment columns get a table alone.
@@ -25,8 +25,9 @@ def impairments(subject: Subject, cell: int) -> Section | None:
     columns: list[str | None] = [*subject.losses.columns] or [None]
     splits = [subject.losses.ranked(cells, column) for column in columns]
     largest = [_largest(results, cell, *pair) for pair in zip(columns[:CHARTED_COLUMNS], splits)]
+    in_all = [_total(results, cell), _against_baseline(results, cells), _on_defaults(results, cell)]
     parts: list[Part | None] = [
-        Text("losses", paragraph(_total(results, cell), _against_baseline(results, cells), *largest)),
+        Text("losses", paragraph(*in_all, *largest)),
         _by_year(results, cell),
     ]
     for place, (column, ranked) in enumerate(zip(columns, splits)):
@@ -66,9 +67,21 @@ def _against_baseline(results: xr.Dataset, cells: list[int]) -> str:
     if np.isclose(total, baseline, rtol=1e-9, atol=0):
         return "That is the same as in the baseline."
     if baseline > 0 and total >= 1.1 * baseline:
-        return f"That is {total / baseline:,.1f} times the baseline's {formats.amount(baseline, unit)}."
+        return f"That is {total / baseline:,.2f} times the baseline's {formats.amount(baseline, unit)}."
     gap = f"{formats.amount(abs(total - baseline), unit)} {'more' if total > baseline else 'less'}"
     return f"The cost is {gap} than in the baseline."
+
+
+def _on_defaults(results: xr.Dataset, cell: int) -> str:
+    """Ties the impairments to the expected loss, which the verdict quotes."""
+    if not losses.has_provisions(results):
+        return ""
+    unit, on_defaults = results.attrs["unit"], cell_values(results, "expected_loss", cell).sum()
+    rest = losses.by_year(results, cell).sum() - on_defaults
+    text = f"The expected loss on new defaults is {formats.amount(on_defaults, unit)}"
+    if abs(rest) <= 1e-9 * on_defaults:
+        return f"{text}, and provisions add nothing to it."
+    return f"{text}, and changes in provisions {'add' if rest > 0 else 'offset'} {formats.amount(abs(rest), unit)}."
 
 
 def _largest(results: xr.Dataset, cell: int, column: str | None, ranked: losses.Ranked) -> str:
@@ -101,9 +114,11 @@ def _by_label(results: xr.Dataset, column: str | None, name: str, ranked: losses
     by_sector, by = column is None, f"by {_in_words(column)}{losses.during(results)}"
     amounts, rates = (charts.by_label(results, ranked, by_sector, rates) for rates in (False, True))
     title = f"{losses.noun(results, by_sector).capitalize()} {by}"
+    rate = losses.rate_noun(results, by_sector)
+    rates_name, rates_title = f"{rate.replace(' ', '_')}s_by_{name}", f"{rate.capitalize()}s {by}"
     return [
         chart(f"losses_by_{name}", title, in_words.amounts(results.attrs["unit"]), amounts, half_width=True),
-        chart(f"loss_rates_by_{name}", f"Loss rates {by}", "Percent of exposure", rates, half_width=True),
+        chart(rates_name, rates_title, "Percent of exposure", rates, half_width=True),
     ]
 
 
@@ -113,20 +128,27 @@ def _table(results: xr.Dataset, cells: list[int], column: str | None, name: str,
     figure = "impairment" if horizon.is_projected(results) and column else "expected_loss"
     frame = pd.DataFrame({"label": own.labels, "exposure": own.exposure})
     by = _in_words(column)
-    headings = {"label": by[:1].upper() + by[1:], figure: noun, "loss_rate": "Loss rate"}
+    rate_noun = losses.rate_noun(results, column is None)
+    rate = rate_noun.replace(" ", "_")
+    headings = {"label": by[:1].upper() + by[1:], figure: noun, rate: rate_noun.capitalize()}
     if 1 < own.by_year.shape[1] <= MOST_YEARS:
         for year, heading, amounts in zip(results["year"].values, charts.year_labels(results), own.by_year.T):
             frame[f"impairment_{year}"], headings[f"impairment_{year}"] = amounts, heading
         headings[figure] = "All years"
-    frame[figure], frame["loss_rate"] = own.loss, own.rate
+    frame[figure], frame[rate] = own.loss, own.rate
     has_shares = own.loss[-1] > 0 and (own.loss >= 0).all()
     if has_shares:
         frame["share_of_loss"] = own.loss / own.loss[-1]
+        headings["share_of_loss"] = f"Share of {noun.lower()}"
     if baseline:
-        frame["baseline_loss"], frame["loss_rate_in_baseline"] = baseline[0].loss, baseline[0].rate
-        headings |= {"baseline_loss": "In the baseline", "loss_rate_in_baseline": "Baseline loss rate"}
-    title, caption = f"{noun} by {by}", _caption(results, cells[-1], column, own)
+        frame["baseline_loss"], frame[f"{rate}_in_baseline"] = baseline[0].loss, baseline[0].rate
+        headings |= {"baseline_loss": "In the baseline", f"{rate}_in_baseline": f"Baseline {rate_noun}"}
+    title, caption = f"{noun} by {by}", paragraph(_caption(results, cells[-1], column, own), _on_remainder(ranked))
     return Table(f"losses_table_{name}", title, frame, caption, headings, bars="share_of_loss" if has_shares else None)
+
+
+def _on_remainder(ranked: losses.Ranked) -> str:
+    return f'"{losses.remainder(ranked.others)}" is the sum of those with no row of their own.' * bool(ranked.others)
 
 
 def _with_total(split: losses.Split) -> losses.Split:
@@ -140,9 +162,13 @@ def _with_total(split: losses.Split) -> losses.Split:
 
 
 def _caption(results: xr.Dataset, cell: int, column: str | None, split: losses.Split) -> str:
-    sentences = ["A loss rate is the loss over the exposure."]
-    if horizon.over_years(results):
-        sentences = [f"A loss rate is the loss{losses.during(results)}, divided by the first year's exposure."]
+    exposure = "the first year's exposure" if horizon.over_years(results) else "the exposure"
+    sentences = [f"The loss rate is the expected loss on defaults{losses.during(results)}, divided by {exposure}."]
+    if column is not None and losses.has_provisions(results):
+        sentences = [
+            f"The impairment rate is the impairments{losses.during(results)}, divided by {exposure}. It counts the "
+            "change in provisions as well as the losses on defaults."
+        ]
     if column is None and losses.has_provisions(results):
         sentences.append("Provisions are not split by sector, so these losses do not sum to the impairments.")
     if (split.by_year < 0).any():
@@ -158,11 +184,14 @@ def _heat_map(results: xr.Dataset, cell: int) -> Chart | None:
     rates = risk.heat(results, cell, MOST_BUSY_ROWS).rates
     if rates.size == 1 or not np.nansum(rates):
         return None
-    sentences = ["A row sums to the bank's loss rate, and a blank means no loans."]
+    sentences = ["A row sums to the bank's losses on defaults over its exposure, and a blank means no loans."]
     if results.sizes["sector"] > risk.MOST_SECTORS:
         sentences = [f"The {risk.MOST_SECTORS} sectors with the highest rates, of {results.sizes['sector']:,}."]
+    if losses.has_provisions(results):
+        sentences.append("Provisions are left out.")
     if results.sizes["bank"] > MOST_BUSY_ROWS:
-        sentences.insert(0, f"The {MOST_BUSY_ROWS} banks with the highest loss rates, of {results.sizes['bank']:,}.")
+        shown = f"The {MOST_BUSY_ROWS} banks, of {results.sizes['bank']:,},"
+        sentences.insert(0, f"{shown} that lose the largest share of their exposure on defaults.")
     if (top := risk.top_of_scale(rates)) < np.nanmax(rates):
         sentences.append(
             f"So that an outlier does not wash out the rest, the scale ends at {in_words.rate(top)}: "

@@ -28,9 +28,12 @@ def estimate(value: float, error: float, unit: str = "") -> str:
 
 
 def chance(value: float, error: float = 0) -> str:
+    """A simulated chance. What holds on every path, or on none, is not thereby certain."""
+    if not 0 < value < 1 - 1e-9:
+        return f"close to {value:.0%}"
     if error > 1e-9:
         return f"{formats.with_error(100 * value, 100 * error, 2)}%"
-    return share(value) if value == 0 or value >= 0.01 else rate(value)
+    return share(value) if value >= 0.01 else rate(value)
 
 
 def amounts(unit: str) -> str:

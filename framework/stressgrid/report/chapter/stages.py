@@ -17,6 +17,7 @@ STAGES = (
     "Stage 1 loans perform. Stage 2 loans perform too, but their risk has risen markedly. Stage 3 loans have "
     "defaulted, before the start or since, and stay on the book."
 )
+NO_START = "The results do not hold the share in stage 2 at the start."
 MOST_YEARS = 5  # That each have a column of the table of ratings.
 
 
@@ -38,7 +39,7 @@ def _stages(results: xr.Dataset, cell: int) -> list[Part | None]:
     of_book, amounts = "Percent of exposure", in_words.amounts(results.attrs["unit"])
     return [
         Text("stages", paragraph(_on_stages(results, book, *baseline), _on_provisions(results, book, *baseline))),
-        chart("stage_2", "Loans in stage 2", of_book, charts.stage_share(results, cell, 2), half_width=True),
+        chart("stage_2", "Loans in stage 2", of_book, charts.stage_share(results, cell, 2), NO_START, half_width=True),
         chart("stage_3", "Loans in stage 3", of_book, charts.stage_share(results, cell, 3), half_width=True),
         chart(
             "provisions", "Provisions on performing loans", amounts, charts.provisions(results, cell), half_width=True
@@ -130,7 +131,9 @@ def _on_ratings(results: xr.Dataset, shares: np.ndarray, baseline: np.ndarray | 
         return f"{text}."
     grades = round(float((shares - baseline) @ np.arange(len(shares))), 2)
     move = f"{abs(grades):.2f} grades {'worse' if grades > 0 else 'better'} than" if grades else "the same as"
-    return f"{text}, against {in_words.share(baseline[-1])} in the baseline. Their mean rating is {move} there."
+    return (
+        f"{text}, against {in_words.share(baseline[-1])} in the baseline. Their mean rating is {move} in the baseline."
+    )
 
 
 def _rating_table(results: xr.Dataset, shares: np.ndarray, baseline: np.ndarray | None = None) -> Table:

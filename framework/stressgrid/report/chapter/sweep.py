@@ -1,5 +1,6 @@
 """The sweep's part of the section on sensitivity: whether the verdict holds over its points, and which key moves it."""
 
+import json
 import math
 
 import numpy as np
@@ -17,6 +18,12 @@ from stressgrid.report.sweep_spread import Spread
 from stressgrid.report.wording import in_a_row, paragraph
 
 MOST_BANKS = 10
+MOST_KEYS = 4  # That a sentence names.
+ON_TOP = (
+    "These values come on top of the scenario's own: a multiple is multiplied by the scenario's, and a shift is added "
+    "to it. Any other value takes the place of the scenario's."
+)
+IN_PLACE = "These values take the place of the scenario's own."
 HOW = "A sweep runs the scenario again at points that are spread evenly over the ranges of several assumptions at once."
 ERRORS = (
     "A figure after ± is a standard error, which covers the choice of points and the variance that is unexplained. A "
@@ -34,7 +41,7 @@ def parts(subject: Subject, cell: int) -> list[Part | None]:
     both = bool(points and keys)
     return [
         Text("sweep", paragraph(_on_verdict(subject, spread, cell), _on_keys(spread, cell))),
-        Text("sweep_range", subject.sweep_sentences[subject.label(cell)]),
+        Text("sweep_range", _on_ranges(subject, spread)),
         Text("sweep_method", f"{HOW} {NO_PROBABILITY}", aside=True),
         chart("sweep_spread", f"The {figure.words} over the sweep", unit, points, half_width=both),
         chart(
@@ -48,6 +55,21 @@ def parts(subject: Subject, cell: int) -> list[Part | None]:
         _keys_table(subject, spread, cell),
         _banks_table(subject, spread, cell),
     ]
+
+
+def _is_on_top(subject: Subject) -> bool:
+    return json.loads(subject.whole.attrs["sweep"])["on_top"]
+
+
+def _ranges(subject: Subject) -> list[str]:
+    return [f"{own.low:.10g} to {own.high:.10g}" for own in swept_ranges(subject.whole)]
+
+
+def _on_ranges(subject: Subject, spread: Spread) -> str:
+    """The verdict has the figures that result."""
+    spans = [f'"{title}" from {span}' for title, span in zip(spread.titles, _ranges(subject))]
+    moved = in_a_row(spans) if len(spans) <= MOST_KEYS else count(len(spans), "assumption")
+    return f"The sweep varies {moved}. {ON_TOP if _is_on_top(subject) else IN_PLACE}"
 
 
 def _on_verdict(subject: Subject, spread: Spread, cell: int) -> str:
@@ -113,7 +135,7 @@ def _keys_table(subject: Subject, spread: Spread, cell: int) -> Table | None:
     frame = pd.DataFrame(
         {
             "assumption": spread.titles,
-            "range": [f"{own.low:.10g} to {own.high:.10g}" for own in swept_ranges(subject.whole)],
+            "range": _ranges(subject),
             "share_alone": indices.first_order[:, cell],
             "share_alone_se": np.ceil(1000 * indices.first_order_error[:, cell]) / 1000,
             "share_in_all": indices.total[:, cell],
@@ -121,6 +143,7 @@ def _keys_table(subject: Subject, spread: Spread, cell: int) -> Table | None:
         }
     )
     headings = {"share_alone": "Alone", "share_in_all": "With its interactions"}
+    headings["range"] = f"Range, {'on top' if _is_on_top(subject) else 'in place'} of the scenario's own value"
     caption = paragraph("These are Sobol' indices, of first order and total.", ERRORS, _doubts(spread, cell))
     title = f"Each assumption's share in the variance of the {spread.figure.words}"
     return Table("sweep_keys_table", title, frame.iloc[order], caption, headings)

@@ -10,7 +10,7 @@ from stressgrid.report.chapter import in_words
 from stressgrid.report.chapter.parts import Chart, Section, Table, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import risk, scenarios
-from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, cell_values
+from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, Spec, cell_values
 from stressgrid.report.wording import in_a_row, paragraph
 
 MEASURES = ("value_at_risk", "expected_shortfall")
@@ -28,7 +28,7 @@ IN_METHODS_TABLE = {
 }
 METHODS = {
     "IRB": "IRB is the Basel formula, which assumes countless small loans and ignores concentration.",
-    "Single factor": "Single factor is a like formula, with the model's own correlations reduced to one factor.",
+    "Single factor": "Single factor is a similar formula, with the model's own correlations reduced to one factor.",
     "Pykhtin, adjusted": "Pykhtin's adjustments add to that for several sectors and for large borrowers.",
     "CreditRisk+": "CreditRisk+ is an actuarial model, in which default rates vary by sector.",
     "Simulated": "The simulation draws the defaults themselves, and so includes all concentration.",
@@ -49,20 +49,36 @@ def tails(subject: Subject, cell: int) -> Section | None:
     results = subject.results
     if "value_at_risk" not in results:
         return None
-    given = f"Chances are {chances.given_cell(results, cell)}."
-    if len(scenarios.with_baseline(results, cell)) > 1:
-        given += " The grey line is given the baseline."
-    on_tail = paragraph(given, "A diamond marks the value at risk.")
+    given = "The chances assume that the scenario comes about."
+    if probability := chances.own(results, cell):
+        given += f" Its own probability is {probability}."
+    tail, failures = risk.loss_tail(results, cell), risk.joint_failures(results, cell)
+    on_tail = paragraph(given, _on_grey(tail), "A diamond marks the value at risk.")
     amounts, chance = in_words.amounts(results.attrs["unit"]), "chances in percent, on a log scale"
     return section(
         "tails",
-        f"How bad {horizon.span(results) if horizon.over_years(results) else 'a year'} can be",
+        "Losses in the worst outcomes",
         Text("tail", _on_tail(results, cell)),
-        chart("loss_tail", "The tail of the loss", f"{amounts}; {chance}", risk.loss_tail(results, cell), on_tail),
+        chart("loss_tail", "The tail of the loss", f"{amounts}; {chance}", tail, on_tail),
         _tail_table(results, cell),
         Text("together", together(results, cell)),
-        chart("joint_failures", "Who fails together", chance.capitalize(), risk.joint_failures(results, cell), given),
+        chart(
+            "joint_failures",
+            "How many banks fail together",
+            chance.capitalize(),
+            failures,
+            paragraph(given, _on_grey(failures)),
+        ),
     )
+
+
+def _on_grey(spec: Spec | None) -> str:
+    """The baseline may have a line, a single dot, or no failure to draw."""
+    if spec is None or spec["data"][0].get("legendgroup") != scenarios.BESIDE_BASELINE:
+        return ""
+    if not (points := len(spec["data"][0]["x"])):
+        return "The baseline's chances are too small to draw."
+    return "The grey dot is the baseline's chance." if points == 1 else "The grey line has the baseline's chances."
 
 
 def _prefix(results: xr.Dataset) -> str | None:
@@ -139,8 +155,8 @@ def together(results: xr.Dataset, cell: int) -> str:
     rare = formats.percent(1 - float(results["confidence"][-1]))
     each = ", each in its worst year," if horizon.over_years(results) else ""
     return (
-        f"The chance that at least one bank is below its hurdle {when} is {one}, {given}, and that two or more are, "
-        f"{two}. On average {formats.amount(mean)} of the {results.sizes['bank']:,} are. "
+        f"The chance that at least one bank is below its hurdle {when} is {one}, {given}. For two or more banks it is "
+        f"{two}. The mean number below is {formats.amount(mean)}, out of {results.sizes['bank']:,}. "
         f"The capital that banks lack together{each} averages "
         f"{lack}. In the worst {rare} of outcomes it is at least {worst}."
     )
@@ -156,17 +172,15 @@ def concentration(subject: Subject, cell: int) -> Section | None:
         title,
         Text("concentration", paragraph(spread, _on_halves(results, cell))),
         *dots,
-        Text("index", INDEX, aside=True) if any(dots) else None,
+        Text("index", INDEX, aside=True) if spread or any(dots) else None,
         Text("methods_in_words", _on_methods(results, cell)) if methods else None,
         methods,
         _methods_table(subject, cell) if methods else None,
     )
 
 
-def _as_if(index: float, noun: str) -> str:
-    """One over the index is the number of equal parts that would have it."""
-    number = f"{1 / index:,.1f}" if index > 0.1 else f"{1 / index:,.0f}"
-    return f"a single {noun}" if number == "1.0" else f"{number} equal {noun}s"
+def _index(value: float) -> str:
+    return formats.significant(value, 2 if value < 0.995 else 4)
 
 
 def _on_spread(results: xr.Dataset, cell: int) -> str:
@@ -176,16 +190,16 @@ def _on_spread(results: xr.Dataset, cell: int) -> str:
     indices = {"borrower": cell_values(results, "name_hhi", cell)[lends]}
     if results.sizes["sector"] > 1:
         indices = {"sector": cell_values(results, "sector_hhi", cell)[lends]} | indices
-    typical = [_as_if(np.median(index), noun) for noun, index in indices.items() if np.median(index) > 0]
+    typical = [f"{_index(np.median(index))} by {noun}" for noun, index in indices.items() if np.median(index) > 0]
     sentences = []
     if typical:
         whose = "The bank's" if results.sizes["bank"] == 1 else "The median bank's"
-        sentences.append(f"{whose} book is as concentrated as one of {', and as one of '.join(typical)}.")
+        sentences.append(f"{whose} index of concentration is {in_a_row(typical)}.")
     for noun, index in indices.items():
         if index.max() > 1.01 * np.median(index):
             bank, ties = results["bank"].values[lends][index.argmax()], np.isclose(index, index.max(), atol=0).sum() - 1
             who = f"are {bank} and {count(int(ties), 'other')}" if ties else f"is {bank}"
-            sentences.append(f"Most concentrated by {noun} {who}, as if with {_as_if(index.max(), noun)}.")
+            sentences.append(f"The most concentrated by {noun} {who}, at {_index(index.max())}.")
     return paragraph(*sentences)
 
 
@@ -230,10 +244,12 @@ def _on_methods(results: xr.Dataset, cell: int) -> str:
     ]
     if not asked:
         return ""
-    who = "the bank needs" if results.sizes["bank"] == 1 else "the banks, each on its own, need a sum of"
+    several = results.sizes["bank"] > 1
+    who = "the banks need a total of" if several else "the bank needs"
     return paragraph(
         f"To bear losses beyond the expected with a confidence of {confidence}, {who} {in_a_row(asked)}.",
-        "The error is the sum of the banks', and so on the safe side." * (bool(errors) and results.sizes["bank"] > 1),
+        "Each bank is taken on its own." * several,
+        "The standard error is the sum of the banks' errors, and so is an upper bound." * (several and bool(errors)),
         _unlike(results, list(capital)),
     )
 
@@ -266,8 +282,8 @@ def _methods_table(subject: Subject, cell: int) -> Table:
     caption = ""
     if "sector_add_on" in frame:
         caption = (
-            "IRB plus the two additions is Pykhtin's capital. That for sectors also holds any difference in asset "
-            "correlation and maturity, and can be negative."
+            "IRB plus the two additions is Pykhtin's capital. The addition for sectors also includes any difference "
+            "in asset correlation and maturity, and can be negative."
         )
     elif "name_add_on" in frame:
         caption = "The addition for large borrowers is a part of Pykhtin's capital."

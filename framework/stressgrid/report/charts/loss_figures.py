@@ -106,6 +106,8 @@ def losses_by_label(
 def stage_share(results: Results, scenario: str | None = None, *, stage: int = 2) -> "Figure | None":
     """Draw the share of the book that is in one stage at each year's end, beside the baseline's.
 
+    Stage 3 begins with its share at the start, if the results have the baseline and the grid leaves exposures alone.
+
     The book is that of all banks together. Stage 3 includes the loans that default within the horizon.
 
     Parameters
@@ -135,7 +137,7 @@ def stage_share(results: Results, scenario: str | None = None, *, stage: int = 2
     >>> years = {"model": {"methods": ["irb"]}, "horizon": {"years": 2}, "provisions": {"rule": "cecl"}}
     >>> results = sg.run(sg.Exercise(exposures=loans, **years))
     >>> sg.charts.stage_share(results, stage=3).data[0].y
-    (0.02, 0.0396)
+    (0.0, 0.02, 0.0396)
     """
     dataset, cell = _chosen(results, scenario)
     return _figure(staging.stage_share(dataset, cell, stage))
@@ -153,7 +155,7 @@ def provisions(results: Results, scenario: str | None = None, *, coverage: bool 
     scenario : str, optional
         A label of ``results.scenario``. The default is the worst.
     coverage : bool, default False
-        Whether to divide by the loans in stages 1 and 2. The start is then left out.
+        Whether to divide by the loans in stages 1 and 2. The start is then drawn only where `stage_share` has it.
 
     Returns
     -------

@@ -5,6 +5,7 @@ import xarray as xr
 from stressgrid.report import horizon, losses
 from stressgrid.report.charts import scenarios
 from stressgrid.report.charts.blocks import Spec, amount_axis, chart, percent_axis, row_chart
+from stressgrid.report.charts.upright import upright
 
 BESIDE = {"barmode": "group", "bargap": 0.3, "showlegend": True}
 
@@ -21,7 +22,7 @@ def by_year(results: xr.Dataset, cell: int) -> Spec | None:
         for drawn in scenarios.with_baseline(results, cell)
     ]
     x_axis = {"title": "Year", "type": "category"}
-    return chart(traces, x_axis, amount_axis(results, "Impairments"), height=280, **BESIDE)
+    return chart(traces, x_axis, upright(amount_axis(results, "Impairments")), height=280, **BESIDE)
 
 
 def by_label(results: xr.Dataset, ranked: losses.Ranked, by_sector: bool, rates: bool = False) -> Spec:

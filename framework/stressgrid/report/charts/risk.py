@@ -24,6 +24,7 @@ from stressgrid.report.charts.blocks import (
     row_chart,
     wrapped,
 )
+from stressgrid.report.charts.upright import upright
 from stressgrid.report.views import first_year_loss
 
 MOST_SECTORS = 30
@@ -165,7 +166,7 @@ def loss_tail(results: xr.Dataset, cell: int, bank: str | None = None) -> Spec |
         value_at_risk = cell_values(results, f"{prefix}value_at_risk", drawn).ravel()
         marker = dots(f"Value at risk, {formats.percent(confidence)}", value_at_risk, colour, "diamond")
         marker |= {"y": [1 - confidence], "showlegend": drawn == cell}
-        traces += [curve, marker]
+        traces += [trace | scenarios.legend_group(drawn, cell) for trace in (curve, marker)]
     title = f"Loss over {horizon.span(results)}" if horizon.over_years(results) else "Loss"
     x_axis = amount_axis(results, title, rangemode="tozero")
     y_axis = chance_axis(
@@ -199,7 +200,7 @@ def joint_failures(results: xr.Dataset, cell: int) -> Spec | None:
             "line": {"color": colour, "width": scenarios.weight(drawn == cell)},
             "y": numbers(at_least[:failures]),
         }
-        traces.append(trace)
+        traces.append(trace | scenarios.legend_group(drawn, cell))
         most_failures = max(most_failures, failures)
     if most_failures == 0:
         return None
@@ -279,5 +280,6 @@ def concentration(results: xr.Dataset, cell: int, index: str, most: int | None =
         x_axis |= {"type": "log", "dtick": 1 if powers_of_ten > 2 else "D2", "tickformat": "~r"}
     title = "Economic capital (% of exposure)"
     if horizon.over_years(results):
-        title += "\nover all years" if "economic_capital" in results else "\nin the first year"
-    return chart([trace], x_axis, percent_axis(title, rangemode="tozero"), height=320)
+        period = "over all years" if "economic_capital" in results else "in the first year"
+        title = f"Economic capital {period} (% of exposure)"
+    return chart([trace], x_axis, upright(percent_axis(title, rangemode="tozero")), height=320)

@@ -32,6 +32,9 @@ LOOKS = [
 ]
 LATER = Look(INK, "cross")  # No chart draws more than one of the later scenarios.
 MOST_SCENARIOS = len(LOOKS) + 1
+# What a chart's table of data must know of a trace.
+BESIDE_BASELINE = "of the baseline"  # The `legendgroup` of the baseline's traces in a chart of chances.
+ON_THE_AXIS = "on the axis"  # The `meta` of a marker whose height means nothing.
 
 
 def look_of(results: xr.Dataset, stress: str) -> Look:
@@ -62,6 +65,11 @@ def drawn_together(results: xr.Dataset, cell: int) -> list[str]:
     """The scenarios that a chart of several has room for: this cell's, and then the first."""
     stresses = results["stress"].values
     return list(dict.fromkeys([stresses[cell], *pd.unique(stresses)]))[:MOST_SCENARIOS]
+
+
+def legend_group(drawn: int, cell: int) -> Spec:
+    """To add to each trace of the cell `drawn`, in a chart of the chances in `cell`."""
+    return {} if drawn == cell else {"legendgroup": BESIDE_BASELINE}
 
 
 def weight(chosen: bool) -> float:

@@ -18,6 +18,7 @@ from stressgrid.report.charts.blocks import (
     row_chart,
     wrapped,
 )
+from stressgrid.report.charts.upright import upright
 from stressgrid.report.grid import grid_axes
 from stressgrid.report.sobol import varies
 from stressgrid.report.sweep_spread import Spread
@@ -57,7 +58,7 @@ def grid_axis(results: xr.Dataset, cell: int, axis: str | None = None, by: Yards
         trace["y"] = numbers(by.by_cell[cells])
         traces.append(trace)
     x_axis = {"title": about.axis_titles(results)[axis], "type": "linear" if numeric else "category"}
-    return chart(traces, x_axis, _axis(results, by, rangemode="tozero"), height=300, showlegend=True)
+    return chart(traces, x_axis, upright(_axis(results, by, rangemode="tozero")), height=300, showlegend=True)
 
 
 def assumptions(results: xr.Dataset, cell: int, by: Yardstick | None = None) -> Spec | None:
@@ -88,7 +89,7 @@ def spread(results: xr.Dataset, cell: int, swept: Spread) -> Spec | None:
     bars |= {"name": "The sweep's points", "x": numbers((edges[:-1] + edges[1:]) / 2)}
     bars["width"] = float(0.92 * (edges[1] - edges[0]))
     own = dots("The scenario itself", [swept.own(cell)], INK, "diamond")
-    own |= {"y": [0], "cliponaxis": False}
+    own |= {"y": [0], "cliponaxis": False, "meta": scenarios.ON_THE_AXIS}
     own["marker"] |= {"size": 13, "line": {"color": "white", "width": 1}}
     y_axis = percent_axis("Share of the points (%)", rangemode="tozero")
     return chart([bars, own], _axis(results, swept.figure), y_axis, height=300)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stressgrid.report import chances
 from stressgrid.report.chapter.parts import Chart
 from stressgrid.report.charts.blocks import Spec
+from stressgrid.report.charts.scenarios import BESIDE_BASELINE, ON_THE_AXIS
 from stressgrid.report.figures import bars
 from stressgrid.report.figures.axes import Axis
 from stressgrid.report.figures.markup import plain, printable
@@ -29,7 +31,8 @@ STATISTICS = {
 
 def table_of(chart: Chart) -> pd.DataFrame:
     """It has those of `COLUMNS` that the chart needs. What is drawn as a percentage is one here too."""
-    rows, lines = [], _named_lines(chart.spec["layout"])
+    rows: list[Row] = []
+    lines = _named_lines(chart.spec["layout"])
     in_legend = {trace.get("name") for trace in chart.spec["data"] if trace.get("showlegend", True)} - {None}
     for panel in panels_of(chart.spec):
         heading = plain(panel.heading["text"]) if panel.heading else None
@@ -37,9 +40,17 @@ def table_of(chart: Chart) -> pd.DataFrame:
         traces = [trace for trace in panel.traces if trace.get("hoverinfo") != "skip" or trace.get("name") in in_legend]
         for item in [*traces, *lines]:
             own = {"panel": heading, "series": plain(item.get("name", "")) or None}
-            rows += [own | row for row in READERS[item.get("type", "scatter")](item, panel, printable(chart.unit))]
+            points = [own | row for row in READERS[item.get("type", "scatter")](item, panel, printable(chart.unit))]
+            rows += map(_of_baseline, points) if item.get("legendgroup") == BESIDE_BASELINE else points
     frame = pd.DataFrame(rows, columns=COLUMNS).dropna(subset="value")
     return frame[[name for name in COLUMNS if name in ("value", "unit") or frame[name].notna().any()]]
+
+
+def _of_baseline(row: Row) -> Row:
+    """The baseline shares the scenario's axis, and may share the name of its marker."""
+    series = row["series"] if row["series"] == "baseline" else f"{row['series']}, baseline"
+    unit, given, _ = row["unit"].partition(chances.GIVEN)
+    return row | {"series": series, "unit": f"{unit}given the baseline, in percent" if given else unit}
 
 
 def _named_lines(layout: Spec) -> list[Spec]:
@@ -77,6 +88,9 @@ def _places(axis: Axis, numbers: Iterable[float]) -> list[Row]:
 
 def _scatter(trace: Spec, panel: Panel, unit: str) -> Iterator[Row]:
     x, y = panel.x.numbers(trace["x"]), panel.y.numbers(trace["y"])
+    if trace.get("meta") == ON_THE_AXIS:
+        yield from (_value(panel.x, number, unit) for number in x)
+        return
     along, places, axis, values = (panel.y, y, panel.x, x) if panel.y.has_names else (panel.x, x, panel.y, y)
     if along.has_names and (places % 1 == 0.5).all() and len(places) > 1:
         places, values = _rows_crossed(places, values, list(along.names()))
