@@ -45,7 +45,7 @@ def test_no_two_rows_of_a_charts_data_share_their_keys(parts):
     assert len(charts) > 20
     for own in charts:
         rows = table_of(own)
-        keys = [name for name in ("panel", "series", "label", "column", "statistic", "x") if name in rows]
+        keys = [name for name in ("panel", "series", "label", "point", "column", "statistic", "x") if name in rows]
         lone = [trace.get("name") for trace in own.spec["data"] if len(trace.get("x", [])) == 1]
         if "x" in rows:  # Where a lone marker stands is a figure, and no key.
             rows.loc[rows["series"].isin(lone), "x"] = None

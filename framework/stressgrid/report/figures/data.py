@@ -19,7 +19,7 @@ from stressgrid.report.figures.subset import annotations_of
 from stressgrid.report.figures.ticks import is_percent
 
 Row = dict[str, Any]
-COLUMNS = ["panel", "series", "label", "column", "statistic", "x", "x_unit", "value", "start", "end", "unit"]
+COLUMNS = ["panel", "series", "label", "point", "column", "statistic", "x", "x_unit", "value", "start", "end", "unit"]
 STATISTICS = {
     "lowerfence": "low whisker",
     "q1": "lower quartile",
@@ -94,10 +94,13 @@ def _scatter(trace: Spec, panel: Panel, unit: str) -> Iterator[Row]:
     along, places, axis, values = (panel.y, y, panel.x, x) if panel.y.has_names else (panel.x, x, panel.y, y)
     if along.has_names and (places % 1 == 0.5).all() and len(places) > 1:
         places, values = _rows_crossed(places, values, list(along.names()))
-    texts = trace.get("hovertext", trace.get("text"))
+    texts: Any = trace.get("hovertext", trace.get("text"))
+    is_named_dot = along.has_names and trace.get("mode") == "markers" and isinstance(trace.get("hovertext"), list)
     for point, (place, value) in enumerate(zip(_places(along, places), values)):
         if np.isfinite(places[point]):
             name = {"label": plain(texts[point])} if isinstance(texts, list) and not along.has_names else {}
+            if is_named_dot and (own := plain(texts[point])) != place["label"]:
+                name = {"point": own}  # Such as a bank in its group's row.
             yield name | place | _value(axis, value, unit)
 
 
