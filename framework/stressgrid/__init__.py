@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from stressgrid import calibrate, shipped
     from stressgrid.api.batch import finish, prepare, status, verify, work
     from stressgrid.api.interbank import breaches_given, interbank_debts
+    from stressgrid.api.publishing import write_figures, write_report
     from stressgrid.api.results import compare, explain, open_results, unstack_grid
     from stressgrid.api.running import check, run, simulate
     from stressgrid.api.sites import cancel, doctor, submit
@@ -91,7 +92,6 @@ if TYPE_CHECKING:
     from stressgrid.report import charts
     from stressgrid.report.compare import Comparison
     from stressgrid.report.views import table
-    from stressgrid.report.write import write_figures, write_report
     from stressgrid.shipped import scenarios
 else:
     # Imported on first use, so that the command line starts at once. Type checkers see the imports above instead.
@@ -106,7 +106,7 @@ else:
         "api.studies": ["reverse", "solve", "loss_distribution", "matching_loading"],
         "report.views": ["table"],
         "report.compare": ["Comparison"],
-        "report.write": ["write_report", "write_figures"],
+        "api.publishing": ["write_report", "write_figures"],
         "exercise.synthetic": ["demo_system", "national_system"],
         "exercise.synthetic_files": ["synthesize"],
         "exercise.synthetic_register": ["loan_register"],

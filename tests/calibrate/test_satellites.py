@@ -45,7 +45,7 @@ def test_several_files_give_one_model_with_each_labels_own_terms(macro, cli, tmp
         *["calibrate", "satellite", "mortgage=homes.csv", "cards=cards.csv", "--by", "asset_class", "--strict"],
         *["--macro", "macro.csv", "--x", "jobless", "--x-for", "mortgage=L2.growth(Prices, homes)"],
         *["--x-for", "cards=change(Jobless)", "--lgd", "mortgage=0.25", "--lgd", "cards=1", "--fractions"],
-        *["--out", "model.csv", "--parameters", "start.csv"],
+        *["--out", "model.csv", "--parameters", "start.csv", "--loadings", "loadings.csv"],
     )
     assert status == 0, errors
     model = pd.read_csv("model.csv", comment="#")
@@ -55,6 +55,7 @@ def test_several_files_give_one_model_with_each_labels_own_terms(macro, cli, tmp
     assert set(model["frequency"]) == {"quarterly"}
     start = pd.read_csv("start.csv", comment="#", index_col="asset_class")
     assert start.loc["mortgage", "pd"] == pytest.approx(homes["default_rate"].tail(4).mean())
+    assert pd.read_csv("loadings.csv", comment="#", index_col="asset_class").equals(start[["loading"]])
 
 
 @pytest.mark.parametrize("beside", [True, False])

@@ -133,7 +133,7 @@ def test_the_command_draws_each_scenarios_worst_cell_and_says_so(small, cli, one
     title = worst_charts(small)[1]["heat_map"].title
     shown, index = words(tmp_path / "bad_lgd-0.5/heat_map.svg"), (tmp_path / "index.txt").read_text()
     assert shown.startswith(f"{title} Scenario bad, lgd=0.5 Unit: ")
-    assert "These results come with warnings and caveats: see index.txt." in shown
+    assert "Subject to the warnings and caveats of the exercise." in shown
     (warning,) = re.findall("Warning: (.*)", errors)
     assert warning in " ".join(index.split()) and "* The banks are synthetic." in index
     listed = re.findall(rf"^(\S+) +{re.escape(title)}$", index, re.MULTILINE)
@@ -199,7 +199,9 @@ def test_a_second_writing_replaces_the_first_and_keeps_the_users_files(small, cl
 
     status, _, errors = cli("report", small, "--figures", folder, "--anonymize")
     assert status == 0 and "Removed 5 files of the earlier figures" in errors
-    assert re.search('Warning: .* 1 file that this run did not write: "idle_lgd-0.5/heat_map.svg"', errors)
+    assert re.search(
+        'Warning: .* 2 files that this run did not write: "idle_lgd-0.5/heat_map.svg", "notes.csv"', errors
+    )
     assert all(path.read_bytes() == data for path, data in own.items()) and not (folder / "bad_lgd-0.5").exists()
 
     before = contents(folder)

@@ -100,7 +100,9 @@ def test_scenarios_are_numbered_in_the_order_of_the_exercise_and_what_is_ours_is
 def test_the_first_sheet_counts_what_is_withheld_and_no_warning_vanishes(named, sheets, options):
     whole = [text for label, text in sheets(named)["Verdict"] if label == "Warning"]
     opening = sheets(named, **options)["Verdict"]
-    count, *kept = [text for label, text in opening if label == "Warning" and "only one bank" not in text]
+    count, *kept = [
+        text for label, text in opening if label == "Warning" and not re.search("only one bank|names only", text)
+    ]
     assert count.startswith(f"{len(whole) - len(kept)} warnings are withheld")
     assert "income_missing (1)" in count and "no_effect (" in count
     assert ("This bank is named in: income_missing" in count) == (options == {"bank": "Own"})

@@ -1,10 +1,21 @@
 """What a report needs before it leaves the building: honest warnings, the author's own text, and display names."""
 
+import json
+import re
+
 import pandas as pd
 import pytest
 
 import stressgrid as sg
+from report.every_feature import MERIDIAN, SECRETS
+from stressgrid.api.publishing import read_labels
+from stressgrid.findings import collecting
 from stressgrid.report import grid, privacy
+from stressgrid.report.chapter import contents
+from stressgrid.report.chapter.subject import Subject
+from stressgrid.report.display_names import labelled
+from stressgrid.report.figures.folder import Folder
+from stressgrid.report.notices import notices_of
 from support import loans
 
 BANKS = ["Société Zèbre", "Yak Bank", "Okapi Bank"]
@@ -14,8 +25,14 @@ BANKS = ["Société Zèbre", "Yak Bank", "Okapi Bank"]
 def linked():
     banks = pd.DataFrame({"bank": BANKS, "capital": 12, "rwa": 100, "interbank_assets": 5, "interbank_liabilities": 5})
     given = sg.Exercise(
-        exposures=loans(3, bank=BANKS),
-        banks=banks,
+        name="Spring review",
+        unit="million ducats",
+        caveats=["Income is not stressed."],
+        exposures=loans(3, bank=BANKS, lgd=0.4, sector=["cre", "cre", "agri"], country=["DE", "DE", "IT"]),
+        segments=["country"],
+        correlation=0.5,
+        banks=banks.assign(group=["coop", "coop", "listed"]),
+        scenarios={"slump": {"pd_scale": {"cre": 3}, "shocks": [{"where": {"country": "DE"}, "lgd_scale": 1.5}]}},
         model={"methods": ["irb"]},
         contagion={"interbank": "maximum_entropy", "lgd": 0.5},
     )
@@ -23,7 +40,157 @@ def linked():
 
 
 def test_only_a_private_report_on_one_bank_loses_the_figures_that_tell_who_defaults(linked):
-    one = linked.sel(bank=["Yak Bank"])
+    one = grid.consistent(linked.sel(bank=["Yak Bank"]))
     assert "central_contagion_loss" not in privacy.one_bank(linked, "Yak Bank")
     assert "central_contagion_loss" not in privacy.anonymous(one)
     assert "central_contagion_loss" in privacy.anonymous(linked)
+
+
+def test_an_anonymous_report_warns_in_it_and_to_the_caller_that_figures_can_be_matched(linked, sheets):
+    with collecting() as found:
+        opening = sheets(linked, anonymize=True)["Verdict"]
+    (told,) = [finding.text for finding in found if finding.code == "names_only"]
+    assert "matched with public data" in told and ("Warning", told) in opening
+
+
+@pytest.mark.parametrize(
+    "options", [{"anonymize": True}, {"bank": "Yak Bank"}, {"bank": "Yak Bank", "anonymize": True}], ids=str
+)
+def test_text_that_is_vouched_for_is_kept_and_banks_stay_hidden(linked, all_text, options):
+    text = all_text(linked, "xlsx", keep_text=True, **options)
+    assert all(own in text for own in ("spring review", "million ducats", "income is not stressed.", "slump"))
+    assert not re.search("zèbre|okapi|caveat is withheld", text) and ("yak" in text) == ("anonymize" not in options)
+
+
+@pytest.mark.parametrize(
+    ("attrs", "message"),
+    [
+        ({"name": "SOCIETE ZEBRE and others"}, 'title "SOCIETE ZEBRE and others" names "Société Zèbre"'),
+        ({"unit": "okapi-bank shares"}, 'unit "okapi-bank shares" names "Okapi Bank"'),
+        ({"caveats": ["Fine.", "Okapi Bank was late."]}, 'caveat "Okapi Bank was late." names "Okapi Bank"'),
+    ],
+)
+def test_kept_text_that_names_a_hidden_bank_is_refused(linked, tmp_path, attrs, message):
+    for options in ({"anonymize": True}, {"bank": "Yak Bank"}):
+        with pytest.raises(sg.InputError, match=f"{message}.*\n.*go without --keep-text"):
+            sg.write_report(linked.assign_attrs(attrs), tmp_path / "report.xlsx", keep_text=True, **options)
+    assert not any(tmp_path.iterdir())
+
+
+def test_kept_text_may_name_the_reports_own_bank_unless_that_is_hidden_too(linked):
+    own = privacy.one_bank(linked.assign_attrs(name="For Yak Bank"), "Yak Bank", keep_text=True)
+    assert own.attrs["name"] == "For Yak Bank"
+    with pytest.raises(sg.InputError, match='names "Yak Bank"'):
+        privacy.anonymous(own, keep_text=True)
+
+
+def test_kept_text_may_not_name_a_subsidiary_nor_a_scenario_a_bank(rich):
+    with pytest.raises(sg.InputError, match='title "On Narwhal" names "Narwhal"'):
+        privacy.anonymous(rich.assign_attrs(name="On Narwhal"), keep_text=True)
+    renamed = rich.assign_coords(stress=rich.stress.str.replace("Wombat/falls", "narwhal_falls").astype(object))
+    with pytest.raises(sg.InputError, match='scenario "narwhal_falls" names "Narwhal"'):
+        privacy.one_bank(renamed, MERIDIAN, keep_text=True)
+
+
+def test_our_note_that_breaches_are_on_the_low_side_is_never_withheld(rich):
+    for private in (privacy.anonymous(rich), privacy.one_bank(rich, MERIDIAN)):
+        assert any("on the low side" in text for text in notices_of(private).notes)
+
+
+def test_a_report_with_labels_is_that_of_an_exercise_with_those_names(linked, sheets, tmp_path):
+    labels = {"cre": "Offices", "DE": "Germany", "coop": "Cooperatives", "slump": "Deep slump"}
+    file = tmp_path / "labels.csv"
+    file.write_text("Name;Label\n" + "".join(f"{name};{label}\n" for name, label in labels.items()))
+    plain, named = sheets(linked), sheets(linked, labels=file)
+
+    def relabelled(cell):
+        return (
+            re.sub(rf"\b({'|'.join(labels)})\b", lambda found: labels[found[0]], cell)
+            if isinstance(cell, str)
+            else cell
+        )
+
+    assert "whose country is Germany" in str(named) and "3 in Offices" in str(named)
+    assert list(named.values()) == [[tuple(map(relabelled, row)) for row in rows] for rows in plain.values()]
+
+
+def test_labels_reach_macro_series_and_the_cells_of_a_grid_with_a_sweep(rich):
+    labels = {"gdp": "output (%)", "Wombat/falls": "Slump", "Farms": "Agriculture"}
+    before, after = Subject(rich), Subject(labelled(rich, read_labels(labels), rich))
+    assert after.label(-1) == "Slump, lgd_scale=1.1" and after.sweep_sentences.keys() >= {after.label(-1)}
+    old, new = ({chart.name: chart.spec for chart in contents.charts(each, 3)} for each in (before, after))
+    assert old.keys() == new.keys()
+    assert [trace["y"] for trace in old["macro_paths"]["data"]] == [trace["y"] for trace in new["macro_paths"]["data"]]
+    text = json.dumps(new, default=str).lower()
+    assert "output (%) (" not in text
+    assert "output (%)" in text and "agriculture" in text and not re.search("gdp|farms|wombat/falls", text)
+
+
+def test_labels_cannot_bring_back_what_is_withheld(rich, all_text):
+    labels = {"Ocelot": "Cats", "Wombat/falls": "Slump", "Narwhal desk": "Sea desk", "Farms": "Agriculture"}
+    with collecting() as found:
+        text = all_text(rich, "xlsx", anonymize=True, labels=labels)
+    assert "agriculture" in text and not re.search("|".join([*SECRETS, "cats", "slump", "sea desk"]), text)
+    assert [finding.severity for finding in found if finding.code.startswith("label")] == ["note"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "options", "message"),
+    [
+        ({"cre": "Land", "agri": "Land"}, {}, 'sectors "agri" and "cre" would both be called "Land"'),
+        ({"DE": "IT"}, {}, '"DE" and "IT" would both be called "IT"'),
+        ({"slump": "baseline"}, {}, 'scenarios "baseline" and "slump"'),
+        ({"cre": "Okapi Bank's book"}, {"bank": "Yak Bank"}, 'names "Okapi Bank", which this report hides'),
+        ({"cre": "Yak Bank's book"}, {"bank": "Yak Bank", "anonymize": True}, 'names "Yak Bank"'),
+        ({"cre": None}, {}, "Give each name a label"),
+        (["cre"], {}, "labels is a list"),
+    ],
+)
+def test_labels_that_would_mislead_or_leak_are_refused(linked, tmp_path, labels, options, message):
+    with pytest.raises(sg.InputError, match=message):
+        sg.write_report(linked, tmp_path / "report.xlsx", labels=labels, **options)
+
+
+def test_a_label_that_is_not_used_draws_a_warning(linked):
+    with collecting() as found:
+        shown = labelled(linked, read_labels({"baseline": "Calm", "Yak Bank": "Y", "agrii": "Farms"}), linked)
+    assert list(shown.stress.values) == ["baseline", "slump"] and set(shown.bank.values) == set(BANKS)
+    baseline, bank, slip = (finding.text for finding in found if finding.severity == "warning")
+    assert "keeps its name" in baseline and "banks take no labels" in bank and 'Did you mean "agri"?' in slip
+
+
+def test_a_file_of_labels_is_checked_and_never_written_over(linked, tmp_path):
+    file = tmp_path / "labels.xlsx"
+    for table, message in [
+        ({"name": ["cre"], "title": ["A"]}, 'no column "label"'),
+        ({"name": ["cre", "cre"], "label": ["A", "B"]}, 'row 3: name "cre" also stands in row 2'),
+    ]:
+        pd.DataFrame(table).to_excel(file, index=False)
+        with pytest.raises(sg.InputError, match=message):
+            sg.write_report(linked, tmp_path / "report.xlsx", labels=file)
+    pd.DataFrame({"name": ["cre"], "label": ["Offices"]}).to_excel(file, index=False)
+    with pytest.raises(sg.InputError, match="is an input of this work"):
+        sg.write_report(linked, file, labels=file)
+
+
+def test_figures_are_chosen_by_the_exercises_names_and_filed_by_their_labels(linked, tmp_path, monkeypatch):
+    every = contents.charts
+    monkeypatch.setattr(contents, "charts", lambda *given: every(*given)[:1])
+    _, png, *_ = sg.write_figures(linked, tmp_path, scenario="slump", labels={"slump": "Deep slump"})
+    assert png.parent.name == "Deep_slump"
+
+
+def test_in_a_private_folder_any_other_file_is_a_stray_but_the_report_beside_it(tmp_path):
+    (tmp_path / "s").mkdir()
+    for name in ("named.html", "own.html", "s/mine.csv", "s/ours.png", "top.png"):
+        (tmp_path / name).touch()
+    private = Folder(tmp_path, [], is_private=True, beside=tmp_path / "own.html")
+    assert private.strays(["s/ours.png"]) == ["named.html", "s/mine.csv", "top.png"]
+    assert Folder(tmp_path, []).strays(["s/ours.png"]) == []
+
+
+def test_a_part_of_a_banks_name_and_a_pdf_each_get_a_pointer(linked, tmp_path):
+    with pytest.raises(sg.InputError, match='Did you mean "Société Zèbre"'):
+        privacy.one_bank(linked, "zeb")
+    with pytest.raises(sg.InputError, match=r"For a PDF, write report\.html, open it in a browser"):
+        sg.write_report(linked, tmp_path / "report.pdf")

@@ -115,7 +115,8 @@ def satellite(
         `frequency`, with each variable's range in the history in `low` and `high`. ``details["fit"]`` has a row for
         each equation: its `periods` and `r_squared`, the `loading` and yearly `persistence` that its residuals imply,
         with standard errors, and as `pd` its mean prediction over the last year of the macro history.
-        ``details["parameters"]`` has that `pd` and `loading` as a parameters table.
+        ``details["parameters"]`` has that `pd` and `loading` as a parameters table, and ``details["loadings"]`` the
+        `loading` alone.
 
     Raises
     ------
@@ -207,7 +208,7 @@ def satellite(
         end=end,
         options=options,
     )
-    details = {"fit": fit, "parameters": fit[[*keys, "pd", "loading"]]}
+    details = {"fit": fit, "parameters": fit[[*keys, "pd", "loading"]], "loadings": fit[[*keys, "loading"]]}
     return Calibration(model, "\n".join([shown(model), *lines, "", *residuals]), notes + lines + residuals, details)
 
 

@@ -72,7 +72,7 @@ Macro = Annotated[
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
 OUT = {"out": option(Path | None, "The file to write.", "--out")}
 # Each names both a table in a result's details, and the option that writes it.
-DETAILS = ("responses", "banks", "parameters", "factors")
+DETAILS = ("responses", "banks", "parameters", "loadings", "factors")
 READING = {
     "columns": option(
         list[str] | None,
@@ -364,6 +364,9 @@ def satellite(
     series: Series = None,
     parameters: Annotated[
         Path | None, typer.Option(help="Write each equation's latest PD and residual loading to this file.")
+    ] = None,
+    loadings: Annotated[
+        Path | None, typer.Option(help="Write only the residual loadings to this file, for loans that have their PDs.")
     ] = None,
     options: Any = None,
 ) -> Any:

@@ -239,7 +239,29 @@ def report(
     bank: Annotated[
         str | None, typer.Option(help="Write this bank's own report, with nothing of any other bank.")
     ] = None,
-    anonymize: Annotated[bool, typer.Option("--anonymize", help="Leave out every name of a bank or borrower.")] = False,
+    anonymize: Annotated[
+        bool,
+        typer.Option(
+            "--anonymize",
+            help="Leave out every name of a bank or borrower. Figures stay, and can be matched with public data.",
+        ),
+    ] = False,
+    keep_text: Annotated[
+        bool,
+        typer.Option(
+            "--keep-text",
+            help="With --bank or --anonymize: vouch for the title, the unit, your caveats and the scenarios' names, "
+            "and keep them.",
+        ),
+    ] = False,
+    labels: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table with the columns name and label: what to call sectors, labels of segments, groups, scenarios "
+            "and macro series.",
+        ),
+    ] = None,
     figures: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write each chart into this folder as PNG and SVG, with its data as CSV."),
@@ -258,11 +280,21 @@ def report(
     if out is None and figures is None:
         raise InputError("report needs a place to write. Give --out FILE for a page or a workbook, or --figures DIR.")
     if out is not None:
-        show(str(sg.write_report(store, out, bank=bank, anonymize=anonymize).absolute()))
+        show(str(sg.write_report(store, out, bank, anonymize, keep_text=keep_text, labels=labels).absolute()))
     if figures is None:
         warn_of(unused({"scenario": scenario or None}, "without --figures"))
     else:
         with progress() as told:
-            index, *_ = sg.write_figures(store, figures, bank, anonymize, scenario=scenario or None, progress=told)
+            index, *_ = sg.write_figures(
+                store,
+                figures,
+                bank,
+                anonymize,
+                scenario=scenario or None,
+                keep_text=keep_text,
+                labels=labels,
+                beside=out,
+                progress=told,
+            )
         show(str(index.absolute()))
     repeat_findings(opened(store))

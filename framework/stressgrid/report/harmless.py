@@ -34,7 +34,9 @@ PLAIN_FINDINGS = frozenset(
         "format_1_loading",
         "no_capital",
         "no_effect",
+        "paths_vary_defaults_only",
         "precision_missed",
+        "segment_sector_unmoved",
         "tables_edited",
     }
 )
@@ -47,13 +49,25 @@ CELL_FINDINGS = frozenset(
         "irb_high_pd",
         "irb_maturity_held",
         "irb_rwa_exhausted",
+        "milder_than_no_scenario",
         "pykhtin_large_adjustment",
         "pykhtin_no_systematic_risk",
         "pykhtin_not_applicable",
     }
 )
 # These hold no name, but count other banks or their rows.
-ACROSS_BANKS = frozenset({"income_from_components", "irb_maturity_held", "selection"})
+ACROSS_BANKS = frozenset(
+    {
+        "income_from_components",
+        "irb_maturity_held",
+        "maturity_assumed",
+        "milder_than_no_scenario",
+        "reference_income_assumed",
+        "selection",
+        "stage_3_set_aside",
+        "unrated_rows",
+    }
+)
 # These quote the user or count all banks' rows, and matter too much to be only counted.
 REWORDED = {
     "condensed": (
@@ -71,6 +85,10 @@ REWORDED = {
     "format_1_lgd": (
         "The simulated losses of some cells are too high. Where a cell takes every random LGD to 0 or 1, a store of "
         "format 1 loses the whole exposure in each default. Run the exercise file into a new store."
+    ),
+    "satellite_extrapolates": (
+        "Some macro values are far outside the range that the satellite was fitted on, so the PDs that follow from "
+        "them are an extrapolation."
     ),
 }
 

@@ -1,6 +1,6 @@
 """Results with no names, and results of one bank with nothing of any other.
 
-Text that a user wrote is withheld or replaced as a whole, unless `harmless` allows it.
+Text that a user wrote is withheld or replaced as a whole, unless `harmless` allows it or the user vouches for it.
 """
 
 import json
@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from stressgrid import shipped
-from stressgrid.errors import InputError, count, suggest
+from stressgrid.errors import InputError, Problems, count, listing, suggest
 from stressgrid.findings import Finding
 from stressgrid.quantities import POINT
 from stressgrid.report import about, contagion, formats, harmless, income, private_outline, private_segments, segments
@@ -37,34 +37,47 @@ LEGEND = (
     "Text that could hold a name is withheld, such as the title. Scenarios are numbered in the order of the exercise, "
     "without the baseline, and so are the values of an axis. Names that ship with stressgrid are kept."
 )
+KEPT_LEGEND = (
+    "The title, the unit, the caveats and the scenarios' names are their author's. Other text that could hold a name "
+    "is withheld, and such values of an axis are numbered."
+)
 SEGMENTS_LEGEND = 'Where the labels of a segment could hold a name, they are numbered by exposure, as in "label 1".'
 # Marks results whose text is already withheld. It is an object, so that no stored attribute can pass for it.
 WITHHELD = object()
 
 
-def one_bank(results: xr.Dataset, bank: str) -> xr.Dataset:
+def one_bank(results: xr.Dataset, bank: str, keep_text: bool = False) -> xr.Dataset:
     names = list(results["bank"].values)
     if str(bank) not in names:
-        raise InputError(f'No bank is "{bank}". {suggest(str(bank), names)}')
-    others = [name for name in _with_subsidiaries(results) if name != str(bank)]
+        raise InputError(f'No bank is "{bank}". {_suggested_bank(str(bank), names)}')
+    others = hidden_banks(results, bank)
     own = private_segments.of_one_bank(without_shared_figures(results.sel(bank=[str(bank)])), others)
     # A country that only other banks hold is a factor too, and would show in a scenario's keys.
     foreign = segments.all_labels(results) - segments.all_labels(own) - set(results["sector"].values)
     own = own.isel(factor=[name not in foreign for name in own["factor"].values])
     held = (own["exposure"] > 0).any(["bank", "scenario"]).values
-    own = _without_free_text(own.isel(sector=held if held.any() else [0]), others, bank)
+    own = _without_free_text(own.isel(sector=held if held.any() else [0]), others, keep_text, bank)
     return contagion.without_telling_figures(own)
 
 
-def anonymous(results: xr.Dataset) -> xr.Dataset:
+def _suggested_bank(text: str, names: list[str]) -> str:
+    """Banks go by a part of their legal names, which is too short to be near any."""
+    part = " ".join(private_segments.words_of(text))
+    holding = [name for name in names if part and part in " ".join(private_segments.words_of(name))]
+    if not holding:
+        return suggest(text, names)
+    return f"Did you mean {'one of ' * (len(holding) > 1)}{listing(holding, 10)}?"
+
+
+def anonymous(results: xr.Dataset, keep_text: bool = False) -> xr.Dataset:
     """Banks and groups are numbered by size, since their order by name would give names away."""
     names = list(results["bank"].values)
-    hidden = _with_subsidiaries(results)
+    hidden = hidden_banks(results)
     results = private_segments.anonymous(results, hidden)
     if mixes_factors(results):  # Any label can be a factor, and would show in a scenario's keys.
         shown = {*results["sector"].values, *segments.all_labels(results)}
         results = results.isel(factor=[name in shown for name in results["factor"].values])
-    results = _without_free_text(results, hidden).assign_attrs(anonymous=True)
+    results = _without_free_text(results, hidden, keep_text).assign_attrs(anonymous=True)
     prefix = next(
         (p for p in PREFIXES if not any(re.match(rf"{p}\b[ \d]*$", name, re.IGNORECASE) for name in names)), "No."
     )
@@ -78,10 +91,11 @@ def anonymous(results: xr.Dataset) -> xr.Dataset:
     return contagion.without_telling_figures(_relabelled(results.isel(bank=order), aliases))
 
 
-def _with_subsidiaries(results: xr.Dataset) -> list[str]:
+def hidden_banks(results: xr.Dataset, but: str | None = None) -> list[str]:
     """The banks of the results, and those that were consolidated into them."""
     consolidated = [each.banks for each in stored_findings.from_attrs(results.attrs) if each.code == "consolidated"]
-    return [*results["bank"].values, *(name for names in consolidated for name in names)]
+    every = [*results["bank"].values, *(name for names in consolidated for name in names)]
+    return [name for name in every if but is None or name != str(but)]
 
 
 def _numbered(prefix: str, names: list[str]) -> dict[str, str]:
@@ -99,8 +113,10 @@ def _relabelled(results: xr.Dataset, aliases: Mapping[str, Mapping[str, str]]) -
     )
 
 
-def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None = None) -> xr.Dataset:
+def _without_free_text(results: xr.Dataset, hidden: list[str], keep_text: bool, bank: str | None = None) -> xr.Dataset:
     """`hidden` are the banks that must not be named, and `bank` is the one that the report is for, if there is one."""
+    if keep_text:
+        _refuse_names(results, hidden)
     if results.attrs.get("withheld") is WITHHELD:  # Labels of segments may have gone since.
         same = {name: {label: label for label in results[name].values} for name in ["stress", *_text_axes(results)]}
         return results.assign_attrs(_outline(results, hidden, same))
@@ -108,21 +124,24 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None 
     written = json.loads(results.attrs["exercise"]).get("scenarios", {})
     sectors = _sectors(results, hidden)
     scenarios = _scenario_aliases([*written, *results["stress"].values])
+    if keep_text:
+        scenarios = {name: name for name in ("baseline", *results["stress"].values)}
     aliases = {axis: _axis_aliases(results[axis].values, sectors) for axis in _text_axes(results)}
     renamed = _relabelled(results, aliases | {"stress": scenarios})
     cells = dict(zip(results["scenario"].values, _cell_labels(renamed)))
     renamed = _relabelled(renamed, {"scenario": cells})
 
     unit = results.attrs["unit"]
-    caveats = [text for text in caveats_of(results) if harmless.is_our_caveat(text, sectors)]
+    caveats = [text for text in caveats_of(results) if keep_text or harmless.is_our_caveat(text, sectors)]
     if others := len(caveats_of(results)) - len(caveats):
         caveats.append(_withheld(others, "caveat"))
     findings = _findings(stored_findings.from_attrs(results.attrs), cells, bank)
+    findings.append(Finding("withheld", "note", KEPT_LEGEND if keep_text else LEGEND, confidential=False))
     if segments.columns(results):
         findings.append(Finding("withheld", "note", SEGMENTS_LEGEND, confidential=False))
     replaced: dict[str, Any] = {
-        "name": TITLE,
-        "unit": unit if harmless.is_unit(unit) else "",
+        "name": results.attrs["name"] if keep_text else TITLE,
+        "unit": unit if keep_text or harmless.is_unit(unit) else "",
         **_outline(results, hidden, aliases | {"stress": scenarios}),
         "defaults_taken": ["Withheld."] if results.attrs["defaults_taken"] else [],
         "caveats": caveats,
@@ -133,6 +152,21 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], bank: str | None 
     }
     renamed.attrs = harmless.attributes(results.attrs) | stored_findings.as_attrs(findings) | replaced
     return _with_plain_sweep(renamed, results) if swept_ranges(results) else renamed
+
+
+def _refuse_names(results: xr.Dataset, hidden: list[str]) -> None:
+    """A net under the user's word, and no more: it knows only whole names."""
+    sectors, ours = set(results["sector"].values), {"baseline", *shipped.files("scenario")}
+    texts = [("title", results.attrs["name"]), ("unit", results.attrs["unit"])]
+    texts += [("caveat", text) for text in caveats_of(results) if not harmless.is_our_caveat(text, sectors)]
+    texts += [("scenario", name) for name in dict.fromkeys(results["stress"].values) if name not in ours]
+    problems = Problems()
+    for what, text, bank in private_segments.naming(texts, hidden):
+        problems.append(
+            f'The {what} "{text}" names "{bank}", which this report hides.\n'
+            "  Reword it in the exercise and run that again, or go without --keep-text."
+        )
+    problems.raise_any()
 
 
 def _text_axes(results: xr.Dataset) -> list[str]:
@@ -207,7 +241,7 @@ def _findings(findings: list[Finding], cells: Mapping[str, str], bank: str | Non
     if uncoded := len(withheld) - len(coded):
         text = _withheld(uncoded, "note") + " The store's release did not tell warnings from notes."
         counts.append(Finding("withheld", "warning", text, confidential=False))
-    return [*counts, *kept, Finding("withheld", "note", LEGEND, confidential=False)]
+    return [*counts, *kept]
 
 
 def _text_without_names(finding: Finding, cells: Mapping[str, str], bank: str | None) -> str | None:

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable, Collection
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -32,18 +33,28 @@ CODES = (
 
 def namer(banks: Collection[str]) -> Callable[[str], bool]:
     """A test of whether text has the name of one of these banks among its words."""
-    names = {_words(bank) for bank in banks} - {()}
+    names = {words_of(bank) for bank in banks} - {()}
     lengths = {len(name) for name in names}
 
     def names_a_bank(text: str) -> bool:
-        words = _words(text)
+        words = words_of(text)
         return text in banks or any(words[at : at + length] in names for length in lengths for at in range(len(words)))
 
     return names_a_bank
 
 
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\W_]+", text.casefold()))
+def naming(texts: Iterable[tuple[str, str]], banks: Collection[str]) -> Iterator[tuple[str, str, str]]:
+    """Of these pairs of a place and its text, those that name a bank, each with that bank."""
+    names_a_bank = namer(set(banks))
+    for place, text in texts:
+        if names_a_bank(text):
+            yield place, text, max((bank for bank in banks if namer([bank])(text)), key=len)
+
+
+def words_of(text: str) -> tuple[str, ...]:
+    """Without case or accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return tuple(re.findall(r"[^\W_]+", "".join(letter for letter in letters if not unicodedata.combining(letter))))
 
 
 def of_one_bank(results: xr.Dataset, others: Collection[str]) -> xr.Dataset:
@@ -66,7 +77,7 @@ def anonymous(results: xr.Dataset, banks: Collection[str]) -> xr.Dataset:
     sectors, names_a_bank = set(results["sector"].values), namer(set(banks))
 
     def is_harmless(text: str, column: str) -> bool:
-        codes = (*CODES, "[A-Z]{2}") if OF_COUNTRIES.intersection(_words(column)) else CODES
+        codes = (*CODES, "[A-Z]{2}") if OF_COUNTRIES.intersection(words_of(column)) else CODES
         return text in sectors or (_is_plain(text, codes) and not names_a_bank(text))
 
     return _numbered(_rare_labels_pooled(results), is_harmless)
@@ -84,7 +95,7 @@ def without_named_ratings(results: xr.Dataset, banks: Collection[str]) -> xr.Dat
 
 
 def _is_plain(text: str, codes: Collection[str]) -> bool:
-    return any(re.fullmatch(code, text) for code in codes) or WORDS.issuperset(_words(text))
+    return any(re.fullmatch(code, text) for code in codes) or WORDS.issuperset(words_of(text))
 
 
 def _rare_labels_pooled(results: xr.Dataset) -> xr.Dataset:

@@ -19,10 +19,18 @@ ENTRY = re.compile(rf"^([0-9a-f]{{64}})  ({re.escape(INDEX)}|\w[\w.-]*/[\w.-]+\.
 
 
 class Folder:
-    def __init__(self, path: str | os.PathLike[str], originals: list[Originals]) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        originals: list[Originals],
+        is_private: bool = False,
+        beside: str | os.PathLike[str] | None = None,
+    ) -> None:
+        """A folder `is_private` if its figures withhold names. `beside` is a report that withholds the same."""
         if not isinstance(path, str | os.PathLike) or re.match(r"\w\w+://", os.fspath(path)):
             check_output(path)  # It says what is wrong with either.
         self.path, self.originals = Path(path), originals
+        self.is_private, self.beside = is_private, beside
         if os.path.exists(path) and not os.path.isdir(path):
             raise InputError(f'"{path}" is a file, and figures need a folder. Give the name of a folder.')
         if store := store_that_owns(self.path / "zarr.json"):
@@ -75,10 +83,19 @@ class Folder:
             write_file(self.path / name, data, self.originals)
 
     def strays(self, names: Collection[str]) -> list[str]:
-        """Other files that could be taken for figures: any picture, and whatever was ours until it was changed."""
-        pictures = [file for ending in ("png", "svg") for file in self.path.glob(f"*/*.{ending}")]
-        found = {file.relative_to(self.path).as_posix() for file in pictures} | set(self.checksums)
-        return sorted(found.difference(names))
+        """Other files that could be taken for figures: any picture, and whatever was ours until it was changed.
+
+        In a private folder every other file counts, since any could hold what the figures withhold.
+        """
+        if self.is_private:
+            files = [file for file in self.path.rglob("*") if file.is_symlink() or not file.is_dir()]
+        else:
+            files = [file for ending in ("png", "svg") for file in self.path.glob(f"*/*.{ending}")]
+        if self.beside is not None:
+            report = os.path.realpath(self.beside)
+            files = [file for file in files if os.path.realpath(file) != report]
+        found = {file.relative_to(self.path).as_posix() for file in files} | set(self.checksums)
+        return sorted(found.difference(names, [CHECKSUMS]))
 
 
 def _checksum(data: bytes) -> str:

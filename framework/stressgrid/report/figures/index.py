@@ -8,7 +8,6 @@ import xarray as xr
 
 from stressgrid.report import formats
 from stressgrid.report.chapter.parts import Chart
-from stressgrid.report.figures.folder import INDEX
 from stressgrid.report.figures.markup import printable
 from stressgrid.report.notices import notices_of
 
@@ -42,11 +41,11 @@ def about(results: xr.Dataset, label: str) -> str:
 
 
 def foot(results: xr.Dataset) -> list[str]:
-    """It gives no numbers, since one warning may stand for several that are withheld."""
+    """It names no file, as it may be printed, and no numbers, as one warning may stand for several withheld ones."""
     notices = notices_of(results)
     by_kind = {"warnings": notices.warnings, "caveats": notices.caveats}
     kinds = " and ".join(kind for kind, texts in by_kind.items() if texts)
-    lines = [f"These results come with {kinds}: see {INDEX}."] if kinds else []
+    lines = [f"Subject to the {kinds} of the exercise."] if kinds else []
     if name := results.attrs["name"]:
         lines.append(f"Source: {name.removesuffix('.')}.")
     return lines
