@@ -54,7 +54,6 @@ def test_every_section_is_drawn_and_fits_a_phone_and_a_sheet_of_paper(show, stor
     page.emulate_media(media="print")
     page.evaluate("() => dispatchEvent(new Event('beforeprint'))")
     page.wait_for_function("() => document.documentElement.scrollWidth <= 681")
-    assert page.locator("#bank-figures dd").first.bounding_box()["height"] < 30  # On one line, beside long titles.
 
 
 def test_sections_with_no_data_are_left_out(show):
@@ -114,7 +113,11 @@ def test_the_page_gives_probabilities_under_their_scenario_and_none_for_a_scenar
 
 
 def test_one_banks_page_and_an_anonymous_one_work_too(show, store):
-    assert "How many banks fail together" not in show(store, bank="=1+1").locator("main").inner_text()
+    page = show(store, bank="=1+1")
+    assert "How many banks fail together" not in page.locator("main").inner_text()
+    page.emulate_media(media="print")
+    assert page.locator("#bank-figures dd").first.bounding_box()["height"] < 30  # On one line, beside long titles.
+    page.emulate_media(media="screen")
     assert {row["Bank"] for row in table(show(store, anonymize=True), "#bank-table")} == {"Bank 1", "Bank 2", "Bank 3"}
 
 

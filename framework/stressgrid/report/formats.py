@@ -62,7 +62,7 @@ TITLES = {
     "contagion_loss": "Mean contagion loss",
     "contagion_if_default": "Others lose if it defaults outright",
     "further_defaults": "Others that then default",
-    "bank_default_probability": f"Default probability, {chances.GIVEN}",
+    "bank_default_probability": f"Default probability after contagion, {chances.GIVEN}",
     "contagion_caused": "Mean loss of its lenders",
     "conditional_probability": "If that bank breaches",
     "conditional_probability_after_contagion": "If that bank breaches, after contagion",
