@@ -236,8 +236,7 @@ def cross_section(results: xr.Dataset, most: int) -> list[int]:
     They are the first, the worst, each scenario's worst, and others at even steps from the worst to the mildest.
     """
     order = np.array(worst_first(results))
-    _, worst_of_each = np.unique(pd.factorize(results["stress"].values[order])[0], return_index=True)
-    chosen = list(dict.fromkeys([order[0], 0, *order[worst_of_each]]))[: max(most // 2, 2)]
+    chosen = list(dict.fromkeys([order[0], 0, *worst_of_each(results).values()]))[: max(most // 2, 2)]
     steps = np.linspace(len(order) - 1, 0, most - len(chosen), endpoint=False).astype(int)
     return sorted({int(cell) for cell in [*chosen, *order[steps]]})
 

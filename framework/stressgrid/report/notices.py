@@ -19,6 +19,12 @@ class Notices:
     caveats: list[str]
     notes: list[str]
 
+    @property
+    def kinds_that_open(self) -> str:
+        """Within a sentence, such as "warnings and caveats". Empty if there are neither."""
+        by_kind = {"warnings": self.warnings, "caveats": self.caveats}
+        return " and ".join(kind for kind, texts in by_kind.items() if texts)
+
 
 def caveats_of(results: xr.Dataset) -> list[str]:
     """A store of format 1 has none."""

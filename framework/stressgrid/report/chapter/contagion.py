@@ -7,6 +7,7 @@ from stressgrid.errors import count
 from stressgrid.report import chances, formats
 from stressgrid.report import contagion as second_round
 from stressgrid.report.chapter import in_words
+from stressgrid.report.chapter.in_words import RATIO_UNIT
 from stressgrid.report.chapter.parts import Section, Table, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import interbank
@@ -46,7 +47,7 @@ def contagion(subject: Subject, cell: int) -> Section | None:
         chart(
             "contagion_ratios",
             "The ratio before and after contagion",
-            "Percent of risk-weighted assets",
+            RATIO_UNIT,
             interbank.ratios(results, cell),
             f"The banks that lose on others after expected losses, from the hardest hit.{most}",
         ),

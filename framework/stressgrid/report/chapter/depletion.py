@@ -6,7 +6,7 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.report import formats, horizon, wording
-from stressgrid.report.chapter.in_words import share
+from stressgrid.report.chapter.in_words import RATIO_UNIT, share
 from stressgrid.report.chapter.parts import Section, Table, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import capital, depletion, reach
@@ -17,7 +17,7 @@ from stressgrid.report.lone_groups import lone_groups_warning
 from stressgrid.report.moves import Moves, moves, ratio_columns
 from stressgrid.report.views import has_capital
 
-PERCENT, POINTS = "Percent of risk-weighted assets", "Basis points of risk-weighted assets"
+POINTS = "Basis points of risk-weighted assets"
 BEFORE = "Before is the reported ratio."
 ON_BOXES = (
     f"A group of more than {MOST_DOTS} banks is a box, with its median and quartiles, and whiskers to its lowest and "
@@ -35,7 +35,7 @@ def by_bank(subject: Subject, cell: int) -> Section | None:
     against_hurdle = chart(
         "capital_ratios",
         f"The {_ratio_before_and_after(results)}, against the hurdle",
-        PERCENT,
+        RATIO_UNIT,
         ratios,
         wording.paragraph(
             BEFORE,
@@ -186,7 +186,9 @@ def by_group(subject: Subject, cell: int) -> Section | None:
         lone,
         chart("group_depletion", "Depletion by group, weighted by RWA", POINTS, bars, on_bars),
         _capital_table(results, cell, groups, order),
-        chart("group_ratios", f"The {_ratio_before_and_after(results)}, within each group", PERCENT, within, on_within),
+        chart(
+            "group_ratios", f"The {_ratio_before_and_after(results)}, within each group", RATIO_UNIT, within, on_within
+        ),
         None if horizon.is_projected(results) else _bands_table(results, cell, groups, order),
     )
 

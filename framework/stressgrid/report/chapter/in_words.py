@@ -1,8 +1,10 @@
-"""Figures within sentences, for the sections on losses."""
+"""Figures within sentences, and the units of charts."""
 
 import numpy as np
 
 from stressgrid.report import formats
+
+RATIO_UNIT = "Percent of risk-weighted assets"
 
 
 def share(value: float, places: int = 1) -> str:

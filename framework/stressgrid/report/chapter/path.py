@@ -4,22 +4,21 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.report import chances, formats, horizon, wording
+from stressgrid.report.chapter.in_words import RATIO_UNIT
 from stressgrid.report.chapter.parts import Section, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import paths
 from stressgrid.report.grid import capital_kind
-
-UNIT = "Percent of risk-weighted assets"
 
 
 def path(subject: Subject, cell: int) -> Section | None:
     results, several = subject.results, subject.banks > 1
     if "capital_by_year" not in results:
         return None
-    fan = paths.ratio_fan(results, cell)
+    fan, lines = paths.ratio_fan(results, cell), paths.together(results, cell)
     caption = ["All banks together: their capital over their RWA."] if several else []
     if fan:
-        caption.append(_of_bands(results, cell))
+        caption.append(_of_bands(results, cell, lines))
     elif several and paths.BANK_FANS in results:
         caption.append("A selection of banks has no fan, since banks' percentiles do not add up.")
     each = "Each bank, from the one that stands lowest against its hurdle. Each row has its own scale."
@@ -31,9 +30,9 @@ def path(subject: Subject, cell: int) -> Section | None:
     return section(
         "path",
         "The path of the ratio",
-        Text("path", _in_words(results, cell)),
-        chart("ratio_path", title, UNIT, fan or paths.ratio_path(results, cell), " ".join(caption)),
-        chart("bank_ratio_paths", by_bank_title, UNIT, by_bank, each),
+        Text("path", _in_words(results, lines)),
+        chart("ratio_path", title, RATIO_UNIT, fan or paths.ratio_path(results, cell), " ".join(caption)),
+        chart("bank_ratio_paths", by_bank_title, RATIO_UNIT, by_bank, each),
     )
 
 
@@ -49,8 +48,8 @@ def _course(ratio: np.ndarray, years: list[str]) -> str:
     return f"a low of {ratio[low]:.2%} at the end of {years[low - 1]}, and then to {end}."
 
 
-def _in_words(results: xr.Dataset, cell: int) -> str:
-    lines, years = paths.together(results, cell), [horizon.year_name(year) for year in results["year"].values]
+def _in_words(results: xr.Dataset, lines: paths.Paths) -> str:
+    years = [horizon.year_name(year) for year in results["year"].values]
     text = f"After expected losses, {wording.their_ratio(results)} goes from {lines.ratio[0]:.2%} as reported to "
     text += _course(lines.ratio, years)
     if paths.has_fan(results):
@@ -63,8 +62,7 @@ def _in_words(results: xr.Dataset, cell: int) -> str:
     return text
 
 
-def _of_bands(results: xr.Dataset, cell: int) -> str:
-    lines = paths.together(results, cell)
+def _of_bands(results: xr.Dataset, cell: int, lines: paths.Paths) -> str:
     drawn = np.concatenate([lines.p1, lines.p99, lines.hurdle])
     hidden = np.abs(lines.p50 - lines.ratio).max() < 0.01 * np.ptp(drawn)  # About the width of a line.
     median = "the two differ too little here to be seen apart"

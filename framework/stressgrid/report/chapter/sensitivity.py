@@ -6,6 +6,7 @@ import pandas as pd
 from stressgrid.errors import count
 from stressgrid.report import formats, phrases, yardsticks
 from stressgrid.report.chapter import in_words, sweep
+from stressgrid.report.chapter.in_words import RATIO_UNIT
 from stressgrid.report.chapter.parts import Part, Section, Table, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import scenarios
@@ -55,7 +56,7 @@ def _ending(figure: Yardstick) -> str:
 
 def _unit(subject: Subject, figure: Yardstick) -> str:
     if figure.is_ratio:
-        return "Percent of risk-weighted assets" + ", of all banks together" * (subject.banks > 1)
+        return RATIO_UNIT + ", of all banks together" * (subject.banks > 1)
     unit = in_words.amounts(subject.results.attrs["unit"])
     if "confidence" in subject.results[figure.column].dims:
         unit += f", at a confidence of {formats.percent(float(subject.results['confidence'][-1]))}"

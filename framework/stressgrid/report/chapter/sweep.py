@@ -9,6 +9,7 @@ import pandas as pd
 from stressgrid.errors import count
 from stressgrid.report import by_sweep, contagion, sobol
 from stressgrid.report.chapter import in_words
+from stressgrid.report.chapter.in_words import RATIO_UNIT
 from stressgrid.report.chapter.parts import Part, Table, Text, chart
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import sensitivity as charts
@@ -35,7 +36,7 @@ def parts(subject: Subject, cell: int) -> list[Part | None]:
     if (spread := subject.spread) is None:
         return []
     results, figure = subject.results, spread.figure
-    unit = "Percent of risk-weighted assets" if figure.is_ratio else in_words.amounts(results.attrs["unit"])
+    unit = RATIO_UNIT if figure.is_ratio else in_words.amounts(results.attrs["unit"])
     unit += ", of all banks together" * (subject.banks > 1)
     points, keys = charts.spread(results, cell, spread), charts.keys(results, cell, spread)
     both = bool(points and keys)

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from stressgrid.report import formats, horizon, step_names, wording
+from stressgrid.report.chapter.in_words import RATIO_UNIT
 from stressgrid.report.chapter.parts import Chart, Section, Table, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import capital, depletion, reach
@@ -33,7 +34,7 @@ def waterfall(subject: Subject, cell: int) -> Section | None:
     steps_chart = chart(
         "waterfall",
         f"{wording.sentence(ratio)}, from the reported ratio to {end}",
-        "Percent of risk-weighted assets, with steps in basis points",
+        f"{RATIO_UNIT}, with steps in basis points",
         spec,
         wording.paragraph(CUT_AXIS if is_cut else "", _caption(results, system, points)),
     )

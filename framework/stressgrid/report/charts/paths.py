@@ -7,8 +7,9 @@ import xarray as xr
 
 from stressgrid.errors import one_of
 from stressgrid.report import formats, horizon, moves
-from stressgrid.report.charts.blocks import BLUE, GREY, ORANGE, RED, Spec, chart, label, numbers, percent_axis
+from stressgrid.report.charts.blocks import BLUE, GREY, ORANGE, RED, Spec, chart, numbers, percent_axis
 from stressgrid.report.charts.panels import in_panels
+from stressgrid.report.charts.scenarios import name_of
 from stressgrid.report.grid import baseline_of, baselines, capital_kind
 
 MOST_PANELS = 12
@@ -100,7 +101,7 @@ def _traces(results: xr.Dataset, cell: int, paths: Paths, mean: bool = False) ->
         traces.append(line("buffer", f"Hurdle plus buffer{ending}", 4, color=ORANGE, width=1.5, dash="dash") | band)
     if not np.isnan(paths.baseline).all():
         traces.append(line("baseline", "baseline", 2, color=GREY, width=1.5, dash="dot"))
-    own = line("ratio", label(results["stress"].values[cell]), 1, color=BLUE, width=2.5)
+    own = line("ratio", name_of(results, cell), 1, color=BLUE, width=2.5)
     return [*traces, own | {"mode": "lines+markers", "marker": {"size": 6}}]
 
 

@@ -42,9 +42,7 @@ def about(results: xr.Dataset, label: str) -> str:
 
 def foot(results: xr.Dataset) -> list[str]:
     """It names no file, as it may be printed, and no numbers, as one warning may stand for several withheld ones."""
-    notices = notices_of(results)
-    by_kind = {"warnings": notices.warnings, "caveats": notices.caveats}
-    kinds = " and ".join(kind for kind, texts in by_kind.items() if texts)
+    kinds = notices_of(results).kinds_that_open
     lines = [f"Subject to the {kinds} of the exercise."] if kinds else []
     if name := results.attrs["name"]:
         lines.append(f"Source: {name.removesuffix('.')}.")
@@ -71,7 +69,6 @@ def _heading(text: str) -> str:
 
 
 def _paragraph(text: str, first: str = "") -> str:
-
     return textwrap.fill(
         printable(text),
         120,

@@ -10,7 +10,7 @@ from plotly.offline import get_plotlyjs
 from stressgrid.report import about, formats, glossary, headings, horizon, sweep, views
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.grid import grid_axes, worst_first, worst_in_words, worst_of_each
-from stressgrid.report.notices import notices_of
+from stressgrid.report.notices import Notices, notices_of
 from stressgrid.report.page import banks, cells
 from stressgrid.report.page.packing import packed_json
 from stressgrid.report.text import verdicts
@@ -34,7 +34,7 @@ def render_page(whole: xr.Dataset) -> str:
     return environment.get_template("page.html.j2").render(
         title=headings.report_title(results),
         one_bank=subject.banks == 1,
-        pickers=_pickers(results, chapters),
+        pickers=_pickers(subject, chapters),
         held=len(held),
         cells=len(order),
         cross_section=cells.is_cross_section(results),
@@ -56,14 +56,15 @@ def render_page(whole: xr.Dataset) -> str:
         assumptions=assumptions,
         error=about.simulation_error(results),
         provenance=about.provenance(results),
-        data={"cells": packed_json(chapters), "first": first, "banks": of_banks, "footnote": _footnote(results)},
+        data={"cells": packed_json(chapters), "first": first, "banks": of_banks, "footnote": _footnote(notices)},
         plotly=get_plotlyjs(),
     )
 
 
-def _pickers(results: xr.Dataset, chapters: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _pickers(subject: Subject, chapters: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """One for the scenario and one for each axis of the grid, with the values of the cells that the page holds."""
-    pickers, titles = [], about.axis_titles(results) | {"stress": "Scenario"}
+    results, titles = subject.results, subject.axis_titles | {"stress": "Scenario"}
+    pickers = []
     for place, axis in enumerate(cells.pickers(results)):
         held = {chapter["choices"][place] for chapter in chapters}
         in_order = dict.fromkeys(map(formats.as_written, results[axis].values.tolist()))
@@ -93,8 +94,6 @@ def _texts(content: object) -> Iterator[str]:
                 yield from _texts(each)
 
 
-def _footnote(results: xr.Dataset) -> str:
+def _footnote(notices: Notices) -> str:
     """For a chart that is saved, and so leaves the page's first lines behind."""
-    notices = notices_of(results)
-    kinds = [kind for kind, texts in (("warnings", notices.warnings), ("caveats", notices.caveats)) if texts]
-    return f"Read with the report's {' and '.join(kinds)}." if kinds else ""
+    return f"Read with the report's {notices.kinds_that_open}." if notices.kinds_that_open else ""

@@ -11,6 +11,7 @@ import xlsxwriter
 
 from stressgrid.report import about, by_year, chances, contagion, glossary, headings, segments, sweep, views
 from stressgrid.report.chapter.subject import Subject
+from stressgrid.report.charts.paths import BANK_FANS, SYSTEM_FAN
 from stressgrid.report.grid import capital_kind, has_groups
 from stressgrid.report.notices import notices_of
 from stressgrid.report.rows import frame_of
@@ -23,7 +24,6 @@ from stressgrid.store import findings
 WARNING_STYLE = {"bg_color": "#FDF1E7", "font_color": "#8A3A00", "bold": True}
 CAVEAT_STYLE = {"bg_color": "#E6F1F8"}
 YEARLY_SHEETS = {"year": "year", "source": "source", "stage": "stage and year", "to_rating": "rating and year"}
-BANK_FAN, SYSTEM_FAN = "capital_ratio_quantile_by_year", "system_capital_ratio_quantile_by_year"
 Sheet = tuple[Callable[[xr.Dataset], pd.DataFrame], bool]  # Its table, and whether the workbook has it.
 
 
@@ -62,7 +62,7 @@ def _sheets(results: xr.Dataset) -> dict[str, Sheet]:
         "Banks": (views.by_bank, True),
         **_yearly_sheets(results),
         "System fan": (partial(_fan, name=SYSTEM_FAN), several and SYSTEM_FAN in results),
-        "Fan by bank": (partial(_fan, name=BANK_FAN), BANK_FAN in results),
+        "Fan by bank": (partial(_fan, name=BANK_FANS), BANK_FANS in results),
         "Causes": (views.by_cause, "ratio_fall" in results),
         "Methods": (views.by_method, True),
         "Sectors": (views.by_sector, True),
