@@ -7,7 +7,7 @@ import xarray as xr
 
 from stressgrid.errors import count
 from stressgrid.quantities import POINT
-from stressgrid.report import contagion, formats, horizon, income, phrases, ratios, terms, variants
+from stressgrid.report import contagion, formats, horizon, income, phrases, ratios, settings_in_words, variants
 from stressgrid.report.grid import axes, capital_kind, mixes_factors
 from stressgrid.report.outline import keys_set, outline_of
 from stressgrid.report.views import has_capital
@@ -117,16 +117,17 @@ def assumptions(results: xr.Dataset, with_causes: bool = True) -> dict[str, str]
             "Only a scenario with cutoffs has a probability of its own." if has_cutoffs else "",
         )
     correlation = written.get("data", {}).get("correlation")
-    found["Factor correlation" if mixes_factors(results) else "Sector correlation"] = terms.correlation(correlation)
-    found["Factor mix"] = terms.factor_mix(model.get("factor_mix") or {})
-    found["Collateral"] = terms.collateral(written.get("collateral"))
+    correlated = "Factor" if mixes_factors(results) else "Sector"
+    found[f"{correlated} correlation"] = settings_in_words.correlation(correlation)
+    found["Factor mix"] = settings_in_words.factor_mix(model.get("factor_mix") or {})
+    found["Collateral"] = settings_in_words.collateral(written.get("collateral"))
     found["Provisions"] = _provisions(results)
     if model.get("stages") and not found["Provisions"]:
         found["Stage 3"] = "Loans in stage 3 count as exposure, and bring no new loss."
     found["Contagion"] = contagion.assumption(results)
-    found["Filled in where the data had none"] = terms.defaults_taken(results.attrs["defaults_taken"])
-    found["Beyond the normal model"] = terms.beyond_normal(model)
-    found["Macro"] = terms.macro(written.get("macro") or {})
+    found["Filled in where the data had none"] = settings_in_words.defaults_taken(results.attrs["defaults_taken"])
+    found["Beyond the normal model"] = settings_in_words.beyond_normal(model)
+    found["Macro"] = settings_in_words.macro(written.get("macro") or {})
     found |= {formats.scenario_title(name): words for name, words in scenarios(results).items()}
     found |= {
         f"Varied: {title}": _points(results, axis) for axis, title in axis_titles(results).items() if axis != POINT

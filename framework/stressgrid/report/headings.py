@@ -11,6 +11,13 @@ def report_title(results: xr.Dataset) -> str:
     return name if results.sizes["bank"] > 1 else f"{name} · {results['bank'].values[0]}"
 
 
+def whose(results: xr.Dataset) -> str:
+    """Empty for all the banks of a system."""
+    if results.sizes["bank"] == 1:
+        return str(results["bank"].values[0])
+    return f"A selection of {results.sizes['bank']:,} banks" if results.attrs.get("filtered_banks") else ""
+
+
 def heading(column: str, results: xr.Dataset) -> str:
     """Beside the ratio before and the baseline's, a one-year run's capital ratio is the ratio after."""
     capital = capital_kind(results)

@@ -37,3 +37,15 @@ def notices_of(results: xr.Dataset) -> Notices:
     if any(finding.code == stored_findings.UNCODED for finding in findings):
         warnings.append(UNSORTED)
     return Notices(warnings, caveats_of(results), notes)
+
+
+def chart_foot(results: xr.Dataset) -> list[str]:
+    """The last lines of a saved chart, which leaves the warnings behind.
+
+    They name no file, as they may be printed, and no numbers, as one warning may stand for several withheld ones.
+    """
+    kinds = notices_of(results).kinds_that_open
+    lines = [f"Subject to the {kinds} of the exercise."] if kinds else []
+    if name := results.attrs["name"]:
+        lines.append(f"Source: {name.removesuffix('.')}.")
+    return lines

@@ -3,36 +3,34 @@
 A chart for which the results have no data is None. The default scenario is the worst.
 """
 
-from stressgrid.report.charts.depletion_figures import bank_depletion, depletion_spread, group_depletion, waterfall
-from stressgrid.report.charts.figures import (
-    assumptions,
+from stressgrid.report.charts.public.capital import (
     bank_ratio_paths,
     capital_ratios,
-    concentration,
     fall,
-    grid_axis,
     group_ratios,
-    heat_map,
-    joint_failures,
-    loss_tail,
-    methods,
+    ratio_fan,
     ratio_path,
 )
-from stressgrid.report.charts.loss_figures import (
-    contagion_breaches,
-    contagion_costs,
-    contagion_ratios,
+from stressgrid.report.charts.public.contagion import contagion_breaches, contagion_costs, contagion_ratios
+from stressgrid.report.charts.public.depletion import bank_depletion, depletion_spread, group_depletion, waterfall
+from stressgrid.report.charts.public.losses import (
+    heat_map,
     losses_by_label,
     losses_by_year,
     provisions,
     ratings,
+    stage_share,
+)
+from stressgrid.report.charts.public.risk import concentration, joint_failures, loss_tail, methods
+from stressgrid.report.charts.public.scenario import factor_limits, macro_paths, pd_by_sector, pd_by_year
+from stressgrid.report.charts.public.sensitivity import (
+    assumptions,
+    grid_axis,
     ratio_along_axis,
     ratio_by_assumption,
-    stage_share,
     sweep_keys,
     sweep_spread,
 )
-from stressgrid.report.charts.scenario_figures import factor_limits, macro_paths, pd_by_sector, pd_by_year, ratio_fan
 
 __all__ = [
     "capital_ratios",

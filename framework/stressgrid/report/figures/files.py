@@ -15,6 +15,8 @@ from stressgrid.report.figures.data import table_of
 from stressgrid.report.figures.folder import INDEX, Folder
 from stressgrid.report.figures.index import Figure
 from stressgrid.report.figures.panels import panels_of
+from stressgrid.report.headings import whose
+from stressgrid.report.notices import chart_foot
 from stressgrid.tables.writer import csv_text
 
 Progress = Callable[[str, float], None]
@@ -29,7 +31,7 @@ def write_cells(
     if removed := folder.make_room(names):
         note("figures_removed", f"Removed {count(len(removed), 'file')} of the earlier figures in {folder.path}.")
 
-    foot, letters = index.foot(results), set[str]()
+    foot, letters = chart_foot(results), set[str]()
     with _quiet_matplotlib():
         from stressgrid.report.figures.layout import pictures
 
@@ -68,7 +70,7 @@ def _figures(subject: Subject, cells: list[int]) -> list[Figure]:
 def _csv(subject: Subject, figure: Figure) -> bytes:
     frame = table_of(figure.chart)
     if subject.banks == 1:
-        frame.insert(0, "bank", index.whose(subject.results))
+        frame.insert(0, "bank", whose(subject.results))
     frame.insert(0, "scenario", figure.scenario)
     return csv_text(frame).encode()
 

@@ -9,6 +9,7 @@ import xarray as xr
 from stressgrid.report import formats
 from stressgrid.report.chapter.parts import Chart
 from stressgrid.report.figures.markup import printable
+from stressgrid.report.headings import whose
 from stressgrid.report.notices import notices_of
 
 ENDINGS = ("png", "svg", "csv")
@@ -29,24 +30,8 @@ class Figure(NamedTuple):
         return [f"{self.stem}.{ending}" for ending in ENDINGS]
 
 
-def whose(results: xr.Dataset) -> str:
-    """Empty for all the banks of a system."""
-    if results.sizes["bank"] == 1:
-        return str(results["bank"].values[0])
-    return f"A selection of {results.sizes['bank']:,} banks" if results.attrs.get("filtered_banks") else ""
-
-
 def about(results: xr.Dataset, label: str) -> str:
     return " · ".join(text for text in (whose(results), formats.scenario_title(label)) if text)
-
-
-def foot(results: xr.Dataset) -> list[str]:
-    """It names no file, as it may be printed, and no numbers, as one warning may stand for several withheld ones."""
-    kinds = notices_of(results).kinds_that_open
-    lines = [f"Subject to the {kinds} of the exercise."] if kinds else []
-    if name := results.attrs["name"]:
-        lines.append(f"Source: {name.removesuffix('.')}.")
-    return lines
 
 
 def index_text(results: xr.Dataset, figures: list[Figure], summary: str, warnings: list[str]) -> str:

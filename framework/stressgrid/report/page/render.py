@@ -10,7 +10,7 @@ from plotly.offline import get_plotlyjs
 from stressgrid.report import about, formats, glossary, headings, horizon, sweep, views
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.grid import grid_axes, worst_first, worst_in_words, worst_of_each
-from stressgrid.report.notices import Notices, notices_of
+from stressgrid.report.notices import chart_foot, notices_of
 from stressgrid.report.page import banks, cells
 from stressgrid.report.page.packing import packed_json
 from stressgrid.report.text import verdicts
@@ -56,7 +56,13 @@ def render_page(whole: xr.Dataset) -> str:
         assumptions=assumptions,
         error=about.simulation_error(results),
         provenance=about.provenance(results),
-        data={"cells": packed_json(chapters), "first": first, "banks": of_banks, "footnote": _footnote(notices)},
+        data={
+            "cells": packed_json(chapters),
+            "first": first,
+            "banks": of_banks,
+            "whose": headings.whose(results),
+            "foot": chart_foot(results),
+        },
         plotly=get_plotlyjs(),
     )
 
@@ -92,8 +98,3 @@ def _texts(content: object) -> Iterator[str]:
         for each in content.values() if isinstance(content, dict) else content:
             if not isinstance(each, float):  # Most are.
                 yield from _texts(each)
-
-
-def _footnote(notices: Notices) -> str:
-    """For a chart that is saved, and so leaves the page's first lines behind."""
-    return f"Read with the report's {notices.kinds_that_open}." if notices.kinds_that_open else ""

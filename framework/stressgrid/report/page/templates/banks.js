@@ -7,7 +7,10 @@ const UMLAUTS = { ä: "ae", ö: "oe", ü: "ue", å: "aa", ø: "oe" };
 // Without case, accents or punctuation.
 function plain(text, spellings = {}) {
   const letters = [...text.normalize().toLowerCase()].map((letter) => spellings[letter] ?? LETTERS[letter] ?? letter);
-  return letters.join("").normalize("NFKD").replace(/[^\p{L}\p{N}]/gu, "");
+  return letters
+    .join("")
+    .normalize("NFKD")
+    .replace(/[^\p{L}\p{N}]/gu, "");
 }
 
 const searchable = banks.names.map((name, bank) => {
@@ -79,7 +82,8 @@ function sortBy(at) {
 }
 
 function markOpenBank() {
-  for (const row of all("#bank-table tbody tr")) row.classList.toggle("chosen", Number(row.dataset.bank) === state.bank);
+  for (const row of all("#bank-table tbody tr"))
+    row.classList.toggle("chosen", Number(row.dataset.bank) === state.bank);
 }
 
 function linkToBank(cell) {
@@ -99,7 +103,10 @@ function openBank(bank) {
 function showBank() {
   const { bank } = state;
   byId("bank-name").textContent = banks.names[bank];
-  const lines = banks.figures.flatMap((figure) => [element("dt", figure.heading), element("dd", written(figure, bank))]);
+  const lines = banks.figures.flatMap((figure) => [
+    element("dt", figure.heading),
+    element("dd", written(figure, bank)),
+  ]);
   byId("bank-figures").replaceChildren(...lines);
   showSectors(bank);
   replaceCharts(byId("bank-path"), banks.paths ? [chartElement(pathOf(bank))] : []);
@@ -107,7 +114,9 @@ function showBank() {
 
 function showSectors(bank) {
   const sectors = banks.sectors.map((name, sector) => {
-    const [exposure, risk] = banks.shares.map((share) => share.values[placeOf(bank) * banks.sectors.length + sector] / 10);
+    const [exposure, risk] = banks.shares.map(
+      (share) => share.values[placeOf(bank) * banks.sectors.length + sector] / 10,
+    );
     return { name, exposure, risk };
   });
   const held = sectors.filter((sector) => sector.exposure > 0 || sector.risk > 0).sort((a, b) => b.risk - a.risk);
@@ -121,7 +130,9 @@ function showSectors(bank) {
 
 // The chart of all banks together, with this bank's values in each line. A trace's `meta` names its line.
 function pathOf(bank) {
-  const together = cells[state.cell].sections.find((section) => section.name === "path").parts.find((part) => part.kind === "chart");
+  const together = cells[state.cell].sections
+    .find((section) => section.name === "path")
+    .parts.find((part) => part.kind === "chart");
   const spec = structuredClone(together.spec);
   for (const trace of spec.data) {
     const start = placeOf(bank) * trace.x.length;
@@ -129,5 +140,11 @@ function pathOf(bank) {
     if (trace.name) trace.name = trace.name.replace(/, mean by RWA$/, "");
   }
   delete spec.layout.yaxis.range;
-  return { name: `path-${banks.names[bank]}`, title: `${banks.names[bank]}: the ratio by year`, unit: together.unit, caption: "", spec };
+  return {
+    name: `path-${banks.names[bank]}`,
+    title: `${banks.names[bank]}: the ratio by year`,
+    unit: together.unit,
+    caption: "",
+    spec,
+  };
 }

@@ -38,7 +38,10 @@ const placeOf = (bank) => bank * cells.length + state.cell;
 const numberFormats = [];
 function fixed(value, places) {
   const digits = Math.min(Math.max(places, 0), 20);
-  numberFormats[digits] ||= new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  numberFormats[digits] ||= new Intl.NumberFormat("en-US", {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+  });
   return numberFormats[digits].format(value);
 }
 

@@ -1,7 +1,12 @@
 // Keeps the reader's choices after the # of the page's address, so that a reload or a link brings them back.
 
 function writeLink() {
-  const choices = { scenario: cells[state.cell].label, bank: banks.names[state.bank], group: state.group, search: state.search };
+  const choices = {
+    scenario: cells[state.cell].label,
+    bank: banks.names[state.bank],
+    group: state.group,
+    search: state.search,
+  };
   if (state.sort !== firstSort || state.rising !== startsRising(firstSort)) {
     choices.sort = state.rising ? state.sort : `-${state.sort}`;
   }
@@ -18,7 +23,11 @@ function readLink() {
     if (place < 0 && given.has(key)) missing.push(`the ${key} "${given.get(key)}"`);
     return place < 0 ? null : place;
   }
-  state.cell = placeAmong("scenario", cells.map((cell) => cell.label)) ?? data.first;
+  state.cell =
+    placeAmong(
+      "scenario",
+      cells.map((cell) => cell.label),
+    ) ?? data.first;
   state.group = banks.groups?.[placeAmong("group", banks.groups)] ?? "";
   state.search = given.get("search") ?? "";
   const sort = given.get("sort") ?? "";

@@ -42,7 +42,11 @@ function pick(changed) {
   const matches = (cell) => cell.choices.filter((choice, at) => choice === wanted[at]).length;
   const candidates = cells.filter((cell) => cell.choices[changed] === wanted[changed]);
   const nearest = candidates.reduce((best, cell) => (matches(cell) > matches(best) ? cell : best));
-  tell(matches(nearest) === wanted.length ? "" : `The page lacks that combination, and shows ${nearest.label}. The workbook has every one.`);
+  tell(
+    matches(nearest) === wanted.length
+      ? ""
+      : `The page lacks that combination, and shows ${nearest.label}. The workbook has every one.`,
+  );
   chooseCell(cells.indexOf(nearest));
 }
 

@@ -6,7 +6,8 @@ function cssString(text) {
 
 function writeRunningHead() {
   const [title, scenario] = [document.title, cells[state.cell].heading].map(cssString);
-  byId("running-head").textContent = `@page { @top-left { content: ${scenario}; } @bottom-left { content: ${title}; } }`;
+  byId("running-head").textContent =
+    `@page { @top-left { content: ${scenario}; } @bottom-left { content: ${title}; } }`;
 }
 
 // The head of a table is printed again on each sheet.
@@ -18,7 +19,8 @@ function titleOnEverySheet(table, title) {
 
 function beforePrinting() {
   afterPrinting(); // A preview may ask again without having ended.
-  for (const figure of all("figure.table")) titleOnEverySheet(figure.querySelector("table"), figure.firstChild.cloneNode(true));
+  for (const figure of all("figure.table"))
+    titleOnEverySheet(figure.querySelector("table"), figure.firstChild.cloneNode(true));
   fillSheets();
   const table = byId("printed-banks");
   fillBankTable(table, sortedBanks());

@@ -16,7 +16,8 @@ function wrapped(text, font) {
   const lines = [];
   for (const word of text.split(/[\s\u0000-\u001f]+/).filter(Boolean)) {
     const longer = `${lines.at(-1)} ${word}`;
-    if (lines.length && ruler.measureText(longer).width < SAVED_WIDTH - 2 * SAVED_MARGIN) lines[lines.length - 1] = longer;
+    if (lines.length && ruler.measureText(longer).width < SAVED_WIDTH - 2 * SAVED_MARGIN)
+      lines[lines.length - 1] = longer;
     else lines.push(word);
   }
   return lines;
@@ -34,7 +35,7 @@ async function standAlone(chart) {
     }
   }
   write(chart.title, 17, "bold", "#22272e");
-  write(subtitle(chart.unit), 13, "normal", "#5a636d");
+  write(subtitle(chart.unit, data.whose), 13, "normal", "#5a636d");
 
   const spec = structuredClone(chart.spec);
   spec.layout.font.family = SAVED_FONT;
@@ -45,7 +46,7 @@ async function standAlone(chart) {
   top += size.height + 8;
 
   write(chart.caption, 12, "normal", "#5a636d");
-  write(`Source: ${document.title}. ${data.footnote}`, 12, "normal", "#5a636d");
+  for (const line of data.foot) write(line, 12, "normal", "#5a636d");
   const height = Math.ceil(top + SAVED_MARGIN);
   picture.setAttribute("height", height);
   picture.setAttribute("viewBox", `0 0 ${SAVED_WIDTH} ${height}`);

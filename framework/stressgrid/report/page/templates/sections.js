@@ -4,8 +4,8 @@
 const PRINTED_WIDTH = 860;
 
 // Each chart and table names its scenario, so that it can be read alone.
-function subtitle(unit) {
-  return [unit, cells[state.cell].heading].filter(Boolean).join(" · ");
+function subtitle(...leading) {
+  return [...leading, cells[state.cell].heading].filter(Boolean).join(" · ");
 }
 
 function heading(part, unit) {
@@ -19,7 +19,10 @@ function chartElement(chart) {
   figure.chart = chart;
   figure.dataset.chart = chart.name;
   const saving = element("span", "Save as", "saving");
-  saving.append(button("PNG", () => save(chart, "png")), button("SVG", () => save(chart, "svg")));
+  saving.append(
+    button("PNG", () => save(chart, "png")),
+    button("SVG", () => save(chart, "svg")),
+  );
   const plot = Object.assign(element("div", undefined, "plot"), { role: "img", ariaLabel: chart.title });
   figure.append(heading(chart, chart.unit), plot);
   setSpec(figure, chart.spec);

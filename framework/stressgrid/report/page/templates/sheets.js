@@ -24,7 +24,9 @@ function shapeOf({ layout }) {
 
 function pullChartBack(figure) {
   const top = figure.getBoundingClientRect().top;
-  const sameLine = (other) => sheetOf(other.getBoundingClientRect()) === sheetOf(figure.getBoundingClientRect()) && other.getBoundingClientRect().top === top;
+  const sameLine = (other) =>
+    sheetOf(other.getBoundingClientRect()) === sheetOf(figure.getBoundingClientRect()) &&
+    other.getBoundingClientRect().top === top;
   const line = [...figure.parentElement.children].filter((other) => other.matches(".chart") && sameLine(other));
   if (line[0] !== figure) return;
   const lacks = line.map((each) => lackOnSheetBefore(each) / PRINTED_SCALE);

@@ -1,10 +1,10 @@
-"""The functions of `sg.charts` that draw depletion."""
+"""Depletion: its steps, and its size by bank and by group."""
 
 from typing import TYPE_CHECKING
 
 from stressgrid.report.charts import depletion
 from stressgrid.report.charts.blocks import MOST_ROWS
-from stressgrid.report.charts.figures import _checked, _chosen, _figure
+from stressgrid.report.charts.public.choosing import as_figure, checked_most, chosen_cell
 from stressgrid.store.origin import Results
 
 if TYPE_CHECKING:
@@ -47,8 +47,8 @@ def waterfall(results: Results, scenario: str | None = None) -> "Figure | None":
     Spill-over: −104 bp
     After: 12.30%
     """
-    dataset, cell = _chosen(results, scenario)
-    return _figure(depletion.waterfall(dataset, cell))
+    dataset, cell = chosen_cell(results, scenario)
+    return as_figure(depletion.waterfall(dataset, cell))
 
 
 def bank_depletion(results: Results, scenario: str | None = None, *, most: int = MOST_ROWS) -> "Figure | None":
@@ -84,8 +84,8 @@ def bank_depletion(results: Results, scenario: str | None = None, *, most: int =
     >>> figure.layout.yaxis.ticktext
     ('Gamma Bank', 'Alpha Bank', 'Beta Bank')
     """
-    dataset, cell = _chosen(results, scenario)
-    return _figure(depletion.bank_depletion(dataset, cell, _checked(most)))
+    dataset, cell = chosen_cell(results, scenario)
+    return as_figure(depletion.bank_depletion(dataset, cell, checked_most(most)))
 
 
 def group_depletion(results: Results, scenario: str | None = None) -> "Figure | None":
@@ -118,8 +118,8 @@ def group_depletion(results: Results, scenario: str | None = None) -> "Figure | 
     >>> sg.charts.group_depletion("results.zarr", "crisis").layout.yaxis.ticktext
     ('Savings (2 banks)', 'Private (1 bank)')
     """
-    dataset, cell = _chosen(results, scenario)
-    return _figure(depletion.group_depletion(dataset, cell))
+    dataset, cell = chosen_cell(results, scenario)
+    return as_figure(depletion.group_depletion(dataset, cell))
 
 
 def depletion_spread(results: Results, scenario: str | None = None) -> "Figure | None":
@@ -153,5 +153,5 @@ def depletion_spread(results: Results, scenario: str | None = None) -> "Figure |
     >>> {band: round(share, 2) for band, share in zip(bars.hovertext, bars.y) if share}
     {'320 to 329 bp': 0.34, '350 to 359 bp': 0.52, '390 to 399 bp': 0.14}
     """
-    dataset, cell = _chosen(results, scenario)
-    return _figure(depletion.depletion_spread(dataset, cell))
+    dataset, cell = chosen_cell(results, scenario)
+    return as_figure(depletion.depletion_spread(dataset, cell))

@@ -1,58 +1,18 @@
-"""The public functions for the charts of a scenario, and for the fan of the capital ratio."""
+"""What a scenario is, and what it does to PDs."""
 
 from typing import TYPE_CHECKING
 
 import xarray as xr
 
 from stressgrid.report import outline
-from stressgrid.report.charts import paths
 from stressgrid.report.charts import scenario as specs
-from stressgrid.report.charts.figures import _chosen, _figure
+from stressgrid.report.charts.public.choosing import as_figure, chosen_cell
 from stressgrid.report.charts.scenario import MeanPds
 from stressgrid.report.grid import baseline_of
 from stressgrid.store.origin import Results
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
-
-
-def ratio_fan(results: Results, scenario: str | None = None, *, bank: str | None = None) -> "Figure | None":
-    """Draw the lines of `ratio_path` over bands that hold the middle 50%, 90% and 98% of the simulated ratios.
-
-    The bands hold given the scenario. The solid line is the ratio after expected losses, and the dashed one the median.
-
-    Parameters
-    ----------
-    results : xarray.Dataset, str or path
-        Results, or the store that holds them.
-    scenario : str, optional
-        A label of ``results.scenario``. The default is the worst.
-    bank : str, optional
-        The bank whose ratio is drawn. The default is all banks together.
-
-    Returns
-    -------
-    plotly.graph_objects.Figure or None
-        None unless the results are by year and simulated, and every bank has capital and RWA. A selection of several
-        banks has no fan, since banks' percentiles do not add up.
-
-    Raises
-    ------
-    InputError
-        If the results have no such scenario or bank.
-    StoreError
-        If the store is unfinished or damaged.
-
-    Examples
-    --------
-    >>> simulation = {"paths": 1000, "contributions": False}
-    >>> exercise = sg.Exercise.load("spring", simulation=simulation, horizon={"years": 2})
-    >>> figure = sg.charts.ratio_fan(sg.simulate(exercise), "baseline")
-    >>> [trace.name for trace in figure.data[:2]]
-    ['Percentile 1', 'Percentile 99']
-    """
-    dataset, cell = _chosen(results, scenario)
-    return _figure(paths.ratio_fan(dataset, cell, bank))
 
 
 def macro_paths(results: Results, scenario: str | None = None) -> "Figure | None":
@@ -87,8 +47,8 @@ def macro_paths(results: Results, scenario: str | None = None) -> "Figure | None
     >>> [(trace.name, trace.y) for trace in sg.charts.macro_paths(sg.simulate(exercise), "slump").data]
     [('baseline', (2.0,)), ('slump', (-1.0,))]
     """
-    dataset, cell = _chosen(results, scenario)
-    return _figure(specs.macro_panels(dataset, cell, outline.macro_paths(outline.outline_of(dataset), dataset, cell)))
+    dataset, cell = chosen_cell(results, scenario)
+    return as_figure(specs.macro_panels(dataset, cell, outline.macro_paths(outline.outline_of(dataset), dataset, cell)))
 
 
 def factor_limits(results: Results, scenario: str | None = None) -> "Figure | None":
@@ -120,8 +80,8 @@ def factor_limits(results: Results, scenario: str | None = None) -> "Figure | No
     >>> sg.charts.factor_limits(sg.simulate(exercise), "rare").data[0].text
     ('worst 2.3%',)
     """
-    dataset, cell = _chosen(results, scenario)
-    return _figure(specs.factor_limits(dataset, outline.limits(outline.outline_of(dataset), dataset, cell)))
+    dataset, cell = chosen_cell(results, scenario)
+    return as_figure(specs.factor_limits(dataset, outline.limits(outline.outline_of(dataset), dataset, cell)))
 
 
 def pd_by_sector(results: Results, scenario: str | None = None) -> "Figure | None":
@@ -154,9 +114,9 @@ def pd_by_sector(results: Results, scenario: str | None = None) -> "Figure | Non
     >>> crisis.x[0] > baseline.x[0]
     True
     """
-    dataset, cell = _chosen(results, scenario)
+    dataset, cell = chosen_cell(results, scenario)
     limited = specs.limited_sectors(dataset, outline.limits(outline.outline_of(dataset), dataset, cell))
-    return _figure(specs.pd_by_sector(dataset, cell, *_beside_baseline(dataset, cell), limited))
+    return as_figure(specs.pd_by_sector(dataset, cell, *_beside_baseline(dataset, cell), limited))
 
 
 def pd_by_year(results: Results, scenario: str | None = None) -> "Figure | None":
@@ -188,8 +148,8 @@ def pd_by_year(results: Results, scenario: str | None = None) -> "Figure | None"
     >>> crisis.x
     ('2026', '2027')
     """
-    dataset, cell = _chosen(results, scenario)
-    return _figure(specs.pd_by_year(dataset, cell, *_beside_baseline(dataset, cell)))
+    dataset, cell = chosen_cell(results, scenario)
+    return as_figure(specs.pd_by_year(dataset, cell, *_beside_baseline(dataset, cell)))
 
 
 def _beside_baseline(results: xr.Dataset, cell: int) -> tuple[MeanPds, MeanPds | None]:
