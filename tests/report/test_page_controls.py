@@ -122,13 +122,19 @@ def test_every_chart_is_saved_with_its_title_scenario_and_unit(show, written):
         text = " ".join(" ".join(picture.getroot().itertext()).split())
         unit, scenario = chart.locator("figcaption .aside").text_content().split(" · ")
         assert unit and scenario == f"Scenario {SEVERE}"
-        for words in (chart.locator("figcaption b").text_content(), unit, scenario, "and caveats."):
+        for words in (chart.locator("figcaption b").text_content(), unit, scenario, "and caveats of the exercise."):
             assert words in text
         assert picture.find(".//*[@class='cartesianlayer']") is not None
     download = saved(page, page.locator("[data-chart=capital_ratios]"), "PNG")
     assert download.suggested_filename == "capital_ratios-crisis-pd_scale-2-lgd_scale-1.2.png"
     image = Image.open(download.path()).convert("RGB")
     assert image.width > 2000 and (0, 114, 178) in {colour for _, colour in image.getcolors(1 << 24)}
+
+
+def test_a_chart_saved_from_a_banks_own_page_names_the_bank(show, earning):
+    page = show(earning, bank="North")
+    picture = ElementTree.parse(saved(page, page.locator("[data-chart=waterfall]"), "SVG").path())
+    assert "North · Scenario" in " ".join(picture.getroot().itertext())
 
 
 def test_on_a_tablet_no_column_is_hidden_and_the_terms_are_explained(show, written):

@@ -54,10 +54,10 @@ def named(tmp_path_factory):
 
 
 @pytest.mark.parametrize("ending", ["html", "xlsx"])
-@pytest.mark.parametrize("options", OPTIONS, ids=str)
-def test_no_trace_of_a_name_is_left(named, all_text, ending, options):
+def test_no_trace_of_a_name_is_left(named, all_text, ending):
     assert len(set(re.findall(f"({TRACES})", all_text(named, ending)))) >= 4
-    assert re.findall(f".{{0,30}}(?:{TRACES})", all_text(named, ending, **options)) == []
+    for options in OPTIONS:
+        assert re.findall(f"(?:{TRACES}).{{0,30}}", all_text(named, ending, **options)) == [], options
 
 
 def test_attributes_and_findings_that_are_not_on_the_list_are_withheld(named, all_text):

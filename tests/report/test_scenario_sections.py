@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import stressgrid as sg
 from stressgrid.exercise.cell import KEYS
-from stressgrid.report import about, outline, phrases, privacy, terms, variants
+from stressgrid.report import about, outline, phrases, privacy, settings_in_words, variants
 from stressgrid.report.chapter import path, scenario
 from stressgrid.report.chapter.parts import Chart, Text
 from stressgrid.report.chapter.subject import Subject
@@ -120,7 +120,7 @@ def test_sentences_follow_the_sign_and_the_year(keys, said):
 def test_settings_are_in_words(economy, crisis):
     for results in (economy, crisis, privacy.anonymous(crisis)):
         assert [text for text in about.assumptions(results).values() if RAW.search(text)] == []
-    assert terms.defaults_taken(["lgd = 0.45 for 3 rows", "pd of 1 row from a.csv"]) == (
+    assert settings_in_words.defaults_taken(["lgd = 0.45 for 3 rows", "pd of 1 row from a.csv"]) == (
         "From a.csv, for 1 row: the PD. The LGD is 45% for 3 rows."
     )
     assert about.axis_titles(crisis) == {"lgd_scale": "Multiple of LGDs", "quantiles": "Worst share of years"}

@@ -84,7 +84,7 @@ def test_each_banks_figures_and_path_on_the_page_are_the_stores(show, written, r
 def test_no_section_names_another_bank_a_group_or_a_borrower(rich, all_text, ending, options):
     text = all_text(rich, ending, **options)
     assert "stage 2" in text and "contagion" in text
-    assert re.findall(f".{{0,30}}(?:{'|'.join(SECRETS)})", text) == []
+    assert re.findall(f"(?:{'|'.join(SECRETS)}).{{0,30}}", text) == []
     assert ("meridian" in text) == ("bank" in options)
 
 
