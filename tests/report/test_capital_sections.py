@@ -96,7 +96,7 @@ def test_a_year_in_which_the_ratio_falls(year):
     ]
     assert told.text("spread") == (
         f"The capital ratio falls at both banks. The banks show depletions from 300 basis points ({NORTH}) to 1,150 "
-        f"({SOUTH}). Weighted by RWA, the mean is a depletion of 470 basis points."
+        f"({SOUTH}). The mean of the banks' own figures, weighted by RWA, is a depletion of 470 basis points."
     )
     assert told.notes("bank_depletion") == told.notes("group_depletion") == ["All banks: 470 bp"]
 
@@ -121,8 +121,8 @@ def test_a_year_in_which_one_bank_falls_and_the_system_rises_by_less_than_withou
     assert "rises from the reported 11.60% to 12.10%, a gain of 50 basis points. It ends 130" in told.verdict.lead
     assert told.text("spread") == (
         "The capital ratio falls at 1 of 2 banks, with 20% of the RWA. It rises at 1 bank. The banks show anything "
-        f"from a gain of 100 basis points ({NORTH}) to a depletion of 150 basis points ({SOUTH}). Weighted by RWA, "
-        "the mean is a gain of 50 basis points."
+        f"from a gain of 100 basis points ({NORTH}) to a depletion of 150 basis points ({SOUTH}). The mean of the "
+        "banks' own figures, weighted by RWA, is a gain of 50 basis points."
     )
 
 
@@ -149,7 +149,7 @@ def test_years_in_which_the_ratio_dips_and_recovers(years):
     ]
     # The banks' own lows are 375 and 900 basis points down, in different years.
     assert told.text("spread").endswith(
-        "the mean is a depletion of 480 basis points. Taken as one bank, with one low, they have a depletion of 380 "
+        "by RWA, is a depletion of 480 basis points. Taken as one bank, with one low, they have a depletion of 380 "
         "basis points."
     )
     groups = told.parts["groups"].frame

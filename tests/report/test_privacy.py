@@ -8,7 +8,7 @@ import pytest
 
 import stressgrid as sg
 from stressgrid.findings import Finding
-from stressgrid.report import harmless, privacy
+from stressgrid.report import about, harmless, privacy
 from stressgrid.store import findings
 from support import exercise, loans
 
@@ -89,7 +89,7 @@ def test_scenarios_are_numbered_in_the_order_of_the_exercise_and_what_is_ours_is
     assert hidden.scenario.values[7] == "Scenario 1, correlation=value 1, granularity=5"
     assert list(hidden.bank_group.values) == ["Group 1", "Group 1", "Group 2", "Group 3"]
     assert set(hidden.sector.values) == {"Retail", "Media"}
-    words = json.loads(hidden.attrs["scenarios"])
+    words = about.assumptions(hidden)
     assert words["Scenario 4"] == "LGDs are multiplied by 0.5."
     assert words["Scenario 1"] == "The economy has series 1 at -3. The year is among the worst 2.3% for Retail."
     last = named.isel(scenario=[-1])
@@ -104,7 +104,8 @@ def test_the_first_sheet_counts_what_is_withheld_and_no_warning_vanishes(named, 
         text for label, text in opening if label == "Warning" and not re.search("only one bank|names only", text)
     ]
     assert count.startswith(f"{len(whole) - len(kept)} warnings are withheld")
-    assert "income_missing (1)" in count and "no_effect (" in count
+    assert "no_effect (" in count
+    assert ("income_missing (1)" in count) == (options.get("bank") != "DZ")  # It is about another bank.
     assert ("This bank is named in: income_missing" in count) == (options == {"bank": "Own"})
     assert any("rise past 30%" in text and '(cell "' in text for text in kept)
     assert dict(opening)["Caveat"].startswith("2 caveats are withheld")

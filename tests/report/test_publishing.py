@@ -13,6 +13,7 @@ from stressgrid.findings import collecting
 from stressgrid.report import grid, privacy
 from stressgrid.report.chapter import contents
 from stressgrid.report.chapter.subject import Subject
+from stressgrid.report.chapter.verdict import verdict
 from stressgrid.report.display_names import labelled
 from stressgrid.report.figures.folder import Folder
 from stressgrid.report.notices import notices_of
@@ -194,3 +195,71 @@ def test_a_part_of_a_banks_name_and_a_pdf_each_get_a_pointer(linked, tmp_path):
         privacy.one_bank(linked, "zeb")
     with pytest.raises(sg.InputError, match=r"For a PDF, write report\.html, open it in a browser"):
         sg.write_report(linked, tmp_path / "report.pdf")
+
+
+def test_text_that_is_kept_from_a_selection_of_banks_is_said_to_be_unchecked(linked, sheets):
+    for results, warned in [(linked, False), (linked.sel(bank=["Yak Bank"]), True)]:
+        with collecting() as found:
+            sheets(results, bank="Yak Bank", keep_text=True)
+        assert any(finding.code == "names_unchecked" for finding in found) == warned
+
+
+def test_the_costliest_default_among_some_banks_is_not_called_the_costliest_of_all(linked):
+    (*_, section) = contents.sections(Subject(grid.consistent(linked.isel(bank=[0, 1]))), 1)
+    assert {part.name: part for part in section.parts}["costliest"].text.startswith("Of these banks, the default of")
+
+
+def test_labels_change_no_statement_of_an_old_store_and_invent_no_group(old_stores, sheets):
+    store = old_stores / "cutoffs"
+    sector = sg.open_results(store).sector.values[0]
+    assert dict(sheets(store, labels={sector: sector})["About"])["Income"].startswith("Assumed")
+    given = sg.Exercise(exposures=loans(2, bank=["A", "B"], sector="all"), model={"methods": ["irb"]})
+    results = grid.consistent(sg.simulate(given))
+    assert not grid.has_groups(labelled(results, read_labels({"all": "Whole book"}), results))
+
+
+def test_a_ratings_label_stands_in_the_migration_too(rich):
+    whole = grid.consistent(rich)
+    assert "Watch list" in labelled(whole, read_labels({"Narwhal watch": "Watch list"}), whole).to_rating
+
+
+@pytest.fixture(scope="module")
+def troubled():
+    """Both banks lack capital, and Yak Bank loses money before impairments. Okapi Bank gives no income."""
+    banks = pd.DataFrame({"bank": BANKS, "capital": [4, 5, 20], "rwa": 100, "income": [0.5, -6, None]})
+    book = loans(3, bank=BANKS, ead=100, pd=0.02, lgd=0.5)
+    given = sg.Exercise(exposures=book, banks=banks, model={"methods": ["irb"]}, scenarios={"idle": {}})
+    return grid.consistent(sg.simulate(given).compute())
+
+
+def test_the_lead_names_a_bank_that_makes_most_of_the_shortfall_and_one_that_loses_money_anyway(troubled):
+    hurdle = troubled.hurdle.values.max()
+    lead = verdict(Subject(troubled), 0).lead
+    assert f"Yak Bank alone lacks {100 * hurdle - (5 - 6 - 1):.1f} to its hurdle." in lead
+    assert "At Yak Bank, income is negative even before impairments: a loss of 6.00." in lead
+    others = verdict(Subject(grid.consistent(troubled.drop_sel(bank="Yak Bank"))), 0).lead
+    assert "alone lacks" not in others and "negative" not in others
+
+
+def test_reviewed_warnings_move_to_the_notes_and_the_first_page_counts_them(troubled, sheets):
+    def warnings(book):
+        return [text for label, text in book["Verdict"] if label == "Warning"]
+
+    before = warnings(sheets(troubled))
+    (moved,) = [text for text in before if "Okapi Bank" in text]
+    with collecting() as found:
+        book = sheets(troubled, reviewed=["income_missing", "income_mising"])
+    assert warnings(book) == [*(text for text in before if text != moved), warnings(book)[-1]]
+    assert "has reviewed 1 warning" in warnings(book)[-1] and f"Reviewed warning: {moved}" in str(book["About"])
+    (slip,) = [finding.text for finding in found if "income_mising" in finding.text]
+    assert '"income_missing"' in slip
+    private = sheets(troubled, bank="Yak Bank", reviewed="income_missing")
+    assert "has reviewed 1 warning" in str(warnings(private)) and "Okapi" not in str(private)
+
+
+def test_a_bank_learns_how_many_withheld_warnings_are_about_others_but_not_their_kinds(troubled):
+    def told(bank):
+        return " ".join(notices_of(privacy.one_bank(troubled, bank)).warnings)
+
+    assert "1 is about other banks only" in told("Yak Bank") and "income_missing" not in told("Yak Bank")
+    assert "named in: income_missing" in told("Okapi Bank") and "below_hurdle" not in told("Okapi Bank")

@@ -168,3 +168,44 @@ def test_what_the_report_may_not_import_equals_the_original():
     assert outline.SAME_THING == overlay.SAME_THING
     assert phrases.FIRST_YEAR_ONLY == years.FIRST_YEAR_ONLY
     assert outline.ANYWHERE == scenario_files.ANYWHERE
+
+
+def test_a_country_that_follows_the_fallback_or_is_withheld_is_not_passed_over(tmp_path):
+    rows = {"year": [2026, 2027] * 2, "country": ["DE", "DE", "IT", "IT"], "real_gdp": [-1, 0, -8, 0]}
+    pd.DataFrame(rows).to_csv(tmp_path / "macro.csv", index=False)
+    book = loans(3, bank=["A", "A", "B"], country=["AT", "DE", "DE"], ead=[90.0, 5, 5])
+    macro = {"pd_model": satellite("real_gdp"), "baseline": {"real_gdp": 2.0}, "fallback": {"country": "IT"}}
+    slump = {"macro": tmp_path / "macro.csv"}
+    results = run(book, segments=["country"], horizon=TWO_YEARS, macro=macro, scenarios={"slump": slump})
+    named, numbered = parts(results), parts(privacy.anonymous(results))
+    assert "in AT at -8 in 2026" in named["economy"].text and "No paths" not in named["economy"].text
+    assert "files lack AT" in named["economy"].text and "files lack AT" in named["macro_paths"].caption
+    for text in (numbered["economy"].text, numbered["macro_paths"].caption):  # One bank holds AT, so it is pooled.
+        assert "No paths are shown for 90% of the exposure" in text and "AT" not in text
+    assert "No paths" not in parts(privacy.one_bank(results, "B"))["economy"].text
+
+
+def test_a_fan_without_width_is_not_told_as_a_range():
+    banks = pd.DataFrame({"bank": ["A"], "capital": 12, "rwa": 100})
+    fixed = {"factors": {"S": -1}, "granularity": "infinite"}
+    sections = {"capital": {"buffer": 0.01}, "model": {"loading": 0.3, "confidence": [0.9]}}
+    given = exercise(loans(1, bank="A"), banks=banks, scenarios={"fixed": fixed}, paths=1000, **sections)
+    assert "paths hardly differ" in path.path(Subject(sg.simulate(given).compute()), 1).parts[0].text
+
+
+def test_many_series_go_into_a_table_with_the_year_of_each_ones_widest_gap():
+    names = ["gdp", "jobs", "oil", "rents"]
+    macro = {"pd_model": satellite(*names), "baseline": dict.fromkeys(names, 1.0)}
+    by_year = {"2026": {"macro": {"gdp": -4, "oil": 2}}, "2027": {"macro": {"gdp": 0, "jobs": -2, "rents": 5}}}
+    found = parts(run(horizon=TWO_YEARS, macro=macro, scenarios={"slump": {"years": by_year}}))
+    rows = {series.split()[0].lower(): rest for series, *rest in found["economy_table"].frame.values.tolist()}
+    assert rows == {"gdp": [2026, -4, 1], "jobs": [2027, -2, 1], "oil": [2026, 2, 1], "rents": [2027, 5, 1]}
+
+
+def test_an_extrapolation_says_how_many_countries_it_reaches(tmp_path):
+    rows = {"year": 2026, "country": ["DE", "FR", "IT", "MT"], "gdp": [-2.1, -2.2, 0, -9]}
+    pd.DataFrame(rows).to_csv(tmp_path / "macro.csv", index=False)
+    macro = {"pd_model": satellite("gdp").assign(low=[None, -2], high=[None, 2]), "baseline": {"gdp": 1.0}}
+    sections = {"horizon": {"years": 1, "start": 2026}, "scenarios": {"slump": {"macro": tmp_path / "macro.csv"}}}
+    with pytest.warns(sg.StressgridWarning, match='-9 in "MT".*outside that range in 2 other countries too'):
+        run(loans(4, country=rows["country"]), segments=["country"], macro=macro, **sections)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import stressgrid as sg
-from stressgrid.report import privacy
+from stressgrid.report import about, privacy
 from stressgrid.report.workbook import segment_sheets
 from stressgrid.store.checked import CheckedFiles
 
@@ -219,7 +219,7 @@ def test_a_banks_own_report_has_its_labels_and_none_that_only_others_hold(book, 
 def test_a_banks_own_report_names_no_factor_that_only_other_banks_hold():
     model = {"loading": 0.4, "methods": ["irb"], "factor_mix": {"sector": 0.5, "country": 0.5}}
     lazy = sg.simulate(exercise(model=model, scenarios={name: {"cutoffs": {name: -2}} for name in ("MT", "DE")}))
-    words = json.loads(privacy.one_bank(lazy, "North").attrs["scenarios"])
+    words = about.assumptions(privacy.one_bank(lazy, "North"))
     assert words["Scenario 1"].endswith("is withheld.") and words["Scenario 2"].endswith("worst 2.3% for DE.")
 
 

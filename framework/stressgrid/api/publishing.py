@@ -24,6 +24,7 @@ def write_report(
     *,
     keep_text: bool = False,
     labels: Labels | None = None,
+    reviewed: str | Iterable[str] = (),
 ) -> Path:
     """Write the report, as one page that needs no network or as a workbook.
 
@@ -44,6 +45,8 @@ def write_report(
     labels : path or mapping, optional
         What to call sectors, labels of segments, groups, scenarios and macro series: a table with the columns ``name``
         and ``label``, or a mapping from name to label.
+    reviewed : str or list of str, optional
+        The codes of warnings that you have looked into. They move to the notes, and the first page counts them.
 
     Returns
     -------
@@ -66,7 +69,7 @@ def write_report(
     'review.xlsx'
     """
     names = None if labels is None else read_labels(labels)
-    return write.write_report(results, out, bank, anonymize, keep_text=keep_text, labels=names)
+    return write.write_report(results, out, bank, anonymize, keep_text=keep_text, labels=names, reviewed=reviewed)
 
 
 def write_figures(
@@ -78,6 +81,7 @@ def write_figures(
     scenario: str | Iterable[str] | None = None,
     keep_text: bool = False,
     labels: Labels | None = None,
+    reviewed: str | Iterable[str] = (),
     beside: str | os.PathLike[str] | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> list[Path]:
@@ -106,6 +110,8 @@ def write_figures(
         `write_report`.
     labels : path or mapping, optional
         What to call sectors, labels of segments, groups, scenarios and macro series, as in `write_report`.
+    reviewed : str or list of str, optional
+        The codes of warnings that you have looked into, as in `write_report`.
     beside : path, optional
         A report that goes with these figures. With `bank` or `anonymize`, any other file in the folder draws a warning.
     progress : callable, optional
@@ -139,6 +145,7 @@ def write_figures(
         scenario=scenario,
         keep_text=keep_text,
         labels=names,
+        reviewed=reviewed,
         beside=beside,
         progress=progress,
     )

@@ -262,6 +262,14 @@ def report(
             "and macro series.",
         ),
     ] = None,
+    reviewed: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CODE",
+            help="Move the warnings with this code from the first page to the notes. May be repeated. For a code that "
+            "the run lacks, a warning lists those that it has.",
+        ),
+    ] = None,
     figures: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write each chart into this folder as PNG and SVG, with its data as CSV."),
@@ -280,7 +288,8 @@ def report(
     if out is None and figures is None:
         raise InputError("report needs a place to write. Give --out FILE for a page or a workbook, or --figures DIR.")
     if out is not None:
-        show(str(sg.write_report(store, out, bank, anonymize, keep_text=keep_text, labels=labels).absolute()))
+        file = sg.write_report(store, out, bank, anonymize, keep_text=keep_text, labels=labels, reviewed=reviewed or ())
+        show(str(file.absolute()))
     if figures is None:
         warn_of(unused({"scenario": scenario or None}, "without --figures"))
     else:
@@ -293,6 +302,7 @@ def report(
                 scenario=scenario or None,
                 keep_text=keep_text,
                 labels=labels,
+                reviewed=reviewed or (),
                 beside=out,
                 progress=told,
             )

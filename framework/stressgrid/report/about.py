@@ -27,7 +27,7 @@ def phrases_for(results: xr.Dataset) -> phrases.Phrases:
     return phrases.Phrases(horizon.over_years(results), mixes_factors(results))
 
 
-def scenarios(results: xr.Dataset) -> dict[str, str]:
+def _scenarios(results: xr.Dataset) -> dict[str, str]:
     """Each scenario of these results in plain words."""
     keys, words = outline_of(results)["scenarios"], phrases_for(results)
     return {name: words.scenario(keys.get(name, {})) for name in dict.fromkeys(results["stress"].values)}
@@ -128,7 +128,7 @@ def assumptions(results: xr.Dataset, with_causes: bool = True) -> dict[str, str]
     found["Filled in where the data had none"] = settings_in_words.defaults_taken(results.attrs["defaults_taken"])
     found["Beyond the normal model"] = settings_in_words.beyond_normal(model)
     found["Macro"] = settings_in_words.macro(written.get("macro") or {})
-    found |= {formats.scenario_title(name): words for name, words in scenarios(results).items()}
+    found |= {formats.scenario_title(name): words for name, words in _scenarios(results).items()}
     found |= {
         f"Varied: {title}": _points(results, axis) for axis, title in axis_titles(results).items() if axis != POINT
     }
@@ -141,15 +141,16 @@ def simulation_error(results: xr.Dataset) -> str:
     value, error = results["value_at_risk"].values, results["value_at_risk_se"].values
     relative = error[value > 0] / value[value > 0]
     sampling = json.loads(results.attrs["settings"])["simulation"]["sampling"]
-    spread = (
-        f" That of a bank's value at risk is typically {np.median(relative):.1%} of it, and at most "
-        f"{relative.max():.1%}."
-        if len(relative)
-        else ""
-    )
+    spread = ""
+    if len(relative) and results.sizes["bank"] == 1:
+        spread = f" That of the bank's value at risk is at most {relative.max():.1%} of it."
+    elif len(relative):
+        typical, most = np.median(relative), relative.max()
+        spread = f" That of a bank's value at risk is typically {typical:.1%} of it, and at most {most:.1%}."
     return (
         f"{count(results.attrs['paths'], 'path')} for each cell, by {sampling} sampling. "
         f"A figure after ± is one standard error.{spread} "
+        "A chance of 0% or 100% means on none or on all of these paths, and is no certainty. "
         "Expected losses and capital ratios are integrated, and carry no such noise. "
         "Errors in the model and its inputs are not counted."
     )

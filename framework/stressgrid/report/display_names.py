@@ -10,7 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import Problems, count, listing, suggest
 from stressgrid.findings import note, warn
-from stressgrid.report import about, private_segments, segments
+from stressgrid.report import private_segments, segments
 from stressgrid.report.grid import has_groups
 from stressgrid.report.outline import Keys, Outline, outline_of, series_kinds
 
@@ -44,7 +44,8 @@ def labelled(results: xr.Dataset, names: DisplayNames, whole: xr.Dataset, hidden
     _tell_of_unused(names, set().union(*kinds.values()), whole)
 
     columns = list(segments.columns(results).values())
-    plain = [name for name in ("sector", "factor", "stress", "bank_group", "group", *columns) if name in results.coords]
+    groups = ["bank_group", "group"] if has_groups(results) else []  # Or they hold only a placeholder.
+    plain = [name for name in ("sector", "factor", "stress", "to_rating", *groups, *columns) if name in results.coords]
     new = {name: [names.of(label) for label in results[name].values] for name in plain}
     if columns:
         rows = zip(*(new[column] for column in columns))
@@ -52,8 +53,7 @@ def labelled(results: xr.Dataset, names: DisplayNames, whole: xr.Dataset, hidden
     cells = zip(results["scenario"].values, results["stress"].values)
     new["scenario"] = [names.of(scenario) + cell.removeprefix(scenario) for cell, scenario in cells]
     renamed = results.assign_coords({name: (results[name].dims, np.array(own, object)) for name, own in new.items()})
-    renamed = renamed.assign_attrs(outline=json.dumps(_outline(outline_of(results), names)))
-    return renamed.assign_attrs(scenarios=json.dumps(about.scenarios(renamed)))
+    return renamed.assign_attrs(outline=json.dumps(_outline(outline_of(results), names)))
 
 
 def _names_by_kind(results: xr.Dataset) -> dict[str, set[str]]:
@@ -67,6 +67,7 @@ def _names_by_kind(results: xr.Dataset) -> dict[str, set[str]]:
         "sectors": set(results["sector"].values),
         "scenarios": {BASELINE, *results["stress"].values, *outline["scenarios"]},
         "groups": set(results["bank_group"].values) if has_groups(results) else set(),
+        "ratings": set(results["to_rating"].values) if "to_rating" in results.coords else set(),
         "macro series": {name for table in by_series if isinstance(table, dict) for name in table},
     }
     for name, coordinate in segments.columns(results).items():
@@ -152,5 +153,5 @@ def _macro(macro: dict[str, Any], names: DisplayNames) -> dict[str, Any]:
         for series, kind in series_kinds(macro).items()
         if "(" not in names.by_name.get(series, "")
     }
-    countries = [names.of(name) for name in macro["countries"]]
-    return macro | {"countries": countries, "paths": paths, "kinds": kinds, "cells": cells}
+    countries = {key: [names.of(name) for name in macro.get(key, [])] for key in ("countries", "followers")}
+    return macro | countries | {"paths": paths, "kinds": kinds, "cells": cells}

@@ -130,6 +130,7 @@ PERCENT = re.compile(
 POINTS = re.compile(r"^fall_|^unstressed_ratio_change$|^headroom$|^(system_|group_)?depletion$")
 COUNTS = ("banks", "banks_below", "banks_below_buffer", "failures", "further_defaults")
 ON_BUFFER = ["buffer", "buffer_shortfall", "banks_below_buffer"]
+MACRO_VALUES = ("macro_value", "macro_baseline")  # Each row is in the unit of its series.
 YEARS = ("year", "lowest_year")
 # Columns that people read in this order, from where a ratio starts to where it ends. Programs get them as they were
 # added, so that none moves.
@@ -205,7 +206,7 @@ def kind(column: str) -> str:
         return "basis points"
     if PERCENT.search(column) and column != "concentration":
         return "percent"
-    return "count" if column in COUNTS else "index" if "hhi" in column else "amount"
+    return "count" if column in COUNTS else "index" if "hhi" in column or column in MACRO_VALUES else "amount"
 
 
 def in_points(column: str) -> bool:

@@ -38,6 +38,7 @@ TERMS = [
     ),
     Term("Factor", r"\bfactors?\b", "The random state of a sector or a country, which moves its borrowers together."),
     Term("Grid", r"\bgrid\b", "Assumptions that take several values. Every scenario is run with each combination."),
+    Term("Group", r"\bgroups?\b", "Banks that the exercise counts together, such as those of one home country."),
     Term(
         "Herfindahl index (HHI)",
         "HHI|Herfindahl",
@@ -59,6 +60,7 @@ TERMS = [
     Term("pp", r"\bpp\b", "Percentage points. From 12% to 11% is a fall of 1 pp."),
     Term("Pykhtin", "Pykhtin", "A formula for capital that adds sector and borrower concentration to one like IRB."),
     Term("RWA", r"\bRWA\b|risk-weighted", "Risk-weighted assets. A capital ratio is capital over RWA."),
+    Term("Sector", r"\bsectors?\b", "Borrowers that the model treats as one industry, or one class of loans."),
     Term("Spill-over", "spill-over", "Stress that reaches a sector through its correlation with the stressed ones."),
     Term(
         "Stage",
@@ -69,7 +71,7 @@ TERMS = [
     Term(
         "Value at risk (VaR)",
         r"value at risk|\bVaR\b",
-        "The loss that is not exceeded with the stated confidence: at 99%, in 99 outcomes of 100.",
+        "The loss that is not exceeded with the stated confidence. At 99%, for example, that is in 99 outcomes of 100.",
     ),
 ]
 

@@ -1,6 +1,6 @@
 """What a report without names may still say: text that is known to be ours, or to hold no name.
 
-Everything here allows by list. No text is searched for names, since a name has more spellings than any search knows.
+Everything here allows by list. It searches no text for names, since a name has more spellings than any search knows.
 """
 
 import json
@@ -36,6 +36,7 @@ PLAIN_FINDINGS = frozenset(
         "no_effect",
         "paths_vary_defaults_only",
         "precision_missed",
+        "reviewed",
         "segment_sector_unmoved",
         "tables_edited",
     }

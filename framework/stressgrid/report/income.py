@@ -43,7 +43,7 @@ def _over_horizon(results: xr.Dataset) -> str:
     if "net_interest_income" in results:
         sentences.append(f"It is modelled{unless_projected(results)}.")
     elif not assumed.all():
-        sentences.append(f"It is as reported in each year{unless_projected(results)}.")
+        sentences.append(f"In each year it is that of the banks table{unless_projected(results)}.")
     if assumed.any():
         banks = assumed.any(axis=1)
         whose = "" if banks.all() else f" for {count(int(banks.sum()), 'bank')}"

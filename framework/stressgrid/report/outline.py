@@ -47,6 +47,7 @@ class MacroPath(NamedTuple):
     baseline: list[float | None]
     kind: str | None  # Among `KINDS`, where it is known.
     unstressed: bool  # Whether `baseline` is that of [macro], since the baseline's cell has the scenario's values.
+    borrowed: bool = False  # Whether the files lack the country, so that it follows the fallback.
 
     @property
     def title(self) -> str:
@@ -173,20 +174,26 @@ def macro_paths(outline: Outline, results: xr.Dataset, cell: int) -> list[MacroP
         both = scenario[series], baseline[series]
         for country in [country for country in countries if any(country in each for each in both)] or [ANYWHERE]:
             values, others = (each.get(country, each.get(ANYWHERE, [])) for each in both)
-            found.append(MacroPath(series, country, values, others, kinds.get(series), beside == own))
+            borrowed = country in macro.get("followers", ())
+            found.append(MacroPath(series, country, values, others, kinds.get(series), beside == own, borrowed))
     moved = {path.series for path in found if path.scenario != path.baseline and _has_values(path.scenario)}
     return [path for path in found if path.series in moved]
 
 
 def countries_of(macro: dict[str, Any], results: xr.Dataset, cell: int) -> list[str]:
     """Those with paths, from the largest exposure. The outline has the whole run's, which a selection need not hold."""
-    coordinate = segments.columns(results).get("country")
-    if not coordinate or not (is_selection(results) or results.sizes["bank"] == 1):
+    if "country" not in segments.columns(results) or not (is_selection(results) or results.sizes["bank"] == 1):
         return macro["countries"]
-    by_segment = results["segment_exposure"].isel(scenario=cell).sum("bank").values
-    exposure = pd.Series(by_segment).groupby(segments.labels(results, coordinate)).sum()
+    exposure = exposure_by_country(results, cell)
     held = exposure[exposure > 0].sort_values(ascending=False, kind="stable")
     return [country for country in held.index if country in macro["countries"]]
+
+
+def exposure_by_country(results: xr.Dataset, cell: int) -> pd.Series:
+    """For results that have the country among their segments."""
+    own = results["segment_exposure"].isel(scenario=cell)
+    by_segment = own.sum([dim for dim in own.dims if dim != "segment"]).values
+    return pd.Series(by_segment).groupby(segments.labels(results, segments.columns(results)["country"])).sum()
 
 
 def series_kinds(macro: dict[str, Any]) -> dict[str, str]:

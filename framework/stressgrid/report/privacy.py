@@ -17,7 +17,7 @@ from stressgrid import shipped
 from stressgrid.errors import InputError, Problems, count, listing, suggest
 from stressgrid.findings import Finding
 from stressgrid.quantities import POINT
-from stressgrid.report import about, contagion, formats, harmless, income, private_outline, private_segments, segments
+from stressgrid.report import contagion, formats, harmless, income, private_outline, private_segments, segments
 from stressgrid.report.grid import (
     axes,
     capital_kind,
@@ -41,6 +41,7 @@ KEPT_LEGEND = (
     "The title, the unit, the caveats and the scenarios' names are their author's. Other text that could hold a name "
     "is withheld, and such values of an axis are numbered."
 )
+SETTINGS_LEGEND = "The assumptions leave out the factors' correlation and mix, and the sources of any macro models."
 SEGMENTS_LEGEND = 'Where the labels of a segment could hold a name, they are numbered by exposure, as in "label 1".'
 # Marks results whose text is already withheld. It is an object, so that no stored attribute can pass for it.
 WITHHELD = object()
@@ -119,7 +120,7 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], keep_text: bool, 
         _refuse_names(results, hidden)
     if results.attrs.get("withheld") is WITHHELD:  # Labels of segments may have gone since.
         same = {name: {label: label for label in results[name].values} for name in ["stress", *_text_axes(results)]}
-        return results.assign_attrs(_outline(results, hidden, same))
+        return results.assign_attrs(outline=_outline(results, hidden, same))
     results = private_segments.without_named_ratings(income.with_source(results), hidden)
     written = json.loads(results.attrs["exercise"]).get("scenarios", {})
     sectors = _sectors(results, hidden)
@@ -137,12 +138,13 @@ def _without_free_text(results: xr.Dataset, hidden: list[str], keep_text: bool, 
         caveats.append(_withheld(others, "caveat"))
     findings = _findings(stored_findings.from_attrs(results.attrs), cells, bank)
     findings.append(Finding("withheld", "note", KEPT_LEGEND if keep_text else LEGEND, confidential=False))
+    findings.append(Finding("withheld", "note", SETTINGS_LEGEND, confidential=False))
     if segments.columns(results):
         findings.append(Finding("withheld", "note", SEGMENTS_LEGEND, confidential=False))
     replaced: dict[str, Any] = {
         "name": results.attrs["name"] if keep_text else TITLE,
         "unit": unit if keep_text or harmless.is_unit(unit) else "",
-        **_outline(results, hidden, aliases | {"stress": scenarios}),
+        "outline": _outline(results, hidden, aliases | {"stress": scenarios}),
         "defaults_taken": ["Withheld."] if results.attrs["defaults_taken"] else [],
         "caveats": caveats,
         "withheld": WITHHELD,
@@ -179,25 +181,26 @@ def _sectors(results: xr.Dataset, hidden: list[str]) -> set[str]:
     return {*results["sector"].values, *(name for name in results["factor"].values if not names_a_bank(name))}
 
 
-def _outline(results: xr.Dataset, hidden: list[str], aliases: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
-    """The attributes that describe the scenarios."""
+def _outline(results: xr.Dataset, hidden: list[str], aliases: Mapping[str, Mapping[str, str]]) -> str:
+    """The attribute that describes the scenarios."""
     given = outline_of(results)
     labels = {name: set(segments.labels(results, own)) for name, own in segments.columns(results).items()}
     series = private_outline.series_aliases(given, private_segments.namer(hidden))
     kept = private_outline.without_names(
         given, private_outline.Visible(_sectors(results, hidden), labels, series), aliases
     )
-    words = {name: about.phrases_for(results).scenario(keys) for name, keys in kept["scenarios"].items()}
-    return {"outline": json.dumps(kept), "scenarios": json.dumps(words)}
+    return json.dumps(kept)
 
 
 def _with_plain_sweep(withheld: xr.Dataset, results: xr.Dataset) -> xr.Dataset:
-    """A swept key's name is ours up to its first dot. A sector or a macro variable may follow."""
+    """A swept key's name is ours, with its year if it has one. A sector or a macro variable may follow."""
     ranges, names = [], {}
     for place, own in enumerate(swept_ranges(results), start=1):
-        key, dot, _ = own.key.partition(".")
+        parts = own.key.split(".")
+        ours = 3 if parts[0] == "years" else 1
+        key = ".".join(parts[:ours]) + (f" (key {place})" if parts[ours:] else "")
         names[own.coordinate] = f"swept_{place}"
-        ranges.append(own._replace(key=f"{key} (key {place})" if dot else key, coordinate=names[own.coordinate]))
+        ranges.append(own._replace(key=key, coordinate=names[own.coordinate]))
     given = json.loads(results.attrs["sweep"])
     kept = {"points": given["points"], "on_top": given["on_top"], "ranges": [own._asdict() for own in ranges]}
     return withheld.rename(names).assign_attrs(sweep=json.dumps(kept))
@@ -261,11 +264,15 @@ def _text_without_names(finding: Finding, cells: Mapping[str, str], bank: str | 
 
 
 def _count_by_kind(findings: list[Finding], bank: str | None) -> str:
-    kinds = Counter(finding.code for finding in findings)
+    """A bank is not told the kinds of those on other banks alone, such as that one starts below its hurdle."""
+    told = [finding for finding in findings if bank is None or not finding.banks or bank in finding.banks]
     text = _withheld(len(findings), findings[0].severity)
-    text += f" By kind: {', '.join(f'{code} ({number:,})' for code, number in kinds.items())}."
-    if own := dict.fromkeys(finding.code for finding in findings if bank in finding.banks):
+    if kinds := Counter(finding.code for finding in told):
+        text += f" By kind: {', '.join(f'{code} ({number:,})' for code, number in kinds.items())}."
+    if own := dict.fromkeys(finding.code for finding in told if bank in finding.banks):
         text += f" This bank is named in: {', '.join(own)}."
+    if others := len(findings) - len(told):
+        text += f" {others:,} {'is' if others == 1 else 'are'} about other banks only."
     return text
 
 

@@ -110,4 +110,12 @@ def _macro(macro: dict[str, Any], visible: Visible, aliases: Mapping[str, Mappin
         if all(label in aliases[name] for name, label in zip(names, labels))
     ]
     kinds = {visible.series[name]: kind for name, kind in series_kinds(macro).items()}
-    return {"countries": countries, "paths": paths, "kinds": kinds, "axes": macro["axes"], "cells": cells}
+    followers = [country for country in macro.get("followers", []) if country in countries]
+    return {
+        "countries": countries,
+        "followers": followers,
+        "paths": paths,
+        "kinds": kinds,
+        "axes": macro["axes"],
+        "cells": cells,
+    }

@@ -12,6 +12,8 @@ from stressgrid.report import privacy, sweep
 from stressgrid.report.display_names import DisplayNames, labelled
 from stressgrid.report.grid import computed, consistent, values_of
 from stressgrid.report.lone_groups import lone_groups_warning
+from stressgrid.report.reviewing import with_reviewed
+from stressgrid.report.wording import is_selection
 from stressgrid.store import findings
 from stressgrid.store.origin import Results, late_findings, originals_of
 from stressgrid.tables.originals import Originals
@@ -31,6 +33,7 @@ def write_report(
     *,
     keep_text: bool = False,
     labels: DisplayNames | None = None,
+    reviewed: str | Iterable[str] = (),
 ) -> Path:
     """As `sg.write_report`, once its labels are read."""
     originals = _originals(results, labels)
@@ -40,7 +43,7 @@ def write_report(
         if ending == ".pdf":
             fix = f"For a PDF, write {Path(out).stem}.html, open it in a browser, and print it to a file."
         raise InputError(f"{Path(out).name}: a report is .html or .xlsx. {fix}")
-    dataset = _as_shown(_finished(results), bank, anonymize, keep_text, labels)
+    dataset = _as_shown(_finished(results, reviewed), bank, anonymize, keep_text, labels)
     if ending == ".xlsx":
         from stressgrid.report.workbook.render import render_workbook
 
@@ -59,6 +62,7 @@ def write_figures(
     scenario: str | Iterable[str] | None = None,
     keep_text: bool = False,
     labels: DisplayNames | None = None,
+    reviewed: str | Iterable[str] = (),
     beside: str | os.PathLike[str] | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> list[Path]:
@@ -69,7 +73,7 @@ def write_figures(
     from stressgrid.report.figures.folder import Folder
 
     folder = Folder(out, _originals(results, labels), is_private=anonymize or bank is not None, beside=beside)
-    dataset = _finished(results)
+    dataset = _finished(results, reviewed)
     subject, named = Subject(_as_shown(dataset, bank, anonymize, keep_text, labels)), sweep.own_cells(dataset)
     cell_labels, names = list(named["scenario"].values), list(named["stress"].values)
     wanted = None if scenario is None else [str(each) for each in values_of(scenario)]
@@ -77,9 +81,9 @@ def write_figures(
     return write_cells(subject, cells, folder, in_words(cells, names, by_default=wanted is None), progress)
 
 
-def _finished(results: Results) -> xr.Dataset:
+def _finished(results: Results, reviewed: str | Iterable[str]) -> xr.Dataset:
     dataset = computed(consistent(results))
-    return findings.added(dataset, late_findings(dataset))
+    return with_reviewed(findings.added(dataset, late_findings(dataset)), values_of(reviewed))
 
 
 def _originals(results: Results, labels: DisplayNames | None) -> list[Originals]:
@@ -94,6 +98,12 @@ def _as_shown(
     if keep_text and not is_private:
         text = "The option keep_text has no effect without bank or anonymize, as no text is withheld. Leave it out."
         warn("no_effect", text, confidential=False)
+    if is_private and (keep_text or labels is not None) and is_selection(whole):
+        text = (
+            "These results are a selection of banks, so your text and labels were not searched for the others' names. "
+            "Read them, or pass the whole results."
+        )
+        warn("names_unchecked", text, confidential=False)
     shown = whole if bank is None else privacy.one_bank(whole, bank, keep_text)
     if anonymize:
         shown = privacy.anonymous(shown, keep_text)

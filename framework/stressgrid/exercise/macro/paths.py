@@ -17,7 +17,8 @@ def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
     """`paths` has an entry for each of these sets of values. The first is the baseline's, with every series shown.
 
     `countries` are those of the loans, from the largest exposure. A series that is the same for all has `ANYWHERE` in
-    their place. Countries that the files lack follow the fallback, and are shown only if no other is.
+    their place, and so has every series if all the loans follow the fallback. `followers` are the countries that do so
+    beside others.
     `kinds` says which series are levels or growth, as far as the exercise does.
     """
     models, sets = effects.models, [effects.sets[index] for index in indices]
@@ -27,12 +28,16 @@ def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
     spelt = {country.casefold(): country for country in sorted(in_files)}
     held = _largest_first(effects) if spelt else []
     follows = {label: spelt[label.casefold()] for label in held if label.casefold() in spelt}
-    countries = list(follows)
+    fallback = spelt.get((models.fallback or "").casefold())
+    followers = [label for label in held if label not in (*follows, ANYWHERE)] if follows and fallback else []
+    countries = [label for label in held if label in (*follows, *followers)]
+    if fallback:
+        follows |= dict.fromkeys(followers, fallback)
     if spelt and not follows:
-        follows = {ANYWHERE: spelt.get((models.fallback or "").casefold(), min(in_files))}
+        follows = {ANYWHERE: fallback or min(in_files)}
     paths = [_paths(effects, *own, follows) for own in zip(sets, names)]
     kinds = {name: kind for name in names[0] if (kind := _kind(effects, name))}
-    return {"countries": countries, "paths": paths, "kinds": kinds}
+    return {"countries": countries, "followers": followers, "paths": paths, "kinds": kinds}
 
 
 def _kind(effects: Effects, name: str) -> str | None:

@@ -28,6 +28,7 @@ class Application(NamedTuple):
 class _Outlier(NamedTuple):
     excess: float  # Beyond the fitted range, as a share of it.
     text: str
+    country: str
 
 
 def responses(
@@ -51,7 +52,11 @@ def responses(
         _add_outliers(outliers, equation, terms, course)
         check_equation(equation, terms, usual, course, multiplies=models.settings.apply == "multiple")
     for own in outliers.values():
-        warn("satellite_extrapolates", f"{where}: {max(own).text}. Its PDs are an extrapolation.")
+        if (furthest := max(own)).excess > FAR_OUTSIDE:
+            others = len({outlier.country for outlier in own} - {furthest.country})
+            countries = "another country" if others == 1 else f"{others:,} other countries"
+            also = f" It is outside that range in {countries} too." if others else ""
+            warn("satellite_extrapolates", f"{where}: {furthest.text}. Its PDs are an extrapolation.{also}")
     return found
 
 
@@ -100,17 +105,18 @@ def _mean_rates(models: MacroModels, equation: Equation, terms: Floats, course: 
 
 
 def _add_outliers(outliers: dict[str, list[_Outlier]], equation: Equation, terms: Floats, course: Course) -> None:
-    """Each term's furthest value, by the term's name without its lag."""
+    """Each term's furthest value outside its fitted range, by the term's name without its lag."""
     beyond = np.maximum(equation.low - terms, terms - equation.high)
     for at, (term, low, high) in enumerate(zip(equation.terms, equation.low, equation.high)):
         period = int(np.argmax(beyond[:, at]))
-        if beyond[period, at] > FAR_OUTSIDE * (high - low):
+        if beyond[period, at] > 0:
             name = str(Term(term.name, term.transform))
             text = (
                 f"{name} = {terms[period, at]:g}{_place(course, period - term.lag)} is far outside the range that "
                 f"{course.user} was fitted on, {low:.3g} to {high:.3g}"
             )
-            outliers.setdefault(name, []).append(_Outlier(beyond[period, at] / ((high - low) or 1), text))
+            excess = beyond[period, at] / (high - low) if high > low else np.inf
+            outliers.setdefault(name, []).append(_Outlier(excess, text, course.country))
 
 
 def _place(course: Course, period: int) -> str:

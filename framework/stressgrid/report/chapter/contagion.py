@@ -12,7 +12,7 @@ from stressgrid.report.chapter.parts import Section, Table, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import interbank
 from stressgrid.report.charts.blocks import MOST_BUSY_ROWS, cell_values
-from stressgrid.report.wording import paragraph
+from stressgrid.report.wording import is_selection, paragraph
 
 TITLE = "Contagion between banks"
 BEFORE = "The rest of this report is before contagion, unless it says otherwise."
@@ -106,12 +106,15 @@ def _on_losses(results: xr.Dataset, cell: int) -> str:
 
 def _on_costliest(results: xr.Dataset, cell: int) -> str:
     banks, cost = interbank.costliest(results, cell), cell_values(results, "contagion_if_default", cell)
+    some = is_selection(results)
     if not len(banks):
-        return "No bank's default would cost the others anything."
+        whose = "None of these banks' defaults" if some else "No bank's default"
+        return f"{whose} would cost the others anything."
     first = banks[0]
     further = int(cell_values(results, "further_defaults", cell)[first])
     text = (
-        f"The default of {results['bank'].values[first]} would cost the other banks most: "
+        f"{'Of these banks, the' if some else 'The'} default of {results['bank'].values[first]} "
+        "would cost the other banks most: "
         f"{formats.amount(cost[first], results.attrs['unit'])}. "
         f"It would take {count(further, 'further bank') if further else 'no further bank'} into default."
     )

@@ -80,7 +80,7 @@ def _spread(results: xr.Dataset, cell: int) -> str:
     if np.ptp(points):
         mean = float(np.average(banks.depletion_bp, weights=banks.rwa))
         system = moves(results, cell, "system").depletion_bp.item()
-        sentences.append(f"Weighted by RWA, the mean is {_change(mean)}.")
+        sentences.append(f"The mean of the banks' own figures, weighted by RWA, is {_change(mean)}.")
         low, high = reach.quantiles_by_rwa(points, banks.rwa, [0.25, 0.75])
         if len(points) >= ENOUGH_FOR_QUARTILES and low < high:
             sentences.append(f"The middle half of the RWA has {_from_to(low, high)}.")

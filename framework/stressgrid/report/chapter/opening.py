@@ -100,3 +100,19 @@ def _where_most(results: xr.Dataset, loss: np.ndarray, baseline: np.ndarray) -> 
         return f', and {verb} most in the sector "{tied[0]}"'
     names = wording.in_a_row([f'"{name}"' for name in tied])
     return f", and {verb} most, and equally, in {f'the sectors {names}' if len(tied) <= 3 else f'{len(tied)} sectors'}"
+
+
+def on_shortfall(results: xr.Dataset, cell: int) -> str:
+    """What a total would hide: one bank that makes most of it, and banks that lose money before any impairment."""
+    lacks, unit = cell_values(results, "capital_shortfall", cell), results.attrs["unit"]
+    banks, below, sentences = results["bank"].values, lacks > 0, []
+    if below.sum() > 1 and lacks.max() > lacks.sum() / 2:
+        sentences.append(f"{banks[lacks.argmax()]} alone lacks {formats.amount(lacks.max(), unit)} to its hurdle.")
+    income = cell_values(results, "income", cell)
+    if len(losing := np.flatnonzero(below & (income < 0))):
+        who = banks[losing[0]] if len(losing) == 1 else f"{len(losing):,} of the banks below the hurdle"
+        sentences.append(
+            f"At {who}, income is negative even before impairments: "
+            f"a loss of {formats.amount(-income[losing].sum(), unit)}{losses.during(results)}."
+        )
+    return wording.paragraph(*sentences)

@@ -52,14 +52,17 @@ def _in_words(results: xr.Dataset, lines: paths.Paths) -> str:
     years = [horizon.year_name(year) for year in results["year"].values]
     text = f"After expected losses, {wording.their_ratio(results)} goes from {lines.ratio[0]:.2%} as reported to "
     text += _course(lines.ratio, years)
-    if paths.has_fan(results):
-        places = 1 if lines.p95[-1] - lines.p5[-1] > 0.01 else 2  # The wider the fan, the larger its error.
-        worst, low, high = (f"{line[-1]:.{places}%}" for line in (lines.p1, lines.p5, lines.p95))
-        text += (
-            f" On 90% of the simulated paths it ends between {low} and {high}, and on 1% it ends below {worst}, "
-            f"{chances.GIVEN}."
-        )
-    return text
+    return wording.paragraph(text, _spread(lines) if paths.has_fan(results) else "")
+
+
+def _spread(lines: paths.Paths) -> str:
+    width = lines.p95[-1] - lines.p1[-1]
+    places = 1 if width > 0.01 else 2  # The wider the fan, the larger its error.
+    worst, low, high = (f"{line[-1]:.{places}%}" for line in (lines.p1, lines.p5, lines.p95))
+    if width < 1 / horizon.BASIS_POINTS:
+        return f"The simulated paths hardly differ: on most it ends at {lines.p50[-1]:.2%}, {chances.GIVEN}."
+    most = f"at about {high}" if low == high else f"between {low} and {high}"
+    return f"On 90% of the simulated paths it ends {most}, and on 1% it ends below {worst}, {chances.GIVEN}."
 
 
 def _of_bands(results: xr.Dataset, cell: int, lines: paths.Paths) -> str:

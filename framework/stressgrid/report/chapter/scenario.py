@@ -6,19 +6,19 @@ import numpy as np
 import xarray as xr
 
 from stressgrid.errors import count
-from stressgrid.report import about, chances, horizon, outline, phrases, segments, variants
+from stressgrid.report import about, chances, horizon, outline, phrases, variants
+from stressgrid.report.chapter.economy import economy
 from stressgrid.report.chapter.parts import Chart, Section, Text, chart, section
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import scenario as charts
 from stressgrid.report.charts.blocks import MOST_ROWS
 from stressgrid.report.charts.scenario import MeanPds
 from stressgrid.report.grid import baseline_of, mixes_factors
-from stressgrid.report.outline import Limit, MacroPath, Outline
-from stressgrid.report.wording import in_a_row, is_selection, paragraph
+from stressgrid.report.outline import Limit, Outline
+from stressgrid.report.wording import paragraph
 
 FEWEST_LIMITS = 3  # For a chart. The words say all there is to say of fewer.
 PD_UNIT = "Percent of exposure"
-MACRO_UNIT = "As given in the scenario's file"
 
 
 def scenario(subject: Subject, cell: int) -> Section | None:
@@ -27,15 +27,12 @@ def scenario(subject: Subject, cell: int) -> Section | None:
     own = charts.mean_pds(results, cell)
     baseline = charts.mean_pds(results, beside) if beside != cell else None
     moves_pds = results["stress"].values[cell] != "baseline" and (baseline is None or not _are_alike(own, baseline))
-    limits, macro = outline.limits(told, results, cell), outline.macro_paths(told, subject.with_segments, cell)
-    ranked_by_own = not is_selection(results) or "country" in segments.columns(subject.with_segments)
-    largest = "the largest exposure" if ranked_by_own else "the largest exposure of all the run's banks"
+    limits = outline.limits(told, results, cell)
     return section(
         "scenario",
         "The scenario",
         Text("description", _description(subject, told, cell)),
-        Text("economy", _economy(results, macro, largest)),
-        _macro(results, cell, macro, largest),
+        *economy(subject, told, cell),
         _limits(results, limits) if len(limits) >= FEWEST_LIMITS else None,
         Text("mean_pd", _mean_pd(results, own, baseline)),
         _pd_by_year(results, cell, own, baseline) if moves_pds else None,
@@ -53,66 +50,6 @@ def _description(subject: Subject, told: Outline, cell: int) -> str:
         variants.of_sweep(words, told, results, cell, subject.whole),
         f"This scenario has a probability of {probability}." if probability else "",
     )
-
-
-def _economy(results: xr.Dataset, paths: list[MacroPath], largest: str) -> str:
-    """Each series in the largest country, and where it moves most. With one year, the chart's bars say as much."""
-    moved = [path for path in paths if _gaps(path).any()]
-    if not horizon.over_years(results) or not moved:
-        return ""
-    series = list(dict.fromkeys(path.series for path in moved))[: phrases.MOST_ENTRIES]
-    countries = list(dict.fromkeys(path.country for path in paths if path.country))
-    said = [path for path in moved if path.series in series]
-    first = [path for path in said if path.country in ("", *countries[:1])]
-    widest = [max((path for path in said if path.series == name), key=lambda own: _gaps(own).max()) for name in series]
-    wider = [path for path in widest if path not in first]
-
-    def listed(own: list[MacroPath]) -> str:
-        return in_a_row([_at_widest(results, path) for path in own])
-
-    beside = "the path without stress" if moved[0].unstressed else "the baseline"
-    if not first:
-        return f"At its furthest from {beside}, the scenario has {listed(wider)}."
-    if len(countries) < 2:
-        return f"At its furthest from {beside}, the scenario has {listed(first)}."
-    return paragraph(
-        f"Of the {len(countries):,} countries with paths here, {countries[0]} has {largest}.",
-        f"There, at its furthest from {beside}, the scenario has {listed(first)}.",
-        f"It moves further elsewhere, and furthest with {listed(wider)}." if wider else "",
-    )
-
-
-def _gaps(path: MacroPath) -> np.ndarray:
-    """By year. It is 0 where a value is missing."""
-    pairs = zip(path.scenario, path.baseline)
-    return np.array([0 if own is None or other is None else abs(own - other) for own, other in pairs])
-
-
-def _at_widest(results: xr.Dataset, path: MacroPath) -> str:
-    place = int(_gaps(path).argmax())
-    own, other = (phrases.number(values[place] or 0, 4) for values in (path.scenario, path.baseline))
-    name = path.title + (f" in {path.country}" if path.country else "")
-    year = horizon.year_name(outline.year_labels(results)[place])
-    return f"{name} at {own} in {year} ({'without stress' if path.unstressed else 'baseline'} {other})"
-
-
-def _macro(results: xr.Dataset, cell: int, paths: list[MacroPath], largest: str) -> Chart | None:
-    if not (shown := charts.macro_shown(paths)):
-        return None
-    sentences = ["Yearly means of the series that the scenario moves and the models read. Each has its own scale."]
-    if horizon.over_years(results) and any(path.kind != "level" for path in shown):
-        sentences.append("Where a series is a growth rate, its return to normal does not bring the level back.")
-    if shown[0].unstressed and baseline_of(results, cell) != cell:
-        sentences.append("The baseline of this variant has the scenario's values too.")
-    countries, of_shown = ({path.country for path in own if path.country} for own in (paths, shown))
-    if len(countries) > len(of_shown):
-        sentences.append(
-            f"Of {len(countries):,} countries with paths here, the {len(of_shown)} with {largest} are shown."
-        )
-    if left_out := len({path.series for path in paths} - {path.series for path in shown}):
-        sentences.append(f"{left_out:,} more series {'is' if left_out == 1 else 'are'} not shown.")
-    spec = charts.macro_panels(results, cell, paths)
-    return chart("macro_paths", "The economy in the scenario", MACRO_UNIT, spec, " ".join(sentences))
 
 
 def _limits(results: xr.Dataset, limits: list[Limit]) -> Chart | None:

@@ -153,12 +153,15 @@ def together(results: xr.Dataset, cell: int) -> str:
     one, two = (in_words.chance(chance) for chance in risk.chance_of_at_least(results, cell)[:2])
     lack, worst = (_estimate(results, f"system_shortfall_{name}", cell) for name in ("mean", "quantile"))
     rare = formats.percent(1 - float(results["confidence"][-1]))
+    in_tail = f" In the worst {rare} of outcomes it is at least {worst}."
+    if not cell_values(results, "system_shortfall_quantile", cell).any():
+        in_tail = f" It is above 0 in no more than {rare} of outcomes."
     each = ", each in its worst year," if horizon.over_years(results) else ""
     return (
         f"The chance that at least one bank is below its hurdle {when} is {one}, {given}. For two or more banks it is "
         f"{two}. The mean number below is {formats.amount(mean)}, out of {results.sizes['bank']:,}. "
         f"The capital that banks lack together{each} averages "
-        f"{lack}. In the worst {rare} of outcomes it is at least {worst}."
+        f"{lack}.{in_tail}"
     )
 
 
@@ -223,6 +226,8 @@ def _against_capital(results: xr.Dataset, cell: int, index: str) -> Chart | None
         return None
     noun, further = ("sector", "fewer sectors") if index == "sector_hhi" else ("borrower", "fewer and larger borrowers")
     caption = [f"Each dot is a bank. Further right, it lends to {further}."]
+    if index == "name_hhi":
+        caption.append("That axis is logarithmic.")
     if len(banks) > MOST_DOTS:
         caption.append(f"Of {len(banks):,} banks, {MOST_DOTS} are drawn, at even steps of their rank by concentration.")
     if missing := results.sizes["bank"] - len(banks):

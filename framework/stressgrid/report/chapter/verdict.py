@@ -35,6 +35,8 @@ def verdict(subject: Subject, cell: int) -> Verdict:
         lead = [told.buffer, *lead, told.income]
     else:
         (headline,) = verdicts(own)
+    if views.has_capital(results):
+        lead.append(opening.on_shortfall(results, cell))
     lead.append(subject.sweep_sentences.get(subject.label(cell), ""))
     return Verdict(wording.sentence(headline), wording.paragraph(*lead), _at_risk(own))
 

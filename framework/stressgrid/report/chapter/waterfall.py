@@ -138,7 +138,7 @@ def _sources(results: xr.Dataset, cell: int) -> Table | None:
     which = f"The {MOST_BANKS} banks nearest to their hurdle, or furthest below it." if banks > MOST_BANKS else ""
     if banks > MOST_BANKS and has_groups(results) and len((groups := moves(results, cell, "group")).names) > 1:
         most = np.argsort(-groups.depletion_bp, kind="stable")[:MOST_GROUPS]
-        rows.insert(0, _rows(results, cell, groups, most, "Group: "))
+        rows.insert(0, _rows(results, cell, groups, most, "" if results.attrs.get("anonymous") else "Group: "))
         if len(groups.names) > MOST_GROUPS:
             which = f"The {MOST_GROUPS} groups with the highest depletion, and t{which[1:]}"
     if banks > 1:

@@ -55,6 +55,7 @@ function written(figure, bank) {
   if (figure.kind === "year") return String(value);
   const places = figure.places[placeOf(bank)];
   const error = figure.errorDigits[placeOf(bank)] / 10 ** places;
+  if (figure.name.includes("probability") && value === 100 && !error) return "100%"; // As in `formats.column_text`.
   const text = error ? `${fixed(value, places)} ± ${fixed(error, places)}` : fixed(value, places);
   return figure.kind === "percent" ? `${text}%` : text;
 }

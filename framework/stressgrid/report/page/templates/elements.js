@@ -1,5 +1,7 @@
 // Building blocks. Names reach the page only through textContent, so they stay text.
 
+const LONGEST_UNBROKEN = 12; // Letters. "Group 02" on two lines would double the height of every row.
+
 const byId = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
 
@@ -14,13 +16,17 @@ function button(text, onclick) {
   return Object.assign(element("button", text), { type: "button", onclick });
 }
 
+function cellClass(column, text) {
+  return column.numeric ? "number" : text.length <= LONGEST_UNBROKEN && "short";
+}
+
 // `columns` have a `heading`, and may be `numeric`. `rows` hold text.
 function fillTable(table, columns, rows) {
   const head = element("tr");
   head.append(...columns.map((column) => element("th", column.heading, column.numeric && "number")));
   const body = element("tbody");
   for (const row of rows) {
-    const cellsOfRow = row.map((text, at) => element("td", text, columns[at].numeric && "number"));
+    const cellsOfRow = row.map((text, at) => element("td", text, cellClass(columns[at], text)));
     body.appendChild(element("tr")).append(...cellsOfRow);
   }
   table.replaceChildren(element("thead"), body);

@@ -4,7 +4,7 @@
 const PRINTED_SCALE = 0.79; // As in print.css.
 const AROUND_ROWS = 110; // The pixels of a chart's legend and axis.
 const SPARE = 24; // Pixels for the margin above a chart, and for rounding.
-const FEWEST_ROWS = 4; // In either part.
+const FEWEST_ROWS = 7; // In either part, so that a short table stays whole.
 const LOWEST_SHARE = { rows: 0.88, panels: 0.75, plain: 0.68 }; // Of its height, at which a chart is still clear.
 
 function fillSheets() {
