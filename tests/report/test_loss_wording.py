@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from report.test_loss_sections import BOOK, run, subject_of, traces, two_banks, written
-from stressgrid.report import privacy
+from stressgrid.report import formats, privacy
 from stressgrid.report.chapter import contents, in_words, tails
 from stressgrid.report.chapter.parts import Text
 from stressgrid.report.charts.blocks import chart
@@ -113,3 +113,8 @@ def test_a_long_upright_title_has_its_unit_on_the_next_line():
     spec = chart([], {}, upright({"title": "Value at risk over all years (million euros)"}))
     assert spec["layout"]["yaxis"]["title"]["text"] == "Value at risk over all years<br>(million euros)"
     assert upright({"title": "Coverage (%)"}) == {"title": "Coverage (%)"}
+
+
+def test_an_error_that_is_only_rounding_is_not_shown():
+    assert formats.with_error(0.0393861729, 3e-19, 4) == "0.0394"
+    assert formats.with_error(0.0393861729, 3e-6, 4) == "0.039386 ± 0.000003"

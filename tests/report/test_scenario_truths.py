@@ -179,7 +179,7 @@ def test_a_country_that_follows_the_fallback_or_is_withheld_is_not_passed_over(t
     results = run(book, segments=["country"], horizon=TWO_YEARS, macro=macro, scenarios={"slump": slump})
     named, numbered = parts(results), parts(privacy.anonymous(results))
     assert "in AT at -8 in 2026" in named["economy"].text and "No paths" not in named["economy"].text
-    assert "files lack AT" in named["economy"].text and "files lack AT" in named["macro_paths"].caption
+    assert 'files lack "AT"' in named["economy"].text and 'files lack "AT"' in named["macro_paths"].caption
     for text in (numbered["economy"].text, numbered["macro_paths"].caption):  # One bank holds AT, so it is pooled.
         assert "No paths are shown for 90% of the exposure" in text and "AT" not in text
     assert "No paths" not in parts(privacy.one_bank(results, "B"))["economy"].text

@@ -246,9 +246,14 @@ def percent(value: float) -> str:
     return f"{100 * value:.10g}%"
 
 
+def is_uncertain(value: Any, error: Any) -> Any:
+    """For numbers or arrays. Where every path of a tail is alike, its error is only rounding."""
+    return error > 1e-9 * abs(value)
+
+
 def with_error(value: float, error: float, places: int) -> str:
     """Rounded at the error's first digit, or its second if that is a 1."""
-    if error > 0:
+    if is_uncertain(value, error):
         places = -math.floor(math.log10(error / 2))
         return f"{round(value, places):,.{max(places, 0)}f} ± {round(error, places):,.{max(places, 0)}f}"
     return f"{value:,.{places}f}" if value else "0"
@@ -298,6 +303,8 @@ def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
         places = 0 if kind(like) in ("count", "basis points") else decimals(values)
     if re.fullmatch(r"impairment_\d+", name) and "impairment" in frame:  # Years are read across, up to their sum.
         places = decimals(frame["impairment"].to_numpy())
+    if name in MACRO_VALUES:  # They are read across too.
+        places = decimals(frame[MACRO_VALUES[0]].to_numpy(), 3)
     texts, unit = [], " pp" if in_points(like) else "%" * is_percent
     for value, error in zip(values + 0.0, errors):
         tiny = is_percent and "probability" in like and 0 < value < 0.1 and not error

@@ -103,7 +103,8 @@ def _table(results: xr.Dataset, extremes: Extremes) -> Table:
 def _on_borrowed(paths: list[MacroPath]) -> str:
     if not (countries := list(dict.fromkeys(path.country for path in paths if path.borrowed))):
         return ""
-    return f"The scenario's files lack {in_a_row(countries)}, so another country's paths stand in."
+    quoted = in_a_row([f'"{country}"' for country in countries])
+    return f"The scenario's files lack {quoted}, so another country's paths stand in."
 
 
 def _on_countries_without_paths(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> str:

@@ -90,12 +90,12 @@ def _as_shown(values: np.ndarray, errors: np.ndarray | None, kind: str) -> dict[
     scale = 100 if kind == "percent" else 1
     places = np.full(values.shape, PLACES.get(kind, formats.decimals(values)), float)
     errors = np.zeros(values.shape) if errors is None else scale * np.nan_to_num(errors)
-    uncertain = errors > 0
+    uncertain = formats.is_uncertain(scale * values, errors)
     places[uncertain] = -np.floor(np.log10(errors[uncertain] / 2))
     places[(values == 0) & ~uncertain] = 0
     return {
         "digits": packed_integers(scale * values * 10**places),
-        "errorDigits": packed_integers(errors * 10**places),
+        "errorDigits": packed_integers(uncertain * errors * 10**places),
         "places": packed_integers(places),
     }
 

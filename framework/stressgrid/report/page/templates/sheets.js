@@ -4,7 +4,9 @@
 const PRINTED_SCALE = 0.79; // As in print.css.
 const AROUND_ROWS = 110; // The pixels of a chart's legend and axis.
 const SPARE = 24; // Pixels for the margin above a chart, and for rounding.
-const FEWEST_ROWS = 7; // In either part, so that a short table stays whole.
+const FEWEST_ROWS = 4; // In either part of a table.
+const FEWEST_BARS = 7; // In either part of a chart.
+const WIDEST_GAP = 0.25; // Of a sheet. Less than this is left empty, rather than part a figure.
 const LOWEST_SHARE = { rows: 0.88, panels: 0.75, plain: 0.68 }; // Of its height, at which a chart is still clear.
 
 function fillSheets() {
@@ -17,8 +19,8 @@ function fillSheets() {
   scrollTo(0, scrolled);
 }
 
-function shapeOf({ layout }) {
-  if (layout.yaxis2) return "panels";
+function shapeOf({ data, layout }) {
+  if (layout.yaxis2 || data[0].type === "heatmap") return "panels";
   return layout.yaxis.tickvals && layout.yaxis.range?.[0] > layout.yaxis.range?.[1] ? "rows" : "plain";
 }
 
@@ -34,7 +36,7 @@ function pullChartBack(figure) {
   const lowered = specs.map((spec, at) => spec.layout.height - Math.max(lacks[at], 0));
   if (specs.every((spec, at) => lowered[at] >= LOWEST_SHARE[shapeOf(spec)] * spec.layout.height)) {
     line.forEach((each, at) => setSpec(each, { ...specs[at], layout: { ...specs[at].layout, height: lowered[at] } }));
-  } else if (line.length === 1 && shapeOf(specs[0]) === "rows") {
+  } else if (line.length === 1 && shapeOf(specs[0]) === "rows" && leavesWideGap(figure)) {
     partChart(figure, specs[0], lowered[0]);
   }
 }
@@ -44,23 +46,30 @@ function sheetOf(box) {
   return Math.floor((box.left - first.left + 1) / first.width);
 }
 
+// The pixels that are empty at the foot of the sheet before the figure's.
+function gapBefore(figure) {
+  const boxes = all("h1, p, li, nav, figure").flatMap((node) => [...node.getClientRects()]);
+  const sheet = sheetOf(figure.getBoundingClientRect());
+  const before = boxes.filter((other) => sheetOf(other) === sheet - 1);
+  if (!before.length) return -Infinity;
+  return document.body.getBoundingClientRect().bottom - Math.max(...before.map((other) => other.bottom));
+}
+
+function leavesWideGap(figure) {
+  return gapBefore(figure) > WIDEST_GAP * document.body.getBoundingClientRect().height;
+}
+
 // The pixels by which the figure, with all that is above it on its sheet, is too high for the gap on the sheet before.
 function lackOnSheetBefore(figure) {
-  const box = figure.getBoundingClientRect();
-  const sheet = document.body.getBoundingClientRect();
-  const boxes = all("h1, p, li, nav, figure").flatMap((node) => [...node.getClientRects()]);
-  const before = boxes.filter((other) => sheetOf(other) === sheetOf(box) - 1);
-  if (!before.length) return Infinity;
-  const gap = sheet.bottom - Math.max(...before.map((other) => other.bottom));
-  return box.bottom - sheet.top + SPARE - gap;
+  return figure.getBoundingClientRect().bottom - document.body.getBoundingClientRect().top + SPARE - gapBefore(figure);
 }
 
 // Both parts hold all the data, and so have the same scale. The caption goes with the second.
 function partChart(figure, spec, room) {
   const rows = spec.layout.yaxis.tickvals.length;
   const rowHeight = (spec.layout.height - AROUND_ROWS) / rows;
-  const fit = Math.min(Math.floor((room - AROUND_ROWS) / rowHeight), rows - FEWEST_ROWS);
-  if (fit < FEWEST_ROWS || spec.data[0].type === "heatmap") return;
+  const fit = Math.min(Math.floor((room - AROUND_ROWS) / rowHeight), rows - FEWEST_BARS);
+  if (fit < FEWEST_BARS) return;
   function piece(first, end) {
     const yaxis = { ...spec.layout.yaxis, range: [end - 0.5, first - 0.5] };
     return { ...spec, layout: { ...spec.layout, yaxis, height: AROUND_ROWS + rowHeight * (end - first) } };
@@ -74,6 +83,7 @@ function partChart(figure, spec, room) {
 }
 
 function pullTableBack(figure) {
+  if (!leavesWideGap(figure)) return;
   const rows = [...figure.querySelector("tbody").rows];
   const caption = figure.querySelector(":scope > p");
   let lack = lackOnSheetBefore(figure) - (caption?.offsetHeight ?? 0);
