@@ -35,14 +35,14 @@ benchmarks: .venv/installed-dev
 OLDEST := .venv/minimum
 MINIMUM_TESTS ?= tests/cli tests/tables tests/store/test_store.py tests/models/test_compiled.py \
 	tests/calibrate/test_satellites.py tests/calibrate/test_macro_models.py tests/report/test_tables.py \
-	tests/cluster/test_dask.py tests/cluster/test_s3.py
+	tests/report/test_figures.py tests/cluster/test_dask.py tests/cluster/test_s3.py
 minimum:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/pip install --quiet uv
 	$(OLDEST)/bin/uv pip compile --quiet --python $(OLDEST)/bin/python --resolution lowest-direct --only-binary :all: \
 		--no-annotate --extra s3 pyproject.toml --output-file $(OLDEST)/versions.txt
 	$(OLDEST)/bin/uv pip install --quiet --python $(OLDEST)/bin/python --requirement $(OLDEST)/versions.txt --editable . \
-		flask flask-cors hypothesis "moto[s3]" openpyxl pytest
+		flask flask-cors hypothesis "moto[s3]" openpyxl pytest xlrd
 	OPENBLAS_NUM_THREADS=1 $(OLDEST)/bin/pytest $(MINIMUM_TESTS)
 
 .venv/installed: pyproject.toml
