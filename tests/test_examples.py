@@ -94,15 +94,26 @@ def test_the_commands_in_the_manual_run_and_print_what_it_shows(page, tmp_path):
         assert shown in printed
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_installed_outside_the_checkout_the_demo_runs(origin, tmp_path):
-    if origin == "git" and not (ROOT / ".git").exists():
+def installed_into(site, package):
+    """The package's files there."""
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-compile", "--target", site, package]
+    run_cold(*install, folder=site.parent)
+    return {path.relative_to(site) for path in site.glob("stressgrid/**/*") if path.is_file()}
+
+
+def test_an_install_from_git_has_the_committed_files_and_those_that_ship(tmp_path):
+    if not (ROOT / ".git").exists():
         pytest.skip("this copy is not a git checkout")
-    if origin == "wheel":
-        run_cold(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT, folder=tmp_path)
-    package = next(tmp_path.glob("dist/*.whl")) if origin == "wheel" else f"git+{ROOT.as_uri()}"
-    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-compile"]
-    run_cold(*install, "--target", tmp_path / "site", package, folder=tmp_path)
+    files = installed_into(tmp_path / "site", f"git+{ROOT.as_uri()}")
+    committed = run_cold("git", "ls-tree", "-r", "--name-only", "HEAD:framework", "stressgrid", folder=ROOT).split()
+    assert set(map(Path, committed)) <= files
+    assert {"mpi.sh", "auto_crisis.toml"} <= {path.name for path in files}
+    assert (tmp_path / "site/bin/stressgrid").exists()
+
+
+def test_installed_outside_the_checkout_the_demo_runs(tmp_path):
+    run_cold(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT, folder=tmp_path)
+    installed_into(tmp_path / "site", next(tmp_path.glob("dist/*.whl")))
     # Numba takes these only if their sources are the same. The streams are left for the installed copy to compile.
     for kernel in ROOT.glob("framework/stressgrid/**/__pycache__/*.nbc"):
         if not kernel.name.startswith("streams."):

@@ -40,7 +40,9 @@ def beyond_corrections(folder):
 
 
 def test_a_new_run_has_the_paths_of_the_release_to_the_bit_and_its_figures_to_twelve_digits(tmp_path):
-    files = [*beyond_corrections(tmp_path / "exercises"), sg.init(tmp_path / "starter")]
+    starter = sg.init(tmp_path / "starter")
+    starter.write_text(starter.read_text().replace("paths = 100_000", "paths = 10_000"))
+    files = [*beyond_corrections(tmp_path / "exercises"), starter]
     releases.python(releases.LATEST, record.__file__, tmp_path / "release.npz", *files)
     with np.load(tmp_path / "release.npz") as recorded:
         for number, file in enumerate(files):

@@ -9,6 +9,7 @@ import pytest
 import stressgrid as sg
 from stressgrid.findings import Finding
 from stressgrid.report import about, harmless, privacy
+from stressgrid.report.notices import notices_of
 from stressgrid.store import findings
 from support import exercise, loans
 
@@ -98,7 +99,7 @@ def test_scenarios_are_numbered_in_the_order_of_the_exercise_and_what_is_ours_is
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_the_first_sheet_counts_what_is_withheld_and_no_warning_vanishes(named, sheets, options):
-    whole = [text for label, text in sheets(named)["Verdict"] if label == "Warning"]
+    whole = notices_of(named).warnings
     opening = sheets(named, **options)["Verdict"]
     count, *kept = [
         text for label, text in opening if label == "Warning" and not re.search("only one bank|names only", text)
