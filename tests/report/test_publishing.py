@@ -263,3 +263,9 @@ def test_a_bank_learns_how_many_withheld_warnings_are_about_others_but_not_their
 
     assert "1 is about other banks only" in told("Yak Bank") and "income_missing" not in told("Yak Bank")
     assert "named in: income_missing" in told("Okapi Bank") and "below_hurdle" not in told("Okapi Bank")
+
+
+@pytest.mark.parametrize("name", ["group", "stage", "to_rating", "percentile"])
+def test_a_report_on_some_stages_or_the_like_is_refused(rich, tmp_path, name):
+    with pytest.raises(sg.InputError, match=f'only some labels of "{name}"'):
+        sg.write_report(rich.isel({name: [0]}), tmp_path / "report.html")

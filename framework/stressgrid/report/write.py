@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from stressgrid.errors import InputError
+from stressgrid.errors import InputError, listing
 from stressgrid.findings import Finding, announce, warn
 from stressgrid.report import privacy, sweep
 from stressgrid.report.display_names import DisplayNames, labelled
@@ -14,7 +14,7 @@ from stressgrid.report.grid import computed, consistent, values_of
 from stressgrid.report.lone_groups import lone_groups_warning
 from stressgrid.report.reviewing import with_reviewed
 from stressgrid.report.wording import is_selection
-from stressgrid.store import findings
+from stressgrid.store import findings, selections
 from stressgrid.store.origin import Results, late_findings, originals_of
 from stressgrid.tables.originals import Originals
 from stressgrid.tables.writer import check_output, write_file
@@ -82,7 +82,13 @@ def write_figures(
 
 
 def _finished(results: Results, reviewed: str | Iterable[str]) -> xr.Dataset:
-    dataset = computed(consistent(results))
+    dataset = consistent(results)
+    if cut := selections.cut_short(dataset):
+        raise InputError(
+            f"These results hold only some labels of {listing(cut)}, and a report reads them all.\n"
+            "  Select only banks and scenarios."
+        )
+    dataset = computed(dataset)
     return with_reviewed(findings.added(dataset, late_findings(dataset)), values_of(reviewed))
 
 

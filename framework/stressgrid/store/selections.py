@@ -9,11 +9,14 @@ from collections import Counter
 import xarray as xr
 
 IN_RUN = "in_run"
+READ_WHOLE = ("group", "stage", "to_rating", "percentile")  # A chapter needs every label of these.
 
 
 def marked_whole(results: xr.Dataset) -> xr.Dataset:
     results["bank_group"].attrs[IN_RUN] = json.dumps(Counter(results["bank_group"].values.tolist()))
-    results["sector"].attrs[IN_RUN] = results.sizes["sector"]
+    for name in ("sector", *READ_WHOLE):
+        if name in results.coords:
+            results[name].attrs[IN_RUN] = results[name].size
     return results
 
 
@@ -35,5 +38,13 @@ def has_whole_groups(results: xr.Dataset) -> bool:
 
 
 def has_all_sectors(results: xr.Dataset) -> bool:
-    sectors = results["sector"]
-    return sectors.size == sectors.attrs.get(IN_RUN, sectors.size)
+    return _is_whole(results["sector"])
+
+
+def cut_short(results: xr.Dataset) -> list[str]:
+    """Those of `READ_WHOLE` from which labels were dropped."""
+    return [name for name in READ_WHOLE if name in results.coords and not _is_whole(results[name])]
+
+
+def _is_whole(labels: xr.DataArray) -> bool:
+    return labels.size == labels.attrs.get(IN_RUN, labels.size)
