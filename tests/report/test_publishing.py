@@ -255,6 +255,7 @@ def test_reviewed_warnings_move_to_the_notes_and_the_first_page_counts_them(trou
     assert '"income_missing"' in slip
     private = sheets(troubled, bank="Yak Bank", reviewed="income_missing")
     assert "has reviewed 1 warning" in str(warnings(private)) and "Okapi" not in str(private)
+    assert "1 reviewed warning is withheld" in str(private["About"])
 
 
 def test_a_bank_learns_how_many_withheld_warnings_are_about_others_but_not_their_kinds(troubled):
@@ -269,3 +270,14 @@ def test_a_bank_learns_how_many_withheld_warnings_are_about_others_but_not_their
 def test_a_report_on_some_stages_or_the_like_is_refused(rich, tmp_path, name):
     with pytest.raises(sg.InputError, match=f'only some labels of "{name}"'):
         sg.write_report(rich.isel({name: [0]}), tmp_path / "report.html")
+
+
+@pytest.mark.parametrize(("name", "chart"), [("stage", sg.charts.stage_share), ("to_rating", sg.charts.ratings)])
+def test_shares_of_some_stages_or_ratings_are_refused_in_tables_and_charts_too(rich, name, chart):
+    for show in (chart, lambda results: sg.table(results, by=name)):
+        with pytest.raises(sg.InputError, match=f'only some labels of "{name}"'):
+            show(rich.isel({name: slice(1, None)}))
+
+
+def test_a_banks_own_report_needs_no_groups(linked, sheets):
+    assert sheets(linked.sel(group=["coop"]), bank="Yak Bank") == sheets(linked, bank="Yak Bank")

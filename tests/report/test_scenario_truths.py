@@ -3,13 +3,14 @@
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import stressgrid as sg
 from stressgrid.engine.reducers import fan
 from stressgrid.exercise import overlay, years
-from stressgrid.report import about, outline, phrases, privacy
+from stressgrid.report import about, formats, outline, phrases, privacy
 from stressgrid.report.chapter import path, scenario
 from stressgrid.report.chapter.subject import Subject
 from stressgrid.report.charts import paths
@@ -185,6 +186,22 @@ def test_a_country_that_follows_the_fallback_or_is_withheld_is_not_passed_over(t
     assert "No paths" not in parts(privacy.one_bank(results, "B"))["economy"].text
 
 
+def test_each_scenario_falls_back_by_its_own_file_and_a_borrowed_extreme_is_marked(tmp_path):
+    files = {"lacking": {"DE": -1, "IT": -8}, "whole": {"DE": -1, "IT": -8, "AT": -3}}
+    for name, gdp in files.items():
+        rows = [(year, country, own * (year == 2026)) for country, own in gdp.items() for year in (2026, 2027)]
+        pd.DataFrame(rows, columns=["year", "country", "real_gdp"]).to_csv(tmp_path / f"{name}.csv", index=False)
+    macro = {"pd_model": satellite("real_gdp"), "baseline": {"real_gdp": 2.0}, "fallback": {"country": "IT"}}
+    book = loans(5, country=["DE", "FR", "ES", "PT", "AT"], ead=[50.0, 40, 30, 20, 10])
+    scenarios = {name: {"macro": tmp_path / f"{name}.csv"} for name in files}
+    results = run(book, segments=["country"], horizon=TWO_YEARS, macro=macro, scenarios=scenarios)
+    for cell, expected in {1: ([-8, 0], True), 2: ([-3, 0], False)}.items():
+        (own,) = [own for own in outline.macro_paths(outline.outline_of(results), results, cell) if own.country == "AT"]
+        assert (own.scenario, own.borrowed) == expected
+    text = parts(results, 1)["economy"].text
+    assert "furthest with real GDP (change) in FR at -8" in text and 'files lack "FR"' in text
+
+
 def test_a_fan_without_width_is_not_told_as_a_range():
     banks = pd.DataFrame({"bank": ["A"], "capital": 12, "rwa": 100})
     fixed = {"factors": {"S": -1}, "granularity": "infinite"}
@@ -200,6 +217,18 @@ def test_many_series_go_into_a_table_with_the_year_of_each_ones_widest_gap():
     found = parts(run(horizon=TWO_YEARS, macro=macro, scenarios={"slump": {"years": by_year}}))
     rows = {series.split()[0].lower(): rest for series, *rest in found["economy_table"].frame.values.tolist()}
     assert rows == {"gdp": [2026, -4, 1], "jobs": [2027, -2, 1], "oil": [2026, 2, 1], "rents": [2027, 5, 1]}
+
+
+def test_a_small_series_keeps_its_digits_beside_large_ones(tmp_path):
+    calm, slump = {"homes": 200, "shares": 4000, "oil": 120, "rate": 0.02}, [160, 2500, 180, 0.055]
+    macro = {"pd_model": satellite(*calm).assign(coefficient=[-4] + [-1e-4] * 4), "baseline": calm}
+    results = run(horizon=TWO_YEARS, macro=macro, scenarios={"slump": {"macro": dict(zip(calm, slump))}})
+    frame = parts(results)["economy_table"].frame
+    shown = list(zip(*(formats.column_text(frame, name, name) for name in formats.MACRO_VALUES)))
+    assert sorted(shown) == [("0.0550", "0.0200"), ("160", "200"), ("180", "120"), ("2,500", "4,000")]
+    book = openpyxl.load_workbook(sg.write_report(results, tmp_path / "report.xlsx"))
+    cells = [cell for sheet in book for row in sheet for cell in row if cell.value == 0.055]
+    assert {cell.number_format for cell in cells} == {"General"}
 
 
 def test_an_extrapolation_says_how_many_countries_it_reaches(tmp_path):

@@ -10,6 +10,7 @@ import xarray as xr
 
 from stressgrid.errors import InputError
 from stressgrid.report import horizon, pooled
+from stressgrid.report.grid import need_all_labels
 from stressgrid.report.pooled import Level
 from stressgrid.report.rows import Columns, frame_of, present
 from stressgrid.store import selections
@@ -105,6 +106,7 @@ def by_source(results: xr.Dataset, level: Level) -> pd.DataFrame:
 
 
 def by_stage(results: xr.Dataset, level: Level) -> pd.DataFrame:
+    need_all_labels(results, "stage")
     exposure = pooled.summed(results, results["exposure_by_stage"], level)
     whole = exposure.sum("stage")
     stages = {int(stage): exposure.sel(stage=stage, drop=True) for stage in results["stage"].values}
@@ -115,6 +117,7 @@ def by_stage(results: xr.Dataset, level: Level) -> pd.DataFrame:
 
 
 def by_rating(results: xr.Dataset, level: Level) -> pd.DataFrame:
+    need_all_labels(results, "to_rating")
     exposure = pooled.summed(results, results["exposure_by_rating"], level)
     whole = exposure.sum("to_rating")
     columns = {"exposure_by_rating": exposure, "share_of_exposure": exposure / whole.where(whole > 0)}

@@ -153,5 +153,6 @@ def _macro(macro: dict[str, Any], names: DisplayNames) -> dict[str, Any]:
         for series, kind in series_kinds(macro).items()
         if "(" not in names.by_name.get(series, "")
     }
-    countries = {key: [names.of(name) for name in macro.get(key, [])] for key in ("countries", "followers")}
-    return macro | countries | {"paths": paths, "kinds": kinds, "cells": cells}
+    countries = [names.of(country) for country in macro["countries"]]
+    followers = [[names.of(country) for country in own] for own in macro["followers"]]
+    return macro | {"countries": countries, "followers": followers, "paths": paths, "kinds": kinds, "cells": cells}

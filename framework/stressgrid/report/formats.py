@@ -303,10 +303,11 @@ def column_text(frame: pd.DataFrame, name: str, like: str) -> list[str]:
         places = 0 if kind(like) in ("count", "basis points") else decimals(values)
     if re.fullmatch(r"impairment_\d+", name) and "impairment" in frame:  # Years are read across, up to their sum.
         places = decimals(frame["impairment"].to_numpy())
-    if name in MACRO_VALUES:  # They are read across too.
-        places = decimals(frame[MACRO_VALUES[0]].to_numpy(), 3)
+    places_by_row = [places] * len(frame)
+    if name in MACRO_VALUES:  # They are read across too, and each row has its own unit.
+        places_by_row = [decimals(row, 3) for row in frame[list(MACRO_VALUES)].to_numpy()]
     texts, unit = [], " pp" if in_points(like) else "%" * is_percent
-    for value, error in zip(values + 0.0, errors):
+    for value, error, places in zip(values + 0.0, errors, places_by_row):
         tiny = is_percent and "probability" in like and 0 < value < 0.1 and not error
         text = f"{value:.2g}" if tiny else with_error(value, error, places)
         if "probability" in like and value == 100 and not error:  # As its opposite is 0%, and not 0.00%.

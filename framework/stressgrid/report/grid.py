@@ -59,6 +59,15 @@ def need_all_sectors(results: xr.Dataset) -> None:
         )
 
 
+def need_all_labels(results: xr.Dataset, *dims: str) -> None:
+    """Shares of some stages or ratings would pass for shares of the book."""
+    if cut := [dim for dim in selections.cut_short(results) if dim in dims]:
+        raise InputError(
+            f"These results hold only some labels of {listing(cut)}, and what you asked for reads them all.\n"
+            "  Select only banks and scenarios."
+        )
+
+
 def without_shared_figures(results: xr.Dataset) -> xr.Dataset:
     """Without any that depends on a bank which is no longer there. The PD-weighted index does, by the mean PD."""
     shared = [name for name in results.data_vars if "bank" not in results[name].dims and name != "scenario_probability"]

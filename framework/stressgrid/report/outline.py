@@ -174,7 +174,7 @@ def macro_paths(outline: Outline, results: xr.Dataset, cell: int) -> list[MacroP
         both = scenario[series], baseline[series]
         for country in [country for country in countries if any(country in each for each in both)] or [ANYWHERE]:
             values, others = (each.get(country, each.get(ANYWHERE, [])) for each in both)
-            borrowed = country in macro.get("followers", ())
+            borrowed = country in macro["followers"][own]
             found.append(MacroPath(series, country, values, others, kinds.get(series), beside == own, borrowed))
     moved = {path.series for path in found if path.scenario != path.baseline and _has_values(path.scenario)}
     return [path for path in found if path.series in moved]

@@ -17,7 +17,16 @@ from stressgrid import shipped
 from stressgrid.errors import InputError, Problems, count, listing, suggest
 from stressgrid.findings import Finding
 from stressgrid.quantities import POINT
-from stressgrid.report import contagion, formats, harmless, income, private_outline, private_segments, segments
+from stressgrid.report import (
+    contagion,
+    formats,
+    harmless,
+    income,
+    private_outline,
+    private_segments,
+    reviewing,
+    segments,
+)
 from stressgrid.report.grid import (
     axes,
     capital_kind,
@@ -238,18 +247,22 @@ def _findings(findings: list[Finding], cells: Mapping[str, str], bank: str | Non
             withheld.append(finding)
     coded = [finding for finding in withheld if finding.code != stored_findings.UNCODED]
     counts = []
-    for severity in ("warning", "note"):
-        if own := [finding for finding in coded if finding.severity == severity]:
-            counts.append(Finding("withheld", severity, _count_by_kind(own, bank), confidential=False))
+    for noun in ("warning", "reviewed warning", "note"):
+        if own := [finding for finding in coded if _noun(finding) == noun]:
+            counts.append(Finding("withheld", own[0].severity, _count_by_kind(own, bank), confidential=False))
     if uncoded := len(withheld) - len(coded):
         text = _withheld(uncoded, "note") + " The store's release did not tell warnings from notes."
         counts.append(Finding("withheld", "warning", text, confidential=False))
     return [*counts, *kept]
 
 
+def _noun(finding: Finding) -> str:
+    return "reviewed warning" if reviewing.is_reviewed(finding) else finding.severity
+
+
 def _text_without_names(finding: Finding, cells: Mapping[str, str], bank: str | None) -> str | None:
     if finding.code in harmless.REWORDED:
-        return harmless.REWORDED[finding.code]
+        return reviewing.PREFIX * reviewing.is_reviewed(finding) + harmless.REWORDED[finding.code]
     if finding.confidential or finding.banks or finding.borrowers:
         return None
     if finding.code in harmless.ACROSS_BANKS and bank is not None:
@@ -266,7 +279,7 @@ def _text_without_names(finding: Finding, cells: Mapping[str, str], bank: str | 
 def _count_by_kind(findings: list[Finding], bank: str | None) -> str:
     """A bank is not told the kinds of those on other banks alone, such as that one starts below its hurdle."""
     told = [finding for finding in findings if bank is None or not finding.banks or bank in finding.banks]
-    text = _withheld(len(findings), findings[0].severity)
+    text = _withheld(len(findings), _noun(findings[0]))
     if kinds := Counter(finding.code for finding in told):
         text += f" By kind: {', '.join(f'{code} ({number:,})' for code, number in kinds.items())}."
     if own := dict.fromkeys(finding.code for finding in told if bank in finding.banks):

@@ -110,7 +110,7 @@ def _macro(macro: dict[str, Any], visible: Visible, aliases: Mapping[str, Mappin
         if all(label in aliases[name] for name, label in zip(names, labels))
     ]
     kinds = {visible.series[name]: kind for name, kind in series_kinds(macro).items()}
-    followers = [country for country in macro.get("followers", []) if country in countries]
+    followers = [[country for country in own if country in countries] for own in macro["followers"]]
     return {
         "countries": countries,
         "followers": followers,

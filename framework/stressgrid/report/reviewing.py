@@ -12,6 +12,10 @@ from stressgrid.store import findings as stored_findings
 PREFIX = "Reviewed warning: "
 
 
+def is_reviewed(finding: Finding) -> bool:
+    return finding.severity == "note" and finding.text.startswith(PREFIX)
+
+
 def with_reviewed(results: xr.Dataset, codes: Collection[str]) -> xr.Dataset:
     """Codes are named one by one, so that a script cannot wave through a new kind of warning."""
     findings = stored_findings.from_attrs(results.attrs)
@@ -24,6 +28,7 @@ def with_reviewed(results: xr.Dataset, codes: Collection[str]) -> xr.Dataset:
         return results
     kept = [finding for finding in findings if finding not in moved]
     notes = [replace(finding, severity="note", text=PREFIX + finding.text) for finding in moved]
-    text = f"This report's author has reviewed {count(len(moved), 'warning')}, and its notes list each."
+    them = "it" if len(moved) == 1 else "them"
+    text = f"This report's author has reviewed {count(len(moved), 'warning')}, and moved {them} to its notes."
     pointer = Finding("reviewed", "warning", text, confidential=False)
     return results.assign_attrs(stored_findings.as_attrs([*notes, *kept, pointer]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from stressgrid.report.grid import axes, baseline_of
+from stressgrid.report.grid import axes, baseline_of, need_all_labels
 
 # How the keys begin that are known to leave each loan's exposure as it is.
 SAME_EXPOSURE = ("pd", "lgd", "cutoffs", "quantiles", "factors", "correlation", "loading", "hurdle", "income", "rwa")
@@ -27,6 +27,7 @@ class Staged(NamedTuple):
 
 
 def staged(results: xr.Dataset, cell: int) -> Staged:
+    need_all_labels(results, "stage")
     exposure = results.variables["exposure_by_stage"].isel(scenario=cell).transpose("bank", "year", "stage")
     provision = results.variables["provision_by_year"].isel(scenario=cell).transpose("bank", "year")
     return Staged(exposure.values.sum(axis=0), provision.values.sum(axis=0))
@@ -52,6 +53,7 @@ def opening(results: xr.Dataset, cell: int) -> Opening | None:
 
 def rating_shares(results: xr.Dataset, cell: int) -> np.ndarray:
     """As (year, rating), from the best rating: shares of the rated loans that still perform at the year's end."""
+    need_all_labels(results, "to_rating")
     by_bank = results.variables["exposure_by_rating"].isel(scenario=cell).transpose("bank", "year", "to_rating")
     exposure = by_bank.values.sum(axis=0)
     return _over(exposure, exposure.sum(axis=1, keepdims=True))

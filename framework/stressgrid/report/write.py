@@ -6,11 +6,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from stressgrid.errors import InputError, listing
+from stressgrid.errors import InputError
 from stressgrid.findings import Finding, announce, warn
 from stressgrid.report import privacy, sweep
 from stressgrid.report.display_names import DisplayNames, labelled
-from stressgrid.report.grid import computed, consistent, values_of
+from stressgrid.report.grid import computed, consistent, need_all_labels, values_of
 from stressgrid.report.lone_groups import lone_groups_warning
 from stressgrid.report.reviewing import with_reviewed
 from stressgrid.report.wording import is_selection
@@ -43,7 +43,7 @@ def write_report(
         if ending == ".pdf":
             fix = f"For a PDF, write {Path(out).stem}.html, open it in a browser, and print it to a file."
         raise InputError(f"{Path(out).name}: a report is .html or .xlsx. {fix}")
-    dataset = _as_shown(_finished(results, reviewed), bank, anonymize, keep_text, labels)
+    dataset = _as_shown(_finished(results, bank, reviewed), bank, anonymize, keep_text, labels)
     if ending == ".xlsx":
         from stressgrid.report.workbook.render import render_workbook
 
@@ -73,7 +73,7 @@ def write_figures(
     from stressgrid.report.figures.folder import Folder
 
     folder = Folder(out, _originals(results, labels), is_private=anonymize or bank is not None, beside=beside)
-    dataset = _finished(results, reviewed)
+    dataset = _finished(results, bank, reviewed)
     subject, named = Subject(_as_shown(dataset, bank, anonymize, keep_text, labels)), sweep.own_cells(dataset)
     cell_labels, names = list(named["scenario"].values), list(named["stress"].values)
     wanted = None if scenario is None else [str(each) for each in values_of(scenario)]
@@ -81,13 +81,10 @@ def write_figures(
     return write_cells(subject, cells, folder, in_words(cells, names, by_default=wanted is None), progress)
 
 
-def _finished(results: Results, reviewed: str | Iterable[str]) -> xr.Dataset:
+def _finished(results: Results, bank: str | None, reviewed: str | Iterable[str]) -> xr.Dataset:
     dataset = consistent(results)
-    if cut := selections.cut_short(dataset):
-        raise InputError(
-            f"These results hold only some labels of {listing(cut)}, and a report reads them all.\n"
-            "  Select only banks and scenarios."
-        )
+    # A bank's own report shows no group.
+    need_all_labels(dataset, *(dim for dim in selections.READ_WHOLE if bank is None or dim != "group"))
     dataset = computed(dataset)
     return with_reviewed(findings.added(dataset, late_findings(dataset)), values_of(reviewed))
 

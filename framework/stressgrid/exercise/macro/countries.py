@@ -18,13 +18,19 @@ def deciding(files: list[list[Series]]) -> list[Series]:
     return next(filter(None, ([series for series in own if series.countries] for own in files)), [])
 
 
+def spellings(files: list[Series]) -> dict[str, str]:
+    """The countries that all these series have, by their names in lower case."""
+    first = files[0].countries if files else []
+    return {country.casefold(): country for country in first if all(country in file.countries for file in files)}
+
+
 def followed(labels: Collection[str], files: list[Series], fallback: str | None, who: str) -> dict[str, str]:
     """For each label, the country of the `files` that it follows. `who` has the labels, as in "loans"."""
     if not files:
         return dict.fromkeys(labels, ANYWHERE)
-    known = [country for country in files[0].countries if all(country in file.countries for file in files)]
+    spelt = spellings(files)
+    known = list(spelt.values())
     source = " and ".join(dict.fromkeys(file.source for file in files))
-    spelt = {country.casefold(): country for country in known}
     if fallback is not None and fallback.casefold() not in spelt:
         raise InputError(f'[macro] fallback names "{fallback}", which {source} lacks.\n  {suggest(fallback, known)}')
     if set(labels) == {ANYWHERE}:

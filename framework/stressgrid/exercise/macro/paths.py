@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stressgrid.exercise.macro import yearly
+from stressgrid.exercise.macro.countries import deciding, spellings
 from stressgrid.exercise.macro.effects import Effects
+from stressgrid.exercise.macro.models import MacroModels
 from stressgrid.exercise.macro.values import Series, Values, parts_of, series_in
 from stressgrid.tables.scenario_files import ANYWHERE
 
@@ -17,27 +19,33 @@ def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
     """`paths` has an entry for each of these sets of values. The first is the baseline's, with every series shown.
 
     `countries` are those of the loans, from the largest exposure. A series that is the same for all has `ANYWHERE` in
-    their place, and so has every series if all the loans follow the fallback. `followers` are the countries that do so
-    beside others.
+    their place, and so has every series if all the loans follow the fallback.
+    `followers` has, for each entry of `paths`, the countries that do so beside others.
     `kinds` says which series are levels or growth, as far as the exercise does.
     """
     models, sets = effects.models, [effects.sets[index] for index in indices]
     names = [[name for name in values if models.may_use(name)] for values in sets]
     names[0] = list(dict.fromkeys(name for own in names for name in own))
-    in_files = {country for own in (models.baseline, *sets) for each in series_in(own) for country in each.countries}
-    spelt = {country.casefold(): country for country in sorted(in_files)}
-    held = _largest_first(effects) if spelt else []
-    follows = {label: spelt[label.casefold()] for label in held if label.casefold() in spelt}
-    fallback = spelt.get((models.fallback or "").casefold())
-    followers = [label for label in held if label not in (*follows, ANYWHERE)] if follows and fallback else []
-    countries = [label for label in held if label in (*follows, *followers)]
-    if fallback:
-        follows |= dict.fromkeys(followers, fallback)
-    if spelt and not follows:
-        follows = {ANYWHERE: fallback or min(in_files)}
-    paths = [_paths(effects, *own, follows) for own in zip(sets, names)]
+    files = [series for own in (models.baseline, *sets) for series in series_in(own)]
+    in_files = {country.casefold() for series in files for country in series.countries}
+    held = [label for label in _largest_first(effects) if label != ANYWHERE] if in_files else []
+    with_own = [label for label in held if label.casefold() in in_files]
+    countries = held if with_own and models.fallback else with_own
+    follows = [_followed(models, values, countries) for values in sets]
+    followers = [[label for label in countries if own[label].casefold() != label.casefold()] for own in follows]
+    paths = [_paths(effects, *own) for own in zip(sets, names, follows)]
     kinds = {name: kind for name in names[0] if (kind := _kind(effects, name))}
     return {"countries": countries, "followers": followers, "paths": paths, "kinds": kinds}
+
+
+def _followed(models: MacroModels, values: Values, labels: list[str]) -> dict[str, str]:
+    """Whose rows each country follows under these values. A scenario may lack a country that another has."""
+    read = [{name: own[name] for name in own if models.may_use(name)} for own in (values, models.baseline)]
+    spelt = spellings(deciding([list(series_in(own)) for own in read]))
+    fallback = spelt.get((models.fallback or "").casefold())
+    if not labels:
+        return {ANYWHERE: fallback or min(spelt.values(), default=ANYWHERE)}
+    return {label: spelt.get(label.casefold(), fallback or label) for label in labels}
 
 
 def _kind(effects: Effects, name: str) -> str | None:

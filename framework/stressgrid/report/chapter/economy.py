@@ -41,7 +41,7 @@ def economy(subject: Subject, told: Outline, cell: int) -> list[Part | None]:
     is_long = len(extremes.at_home + extremes.wider) > MOST_IN_WORDS
     figures = "" if is_long else _in_words(results, extremes, there=bool(opening))
     return [
-        Text("economy", paragraph(opening, _on_borrowed(extremes.at_home), figures, unseen)),
+        Text("economy", paragraph(opening, _on_borrowed(extremes.at_home + extremes.wider), figures, unseen)),
         _table(results, extremes) if is_long else None,
         _chart(results, cell, paths, largest, unseen),
     ]

@@ -134,6 +134,8 @@ def number_pattern(column: pd.Series, kind: str) -> str:
     """`kind` is one of `formats.kind`, or of `PATTERNS`."""
     if kind == "percent" and "probability" in str(column.name):
         return "0.000%"
+    if column.name in formats.MACRO_VALUES:  # No one number of decimals suits all their units.
+        return "General"
     if kind in PATTERNS:
         return PATTERNS[kind]
     places = formats.decimals(column.to_numpy(float)) if kind in ("amount", "index") else 0
