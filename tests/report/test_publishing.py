@@ -5,6 +5,7 @@ import re
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 import stressgrid as sg
 from report.every_feature import MERIDIAN, SECRETS
@@ -17,7 +18,7 @@ from stressgrid.report.chapter.verdict import verdict
 from stressgrid.report.display_names import labelled
 from stressgrid.report.figures.folder import Folder
 from stressgrid.report.notices import notices_of
-from support import loans
+from support import exercise, loans
 
 BANKS = ["Société Zèbre", "Yak Bank", "Okapi Bank"]
 
@@ -266,7 +267,7 @@ def test_a_bank_learns_how_many_withheld_warnings_are_about_others_but_not_their
     assert "named in: income_missing" in told("Okapi Bank") and "below_hurdle" not in told("Okapi Bank")
 
 
-@pytest.mark.parametrize("name", ["group", "stage", "to_rating", "percentile"])
+@pytest.mark.parametrize("name", ["group", "stage", "to_rating", "percentile", "failures", "source", "segment"])
 def test_a_report_on_some_stages_or_the_like_is_refused(rich, tmp_path, name):
     with pytest.raises(sg.InputError, match=f'only some labels of "{name}"'):
         sg.write_report(rich.isel({name: [0]}), tmp_path / "report.html")
@@ -281,3 +282,35 @@ def test_shares_of_some_stages_or_ratings_are_refused_in_tables_and_charts_too(r
 
 def test_a_banks_own_report_needs_no_groups(linked, sheets):
     assert sheets(linked.sel(group=["coop"]), bank="Yak Bank") == sheets(linked, bank="Yak Bank")
+
+
+@pytest.mark.parametrize(
+    ("chosen", "message"),
+    [({"bank": []}, "no bank"), ({"scenario": []}, "no scenario"), ({"bank": [2, 2, 1]}, 'repeat "Yak Bank"')],
+)
+def test_an_empty_selection_or_a_repeated_bank_is_refused(linked, tmp_path, chosen, message):
+    with pytest.raises(sg.InputError, match=message):
+        sg.write_report(linked.isel(chosen), tmp_path / "report.html")
+
+
+def test_a_selection_of_what_plain_xarray_opened_is_known_for_one(tmp_path, sheets):
+    banks = pd.DataFrame({"bank": BANKS, "capital": 5, "rwa": 100})
+    book = loans(3, bank=BANKS, sector=["cre", "cre", "agri"])
+    ours = sg.run(exercise(book, banks=banks, correlation=0.5, paths=1000), out=tmp_path / "results.zarr")
+    plain = xr.open_zarr(tmp_path / "results.zarr")
+    some, whole = sheets(plain.sel(bank=BANKS[:2])), sheets(plain)
+    assert some == sheets(ours.sel(bank=BANKS[:2])) and "a selection of 2 banks" in str(some)
+    assert whole == sheets(ours)
+    with pytest.raises(sg.InputError, match="only some sectors"):
+        sheets(plain.sel(sector=["cre"]))
+    with pytest.raises(sg.InputError, match='only some labels of "failures"'):
+        sg.table(plain.isel(failures=[0, 1]), by="failures")
+    with pytest.warns(sg.StressgridWarning, match="taken as whole"):
+        sg.table(plain.drop_encoding())
+
+
+def test_a_label_may_not_name_a_bank_that_was_left_out(tmp_path):
+    banks = pd.DataFrame({"bank": BANKS, "capital": 12, "rwa": 100})
+    given = sg.Exercise(exposures=loans(2, bank=BANKS[:2], sector="cre"), banks=banks, model={"methods": ["irb"]})
+    with pytest.raises(sg.InputError, match="Okapi Bank"):
+        sg.write_report(sg.simulate(given), tmp_path / "own.html", bank="Yak Bank", labels={"cre": "Okapi Bank loans"})

@@ -180,7 +180,7 @@ def test_a_country_that_follows_the_fallback_or_is_withheld_is_not_passed_over(t
     results = run(book, segments=["country"], horizon=TWO_YEARS, macro=macro, scenarios={"slump": slump})
     named, numbered = parts(results), parts(privacy.anonymous(results))
     assert "in AT at -8 in 2026" in named["economy"].text and "No paths" not in named["economy"].text
-    assert 'files lack "AT"' in named["economy"].text and 'files lack "AT"' in named["macro_paths"].caption
+    assert 'file lacks "AT"' in named["economy"].text and 'file lacks "AT"' in named["macro_paths"].caption
     for text in (numbered["economy"].text, numbered["macro_paths"].caption):  # One bank holds AT, so it is pooled.
         assert "No paths are shown for 90% of the exposure" in text and "AT" not in text
     assert "No paths" not in parts(privacy.one_bank(results, "B"))["economy"].text
@@ -199,7 +199,22 @@ def test_each_scenario_falls_back_by_its_own_file_and_a_borrowed_extreme_is_mark
         (own,) = [own for own in outline.macro_paths(outline.outline_of(results), results, cell) if own.country == "AT"]
         assert (own.scenario, own.borrowed) == expected
     text = parts(results, 1)["economy"].text
-    assert "furthest with real GDP (change) in FR at -8" in text and 'files lack "FR"' in text
+    assert "furthest with real GDP (change) in FR at -8" in text and 'file lacks "FR"' in text
+
+
+def test_a_country_that_follows_the_fallback_is_shown_beside_the_fallbacks_baseline(tmp_path):
+    for name, gdp in {"calm": {"DE": 1, "AT": 4}, "slump": {"DE": -5}}.items():
+        rows = [(year, country, own) for country, own in gdp.items() for year in (2026, 2027)]
+        pd.DataFrame(rows, columns=["year", "country", "gdp"]).to_csv(tmp_path / f"{name}.csv", index=False)
+    macro = {"pd_model": satellite("gdp"), "baseline": tmp_path / "calm.csv", "fallback": {"country": "DE"}}
+    sections = {"horizon": TWO_YEARS, "macro": macro, "scenarios": {"slump": {"macro": tmp_path / "slump.csv"}}}
+    results = run(loans(2, country=["AT", "DE"], ead=10.0, pd=0.02, lgd=0.5), segments=["country"], **sections)
+    losses = sg.table(results, by="country", where={"scenario": "slump"})["expected_loss"]
+    assert losses[0] == pytest.approx(losses[1])  # The model treats the two alike, and so must the chart.
+    shown = outline.macro_paths(outline.outline_of(results), results, 1)
+    assert [(own.country, own.scenario, own.baseline) for own in shown] == [
+        (country, [-5, -5], [1, 1]) for country in ("AT", "DE")
+    ]
 
 
 def test_a_fan_without_width_is_not_told_as_a_range():

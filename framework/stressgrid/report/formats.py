@@ -255,7 +255,7 @@ def with_error(value: float, error: float, places: int) -> str:
     """Rounded at the error's first digit, or its second if that is a 1."""
     if is_uncertain(value, error):
         places = -math.floor(math.log10(error / 2))
-        return f"{round(value, places):,.{max(places, 0)}f} ± {round(error, places):,.{max(places, 0)}f}"
+        return f"{np.round(value, places):,.{max(places, 0)}f} ± {round(error, places):,.{max(places, 0)}f}"
     return f"{value:,.{places}f}" if value else "0"
 
 

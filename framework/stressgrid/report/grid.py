@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stressgrid.errors import InputError, count, listing, one_of, suggest
-from stressgrid.findings import Finding
+from stressgrid.errors import InputError, StressgridError, count, listing, one_of, suggest
+from stressgrid.findings import Finding, warn
 from stressgrid.quantities import POINT
 from stressgrid.report import horizon, pooled, segments
 from stressgrid.store import findings, selections
@@ -35,20 +35,46 @@ def opened(results: Results) -> xr.Dataset:
             f"These results have lost the dimension {listing(lost)}.\n"
             '  Keep all their variables, do not unstack them, and select with lists, as in sel(bank=["A"]).'
         )
+    if not selections.is_marked(dataset):
+        dataset = _marked_by_store(dataset)
     horizon.need_all_years(dataset)
     if dataset.sizes.get("confidence", 1) > 1:
         dataset = dataset.sortby("confidence")
     return dataset.drop_dims("path", errors="ignore")
 
 
+def _marked_by_store(dataset: xr.Dataset) -> xr.Dataset:
+    """Only their store can tell whether results that plain xarray opened are whole."""
+    try:
+        return selections.marked_like(dataset, open_store(store_of(dataset).url))
+    except StressgridError:
+        text = (
+            "These results cannot be held against their store, so they are taken as whole. If they are a selection, "
+            "figures of all banks are wrong. Open the store with sg.open_results, and select from that."
+        )
+        warn("selection_unchecked", text, confidential=False)
+        return dataset
+
+
 def consistent(results: Results) -> xr.Dataset:
     """For a reader of all the figures. A selection of banks goes without those that are about all banks."""
     dataset = opened(results)
     need_all_sectors(dataset)
+    _need_each_once(dataset)
     if selections.has_all_banks(dataset):
         return dataset
     text = f"These results are a selection of {count(dataset.sizes['bank'], 'bank')}. Totals cover only those."
     return findings.added(without_shared_figures(dataset), [Finding("selection", "note", text, confidential=False)])
+
+
+def _need_each_once(results: xr.Dataset) -> None:
+    for dim in ("bank", "scenario"):
+        if not results.sizes[dim]:
+            raise InputError(f"These results hold no {dim}. Select at least one.")
+    banks = results.get_index("bank")
+    if banks.has_duplicates:
+        repeated = list(banks[banks.duplicated()].unique())
+        raise InputError(f"These results repeat {listing(repeated)}, which totals would count twice. Select each once.")
 
 
 def need_all_sectors(results: xr.Dataset) -> None:
@@ -60,7 +86,7 @@ def need_all_sectors(results: xr.Dataset) -> None:
 
 
 def need_all_labels(results: xr.Dataset, *dims: str) -> None:
-    """Shares of some stages or ratings would pass for shares of the book."""
+    """Shares or sums of some labels, such as stages, would pass for those of all."""
     if cut := [dim for dim in selections.cut_short(results) if dim in dims]:
         raise InputError(
             f"These results hold only some labels of {listing(cut)}, and what you asked for reads them all.\n"

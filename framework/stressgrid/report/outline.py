@@ -167,8 +167,9 @@ def macro_paths(outline: Outline, results: xr.Dataset, cell: int) -> list[MacroP
         return places.get((results["stress"].values[cell], *point), 0)
 
     own, beside = place_of(cell), place_of(baseline_of(results, cell))
-    unstressed = macro["paths"][0]
-    scenario, baseline = (unstressed | macro["paths"][place] for place in (own, 0 if beside == own else beside))
+    unstressed = macro["paths"][macro["baselines"][own]]
+    scenario = unstressed | macro["paths"][own]
+    baseline = unstressed if beside in (0, own) else unstressed | macro["paths"][beside]
     found, countries, kinds = [], countries_of(macro, results, cell), series_kinds(macro)
     for series in unstressed:
         both = scenario[series], baseline[series]

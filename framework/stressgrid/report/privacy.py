@@ -102,9 +102,9 @@ def anonymous(results: xr.Dataset, keep_text: bool = False) -> xr.Dataset:
 
 
 def hidden_banks(results: xr.Dataset, but: str | None = None) -> list[str]:
-    """The banks of the results, and those that were consolidated into them."""
-    consolidated = [each.banks for each in stored_findings.from_attrs(results.attrs) if each.code == "consolidated"]
-    every = [*results["bank"].values, *(name for names in consolidated for name in names)]
+    """The banks of the results, and any others that findings name, such as those consolidated or left out."""
+    named = [name for finding in stored_findings.from_attrs(results.attrs) for name in finding.banks]
+    every = dict.fromkeys([*results["bank"].values, *named])
     return [name for name in every if but is None or name != str(but)]
 
 

@@ -114,6 +114,7 @@ def _macro(macro: dict[str, Any], visible: Visible, aliases: Mapping[str, Mappin
     return {
         "countries": countries,
         "followers": followers,
+        "baselines": macro["baselines"],
         "paths": paths,
         "kinds": kinds,
         "axes": macro["axes"],

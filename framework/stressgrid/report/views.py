@@ -11,7 +11,16 @@ import xarray as xr
 from stressgrid.errors import InputError, suggest
 from stressgrid.findings import Finding, announce
 from stressgrid.report import by_segment, by_sweep, by_year, contagion, horizon, ratios, segments, sweep
-from stressgrid.report.grid import axes, axis_named, baselines, computed, need_all_sectors, opened, select
+from stressgrid.report.grid import (
+    axes,
+    axis_named,
+    baselines,
+    computed,
+    need_all_labels,
+    need_all_sectors,
+    opened,
+    select,
+)
 from stressgrid.report.request import BANK_AND_SECTOR, Request, understood
 from stressgrid.report.rows import Columns, frame_of, need, present
 from stressgrid.store import selections
@@ -167,6 +176,7 @@ def by_cause(results: xr.Dataset) -> pd.DataFrame:
 
 def by_failures(results: xr.Dataset) -> pd.DataFrame:
     need(results, "failure_count_probability", "a simulation, and a banks table with capital and rwa")
+    need_all_labels(results, "failures")
     exactly = results["failure_count_probability"].compute()
     at_least = exactly.copy(data=np.cumsum(exactly.values[:, ::-1], axis=1)[:, ::-1].clip(max=1))
     columns = {"probability": exactly, "probability_at_least": at_least} | present(results, "scenario_probability")

@@ -9,7 +9,8 @@ from collections import Counter
 import xarray as xr
 
 IN_RUN = "in_run"
-READ_WHOLE = ("group", "stage", "to_rating", "percentile")  # A chapter needs every label of these.
+# A chapter needs every label of these.
+READ_WHOLE = ("group", "stage", "to_rating", "percentile", "failures", "source", "segment")
 
 
 def marked_whole(results: xr.Dataset) -> xr.Dataset:
@@ -18,6 +19,19 @@ def marked_whole(results: xr.Dataset) -> xr.Dataset:
         if name in results.coords:
             results[name].attrs[IN_RUN] = results[name].size
     return results
+
+
+def is_marked(results: xr.Dataset) -> bool:
+    """Results that plain xarray opened are not."""
+    return any(IN_RUN in labels.attrs for labels in results.coords.values())
+
+
+def marked_like(results: xr.Dataset, whole: xr.Dataset) -> xr.Dataset:
+    """With the counts of `whole`, which they may be a selection of."""
+    counted = [name for name in results.coords if name in whole.coords and IN_RUN in whole[name].attrs]
+    return results.assign_coords(
+        {name: results[name].assign_attrs({IN_RUN: whole[name].attrs[IN_RUN]}).variable for name in counted}
+    )
 
 
 def _banks_by_group(results: xr.Dataset) -> tuple[dict[str, int], dict[str, int]]:

@@ -20,7 +20,8 @@ def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
 
     `countries` are those of the loans, from the largest exposure. A series that is the same for all has `ANYWHERE` in
     their place, and so has every series if all the loans follow the fallback.
-    `followers` has, for each entry of `paths`, the countries that do so beside others.
+    For each set, `followers` has the countries that do so beside others, and `baselines` the place in `paths` of the
+    baseline that the models compare it with. Where a country follows the fallback, so does its baseline.
     `kinds` says which series are levels or growth, as far as the exercise does.
     """
     models, sets = effects.models, [effects.sets[index] for index in indices]
@@ -34,8 +35,13 @@ def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
     follows = [_followed(models, values, countries) for values in sets]
     followers = [[label for label in countries if own[label].casefold() != label.casefold()] for own in follows]
     paths = [_paths(effects, *own) for own in zip(sets, names, follows)]
+    baselines = []
+    for own in follows:
+        if (baseline := _paths(effects, sets[0], names[0], own)) not in paths:
+            paths.append(baseline)
+        baselines.append(paths.index(baseline))
     kinds = {name: kind for name in names[0] if (kind := _kind(effects, name))}
-    return {"countries": countries, "followers": followers, "paths": paths, "kinds": kinds}
+    return {"countries": countries, "followers": followers, "baselines": baselines, "paths": paths, "kinds": kinds}
 
 
 def _followed(models: MacroModels, values: Values, labels: list[str]) -> dict[str, str]:

@@ -15,7 +15,7 @@ from stressgrid.report.grid import baseline_of
 from stressgrid.report.outline import MacroPath, Outline
 from stressgrid.report.wording import in_a_row, is_selection, paragraph, sentence
 
-MACRO_UNIT = "As given in the scenario's file"
+MACRO_UNIT = "As given in the exercise"
 MOST_IN_WORDS = 3  # Paths. More than these go into a table.
 
 
@@ -104,7 +104,7 @@ def _on_borrowed(paths: list[MacroPath]) -> str:
     if not (countries := list(dict.fromkeys(path.country for path in paths if path.borrowed))):
         return ""
     quoted = in_a_row([f'"{country}"' for country in countries])
-    return f"The scenario's files lack {quoted}, so another country's paths stand in."
+    return f"A macro file lacks {quoted}, so another country's rows stand in."
 
 
 def _on_countries_without_paths(results: xr.Dataset, cell: int, paths: list[MacroPath]) -> str:
