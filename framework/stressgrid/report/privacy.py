@@ -262,7 +262,8 @@ def _noun(finding: Finding) -> str:
 
 def _text_without_names(finding: Finding, cells: Mapping[str, str], bank: str | None) -> str | None:
     if finding.code in harmless.REWORDED:
-        return reviewing.PREFIX * reviewing.is_reviewed(finding) + harmless.REWORDED[finding.code]
+        prefix = reviewing.PREFIX if reviewing.is_reviewed(finding) else ""
+        return prefix + harmless.REWORDED[finding.code]
     if finding.confidential or finding.banks or finding.borrowers:
         return None
     if finding.code in harmless.ACROSS_BANKS and bank is not None:

@@ -83,8 +83,10 @@ def write_figures(
 
 def _finished(results: Results, bank: str | None, reviewed: str | Iterable[str]) -> xr.Dataset:
     dataset = consistent(results)
-    # A bank's own report shows no group.
-    need_all_labels(dataset, *(dim for dim in selections.READ_WHOLE if bank is None or dim != "group"))
+    needed = set(selections.READ_WHOLE)
+    if bank is not None:  # Its own report shows no group.
+        needed.remove("group")
+    need_all_labels(dataset, *needed)
     dataset = computed(dataset)
     return with_reviewed(findings.added(dataset, late_findings(dataset)), values_of(reviewed))
 

@@ -35,11 +35,13 @@ def macro_paths(effects: Effects, indices: list[int]) -> dict[str, Any]:
     follows = [_followed(models, values, countries) for values in sets]
     followers = [[label for label in countries if own[label].casefold() != label.casefold()] for own in follows]
     paths = [_paths(effects, *own) for own in zip(sets, names, follows)]
-    baselines = []
-    for own in follows:
-        if (baseline := _paths(effects, sets[0], names[0], own)) not in paths:
+    # Most scenarios fall back alike, and share a baseline.
+    ways = [own for place, own in enumerate(follows) if own not in follows[:place]]
+    unstressed = [paths[0], *(_paths(effects, sets[0], names[0], own) for own in ways[1:])]
+    for baseline in unstressed:
+        if baseline not in paths:
             paths.append(baseline)
-        baselines.append(paths.index(baseline))
+    baselines = [paths.index(unstressed[ways.index(own)]) for own in follows]
     kinds = {name: kind for name in names[0] if (kind := _kind(effects, name))}
     return {"countries": countries, "followers": followers, "baselines": baselines, "paths": paths, "kinds": kinds}
 
